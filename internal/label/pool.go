@@ -1,0 +1,112 @@
+package label
+
+import (
+	"fmt"
+	"math/bits"
+	"sync"
+	"time"
+)
+
+const (
+	// Min and Max bound the labels that are not reserved (RFC 3032).
+	Min = 16
+	Max = 1<<20 - 1
+
+	// Rest is how long a freed label stays out of use. It is twice the default
+	// BGP hold time, by when a peer has either read the withdrawal or given up
+	// the session.
+	Rest = 3 * time.Minute
+
+	blockSize = 1024
+)
+
+// Options configure a Pool.
+type Options struct {
+	// Start is where the search for a free label begins. Zero, like any value
+	// that is no label, means Min.
+	Start uint32
+	// Reserve, if not nil, is called before the first label of each block is
+	// handed out, with the first label past that block. Passing the last such
+	// value as Start after a restart avoids the labels of the previous run.
+	// It must not call the Pool.
+	Reserve func(next uint32)
+}
+
+// A Pool allocates labels. It is safe for concurrent use.
+type Pool struct {
+	reserve func(uint32)
+
+	mu       sync.Mutex
+	taken    [(Max + 1) / 64]uint64 // a bit for each label that is reserved, in use or resting
+	inUse    int
+	resting  []freed // oldest first
+	next     uint32
+	reserved uint32 // what reserve was last told
+}
+
+type freed struct {
+	label uint32
+	until time.Time
+}
+
+// NewPool returns a pool with every label free.
+func NewPool(o Options) *Pool {
+	p := &Pool{reserve: o.Reserve, next: wrap(o.Start)}
+	p.taken[0] = 1<<Min - 1
+	return p
+}
+
+// Allocate returns a label, or false if every label is in use or resting.
+func (p *Pool) Allocate() (uint32, bool) {
+	p.mu.Lock()
+	defer p.mu.Unlock()
+	for len(p.resting) > 0 && !time.Now().Before(p.resting[0].until) {
+		l := p.resting[0].label
+		p.taken[l/64] &^= 1 << (l % 64)
+		p.resting = p.resting[1:]
+	}
+	if p.inUse+len(p.resting) == Max-Min+1 {
+		return 0, false
+	}
+	l := p.next
+	for {
+		if free := ^p.taken[l/64] >> (l % 64); free != 0 {
+			l += uint32(bits.TrailingZeros64(free))
+			break
+		}
+		l = wrap((l/64 + 1) * 64)
+	}
+	if past := wrap((l/blockSize + 1) * blockSize); past != p.reserved && p.reserve != nil {
+		p.reserve(past)
+		p.reserved = past
+	}
+	p.taken[l/64] |= 1 << (l % 64)
+	p.inUse++
+	p.next = wrap(l + 1)
+	return l, true
+}
+
+// Free takes back a label that Allocate returned.
+func (p *Pool) Free(label uint32) {
+	p.mu.Lock()
+	defer p.mu.Unlock()
+	if label != wrap(label) || p.taken[label/64]&(1<<(label%64)) == 0 {
+		panic(fmt.Sprintf("label: %d was not allocated", label))
+	}
+	p.inUse--
+	p.resting = append(p.resting, freed{label, time.Now().Add(Rest)})
+}
+
+// InUse counts the labels that have been allocated and not freed.
+func (p *Pool) InUse() int {
+	p.mu.Lock()
+	defer p.mu.Unlock()
+	return p.inUse
+}
+
+func wrap(label uint32) uint32 {
+	if label < Min || label > Max {
+		return Min
+	}
+	return label
+}
