@@ -1,0 +1,41 @@
+VERSION ?= $(shell git describe --tags --always --dirty 2>/dev/null || echo unknown)
+LINT_VERSION := v2.15.0
+LINT := bin/golangci-lint-$(LINT_VERSION)/golangci-lint
+
+.PHONY: build demo test lint generate check-generated clean
+.NOTPARALLEL:
+
+# A static binary, bin/vtpe.
+build:
+	@scripts/need build
+	CGO_ENABLED=0 go build -trimpath -ldflags '-X main.version=$(VERSION)' -o bin/vtpe ./cmd/vtpe
+
+demo: build
+	@scripts/as-root bin/vtpe demo
+
+# Every check. Test binaries run as root, since many use the real kernel. The
+# end-to-end tests build their daemon with the race detector too, which the
+# test cache cannot see into: hence -count=1.
+test: lint check-generated
+	@scripts/need test
+	go test -race -count=1 -timeout 15m -exec '$(CURDIR)/scripts/as-root' ./...
+
+lint: $(LINT)
+	go vet ./...
+	$(LINT) run ./...
+
+generate:
+	@scripts/need build generate
+	go generate ./...
+
+check-generated:
+	@scripts/need build generate test
+	@scripts/check-generated
+
+# Installed by version, so that its dependencies stay out of go.mod.
+$(LINT):
+	@scripts/need build
+	GOBIN='$(abspath $(@D))' go install github.com/golangci/golangci-lint/v2/cmd/golangci-lint@$(LINT_VERSION)
+
+clean:
+	rm -rf bin

@@ -1,0 +1,140 @@
+package lab
+
+import (
+	"encoding/json"
+	"net/netip"
+)
+
+// AS is the autonomous system of the whole lab.
+const AS = 65000
+
+// An Object is a container or list entry of the YANG tree, for encoding/json.
+type Object = map[string]any
+
+// A Config is the usual part of a node's configuration. As JSON it is the
+// whole YANG tree; so are a Neighbor, a VRF and an Interface their list entries.
+type Config struct {
+	Address   netip.Addr
+	Reflector bool // the node forwards nothing, and has no /transport
+	Neighbors []Neighbor
+	VRFs      []VRF
+}
+
+// A Neighbor is an internal peer for both VPN families and VT.
+type Neighbor struct {
+	Address netip.Addr
+	Client  bool // a route reflector's client, which has to call us
+}
+
+// A VRF is a customer on one PE.
+type VRF struct {
+	Name, RD       string
+	Import, Export []string
+	Interfaces     []Interface
+	Static         map[netip.Prefix]string // to an address, or DROP
+	VT, PM         Object                  // the leaves of vt/config and vt/pm/config
+}
+
+// An Interface faces a site, and has the gateway addresses of its subnet.
+type Interface struct {
+	Name   string
+	Subnet Subnet
+}
+
+// MarshalJSON implements [json.Marshaler].
+func (c Config) MarshalJSON() ([]byte, error) {
+	instances := []any{Object{
+		"name":   "default",
+		"config": Object{"type": "DEFAULT_INSTANCE"},
+		"protocols": Object{"protocol": []Object{{
+			"identifier": "BGP",
+			"name":       "BGP",
+			"bgp": Object{
+				"global":    Object{"config": Object{"as": AS, "router-id": c.Address}},
+				"neighbors": container("neighbor", c.Neighbors),
+			},
+		}}},
+	}}
+	var interfaces []Interface
+	for _, v := range c.VRFs {
+		instances = append(instances, v)
+		interfaces = append(interfaces, v.Interfaces...)
+	}
+	tree := Object{
+		"interfaces":        container("interface", interfaces),
+		"network-instances": container("network-instance", instances),
+	}
+	if !c.Reflector {
+		tree["transport"] = Object{"config": Object{"source-address": c.Address, "core-interfaces": []string{CoreInterface}}}
+	}
+	return json.Marshal(tree)
+}
+
+// MarshalJSON implements [json.Marshaler].
+func (n Neighbor) MarshalJSON() ([]byte, error) {
+	var families []Object
+	for _, name := range []string{"L3VPN_IPV4_UNICAST", "L3VPN_IPV6_UNICAST", "VT_IPV4"} {
+		families = append(families, Object{"afi-safi-name": name, "config": Object{"enabled": true}})
+	}
+	return json.Marshal(Object{
+		"neighbor-address": n.Address,
+		"config":           Object{"peer-as": AS},
+		"timers":           Object{"config": Object{"connect-retry": 1}},
+		"transport":        Object{"config": Object{"passive-mode": n.Client}},
+		"route-reflector":  Object{"config": Object{"route-reflector-client": n.Client}},
+		"afi-safis":        container("afi-safi", families),
+	})
+}
+
+// MarshalJSON implements [json.Marshaler].
+func (v VRF) MarshalJSON() ([]byte, error) {
+	var members, routes, protocols []Object
+	for _, i := range v.Interfaces {
+		members = append(members, Object{"id": i.Name, "config": Object{"interface": i.Name}})
+	}
+	for prefix, via := range v.Static {
+		hop := Object{"index": "0", "config": Object{"next-hop": via}}
+		routes = append(routes, Object{"prefix": prefix, "next-hops": Object{"next-hop": []Object{hop}}})
+	}
+	if len(routes) > 0 {
+		protocols = []Object{{"identifier": "STATIC", "name": "STATIC", "static-routes": container("static", routes)}}
+	}
+	targets := container("import-route-target", v.Import)
+	if len(v.Export) > 0 {
+		targets["export-route-target"] = v.Export
+	}
+	vt := Object{}
+	if v.VT != nil {
+		vt["config"] = v.VT
+	}
+	if v.PM != nil {
+		vt["pm"] = Object{"config": v.PM}
+	}
+	return json.Marshal(Object{
+		"name":                    v.Name,
+		"config":                  Object{"type": "L3VRF", "route-distinguisher": v.RD},
+		"interfaces":              container("interface", members),
+		"inter-instance-policies": Object{"import-export-policy": Object{"config": targets}},
+		"protocols":               container("protocol", protocols),
+		"vt":                      vt,
+	})
+}
+
+// MarshalJSON implements [json.Marshaler].
+func (i Interface) MarshalJSON() ([]byte, error) {
+	addresses := func(f Family) Object {
+		gateway := i.Subnet.Gateway(f)
+		address := Object{"ip": gateway.Addr(), "config": Object{"prefix-length": gateway.Bits()}}
+		return Object{"addresses": Object{"address": []Object{address}}}
+	}
+	sub := Object{"index": 0, "ipv4": addresses(IPv4), "ipv6": addresses(IPv6)}
+	return json.Marshal(Object{"name": i.Name, "subinterfaces": Object{"subinterface": []Object{sub}}})
+}
+
+// container holds one list, unless that is empty.
+func container[T any](name string, list []T) Object {
+	if len(list) == 0 {
+		return Object{}
+	}
+	return Object{name: list}
+}

@@ -1,0 +1,188 @@
+package lab
+
+import (
+	"context"
+	"encoding/binary"
+	"errors"
+	"fmt"
+	"net"
+	"net/netip"
+	"sync/atomic"
+	"time"
+
+	"golang.org/x/sys/unix"
+)
+
+const (
+	sinkPort    = 9 // discard
+	streamIDLen = 8
+)
+
+// A StreamID opens the payload of each of a stream's packets, so that wires
+// and sites can tell customers apart whatever their addresses and labels.
+type StreamID uint64
+
+func streamOf(payload []byte) StreamID {
+	if len(payload) < streamIDLen {
+		return 0
+	}
+	return StreamID(binary.BigEndian.Uint64(payload))
+}
+
+// A Shape describes a stream's packets.
+type Shape struct {
+	Payload int // octets after the UDP header; at least 8
+	TTL     int // zero means the kernel's default
+	TOS     int // the whole octet, DSCP and ECN
+}
+
+// A Stream is a series of UDP packets to one address.
+type Stream struct {
+	ID StreamID
+
+	conn    *net.UDPConn
+	to      netip.AddrPort
+	payload []byte
+	sent    atomic.Uint64
+}
+
+// Stream opens a stream from the host, which lasts until the lab closes.
+func (h *Host) Stream(to netip.Addr, shape Shape) (*Stream, error) {
+	s := &Stream{
+		ID:      StreamID(h.lab.streams.Add(1)),
+		to:      netip.AddrPortFrom(to, sinkPort),
+		payload: make([]byte, max(shape.Payload, streamIDLen)),
+	}
+	binary.BigEndian.PutUint64(s.payload, uint64(s.ID))
+	network, level, ttl, tos := "udp4", unix.IPPROTO_IP, unix.IP_TTL, unix.IP_TOS
+	if to.Is6() {
+		network, level, ttl, tos = "udp6", unix.IPPROTO_IPV6, unix.IPV6_UNICAST_HOPS, unix.IPV6_TCLASS
+	}
+	options := []sockopt{{level, tos, shape.TOS}}
+	if shape.TTL != 0 {
+		options = append(options, sockopt{level, ttl, shape.TTL})
+	}
+	var err error
+	s.conn, err = h.listenUDP(network, 0, options)
+	return s, err
+}
+
+// Send sends n more packets, in bursts that no kernel queue is too short for.
+func (s *Stream) Send(n int) error {
+	const burst = 32
+	for i := range n {
+		if i > 0 && i%burst == 0 {
+			time.Sleep(time.Millisecond)
+		}
+		if _, err := s.conn.WriteToUDPAddrPort(s.payload, s.to); err != nil {
+			return err
+		}
+		s.sent.Add(1)
+	}
+	return nil
+}
+
+// Sent counts the packets sent so far.
+func (s *Stream) Sent() uint64 { return s.sent.Load() }
+
+// Carries reports whether the frame holds one of the stream's packets.
+func (s *Stream) Carries(f Frame) bool { return f.Stream == s.ID }
+
+// Reach sends packets to an address until one arrives at the site.
+func (h *Host) Reach(ctx context.Context, site *Site, at netip.Addr) error {
+	s, err := h.Stream(at, Shape{})
+	if err != nil {
+		return err
+	}
+	return Until(ctx, func() error {
+		if site.Arrived(s).Packets > 0 {
+			return nil
+		}
+		return errors.Join(s.Send(1), fmt.Errorf("nothing from %s reaches %s at %s", h.Name, site.Name, at))
+	})
+}
+
+// Arrivals is what a site has seen of a stream.
+type Arrivals struct {
+	Packets  uint64
+	TTL, TOS int // of the last
+}
+
+// Arrived returns what the site has seen of a stream.
+func (s *Site) Arrived(stream *Stream) Arrivals {
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	return s.arrivals[stream.ID]
+}
+
+func (s *Site) listen(network string) error {
+	level, ttl, tos := unix.IPPROTO_IP, unix.IP_RECVTTL, unix.IP_RECVTOS
+	if network == "udp6" {
+		level, ttl, tos = unix.IPPROTO_IPV6, unix.IPV6_RECVHOPLIMIT, unix.IPV6_RECVTCLASS
+	}
+	done := make(chan struct{})
+	conn, err := s.listenUDP(network, sinkPort, []sockopt{
+		{level, ttl, 1}, {level, tos, 1}, {unix.SOL_SOCKET, unix.SO_RCVBUFFORCE, 32 << 20},
+	})
+	if err != nil {
+		return err
+	}
+	s.lab.onClose(func() {
+		conn.Close()
+		<-done
+	})
+	go func() {
+		defer close(done)
+		payload, control := make([]byte, streamIDLen), make([]byte, 128)
+		for {
+			n, controlLen, _, _, err := conn.ReadMsgUDPAddrPort(payload, control)
+			if err != nil {
+				return
+			}
+			s.count(streamOf(payload[:n]), control[:controlLen])
+		}
+	}()
+	return nil
+}
+
+func (s *Site) count(id StreamID, control []byte) {
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	a := s.arrivals[id]
+	a.Packets++
+	messages, _ := unix.ParseSocketControlMessage(control) // the kernel wrote them
+	for _, m := range messages {
+		switch m.Header.Type {
+		case unix.IP_TTL, unix.IPV6_HOPLIMIT:
+			a.TTL = int(binary.NativeEndian.Uint32(m.Data))
+		case unix.IPV6_TCLASS:
+			a.TOS = int(binary.NativeEndian.Uint32(m.Data))
+		case unix.IP_TOS:
+			a.TOS = int(m.Data[0])
+		}
+	}
+	s.arrivals[id] = a
+}
+
+type sockopt struct{ level, name, value int }
+
+func (h *Host) listenUDP(network string, port int, options []sockopt) (conn *net.UDPConn, err error) {
+	err = h.Do(func() error {
+		if conn, err = net.ListenUDP(network, &net.UDPAddr{Port: port}); err != nil {
+			return err
+		}
+		h.lab.onClose(func() { conn.Close() })
+		raw, err := conn.SyscallConn()
+		if err != nil {
+			return err
+		}
+		var refused error
+		err = raw.Control(func(fd uintptr) {
+			for _, o := range options {
+				refused = errors.Join(refused, unix.SetsockoptInt(int(fd), o.level, o.name, o.value))
+			}
+		})
+		return errors.Join(err, refused)
+	})
+	return conn, err
+}
