@@ -1,0 +1,85 @@
+package fib
+
+import (
+	"errors"
+	"fmt"
+	"net/netip"
+	"slices"
+
+	"github.com/vishvananda/netlink"
+	"github.com/vishvananda/netlink/nl"
+	"golang.org/x/sys/unix"
+)
+
+// ifaProto is IFA_PROTO, which says who made an address. The netlink library has no field
+// for it, so the requests here are built by hand.
+const ifaProto = 11
+
+// address is a VRF's own address on a port. It brings no route into the main table.
+// If the host had it there first, it stays the host's.
+type address struct {
+	identity
+	prefix netip.Prefix
+}
+
+func (a address) key() any       { return a }
+func (a address) String() string { return fmt.Sprintf("address %v on %v", a.prefix, a.identity) }
+
+func (a address) request(kind, flags int) *nl.NetlinkRequest {
+	header := nl.NewIfAddrmsg(familyOf(a.prefix.Addr()))
+	header.Index, header.Prefixlen = uint32(a.index), uint8(a.prefix.Bits())
+	r := nl.NewNetlinkRequest(kind, flags|unix.NLM_F_ACK)
+	r.AddData(header)
+	r.AddData(nl.NewRtAttr(unix.IFA_LOCAL, a.prefix.Addr().AsSlice()))
+	r.AddData(nl.NewRtAttr(unix.IFA_ADDRESS, a.prefix.Addr().AsSlice()))
+	return r
+}
+
+func (a address) add(*kernel) error {
+	r := a.request(unix.RTM_NEWADDR, unix.NLM_F_CREATE|unix.NLM_F_EXCL)
+	r.AddData(nl.NewRtAttr(unix.IFA_FLAGS, nl.Uint32Attr(unix.IFA_F_NOPREFIXROUTE|unix.IFA_F_NODAD)))
+	r.AddData(nl.NewRtAttr(ifaProto, nl.Uint8Attr(protocol)))
+	_, err := r.Execute(unix.NETLINK_ROUTE, 0)
+	if errors.Is(err, unix.EEXIST) {
+		return nil
+	}
+	return err
+}
+
+func (a address) remove(*kernel) error {
+	ours, err := consistently(func() ([]address, error) { return markedAddresses(a.index) })
+	if !slices.ContainsFunc(ours, func(o address) bool { return o.prefix == a.prefix }) {
+		return err
+	}
+	_, err = a.request(unix.RTM_DELADDR, 0).Execute(unix.NETLINK_ROUTE, 0)
+	return err
+}
+
+// markedAddresses lists our addresses on one link, or with index zero on all. They have no names.
+func markedAddresses(index int) ([]address, error) {
+	header := nl.NewIfAddrmsg(unix.AF_UNSPEC)
+	header.Index = uint32(index)
+	var found []address
+	err := dump(unix.RTM_GETADDR, func(message []byte) bool {
+		h, attrs := nl.DeserializeIfAddrmsg(message), attributes(message[unix.SizeofIfAddrmsg:])
+		if ip, ok := netip.AddrFromSlice(attrs[unix.IFA_ADDRESS]); ok && slices.Equal(attrs[ifaProto], []byte{protocol}) {
+			found = append(found, address{identity{index: int(h.Index)}, netip.PrefixFrom(ip, int(h.Prefixlen))})
+		}
+		return true
+	}, header)
+	return found, err
+}
+
+func ourAddresses(links []netlink.Link) ([]object, error) {
+	names := map[int]string{}
+	for _, l := range links {
+		names[l.Attrs().Index] = l.Attrs().Name
+	}
+	addresses, err := markedAddresses(0)
+	var objects []object
+	for _, a := range addresses {
+		a.name = names[a.index]
+		objects = append(objects, a)
+	}
+	return objects, err
+}

@@ -1,0 +1,136 @@
+package fib
+
+import (
+	"errors"
+	"fmt"
+
+	"github.com/cilium/ebpf"
+	"github.com/vishvananda/netlink"
+	"golang.org/x/sys/unix"
+)
+
+// filterName marks a tc filter as ours.
+const filterName = "vtpe"
+
+// qdisc is the clsact that filters hang from. If the host made it, it stays.
+type qdisc struct{ identity }
+
+func clsactOf(index int) netlink.Qdisc {
+	return &netlink.Clsact{QdiscAttrs: netlink.QdiscAttrs{
+		LinkIndex: index,
+		Handle:    netlink.MakeHandle(0xffff, 0),
+		Parent:    netlink.HANDLE_CLSACT,
+	}}
+}
+
+func (q qdisc) key() any       { return q }
+func (q qdisc) String() string { return fmt.Sprintf("a clsact qdisc on %v", q.identity) }
+
+func (q qdisc) add(k *kernel) error {
+	err := netlink.QdiscAdd(clsactOf(q.index))
+	if errors.Is(err, unix.EEXIST) {
+		return nil
+	} else if err == nil {
+		remember(k.journal, k.journal.Qdiscs, q.name, true)
+	}
+	return err
+}
+
+func (q qdisc) remove(k *kernel) error {
+	if _, ours := recall(k.journal, k.journal.Qdiscs, q.name); !ours {
+		return nil
+	}
+	for _, side := range []uint32{netlink.HANDLE_MIN_INGRESS, netlink.HANDLE_MIN_EGRESS} {
+		if filters, err := netlink.FilterList(byIndex(q.index), side); err != nil || len(filters) > 0 {
+			return err // someone else has come to use it
+		}
+	}
+	return netlink.QdiscDel(clsactOf(q.index))
+}
+
+// filter is our program at an interface's ingress.
+type filter struct {
+	identity
+	core bool
+}
+
+func (f filter) key() any       { return filter{identity: f.identity} }
+func (f filter) String() string { return fmt.Sprintf("the datapath on %v", f.identity) }
+
+func (f filter) add(k *kernel) error {
+	l, err := netlink.LinkByIndex(f.index)
+	if err != nil {
+		return err
+	}
+	if kind := l.Attrs().EncapType; kind != "ether" {
+		return fmt.Errorf("it needs an Ethernet interface, and this one's type is %q", kind)
+	}
+	program := k.datapath.FromCustomer
+	if f.core {
+		program = k.datapath.FromCore
+	}
+	return attach(f.index, netlink.HANDLE_MIN_INGRESS, program)
+}
+
+func (f filter) remove(*kernel) error {
+	return netlink.FilterDel(bpfFilter(f.index, netlink.HANDLE_MIN_INGRESS))
+}
+
+func bpfFilter(index int, side uint32) *netlink.BpfFilter {
+	return &netlink.BpfFilter{
+		FilterAttrs: netlink.FilterAttrs{
+			LinkIndex: index,
+			Parent:    side,
+			Handle:    1,
+			Priority:  protocol,
+			Protocol:  unix.ETH_P_ALL,
+		},
+		Name:         filterName,
+		DirectAction: true,
+	}
+}
+
+// attach replaces an earlier program of ours with no moment between the two.
+func attach(index int, side uint32, program *ebpf.Program) error {
+	f := bpfFilter(index, side)
+	f.Fd = program.FD()
+	return netlink.FilterReplace(f)
+}
+
+func ourFilters(links []netlink.Link, j *journal) ([]object, error) {
+	var objects []object
+	for _, l := range links {
+		id := identity{name: l.Attrs().Name, index: l.Attrs().Index}
+		if j.Qdiscs[id.name] {
+			objects = append(objects, qdisc{id})
+		}
+		filters, err := netlink.FilterList(l, netlink.HANDLE_MIN_INGRESS)
+		if err != nil {
+			return nil, err
+		}
+		for _, f := range filters {
+			if b, ok := f.(*netlink.BpfFilter); ok && b.Name == filterName && id.name != outsideName {
+				objects = append(objects, filter{identity: id})
+			}
+		}
+	}
+	return objects, nil
+}
+
+// portEntry tells the datapath which VRF an interface is in.
+type portEntry struct {
+	index int
+	table uint32
+}
+
+// The table is part of the key, so that a port leaves one VRF before any joins another.
+func (p portEntry) key() any       { return p }
+func (p portEntry) String() string { return fmt.Sprintf("ifindex %d in table %d", p.index, p.table) }
+
+func (p portEntry) add(k *kernel) error {
+	return k.datapath.Ports.Put(uint32(p.index), p.table)
+}
+
+func (p portEntry) remove(k *kernel) error {
+	return k.datapath.Ports.Delete(uint32(p.index))
+}

@@ -1,0 +1,130 @@
+package fib
+
+import (
+	"encoding/binary"
+	"errors"
+	"net/netip"
+
+	"golang.org/x/sys/unix"
+)
+
+// batchSize is how many requests go in one system call. Their errors must all fit the socket.
+const batchSize = 512
+
+// batch writes remote routes and their nexthop objects, which the netlink library lacks. It asks
+// for no acknowledgements: the kernel handles requests within the call, and answers only failures.
+type batch struct {
+	fd       int
+	buffer   []byte
+	start    int // of the request being built
+	requests int
+
+	failures int
+	cause    error // of the first failure
+}
+
+func openBatch() (*batch, error) {
+	fd, err := routeSocket(0)
+	return &batch{fd: fd}, err
+}
+
+func (b *batch) close() { unix.Close(b.fd) }
+
+func (b *batch) begin(kind, flags uint16, header ...byte) {
+	b.start = len(b.buffer)
+	b.buffer = append(b.buffer, make([]byte, unix.SizeofNlMsghdr)...)
+	binary.NativeEndian.PutUint16(b.buffer[b.start+4:], kind)
+	binary.NativeEndian.PutUint16(b.buffer[b.start+6:], flags|unix.NLM_F_REQUEST)
+	b.buffer = append(b.buffer, header...)
+}
+
+// attribute takes a value whose length is a multiple of four.
+func (b *batch) attribute(kind uint16, value []byte) {
+	b.buffer = binary.NativeEndian.AppendUint16(b.buffer, uint16(unix.SizeofRtAttr+len(value)))
+	b.buffer = binary.NativeEndian.AppendUint16(b.buffer, kind)
+	b.buffer = append(b.buffer, value...)
+}
+
+func (b *batch) number(kind uint16, n uint32) {
+	var value [4]byte
+	binary.NativeEndian.PutUint32(value[:], n)
+	b.attribute(kind, value[:])
+}
+
+func (b *batch) end() {
+	binary.NativeEndian.PutUint32(b.buffer[b.start:], uint32(len(b.buffer)-b.start))
+	if b.requests++; b.requests == batchSize {
+		b.send()
+	}
+}
+
+func (b *batch) addNexthop(id uint32, link int, gateway [16]byte) {
+	b.begin(unix.RTM_NEWNEXTHOP, unix.NLM_F_CREATE|unix.NLM_F_EXCL, unix.AF_INET6, 0, protocol, 0, 0, 0, 0, 0)
+	b.number(unix.NHA_ID, id)
+	b.number(unix.NHA_OIF, uint32(link))
+	b.attribute(unix.NHA_GATEWAY, gateway[:])
+	b.end()
+}
+
+func (b *batch) deleteNexthop(id uint32) {
+	b.begin(unix.RTM_DELNEXTHOP, 0, 0, 0, 0, 0, 0, 0, 0, 0)
+	b.number(unix.NHA_ID, id)
+	b.end()
+}
+
+// rtaNexthopID is RTA_NH_ID.
+const rtaNexthopID = 30
+
+func (b *batch) setRoute(table uint32, prefix netip.Prefix, nexthop uint32) {
+	b.route(unix.RTM_NEWROUTE, unix.NLM_F_CREATE|unix.NLM_F_REPLACE, table, prefix, nexthop)
+}
+
+func (b *batch) deleteRoute(table uint32, prefix netip.Prefix, nexthop uint32) {
+	b.route(unix.RTM_DELROUTE, 0, table, prefix, nexthop)
+}
+
+func (b *batch) route(kind, flags uint16, table uint32, prefix netip.Prefix, nexthop uint32) {
+	b.begin(kind, flags, byte(familyOf(prefix.Addr())), byte(prefix.Bits()), 0, 0,
+		unix.RT_TABLE_UNSPEC, protocol, unix.RT_SCOPE_UNIVERSE, unix.RTN_UNICAST, 0, 0, 0, 0)
+	b.attribute(unix.RTA_DST, prefix.Addr().AsSlice())
+	b.number(unix.RTA_TABLE, table)
+	b.number(unix.RTA_PRIORITY, metricRemote)
+	b.number(rtaNexthopID, nexthop)
+	b.end()
+}
+
+func (b *batch) send() {
+	if b.requests == 0 {
+		return
+	}
+	if err := unix.Sendto(b.fd, b.buffer, 0, &unix.SockaddrNetlink{Family: unix.AF_NETLINK}); err != nil {
+		b.fail(b.requests, err)
+	}
+	b.buffer, b.requests = b.buffer[:0], 0
+
+	var answer [unix.SizeofNlMsghdr + 4]byte // the rest, a copy of the request, is cut off
+	for {
+		_, _, err := unix.Recvfrom(b.fd, answer[:], unix.MSG_DONTWAIT)
+		if err != nil {
+			if !errors.Is(err, unix.EAGAIN) {
+				b.fail(1, err)
+			}
+			return
+		}
+		b.fail(1, unix.Errno(-int32(binary.NativeEndian.Uint32(answer[unix.SizeofNlMsghdr:]))))
+	}
+}
+
+func (b *batch) fail(requests int, cause error) {
+	if b.failures += requests; b.cause == nil {
+		b.cause = cause
+	}
+}
+
+// finish sends what is waiting, and reports the failures since it last did.
+func (b *batch) finish() (failures int, cause error) {
+	b.send()
+	failures, cause = b.failures, b.cause
+	b.failures, b.cause = 0, nil
+	return failures, cause
+}

@@ -1,0 +1,87 @@
+/*
+ * The datapath: four tc programs, one for each way that a packet can come.
+ *
+ *   customer's port ── from_customer ─┐              ┌─▶ a customer's port
+ *   core interface ─── from_core ─────┼─ forward.h ──┼─▶ a tunnel (encap.h)
+ *   the host's stack ─ from_host ─────┘              └─▶ the host's stack (host.h)
+ *   the daemon ─────── from_daemon ──── channel.h ─────▶ a tunnel
+ */
+#include "decap.h"
+
+/* bpf_fib_lookup serves only programs that declare a licence compatible with the GPL. */
+char licence[] SEC("license") = "Dual BSD/GPL";
+
+INLINE bool is_ip(const struct __sk_buff *skb)
+{
+	return skb->protocol == bpf_htons(ETH_P_IP) || skb->protocol == bpf_htons(ETH_P_IPV6);
+}
+
+INLINE bool parse_frame(struct __sk_buff *skb, struct packet *p)
+{
+	return parse(skb, ETH_HLEN, skb->protocol == bpf_htons(ETH_P_IPV6), p);
+}
+
+/* Ingress of an interface in a VRF. */
+SEC("tc")
+int from_customer(struct __sk_buff *skb)
+{
+	__u32 ifindex = skb->ifindex, *found = bpf_map_lookup_elem(&ports, &ifindex), table;
+	struct packet p = {};
+
+	if (!found)
+		return drop(DROP_NO_ROUTE);
+	table = *found;
+
+	/* These are for an interface stacked on this one; without one, the kernel drops them. */
+	if (skb->pkt_type == PACKET_OTHERHOST || (skb->vlan_present && skb->vlan_tci & VLAN_ID_MASK))
+		return TC_ACT_UNSPEC;
+	if (skb->vlan_present && bpf_skb_vlan_pop(skb)) /* a tag with only a priority */
+		return drop(DROP_MALFORMED);
+
+	if (skb->protocol == bpf_htons(ETH_P_ARP))
+		return to_host(skb, table, FROM_PORT);
+	if (!is_ip(skb))
+		return drop(DROP_NOT_IP);
+	if (!parse_frame(skb, &p))
+		return drop(DROP_MALFORMED);
+	if (p.ipv6 && ipv6_link_only(p.route.ipv6_dst))
+		return deliver(skb, &p, table, FROM_PORT);
+	if (skb->pkt_type != PACKET_HOST)
+		return drop(DROP_NOT_PERMITTED);
+	if (p.link_scope)
+		return probes_neighbor(skb, &p) ? to_host(skb, table, FROM_PORT) : drop(DROP_NOT_PERMITTED);
+	return forward(skb, &p, table, FROM_PORT);
+}
+
+/* Ingress of a core interface. */
+SEC("tc")
+int from_core(struct __sk_buff *skb)
+{
+	struct outer o;
+
+	if (!is_our_tunnel(skb, &o))
+		return TC_ACT_UNSPEC;
+	if (skb->vlan_present && bpf_skb_vlan_pop(skb))
+		return drop(DROP_MALFORMED);
+	return decapsulate(skb, &o);
+}
+
+/* Ingress of the internal link's outside: what the kernel routed towards a remote site. */
+SEC("tc")
+int from_host(struct __sk_buff *skb)
+{
+	struct packet p = {};
+
+	if (!skb->mark || !is_ip(skb))
+		return TC_ACT_SHOT; /* the link's own chatter, such as MLD */
+	if (!parse_frame(skb, &p) || p.link_scope)
+		return drop(DROP_MALFORMED);
+	return forward(skb, &p, skb->mark, FROM_HOST);
+}
+
+/* Egress of the internal link's outside: it runs within the daemon's own system call. */
+SEC("tc")
+int from_daemon(struct __sk_buff *skb)
+{
+	return skb->protocol == bpf_htons(ETH_P_IP) ? send_message(skb) : TC_ACT_SHOT;
+}

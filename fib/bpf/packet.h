@@ -1,0 +1,154 @@
+/* Reading a customer's IP packet, and the one field that we write in it. */
+#pragma once
+
+#include "kernel.h"
+
+#define MAX_EXTENSION_HEADERS 4
+
+struct packet {
+	bool ipv6;
+	bool may_fragment;
+	bool later_fragment; /* so it has no transport header */
+	bool link_scope;     /* its addresses forbid forwarding it */
+	__u8 ttl;
+	__u8 tos;
+	__u8 protocol;
+	__u32 transport; /* offset of the transport header from the IP header */
+
+	/* With segmentation offload, one buffer is several packets on the wire. */
+	__u32 packets;
+	__u32 octets;
+	__u32 longest;
+
+	/* The addresses, then the result of looking them up. */
+	struct bpf_fib_lookup route;
+};
+
+INLINE bool ipv4_link_scope(__be32 address)
+{
+	__u32 a = bpf_ntohl(address);
+
+	return a >> 24 == 0 || a >> 24 == 127 || a >> 28 == 0xe || a == 0xffffffff;
+}
+
+/* Multicast or link-local. */
+INLINE bool ipv6_link_only(const __be32 address[4])
+{
+	__u32 a = bpf_ntohl(address[0]);
+
+	return a >> 24 == 0xff || a >> 22 == 0xfe80 >> 6;
+}
+
+/* The same, or within ::/32, which holds the unspecified and loopback addresses. */
+INLINE bool ipv6_link_scope(const __be32 address[4])
+{
+	return !address[0] || ipv6_link_only(address);
+}
+
+INLINE bool parse_ipv4(struct __sk_buff *skb, __u32 at, struct packet *p)
+{
+	struct iphdr ip;
+
+	if (bpf_skb_load_bytes(skb, at, &ip, sizeof(ip)) || ip.version != 4 || ip.ihl < 5)
+		return false;
+	p->may_fragment = !(ip.frag_off & bpf_htons(IP_DONT_FRAGMENT));
+	p->later_fragment = ip.frag_off & bpf_htons(IP_FRAGMENT_OFFSET);
+	p->link_scope = ipv4_link_scope(ip.saddr) || ipv4_link_scope(ip.daddr);
+	p->ttl = ip.ttl;
+	p->tos = ip.tos;
+	p->protocol = ip.protocol;
+	p->transport = ip.ihl * 4;
+	p->octets = bpf_ntohs(ip.tot_len);
+	p->route.family = AF_INET;
+	p->route.ipv4_src = ip.saddr;
+	p->route.ipv4_dst = ip.daddr;
+	return true;
+}
+
+INLINE void skip_extension_headers(struct __sk_buff *skb, __u32 at, struct packet *p)
+{
+	for (int i = 0; i < MAX_EXTENSION_HEADERS && !p->later_fragment; i++) {
+		bool fragment = p->protocol == IPPROTO_FRAGMENT;
+		struct {
+			__u8 next, length;
+			__be16 offset;
+		} h;
+
+		if (!fragment && p->protocol != IPPROTO_HOPOPTS &&
+		    p->protocol != IPPROTO_ROUTING && p->protocol != IPPROTO_DSTOPTS)
+			return;
+		if (bpf_skb_load_bytes(skb, at + p->transport, &h, sizeof(h)))
+			return;
+		p->later_fragment = fragment && bpf_ntohs(h.offset) >> 3;
+		p->protocol = h.next;
+		p->transport += fragment ? 8 : (h.length + 1) * 8;
+	}
+}
+
+INLINE bool parse_ipv6(struct __sk_buff *skb, __u32 at, struct packet *p)
+{
+	struct ipv6hdr ip;
+
+	if (bpf_skb_load_bytes(skb, at, &ip, sizeof(ip)) || ip.version != 6)
+		return false;
+	p->ttl = ip.hop_limit;
+	p->tos = ip.priority << 4 | ip.flow_lbl[0] >> 4;
+	p->protocol = ip.nexthdr;
+	p->transport = sizeof(ip);
+	p->octets = sizeof(ip) + bpf_ntohs(ip.payload_len);
+	p->route.family = AF_INET6;
+	__builtin_memcpy(p->route.ipv6_src, &ip.saddr, sizeof(ip.saddr));
+	__builtin_memcpy(p->route.ipv6_dst, &ip.daddr, sizeof(ip.daddr));
+	p->link_scope = ipv6_link_scope(p->route.ipv6_src) || ipv6_link_scope(p->route.ipv6_dst);
+	skip_extension_headers(skb, at, p);
+	return true;
+}
+
+/*
+ * Works out what an offloaded buffer will be on the wire. The kernel's own gso_segs
+ * would not do: adding or removing a header sets it to zero.
+ */
+INLINE bool count_segments(struct __sk_buff *skb, __u32 at, struct packet *p)
+{
+	__u32 length = skb->len - at, size = skb->gso_size, headers = p->transport + 8;
+
+	if (p->protocol == IPPROTO_TCP) {
+		__u8 data_offset;
+
+		if (bpf_skb_load_bytes(skb, at + p->transport + 12, &data_offset, 1))
+			return false;
+		headers = p->transport + (data_offset >> 4) * 4;
+	}
+	if (length <= headers)
+		return false;
+	p->packets = (length - headers + size - 1) / size;
+	p->octets = length + (p->packets - 1) * headers;
+	p->longest = length < headers + size ? length : headers + size;
+	return true;
+}
+
+/* Fills p, which must be zero, from the IP packet at the given offset. */
+INLINE bool parse(struct __sk_buff *skb, __u32 at, bool ipv6, struct packet *p)
+{
+	p->ipv6 = ipv6;
+	if (!(ipv6 ? parse_ipv6(skb, at, p) : parse_ipv4(skb, at, p)))
+		return false;
+	if (skb->gso_size)
+		return count_segments(skb, at, p);
+	p->packets = 1;
+	p->longest = p->octets;
+	return p->octets >= p->transport && at + p->octets <= skb->len;
+}
+
+/* Writes the TTL of a packet that follows the Ethernet header. */
+INLINE bool set_ttl(struct __sk_buff *skb, struct packet *p, __u8 ttl)
+{
+	__be16 from = bpf_htons(p->ttl << 8), to = bpf_htons(ttl << 8);
+
+	p->ttl = ttl;
+	if (p->ipv6)
+		return !bpf_skb_store_bytes(skb, ETH_HLEN + offsetof(struct ipv6hdr, hop_limit),
+					    &ttl, 1, BPF_F_RECOMPUTE_CSUM);
+	return !bpf_l3_csum_replace(skb, ETH_HLEN + offsetof(struct iphdr, check), from, to, 2) &&
+	       !bpf_skb_store_bytes(skb, ETH_HLEN + offsetof(struct iphdr, ttl), &ttl, 1, 0);
+}

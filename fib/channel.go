@@ -1,0 +1,116 @@
+package fib
+
+import (
+	"encoding/binary"
+	"errors"
+	"fmt"
+	"sync/atomic"
+	"unsafe"
+
+	"github.com/cilium/ebpf/ringbuf"
+	"golang.org/x/sys/unix"
+)
+
+// Arrival is a message from a VT's associated channel (RFC 5586), with what the datapath noted
+// as it came in.
+type Arrival struct {
+	Tunnel  TunnelKey
+	Message []byte // from the ACH on; good until the next Receive
+	Class   uint8  // the TC of its VT label
+
+	Time            uint64 // TAI, in nanoseconds since 1970
+	Packets, Octets uint64 // received on the VT before it
+}
+
+// Departure is a message for a VT's associated channel. The datapath completes it on its way out.
+type Departure struct {
+	Tunnel  TunnelKey
+	Message []byte // from the ACH on
+	Class   uint8
+
+	// Where in Message to write eight bytes; zero for nowhere.
+	TimeAt      uint8 // the time, in the truncated PTP format
+	CountAt     uint8 // the packets sent on the VT before it
+	CountOctets bool  // or the octets
+}
+
+// channel carries messages between the daemon and the datapath.
+type channel struct {
+	socket  int
+	outside atomic.Int32 // the link whose egress program sends
+
+	reader *ringbuf.Reader
+	record ringbuf.Record
+}
+
+func openChannel(d *datapath) (*channel, error) {
+	reader, err := ringbuf.NewReader(d.Arrivals)
+	if err != nil {
+		return nil, fmt.Errorf("read from the datapath: %w", err)
+	}
+	c := &channel{reader: reader}
+	c.socket, err = unix.Socket(unix.AF_PACKET, unix.SOCK_RAW|unix.SOCK_CLOEXEC|unix.SOCK_NONBLOCK, 0)
+	if err == nil {
+		// Messages waiting for one peer's link-layer address must not hold up the others'.
+		err = unix.SetsockoptInt(c.socket, unix.SOL_SOCKET, unix.SO_SNDBUFFORCE, 1<<24)
+	}
+	if err != nil {
+		c.close()
+		return nil, fmt.Errorf("open a packet socket (needs CAP_NET_RAW): %w", err)
+	}
+	return c, nil
+}
+
+func (c *channel) close() {
+	c.reader.Close()
+	unix.Close(c.socket)
+}
+
+// Send sends a message under the VT label and the GAL.
+func (f *FIB) Send(d Departure) error {
+	f.tunnels.mu.RLock()
+	tun := f.tunnels.byKey[d.Tunnel]
+	f.tunnels.mu.RUnlock()
+	if tun == nil {
+		return errors.New("no such tunnel")
+	}
+	note := datapathDeparture{Tunnel: tun.id, Class: d.Class, TimeAt: d.TimeAt, CountAt: d.CountAt}
+	if d.CountOctets {
+		note.CountOctets = 1
+	}
+
+	// The frame claims to be IPv4, which the program will make true.
+	const header = 14
+	frame := make([]byte, header+len(d.Message))
+	*(*datapathDeparture)(unsafe.Pointer(&frame[0])) = note
+	binary.BigEndian.PutUint16(frame[header-2:], unix.ETH_P_IP)
+	copy(frame[header:], d.Message)
+	return unix.Sendto(f.channel.socket, frame, 0, &unix.SockaddrLinklayer{
+		Protocol: binary.NativeEndian.Uint16(frame[header-2:]),
+		Ifindex:  int(f.channel.outside.Load()),
+	})
+}
+
+// Receive waits for a message, and fails once the FIB is closed. Only one goroutine may call it.
+func (f *FIB) Receive() (Arrival, error) {
+	c := f.channel
+	for {
+		if err := c.reader.ReadInto(&c.record); err != nil {
+			return Arrival{}, err
+		}
+		note := (*datapathArrival)(unsafe.Pointer(&c.record.RawSample[0]))
+		f.tunnels.mu.RLock()
+		tun := f.tunnels.byID[note.Tunnel]
+		f.tunnels.mu.RUnlock()
+		if tun != nil {
+			return Arrival{
+				Tunnel:  tun.key,
+				Message: c.record.RawSample[unsafe.Sizeof(*note):],
+				Class:   uint8(note.Class),
+				Time:    note.Time,
+				Packets: note.Packets,
+				Octets:  note.Octets,
+			}, nil
+		}
+	}
+}

@@ -1,0 +1,122 @@
+package fib
+
+import (
+	"errors"
+	"fmt"
+	"net/netip"
+	"reflect"
+	"slices"
+
+	"golang.org/x/sys/unix"
+)
+
+// An object is one thing in the kernel. Adding it again, or over another object with the same
+// key, does no harm.
+type object interface {
+	key() any
+	add(*kernel) error
+	remove(*kernel) error
+	fmt.Stringer
+}
+
+// kernel is what we believe that the kernel holds of a plan.
+type kernel struct {
+	datapath *datapath
+	inside   inside
+	journal  *journal
+
+	order   []*placed
+	placed  map[any]*placed
+	toggled []int // links that were set up or down
+}
+
+type placed struct {
+	step
+	doubted bool // the kernel may have dropped it
+	refused bool // the kernel would not have it; tried again when it or its link changes
+}
+
+// doubt has the next converge add again what these links may have lost.
+func (k *kernel) doubt(links ...int) {
+	if len(links) == 0 {
+		return
+	}
+	doubted := map[int]bool{}
+	for _, l := range links {
+		doubted[l] = true
+	}
+	for _, p := range k.order {
+		r, _ := p.object.(route)
+		if doubted[p.link] || slices.ContainsFunc(r.hops, func(h hop) bool { return doubted[h.link] }) {
+			p.doubted = true
+		}
+	}
+}
+
+// converge does all that it can, and reports what the kernel refused.
+func (k *kernel) converge(want plan) error {
+	errs := k.removeAllBut(want)
+
+	order := make([]*placed, 0, len(want))
+	unguarded := map[int]bool{} // links without our program, which must not be opened
+	for _, s := range want {
+		p := k.placed[s.key()]
+		if p == nil || p.doubted || !reflect.DeepEqual(p.object, s.object) {
+			p = &placed{refused: unguarded[s.link]}
+			k.placed[s.key()] = p
+			if !p.refused {
+				if err := s.add(k); err != nil {
+					p.refused = true
+					errs = append(errs, fmt.Errorf("the kernel refused %v: %w", s.object, err))
+				}
+			}
+		}
+		if _, isFilter := s.object.(filter); isFilter && p.refused {
+			unguarded[s.link] = true
+		}
+		p.step = s
+		order = append(order, p)
+	}
+	k.order = order
+	return errors.Join(append(errs, k.journal.save())...)
+}
+
+func (k *kernel) removeAllBut(want plan) (errs []error) {
+	wanted := make(map[any]bool, len(want))
+	for _, s := range want {
+		wanted[s.key()] = true
+	}
+	var bereft []int
+	for _, p := range slices.Backward(k.order) {
+		if wanted[p.key()] {
+			continue
+		}
+		delete(k.placed, p.key())
+		if err := p.remove(k); err != nil && !isGone(err) && !p.refused {
+			errs = append(errs, fmt.Errorf("remove %v: %w", p.object, err))
+		}
+		// An IPv4 address takes along the others of its subnet, and the last one the routes.
+		if a, ok := p.object.(address); ok {
+			bereft = append(bereft, a.index)
+		}
+	}
+	k.doubt(bereft...)
+	return errs
+}
+
+// isGone reports whether err says that there was nothing to remove.
+func isGone(err error) bool {
+	return errors.Is(err, unix.ENOENT) || errors.Is(err, unix.ESRCH) ||
+		errors.Is(err, unix.ENODEV) || errors.Is(err, unix.EADDRNOTAVAIL)
+}
+
+// localPrefixes returns each VRF's connected and static routes that are in the kernel.
+func (k *kernel) localPrefixes() map[string][]netip.Prefix {
+	prefixes := map[string][]netip.Prefix{}
+	for _, p := range k.order {
+		if r, ok := p.object.(route); ok && p.vrf != "" && !p.refused {
+			prefixes[p.vrf] = append(prefixes[p.vrf], r.prefix)
+		}
+	}
+	return prefixes
+}

@@ -1,0 +1,21 @@
+// Package fib forwards customers' packets. It owns all that vtpe puts into the kernel, and
+// knows nothing of BGP.
+//
+// Routes live in the kernel's own tables, one per VRF. The eBPF programs in bpf/ do what the
+// kernel cannot: choose the VRF, push and pop labels and GRE, count, and take timestamps.
+//
+// Three kinds of state reach the kernel, each at its own pace:
+//
+//   - The configuration, with the state of the links that it names, is turned into a plan: a list
+//     of kernel objects (plan.go). The kernel is brought to the plan by difference (converge.go),
+//     so applying, undoing and following a link are one operation.
+//   - Labels and tunnels are single stores into memory shared with the programs (tunnels.go).
+//     They take effect before the call returns, so a label works before it is advertised.
+//   - Remote routes wait in a set of pending prefixes and are written in batches (remote.go).
+//
+// A remote route names its tunnel, not the tunnel's label, so a VT that comes or goes costs
+// one store whatever the number of routes. Programs are attached as tc filters, which need
+// no file descriptor to stay: forwarding outlives the daemon, until [Cleanup].
+package fib
+
+//go:generate go tool bpf2go -target bpfel -type departure -type drop datapath bpf/datapath.c -- -Wall -Werror -mcpu=v3 -I/usr/include/x86_64-linux-gnu -I/usr/include/aarch64-linux-gnu

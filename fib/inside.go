@@ -1,0 +1,136 @@
+package fib
+
+import (
+	"bytes"
+	"errors"
+	"fmt"
+	"unsafe"
+
+	"github.com/vishvananda/netlink"
+	"golang.org/x/sys/unix"
+)
+
+// The internal veth pair joins the host's stack to the datapath. Remote routes point at its
+// inside end, so what the host sends to a remote site, and what needs fragmenting or
+// segmenting first, comes out at the outside end, where a program encapsulates it.
+const (
+	insideName  = "vtpe0"
+	outsideName = "vtpe1"
+)
+
+var insideMAC = [6]byte{0x02, 'v', 't', 'p', 'e', 0}
+
+// insideSettings make the host take what the datapath hands it from remote sites, whose
+// addresses mean nothing in the main table.
+var insideSettings = [][2]string{
+	{"ipv4/conf/" + insideName + "/forwarding", "1"},
+	{"ipv4/conf/" + insideName + "/accept_local", "1"},
+	{"ipv4/conf/" + insideName + "/src_valid_mark", "1"},
+	{"ipv4/conf/" + insideName + "/rp_filter", "0"},
+	{"ipv4/conf/" + insideName + "/send_redirects", "0"},
+	{"ipv4/conf/" + outsideName + "/forwarding", "1"}, // bpf_fib_lookup asks, for the underlay
+	{"ipv6/conf/" + insideName + "/addr_gen_mode", "1"},
+	{"ipv6/conf/" + insideName + "/accept_ra", "0"},
+	{"ipv6/conf/" + insideName + "/disable_ipv6", "0"},
+	{"ipv6/conf/" + outsideName + "/disable_ipv6", "1"},
+}
+
+// inside holds the pair's interface indexes.
+type inside struct{ index, peer int }
+
+func createInside(d *datapath) (inside, error) {
+	if err := deleteInside(); err != nil {
+		return inside{}, err
+	}
+	attrs := netlink.NewLinkAttrs()
+	attrs.Name, attrs.HardwareAddr = insideName, insideMAC[:]
+	veth := netlink.NewVeth(attrs)
+	veth.PeerName = outsideName
+	if err := netlink.LinkAdd(veth); err != nil {
+		return inside{}, fmt.Errorf("make the veth pair %s and %s (needs CONFIG_VETH): %w", insideName, outsideName, err)
+	}
+	peer, err := netlink.LinkByName(outsideName)
+	if err != nil {
+		return inside{}, fmt.Errorf("find %s: %w", outsideName, err)
+	}
+	in := inside{index: veth.Index, peer: peer.Attrs().Index}
+
+	for _, s := range insideSettings {
+		if err := writeSysctl(s[0], s[1]); err != nil {
+			return inside{}, fmt.Errorf("set up %s (needs IPv4 and IPv6 in the kernel): %w", insideName, err)
+		}
+	}
+	if err := errors.Join(
+		netlink.QdiscAdd(clsactOf(in.peer)),
+		attach(in.peer, netlink.HANDLE_MIN_INGRESS, d.FromHost),
+		attach(in.peer, netlink.HANDLE_MIN_EGRESS, d.FromDaemon),
+	); err != nil {
+		return inside{}, fmt.Errorf("attach the datapath (needs CONFIG_NET_SCH_INGRESS and CONFIG_NET_CLS_BPF): %w", err)
+	}
+	if err := errors.Join(
+		d.InsideIfindex.Set(uint32(in.index)),
+		d.OutsideIfindex.Set(uint32(in.peer)),
+		d.InsideMac.Set(insideMAC),
+		disableOffloads(insideName),
+		netlink.LinkSetARPOff(veth),
+		netlink.LinkSetUp(peer),
+		netlink.LinkSetUp(veth),
+	); err != nil {
+		return inside{}, fmt.Errorf("set up %s: %w", insideName, err)
+	}
+	return in, nil
+}
+
+// findInside returns nil if there is no internal link.
+func findInside() (netlink.Link, error) {
+	l, err := findLink(insideName)
+	if l != nil && (l.Type() != "veth" || !bytes.Equal(l.Attrs().HardwareAddr, insideMAC[:])) {
+		return nil, fmt.Errorf("interface %s exists and is not vtpe's: rename it", insideName)
+	}
+	return l, err
+}
+
+func deleteInside() error {
+	l, err := findInside()
+	if l == nil {
+		return err
+	}
+	return netlink.LinkDel(l)
+}
+
+// disableOffloads makes the kernel finish checksums and segment before it transmits.
+func disableOffloads(name string) error {
+	fd, err := unix.Socket(unix.AF_INET, unix.SOCK_DGRAM|unix.SOCK_CLOEXEC, 0)
+	if err != nil {
+		return err
+	}
+	defer unix.Close(fd)
+	for _, command := range []uint32{unix.ETHTOOL_STXCSUM, unix.ETHTOOL_SSG} {
+		request := struct {
+			name  [unix.IFNAMSIZ]byte
+			value *[2]uint32 // the command, and zero for off
+			_     [16]byte
+		}{value: &[2]uint32{command}}
+		copy(request.name[:], name)
+		if _, _, errno := unix.Syscall(unix.SYS_IOCTL, uintptr(fd), unix.SIOCETHTOOL, uintptr(unsafe.Pointer(&request))); errno != 0 {
+			return fmt.Errorf("turn offloads off: %w", errno)
+		}
+	}
+	return nil
+}
+
+// tunnelMTU is the longest customer packet that fits a tunnel. It is the internal link's
+// MTU, so the kernel fragments a longer one or tells its sender.
+type tunnelMTU int
+
+func (tunnelMTU) key() any         { return tunnelMTU(0) }
+func (m tunnelMTU) String() string { return fmt.Sprintf("MTU %d on %s", int(m), insideName) }
+
+func (m tunnelMTU) add(k *kernel) error {
+	return errors.Join(
+		netlink.LinkSetMTU(byIndex(k.inside.index), int(m)),
+		netlink.LinkSetMTU(byIndex(k.inside.peer), int(m)),
+	)
+}
+
+func (tunnelMTU) remove(*kernel) error { return nil }

@@ -1,0 +1,139 @@
+package fib
+
+import (
+	"math"
+	"net/netip"
+	"slices"
+
+	"golang.org/x/sys/unix"
+)
+
+const (
+	// tunnelOverhead is IPv4, GRE and two labels. It is reserved even while one label is sent,
+	// so that a customer's path MTU does not change when a VT comes up.
+	tunnelOverhead = 20 + 4 + 2*4
+
+	// minTunnelMTU is IPv6's minimum, below which the kernel drops the link's next hops.
+	minTunnelMTU = 1280
+)
+
+// hostSettings make the host's replies and ICMP errors follow the mark of their cause.
+var hostSettings = []sysctl{
+	{"ipv4/fwmark_reflect", "1"},
+	{"ipv6/fwmark_reflect", "1"},
+	{"ipv4/icmp_errors_use_inbound_ifaddr", "1"},
+}
+
+// portSettings keep a port to its own VRF. Each path has the interface's name in the middle.
+var portSettings = [][3]string{
+	{"ipv4/conf/", "/arp_ignore", "1"},     // answer only for this interface's addresses
+	{"ipv4/conf/", "/arp_announce", "2"},   // and ask only from them
+	{"ipv4/conf/", "/src_valid_mark", "1"}, // check sources in the VRF's table
+	{"ipv4/conf/", "/accept_local", "1"},   // a customer's host may have another VRF's address
+	{"ipv4/conf/", "/forwarding", "1"},     // for ICMP errors and fragmentation
+	{"ipv6/conf/", "/accept_ra", "0"},
+}
+
+// A plan lists the kernel objects that should exist. They are added from the first to the
+// last and removed in the opposite order, so a port is guarded for as long as it is open.
+type plan []step
+
+type step struct {
+	object
+	link int    // the interface that takes the object along when it goes down; or zero
+	vrf  string // set on a route that the VRF exports
+}
+
+func (p *plan) add(link int, objects ...object) {
+	for _, o := range objects {
+		*p = append(*p, step{object: o, link: link})
+	}
+}
+
+func makePlan(c Config, tables map[string]uint32, links map[string]link) plan {
+	var p plan
+	if len(c.VRFs) > 0 {
+		p.addHost(c)
+	}
+	p.addCore(c, links)
+	for _, v := range c.VRFs {
+		p.addVRF(v, tables[v.Name], links)
+	}
+	for _, i := range c.Interfaces {
+		if l, ok := links[i.Name]; ok {
+			p.add(0, adminState{name: i.Name, index: l.index, up: i.Enabled})
+		}
+	}
+	return p
+}
+
+func (p *plan) addHost(c Config) {
+	for _, s := range hostSettings {
+		p.add(0, s)
+	}
+	// Only with need, because this also stops the host from following router advertisements.
+	if slices.ContainsFunc(c.VRFs, hasIPv6) {
+		p.add(0, sysctl{"ipv6/conf/all/forwarding", "1"}, sysctl{"ipv6/conf/" + insideName + "/forwarding", "1"})
+	}
+	p.addTable(guardTable, unix.RTN_PROHIBIT)
+}
+
+func hasIPv6(v VRF) bool {
+	return slices.ContainsFunc(v.Ports, func(p Port) bool {
+		return slices.ContainsFunc(p.Addresses, func(a netip.Prefix) bool { return a.Addr().Is6() })
+	})
+}
+
+// addTable gives a table its rules, and a last route so that no lookup goes on to the main table.
+func (p *plan) addTable(table uint32, last int) {
+	for _, all := range []netip.Addr{netip.IPv4Unspecified(), netip.IPv6Unspecified()} {
+		p.add(0,
+			route{routeKey: routeKey{table, netip.PrefixFrom(all, 0), metricLast}, kind: last},
+			rule{family: familyOf(all), table: table})
+	}
+}
+
+func (p *plan) addCore(c Config, links map[string]link) {
+	mtu := math.MaxInt
+	for _, name := range c.CoreInterfaces {
+		if l, ok := links[name]; ok {
+			mtu = min(mtu, l.mtu)
+			p.add(l.index, qdisc{l.identity}, filter{identity: l.identity, core: true})
+		}
+	}
+	if mtu != math.MaxInt {
+		p.add(0, tunnelMTU(min(max(mtu-tunnelOverhead, minTunnelMTU), math.MaxUint16)))
+	}
+	if c.Source.IsValid() {
+		p.add(0, tunnelSource(c.Source))
+	}
+}
+
+func (p *plan) addVRF(v VRF, table uint32, links map[string]link) {
+	p.addTable(table, unix.RTN_UNREACHABLE)
+	for _, port := range v.Ports {
+		if l, ok := links[port.Name]; ok {
+			p.addPort(port, l, table)
+		}
+	}
+	for _, r := range localRoutes(v, table, links) {
+		s := step{object: r}
+		if len(r.hops) > 0 {
+			s.link = r.hops[0].link
+		}
+		if r.metric == metricLocal {
+			s.vrf = v.Name
+		}
+		*p = append(*p, s)
+	}
+}
+
+func (p *plan) addPort(port Port, l link, table uint32) {
+	p.add(l.index, portEntry{index: l.index, table: table}, qdisc{l.identity}, filter{identity: l.identity})
+	for _, s := range portSettings {
+		p.add(l.index, sysctl{s[0] + l.name + s[1], s[2]})
+	}
+	for _, a := range port.Addresses {
+		p.add(l.index, address{identity: l.identity, prefix: a})
+	}
+}

@@ -1,0 +1,88 @@
+package fib
+
+import (
+	"fmt"
+
+	"golang.org/x/sys/unix"
+)
+
+const (
+	// firstTable is where the search for a free table starts.
+	firstTable = 10000
+
+	// guardTable prohibits every destination. It catches what enters by the internal link without
+	// a VRF's mark, which is also how the datapath asks whether an address is the host's own.
+	guardTable = 0x76747065
+)
+
+// ReservedTable reports whether no VRF may have this table on any host.
+func ReservedTable(table uint32) bool {
+	return table == guardTable || table == unix.RT_TABLE_UNSPEC ||
+		table >= unix.RT_TABLE_COMPAT && table <= unix.RT_TABLE_LOCAL
+}
+
+// assignTables gives each VRF the table that it asks for, or else the one that it has, or
+// else a free one. It changes nothing.
+func assignTables(vrfs []VRF, old map[string]uint32) (map[string]uint32, error) {
+	var (
+		tables = make(map[string]uint32, len(vrfs))
+		taken  = make(map[uint32]bool, len(vrfs))
+		host   hostTables
+	)
+	for _, v := range vrfs {
+		if v.Table == 0 {
+			continue
+		}
+		if v.Table != old[v.Name] {
+			if used, err := host.uses(v.Table); err != nil {
+				return nil, err
+			} else if used {
+				return nil, &TableInUseError{VRF: v.Name, Table: v.Table}
+			}
+		}
+		tables[v.Name], taken[v.Table] = v.Table, true
+	}
+	for _, v := range vrfs {
+		if table, ok := old[v.Name]; ok && v.Table == 0 && !taken[table] {
+			tables[v.Name], taken[table] = table, true
+		}
+	}
+	next := uint32(firstTable)
+	for _, v := range vrfs {
+		for ; tables[v.Name] == 0; next++ {
+			if taken[next] {
+				continue
+			}
+			if used, err := host.uses(next); err != nil {
+				return nil, err
+			} else if !used {
+				tables[v.Name] = next
+			}
+		}
+	}
+	return tables, nil
+}
+
+// hostTables knows which tables others than vtpe use.
+type hostTables struct {
+	inRules map[uint32]bool // read at first need
+}
+
+func (h *hostTables) uses(table uint32) (bool, error) {
+	if h.inRules == nil {
+		h.inRules = map[uint32]bool{}
+		err := dumpRules(func(r rule, ours bool) { h.inRules[r.table] = h.inRules[r.table] || !ours })
+		if err != nil {
+			return false, fmt.Errorf("list the host's routing rules: %w", err)
+		}
+	}
+	used := h.inRules[table]
+	err := dumpRoutes(table, func(_ routeKey, ours bool) bool {
+		used = used || !ours
+		return !used
+	})
+	if err != nil {
+		return false, fmt.Errorf("list routing table %d: %w", table, err)
+	}
+	return used, nil
+}
