@@ -1,0 +1,223 @@
+package bgp
+
+import (
+	"cmp"
+	"errors"
+	"fmt"
+	"net"
+	"net/netip"
+	"slices"
+	"time"
+
+	"vtpe/bgp/internal/rib"
+	"vtpe/bgp/wire"
+)
+
+// The events of one connection, in the order of its life. All run under the
+// speaker's lock, and none does I/O: they leave bytes and deadlines for the
+// goroutines of session.go.
+
+const (
+	// openHoldTime is how long a peer may take to send its OPEN (RFC 4271 section 8.2.2).
+	openHoldTime = 4 * time.Minute
+	// minSendHoldTime is how long a peer may leave our messages unread, unless
+	// twice the hold time is longer (RFC 9687).
+	minSendHoldTime = 8 * time.Minute
+)
+
+// connected begins a session on a new connection.
+func (n *neighbor) connected(conn net.Conn, d direction) {
+	s := startSession(n, conn, d)
+	if n.established() != nil {
+		s.fail(wire.Collision.Errorf("a session is established already"))
+		return
+	}
+	if old := n.sessions[d]; old != nil {
+		old.fail(wire.Collision.Errorf("the peer has connected again"))
+	}
+	open := wire.Open{AS: n.terms.localAS, ID: n.terms.routerID, HoldTime: n.terms.holdTime, AS4: true, Refresh: true}
+	for _, f := range n.config.Families {
+		open.Families = append(open.Families, n.terms.codes[f])
+	}
+	s.out = open.Append(s.out)
+	s.state, s.holdTime = OpenSent, openHoldTime
+	s.heard()
+	n.sessions[d] = s
+	n.settle()
+}
+
+// receive handles a message. An error ends the session.
+func (s *session) receive(m wire.Message) error {
+	n := s.neighbor
+	switch {
+	case m.Type == wire.TypeNotification:
+		notification := wire.ParseNotification(m.Body)
+		n.received.note(notification)
+		s.close(fmt.Sprintf("the peer sent %v", notification), notification.Cause)
+	case s.state == OpenSent && m.Type == wire.TypeOpen:
+		return s.opened(m.Body)
+	case s.state == OpenSent:
+		return wire.UnexpectedInOpenSent.Errorf("message type %d", m.Type)
+	case s.state == OpenConfirm && m.Type == wire.TypeKeepalive:
+		s.establish()
+	case s.state == OpenConfirm:
+		return wire.UnexpectedInOpenConfirm.Errorf("message type %d", m.Type)
+	case m.Type == wire.TypeOpen:
+		return wire.UnexpectedInEstablished.Errorf("a second OPEN")
+	case m.Type == wire.TypeUpdate:
+		n.received.Updates++
+		return s.peer.Receive(m.Body)
+	case m.Type == wire.TypeRefresh:
+		if code, ok := wire.ParseRefresh(m.Body); ok {
+			s.peer.Refresh(code)
+		}
+	}
+	return nil
+}
+
+func (s *session) opened(body []byte) (err error) {
+	n := s.neighbor
+	if s.open, err = wire.ParseOpen(body); err != nil {
+		return err
+	}
+	switch {
+	case s.open.AS != n.terms.peerAS:
+		return wire.BadPeerAS.Errorf("the peer is in AS %d, but peer-as is %d", s.open.AS, n.terms.peerAS)
+	case s.open.AS == n.terms.localAS && s.open.ID == n.terms.routerID:
+		return wire.BadIdentifier.Errorf("the peer has our own router-id %v", s.open.ID)
+	}
+	if loser := s.collide(); loser != nil {
+		if loser.fail(&wire.Notification{Cause: wire.Collision}); loser == s {
+			return nil
+		}
+	}
+	s.state, s.holdTime = OpenConfirm, min(n.terms.holdTime, s.open.HoldTime)
+	s.out = wire.AppendKeepalive(s.out)
+	s.wake()
+	n.settle()
+	return nil
+}
+
+// collide returns the session to give up, if there are two. The one that stays
+// was begun by the higher identifier (RFC 4271 section 6.8), or else by the
+// higher AS (RFC 6286 section 2.3).
+func (s *session) collide() *session {
+	n := s.neighbor
+	in, out := n.sessions[inbound], n.sessions[outbound]
+	switch {
+	case in == nil || out == nil:
+		return nil
+	case cmp.Or(n.terms.routerID.Compare(s.open.ID), cmp.Compare(n.terms.localAS, s.open.AS)) > 0:
+		// No need to wait for the other OPEN. If we confirmed this connection
+		// meanwhile, the peer might establish it and drop the one that we keep.
+		return in
+	case in.state == OpenConfirm || out.state == OpenConfirm:
+		return out
+	}
+	return nil
+}
+
+func (s *session) establish() {
+	n := s.neighbor
+	s.state = Established
+	if other := n.sessions[1-s.direction]; other != nil {
+		other.fail(&wire.Notification{Cause: wire.Collision})
+	}
+	families := map[wire.Family]wire.Code{}
+	var agreed, refused []string
+	for _, f := range n.config.Families {
+		if code := n.terms.codes[f]; slices.Contains(s.open.Families, code) {
+			families[f], agreed = code, append(agreed, f.String())
+		} else {
+			refused = append(refused, f.String())
+		}
+	}
+	s.peer = n.speaker.rib.Join(rib.Session{
+		Address: n.config.Address,
+		AS:      s.open.AS, LocalAS: n.terms.localAS,
+		ID: s.open.ID, LocalID: n.terms.routerID,
+		AS4:    s.open.AS4,
+		Client: n.terms.clusterID != netip.Addr{}, ClusterID: n.terms.clusterID,
+		Families: families,
+		Wake:     s.wake,
+	})
+	n.transitions++
+	n.lastEstablished, n.lastFailure = time.Now(), ""
+	n.log.Info("BGP session established", "families", agreed, "peer-lacks", refused)
+	n.settle()
+}
+
+// heard restarts the hold timer.
+func (s *session) heard() {
+	if s.holdUntil = (time.Time{}); s.holdTime > 0 {
+		s.holdUntil = time.Now().Add(s.holdTime)
+	}
+}
+
+// produce appends what should be written now, and restarts the keepalive timer
+// if that is anything.
+func (s *session) produce(b []byte) []byte {
+	b, s.out = append(b, s.out...), nil
+	if s.state == Established {
+		var updates int
+		b, updates = s.peer.Send(b)
+		s.neighbor.sent.Updates += uint64(updates)
+	}
+	if s.state < OpenConfirm || s.holdTime == 0 {
+		s.keepaliveAt = time.Time{}
+		return b
+	}
+	if len(b) == 0 && !time.Now().Before(s.keepaliveAt) {
+		b = wire.AppendKeepalive(b)
+	}
+	if len(b) > 0 {
+		interval := min(cmp.Or(s.neighbor.config.KeepaliveInterval, s.holdTime), s.holdTime/3)
+		s.keepaliveAt = time.Now().Add(max(jitter(interval), time.Second)) // RFC 4271 section 4.4
+	}
+	return b
+}
+
+// fail ends the session, and tells the peer why if err is a NOTIFICATION.
+func (s *session) fail(err error) {
+	if s.closed {
+		return
+	}
+	notification, ok := errors.AsType[*wire.Notification](err)
+	if !ok {
+		if op, ok := errors.AsType[*net.OpError](err); ok {
+			err = op.Err // without the port, which is new each time
+		}
+		s.close(err.Error(), 0)
+		return
+	}
+	s.out = notification.Append(s.out)
+	s.neighbor.sent.note(notification)
+	s.close(fmt.Sprintf("we sent %v", notification), notification.Cause)
+}
+
+func (s *session) close(why string, cause wire.Cause) {
+	n, was := s.neighbor, s.state
+	s.state = Idle
+	s.hangUp()
+	if n.sessions[s.direction] != s {
+		return
+	}
+	n.sessions[s.direction] = nil
+	switch {
+	case was == Established:
+		if !n.speaker.closed {
+			s.peer.Leave()
+		}
+		if n.backoff = max(n.backoff, firstRetry); time.Since(n.lastEstablished) >= stableAfter {
+			n.backoff = min(firstRetry, n.config.ConnectRetry)
+		}
+		if n.config.Enabled {
+			n.log.Warn("BGP session lost", "cause", why)
+		} else {
+			n.log.Info("BGP session closed", "cause", why)
+		}
+	case n.config.Enabled && cause != wire.Collision && n.sessions[1-s.direction] == nil:
+		n.report(errors.New(why))
+	}
+	n.settle()
+}

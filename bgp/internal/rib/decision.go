@@ -1,0 +1,95 @@
+package rib
+
+import (
+	"cmp"
+	"slices"
+)
+
+// Choose returns the index of the best of one or more sets, by RFC 4271 section
+// 9.1.2.2 and RFC 4456 section 9. Of equals it takes the first.
+//
+// It eliminates instead of comparing pairs. MED orders only the routes from one
+// neighboring AS, so the winner of pairwise comparisons would depend on the
+// order in which the routes had arrived.
+func Choose(sets []*Set) int {
+	if len(sets) == 1 {
+		return 0
+	}
+	top := slices.MinFunc(sets, compareBeforeMED)
+	lowestMED := map[uint32]uint32{}
+	for _, s := range sets {
+		if compareBeforeMED(s, top) == 0 {
+			if med, ok := lowestMED[s.ASPath.Neighbor()]; !ok || s.MED < med {
+				lowestMED[s.ASPath.Neighbor()] = s.MED
+			}
+		}
+	}
+	best := -1
+	for i, s := range sets {
+		if compareBeforeMED(s, top) == 0 && s.MED == lowestMED[s.ASPath.Neighbor()] &&
+			(best < 0 || compareAfterMED(s, sets[best]) < 0) {
+			best = i
+		}
+	}
+	return best
+}
+
+// compareBeforeMED is negative if a is the better, and so is compareAfterMED.
+func compareBeforeMED(a, b *Set) int {
+	return cmp.Or(
+		prefer(a.local(), b.local()),
+		cmp.Compare(b.LocalPref, a.LocalPref),
+		cmp.Compare(a.ASPath.Len(), b.ASPath.Len()),
+		cmp.Compare(a.Origin, b.Origin),
+	)
+}
+
+// compareAfterMED meets only received routes: one of our own has won by now.
+func compareAfterMED(a, b *Set) int {
+	return cmp.Or(
+		prefer(a.from.peer.peering.External, b.from.peer.peering.External),
+		cmp.Compare(a.via.metric, b.via.metric),
+		cmp.Compare(a.originator(), b.originator()),
+		cmp.Compare(len(a.ClusterList), len(b.ClusterList)),
+		a.from.peer.Address.Compare(b.from.peer.Address),
+	)
+}
+
+func prefer(a, b bool) int {
+	switch {
+	case a == b:
+		return 0
+	case a:
+		return -1
+	}
+	return 1
+}
+
+// decide puts the best path of d first, and passes the news on if it is not the
+// one that was.
+func (t *Table[K]) decide(d ref, was Path) {
+	dest := t.dests.at(d)
+	if dest.first != 0 && t.paths.at(dest.first).next != 0 {
+		t.promote(d)
+	}
+	if best := t.best(d); best != was {
+		t.offer(d, best, true)
+		t.rules.changed(d, dest.key, best)
+	}
+}
+
+func (t *Table[K]) promote(d ref) {
+	dest, sets := t.dests.at(d), t.rib.candidates[:0]
+	for r := dest.first; r != 0; r = t.paths.at(r).next {
+		if p := t.view(t.paths.at(r)); p.Set != nil {
+			sets = append(sets, p.Set)
+		}
+	}
+	if t.rib.candidates = sets; len(sets) == 0 {
+		return
+	}
+	link := t.linkTo(d, sets[Choose(sets)].from)
+	best := *link
+	*link = t.paths.at(best).next
+	t.paths.at(best).next, dest.first = dest.first, best
+}

@@ -1,0 +1,21 @@
+// Package rib holds a speaker's routes: what each peer has said, which path is
+// best, and what each peer has yet to be told. It is given UPDATEs and gives
+// UPDATEs back, and has no socket, goroutine or lock; the speaker serialises
+// all calls.
+//
+// There is a [Table] for each family, made of three things:
+//
+//   - A destination is a key and the list of its paths, best first.
+//   - A path is a label and a reference to a Set.
+//   - A [Set] is what the routes of one UPDATE share: peer, next hop and
+//     attributes. It is decoded once, and encoded once for each kind of peer.
+//
+// Destinations and paths number in the millions, so they live in slabs, refer
+// to each other by index and hold no pointers. Each set lists its paths. That
+// is how a lost peer, a changed next hop or an edited route target finds the
+// routes it concerns without looking at the others.
+//
+// Nothing is queued for a peer but the indexes of destinations, each at most
+// once. What to say about one is worked out when the peer can take it, so a
+// slow peer skips the states that it has missed.
+package rib

@@ -1,0 +1,139 @@
+package rib
+
+import (
+	"log/slog"
+	"math/bits"
+	"net/netip"
+	"slices"
+	"time"
+
+	"golang.org/x/time/rate"
+
+	"vtpe/bgp/wire"
+)
+
+// Session is what an established session was configured with and has negotiated.
+type Session struct {
+	Address     netip.Addr
+	AS, LocalAS uint32
+	ID, LocalID netip.Addr
+	AS4         bool
+	Client      bool       // a route reflector client
+	ClusterID   netip.Addr // of a client
+	Families    map[wire.Family]wire.Code
+	// Wake is called when there comes to be something to Send. It must not block.
+	Wake func()
+}
+
+// Peer is an established session's part of the RIB.
+type Peer struct {
+	Session
+	rib         *RIB
+	peering     wire.Peering
+	adjacencies []*adjacency // in the order of sending
+	complaints  rate.Sometimes
+}
+
+// adjacency is what passes between one table and one peer, in both directions.
+type adjacency struct {
+	peer   *Peer // nil for the routes that begin here
+	table  table
+	family wire.Family
+	code   wire.Code
+
+	sets     map[string]*Set // by the bytes that they came as
+	received int
+	complete bool // End-of-RIB has come
+
+	sent      bitset // the destinations that the peer has from us
+	sentCount int
+	queue     []ref // the destinations to look at again
+	queued    bitset
+	dumping   bool // End-of-RIB has yet to be sent,
+	dumpLeft  int  // after this much of the queue
+}
+
+// Counts describe one family of a peer.
+type Counts struct {
+	Received, Sent int
+	EndOfRIB       bool
+}
+
+// Join adds a peer, and queues for it every route that it should have.
+func (r *RIB) Join(s Session) *Peer {
+	p := &Peer{
+		Session:    s,
+		rib:        r,
+		peering:    wire.Peering{AS4: s.AS4, External: s.AS != s.LocalAS},
+		complaints: rate.Sometimes{Interval: time.Minute},
+	}
+	for _, t := range r.tables {
+		t.join(p)
+	}
+	p.Wake()
+	return p
+}
+
+// Leave removes the peer and its routes. VPN routes go first: otherwise those
+// that were waiting for a VT label would be let through just before they went.
+func (p *Peer) Leave() {
+	for _, a := range slices.Backward(p.adjacencies) {
+		a.table.leave(a)
+	}
+}
+
+// Refresh queues all routes of a family again (RFC 2918).
+func (p *Peer) Refresh(c wire.Code) {
+	if a := p.adjacency(c); a != nil {
+		a.table.dump(a)
+	}
+}
+
+// Counts describes family f, and reports whether it was negotiated.
+func (p *Peer) Counts(f wire.Family) (Counts, bool) {
+	a := p.adjacency(p.Families[f])
+	if a == nil {
+		return Counts{}, false
+	}
+	return Counts{a.received, a.sentCount, a.complete}, true
+}
+
+func (p *Peer) adjacency(c wire.Code) *adjacency {
+	for _, a := range p.adjacencies {
+		if a.code == c {
+			return a
+		}
+	}
+	return nil
+}
+
+// complain logs a fault that may come with every UPDATE, once a minute at most.
+func (p *Peer) complain(msg string, args ...any) {
+	p.complaints.Do(func() { p.rib.Log.With(slog.Any("neighbor", p.Address)).Warn(msg, args...) })
+}
+
+func (t *Table[K]) join(p *Peer) {
+	code, ok := p.Families[t.family]
+	if !ok {
+		return
+	}
+	a := &adjacency{peer: p, table: t, family: t.family, code: code, sets: map[string]*Set{}}
+	p.adjacencies = append(p.adjacencies, a)
+	t.peers = append(t.peers, a)
+	t.dump(a)
+	a.dumping, a.dumpLeft = true, len(a.queue)
+}
+
+func (t *Table[K]) leave(a *adjacency) {
+	t.peers = slices.DeleteFunc(t.peers, func(other *adjacency) bool { return other == a })
+	for i, word := range a.sent {
+		for ; word != 0; word &= word - 1 {
+			t.markWithdrawn(a, ref(64*i+bits.TrailingZeros64(word)))
+		}
+	}
+	for _, s := range a.sets {
+		for s.first != 0 {
+			t.remove(t.paths.at(s.first).dest, a)
+		}
+	}
+}

@@ -1,0 +1,69 @@
+package rib
+
+import "vtpe/bgp/wire"
+
+// rules are where a family departs from ordinary BGP.
+type rules[K Key] interface {
+	// known reports whether a route should be kept at all.
+	known(K) bool
+	// own reports whether the key itself says that the route began here.
+	own(K) bool
+	// recipients says who should have a route whose best path has this set.
+	recipients(K, *Set) recipients
+	// changed is told of a new best path, or that none is left.
+	changed(d ref, key K, best Path)
+}
+
+type plainRules[K Key] struct{}
+
+func (plainRules[K]) known(K) bool                      { return true }
+func (plainRules[K]) own(K) bool                        { return false }
+func (plainRules[K]) recipients(_ K, s *Set) recipients { return recipients{set: s} }
+func (plainRules[K]) changed(ref, K, Path)              {}
+
+// vtRules are section 6 of draft-ni-bgp-ext-l3vpn-pm: a labeled route goes only
+// to the peer that gave us the best A-D route of the VRF that it is meant for.
+// They are in the RIB because a reflector, which has no VRFs, must follow them too.
+type vtRules struct {
+	table *Table[wire.VTKey]
+	// followers are the labeled routes, by the VRF that they are meant for.
+	followers map[wire.Site]map[ref]struct{}
+}
+
+func newVTTable(r *RIB, f wire.Family) *Table[wire.VTKey] {
+	t := newTable(r, f, wire.ParseVT)
+	t.rules = &vtRules{t, map[wire.Site]map[ref]struct{}{}}
+	return t
+}
+
+func (*vtRules) known(key wire.VTKey) bool { return key.Known() }
+
+func (v *vtRules) own(key wire.VTKey) bool { return key.Local.PE() == v.table.rib.self }
+
+func (v *vtRules) recipients(key wire.VTKey, s *Set) recipients {
+	if key.Type != wire.Labeled {
+		return recipients{set: s}
+	}
+	ad := v.table.Best(wire.VTKey{Type: wire.AutoDiscovery, Local: key.Remote})
+	if ad.Set == nil {
+		return recipients{}
+	}
+	return recipients{set: s, only: ad.from}
+}
+
+func (v *vtRules) changed(d ref, key wire.VTKey, best Path) {
+	switch {
+	case key.Type == wire.AutoDiscovery:
+		for follower := range v.followers[key.Local] {
+			v.table.offer(follower, v.table.best(follower), false)
+		}
+	case best.Set == nil:
+		if delete(v.followers[key.Remote], d); len(v.followers[key.Remote]) == 0 {
+			delete(v.followers, key.Remote)
+		}
+	case v.followers[key.Remote] == nil:
+		v.followers[key.Remote] = map[ref]struct{}{d: {}}
+	default:
+		v.followers[key.Remote][d] = struct{}{}
+	}
+}

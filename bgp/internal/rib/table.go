@@ -1,0 +1,231 @@
+package rib
+
+import (
+	"hash/maphash"
+	"net/netip"
+	"slices"
+
+	"vtpe/bgp/wire"
+)
+
+// Key names a route within its family.
+type Key interface {
+	comparable
+	Append(b []byte, label uint32) []byte
+	AppendWithdrawn(b []byte) []byte
+}
+
+// Path is one way to a destination. The zero Path is none.
+type Path struct {
+	*Set
+	Label uint32
+}
+
+// Table holds the routes of one family.
+type Table[K Key] struct {
+	rib    *RIB
+	family wire.Family
+	parse  parser[K]
+	rules  rules[K]
+	watch  func(key K, before, after Path)
+
+	seed  maphash.Seed
+	index index
+	dests slab[dest[K]]
+	paths slab[path]
+	sets  slab[*Set]
+
+	local *adjacency
+	peers []*adjacency
+}
+
+type parser[K Key] func(wire.Family, []byte) (key K, label uint32, rest []byte, err error)
+
+// dest lives as long as it has a path, or a peer has to be told that it has none.
+type dest[K Key] struct {
+	key     K
+	first   ref    // the best path, if any is usable
+	holders uint32 // the peers that have it from us
+}
+
+type path struct {
+	dest, next    ref // its destination, and that destination's next path
+	set           ref
+	before, after ref    // its neighbors in the set
+	label         uint32 // and the unusable flag
+}
+
+// unusable marks a path that is kept only because it may become usable without
+// the peer saying anything.
+const unusable = 1 << 31
+
+func newTable[K Key](r *RIB, f wire.Family, parse parser[K]) *Table[K] {
+	return &Table[K]{
+		rib: r, family: f, parse: parse, rules: plainRules[K]{},
+		watch: func(K, Path, Path) {},
+		seed:  maphash.MakeSeed(),
+		local: &adjacency{family: f, sets: map[string]*Set{}},
+	}
+}
+
+// Watch names the one function that is told when a usable, received path comes,
+// changes or goes. It hears of every path, best or not. If before equals after,
+// the cost of the next hop may have changed. It may originate and retract routes.
+func (t *Table[K]) Watch(watch func(key K, before, after Path)) { t.watch = watch }
+
+// Each visits the usable, received paths of the sets that are wanted.
+func (t *Table[K]) Each(wanted func(*Set) bool, visit func(K, Path)) {
+	t.eachPath(func(s *Set) bool { return !s.local() && wanted(s) }, func(_ ref, p *path) {
+		if v := t.view(p); v.Set != nil {
+			visit(t.dests.at(p.dest).key, v)
+		}
+	})
+}
+
+// Best returns the best path to key, if there is one.
+func (t *Table[K]) Best(key K) Path {
+	if d := t.find(key, t.hash(key)); d != 0 {
+		return t.best(d)
+	}
+	return Path{}
+}
+
+// Originate announces a route of our own, or replaces it. The caller must not
+// change a afterwards.
+func (t *Table[K]) Originate(key K, label uint32, via netip.Addr, a *wire.Attributes) {
+	id := a.Append(wire.AppendNextHop(nil, t.family, via), wire.Peering{AS4: true})
+	s := t.local.sets[string(id)]
+	if s == nil {
+		s = t.addSet(t.local, id, &nextHop{addr: via, reachable: true}, a)
+	}
+	t.put(key, s, label)
+}
+
+// Retract withdraws a route of our own.
+func (t *Table[K]) Retract(key K) { t.remove(t.find(key, t.hash(key)), t.local) }
+
+func (t *Table[K]) hash(key K) uint32 { return uint32(maphash.Comparable(t.seed, key)) }
+
+func (t *Table[K]) find(key K, hash uint32) ref {
+	for d := range t.index.matches(hash) {
+		if t.dests.at(d).key == key {
+			return d
+		}
+	}
+	return 0
+}
+
+func (t *Table[K]) setOf(p *path) *Set { return *t.sets.at(p.set) }
+
+// view returns p as others see it: not at all, if it is unusable.
+func (t *Table[K]) view(p *path) Path {
+	if p.label&unusable != 0 {
+		return Path{}
+	}
+	return Path{t.setOf(p), p.label}
+}
+
+func (t *Table[K]) best(d ref) Path {
+	if first := t.dests.at(d).first; first != 0 {
+		return t.view(t.paths.at(first))
+	}
+	return Path{}
+}
+
+// linkTo returns the link to the path that d has from a. If there is no such
+// path, it is the link at the end of the list, which holds zero.
+func (t *Table[K]) linkTo(d ref, a *adjacency) *ref {
+	link := &t.dests.at(d).first
+	for *link != 0 && t.setOf(t.paths.at(*link)).from != a {
+		link = &t.paths.at(*link).next
+	}
+	return link
+}
+
+// flag returns unusable or zero.
+func (t *Table[K]) flag(key K, s *Set) uint32 {
+	if s.local() {
+		return 0
+	}
+	looped := slices.ContainsFunc(s.ClusterList, func(id uint32) bool { return slices.Contains(t.rib.clusters, id) })
+	if looped || !s.via.reachable || s.via.addr == t.rib.self || t.rules.own(key) {
+		return unusable
+	}
+	return 0
+}
+
+// put adds the path to key that has set s, in place of any from the same peer.
+func (t *Table[K]) put(key K, s *Set, label uint32) {
+	hash := t.hash(key)
+	d := t.find(key, hash)
+	if d == 0 {
+		d = t.dests.add(dest[K]{key: key})
+		t.index.add(hash, d)
+	}
+	label |= t.flag(key, s)
+	was, link := t.best(d), t.linkTo(d, s.from)
+	var before Path
+	if *link == 0 {
+		*link = t.paths.add(path{dest: d})
+		t.link(*link, s)
+		s.from.received++
+	} else {
+		p := t.paths.at(*link)
+		if p.set == s.ref && p.label == label {
+			return
+		}
+		if before = t.view(p); p.set != s.ref {
+			t.unlink(*link)
+			t.link(*link, s)
+		}
+	}
+	p := t.paths.at(*link)
+	p.label = label
+	t.decide(d, was)
+	t.tell(s.from, key, before, t.view(p))
+}
+
+// remove takes away the path that d has from a. Either may be missing.
+func (t *Table[K]) remove(d ref, a *adjacency) {
+	if d == 0 {
+		return
+	}
+	link := t.linkTo(d, a)
+	r := *link
+	if r == 0 {
+		return
+	}
+	key, was, before := t.dests.at(d).key, t.best(d), t.view(t.paths.at(r))
+	*link = t.paths.at(r).next
+	t.unlink(r)
+	t.paths.remove(r)
+	a.received--
+	t.decide(d, was)
+	t.releaseDest(d)
+	t.tell(a, key, before, Path{})
+}
+
+// review judges afresh the received paths of the sets concerned.
+func (t *Table[K]) review(concerned func(*Set) bool) {
+	t.eachPath(func(s *Set) bool { return !s.local() && concerned(s) }, func(_ ref, p *path) {
+		key, s := t.dests.at(p.dest).key, t.setOf(p)
+		was, before := t.best(p.dest), t.view(p)
+		p.label = p.label&^unusable | t.flag(key, s)
+		t.decide(p.dest, was)
+		t.tell(s.from, key, before, t.view(p))
+	})
+}
+
+// tell comes last in every change, since the watcher may make changes of its own.
+func (t *Table[K]) tell(from *adjacency, key K, before, after Path) {
+	if from != t.local && (before.Set != nil || after.Set != nil) {
+		t.watch(key, before, after)
+	}
+}
+
+func (t *Table[K]) releaseDest(d ref) {
+	if dest := t.dests.at(d); dest.first == 0 && dest.holders == 0 {
+		t.index.remove(t.hash(dest.key), d)
+		t.dests.remove(d)
+	}
+}

@@ -1,0 +1,187 @@
+package bgp
+
+import (
+	"context"
+	"errors"
+	"log/slog"
+	"math/rand/v2"
+	"net"
+	"net/netip"
+	"time"
+
+	"vtpe/bgp/wire"
+)
+
+const (
+	// firstRetry is the wait after a first failure. Each further one adds half,
+	// up to the neighbor's ConnectRetry.
+	firstRetry = 100 * time.Millisecond
+	// stableAfter is how long a session must last for the wait to start over.
+	stableAfter = 10 * time.Second
+)
+
+type direction int
+
+const (
+	inbound direction = iota
+	outbound
+)
+
+// neighbor is a configured peer. The speaker's lock guards it.
+type neighbor struct {
+	speaker *Speaker
+	log     *slog.Logger
+	config  Neighbor
+	terms   terms
+
+	sessions [2]*session // by direction; both exist only until a collision is resolved
+	attempt  *attempt
+	backoff  time.Duration // before the next attempt
+
+	state           State
+	transitions     uint64
+	lastEstablished time.Time
+	sent, received  Messages
+	lastFailure     string
+}
+
+// attempt is a wait, and then one try at connecting.
+type attempt struct {
+	cancel   context.CancelFunc
+	dialling bool
+}
+
+func (n *neighbor) configure(c Neighbor, t terms) {
+	switch {
+	case !c.Enabled:
+		n.stop(wire.AdministrativeShutdown)
+	case t != n.terms:
+		n.stop(wire.ConfigurationChange)
+	case c.Passive != n.config.Passive || c.ConnectRetry != n.config.ConnectRetry:
+		n.abandon()
+		n.backoff = 0
+	}
+	if s := n.established(); s != nil && c.KeepaliveInterval != n.config.KeepaliveInterval {
+		s.keepaliveAt = time.Now()
+		s.wake()
+	}
+	n.config, n.terms = c, t
+	n.settle()
+}
+
+// stop ends all that the neighbor is doing, and leaves it disabled.
+func (n *neighbor) stop(cause wire.Cause) {
+	n.config.Enabled = false
+	n.abandon()
+	n.backoff = 0
+	for _, s := range n.sessions {
+		if s != nil {
+			s.fail(&wire.Notification{Cause: cause})
+			n.backoff = firstRetry // let the peer see this session end before the next begins
+		}
+	}
+	n.settle()
+}
+
+// settle follows every event. It starts or abandons dialling, and works out the
+// neighbor's state from that of its connections.
+func (n *neighbor) settle() {
+	state := Idle
+	for _, s := range n.sessions {
+		if s != nil {
+			state = max(state, s.state)
+		}
+	}
+	switch {
+	case state >= OpenConfirm:
+		n.abandon()
+	case n.config.Enabled && !n.config.Passive && n.attempt == nil && n.sessions[outbound] == nil:
+		// An inbound connection that stays silent must not keep us from dialling.
+		n.dial()
+	}
+	if state == Idle && n.config.Enabled {
+		if state = Active; n.attempt != nil && n.attempt.dialling {
+			state = Connect
+		}
+	}
+	if state != n.state {
+		n.state = state
+		n.speaker.changed(n.config.Address)
+	}
+}
+
+func (n *neighbor) abandon() {
+	if n.attempt != nil {
+		n.attempt.cancel()
+		n.attempt = nil
+	}
+}
+
+func (n *neighbor) dial() {
+	ctx, cancel := context.WithCancel(context.Background())
+	n.attempt = &attempt{cancel: cancel}
+	c, wait := n.config, jitter(n.backoff)
+	n.backoff = min(max(firstRetry, n.backoff*3/2), c.ConnectRetry)
+
+	// unlessAbandoned handles an event of this attempt.
+	unlessAbandoned := func(handle func()) bool {
+		n.speaker.mu.Lock()
+		defer n.speaker.mu.Unlock()
+		if ctx.Err() != nil {
+			return false
+		}
+		handle()
+		n.settle()
+		return true
+	}
+	n.speaker.goroutines.Go(func() {
+		select {
+		case <-ctx.Done():
+		case <-time.After(wait):
+		}
+		if !unlessAbandoned(func() { n.attempt.dialling = true }) {
+			return
+		}
+		limited, release := context.WithTimeout(ctx, c.ConnectRetry)
+		defer release()
+		conn, err := n.speaker.network.Dial(limited, c.LocalAddress, netip.AddrPortFrom(c.Address, c.Port))
+		if !unlessAbandoned(func() { n.dialled(conn, err) }) && err == nil {
+			conn.Close()
+		}
+	})
+}
+
+func (n *neighbor) dialled(conn net.Conn, err error) {
+	n.abandon()
+	if err == nil {
+		n.connected(conn, outbound)
+		return
+	}
+	if errors.Is(err, context.DeadlineExceeded) {
+		n.backoff = 0 // the attempt itself took ConnectRetry
+	}
+	n.report(err)
+}
+
+// report logs why there is no session, unless that is what it logged last.
+func (n *neighbor) report(err error) {
+	if op, ok := errors.AsType[*net.OpError](err); ok {
+		err = op.Err // without the port, which is new each time
+	}
+	if cause := err.Error(); cause != n.lastFailure {
+		n.lastFailure = cause
+		n.log.Warn("no BGP session", "cause", cause)
+	}
+}
+
+func (n *neighbor) established() *session {
+	for _, s := range n.sessions {
+		if s != nil && s.state == Established {
+			return s
+		}
+	}
+	return nil
+}
+
+// jitter takes up to a quarter off d (RFC 4271 section 10).
+func jitter(d time.Duration) time.Duration { return d - rand.N(d/4+1) }

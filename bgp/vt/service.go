@@ -1,0 +1,157 @@
+package vt
+
+import (
+	"net/netip"
+	"slices"
+
+	"vtpe/bgp"
+	"vtpe/bgp/internal/rib"
+	"vtpe/bgp/l3vpn"
+	"vtpe/bgp/wire"
+	"vtpe/internal/label"
+)
+
+// Key names a tunnel: a local VRF and a remote one.
+type Key struct {
+	VRF      string
+	RemotePE netip.Addr
+	RemoteRD wire.RD
+}
+
+// Tunnel is a pair of VRFs and their labels. Zero is a label not known.
+type Tunnel struct {
+	Key
+	// LocalLabel is on what we receive, and RemoteLabel on what we send.
+	LocalLabel, RemoteLabel uint32
+}
+
+// Observer is told of tunnels. Calls come one at a time and in causal order;
+// they must not block, nor call the Service or its speaker.
+type Observer interface {
+	// SetTunnel comes before a new local label is advertised.
+	SetTunnel(Tunnel)
+	DeleteTunnel(Key)
+}
+
+// Service keeps the tunnels of a PE's VRFs. A speaker has one at most.
+type Service struct {
+	speaker  *bgp.Speaker
+	labels   *label.Pool
+	observer Observer
+
+	// The speaker's lock guards the rest.
+	rib       *rib.RIB
+	review    func(vrf string, from wire.Site)
+	source    netip.Addr
+	locals    map[string]*local
+	byRD      map[wire.RD]*local
+	exporters map[wire.RouteTarget][]*local
+	remotes   map[wire.Site]*remote
+	starved   map[*pair]struct{} // those that are owed a label
+	retrying  bool
+}
+
+// local is a VRF of ours. Under another RD or source address it is another local.
+type local struct {
+	name             string
+	site             wire.Site
+	imports, exports []wire.RouteTarget
+	waits            bool
+}
+
+// New returns a Service with no VRFs.
+func New(speaker *bgp.Speaker, labels *label.Pool, vpn *l3vpn.Service, observer Observer) *Service {
+	s := &Service{
+		speaker: speaker, labels: labels, observer: observer,
+		remotes: map[wire.Site]*remote{},
+		starved: map[*pair]struct{}{},
+	}
+	speaker.Do(func(r *rib.RIB) {
+		s.rib, s.review = r, vpn.HoldBack(r, s.held)
+		r.VT(wire.VTv4).Watch(s.routeChanged)
+		r.VT(wire.VTv6).Watch(s.routeChanged)
+	})
+	return s
+}
+
+// Configure converges on these VRFs: those that have VT enabled, valid by the
+// rules of l3vpn. Source is our router address; without one there are no
+// tunnels. Call it just before l3vpn's Configure, so that A-D routes go first.
+func (s *Service) Configure(source netip.Addr, vrfs []l3vpn.VRF) {
+	if !source.IsValid() {
+		vrfs = nil
+	}
+	s.speaker.Do(func(*rib.RIB) {
+		if source != s.source {
+			s.move(source)
+		}
+		s.converge(vrfs)
+	})
+}
+
+// move starts over at another address, to which other routes are addressed.
+func (s *Service) move(source netip.Addr) {
+	s.converge(nil)
+	s.rib.SetSelf(source)
+	s.source = source
+	clear(s.remotes)
+	if source.IsValid() {
+		s.table().Each(func(*rib.Set) bool { return true }, func(key wire.VTKey, p rib.Path) { s.routeChanged(key, p, p) })
+	}
+}
+
+func (s *Service) converge(vrfs []l3vpn.VRF) {
+	before := s.locals
+	s.locals, s.byRD = map[string]*local{}, map[wire.RD]*local{}
+	s.exporters = map[wire.RouteTarget][]*local{}
+	var announce []*local
+	var waiting []string // the VRFs that may now wait for other labels than before
+	membership := false  // whether tunnels may have to come or go
+	for _, c := range vrfs {
+		l := before[c.Name]
+		isNew := l == nil || l.site.RD != c.RD
+		if isNew {
+			l = &local{site: wire.SiteFrom(c.RD, s.source), name: c.Name}
+		}
+		if isNew || !slices.Equal(l.imports, c.Import) {
+			l.imports = slices.Clone(c.Import)
+			announce = append(announce, l)
+		}
+		if isNew || !slices.Equal(l.exports, c.Export) {
+			l.exports, membership = slices.Clone(c.Export), true
+		}
+		if l.waits != c.WaitForLabel {
+			l.waits, waiting = c.WaitForLabel, append(waiting, c.Name)
+		}
+		s.locals[c.Name], s.byRD[c.RD] = l, l
+		for _, rt := range c.Export {
+			s.exporters[rt] = append(s.exporters[rt], l)
+		}
+	}
+	for name, l := range before {
+		if s.locals[name] != l {
+			s.table().Retract(l.discovery())
+			if membership = true; l.waits {
+				waiting = append(waiting, name)
+			}
+		}
+	}
+	for _, l := range announce {
+		s.table().Originate(l.discovery(), 0, s.source, wire.Targeting(l.imports))
+	}
+	if !membership && len(waiting) == 0 {
+		return
+	}
+	for _, r := range s.remotes {
+		s.reconcileAll(r)
+		for _, name := range waiting {
+			s.review(name, r.site)
+		}
+	}
+}
+
+func (s *Service) table() *rib.Table[wire.VTKey] {
+	return s.rib.VT(wire.SiteFrom(0, s.source).Family())
+}
+
+func (l *local) discovery() wire.VTKey { return wire.VTKey{Type: wire.AutoDiscovery, Local: l.site} }

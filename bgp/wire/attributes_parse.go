@@ -1,0 +1,188 @@
+package wire
+
+import (
+	"errors"
+	"fmt"
+	"slices"
+
+	gobgp "github.com/osrg/gobgp/v3/pkg/packet/bgp"
+)
+
+var (
+	errOverrun = errors.New("an attribute overruns the list")
+	errLength  = errors.New("wrong length")
+)
+
+// attribute is one path attribute as it lies in a message.
+type attribute struct {
+	flags, code  byte
+	whole, value []byte
+}
+
+func cutAttribute(list []byte) (attribute, bool) {
+	if len(list) < 3 || list[0]&flagExtended != 0 && len(list) < 4 {
+		return attribute{}, false
+	}
+	start, end := 3, 3+int(list[2])
+	if list[0]&flagExtended != 0 {
+		start, end = 4, 4+int(be.Uint16(list[2:]))
+	}
+	if end > len(list) {
+		return attribute{}, false
+	}
+	return attribute{list[0], list[1], list[:end], list[start:end]}, true
+}
+
+// ParseAttributes decodes the attributes of an UPDATE that came over p, and
+// handles faults as RFC 7606 says. The result shares no memory with list.
+func ParseAttributes(list []byte, p Peering) (Attributes, error) {
+	d := decoder{Attributes: Attributes{LocalPref: DefaultLocalPref}, peering: p}
+	var seen [256]bool
+	var malformed error
+	for len(list) > 0 {
+		a, ok := cutAttribute(list)
+		if !ok {
+			return Attributes{}, errOverrun
+		}
+		list = list[len(a.whole):]
+		if seen[a.code] {
+			continue
+		}
+		seen[a.code] = true
+		switch {
+		case kinds[a.code] == 0 && a.flags&flagOptional == 0:
+			return Attributes{}, UnrecognizedWellKnown.Errorf("attribute %d", a.code).with(a.whole)
+		case kinds[a.code] == 0 && a.flags&flagTransitive != 0:
+			d.Opaque = append(append(d.Opaque, a.flags&0xf0|flagPartial), a.whole[1:]...)
+		case kinds[a.code] == 0 || p.ignores(a.code):
+		default:
+			if err := d.decode(a); err != nil && !dispensable(a.code) && malformed == nil {
+				malformed = fmt.Errorf("%v: %w", gobgp.BGPAttrType(a.code), err)
+			}
+		}
+	}
+	switch {
+	case malformed != nil:
+		return Attributes{}, malformed
+	case !seen[attrOrigin] || !seen[attrASPath]:
+		return Attributes{}, errors.New("ORIGIN or AS_PATH is missing")
+	}
+	d.widen()
+	return d.Attributes, nil
+}
+
+// ignores reports whether an attribute has no meaning over p.
+func (p Peering) ignores(code byte) bool {
+	switch code {
+	case attrLocalPref, attrOriginatorID, attrClusterList:
+		return p.External
+	case attrAS4Path, attrAS4Aggregator:
+		return p.AS4
+	}
+	return code == attrNextHop // it belongs to IPv4 unicast
+}
+
+// dispensable reports whether a route can do without a malformed attribute.
+func dispensable(code byte) bool {
+	return code == attrAtomicAggregate || code == attrAggregator || code == attrAS4Path || code == attrAS4Aggregator
+}
+
+type decoder struct {
+	Attributes
+	peering       Peering
+	as4Path       ASPath
+	as4Aggregator Aggregator
+}
+
+func (d *decoder) decode(a attribute) (err error) {
+	if a.flags&flagsKind != kinds[a.code] {
+		return fmt.Errorf("flags %#02x", a.flags)
+	}
+	if a.flags&flagPartial != 0 && kinds[a.code] == flagsKind {
+		d.partial |= 1 << a.code
+	}
+	switch n := len(a.value); a.code {
+	case attrASPath:
+		d.ASPath, err = parseASPath(a, d.peering.AS4)
+	case attrAS4Path:
+		d.as4Path, err = parseASPath(a, true)
+	case attrExtCommunities:
+		// Kept as numbers: one of a kind that GoBGP refuses must still pass.
+		if n == 0 || n%8 != 0 {
+			return errLength
+		}
+		for c := range slices.Chunk(a.value, 8) {
+			d.ExtCommunities = append(d.ExtCommunities, be.Uint64(c))
+		}
+	case attrLargeCommunities:
+		if n == 0 || n%12 != 0 {
+			return errLength
+		}
+		d.Opaque = append(append(d.Opaque, a.flags&0xf0), a.whole[1:]...)
+	default:
+		if (n == 0) != (a.code == attrAtomicAggregate) || a.code == attrAggregator && (n == 8) != d.peering.AS4 {
+			return errLength
+		}
+		return d.decodeValue(a)
+	}
+	return err
+}
+
+// decodeValue has GoBGP decode an attribute. It is given clean flags, since it
+// refuses bits that RFC 4271 and RFC 7606 tell a receiver to overlook.
+func (d *decoder) decodeValue(a attribute) error {
+	clean := append([]byte{a.flags & (flagsKind | flagExtended)}, a.whole[1:]...)
+	decoded, err := gobgp.GetPathAttribute(clean)
+	if err == nil {
+		err = decoded.DecodeFromBytes(clean)
+	}
+	if err != nil {
+		return err
+	}
+	switch v := decoded.(type) {
+	case *gobgp.PathAttributeOrigin:
+		if v.Value > gobgp.BGP_ORIGIN_ATTR_TYPE_INCOMPLETE {
+			return fmt.Errorf("value %d", v.Value)
+		}
+		d.Origin = v.Value
+	case *gobgp.PathAttributeMultiExitDisc:
+		d.MED, d.HasMED = v.Value, true
+	case *gobgp.PathAttributeLocalPref:
+		d.LocalPref = v.Value
+	case *gobgp.PathAttributeAtomicAggregate:
+		d.AtomicAggregate = true
+	case *gobgp.PathAttributeAggregator:
+		d.Aggregator = aggregator(v.Value)
+	case *gobgp.PathAttributeAs4Aggregator:
+		d.as4Aggregator = aggregator(v.Value)
+	case *gobgp.PathAttributeCommunities:
+		d.Communities = v.Value
+	case *gobgp.PathAttributeOriginatorId:
+		d.OriginatorID = be.Uint32(v.Value)
+	case *gobgp.PathAttributeClusterList:
+		for _, id := range v.Value {
+			d.ClusterList = append(d.ClusterList, be.Uint32(id))
+		}
+	}
+	return nil
+}
+
+func aggregator(v gobgp.PathAttributeAggregatorParam) Aggregator {
+	if v.AS == 0 {
+		return Aggregator{} // RFC 7607
+	}
+	return Aggregator{v.AS, be.Uint32(v.Address)}
+}
+
+// widen applies AS4_PATH and AS4_AGGREGATOR (RFC 6793 section 4.2.3).
+func (d *decoder) widen() {
+	if d.Aggregator.AS != 0 && d.as4Aggregator.AS != 0 {
+		if d.Aggregator.AS != ASTrans {
+			return // an old speaker has aggregated since, so both are stale
+		}
+		d.Aggregator = d.as4Aggregator
+	}
+	if d.as4Path != nil {
+		d.ASPath = d.ASPath.merge(d.as4Path)
+	}
+}

@@ -1,0 +1,99 @@
+package wire
+
+import (
+	"fmt"
+	"slices"
+
+	gobgp "github.com/osrg/gobgp/v3/pkg/packet/bgp"
+)
+
+// Cause is a NOTIFICATION's error code, in the high byte, and its subcode.
+type Cause uint16
+
+// The causes that vtpe sends (RFC 4271, RFC 4486, RFC 6608, RFC 9687).
+const (
+	NotSynchronized Cause = 0x0101
+	BadLength       Cause = 0x0102
+	BadType         Cause = 0x0103
+
+	MalformedOpen        Cause = 0x0200
+	UnsupportedVersion   Cause = 0x0201
+	BadPeerAS            Cause = 0x0202
+	BadIdentifier        Cause = 0x0203
+	UnsupportedParameter Cause = 0x0204
+	UnacceptableHoldTime Cause = 0x0206
+
+	MalformedAttributeList Cause = 0x0301
+	UnrecognizedWellKnown  Cause = 0x0302
+	OptionalAttributeError Cause = 0x0309
+
+	HoldTimerExpired Cause = 0x0400
+
+	UnexpectedInOpenSent    Cause = 0x0501
+	UnexpectedInOpenConfirm Cause = 0x0502
+	UnexpectedInEstablished Cause = 0x0503
+
+	AdministrativeShutdown Cause = 0x0602
+	PeerDeconfigured       Cause = 0x0603
+	ConfigurationChange    Cause = 0x0606
+	Collision              Cause = 0x0607
+
+	SendHoldTimerExpired Cause = 0x0800
+)
+
+// Code returns the error code.
+func (c Cause) Code() uint8 { return uint8(c >> 8) }
+
+// Subcode returns the error subcode.
+func (c Cause) Subcode() uint8 { return uint8(c) }
+
+func (c Cause) String() string {
+	if c == SendHoldTimerExpired {
+		return "code 8(send hold timer expired)" // newer than GoBGP's list
+	}
+	return gobgp.NotificationErrorCode(c).String()
+}
+
+// Errorf returns a Notification with this cause and a detail for the log.
+func (c Cause) Errorf(format string, args ...any) *Notification {
+	return &Notification{Cause: c, detail: fmt.Sprintf(format, args...)}
+}
+
+// Notification is a NOTIFICATION message, and the error that calls for one.
+type Notification struct {
+	Cause Cause
+	Data  []byte
+
+	detail string
+}
+
+// ParseNotification reads the body of a NOTIFICATION.
+func ParseNotification(body []byte) *Notification {
+	var m gobgp.BGPNotification
+	if err := m.DecodeFromBytes(body); err != nil {
+		return &Notification{detail: err.Error()}
+	}
+	n := &Notification{Cause: Cause(m.ErrorCode)<<8 | Cause(m.ErrorSubcode)}
+	if n.Cause == AdministrativeShutdown && len(m.Data) > 1 && int(m.Data[0]) == len(m.Data)-1 {
+		n.detail = fmt.Sprintf("%q", m.Data[1:]) // the operator's words (RFC 9003)
+	}
+	return n.with(m.Data)
+}
+
+// Append appends the message.
+func (n *Notification) Append(b []byte) []byte {
+	data := n.Data[:min(len(n.Data), MaxMessage-HeaderLen-2)]
+	return appendMessage(b, gobgp.NewBGPNotificationMessage(n.Cause.Code(), n.Cause.Subcode(), data))
+}
+
+func (n *Notification) Error() string {
+	if n.detail == "" {
+		return n.Cause.String()
+	}
+	return n.Cause.String() + ": " + n.detail
+}
+
+func (n *Notification) with(data []byte) *Notification {
+	n.Data = slices.Clone(data)
+	return n
+}
