@@ -13,16 +13,18 @@ import (
 	"github.com/cilium/ebpf"
 )
 
+type datapathArrival struct {
+	_       structs.HostLayout
+	Time    uint64
+	Packets uint64
+	Octets  uint64
+	Tunnel  uint32
+	Class   uint32
+}
+
 type datapathArrivalBuffer struct {
 	_       structs.HostLayout
-	Arrival struct {
-		_       structs.HostLayout
-		Time    uint64
-		Packets uint64
-		Octets  uint64
-		Tunnel  uint32
-		Class   uint32
-	}
+	Arrival datapathArrival
 	Message [2048]uint8
 }
 
@@ -57,13 +59,20 @@ const (
 type datapathTunnel struct {
 	_          structs.HostLayout
 	Peer       uint32
-	Send       uint32
+	Send       datapathTunnelBits
 	OutPackets uint64
 	OutOctets  uint64
 	InPackets  uint64
 	InOctets   uint64
 	Unused     [3]uint64
 }
+
+type datapathTunnelBits uint32
+
+const (
+	datapathTunnelBitsTUNNEL_LABEL   datapathTunnelBits = 1048575
+	datapathTunnelBitsTUNNEL_REPLACE datapathTunnelBits = 1048576
+)
 
 // Names of all BPF objects in the ELF.
 //

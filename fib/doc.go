@@ -18,4 +18,4 @@
 // no file descriptor to stay: forwarding outlives the daemon, until [Cleanup].
 package fib
 
-//go:generate go tool bpf2go -target bpfel -type departure -type drop datapath bpf/datapath.c -- -Wall -Werror -mcpu=v3 -I/usr/include/x86_64-linux-gnu -I/usr/include/aarch64-linux-gnu
+//go:generate go tool bpf2go -target bpfel -type arrival -type departure -type drop -type tunnel_bits datapath bpf/datapath.c -- -Wall -Werror -mcpu=v3 -I/usr/include/x86_64-linux-gnu -I/usr/include/aarch64-linux-gnu
