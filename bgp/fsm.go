@@ -184,10 +184,7 @@ func (s *session) fail(err error) {
 	}
 	notification, ok := errors.AsType[*wire.Notification](err)
 	if !ok {
-		if op, ok := errors.AsType[*net.OpError](err); ok {
-			err = op.Err // without the port, which is new each time
-		}
-		s.close(err.Error(), 0)
+		s.close(describe(err), 0)
 		return
 	}
 	s.out = notification.Append(s.out)

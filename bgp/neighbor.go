@@ -157,7 +157,7 @@ func (n *neighbor) dialled(conn net.Conn, err error) {
 		n.connected(conn, outbound)
 		return
 	}
-	if errors.Is(err, context.DeadlineExceeded) {
+	if e, ok := errors.AsType[net.Error](err); ok && e.Timeout() {
 		n.backoff = 0 // the attempt itself took ConnectRetry
 	}
 	n.report(err)
@@ -165,13 +165,18 @@ func (n *neighbor) dialled(conn net.Conn, err error) {
 
 // report logs why there is no session, unless that is what it logged last.
 func (n *neighbor) report(err error) {
-	if op, ok := errors.AsType[*net.OpError](err); ok {
-		err = op.Err // without the port, which is new each time
-	}
-	if cause := err.Error(); cause != n.lastFailure {
+	if cause := describe(err); cause != n.lastFailure {
 		n.lastFailure = cause
 		n.log.Warn("no BGP session", "cause", cause)
 	}
+}
+
+// describe leaves out a socket error's ports, which are new each time.
+func describe(err error) string {
+	if op, ok := errors.AsType[*net.OpError](err); ok {
+		err = op.Err
+	}
+	return err.Error()
 }
 
 func (n *neighbor) established() *session {

@@ -1,0 +1,39 @@
+package bgptest
+
+import (
+	"encoding/hex"
+	"fmt"
+	"net/netip"
+	"strings"
+
+	"vtpe/bgp/wire"
+)
+
+// VPN returns the key of a VPN route.
+func VPN(rd, prefix string) wire.VPNKey {
+	return wire.VPNKey{RD: RD(rd), Prefix: wire.PrefixFrom(netip.MustParsePrefix(prefix))}
+}
+
+// Discovery returns the key of the A-D route of a VRF on host pe.
+func Discovery(rd string, pe int) wire.VTKey {
+	return wire.VTKey{Type: wire.AutoDiscovery, Local: wire.SiteFrom(RD(rd), Addr(pe))}
+}
+
+// Labeled returns the key of a labeled route from one VRF to another.
+func Labeled(fromRD string, fromPE int, toRD string, toPE int) wire.VTKey {
+	return wire.VTKey{Type: wire.Labeled, Local: wire.SiteFrom(RD(fromRD), Addr(fromPE)), Remote: wire.SiteFrom(RD(toRD), Addr(toPE))}
+}
+
+// Tagged returns a route with a label and these targets.
+func Tagged(label uint32, targets string) Route {
+	return Route{Attributes: *wire.Targeting(Targets(targets)), Label: label}
+}
+
+// Hex reads bytes from hexadecimal digits, with any spacing.
+func Hex(s string) []byte { return must(hex.DecodeString(strings.Join(strings.Fields(s), ""))) }
+
+// Message puts a header before a body given in hexadecimal.
+func Message(t wire.Type, body string) []byte {
+	b := Hex(body)
+	return append(Hex(fmt.Sprintf("%s %04x %02x", strings.Repeat("ff", 16), wire.HeaderLen+len(b), t)), b...)
+}

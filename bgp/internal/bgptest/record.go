@@ -1,0 +1,227 @@
+package bgptest
+
+import (
+	"fmt"
+	"maps"
+	"net/netip"
+	"slices"
+	"strings"
+	"sync"
+	"testing"
+
+	"vtpe/bgp/l3vpn"
+	"vtpe/bgp/vt"
+)
+
+// Record stands where the datapath and the underlay would. It fails the test at
+// any call that breaks the contract of l3vpn.Forwarder or vt.Observer.
+type Record struct {
+	t testing.TB
+
+	mu      sync.Mutex
+	state   State
+	issued  map[uint32]bool // every label that there has been
+	events  []string
+	log     []string
+	changes int
+	metrics map[netip.Addr]int
+	asked   int
+}
+
+// State is what a datapath would hold.
+type State struct {
+	Labels  map[uint32]string
+	Routes  map[RouteKey]l3vpn.Remote
+	Tunnels map[vt.Key]vt.Tunnel
+}
+
+// RouteKey names a route in a VRF.
+type RouteKey struct {
+	VRF    string
+	Prefix netip.Prefix
+}
+
+// Unreachable is the metric of a next hop that has none.
+const Unreachable = -1
+
+func newRecord(t testing.TB) *Record {
+	return &Record{
+		t:       t,
+		state:   State{map[uint32]string{}, map[RouteKey]l3vpn.Remote{}, map[vt.Key]vt.Tunnel{}},
+		issued:  map[uint32]bool{},
+		metrics: map[netip.Addr]int{},
+	}
+}
+
+func (r *Record) lock() (unlock func()) {
+	r.mu.Lock()
+	return r.mu.Unlock
+}
+
+// note records an event, and fails the test if it should not have happened.
+func (r *Record) note(proper bool, format string, args ...any) {
+	event := fmt.Sprintf(format, args...)
+	if r.events = append(r.events, event); !proper {
+		r.t.Errorf("needless or out of order: %s", event)
+	}
+}
+
+func (r *Record) issue(label uint32) {
+	if r.issued[label] {
+		r.t.Errorf("label %d is used a second time", label)
+	}
+	r.issued[label] = true
+}
+
+// SetLabel implements l3vpn.Forwarder.
+func (r *Record) SetLabel(label uint32, vrf string) {
+	defer r.lock()()
+	r.issue(label)
+	r.note(!r.hasVRF(vrf), "+label %s", vrf)
+	r.state.Labels[label] = vrf
+}
+
+// DeleteLabel implements l3vpn.Forwarder.
+func (r *Record) DeleteLabel(label uint32) {
+	defer r.lock()()
+	vrf, ok := r.state.Labels[label]
+	r.note(ok, "-label %s", vrf)
+	delete(r.state.Labels, label)
+}
+
+func (r *Record) hasVRF(name string) bool {
+	return slices.Contains(slices.Collect(maps.Values(r.state.Labels)), name)
+}
+
+// SetRoute implements l3vpn.Forwarder.
+func (r *Record) SetRoute(vrf string, p netip.Prefix, via l3vpn.Remote) {
+	defer r.lock()()
+	key := RouteKey{vrf, p}
+	r.note(r.hasVRF(vrf) && r.state.Routes[key] != via, "+route %s", routeText(key, via))
+	r.state.Routes[key] = via
+}
+
+// DeleteRoute implements l3vpn.Forwarder.
+func (r *Record) DeleteRoute(vrf string, p netip.Prefix) {
+	defer r.lock()()
+	_, ok := r.state.Routes[RouteKey{vrf, p}]
+	r.note(ok && r.hasVRF(vrf), "-route %s %v", vrf, p)
+	delete(r.state.Routes, RouteKey{vrf, p})
+}
+
+// SetTunnel implements vt.Observer.
+func (r *Record) SetTunnel(t vt.Tunnel) {
+	defer r.lock()()
+	was := r.state.Tunnels[t.Key]
+	if t.LocalLabel != 0 && t.LocalLabel != was.LocalLabel {
+		r.issue(t.LocalLabel)
+	}
+	r.note(t != was, "+tunnel %s", tunnelText(t))
+	r.state.Tunnels[t.Key] = t
+}
+
+// DeleteTunnel implements vt.Observer.
+func (r *Record) DeleteTunnel(k vt.Key) {
+	defer r.lock()()
+	_, ok := r.state.Tunnels[k]
+	r.note(ok, "-tunnel %s %v@%v", k.VRF, k.RemoteRD, k.RemotePE)
+	delete(r.state.Tunnels, k)
+}
+
+// State returns a copy of what the datapath would hold.
+func (r *Record) State() State {
+	defer r.lock()()
+	return State{maps.Clone(r.state.Labels), maps.Clone(r.state.Routes), maps.Clone(r.state.Tunnels)}
+}
+
+// Routes lists the routes, each as "red 10.0.0.0/24 65000:1@192.0.2.1".
+func (r *Record) Routes() (list []string) {
+	for key, via := range r.State().Routes {
+		list = append(list, routeText(key, via))
+	}
+	slices.Sort(list)
+	return list
+}
+
+// Tunnels lists the tunnels, each as "red 65000:1@192.0.2.1 in out": in if it
+// has a local label, and out if it has a remote one.
+func (r *Record) Tunnels() (list []string) {
+	for _, t := range r.State().Tunnels {
+		list = append(list, tunnelText(t))
+	}
+	slices.Sort(list)
+	return list
+}
+
+func routeText(key RouteKey, via l3vpn.Remote) string {
+	return fmt.Sprintf("%s %v %v@%v", key.VRF, key.Prefix, via.RD, via.PE)
+}
+
+func tunnelText(t vt.Tunnel) string {
+	text := fmt.Sprintf("%s %v@%v", t.VRF, t.RemoteRD, t.RemotePE)
+	if t.LocalLabel != 0 {
+		text += " in"
+	}
+	if t.RemoteLabel != 0 {
+		text += " out"
+	}
+	return text
+}
+
+// Events returns the calls to the datapath since it was last called.
+func (r *Record) Events() (events []string) {
+	defer r.lock()()
+	events, r.events = r.events, nil
+	return events
+}
+
+// Logged returns the lines of the log that contain text.
+func (r *Record) Logged(text string) []string {
+	defer r.lock()()
+	return slices.DeleteFunc(slices.Clone(r.log), func(line string) bool { return !strings.Contains(line, text) })
+}
+
+type logWriter struct{ *Record }
+
+func (w logWriter) Write(line []byte) (int, error) {
+	defer w.lock()()
+	w.log = append(w.log, string(line))
+	return len(line), nil
+}
+
+func (r *Record) neighborChanged(netip.Addr) {
+	defer r.lock()()
+	r.changes++
+}
+
+// NeighborChanges counts the calls of Options.NeighborChanged.
+func (r *Record) NeighborChanges() int {
+	defer r.lock()()
+	return r.changes
+}
+
+// SetMetric sets the underlay's metric for host n; it begins as zero.
+func (r *Record) SetMetric(n, metric int) {
+	defer r.lock()()
+	r.metrics[Addr(n)] = metric
+}
+
+// Resolved counts the calls of Options.Resolve.
+func (r *Record) Resolved() int {
+	defer r.lock()()
+	return r.asked
+}
+
+func (r *Record) resolve(addr netip.Addr) (uint32, bool) {
+	defer r.lock()()
+	r.asked++
+	return uint32(max(0, r.metrics[addr])), r.metrics[addr] != Unreachable
+}
+
+// Want fails the test unless got is exactly want.
+func Want(t testing.TB, got []string, want ...string) {
+	t.Helper()
+	if !slices.Equal(got, want) {
+		t.Errorf("got\n\t%s\nwant\n\t%s", strings.Join(got, "\n\t"), strings.Join(want, "\n\t"))
+	}
+}
