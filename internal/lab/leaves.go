@@ -45,8 +45,10 @@ func TunnelPath(vrf string, remotePE netip.Addr, remoteRD string) string {
 	return fmt.Sprintf("%s/vt/tunnels/tunnel[remote-pe=%s][remote-rd=%s]", InstancePath(vrf), remotePE, remoteRD)
 }
 
+// BGPPath is the path of the BGP speaker.
+const BGPPath = "/network-instances/network-instance[name=default]/protocols/protocol[identifier=BGP][name=BGP]/bgp"
+
 // NeighborPath returns the path of a BGP neighbor.
 func NeighborPath(address netip.Addr) string {
-	return fmt.Sprintf("%s/protocols/protocol[identifier=BGP][name=BGP]/bgp/neighbors/neighbor[neighbor-address=%s]",
-		InstancePath("default"), address)
+	return fmt.Sprintf("%s/neighbors/neighbor[neighbor-address=%s]", BGPPath, address)
 }

@@ -1,0 +1,122 @@
+package demo
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"io"
+	"os"
+	"time"
+
+	"vtpe/fib"
+	"vtpe/internal/lab"
+)
+
+const (
+	timeLimit = 55 * time.Second
+	cleanTime = 4 * time.Second
+	lossyTime = 8 * time.Second
+)
+
+// Run plays the demo on out. With keep, the network then stays up until ctx ends.
+func Run(ctx context.Context, out io.Writer, keep bool) error {
+	if err := checkMachine(); err != nil {
+		return err
+	}
+	binary, err := os.Executable()
+	if err != nil {
+		return err
+	}
+	l, err := lab.New(binary)
+	if err != nil {
+		return err
+	}
+	defer l.Close()
+
+	s := newScreen(out)
+	s.say(picture)
+	n, err := play(ctx, l, s)
+	switch {
+	case ctx.Err() != nil:
+		return errors.New("the demo was interrupted; nothing is left behind")
+	case err != nil:
+		return err
+	case keep:
+		return n.keep(ctx, s)
+	}
+	s.say("\nTo explore this network with gnmic, run: vtpe demo --keep")
+	return nil
+}
+
+func checkMachine() error {
+	if os.Geteuid() != 0 {
+		return errors.New("the demo needs root, to make network namespaces and load eBPF programs: run it with sudo")
+	}
+	missing := fib.Supported()
+	if _, err := os.Stat(lab.TunDevice); err != nil {
+		missing = errors.Join(missing, fmt.Errorf("the demo needs the kernel's tap devices (CONFIG_TUN): %w", err))
+	}
+	return missing
+}
+
+// play runs the script. The network's subscriptions last as long as session.
+func play(session context.Context, l *lab.Lab, s *screen) (*network, error) {
+	ctx, cancel := context.WithTimeoutCause(session, timeLimit, fmt.Errorf("not done after %v", timeLimit))
+	defer cancel()
+
+	s.step("Starting four daemons, each in its own network namespace")
+	n, err := build(ctx, l)
+	if err != nil {
+		return nil, err
+	}
+	s.step("Configuring them over gNMI, and subscribing to their tunnels")
+	if err := n.configure(ctx); err != nil {
+		return nil, err
+	}
+	if err := n.subscribe(session); err != nil {
+		return nil, err
+	}
+	s.step("Waiting for BGP to pair the VRFs and exchange labels")
+	if err := n.converge(ctx); err != nil {
+		return nil, err
+	}
+
+	s.step("Every site sends IPv4 and IPv6 to its customer's other sites")
+	if err := n.show(ctx, s, cleanTime); err != nil {
+		return nil, err
+	}
+	s.step(fmt.Sprintf("The link from the core to %s now drops %d%% of customers' packets", n.victim.Name, lossPercent))
+	n.victim.In.Drop(lossy)
+	if err := n.show(ctx, s, lossyTime); err != nil {
+		return nil, err
+	}
+	n.victim.In.Drop(nil)
+
+	s.step("Traffic has stopped. Do the PEs know what the link did?")
+	if err := n.settle(ctx); err != nil {
+		return nil, err
+	}
+	results, err := n.results()
+	if err != nil {
+		return nil, err
+	}
+	return n, verdict(s, results)
+}
+
+// show sends traffic for a while, under a live table.
+func (n *network) show(ctx context.Context, s *screen, d time.Duration) error {
+	const redraw = 250 * time.Millisecond
+	var rows []row
+	for end := time.Now().Add(d); time.Now().Before(end); {
+		err := n.send(ctx, redraw)
+		if err == nil {
+			rows, err = n.liveTable()
+		}
+		if err != nil {
+			return err
+		}
+		s.draft(rows)
+	}
+	s.table(rows)
+	return nil
+}

@@ -1,0 +1,110 @@
+package demo
+
+import (
+	"errors"
+	"fmt"
+	"strconv"
+
+	"vtpe/internal/lab"
+)
+
+const (
+	forwardLostLeaf  = "loss/state/forward-lost-pkts"
+	backwardLostLeaf = "loss/state/backward-lost-pkts"
+	responsesLeaf    = "pm/state/responses-received"
+)
+
+// liveTable has a row for each pair, all of it from the subscriptions.
+func (n *network) liveTable() ([]row, error) {
+	rows := []row{{dim, []string{"VRF", "FROM", "TO", "STATE", "SENT", "LOST", "LOSS NOW", "ROUND TRIP", "JITTER"}}}
+	for _, p := range n.pairs {
+		t, err := p.from.tunnel(p.vrf, p.to)
+		if err != nil {
+			return nil, err
+		}
+		state, _ := t["state/oper-status"].(string)
+		r := row{plain, []string{
+			p.vrf, p.from.Name, p.to.Name, state,
+			cell(t, "loss/state/forward-sent-pkts", count),
+			cell(t, forwardLostLeaf, count),
+			cell(t, "loss/state/forward-ppm", percent),
+			cell(t, "delay/state/two-way-ns", milliseconds),
+			cell(t, "delay/state/jitter-ns", milliseconds),
+		}}
+		if lost, _ := t.Uint(forwardLostLeaf); lost > 0 {
+			r.style = yellow
+		}
+		rows = append(rows, r)
+	}
+	return rows, nil
+}
+
+func cell(t lab.Leaves, leaf string, format func(uint64) string) string {
+	if v, ok := t.Uint(leaf); ok {
+		return format(v)
+	}
+	return "-"
+}
+
+func count(n uint64) string         { return strconv.FormatUint(n, 10) }
+func percent(ppm uint64) string     { return fmt.Sprintf("%.1f%%", float64(ppm)/1e4) }
+func milliseconds(ns uint64) string { return fmt.Sprintf("%.3f ms", float64(ns)/1e6) }
+
+// A result sets what happened to a pair's packets beside what each end says.
+type result struct {
+	vrf, from, to          string
+	sent, arrived, dropped uint64     // counted by the sites and the link
+	sender, receiver       lab.Leaves // each end's tunnel
+}
+
+func (n *network) results() ([]result, error) {
+	var results []result
+	for _, p := range n.pairs {
+		r := result{vrf: p.vrf, from: p.from.Name, to: p.to.Name}
+		for _, s := range p.streams {
+			r.sent += s.Sent()
+			r.arrived += p.to.sites[p.vrf].Arrived(s).Packets
+			r.dropped += n.victim.In.Dropped(s)
+		}
+		var errSender, errReceiver error
+		r.sender, errSender = p.from.tunnel(p.vrf, p.to)
+		r.receiver, errReceiver = p.to.tunnel(p.vrf, p.from)
+		if err := errors.Join(errSender, errReceiver); err != nil {
+			return nil, err
+		}
+		results = append(results, r)
+	}
+	return results, nil
+}
+
+// verdict prints the results, and fails unless they agree in every pair.
+func verdict(s *screen, results []result) error {
+	rows := []row{
+		{dim, []string{"", "", "", "", "", "DROPPED", "REPORTED", "REPORTED", ""}},
+		{dim, []string{"VRF", "FROM", "TO", "SENT", "ARRIVED", "BY LINK", "BY SENDER", "BY RECEIVER", ""}},
+	}
+	var dropped, reported uint64
+	wrong := 0
+	for _, r := range results {
+		style, remark := plain, "ok"
+		switch {
+		case r.sender[forwardLostLeaf] != r.dropped || r.receiver[backwardLostLeaf] != r.dropped || r.arrived+r.dropped != r.sent:
+			style, remark = red, "WRONG"
+			wrong++
+		case r.dropped > 0:
+			style = green
+		}
+		rows = append(rows, row{style, []string{
+			r.vrf, r.from, r.to, count(r.sent), count(r.arrived), count(r.dropped),
+			cell(r.sender, forwardLostLeaf, count), cell(r.receiver, backwardLostLeaf, count), remark,
+		}})
+		lost, _ := r.sender.Uint(forwardLostLeaf)
+		dropped, reported = dropped+r.dropped, reported+lost
+	}
+	s.table(rows)
+	s.say("\n" + s.paint(bold, fmt.Sprintf("Packets dropped: %d. Packets reported: %d.", dropped, reported)))
+	if wrong > 0 {
+		return fmt.Errorf("the counts differ for %d of %d VRF pairs", wrong, len(results))
+	}
+	return nil
+}

@@ -1,0 +1,135 @@
+package tests
+
+import (
+	"fmt"
+	"maps"
+	"testing"
+	"time"
+
+	api "github.com/osrg/gobgp/v3/api"
+	"github.com/osrg/gobgp/v3/pkg/apiutil"
+	"github.com/osrg/gobgp/v3/pkg/log"
+	"github.com/osrg/gobgp/v3/pkg/packet/bgp"
+	"github.com/osrg/gobgp/v3/pkg/server"
+
+	"vtpe/internal/lab"
+)
+
+var vpnFamilies = []*api.Family{
+	{Afi: api.Family_AFI_IP, Safi: api.Family_SAFI_MPLS_VPN},
+	{Afi: api.Family_AFI_IP6, Safi: api.Family_SAFI_MPLS_VPN},
+}
+
+// startGoBGP runs GoBGP's own server on a node, waiting for a neighbor to call.
+func (p *node) startGoBGP(neighbor *node) *server.BgpServer {
+	n := p.net
+	n.Helper()
+	logger := log.NewDefaultLogger()
+	logger.SetLevel(log.ErrorLevel)
+	s := server.NewBgpServer(server.LoggerOption(logger))
+	// Serve's goroutine opens the listeners, and never returns.
+	go p.Do(func() error { s.Serve(); return nil }) //nolint:errcheck // StartBgp would hang
+	n.must(s.StartBgp(n.ctx(), &api.StartBgpRequest{Global: &api.Global{Asn: lab.AS, RouterId: p.Address.String(), ListenPort: 179}}))
+	n.Cleanup(s.Stop)
+	peer := &api.Peer{
+		Conf:      &api.PeerConf{NeighborAddress: neighbor.Address.String(), PeerAsn: lab.AS},
+		Transport: &api.Transport{PassiveMode: true},
+	}
+	for _, family := range vpnFamilies {
+		peer.AfiSafis = append(peer.AfiSafis, &api.AfiSafi{Config: &api.AfiSafiConfig{Family: family, Enabled: true}})
+	}
+	n.must(s.AddPeer(n.ctx(), &api.AddPeerRequest{Peer: peer}))
+	return s
+}
+
+// vpnPath returns the route to v's subnet in GoBGP's terms.
+func (v *vrf) vpnPath(family lab.Family, label uint32) *api.Path {
+	v.net.Helper()
+	rd, errRD := bgp.ParseRouteDistinguisher(v.RD)
+	target, errTarget := bgp.ParseRouteTarget(v.Export[0])
+	v.net.must(errRD, errTarget)
+	prefix, stack := v.site.Subnet.Prefix(family), *bgp.NewMPLSLabelStack(label)
+	var nlri bgp.AddrPrefixInterface = bgp.NewLabeledVPNIPAddrPrefix(uint8(prefix.Bits()), prefix.Addr().String(), stack, rd)
+	if family == lab.IPv6 {
+		nlri = bgp.NewLabeledVPNIPv6AddrPrefix(uint8(prefix.Bits()), prefix.Addr().String(), stack, rd)
+	}
+	path, err := apiutil.NewPath(nlri, false, []bgp.PathAttributeInterface{
+		bgp.NewPathAttributeOrigin(bgp.BGP_ORIGIN_ATTR_TYPE_IGP),
+		bgp.NewPathAttributeExtendedCommunities([]bgp.ExtendedCommunityInterface{target}),
+		bgp.NewPathAttributeMpReachNLRI(v.pe.Address.String(), []bgp.AddrPrefixInterface{nlri}),
+	}, time.Now())
+	v.net.must(err)
+	return path
+}
+
+// learned describes each route that GoBGP has from a neighbor.
+func (n *network) learned(s *server.BgpServer, from *node) map[string]string {
+	n.Helper()
+	routes := map[string]string{}
+	for _, family := range vpnFamilies {
+		var paths []*api.Path
+		request := &api.ListPathRequest{TableType: api.TableType_ADJ_IN, Name: from.Address.String(), Family: family}
+		n.must(s.ListPath(n.ctx(), request, func(d *api.Destination) { paths = append(paths, d.GetPaths()...) }))
+		for _, path := range paths {
+			nlri, errNLRI := apiutil.GetNativeNlri(path)
+			attributes, errAttributes := apiutil.GetNativePathAttributes(path)
+			n.must(errNLRI, errAttributes)
+			var labels, nextHop, targets any
+			switch nlri := nlri.(type) {
+			case *bgp.LabeledVPNIPAddrPrefix:
+				labels = nlri.Labels.Labels
+			case *bgp.LabeledVPNIPv6AddrPrefix:
+				labels = nlri.Labels.Labels
+			}
+			for _, a := range attributes {
+				switch a := a.(type) {
+				case *bgp.PathAttributeMpReachNLRI:
+					nextHop = a.Nexthop
+				case *bgp.PathAttributeExtendedCommunities:
+					targets = a.Value
+				}
+			}
+			routes[nlri.String()] = fmt.Sprint(labels, " via ", nextHop, " to ", targets)
+		}
+	}
+	return routes
+}
+
+func TestAPeerWithoutVTGetsThePlainVPNLabel(t *testing.T) {
+	const theirLabel = 4242
+	n := newNetwork(t)
+	ours, theirs := n.red(lab.Relayed)
+	gobgp := theirs.pe.startGoBGP(ours.pe)
+	for _, family := range lab.Families {
+		_, err := gobgp.AddPath(n.ctx(), &api.AddPathRequest{Path: theirs.vpnPath(family, theirLabel)})
+		n.must(err)
+	}
+	ours.pe.start()
+	ours.pe.apply()
+
+	route := fmt.Sprintf("[%d] via 192.0.2.1 to [65000:1]", ours.vpnLabel())
+	wanted := map[string]string{"192.0.2.1:1:198.18.1.0/24": route, "192.0.2.1:1:2001:db8:1::/64": route}
+	n.eventually(func() error {
+		if got := n.learned(gobgp, ours.pe); !maps.Equal(got, wanted) {
+			return fmt.Errorf("GoBGP learned %v, want %v", got, wanted)
+		}
+		return nil
+	})
+	ours.pe.await(lab.NeighborPath(theirs.pe.Address)+"/afi-safis", want{
+		"afi-safi[afi-safi-name=L3VPN_IPV4_UNICAST]/state/prefixes/received": 1,
+		"afi-safi[afi-safi-name=L3VPN_IPV6_UNICAST]/state/prefixes/received": 1,
+		"afi-safi[afi-safi-name=VT_IPV4]/state/active":                       false,
+	})
+	ours.awaitStack(theirs, theirLabel)
+	ours.awaitTunnels()
+
+	// GoBGP forwards nothing, so the test answers in its place.
+	s, frame := ours.capture(theirs)
+	theirs.pe.sendLabeled(ours.pe, 5, backward(frame.Inner), ours.vpnLabel())
+	ours.awaitArrivals(s, 5)
+
+	for _, family := range lab.Families {
+		n.must(gobgp.DeletePath(n.ctx(), &api.DeletePathRequest{Path: theirs.vpnPath(family, theirLabel)}))
+	}
+	ours.awaitNoRoute(theirs)
+}

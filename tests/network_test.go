@@ -1,0 +1,207 @@
+package tests
+
+import (
+	"context"
+	"encoding/json"
+	"errors"
+	"fmt"
+	"os"
+	"path/filepath"
+	"strings"
+	"testing"
+	"time"
+
+	"vtpe/fib"
+	"vtpe/internal/lab"
+	"vtpe/internal/lab/labtest"
+)
+
+// patience bounds each wait. Only a failing test uses it up.
+const patience = 40 * time.Second
+
+// A network is a lab that belongs to one test, and ends the test on any error.
+type network struct {
+	*testing.T
+	lab   *lab.Lab
+	nodes []*node
+}
+
+// A node is a PE or a reflector, with the configuration that it should have.
+type node struct {
+	*lab.Node
+	net       *network
+	reflector bool
+	neighbors []lab.Neighbor
+	vrfs      []*vrf
+	daemon    *lab.Daemon // nil unless one should be running
+}
+
+func needKernel(t *testing.T) {
+	t.Helper()
+	labtest.NeedRoot(t)
+	if err := fib.Supported(); err != nil {
+		labtest.Missing(t, "needs another kernel: %v", err)
+	}
+}
+
+// newNetwork makes the test parallel and gives it an empty network.
+func newNetwork(t *testing.T) *network {
+	t.Helper()
+	t.Parallel()
+	return anotherNetwork(t)
+}
+
+func anotherNetwork(t *testing.T) *network {
+	t.Helper()
+	needKernel(t)
+	l, err := lab.New(vtpe)
+	n := &network{T: t, lab: l}
+	n.must(err)
+	t.Cleanup(n.close)
+	return n
+}
+
+func (n *network) close() {
+	defer n.lab.Close()
+	for _, p := range n.nodes {
+		if n.Failed() && p.daemon != nil {
+			state, err := p.daemon.Read(n.ctx(), "/transport/state/drops")
+			n.Logf("drops on %s: %v %v", p.Name, state.Below("/transport/state/drops"), err)
+		}
+	}
+	for _, p := range n.nodes {
+		if p.daemon != nil {
+			if err := p.daemon.Stop(n.ctx()); err != nil {
+				n.Errorf("the daemon ended badly: %v", err)
+			}
+		}
+		if strings.Contains(p.Log(), "DATA RACE") {
+			n.Errorf("%s has a data race", p.Name)
+		}
+	}
+	for _, p := range n.nodes {
+		if n.Failed() {
+			n.Logf("log of %s:\n%s", p.Name, p.Log())
+		}
+	}
+}
+
+func (n *network) must(errs ...error) {
+	n.Helper()
+	if err := errors.Join(errs...); err != nil {
+		n.Fatal(err)
+	}
+}
+
+// ctx returns a context for one wait.
+func (n *network) ctx() context.Context {
+	ctx, cancel := context.WithTimeout(context.Background(), patience)
+	n.Cleanup(cancel)
+	return ctx
+}
+
+func (n *network) eventually(check func() error) {
+	n.Helper()
+	n.must(lab.Until(n.ctx(), check))
+}
+
+// file writes a value as JSON, and returns the file's path.
+func (n *network) file(name string, value any) string {
+	n.Helper()
+	text, err := json.MarshalIndent(value, "", "  ")
+	path := filepath.Join(n.lab.Dir, name)
+	n.must(err, os.WriteFile(path, text, 0o600))
+	return path
+}
+
+// addNode adds a node with the address 192.0.2.number.
+func (n *network) addNode(number uint8, link lab.Link) *node {
+	n.Helper()
+	host, err := n.lab.AddNode(fmt.Sprint("node", number), number, link)
+	n.must(err)
+	p := &node{Node: host, net: n}
+	n.nodes = append(n.nodes, p)
+	return p
+}
+
+// twoPEs returns neighbors that are not yet running. The first has the link.
+func (n *network) twoPEs(link lab.Link) (pe1, pe2 *node) {
+	n.Helper()
+	pe1, pe2 = n.addNode(1, link), n.addNode(2, lab.Veth)
+	pe1.neighbors = []lab.Neighbor{{Address: pe2.Address}}
+	pe2.neighbors = []lab.Neighbor{{Address: pe1.Address}}
+	return pe1, pe2
+}
+
+// reflected returns PEs that are not yet running, and have one reflector.
+func (n *network) reflected(count uint8) (pes []*node) {
+	n.Helper()
+	reflector := n.addNode(100, lab.Veth)
+	reflector.reflector = true
+	for i := range count {
+		pe := n.addNode(i+1, lab.Relayed)
+		pe.neighbors = []lab.Neighbor{{Address: reflector.Address}}
+		reflector.neighbors = append(reflector.neighbors, lab.Neighbor{Address: pe.Address, Client: true})
+		pes = append(pes, pe)
+	}
+	return pes
+}
+
+// start runs a daemon on every node, and configures it over gNMI.
+func (n *network) start() {
+	n.Helper()
+	for _, p := range n.nodes {
+		if p.reflector {
+			p.start("--no-fib")
+		} else {
+			p.start()
+		}
+		p.apply()
+	}
+}
+
+func (p *node) start(flags ...string) {
+	p.net.Helper()
+	var err error
+	p.daemon, err = p.Start(p.net.ctx(), flags...)
+	p.net.must(err)
+}
+
+func (p *node) stop() {
+	p.net.Helper()
+	p.net.must(p.daemon.Stop(p.net.ctx()))
+	p.daemon = nil
+}
+
+func (p *node) kill() {
+	p.daemon.Kill()
+	p.daemon = nil
+}
+
+func (p *node) config() lab.Config {
+	c := lab.Config{Address: p.Address, Reflector: p.reflector, Neighbors: p.neighbors}
+	for _, v := range p.vrfs {
+		c.VRFs = append(c.VRFs, v.VRF)
+	}
+	return c
+}
+
+// apply replaces the whole configuration with what the node should have.
+func (p *node) apply() {
+	p.net.Helper()
+	p.set(lab.Replace("/", p.config()))
+}
+
+func (p *node) set(edits ...lab.Edit) {
+	p.net.Helper()
+	p.net.must(p.daemon.Set(p.net.ctx(), edits...))
+}
+
+// run runs a tool inside the node.
+func (p *node) run(tool string, args ...string) string {
+	p.net.Helper()
+	labtest.NeedTool(p.net, tool)
+	out, err := p.Run(tool, args...)
+	p.net.must(err)
+	return out
+}

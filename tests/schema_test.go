@@ -1,0 +1,138 @@
+package tests
+
+import (
+	"bytes"
+	"maps"
+	"net/netip"
+	"os"
+	"os/exec"
+	"path/filepath"
+	"slices"
+	"testing"
+	"time"
+
+	"github.com/openconfig/gnmi/proto/gnmi"
+	"github.com/openconfig/gnmi/value"
+	"github.com/openconfig/goyang/pkg/yang"
+	"github.com/openconfig/ygot/ygot"
+	"github.com/openconfig/ygot/ytypes"
+	"google.golang.org/grpc/metadata"
+
+	"vtpe/gen"
+	"vtpe/internal/lab"
+	"vtpe/internal/lab/labtest"
+)
+
+// busyPE returns a PE on which every leaf is configured and everything has happened.
+func busyPE(n *network) *node {
+	n.Helper()
+	a, b := n.red(lab.Relayed)
+	network := behind[lab.IPv4].network
+	a.Static = map[netip.Prefix]string{network: a.site.Addr(lab.IPv4).String(), behind[lab.IPv6].hole: "DROP"}
+	maps.Copy(a.PM, lab.Object{"loss-threshold-ppm": 1000, "delay-threshold-ns": 1 << 33, "disabled-channel-types": []string{"DM", "DLM"}})
+	n.start()
+
+	neighbor := lab.NeighborPath(b.pe.Address)
+	static := a.path() + "/protocols/protocol[identifier=STATIC][name=STATIC]/static-routes/static[prefix=" + network.String() + "]"
+	a.pe.set(
+		lab.Update("/interfaces/interface[name=red]/config/description", "to the customer"),
+		lab.Update(a.path()+"/config", lab.Object{"description": "a customer", "table-id": 700}),
+		lab.Update(a.path()+"/interfaces/interface[id=red]/config/subinterface", 0),
+		lab.Update(static+"/config/description", "behind the site"),
+		lab.Update(static+"/next-hops/next-hop[index=0]/config/preference", 5),
+		lab.Update(static+"/next-hops/next-hop[index=0]/interface-ref/config", lab.Object{"interface": "red", "subinterface": 0}),
+		lab.Update(lab.BGPPath+"/global/config/listen-addresses", []netip.Addr{a.pe.Address}),
+		lab.Update(neighbor+"/config/description", "the other PE"),
+		lab.Update(neighbor+"/transport/config/local-address", a.pe.Address),
+		lab.Update(neighbor+"/route-reflector/config/route-reflector-cluster-id", "192.0.2.99"),
+	)
+	// Each end shuts the session down once, for a NOTIFICATION each way.
+	for _, ends := range [][2]*node{{a.pe, b.pe}, {b.pe, a.pe}} {
+		near, far := ends[0], ends[1]
+		enabled := lab.NeighborPath(far.Address) + "/config/enabled"
+		connect(a, b)
+		near.set(lab.Update(enabled, false))
+		far.awaitSession(near, false)
+		near.set(lab.Update(enabled, true))
+	}
+	connect(a, b)
+	a.lose(b, a.pe.Out, lab.IPv4, 20, 5)
+	awaitLoss(a, b, 5, 0)
+	return a.pe
+}
+
+func TestEveryStreamedLeafIsInTheSchemaAndEveryStateLeafIsFilled(t *testing.T) {
+	n := newNetwork(t)
+	pe := busyPE(n)
+	pe.set(lab.Update("/system/aaa/authentication/users/user[username=ops]/config",
+		lab.Object{"role": "SYSTEM_ROLE_ADMIN", "password": "for this test"}))
+	ctx := metadata.AppendToOutgoingContext(n.ctx(), "username", "ops", "password", "for this test")
+
+	for mode, interval := range map[string]time.Duration{"ON_CHANGE": 0, "SAMPLE": time.Second} {
+		mirror, err := pe.daemon.Watch(ctx, "/", interval)
+		n.must(err)
+		leaves, err := mirror.Leaves()
+		n.must(err)
+
+		// ygot refuses a path that the schema lacks, and a value of another type.
+		schema, err := gen.Schema()
+		n.must(err)
+		empty := stateLeaves(schema.RootSchema(), "")
+		all := len(empty)
+		for text, v := range leaves {
+			path, errPath := ygot.StringToStructuredPath(text)
+			typed, errValue := value.FromScalar(v)
+			n.must(errPath, errValue)
+			if err := ytypes.SetNode(schema.RootSchema(), schema.Root, path, typed, &ytypes.InitMissingElements{}); err != nil {
+				t.Errorf("%s: %s is %T %v: %v", mode, text, v, v, err)
+			}
+			filled, err := ygot.PathToSchemaPath(path)
+			n.must(err)
+			empty = slices.DeleteFunc(empty, func(leaf string) bool { return leaf == filled })
+		}
+		if err := schema.Validate(); err != nil {
+			t.Errorf("%s: %v", mode, err)
+		}
+		for _, leaf := range empty {
+			t.Errorf("%s: nothing fills %s", mode, leaf)
+		}
+		t.Logf("%s: %d leaves fill %d of the schema's %d state leaves", mode, len(leaves), all-len(empty), all)
+		if all == 0 {
+			t.Error("the schema has no state")
+		}
+	}
+}
+
+// stateLeaves returns the schema paths of the read-only leaves under an entry.
+func stateLeaves(e *yang.Entry, path string) (paths []string) {
+	if !e.IsDir() && e.ReadOnly() {
+		return []string{path}
+	}
+	for name, child := range e.Dir {
+		paths = append(paths, stateLeaves(child, path+"/"+name)...)
+	}
+	return paths
+}
+
+func TestYanglintAcceptsAFullGet(t *testing.T) {
+	labtest.NeedTool(t, "yanglint")
+	n := newNetwork(t)
+	document, err := busyPE(n).daemon.Document(n.ctx(), gnmi.GetRequest_ALL)
+	n.must(err)
+	dir := filepath.Join(labtest.Root(t), "yang")
+	modules, err := filepath.Glob(filepath.Join(dir, "*.yang"))
+	n.must(err)
+	lint := func(document []byte) (string, error) {
+		file := filepath.Join(t.TempDir(), "get.json")
+		n.must(os.WriteFile(file, document, 0o600))
+		out, err := exec.CommandContext(n.ctx(), "yanglint", slices.Concat([]string{"-p", dir, "-t", "data"}, modules, []string{file})...).CombinedOutput()
+		return string(out), err
+	}
+	if out, err := lint(document); err != nil || out != "" {
+		t.Errorf("yanglint: %v\n%s\nin %s", err, out, document)
+	}
+	// This shows both that the measurements are there and that yanglint reads them.
+	if _, err := lint(bytes.Replace(document, []byte(`"DIRECT"`), []byte(`"GUESSED"`), 1)); err == nil {
+		t.Error("yanglint accepts a loss method that does not exist")
+	}
+}

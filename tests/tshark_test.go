@@ -1,0 +1,153 @@
+package tests
+
+import (
+	"bytes"
+	"encoding/binary"
+	"encoding/xml"
+	"fmt"
+	"os/exec"
+	"slices"
+	"strings"
+	"testing"
+
+	"vtpe/internal/lab"
+	"vtpe/internal/lab/labtest"
+)
+
+// An element is a packet, a protocol or a field as tshark reads it, in PDML.
+type element struct {
+	Name     string    `xml:"name,attr"`
+	Show     string    `xml:"show,attr"`
+	Children []element `xml:",any"`
+}
+
+// find returns the elements of that name at any depth.
+func (e element) find(name string) (found []element) {
+	for _, c := range e.Children {
+		if c.Name == name {
+			found = append(found, c)
+		}
+		found = append(found, c.find(name)...)
+	}
+	return found
+}
+
+// field returns the values of every field of that name, joined by commas.
+func (e element) field(name string) string {
+	var values []string
+	for _, f := range e.find(name) {
+		values = append(values, f.Show)
+	}
+	return strings.Join(values, ",")
+}
+
+type fields map[string]any
+
+func (e element) check(wanted fields) error {
+	for name, value := range wanted {
+		if got := e.field(name); got != fmt.Sprint(value) {
+			return fmt.Errorf("tshark reads %s as %q, want %v", name, got, value)
+		}
+	}
+	return nil
+}
+
+// dissect returns tshark's reading of each frame.
+func (n *network) dissect(frames []lab.Frame) []element {
+	n.Helper()
+	const magic, version, snapLength, ethernet = 0xa1b2c3d4, 4<<16 | 2, 1 << 16, 1
+	var pcap bytes.Buffer
+	words := func(w ...uint32) { n.must(binary.Write(&pcap, binary.LittleEndian, w)) }
+	words(magic, version, 0, 0, snapLength, ethernet)
+	for _, f := range frames {
+		words(uint32(f.Entered.Unix()), uint32(f.Entered.Nanosecond()/1000), uint32(len(f.Bytes)), uint32(len(f.Bytes)))
+		pcap.Write(f.Bytes)
+	}
+	cmd := exec.CommandContext(n.ctx(), "tshark", "-n", "-r", "-", "-T", "pdml", "-o", "ip.check_checksum:TRUE", "-o", "udp.check_checksum:TRUE")
+	cmd.Stdin = &pcap
+	out, err := cmd.Output()
+	var document element
+	n.must(err, xml.Unmarshal(out, &document))
+	if len(document.Children) != len(frames) {
+		n.Fatalf("tshark read %d of %d frames", len(document.Children), len(frames))
+	}
+	return document.Children
+}
+
+func TestTsharkReadsOurVPNRoutes(t *testing.T) {
+	labtest.NeedTool(t, "tshark")
+	n := newNetwork(t)
+	a, b := n.red(lab.Relayed)
+	a.RD, a.Export = "65000:77", []string{redTarget, "192.0.2.1:9"}
+	a.pe.Out.Record()
+	n.start()
+	connect(a, b)
+
+	const reach = "bgp.update.path_attribute.mp_reach_nlri."
+	var updates []element
+	for _, packet := range n.dissect(a.pe.Out.Recorded(func(f lab.Frame) bool { return f.Labels == nil })) {
+		for _, message := range packet.find("bgp") {
+			if message.field(reach+"safi") == "128" {
+				updates = append(updates, message)
+			}
+		}
+	}
+	common := fields{
+		"_ws.expert":                           "",
+		"bgp.update.path_attribute.local_pref": 100,
+		"bgp.ext_com.stype_tr_as2":             "0x02",
+		"bgp.ext_com.value_as2":                65000,
+		"bgp.ext_com.value_an4":                1,
+		"bgp.ext_com.stype_tr_IP4":             "0x02",
+		"bgp.ext_com.value_IP4":                "192.0.2.1",
+		"bgp.ext_com.value_an2":                9,
+		reach + "next_hop.rd":                  "0:0",
+	}
+	for afi, wanted := range map[string]fields{
+		"1": {
+			reach + "next_hop.ipv4":         "192.0.2.1",
+			"bgp.label_stack":               fmt.Sprintf("%d (bottom)", a.vpnLabel()),
+			"bgp.rd":                        "65000:77",
+			"bgp.prefix_length":             24 + 64 + 24,
+			"bgp.mp_reach_nlri_ipv4_prefix": "198.18.1.0",
+		},
+		"2": {
+			reach + "next_hop.ipv6": "::ffff:192.0.2.1",
+			"bgp.label_stack":       fmt.Sprintf("Label Stack=%d (bottom) RD=65000:77, IPv6=2001:db8:1::/64", a.vpnLabel()),
+		},
+	} {
+		i := slices.IndexFunc(updates, func(u element) bool { return u.field(reach+"afi") == afi })
+		if i < 0 {
+			t.Fatalf("tshark finds no VPN route of AFI %s", afi)
+		}
+		n.must(updates[i].check(common), updates[i].check(wanted))
+	}
+}
+
+func TestTsharkReadsOurLabelStacks(t *testing.T) {
+	labtest.NeedTool(t, "tshark")
+	n := newNetwork(t)
+	a, b := n.red(lab.Relayed)
+	n.start()
+	connect(a, b)
+	vt, vpn, shape := b.vtLabel(a), b.vpnLabel(), lab.Shape{TTL: 40, TOS: 0x68}
+
+	a.pe.Out.Record()
+	frames := a.pe.Out.Recorded(a.deliver(b, lab.IPv4, 1, shape).Carries)
+	a.pe.set(lab.Update(a.path()+"/vt/config/label-mode", "REPLACE"))
+	a.awaitStack(b, vt)
+	frames = append(frames, a.pe.Out.Recorded(a.deliver(b, lab.IPv6, 1, shape).Carries)...)
+
+	const good = 1
+	tunnel := fields{"gre.flags_and_version": "0x0000", "gre.proto": "0x8847", "udp.checksum.status": good}
+	packets := n.dissect(frames)
+	n.must(packets[0].check(tunnel), packets[0].check(fields{
+		"ip.src": "192.0.2.1,198.18.1.2", "ip.dst": "192.0.2.2,198.18.2.2", "ip.checksum.status": "1,1",
+		"mpls.label": fmt.Sprintf("%d,%d", vt, vpn), "mpls.bottom": "0,1", "mpls.exp": "3,3", "mpls.ttl": "39,39",
+	}))
+	n.must(packets[1].check(tunnel), packets[1].check(fields{
+		"ip.src": "192.0.2.1", "ip.dst": "192.0.2.2", "ip.checksum.status": good, "ip.flags.df": 1,
+		"ipv6.src": "2001:db8:1::2", "ipv6.dst": "2001:db8:2::2",
+		"mpls.label": vt, "mpls.bottom": 1, "mpls.exp": 3, "mpls.ttl": 39,
+	}))
+}
