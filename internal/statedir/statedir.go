@@ -9,6 +9,7 @@ import (
 	"strconv"
 	"strings"
 	"sync"
+	"sync/atomic"
 
 	"golang.org/x/sys/unix"
 )
@@ -24,10 +25,10 @@ var stateFiles = []string{"running.json", "kernel.json", "labels.json"}
 
 // Dir is an open and locked state directory. It is safe for concurrent use.
 type Dir struct {
-	path string
-
-	mu     sync.Mutex // serialises writes, which share temporary names
-	handle *os.File   // holds the lock; nil once closed
+	path    string
+	handle  *os.File // holds the lock
+	closed  atomic.Bool
+	writers sync.Map // a *sync.Mutex for each name, whose writes share a temporary file
 }
 
 // Default returns the directory to use when the operator names none:
@@ -114,14 +115,26 @@ func (d *Dir) ReadFile(name string) ([]byte, error) { return os.ReadFile(d.Path(
 // WriteFile replaces the named file atomically, and returns once the change is
 // on disk. Only the daemon's user can read the file.
 func (d *Dir) WriteFile(name string, data []byte) error {
-	d.mu.Lock()
-	defer d.mu.Unlock()
-	if d.handle == nil {
+	return d.WriteFileIf(name, data, func() error { return nil })
+}
+
+// WriteFileIf is [Dir.WriteFile] in two steps: once data is safely on disk it
+// calls step, and only if that succeeds does data replace the file. A full disk
+// is thus found before step runs. step may write other files.
+func (d *Dir) WriteFileIf(name string, data []byte, step func() error) error {
+	if d.closed.Load() {
 		return fmt.Errorf("write %s: %w", d.Path(name), fs.ErrClosed)
 	}
+	mu, _ := d.writers.LoadOrStore(name, new(sync.Mutex))
+	mu.(*sync.Mutex).Lock()
+	defer mu.(*sync.Mutex).Unlock()
+
 	// With a fixed name, crashes leave one stray file at most.
 	temp := d.Path("." + name + ".new")
 	err := writeSynced(temp, data)
+	if err == nil {
+		err = step()
+	}
 	if err == nil {
 		err = os.Rename(temp, d.Path(name))
 	}
@@ -145,9 +158,7 @@ func writeSynced(path string, data []byte) error {
 
 // Remove deletes the named file durably. A file that is absent is no error.
 func (d *Dir) Remove(name string) error {
-	d.mu.Lock()
-	defer d.mu.Unlock()
-	if d.handle == nil {
+	if d.closed.Load() {
 		return fmt.Errorf("remove %s: %w", d.Path(name), fs.ErrClosed)
 	}
 	if err := os.Remove(d.Path(name)); err != nil && !errors.Is(err, fs.ErrNotExist) {
@@ -158,14 +169,10 @@ func (d *Dir) Remove(name string) error {
 
 // Close releases the lock. Closing again does nothing.
 func (d *Dir) Close() error {
-	d.mu.Lock()
-	defer d.mu.Unlock()
-	if d.handle == nil {
+	if d.handle == nil || d.closed.Swap(true) {
 		return nil
 	}
 	// A child between fork and exec shares the descriptor, and would keep
 	// the lock past a plain close.
-	err := errors.Join(unix.Flock(int(d.handle.Fd()), unix.LOCK_UN), d.handle.Close())
-	d.handle = nil
-	return err
+	return errors.Join(unix.Flock(int(d.handle.Fd()), unix.LOCK_UN), d.handle.Close())
 }

@@ -1,0 +1,16 @@
+// Package server is vtpe's gNMI target: the one way in for configuration, and
+// the one way out for state.
+//
+// Configuration is an immutable tree (internal/tree) that follows the YANG
+// schema (internal/schema). A Set or a file edits a copy, which the datastore
+// (internal/store) checks, hands to the [Backend], stores and publishes.
+//
+// State is not kept here. A read walks the published tree and asks each
+// [Source] for the rest, one list entry at a time:
+//
+//	request → selection → pass over tree and sources → records → Get's JSON, or Notifications
+//
+// Each subscriber reads for itself, in its own goroutine, when it is ready to
+// send. No queue grows behind a slow one: it holds a bounded set of entries to
+// look at again, and gets their latest values.
+package server

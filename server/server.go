@@ -1,0 +1,141 @@
+package server
+
+import (
+	"cmp"
+	"context"
+	"errors"
+	"fmt"
+	"log/slog"
+	"net"
+	"time"
+
+	"golang.org/x/time/rate"
+	"google.golang.org/grpc"
+	"google.golang.org/grpc/credentials"
+	"google.golang.org/grpc/credentials/insecure"
+
+	"vtpe/internal/statedir"
+	"vtpe/server/internal/auth"
+	"vtpe/server/internal/store"
+)
+
+// Options configure a Server. Dir and Backend are required.
+type Options struct {
+	Log *slog.Logger // nil means slog's default
+	Dir *statedir.Dir
+
+	// ConfigFile, if set, replaces the stored configuration when it is new or
+	// has changed since it was last applied.
+	ConfigFile string
+	// Listen is host:port or unix:///path; empty means 127.0.0.1:57400. An
+	// address beyond loopback needs a user with a password, or TLSClientCA.
+	Listen string
+
+	Backend Backend
+	Sources []Source
+	Changes *Changes // nil if no Source announces its changes
+
+	// TLSCert and TLSKey name the operator's PEM files, which are followed as
+	// they change. Without them the server makes a certificate and keeps it in
+	// Dir.
+	TLSCert, TLSKey string
+	// TLSClientCA, if set, names the PEM file of the authorities by one of which
+	// every client's certificate must be signed.
+	TLSClientCA string
+	// Plaintext turns TLS off. It is refused beyond loopback.
+	Plaintext bool
+}
+
+// Server is a gNMI target.
+type Server struct {
+	log      *slog.Logger
+	loginLog *rate.Limiter // anyone who can connect can cause these lines
+	listener net.Listener
+	grpc     *grpc.Server
+
+	auth    *auth.Authenticator
+	store   *store.Store
+	sources []*source
+	changes *Changes
+
+	gets, subscribers chan struct{} // semaphores
+}
+
+// New checks the stored configuration or the file, listens, and applies the
+// configuration. If any step fails, the Backend is as it was. The caller must
+// go on to [Server.Serve], which releases what New has taken.
+func New(o Options) (_ *Server, err error) {
+	s := &Server{
+		log: cmp.Or(o.Log, slog.Default()), loginLog: rate.NewLimiter(rate.Every(time.Second), 20),
+		changes: cmp.Or(o.Changes, NewChanges()),
+		gets:    make(chan struct{}, maxGets), subscribers: make(chan struct{}, maxSubscribers),
+	}
+	if s.sources, err = bindSources(o.Sources, s.log); err != nil {
+		return nil, err
+	}
+	at, err := resolve(cmp.Or(o.Listen, "127.0.0.1:57400"))
+	if err != nil {
+		return nil, err
+	}
+	s.auth = auth.New(at.exposed(), o.TLSClientCA != "")
+	var start func() error
+	s.store, start, err = store.Open(store.Options{
+		Log: s.log, Dir: o.Dir, File: o.ConfigFile,
+		Admit: s.auth.Admit, Check: placed(o.Backend.Check), Apply: placed(o.Backend.Apply),
+	})
+	if err != nil {
+		return nil, err
+	}
+	creds, err := s.credentials(o, at)
+	if err != nil {
+		return nil, err
+	}
+	if s.listener, err = at.listen(); err != nil {
+		return nil, fmt.Errorf("gNMI: %w", err)
+	}
+	if err := start(); err != nil {
+		return nil, errors.Join(err, s.listener.Close())
+	}
+	s.grpc = s.newGRPC(creds)
+	return s, nil
+}
+
+func (s *Server) credentials(o Options, at endpoint) (_ credentials.TransportCredentials, err error) {
+	files := auth.Files{Cert: o.TLSCert, Key: o.TLSKey, ClientCA: o.TLSClientCA}
+	switch {
+	case o.Plaintext && at.exposed():
+		return nil, fmt.Errorf("gNMI without TLS is for loopback only, not %s", at.address)
+	case o.Plaintext && files != auth.Files{}:
+		return nil, errors.New("gNMI without TLS takes no certificates")
+	case o.Plaintext:
+		return insecure.NewCredentials(), nil
+	case (files.Cert == "") != (files.Key == ""):
+		return nil, errors.New("a TLS certificate and its key go together; give both or neither")
+	case files.Cert == "":
+		if files.Cert, files.Key, err = auth.SelfSigned(o.Dir, at.ip); err != nil {
+			return nil, fmt.Errorf("make a TLS certificate: %w", err)
+		}
+	}
+	config, err := auth.TLS(files, s.log)
+	if err != nil {
+		return nil, err
+	}
+	return credentials.NewTLS(config), nil
+}
+
+// Addr returns the address on which the server listens.
+func (s *Server) Addr() net.Addr { return s.listener.Addr() }
+
+// Serve answers clients until ctx ends, which is no error. When it returns, a
+// commit that was not confirmed has been rolled back, and neither the Backend
+// nor a Source will be called again.
+func (s *Server) Serve(ctx context.Context) error {
+	stop := context.AfterFunc(ctx, s.grpc.Stop)
+	defer stop()
+	err := s.grpc.Serve(s.listener)
+	s.grpc.Stop() // waits for the handlers
+	if errors.Is(err, grpc.ErrServerStopped) {
+		err = nil
+	}
+	return errors.Join(err, s.store.Close())
+}

@@ -1,0 +1,116 @@
+package server
+
+import (
+	"context"
+	"log/slog"
+	"slices"
+	"strings"
+	"time"
+
+	gpb "github.com/openconfig/gnmi/proto/gnmi"
+	"github.com/openconfig/ygot/ygot"
+	"google.golang.org/grpc"
+	"google.golang.org/grpc/credentials"
+	_ "google.golang.org/grpc/encoding/gzip" // for clients that compress
+	"google.golang.org/grpc/keepalive"
+	"google.golang.org/grpc/peer"
+	"google.golang.org/grpc/reflection"
+	"google.golang.org/grpc/status"
+
+	"vtpe/server/internal/auth"
+)
+
+// newGRPC registers every method as a stream, which is the same on the wire.
+// gRPC reads a unary request before any interceptor runs; this way nobody makes
+// the server take in a large message without having logged in.
+func (s *Server) newGRPC(creds credentials.TransportCredentials) *grpc.Server {
+	g := grpc.NewServer(
+		grpc.Creds(creds),
+		grpc.StreamInterceptor(s.authenticate),
+		grpc.MaxRecvMsgSize(maxMessageBytes),
+		grpc.MaxHeaderListSize(16<<10),
+		grpc.MaxConcurrentStreams(maxStreams),
+		grpc.ConnectionTimeout(10*time.Second),
+		grpc.KeepaliveParams(keepalive.ServerParameters{Time: time.Minute}), // frees a vanished subscriber's place
+		grpc.KeepaliveEnforcementPolicy(keepalive.EnforcementPolicy{MinTime: 5 * time.Second, PermitWithoutStream: true}),
+		grpc.WaitForHandlers(true),
+	)
+	g.RegisterService(&grpc.ServiceDesc{
+		ServiceName: gpb.GNMI_ServiceDesc.ServiceName,
+		Metadata:    gpb.GNMI_ServiceDesc.Metadata,
+		Streams: []grpc.StreamDesc{
+			{StreamName: "Capabilities", Handler: unary(s.capabilities), ServerStreams: true},
+			{StreamName: "Get", Handler: unary(s.get), ServerStreams: true},
+			{StreamName: "Set", Handler: unary(s.set), ServerStreams: true},
+			{StreamName: "Subscribe", Handler: s.subscribe, ServerStreams: true, ClientStreams: true},
+		},
+	}, nil)
+	reflection.Register(g)
+	return g
+}
+
+func unary[Request, Response any](answer func(context.Context, *Request) (*Response, error)) grpc.StreamHandler {
+	return func(_ any, stream grpc.ServerStream) error {
+		req := new(Request)
+		if err := stream.RecvMsg(req); err != nil {
+			return err
+		}
+		resp, err := answer(stream.Context(), req)
+		if err != nil {
+			return err
+		}
+		return stream.SendMsg(resp)
+	}
+}
+
+type callerKey struct{}
+
+func callerOf(ctx context.Context) auth.Identity {
+	id, _ := ctx.Value(callerKey{}).(auth.Identity)
+	return id
+}
+
+type identifiedStream struct {
+	grpc.ServerStream
+	ctx context.Context
+}
+
+func (s identifiedStream) Context() context.Context { return s.ctx }
+
+func (s *Server) authenticate(srv any, stream grpc.ServerStream, info *grpc.StreamServerInfo, handle grpc.StreamHandler) error {
+	id, err := s.auth.Authenticate(stream.Context(), s.store.Snapshot().Root)
+	ctx := context.WithValue(stream.Context(), callerKey{}, id)
+	if err == nil {
+		return handle(srv, identifiedStream{stream, ctx})
+	}
+	if s.loginLog.Allow() {
+		s.logFor(ctx).Warn("login refused", "rpc", info.FullMethod, "reason", status.Convert(err).Message())
+	}
+	return err
+}
+
+// logFor returns a logger that names the caller of an RPC.
+func (s *Server) logFor(ctx context.Context) *slog.Logger {
+	log := s.log.With("user", callerOf(ctx).Name)
+	if p, ok := peer.FromContext(ctx); ok {
+		log = log.With("peer", p.Addr.String())
+	}
+	return log
+}
+
+// describePath writes a client's path, which may be malformed, for people.
+func describePath(prefix, path *gpb.Path) string {
+	text, err := ygot.PathToString(&gpb.Path{Elem: slices.Concat(prefix.GetElem(), path.GetElem())})
+	if err != nil {
+		return "(a malformed path)"
+	}
+	return clip(text)
+}
+
+func clip(text string) string {
+	const most = 400
+	if len(text) > most {
+		return strings.ToValidUTF8(text[:most], "") + "..."
+	}
+	return text
+}
