@@ -134,3 +134,8 @@ func (m tunnelMTU) add(k *kernel) error {
 }
 
 func (tunnelMTU) remove(*kernel) error { return nil }
+
+// ReservedInterface reports whether an interface can never be a port or a core interface.
+func ReservedInterface(name string) bool {
+	return name == insideName || name == outsideName || name == "lo"
+}

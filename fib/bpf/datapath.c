@@ -21,6 +21,12 @@ INLINE bool parse_frame(struct __sk_buff *skb, struct packet *p)
 	return parse(skb, ETH_HLEN, skb->protocol == bpf_htons(ETH_P_IPV6), p);
 }
 
+/* Fails if another tag was below it, which would leave by the next interface with the packet. */
+INLINE bool strip_priority_tag(struct __sk_buff *skb)
+{
+	return !skb->vlan_present || (!bpf_skb_vlan_pop(skb) && !skb->vlan_present);
+}
+
 /* Ingress of an interface in a VRF. */
 SEC("tc")
 int from_customer(struct __sk_buff *skb)
@@ -35,8 +41,8 @@ int from_customer(struct __sk_buff *skb)
 	/* These are for an interface stacked on this one; without one, the kernel drops them. */
 	if (skb->pkt_type == PACKET_OTHERHOST || (skb->vlan_present && skb->vlan_tci & VLAN_ID_MASK))
 		return TC_ACT_UNSPEC;
-	if (skb->vlan_present && bpf_skb_vlan_pop(skb)) /* a tag with only a priority */
-		return drop(DROP_MALFORMED);
+	if (!strip_priority_tag(skb))
+		return drop(DROP_NOT_IP);
 
 	if (skb->protocol == bpf_htons(ETH_P_ARP))
 		return to_host(skb, table, FROM_PORT);
@@ -61,7 +67,7 @@ int from_core(struct __sk_buff *skb)
 
 	if (!is_our_tunnel(skb, &o))
 		return TC_ACT_UNSPEC;
-	if (skb->vlan_present && bpf_skb_vlan_pop(skb))
+	if (!strip_priority_tag(skb))
 		return drop(DROP_MALFORMED);
 	return decapsulate(skb, &o);
 }

@@ -1,0 +1,68 @@
+package main
+
+import (
+	"context"
+	"log/slog"
+	"os"
+	"os/signal"
+	"syscall"
+
+	"github.com/spf13/cobra"
+
+	"vtpe/internal/router"
+	"vtpe/internal/statedir"
+	"vtpe/server"
+)
+
+func newRunCommand() *cobra.Command {
+	var (
+		options  server.Options
+		stateDir string
+		noFIB    bool
+	)
+	c := &cobra.Command{
+		Use:   "run",
+		Short: "Run the daemon",
+		Long: "Run the daemon until SIGINT or SIGTERM. The kernel goes on forwarding afterwards,\n" +
+			"until `vtpe cleanup`.",
+		Args: cobra.NoArgs,
+		RunE: func(c *cobra.Command, _ []string) error {
+			ctx, stop := signal.NotifyContext(c.Context(), os.Interrupt, syscall.SIGTERM)
+			defer stop()
+			return run(ctx, options, stateDir, noFIB)
+		},
+	}
+	c.Flags().StringVar(&options.ConfigFile, "config", "", "YAML or JSON `file` that replaces the running configuration when it is new or has changed")
+	c.Flags().StringVar(&options.Listen, "gnmi", "127.0.0.1:57400", "`address` on which to serve gNMI")
+	c.Flags().BoolVar(&noFIB, "no-fib", false, "run the control plane alone: no forwarding, no measurement, no need for root")
+	addStateDirFlag(c, &stateDir)
+	addServerFlags(c.Flags(), &options)
+	return c
+}
+
+func addStateDirFlag(c *cobra.Command, path *string) {
+	c.Flags().StringVar(path, "state-dir", statedir.Default(), "`directory` that holds the running configuration")
+}
+
+func run(ctx context.Context, o server.Options, stateDir string, noFIB bool) error {
+	dir, err := statedir.Open(stateDir)
+	if err != nil {
+		return err
+	}
+	defer dir.Close()
+	o.Log, o.Dir, o.Changes = slog.New(slog.NewTextHandler(os.Stderr, nil)), dir, server.NewChanges()
+
+	r, err := router.New(router.Options{Log: o.Log, Dir: dir, Changes: o.Changes, NoFIB: noFIB})
+	if err != nil {
+		return err
+	}
+	defer r.Close()
+	o.Backend, o.Sources = r, r.Sources()
+
+	s, err := server.New(o)
+	if err != nil {
+		return err
+	}
+	o.Log.Info("vtpe is running", "version", versionText(), "gnmi", s.Addr().String(), "state-dir", stateDir)
+	return s.Serve(ctx)
+}

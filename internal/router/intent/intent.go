@@ -1,0 +1,178 @@
+package intent
+
+import (
+	"cmp"
+	"fmt"
+	"iter"
+	"maps"
+	"net/netip"
+	"slices"
+	"strings"
+
+	"vtpe/bgp"
+	"vtpe/bgp/l3vpn"
+	"vtpe/fib"
+	"vtpe/gen"
+	"vtpe/server"
+)
+
+// DefaultInstance is the name of the global network instance.
+const DefaultInstance = "default"
+
+// Intent is one configuration, divided among those who carry it out.
+type Intent struct {
+	BGP      bgp.Config
+	Protocol string // the name under which BGP is configured
+	FIB      fib.Config
+	VPNs     []l3vpn.VRF   // the VRFs that have a route distinguisher
+	VT       map[string]VT // those of them that make tunnels
+}
+
+type (
+	instance = gen.VtpeNetworkInstance_NetworkInstances_NetworkInstance
+	protocol = gen.VtpeNetworkInstance_NetworkInstances_NetworkInstance_Protocols_Protocol
+)
+
+// reader holds what one part of the tree must know of another.
+type reader struct {
+	Intent
+	root  *gen.Root
+	owner map[string]string // interface to what uses it, in words
+}
+
+// Read translates a tree that has its defaults filled in. An error is a *server.ConfigError.
+func Read(root *gen.Root) (*Intent, error) {
+	r := &reader{Intent: Intent{VT: map[string]VT{}}, root: root, owner: map[string]string{}}
+	var instances map[string]*instance
+	if root.NetworkInstances != nil {
+		instances = root.NetworkInstances.NetworkInstance
+	}
+
+	if global := instances[DefaultInstance]; global != nil {
+		if err := r.readGlobal(global); err != nil {
+			return nil, err
+		}
+	}
+	if err := r.readTransport(); err != nil {
+		return nil, err
+	}
+	r.readInterfaces()
+	for name, ni := range sorted(instances) {
+		if name != DefaultInstance {
+			if err := r.readVRF(name, ni); err != nil {
+				return nil, err
+			}
+		}
+	}
+	return &r.Intent, nil
+}
+
+func (r *reader) readGlobal(ni *instance) error {
+	at := InstancePath(DefaultInstance)
+	switch c := ni.Config; {
+	case c.Type != gen.VtpeNetworkInstance_NETWORK_INSTANCE_TYPE_DEFAULT_INSTANCE:
+		return at.Errorf("config/type", "the instance named %q is the global one: want DEFAULT_INSTANCE", DefaultInstance)
+	case c.RouteDistinguisher != nil:
+		return at.Errorf("config/route-distinguisher", "only a VRF has a route distinguisher")
+	case c.TableId != nil:
+		return at.Errorf("config/table-id", "the global instance is the host's main table")
+	case ni.Interfaces != nil && len(ni.Interfaces.Interface) > 0:
+		return at.Errorf("interfaces", "the host configures the global instance's interfaces: name those that carry tunnels in /transport/config/core-interfaces")
+	}
+	for at, p := range protocols(at, ni) {
+		if p.Identifier != gen.VtpeNetworkInstance_INSTALL_PROTOCOL_TYPE_BGP {
+			return at.Errorf("", "the host configures the global instance's routes: static routes belong in a VRF")
+		}
+		if r.Protocol != "" {
+			return at.Errorf("", "BGP is already configured under the name %q", r.Protocol)
+		}
+		if err := r.readBGP(at, p); err != nil {
+			return err
+		}
+	}
+	return nil
+}
+
+func (r *reader) readTransport() error {
+	const at = Path("/transport/config")
+	r.FIB.Source = r.BGP.RouterID
+	c := r.root.GetTransport().GetConfig()
+	if c == nil {
+		return nil
+	}
+	if c.SourceAddress != nil {
+		var err error
+		if r.FIB.Source, err = unicast(*c.SourceAddress); err != nil {
+			return at.Errorf("source-address", "%w", err)
+		}
+	}
+	for _, name := range c.CoreInterfaces {
+		if err := r.claim(name, "a core interface"); err != nil {
+			return at.Errorf("core-interfaces", "%w", err)
+		}
+	}
+	r.FIB.CoreInterfaces = c.CoreInterfaces
+	return nil
+}
+
+// protocols yields an instance's protocols with their paths.
+func protocols(at Path, ni *instance) iter.Seq2[Path, *protocol] {
+	byPath := map[Path]*protocol{}
+	if ni.Protocols != nil {
+		for key, p := range ni.Protocols.Protocol {
+			byPath[at.entry("protocols/protocol", "identifier", key.Identifier.String(), "name", key.Name)] = p
+		}
+	}
+	return sorted(byPath)
+}
+
+// sorted yields a list's entries in key order.
+func sorted[K cmp.Ordered, V any](list map[K]V) iter.Seq2[K, V] {
+	return func(yield func(K, V) bool) {
+		for _, key := range slices.Sorted(maps.Keys(list)) {
+			if !yield(key, list[key]) {
+				return
+			}
+		}
+	}
+}
+
+// value returns a leaf's value, or zero if it is unset.
+func value[T any](leaf *T) (v T) {
+	if leaf != nil {
+		v = *leaf
+	}
+	return v
+}
+
+func unicast(text string) (netip.Addr, error) {
+	a, err := netip.ParseAddr(text)
+	if err == nil && (a.IsUnspecified() || a.IsMulticast() || a.Is4In6() || a == netip.AddrFrom4([4]byte{255, 255, 255, 255})) {
+		err = fmt.Errorf("%s is not a unicast address", text)
+	}
+	return a, err
+}
+
+// Path is a gNMI path as text.
+type Path string
+
+// InstancePath returns the path of a network instance.
+func InstancePath(name string) Path {
+	return Path("").entry("network-instances/network-instance", "name", name)
+}
+
+var escapeKey = strings.NewReplacer(`\`, `\\`, `]`, `\]`)
+
+// entry takes the names and values of a list's keys, in turn.
+func (p Path) entry(list string, keys ...string) Path {
+	text := string(p) + "/" + list
+	for pair := range slices.Chunk(keys, 2) {
+		text += "[" + pair[0] + "=" + escapeKey.Replace(pair[1]) + "]"
+	}
+	return Path(text)
+}
+
+// Errorf reports a fault in the node at a path below p.
+func (p Path) Errorf(below, format string, args ...any) error {
+	return &server.ConfigError{Path: strings.TrimSuffix(string(p)+"/"+below, "/"), Err: fmt.Errorf(format, args...)}
+}

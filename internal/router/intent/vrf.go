@@ -1,0 +1,105 @@
+package intent
+
+import (
+	"math"
+	"time"
+
+	"vtpe/bgp/l3vpn"
+	"vtpe/bgp/wire"
+	"vtpe/fib"
+	"vtpe/gen"
+	"vtpe/pm"
+)
+
+// VT is how a VRF uses and measures its tunnels.
+type VT struct {
+	Replace bool // the VT label stands in for the VPN label
+	PM      pm.Config
+}
+
+func (r *reader) readVRF(name string, ni *instance) (err error) {
+	at := InstancePath(name)
+	if ni.Config.Type != gen.VtpeNetworkInstance_NETWORK_INSTANCE_TYPE_L3VRF {
+		return at.Errorf("config/type", "the global instance must be named %q: want L3VRF", DefaultInstance)
+	}
+	v := fib.VRF{Name: name, Table: value(ni.Config.TableId)}
+	if ni.Config.TableId != nil && fib.ReservedTable(v.Table) {
+		return at.Errorf("config/table-id", "routing table %d is reserved: choose another, or leave it unset", v.Table)
+	}
+	if v.Ports, err = r.readPorts(at, name, ni); err != nil {
+		return err
+	}
+	if v.Statics, err = readStatics(at, ni, v.Ports); err != nil {
+		return err
+	}
+	r.FIB.VRFs = append(r.FIB.VRFs, v)
+	return r.readVPN(at, name, ni)
+}
+
+func (r *reader) readVPN(at Path, name string, ni *instance) (err error) {
+	vpn := l3vpn.VRF{Name: name}
+	if c := ni.GetInterInstancePolicies().GetImportExportPolicy().GetConfig(); c != nil {
+		const policy = "inter-instance-policies/import-export-policy/config/"
+		if vpn.Import, err = readTargets(at, policy+"import-route-target", c.ImportRouteTarget); err != nil {
+			return err
+		}
+		if vpn.Export, err = readTargets(at, policy+"export-route-target", c.ExportRouteTarget); err != nil {
+			return err
+		}
+	}
+	if ni.Config.RouteDistinguisher == nil {
+		if len(vpn.Import)+len(vpn.Export) > 0 {
+			return at.Errorf("config/route-distinguisher", "a VRF with route targets needs a route distinguisher")
+		}
+		return nil
+	}
+	if vpn.RD, err = wire.ParseRD(*ni.Config.RouteDistinguisher); err != nil {
+		return at.Errorf("config/route-distinguisher", "%w", err)
+	}
+	if c := ni.Vt.Config; *c.Enabled {
+		vpn.WaitForLabel = *c.WaitForLabel
+		r.VT[name] = VT{Replace: c.LabelMode == gen.VtpeVt_LabelMode_REPLACE, PM: r.readPM(vpn.RD, ni)}
+	}
+	r.VPNs = append(r.VPNs, vpn)
+	return nil
+}
+
+func readTargets(at Path, leaf string, texts []string) ([]wire.RouteTarget, error) {
+	if len(texts) > l3vpn.MaxTargets {
+		return nil, at.Errorf(leaf, "%d route targets, and at most %d fit an UPDATE", len(texts), l3vpn.MaxTargets)
+	}
+	var targets []wire.RouteTarget
+	for _, text := range texts {
+		t, err := wire.ParseRouteTarget(text)
+		if err != nil {
+			return nil, at.Errorf(leaf, "%w", err)
+		}
+		targets = append(targets, t)
+	}
+	return targets, nil
+}
+
+var channelTypes = map[gen.E_VtpeVt_ChannelType]pm.ChannelType{
+	gen.VtpeVt_ChannelType_DLM:    pm.DLM,
+	gen.VtpeVt_ChannelType_DM:     pm.DM,
+	gen.VtpeVt_ChannelType_DLM_DM: pm.DLMDM,
+}
+
+func (r *reader) readPM(rd wire.RD, ni *instance) pm.Config {
+	leaves := ni.Vt.Pm.Config
+	c := pm.Config{
+		LocalPE:          r.FIB.Source,
+		LocalRD:          uint64(rd),
+		Enabled:          *leaves.Enabled,
+		Interval:         time.Duration(*leaves.IntervalMs) * time.Millisecond,
+		Class:            *leaves.TrafficClass,
+		LossThresholdPPM: leaves.LossThresholdPpm,
+	}
+	if leaves.DelayThresholdNs != nil {
+		c.DelayThreshold = new(time.Duration(min(*leaves.DelayThresholdNs, math.MaxInt64)))
+	}
+	for _, t := range leaves.DisabledChannelTypes {
+		c.Disabled = append(c.Disabled, channelTypes[t])
+	}
+	return c
+}

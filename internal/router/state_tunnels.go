@@ -1,0 +1,129 @@
+package router
+
+import (
+	"cmp"
+	"maps"
+	"net/netip"
+	"slices"
+
+	"vtpe/bgp/wire"
+	"vtpe/fib"
+	"vtpe/pm"
+)
+
+// read holds the lock for one VRF's keys, or one tunnel, at a time.
+func (t *tunnels) read(asked []string, emit emitter) {
+	var l leaves
+	for _, vrf := range t.vrfNames(asked[0]) {
+		for _, key := range t.keys(vrf, asked[1], asked[2]) {
+			if l = l[:0]; t.describe(key, &l) {
+				emit(tunnelKeys(key), l)
+			}
+		}
+	}
+}
+
+func (t *tunnels) vrfNames(asked string) []string {
+	if asked != "" {
+		return []string{asked}
+	}
+	t.mu.Lock()
+	defer t.mu.Unlock()
+	return slices.Sorted(maps.Keys(t.vrfs))
+}
+
+func (t *tunnels) keys(vrf, askedPE, askedRD string) []fib.TunnelKey {
+	pe, peErr := netip.ParseAddr(askedPE)
+	rd, rdErr := wire.ParseRD(askedRD)
+	if peErr == nil && rdErr == nil {
+		return []fib.TunnelKey{{VRF: vrf, PE: pe, RD: uint64(rd)}}
+	}
+	t.mu.Lock()
+	defer t.mu.Unlock()
+	if t.vrfs[vrf] == nil {
+		return nil
+	}
+	return slices.SortedFunc(maps.Keys(t.vrfs[vrf].tunnels), func(a, b fib.TunnelKey) int {
+		return cmp.Or(a.PE.Compare(b.PE), cmp.Compare(a.RD, b.RD))
+	})
+}
+
+// describe adds a tunnel's leaves, if there is such a tunnel.
+func (t *tunnels) describe(key fib.TunnelKey, l *leaves) bool {
+	t.mu.Lock()
+	defer t.mu.Unlock()
+	v := t.vrfs[key.VRF]
+	if v == nil {
+		return false
+	}
+	tun, ok := v.tunnels[key]
+	if !ok {
+		return false
+	}
+	l.add("state/oper-status", tun.status())
+	l.add("state/up", tun.status() == "UP")
+	l.addTime("state/last-change", tun.changed)
+	if tun.local != 0 {
+		l.add("state/local-label", uint64(tun.local))
+	}
+	if tun.remote != 0 {
+		l.add("state/remote-label", uint64(tun.remote))
+	}
+	if t.fib == nil {
+		return true
+	}
+	if c, ok := t.fib.Counters(key); ok {
+		l.add("state/counters/out-pkts", c.OutPackets)
+		l.add("state/counters/out-octets", c.OutOctets)
+		l.add("state/counters/in-pkts", c.InPackets)
+		l.add("state/counters/in-octets", c.InOctets)
+	}
+	if s, ok := t.monitor.State(key); ok {
+		l.addSession(&s)
+		l.addLoss(&s)
+		l.addDelay(&s)
+	}
+	return true
+}
+
+func (l *leaves) addSession(s *pm.State) {
+	l.add("pm/state/responding", s.Responding)
+	l.add("pm/state/queries-sent", s.Queries)
+	l.add("pm/state/responses-received", s.Responses)
+	if s.Responses > 0 {
+		l.add("pm/state/last-control-code", uint64(s.LastControlCode))
+	}
+}
+
+func (l *leaves) addLoss(s *pm.State) {
+	if s.HasTotals {
+		l.add("loss/state/method", "DIRECT")
+		l.add("loss/state/forward-sent-pkts", s.Forward.Sent)
+		l.add("loss/state/forward-lost-pkts", s.Forward.Lost)
+		l.add("loss/state/backward-sent-pkts", s.Backward.Sent)
+		l.add("loss/state/backward-lost-pkts", s.Backward.Lost)
+		l.add("loss/state/unmeasurable-intervals", s.Unmeasurable)
+	}
+	if s.HasRates {
+		l.add("loss/state/forward-ppm", uint64(s.Forward.PPM))
+		l.add("loss/state/backward-ppm", uint64(s.Backward.PPM))
+		l.add("loss/state/threshold-exceeded", s.LossExceeded)
+	}
+}
+
+func (l *leaves) addDelay(s *pm.State) {
+	d := &s.Delay
+	if d.Samples > 0 {
+		l.add("delay/state/two-way-ns", uint64(d.TwoWay))
+		l.add("delay/state/two-way-min-ns", uint64(d.Min))
+		l.add("delay/state/two-way-mean-ns", uint64(d.Mean))
+		l.add("delay/state/two-way-p99-ns", uint64(d.P99))
+		l.add("delay/state/two-way-max-ns", uint64(d.Max))
+		l.add("delay/state/forward-ns", int64(d.Forward))
+		l.add("delay/state/backward-ns", int64(d.Backward))
+		l.add("delay/state/threshold-exceeded", s.DelayExceeded)
+	}
+	if d.Samples > 1 {
+		l.add("delay/state/jitter-ns", uint64(d.Jitter))
+	}
+}

@@ -1,0 +1,145 @@
+package router
+
+import (
+	"log/slog"
+	"maps"
+	"reflect"
+	"sync"
+	"time"
+
+	"vtpe/bgp/vt"
+	"vtpe/bgp/wire"
+	"vtpe/fib"
+	"vtpe/internal/router/intent"
+	"vtpe/pm"
+	"vtpe/server"
+)
+
+// tunnels joins the labels that BGP agreed on with the VRF's configuration, and hands the
+// result to the datapath and to measurement.
+type tunnels struct {
+	log     *slog.Logger
+	changes *server.Changes
+	fib     *fib.FIB    // nil without a forwarding plane
+	monitor *pm.Monitor // likewise
+
+	mu   sync.Mutex
+	vrfs map[string]*vrfTunnels
+}
+
+type vrfTunnels struct {
+	config  *intent.VT
+	tunnels map[fib.TunnelKey]tunnel
+}
+
+type tunnel struct {
+	local, remote uint32 // labels; zero if unknown
+	changed       time.Time
+}
+
+func (t tunnel) status() string {
+	switch {
+	case t.local != 0 && t.remote != 0:
+		return "UP"
+	case t.local != 0 || t.remote != 0:
+		return "ONE_WAY"
+	}
+	return "DOWN"
+}
+
+func newTunnels(f *fib.FIB, log *slog.Logger, changes *server.Changes) *tunnels {
+	t := &tunnels{log: log, changes: changes, fib: f, vrfs: map[string]*vrfTunnels{}}
+	if f != nil {
+		t.monitor = pm.New(pm.Options{Send: f.Send, Changed: t.mark, Trouble: t.logTrouble})
+	}
+	return t
+}
+
+func tunnelKey(k vt.Key) fib.TunnelKey {
+	return fib.TunnelKey{VRF: k.VRF, PE: k.RemotePE, RD: uint64(k.RemoteRD)}
+}
+
+// tunnelKeys returns the keys along a tunnel's path.
+func tunnelKeys(k fib.TunnelKey) []string {
+	return []string{k.VRF, k.PE.String(), wire.RD(k.RD).String()}
+}
+
+func (t *tunnels) mark(k fib.TunnelKey) {
+	t.changes.Mark(tunnelPath, tunnelKeys(k)...)
+}
+
+func (t *tunnels) logTrouble(k fib.TunnelKey, cause error) {
+	log := t.log.With("vrf", k.VRF, "remote-pe", k.PE, "remote-rd", wire.RD(k.RD).String())
+	if cause != nil {
+		log.Warn("tunnel is not being measured", "cause", cause)
+	} else {
+		log.Info("tunnel is being measured again")
+	}
+}
+
+// configure must come before BGP makes a new VRF's tunnels.
+func (t *tunnels) configure(configs map[string]intent.VT) {
+	t.mu.Lock()
+	defer t.mu.Unlock()
+	for name, c := range configs {
+		v := t.vrfs[name]
+		if v == nil {
+			t.vrfs[name] = &vrfTunnels{config: &c, tunnels: map[fib.TunnelKey]tunnel{}}
+		} else if !reflect.DeepEqual(v.config, &c) {
+			v.config = &c
+			for key, tun := range v.tunnels {
+				t.program(key, tun, v.config)
+			}
+		}
+	}
+}
+
+// forgetAllBut must come after BGP has deleted the other VRFs' tunnels.
+func (t *tunnels) forgetAllBut(configs map[string]intent.VT) {
+	t.mu.Lock()
+	defer t.mu.Unlock()
+	maps.DeleteFunc(t.vrfs, func(name string, _ *vrfTunnels) bool {
+		_, kept := configs[name]
+		return !kept
+	})
+}
+
+// SetTunnel implements vt.Observer.
+func (t *tunnels) SetTunnel(agreed vt.Tunnel) {
+	t.mu.Lock()
+	defer t.mu.Unlock()
+	key, v := tunnelKey(agreed.Key), t.vrfs[agreed.VRF]
+	tun := tunnel{local: agreed.LocalLabel, remote: agreed.RemoteLabel, changed: time.Now()}
+	if old, ok := v.tunnels[key]; ok && old.status() == tun.status() {
+		tun.changed = old.changed
+	}
+	v.tunnels[key] = tun
+	t.program(key, tun, v.config)
+	t.changed(key)
+}
+
+// DeleteTunnel implements vt.Observer.
+func (t *tunnels) DeleteTunnel(gone vt.Key) {
+	t.mu.Lock()
+	defer t.mu.Unlock()
+	key := tunnelKey(gone)
+	delete(t.vrfs[gone.VRF].tunnels, key)
+	if t.fib != nil {
+		t.monitor.Delete(key)
+		t.fib.DeleteVT(key)
+	}
+	t.changed(key)
+}
+
+func (t *tunnels) changed(key fib.TunnelKey) {
+	t.mark(key)
+	t.changes.Mark(transportPath) // labels-in-use
+}
+
+func (t *tunnels) program(key fib.TunnelKey, tun tunnel, c *intent.VT) {
+	if t.fib != nil {
+		labels := fib.VT{LocalLabel: tun.local, RemoteLabel: tun.remote, Replace: c.Replace}
+		t.fib.SetVT(key, labels)
+		t.monitor.Set(key, labels, &c.PM)
+	}
+}

@@ -1,0 +1,77 @@
+package pm
+
+import (
+	"math"
+	"math/rand/v2"
+	"testing"
+)
+
+func TestLossArithmetic(t *testing.T) {
+	const top32, top64 = math.MaxUint32, math.MaxUint64
+	for _, c := range []struct {
+		name         string
+		narrow       bool
+		secondsApart uint64
+		samples      []counts
+		want         Loss
+		unmeasurable uint64
+	}{
+		{name: "the first sample is the baseline", samples: []counts{{500, 20}}},
+		{name: "intervals add up", samples: []counts{{0, 0}, {100, 98}, {300, 297}}, want: Loss{300, 3, 5000}},
+		{name: "everything lost", samples: []counts{{0, 0}, {7, 0}}, want: Loss{7, 7, 1e6}},
+		{name: "the least loss is 1 ppm", samples: []counts{{0, 0}, {1e9, 1e9 - 1}}, want: Loss{1e9, 1, 1}},
+		{name: "no overflow in the rate", samples: []counts{{0, 0}, {1 << 60, 1 << 59}}, want: Loss{1 << 60, 1 << 59, 5e5}},
+		{name: "64-bit wrap", samples: []counts{{top64 - 9, top64 - 1}, {90, 97}}, want: Loss{100, 1, 1e4}},
+		{name: "32-bit wrap", narrow: true, samples: []counts{{5<<32 | top32 - 9, top32 - 1}, {6<<32 | 90, 97}}, want: Loss{100, 1, 1e4}},
+		{name: "32 bits, too far apart", narrow: true, secondsApart: 23, samples: []counts{{0, 0}, {100, 1}}, unmeasurable: 1},
+		{name: "64 bits, far apart", secondsApart: 9999, samples: []counts{{0, 0}, {100, 1}}, want: Loss{100, 99, 99e4}},
+		{name: "receiver reset", samples: []counts{{50, 50}, {60, 4}, {70, 13}}, want: Loss{10, 1, 1e5}, unmeasurable: 1},
+		{name: "sender reset", samples: []counts{{50, 50}, {4, 60}, {14, 70}}, want: Loss{10, 0, 0}, unmeasurable: 1},
+		{name: "32-bit reset from above half", narrow: true, samples: []counts{{0, 3e9}, {10, 4}}, unmeasurable: 1},
+		{name: "a query passes a packet", samples: []counts{{0, 0}, {100, 99}, {200, 200}}, want: Loss{200, 0, 0}},
+		{name: "a packet passes a query", samples: []counts{{0, 0}, {100, 101}, {200, 200}}, want: Loss{200, 0, 0}},
+		{name: "in flight at the baseline", samples: []counts{{10, 8}, {20, 20}, {20, 20}, {30, 25}}, want: Loss{20, 5, 5e5}},
+	} {
+		t.Run(c.name, func(t *testing.T) {
+			var forward, backward lossMeter
+			for i, s := range c.samples {
+				at := second + uint64(i)*c.secondsApart<<32
+				forward.add(lossSample{forward: s, wide: !c.narrow, at: at})
+				backward.add(lossSample{backward: s, wide: !c.narrow, at: at})
+			}
+			if got := forward.forward.loss(); got != c.want || forward.unmeasurable != c.unmeasurable || forward.backward.loss() != (Loss{}) {
+				t.Errorf("forward: %+v with %d unmeasurable, want %+v with %d", got, forward.unmeasurable, c.want, c.unmeasurable)
+			}
+			if got := backward.backward.loss(); got != c.want || backward.unmeasurable != c.unmeasurable || backward.forward.loss() != (Loss{}) {
+				t.Errorf("backward: %+v with %d unmeasurable, want %+v with %d", got, backward.unmeasurable, c.want, c.unmeasurable)
+			}
+		})
+	}
+}
+
+func TestTotalsAreExactOnceTrafficStops(t *testing.T) {
+	for seed := range uint64(200) {
+		random := rand.New(rand.NewPCG(seed, 0))
+		wide := seed%2 == 0
+		start := counts{random.Uint64() | 0xffff0000, random.Uint64() | 0xffff0000} // about to wrap
+		var (
+			m             lossMeter
+			sent, dropped uint64
+		)
+		sample := func(inFlight uint64) {
+			m.add(lossSample{forward: counts{start.sent + sent, start.received + sent - dropped - inFlight}, wide: wide})
+		}
+		sample(0)
+		for range 50 {
+			sent, dropped = sent+1000+random.Uint64N(9000), dropped+random.Uint64N(3)
+			if random.IntN(4) > 0 { // else the query is lost
+				sample(random.Uint64N(41) - 20)
+			}
+		}
+		sent += 100
+		sample(0)
+		if got := m.forward.loss(); got.Sent != sent || got.Lost != dropped || m.unmeasurable != 0 {
+			t.Fatalf("seed %d: %+v and %d unmeasurable, want %d lost of %d", seed, got, m.unmeasurable, dropped, sent)
+		}
+	}
+}
