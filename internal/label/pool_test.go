@@ -1,0 +1,90 @@
+package label
+
+import (
+	"slices"
+	"sync"
+	"testing"
+	"testing/synctest"
+	"time"
+)
+
+func take(t *testing.T, p *Pool, n int) (labels []uint32) {
+	t.Helper()
+	for range n {
+		l, ok := p.Allocate()
+		if !ok {
+			t.Fatalf("no label after %d", len(labels))
+		}
+		labels = append(labels, l)
+	}
+	return labels
+}
+
+func TestAllocationMovesForwardAndWraps(t *testing.T) {
+	for start, want := range map[uint32][]uint32{
+		0:       {16, 17, 18},
+		15:      {16, 17, 18},
+		63:      {63, 64, 65},
+		Max - 1: {Max - 1, Max, 16},
+		Max + 1: {16, 17, 18},
+	} {
+		if got := take(t, NewPool(Options{Start: start}), 3); !slices.Equal(got, want) {
+			t.Errorf("from %d: got %v, want %v", start, got, want)
+		}
+	}
+}
+
+func TestAFreedLabelRestsAndComesLast(t *testing.T) {
+	synctest.Test(t, func(t *testing.T) {
+		p := NewPool(Options{})
+		p.Free(take(t, p, 1)[0])
+		time.Sleep(Rest)
+		if all := take(t, p, Max-Min+1); all[0] != 17 || all[len(all)-1] != 16 {
+			t.Errorf("labels ran from %d to %d, want 17 round to 16", all[0], all[len(all)-1])
+		}
+		p.Free(5000)
+		time.Sleep(Rest - time.Nanosecond)
+		if l, ok := p.Allocate(); ok || p.InUse() != Max-Min {
+			t.Errorf("got label %d with %d in use, want none with %d", l, p.InUse(), Max-Min)
+		}
+		time.Sleep(time.Nanosecond)
+		if l := take(t, p, 1)[0]; l != 5000 {
+			t.Errorf("got label %d, want 5000", l)
+		}
+	})
+}
+
+func TestARestartReusesNoLabel(t *testing.T) {
+	stored, writes := uint32(Max-1500), 0
+	seen := map[uint32]bool{}
+	for _, n := range []int{1, 1024, 3000, 0, 5} {
+		p := NewPool(Options{Start: stored, Reserve: func(next uint32) { stored, writes = next, writes+1 }})
+		for _, l := range take(t, p, n) {
+			if seen[l] {
+				t.Fatalf("label %d came twice", l)
+			}
+			seen[l] = true
+		}
+	}
+	if writes != 1+1+3+0+1 {
+		t.Errorf("%d reservations, want one for each of 6 blocks", writes)
+	}
+}
+
+func TestConcurrentUse(t *testing.T) {
+	p := NewPool(Options{})
+	var wg sync.WaitGroup
+	for range 4 {
+		wg.Go(func() {
+			for i := range 1000 {
+				if l, _ := p.Allocate(); i%2 == 0 {
+					p.Free(l)
+				}
+			}
+		})
+	}
+	wg.Wait()
+	if next, _ := p.Allocate(); p.InUse() != 2001 || next != Min+4000 {
+		t.Errorf("%d in use and %d next, want 2001 and %d", p.InUse(), next, Min+4000)
+	}
+}
