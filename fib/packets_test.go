@@ -26,10 +26,12 @@ var (
 
 func (p packet) is6() bool { return netip.MustParseAddr(p.to).Is6() }
 
-func (p packet) reversed() packet          { p.from, p.to = p.to, p.from; return p }
-func (p packet) withTTL(ttl uint8) packet  { p.ttl = ttl; return p }
-func (p packet) towards(to string) packet  { p.to = to; return p }
-func (p packet) pick(v4, v6 string) packet { return p.towards(map[bool]string{false: v4, true: v6}[p.is6()]) }
+func (p packet) reversed() packet         { p.from, p.to = p.to, p.from; return p }
+func (p packet) withTTL(ttl uint8) packet { p.ttl = ttl; return p }
+func (p packet) towards(to string) packet { p.to = to; return p }
+func (p packet) pick(v4, v6 string) packet {
+	return p.towards(map[bool]string{false: v4, true: v6}[p.is6()])
+}
 
 func (p packet) ofLength(n int) packet {
 	p.payload = nil
@@ -43,7 +45,7 @@ func (p packet) icmp(v4, v6 uint8) packet {
 	var pseudo []byte
 	if p.is6() {
 		p.protocol, p.payload[0] = 58, v6
-		pseudo = append(p.bytes()[8:40], 0, 8, 0, 58)
+		pseudo = slices.Concat(p.bytes()[8:40], []byte{0, 8, 0, 58})
 	}
 	binary.BigEndian.PutUint16(p.payload[2:], checksum(append(pseudo, p.payload...)))
 	return p

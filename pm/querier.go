@@ -110,11 +110,13 @@ func (q *querier) receive(now time.Time, m *message, fault error, in *fib.Arriva
 	q.responses++
 	q.lastCode = m.code
 
-	if m.code >= firstError {
+	switch {
+	case m.code >= firstError:
 		fault = m.code
-	} else if fault == nil && m.kind.hasLoss() && (m.octets || m.oneClass) {
+	case fault != nil:
+	case m.kind.hasLoss() && (m.octets || m.oneClass):
 		fault = unsupportedDataFormat // not what we asked for
-	} else if fault == nil {
+	default:
 		fault = e.check(m)
 	}
 	if fault != nil {
