@@ -43,6 +43,11 @@ func (a address) add(*kernel) error {
 	if errors.Is(err, unix.EEXIST) {
 		return nil
 	}
+	if err != nil && a.prefix.Addr().Is6() {
+		if l, _ := findLink(a.name); l != nil && l.Attrs().MTU < minIPv6MTU {
+			return fmt.Errorf("IPv6 needs an MTU of %d, and the interface has %d", minIPv6MTU, l.Attrs().MTU)
+		}
+	}
 	return err
 }
 

@@ -57,7 +57,7 @@ func TestARefusedConfigurationIsUndone(t *testing.T) {
 
 		c := twoCustomers()
 		c.VRFs[0] = VRF{Name: "green", Ports: []Port{{"small", prefixes("198.18.7.1/24", "2001:db8:7::1/64")}}}
-		if err := r.Configure(c); err == nil || !strings.Contains(err.Error(), `address 2001:db8:7::1/64 on interface "small"`) {
+		if err := r.Configure(c); err == nil || !strings.Contains(err.Error(), `address 2001:db8:7::1/64 on interface "small": IPv6 needs an MTU of 1280`) {
 			r.Errorf("got %v", err)
 		}
 		r.unchangedSince(before)

@@ -1,6 +1,7 @@
 package fib
 
 import (
+	"cmp"
 	"errors"
 	"fmt"
 	"net/netip"
@@ -53,9 +54,9 @@ func (k *kernel) doubt(links ...int) {
 	}
 }
 
-// converge does all that it can, and reports what the kernel refused.
+// converge does all that it can, and reports the first refusal: the others tend to follow from it.
 func (k *kernel) converge(want plan) error {
-	errs := k.removeAllBut(want)
+	first := k.removeAllBut(want)
 
 	order := make([]*placed, 0, len(want))
 	unguarded := map[int]bool{} // links without our program, which must not be opened
@@ -67,7 +68,7 @@ func (k *kernel) converge(want plan) error {
 			if !p.refused {
 				if err := s.add(k); err != nil {
 					p.refused = true
-					errs = append(errs, fmt.Errorf("the kernel refused %v: %w", s.object, err))
+					first = cmp.Or(first, fmt.Errorf("the kernel refused %v: %w", s.object, err))
 				}
 			}
 		}
@@ -78,10 +79,10 @@ func (k *kernel) converge(want plan) error {
 		order = append(order, p)
 	}
 	k.order = order
-	return errors.Join(append(errs, k.journal.save())...)
+	return cmp.Or(first, k.journal.save())
 }
 
-func (k *kernel) removeAllBut(want plan) (errs []error) {
+func (k *kernel) removeAllBut(want plan) (first error) {
 	wanted := make(map[any]bool, len(want))
 	for _, s := range want {
 		wanted[s.key()] = true
@@ -93,7 +94,7 @@ func (k *kernel) removeAllBut(want plan) (errs []error) {
 		}
 		delete(k.placed, p.key())
 		if err := p.remove(k); err != nil && !isGone(err) && !p.refused {
-			errs = append(errs, fmt.Errorf("remove %v: %w", p.object, err))
+			first = cmp.Or(first, fmt.Errorf("remove %v: %w", p.object, err))
 		}
 		// An IPv4 address takes along the others of its subnet, and the last one the routes.
 		if a, ok := p.object.(address); ok {
@@ -101,7 +102,7 @@ func (k *kernel) removeAllBut(want plan) (errs []error) {
 		}
 	}
 	k.doubt(bereft...)
-	return errs
+	return first
 }
 
 // isGone reports whether err says that there was nothing to remove.

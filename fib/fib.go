@@ -1,6 +1,7 @@
 package fib
 
 import (
+	"cmp"
 	"errors"
 	"fmt"
 	"io"
@@ -164,14 +165,13 @@ func (f *FIB) setTables(tables map[string]uint32) {
 }
 
 // converge goes round again if it set a link up or down, because routes depend on that.
-func (f *FIB) converge(c Config, tables map[string]uint32) error {
-	var errs []error
+func (f *FIB) converge(c Config, tables map[string]uint32) (first error) {
 	for {
 		stale, err := f.links.refresh()
 		f.kernel.doubt(stale...)
-		errs = append(errs, err, f.kernel.converge(makePlan(c, tables, f.links.present)))
+		first = cmp.Or(first, err, f.kernel.converge(makePlan(c, tables, f.links.present)))
 		if len(f.kernel.toggled) == 0 {
-			return errors.Join(errs...)
+			return first
 		}
 		f.links.suspect(f.kernel.toggled, nil)
 		f.kernel.toggled = nil

@@ -13,8 +13,8 @@ const (
 	// so that a customer's path MTU does not change when a VT comes up.
 	tunnelOverhead = 20 + 4 + 2*4
 
-	// minTunnelMTU is IPv6's minimum, below which the kernel drops the link's next hops.
-	minTunnelMTU = 1280
+	// Below minIPv6MTU the kernel takes IPv6 off a link, and with it our next hops.
+	minIPv6MTU = 1280
 )
 
 // hostSettings make the host's replies and ICMP errors follow the mark of their cause.
@@ -102,7 +102,7 @@ func (p *plan) addCore(c Config, links map[string]link) {
 		}
 	}
 	if mtu != math.MaxInt {
-		p.add(0, tunnelMTU(min(max(mtu-tunnelOverhead, minTunnelMTU), math.MaxUint16)))
+		p.add(0, tunnelMTU(min(max(mtu-tunnelOverhead, minIPv6MTU), math.MaxUint16)))
 	}
 	if c.Source.IsValid() {
 		p.add(0, tunnelSource(c.Source))
