@@ -15,10 +15,10 @@ demo: build
 
 # Every check. Test binaries run as root, since many use the real kernel. The
 # end-to-end tests build their daemon with the race detector too, which the
-# test cache cannot see into: hence -count=1.
+# test cache cannot see into: hence -count=1. They mostly wait, so four run at once.
 test: lint check-generated
 	@scripts/need test
-	go test -race -count=1 -timeout 15m -exec '$(CURDIR)/scripts/as-root' ./...
+	go test -race -count=1 -parallel 4 -timeout 15m -exec '$(CURDIR)/scripts/as-root' ./...
 
 lint: $(LINT)
 	go vet ./...

@@ -112,15 +112,17 @@ func TestABadSetNamesItsFaultAndChangesNothing(t *testing.T) {
 	refused := func(name string, edit lab.Edit, says ...string) {
 		t.Helper()
 		err := a.pe.daemon.Set(n.ctx(), edit)
-		if wrong := refusal(name, err, says...); wrong != nil || status.Code(err) != codes.InvalidArgument && status.Code(err) != codes.NotFound {
-			t.Errorf("%v (%v)", wrong, err)
+		if wrong := refusal(name, err, says...); wrong != nil {
+			t.Error(wrong)
+		} else if status.Code(err) != codes.InvalidArgument {
+			t.Errorf("%s: want InvalidArgument: %v", name, err)
 		}
 	}
 	for name, mistake := range mistakes {
 		refused(name, lab.Replace("/", a.pe.mistaken(mistake.make)), mistake.says...)
 	}
 	refused("one interface in two VRFs",
-		lab.Update(blue1.path()+"/interfaces/interface[id=stolen]/config/interface", "red"), "/interfaces/interface[id=", "red", "blue")
+		lab.Update(blue1.path()+"/interfaces/interface[id=blue]/config/interface", "red"), "/config/interface", `"red" is already in VRF`)
 	checkNode()
 	checkRed()
 }

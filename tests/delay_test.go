@@ -3,7 +3,6 @@ package tests
 import (
 	"cmp"
 	"slices"
-	"syscall"
 	"testing"
 	"time"
 
@@ -70,11 +69,11 @@ func TestAStoppedResponderDoesNotInflateDelay(t *testing.T) {
 	connect(a, b)
 
 	before := a.number(b, queries)
-	n.must(b.pe.daemon.Signal(syscall.SIGSTOP))
+	n.must(b.pe.daemon.Pause())
 	a.deliver(b, lab.IPv4, 100, lab.Shape{})
 	a.await(b, want{queries: atLeast(before + uint64(stopped/(200*time.Millisecond)))})
 	answered := a.number(b, responses)
-	n.must(b.pe.daemon.Signal(syscall.SIGCONT))
+	n.must(b.pe.daemon.Resume())
 
 	// The queries that waited are answered now, some of them seconds late.
 	got := a.await(b, want{responses: atLeast(answered + 5), responding: true})

@@ -22,7 +22,10 @@ func (p *node) kernel() []string {
 		words := strings.Fields(command)
 		out = p.run(words[0], words[1:]...)
 		for line := range strings.Lines(out) {
-			lines = append(lines, command+": "+strings.Join(strings.Fields(line), " "))
+			// Linux has two names for no queue, by whether the link was ever up.
+			if line = strings.Replace(line, "qdisc noop", "qdisc noqueue", 1); !strings.HasPrefix(line, "qdisc noqueue") {
+				lines = append(lines, command+": "+strings.Join(strings.Fields(line), " "))
+			}
 		}
 		return out
 	}

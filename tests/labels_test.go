@@ -48,21 +48,29 @@ func TestLabelModesCarryTTLAndTrafficClass(t *testing.T) {
 func TestWaitForLabelHoldsRoutesBack(t *testing.T) {
 	n := newNetwork(t)
 	a, b := n.red(lab.Relayed)
-	b.VT["enabled"] = false
+	a.VT["enabled"] = false
 	n.start()
+	a.awaitStack(b, b.vpnLabel())
+	a.pe.await(lab.NeighborPath(b.pe.Address)+"/afi-safis/afi-safi[afi-safi-name=VT_IPV4]/state", want{"prefixes/received": 1})
+
+	// While the far end cannot hear of our VRF, it gives no label.
+	a.pe.Out.Drop(isUnderlay)
+	a.pe.set(lab.Update(a.path()+"/vt/config/enabled", true))
+	a.await(b, want{operStatus: "ONE_WAY", remoteLabel: nil})
 	a.awaitStack(b, b.vpnLabel())
 	a.transfer(b, 1<<20)
 
 	a.pe.set(lab.Update(a.path()+"/vt/config/wait-for-label", true))
 	a.awaitNoRoute(b)
 
-	b.pe.set(lab.Update(b.path()+"/vt/config/enabled", true))
+	a.pe.Out.Drop(nil)
 	connect(a, b)
 	a.awaitStack(b, b.vtLabel(a), b.vpnLabel())
 
+	// A label that is withdrawn leaves the routes on their VPN label
+	// (draft-ni-bgp-ext-l3vpn-pm, section 5).
 	b.pe.set(lab.Update(b.path()+"/vt/config/enabled", false))
-	a.awaitNoRoute(b)
-
-	a.pe.set(lab.Delete(a.path() + "/vt/config/wait-for-label"))
+	a.awaitTunnels()
 	a.awaitStack(b, b.vpnLabel())
+	a.transfer(b, 1<<20)
 }

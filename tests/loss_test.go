@@ -73,12 +73,13 @@ func TestLossThreshold(t *testing.T) {
 	n := newNetwork(t)
 	a, b := n.red(lab.Relayed)
 	a.PM["loss-threshold-ppm"] = 100_000
+	a.PM["interval-ms"] = 400 // several tries, so that no interval is empty
 	n.start()
 	connect(a, b)
 
 	const ppm, exceeded = "loss/state/forward-ppm", "loss/state/threshold-exceeded"
 	// Each try sends one burst with one packet in every so many dropped. A
-	// query may split a burst, but sooner or later one has an interval to itself.
+	// query may split a burst, but most intervals hold whole ones.
 	awaitInterval := func(every int, w want) {
 		t.Helper()
 		s := a.stream(b.site.Addr(lab.IPv4), lab.Shape{})

@@ -1,7 +1,6 @@
 package tests
 
 import (
-	"syscall"
 	"testing"
 
 	"github.com/openconfig/gnmi/proto/gnmi"
@@ -28,11 +27,11 @@ func TestForwardingOutlivesTheDaemon(t *testing.T) {
 			old := []uint32{a.vpnLabel(), a.vtLabel(b)}
 
 			// The far end would withdraw its side as soon as it heard.
-			n.must(b.pe.daemon.Signal(syscall.SIGSTOP))
+			n.must(b.pe.daemon.Pause())
 			end(a.pe)
 			a.transfer(b, 1<<20)
 			b.deliver(a, lab.IPv6, 100, lab.Shape{})
-			n.must(b.pe.daemon.Signal(syscall.SIGCONT))
+			n.must(b.pe.daemon.Resume())
 
 			a.pe.start()
 			n.must(differ("the configuration after a restart", configuration, a.pe.running()))

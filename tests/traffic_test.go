@@ -8,6 +8,9 @@ import (
 	"vtpe/internal/lab"
 )
 
+// isUnderlay picks what the nodes say to each other outside tunnels: BGP.
+func isUnderlay(f lab.Frame) bool { return f.From.IsValid() && f.Labels == nil }
+
 // reach waits until packets of both families get from v's site to far's.
 func (v *vrf) reach(far *vrf) {
 	v.net.Helper()

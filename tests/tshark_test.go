@@ -18,6 +18,7 @@ import (
 type element struct {
 	Name     string    `xml:"name,attr"`
 	Show     string    `xml:"show,attr"`
+	Caption  string    `xml:"showname,attr"`
 	Children []element `xml:",any"`
 }
 
@@ -85,7 +86,7 @@ func TestTsharkReadsOurVPNRoutes(t *testing.T) {
 
 	const reach = "bgp.update.path_attribute.mp_reach_nlri."
 	var updates []element
-	for _, packet := range n.dissect(a.pe.Out.Recorded(func(f lab.Frame) bool { return f.Labels == nil })) {
+	for _, packet := range n.dissect(a.pe.Out.Recorded(isUnderlay)) {
 		for _, message := range packet.find("bgp") {
 			if message.field(reach+"safi") == "128" {
 				updates = append(updates, message)
@@ -113,7 +114,7 @@ func TestTsharkReadsOurVPNRoutes(t *testing.T) {
 		},
 		"2": {
 			reach + "next_hop.ipv6": "::ffff:192.0.2.1",
-			"bgp.label_stack":       fmt.Sprintf("Label Stack=%d (bottom) RD=65000:77, IPv6=2001:db8:1::/64", a.vpnLabel()),
+			"bgp.label_stack":       fmt.Sprintf("%d (bottom)", a.vpnLabel()),
 		},
 	} {
 		i := slices.IndexFunc(updates, func(u element) bool { return u.field(reach+"afi") == afi })
@@ -121,6 +122,10 @@ func TestTsharkReadsOurVPNRoutes(t *testing.T) {
 			t.Fatalf("tshark finds no VPN route of AFI %s", afi)
 		}
 		n.must(updates[i].check(common), updates[i].check(wanted))
+		// For IPv6 it has the RD and the prefix only in the label's caption.
+		if caption := updates[i].find("bgp.label_stack")[0].Caption; afi == "2" && !strings.HasSuffix(caption, "RD=65000:77, IPv6=2001:db8:1::/64") {
+			t.Errorf("tshark reads the IPv6 route as %q", caption)
+		}
 	}
 }
 

@@ -122,7 +122,7 @@ func TestLosingTheSessionWithdrawsTheTunnel(t *testing.T) {
 		},
 		"hold timer": {
 			func(near, _ *node) {
-				near.In.Drop(func(f lab.Frame) bool { return f.From.IsValid() && f.Labels == nil })
+				near.In.Drop(isUnderlay)
 			},
 			func(near, _ *node) { near.In.Drop(nil) },
 		},
