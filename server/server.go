@@ -62,8 +62,8 @@ type Server struct {
 }
 
 // New checks the stored configuration or the file, listens, and applies the
-// configuration. If any step fails, the Backend is as it was. The caller must
-// go on to [Server.Serve], which releases what New has taken.
+// configuration, in that order. The caller must go on to [Server.Serve], which
+// releases what New has taken.
 func New(o Options) (_ *Server, err error) {
 	s := &Server{
 		log: cmp.Or(o.Log, slog.Default()), loginLog: rate.NewLimiter(rate.Every(time.Second), 20),

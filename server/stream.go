@@ -18,6 +18,9 @@ const (
 	// the minute after which gnmic's Prometheus output forgets a series.
 	refreshInterval = 10 * time.Second
 	pollInterval    = time.Second // of ON_CHANGE on a Polled source
+	// pollShare spaces polls out when a source is so large that they would take
+	// more than this part of the time.
+	pollShare = 4
 	// minRest is the least pause between two rounds of changes, in which a burst
 	// gathers.
 	minRest = 10 * time.Millisecond
@@ -193,6 +196,9 @@ func (s *subscriber) update(sub *subscription, changes []change, now time.Time) 
 		if err := s.scan(sub, c.scope, sendChanges, c.duplicates); err != nil {
 			return err
 		}
+	}
+	if took := time.Since(now); poll && pollShare*took > pollInterval {
+		sub.poll.next = now.Add(min(pollShare*took, refreshInterval))
 	}
 	return nil
 }

@@ -2,15 +2,14 @@ package yang
 
 import (
 	"io/fs"
-	"os"
 	"os/exec"
 	"testing"
+
+	"vtpe/internal/lab/labtest"
 )
 
 func TestYanglintAcceptsTheModules(t *testing.T) {
-	if _, err := exec.LookPath("yanglint"); err != nil && os.Getenv("CI") == "" {
-		t.Skip("yanglint is not installed (Debian: libyang2-tools)")
-	}
+	labtest.NeedTool(t, "yanglint")
 	files, err := fs.Glob(Modules, "*.yang")
 	if err != nil || len(files) == 0 {
 		t.Fatalf("embedded modules: %v, %v", files, err)

@@ -13,6 +13,16 @@ import (
 
 var unknownAnchor = regexp.MustCompile(`unknown anchor '(.*)' referenced`)
 
+// suspects are causes of syntax errors that the parser does not name.
+var suspects = []struct {
+	pattern *regexp.Regexp
+	remark  string
+}{
+	{regexp.MustCompile(`(?m)^ *\t`), "is indented with a tab; YAML needs spaces"},
+	{regexp.MustCompile("(?m)^```"), "is a Markdown fence; remove it"},
+	{regexp.MustCompile(`\x{A0}`), "has a no-break space; type an ordinary one"},
+}
+
 func parseYAML(data []byte) (*Value, error) {
 	// The parser builds all its nodes before any can be counted.
 	if bytes.Count(data, []byte{','})+bytes.Count(data, []byte{'\n'}) > MaxValues {
@@ -51,11 +61,13 @@ func yamlError(data []byte, err error) error {
 		line := lineAt(data, max(0, bytes.Index(data, []byte("*"+m[1]))))
 		return fmt.Errorf("line %d: an alias without an anchor; quote a value that starts with *", line)
 	}
-	if at := bytes.Index(data, []byte("\n\t")); at >= 0 && strings.Contains(text, "cannot start any token") {
-		return fmt.Errorf("line %d: indented with a tab; YAML needs spaces", lineAt(data, at+1))
-	}
 	if !strings.HasPrefix(text, "line ") {
 		text = "line 1: " + text
+	}
+	for _, s := range suspects {
+		if at := s.pattern.FindIndex(data); at != nil {
+			return fmt.Errorf("%s (line %d %s)", text, lineAt(data, at[0]), s.remark)
+		}
 	}
 	return errors.New(text)
 }

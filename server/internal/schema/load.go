@@ -6,7 +6,6 @@ import (
 	"fmt"
 	"io/fs"
 	"maps"
-	"regexp"
 	"slices"
 	"strings"
 	"sync"
@@ -72,6 +71,7 @@ func parse(files fs.FS) ([]*goyang.Module, error) {
 		return nil, err
 	}
 	set := goyang.NewModules()
+	set.ParseOptions.StoreUses = true
 	var modules []*goyang.Module
 	for _, name := range names {
 		text, err := fs.ReadFile(files, name)
@@ -122,110 +122,4 @@ func (l *loader) add(e *goyang.Entry, parent *Node) *Node {
 	}
 	n.Keys = n.Children[:len(keys)]
 	return n
-}
-
-func (l *loader) refuseUnsupported(n *Node) error {
-	e := l.entries[n.ID]
-	for _, statement := range []string{"must", "presence", "if-feature"} {
-		if len(e.Extra[statement]) > 0 {
-			return fmt.Errorf("%s is not supported", statement)
-		}
-	}
-	switch {
-	case e.Kind != goyang.DirectoryEntry && e.Kind != goyang.LeafEntry:
-		return fmt.Errorf("%s is not supported", e.Node.Kind())
-	case e.ListAttr != nil && (e.ListAttr.MinElements > 0 || e.ListAttr.OrderedByUser):
-		return errors.New("min-elements and ordered-by user are not supported")
-	case n.Kind == List && len(n.Keys) == 0:
-		return errors.New("a list without keys is not supported")
-	}
-	return nil
-}
-
-var (
-	predicate = regexp.MustCompile(`\[\S+ = current\(\)/(\S+)\]`)
-	condition = regexp.MustCompile(`^derived-from-or-self\(\.\./(\S+), '(\S+)'\)$`)
-)
-
-func (l *loader) resolveType(n *Node) (err error) {
-	if !n.IsLeaf() || n.Type != nil {
-		return nil
-	}
-	e := l.entries[n.ID]
-	n.Units = e.Type.Units
-	if leaf, ok := e.Node.(*goyang.Leaf); ok && leaf.Units != nil {
-		n.Units = leaf.Units.Name
-	}
-	if e.Type.Kind != goyang.Yleafref {
-		n.Type, err = newType(e.Type)
-		return err
-	}
-	from := n
-	if strings.HasPrefix(e.Type.Path, "/") {
-		from = l.Root
-	}
-	target := from.Find(predicate.ReplaceAllString(e.Type.Path, ""))
-	if target == nil {
-		return fmt.Errorf("leafref %q leads nowhere", e.Type.Path)
-	}
-	err = l.resolveType(target)
-	n.Type = target.Type
-	if n.IsKey() {
-		n.Twin = target
-	} else if !n.State {
-		n.Reference = &Reference{List: target.Parent}
-		for _, match := range predicate.FindAllStringSubmatch(e.Type.Path, -1) {
-			n.Reference.Keys = append(n.Reference.Keys, n.Find(match[1]))
-		}
-		n.Reference.Keys = append(n.Reference.Keys, n)
-		if !target.IsKey() || n.Kind != Leaf {
-			return errors.New("only a leafref from a leaf to a list key is supported")
-		}
-	}
-	return err
-}
-
-func (l *loader) resolveRules(n *Node) (err error) {
-	e := l.entries[n.ID]
-	n.PathKeys = slices.Concat(n.Parent.PathKeys, n.Keys)
-	if n.Module, err = e.InstantiatingModule(); err != nil {
-		return err
-	}
-	if n.IsLeaf() && n.Parent.Name == "state" {
-		n.Twin = n.Find("../../config/" + n.Name)
-	}
-	if defaults := e.DefaultValues(); len(defaults) > 0 && !n.State {
-		if n.Default, err = n.Type.Parse(defaults[0]); err != nil {
-			return fmt.Errorf("default: %w", err)
-		}
-	}
-	for _, unique := range e.Extra["unique"] {
-		leaf := n.Find(unique.(*goyang.Value).Name)
-		if leaf == nil {
-			return errors.New("only unique with one leaf is supported")
-		}
-		n.Unique = append(n.Unique, leaf)
-	}
-	for m := n; m != nil; m = m.Parent {
-		m.HasSecrets = m.HasSecrets || n.Secret
-		m.HasReferences = m.HasReferences || n.Reference != nil
-	}
-	if n.Reference != nil {
-		for m := n.Reference.List; m != nil; m = m.Parent {
-			m.Referenced = true
-		}
-	}
-	if xpath, ok := e.GetWhenXPath(); ok {
-		n.When, err = newCondition(n.Parent, xpath)
-	}
-	return err
-}
-
-func newCondition(parent *Node, xpath string) (*Condition, error) {
-	if match := condition.FindStringSubmatch(xpath); match != nil {
-		if leaf := parent.Find(match[1]); leaf != nil && leaf.Type.enum(match[2]) != nil {
-			return &Condition{leaf, leaf.Type.enum(match[2])}, nil
-		}
-	}
-	return nil, fmt.Errorf("when %q: only derived-from-or-self of a leaf below the parent is supported", xpath)
 }

@@ -65,13 +65,11 @@ func (s *Store) fromFile(data []byte, stored *tree.Node, backUp bool) (start fun
 	}
 	return func() error {
 		log := s.Log.With("file", s.File)
+		var backup []byte
 		if backUp {
-			if err := s.Dir.WriteFile(backupFile, append(stored.IETF(), '\n')); err != nil {
-				return fmt.Errorf("back up the stored configuration: %w", err)
-			}
-			log = log.With("backup", s.Dir.Path(backupFile))
+			backup, log = append(stored.IETF(), '\n'), log.With("backup", s.Dir.Path(backupFile))
 		}
-		if err := s.install(candidate); err != nil {
+		if err := s.install(candidate, backup); err != nil {
 			return blame(err)
 		}
 		log.Info("configuration file applied")

@@ -68,7 +68,7 @@ func (s *Store) Set(ctx context.Context, edit Edit) error {
 	if err != nil {
 		return err
 	}
-	return s.install(candidate)
+	return s.install(candidate, nil)
 }
 
 // candidate returns the running configuration after edit, checked.
@@ -101,13 +101,20 @@ func (s *Store) validate(candidate, running *tree.Node, atStart bool) (*tree.Nod
 	return candidate, s.Check(candidate.Bind())
 }
 
-// install makes candidate the running and the stored configuration.
-func (s *Store) install(candidate *tree.Node) error {
+// install makes candidate the running and the stored configuration. A backup,
+// if there is one, replaces the last only once the router has accepted.
+func (s *Store) install(candidate *tree.Node, backup []byte) error {
 	applied := false
-	err := s.Dir.WriteFileIf(runningFile, s.encode(candidate), func() error {
+	apply := func() error {
 		err := s.Apply(candidate.Bind())
 		applied = err == nil
 		return err
+	}
+	err := s.Dir.WriteFileIf(runningFile, s.encode(candidate), func() error {
+		if backup != nil {
+			return s.Dir.WriteFileIf(backupFile, backup, apply)
+		}
+		return apply()
 	})
 	if err == nil {
 		s.publish(candidate)

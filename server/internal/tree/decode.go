@@ -160,7 +160,7 @@ func (d decoder) entry(s *schema.Node, outer, own []string, v *document.Value) (
 	}
 	e = newEntry(s, own)
 	e.line = int32(v.Line)
-	keys := append(outer[:len(outer):len(outer)], own...)
+	keys := slices.Concat(outer, own)
 	if err := d.members(e, keys, v); err != nil {
 		return nil, err
 	}
