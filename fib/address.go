@@ -15,6 +15,8 @@ import (
 // for it, so the requests here are built by hand.
 const ifaProto = 11
 
+const minIPv6MTU = 1280
+
 // address is a VRF's own address on a port. It brings no route into the main table.
 // If the host had it there first, it stays the host's.
 type address struct {
@@ -41,7 +43,13 @@ func (a address) add(*kernel) error {
 	r.AddData(nl.NewRtAttr(ifaProto, nl.Uint8Attr(protocol)))
 	_, err := r.Execute(unix.NETLINK_ROUTE, 0)
 	if errors.Is(err, unix.EEXIST) {
-		return nil
+		var ours bool
+		if ours, err = a.isOurs(); !ours {
+			return err
+		}
+	}
+	if err == nil && a.prefix.Addr().Is4() {
+		return a.hide()
 	}
 	if err != nil && a.prefix.Addr().Is6() {
 		if l, _ := findLink(a.name); l != nil && l.Attrs().MTU < minIPv6MTU {
@@ -51,12 +59,27 @@ func (a address) add(*kernel) error {
 	return err
 }
 
-func (a address) remove(*kernel) error {
-	ours, err := consistently(func() ([]address, error) { return markedAddresses(a.index) })
-	if !slices.ContainsFunc(ours, func(o address) bool { return o.prefix == a.prefix }) {
+// hide takes an IPv4 address out of the table of local addresses, which every lookup tries
+// first. In another VRF, or in the core, it may be someone else's. The VRF's own table has it.
+func (a address) hide() error {
+	own := routeKey{table: unix.RT_TABLE_LOCAL, prefix: netip.PrefixFrom(a.prefix.Addr(), 32)}.message()
+	own.Protocol, own.LinkIndex = unix.RTPROT_KERNEL, a.index
+	if err := netlink.RouteDel(own); !isGone(err) {
 		return err
 	}
-	_, err = a.request(unix.RTM_DELADDR, 0).Execute(unix.NETLINK_ROUTE, 0)
+	return nil
+}
+
+func (a address) isOurs() (bool, error) {
+	ours, err := consistently(func() ([]address, error) { return markedAddresses(a.index) })
+	return slices.ContainsFunc(ours, func(o address) bool { return o.prefix == a.prefix }), err
+}
+
+func (a address) remove(*kernel) error {
+	ours, err := a.isOurs()
+	if ours {
+		_, err = a.request(unix.RTM_DELADDR, 0).Execute(unix.NETLINK_ROUTE, 0)
+	}
 	return err
 }
 

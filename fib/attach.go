@@ -12,6 +12,12 @@ import (
 // filterName marks a tc filter as ours.
 const filterName = "vtpe"
 
+// The sides of an interface.
+const (
+	ingress = netlink.HANDLE_MIN_INGRESS
+	egress  = netlink.HANDLE_MIN_EGRESS
+)
+
 // qdisc is the clsact that filters hang from. If the host made it, it stays.
 type qdisc struct{ identity }
 
@@ -40,7 +46,7 @@ func (q qdisc) remove(k *kernel) error {
 	if _, ours := recall(k.journal, k.journal.Qdiscs, q.name); !ours {
 		return nil
 	}
-	for _, side := range []uint32{netlink.HANDLE_MIN_INGRESS, netlink.HANDLE_MIN_EGRESS} {
+	for _, side := range []uint32{ingress, egress} {
 		if filters, err := netlink.FilterList(byIndex(q.index), side); err != nil || len(filters) > 0 {
 			return err // someone else has come to use it
 		}
@@ -48,13 +54,14 @@ func (q qdisc) remove(k *kernel) error {
 	return netlink.QdiscDel(clsactOf(q.index))
 }
 
-// filter is our program at an interface's ingress.
+// filter is one of our programs on an interface.
 type filter struct {
 	identity
+	side uint32
 	core bool
 }
 
-func (f filter) key() any       { return filter{identity: f.identity} }
+func (f filter) key() any       { return filter{identity: f.identity, side: f.side} }
 func (f filter) String() string { return fmt.Sprintf("the datapath on %v", f.identity) }
 
 func (f filter) add(k *kernel) error {
@@ -65,15 +72,17 @@ func (f filter) add(k *kernel) error {
 	if kind := l.Attrs().EncapType; kind != "ether" {
 		return fmt.Errorf("it needs an Ethernet interface, and this one's type is %q", kind)
 	}
-	program := k.datapath.FromCustomer
-	if f.core {
-		program = k.datapath.FromCore
+	switch {
+	case f.side == egress:
+		return attach(f.index, f.side, k.datapath.ToCore)
+	case f.core:
+		return attach(f.index, f.side, k.datapath.FromCore)
 	}
-	return attach(f.index, netlink.HANDLE_MIN_INGRESS, program)
+	return attach(f.index, f.side, k.datapath.FromCustomer)
 }
 
 func (f filter) remove(*kernel) error {
-	return netlink.FilterDel(bpfFilter(f.index, netlink.HANDLE_MIN_INGRESS))
+	return netlink.FilterDel(bpfFilter(f.index, f.side))
 }
 
 func bpfFilter(index int, side uint32) *netlink.BpfFilter {
@@ -104,33 +113,20 @@ func ourFilters(links []netlink.Link, j *journal) ([]object, error) {
 		if j.Qdiscs[id.name] {
 			objects = append(objects, qdisc{id})
 		}
-		filters, err := netlink.FilterList(l, netlink.HANDLE_MIN_INGRESS)
-		if err != nil {
-			return nil, err
+		if ReservedInterface(id.name) {
+			continue
 		}
-		for _, f := range filters {
-			if b, ok := f.(*netlink.BpfFilter); ok && b.Name == filterName && id.name != outsideName {
-				objects = append(objects, filter{identity: id})
+		for _, side := range []uint32{ingress, egress} {
+			filters, err := netlink.FilterList(l, side)
+			if err != nil {
+				return nil, err
+			}
+			for _, f := range filters {
+				if b, ok := f.(*netlink.BpfFilter); ok && b.Name == filterName {
+					objects = append(objects, filter{identity: id, side: side})
+				}
 			}
 		}
 	}
 	return objects, nil
-}
-
-// portEntry tells the datapath which VRF an interface is in.
-type portEntry struct {
-	index int
-	table uint32
-}
-
-// The table is part of the key, so that a port leaves one VRF before any joins another.
-func (p portEntry) key() any       { return p }
-func (p portEntry) String() string { return fmt.Sprintf("ifindex %d in table %d", p.index, p.table) }
-
-func (p portEntry) add(k *kernel) error {
-	return k.datapath.Ports.Put(uint32(p.index), p.table)
-}
-
-func (p portEntry) remove(k *kernel) error {
-	return k.datapath.Ports.Delete(uint32(p.index))
 }

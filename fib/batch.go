@@ -11,7 +11,7 @@ import (
 // batchSize is how many requests go in one system call. Their errors must all fit the socket.
 const batchSize = 512
 
-// batch writes remote routes and their nexthop objects, which the netlink library lacks. It asks
+// batch writes BGP's routes and their nexthop objects, which the netlink library lacks. It asks
 // for no acknowledgements: the kernel handles requests within the call, and answers only failures.
 type batch struct {
 	fd       int
@@ -58,11 +58,24 @@ func (b *batch) end() {
 	}
 }
 
-func (b *batch) addNexthop(id uint32, link int, gateway [16]byte) {
-	b.begin(unix.RTM_NEWNEXTHOP, unix.NLM_F_CREATE|unix.NLM_F_EXCL, unix.AF_INET6, 0, protocol, 0, 0, 0, 0, 0)
+// setNexthop takes the gateway as being on the link, whatever the main table says.
+func (b *batch) setNexthop(id uint32, link int, gateway netip.Addr) {
+	header := binary.NativeEndian.AppendUint32([]byte{byte(familyOf(gateway)), 0, protocol, 0}, unix.RTNH_F_ONLINK)
+	b.begin(unix.RTM_NEWNEXTHOP, unix.NLM_F_CREATE|unix.NLM_F_REPLACE, header...)
 	b.number(unix.NHA_ID, id)
 	b.number(unix.NHA_OIF, uint32(link))
-	b.attribute(unix.NHA_GATEWAY, gateway[:])
+	b.attribute(unix.NHA_GATEWAY, gateway.AsSlice())
+	b.end()
+}
+
+func (b *batch) setGroup(id uint32, members []uint32) {
+	var entries []byte
+	for _, member := range members {
+		entries = append(binary.NativeEndian.AppendUint32(entries, member), 0, 0, 0, 0) // weight 1
+	}
+	b.begin(unix.RTM_NEWNEXTHOP, unix.NLM_F_CREATE|unix.NLM_F_REPLACE, unix.AF_UNSPEC, 0, protocol, 0, 0, 0, 0, 0)
+	b.number(unix.NHA_ID, id)
+	b.attribute(unix.NHA_GROUP, entries)
 	b.end()
 }
 
@@ -75,22 +88,31 @@ func (b *batch) deleteNexthop(id uint32) {
 // rtaNexthopID is RTA_NH_ID.
 const rtaNexthopID = 30
 
-func (b *batch) setRoute(table uint32, prefix netip.Prefix, nexthop uint32) {
-	b.route(unix.RTM_NEWROUTE, unix.NLM_F_CREATE|unix.NLM_F_REPLACE, table, prefix, nexthop)
+// setRoute locks the MTU, unless that is zero: the kernel forwards by no other kind.
+func (b *batch) setRoute(table uint32, prefix netip.Prefix, nexthop uint32, mtu int) {
+	b.beginRoute(unix.RTM_NEWROUTE, unix.NLM_F_CREATE|unix.NLM_F_REPLACE, table, prefix)
+	b.number(rtaNexthopID, nexthop)
+	if mtu != 0 {
+		nest := len(b.buffer)
+		b.attribute(unix.RTA_METRICS, nil)
+		b.number(unix.RTAX_LOCK, 1<<unix.RTAX_MTU)
+		b.number(unix.RTAX_MTU, uint32(mtu))
+		binary.NativeEndian.PutUint16(b.buffer[nest:], uint16(len(b.buffer)-nest))
+	}
+	b.end()
 }
 
-func (b *batch) deleteRoute(table uint32, prefix netip.Prefix, nexthop uint32) {
-	b.route(unix.RTM_DELROUTE, 0, table, prefix, nexthop)
+func (b *batch) deleteRoute(table uint32, prefix netip.Prefix) {
+	b.beginRoute(unix.RTM_DELROUTE, 0, table, prefix)
+	b.end()
 }
 
-func (b *batch) route(kind, flags uint16, table uint32, prefix netip.Prefix, nexthop uint32) {
+func (b *batch) beginRoute(kind, flags uint16, table uint32, prefix netip.Prefix) {
 	b.begin(kind, flags, byte(familyOf(prefix.Addr())), byte(prefix.Bits()), 0, 0,
 		unix.RT_TABLE_UNSPEC, protocol, unix.RT_SCOPE_UNIVERSE, unix.RTN_UNICAST, 0, 0, 0, 0)
 	b.attribute(unix.RTA_DST, prefix.Addr().AsSlice())
 	b.number(unix.RTA_TABLE, table)
-	b.number(unix.RTA_PRIORITY, metricRemote)
-	b.number(rtaNexthopID, nexthop)
-	b.end()
+	b.number(unix.RTA_PRIORITY, metricBGP)
 }
 
 func (b *batch) send() {
@@ -102,7 +124,8 @@ func (b *batch) send() {
 	}
 	b.buffer, b.requests = b.buffer[:0], 0
 
-	var answer [unix.SizeofNlMsghdr + 4]byte // the rest, a copy of the request, is cut off
+	const errnoAt, kindAt = unix.SizeofNlMsghdr, unix.SizeofNlMsghdr + 8
+	var answer [kindAt + 2]byte // the rest of the request's copy is cut off
 	for {
 		_, _, err := unix.Recvfrom(b.fd, answer[:], unix.MSG_DONTWAIT)
 		if err != nil {
@@ -111,7 +134,12 @@ func (b *batch) send() {
 			}
 			return
 		}
-		b.fail(1, unix.Errno(-int32(binary.NativeEndian.Uint32(answer[unix.SizeofNlMsghdr:]))))
+		// What lay on a link that went down is gone already.
+		err = unix.Errno(-int32(binary.NativeEndian.Uint32(answer[errnoAt:])))
+		kind := binary.NativeEndian.Uint16(answer[kindAt:])
+		if deleting := kind == unix.RTM_DELROUTE || kind == unix.RTM_DELNEXTHOP; !deleting || !isGone(err) {
+			b.fail(1, err)
+		}
 	}
 }
 

@@ -4,6 +4,8 @@ import (
 	"encoding/binary"
 	"errors"
 	"fmt"
+	"net/netip"
+	"slices"
 	"sync/atomic"
 	"unsafe"
 
@@ -17,9 +19,10 @@ type Arrival struct {
 	Tunnel  TunnelKey
 	Message []byte // from the ACH on; good until the next Receive
 	Class   uint8  // the TC of its VT label
+	Second  bool   // that label was the second of the pair
 
 	Time            uint64 // TAI, in nanoseconds since 1970
-	Packets, Octets uint64 // received on the VT before it
+	Packets, Octets uint64 // received on that label before it
 }
 
 // Departure is a message for a VT's associated channel. The datapath completes it on its way out.
@@ -27,10 +30,14 @@ type Departure struct {
 	Tunnel  TunnelKey
 	Message []byte // from the ACH on
 	Class   uint8
+	Second  bool // on the second label of the pair
+
+	// Turn stands for a flow: successive turns go through the tunnel's addresses and paths.
+	Turn uint32
 
 	// Where in Message to write eight bytes; zero for nowhere.
 	TimeAt      uint8 // the time, in the truncated PTP format
-	CountAt     uint8 // the packets sent on the VT before it
+	CountAt     uint8 // the packets sent on the label before it
 	CountOctets bool  // or the octets
 }
 
@@ -68,27 +75,36 @@ func (c *channel) close() {
 
 // Send sends a message under the VT label and the GAL.
 func (f *FIB) Send(d Departure) error {
-	f.tunnels.mu.RLock()
-	tun := f.tunnels.byKey[d.Tunnel]
-	f.tunnels.mu.RUnlock()
-	if tun == nil {
+	tunnel, e, hash := f.tunnels.takeTurn(d.Tunnel, d.Turn)
+	if e == nil {
 		return errors.New("no such tunnel")
 	}
-	note := datapathDeparture{Tunnel: tun.id, Class: d.Class, TimeAt: d.TimeAt, CountAt: d.CountAt}
+	note := datapathDeparture{
+		Tunnel: tunnel, Hash: hash, Endpoint: uint16(e.id),
+		Class: d.Class, TimeAt: d.TimeAt, CountAt: d.CountAt,
+	}
+	if d.Second {
+		note.Bits |= uint8(datapathDepartureBitsDEPARTURE_SECOND)
+	}
 	if d.CountOctets {
-		note.CountOctets = 1
+		note.Bits |= uint8(datapathDepartureBitsDEPARTURE_OCTETS)
 	}
 
-	// The frame claims to be IPv4, which the program will make true.
-	const header = 14
-	frame := make([]byte, header+len(d.Message))
-	*(*datapathDeparture)(unsafe.Pointer(&frame[0])) = note
-	binary.BigEndian.PutUint16(frame[header-2:], unix.ETH_P_IP)
-	copy(frame[header:], d.Message)
+	// The frame claims to be IPv4, which is something that the program may put headers on.
+	const ethernetHeader = 14
+	frame := slices.Concat(unsafe.Slice((*byte)(unsafe.Pointer(&note)), ethernetHeader), d.Message)
 	return unix.Sendto(f.channel.socket, frame, 0, &unix.SockaddrLinklayer{
-		Protocol: binary.NativeEndian.Uint16(frame[header-2:]),
+		Protocol: binary.NativeEndian.Uint16([]byte{unix.ETH_P_IP >> 8, unix.ETH_P_IP & 0xff}),
 		Ifindex:  int(f.channel.outside.Load()),
 	})
+}
+
+// TunnelAddress returns the address to which a message of this turn goes.
+func (f *FIB) TunnelAddress(key TunnelKey, turn uint32) netip.Addr {
+	if _, e, hash := f.tunnels.takeTurn(key, turn); e != nil {
+		return e.reach.Load().destination(hash)
+	}
+	return netip.Addr{}
 }
 
 // Receive waits for a message, and fails once the FIB is closed. Only one goroutine may call it.
@@ -100,7 +116,7 @@ func (f *FIB) Receive() (Arrival, error) {
 		}
 		note := (*datapathArrival)(unsafe.Pointer(&c.record.RawSample[0]))
 		f.tunnels.mu.RLock()
-		tun := f.tunnels.byID[note.Tunnel]
+		tun := f.tunnels.byID[uint32(note.Label&datapathLabelBitsLABEL_NUMBER)]
 		f.tunnels.mu.RUnlock()
 		if tun != nil {
 			return Arrival{
@@ -108,8 +124,9 @@ func (f *FIB) Receive() (Arrival, error) {
 				Message: c.record.RawSample[unsafe.Sizeof(*note):],
 				Class:   uint8(note.Class),
 				Time:    note.Time,
-				Packets: note.Packets,
-				Octets:  note.Octets,
+				Second:  note.Label&datapathLabelBitsLABEL_SECOND != 0,
+				Packets: note.Count.Packets,
+				Octets:  note.Count.Octets,
 			}, nil
 		}
 	}

@@ -8,11 +8,40 @@ import (
 // Config is all that the configuration asks of the kernel. An interface that it names need not
 // exist yet.
 type Config struct {
-	Source         netip.Addr // of our tunnels; IPv4
-	CoreInterfaces []string   // where tunnels are accepted
+	Transport
+	CoreInterfaces []string       // where tunnels are accepted
+	TunnelPrefixes []netip.Prefix // at any address of which tunnels are accepted, as at Source
 	Interfaces     []Interface
 	VRFs           []VRF
 }
+
+// Transport is how labeled packets cross the core.
+type Transport struct {
+	Source        netip.Addr    // of our tunnels
+	Encapsulation Encapsulation // the one to send to a peer that offers it, or offers none
+	LocalLabel    uint32        // a transport label to pop; zero for none
+	// LSPs has the transport label for each peer whose route in the main table gives none, or
+	// not the right one.
+	LSPs map[netip.Addr]uint32
+}
+
+// Encapsulation is a set of ways to carry labels.
+type Encapsulation uint8
+
+// The encapsulations.
+const (
+	GRE  = Encapsulation(datapathEncapsulationENCAP_GRE)
+	UDP  = Encapsulation(datapathEncapsulationENCAP_UDP)
+	MPLS = Encapsulation(datapathEncapsulationENCAP_MPLS)
+)
+
+// String names a single encapsulation.
+func (e Encapsulation) String() string {
+	return map[Encapsulation]string{GRE: "GRE", UDP: "UDP", MPLS: "MPLS"}[e]
+}
+
+// MaxTunnelPrefixes is how many tunnel address prefixes the datapath holds.
+const MaxTunnelPrefixes = 256
 
 // Interface is the administrative state of a host interface.
 type Interface struct {

@@ -164,7 +164,7 @@ func TestManyRoutesShareNextHopsAndLeaveNone(t *testing.T) {
 		const routes = 3 * batchSize
 		for _, labels := range []int{routes, 3} {
 			for i := range routes {
-				r.SetRoute("blue", nth(i), Via{PE: theirPE, RD: 8, Label: uint32(16 + i%labels)})
+				r.SetRoute("blue", nth(i), []Via{{PE: theirPE, RD: 8, Label: uint32(16 + i%labels)}})
 			}
 			r.flush()
 			if n := strings.Count(r.ip("nexthop"), "\n"); n != labels+1 {

@@ -4,7 +4,6 @@ import (
 	"cmp"
 	"errors"
 	"fmt"
-	"net/netip"
 	"reflect"
 	"slices"
 
@@ -109,15 +108,4 @@ func (k *kernel) removeAllBut(want plan) (first error) {
 func isGone(err error) bool {
 	return errors.Is(err, unix.ENOENT) || errors.Is(err, unix.ESRCH) ||
 		errors.Is(err, unix.ENODEV) || errors.Is(err, unix.EADDRNOTAVAIL)
-}
-
-// localPrefixes returns each VRF's connected and static routes that are in the kernel.
-func (k *kernel) localPrefixes() map[string][]netip.Prefix {
-	prefixes := map[string][]netip.Prefix{}
-	for _, p := range k.order {
-		if r, ok := p.object.(route); ok && p.vrf != "" && !p.refused {
-			prefixes[p.vrf] = append(prefixes[p.vrf], r.prefix)
-		}
-	}
-	return prefixes
 }

@@ -1,8 +1,10 @@
 package fib
 
 import (
+	"encoding/binary"
 	"errors"
 	"fmt"
+	"net/netip"
 	"unsafe"
 
 	"github.com/cilium/ebpf"
@@ -14,9 +16,11 @@ type datapath struct {
 	datapathObjects
 
 	// The arrays of the same names, shared with the programs: use atomic loads and stores.
-	labels  []uint64
-	tunnels []datapathTunnel
-	mapped  [][]byte
+	labels      []uint64
+	adjacencies []datapathAdjacency
+	tunnels     []datapathTunnel
+	endpoints   []datapathEndpoint
+	mapped      [][]byte
 }
 
 func openDatapath() (*datapath, error) {
@@ -27,25 +31,37 @@ func openDatapath() (*datapath, error) {
 	} else if err != nil {
 		return nil, fmt.Errorf("load the eBPF datapath (needs CONFIG_BPF_SYSCALL): %w", err)
 	}
-	if d.labels, err = share[uint64](d, d.Labels); err == nil {
-		d.tunnels, err = share[datapathTunnel](d, d.Tunnels)
-	}
-	if err != nil {
+	if err := errors.Join(
+		share(d, d.Labels, &d.labels),
+		share(d, d.Adjacencies, &d.adjacencies),
+		share(d, d.Tunnels, &d.tunnels),
+		share(d, d.Endpoints, &d.endpoints),
+	); err != nil {
 		d.close()
 		return nil, err
 	}
 	return d, nil
 }
 
-// share maps an eBPF array of T into our memory.
-func share[T any](d *datapath, m *ebpf.Map) ([]T, error) {
+// share maps an eBPF array into our memory. The kernel pads entries to eight bytes, and so must T be.
+func share[T any](d *datapath, m *ebpf.Map, array *[]T) error {
 	size := int(m.MaxEntries()) * int(m.ValueSize())
 	memory, err := unix.Mmap(m.FD(), 0, size, unix.PROT_READ|unix.PROT_WRITE, unix.MAP_SHARED)
 	if err != nil {
-		return nil, fmt.Errorf("map %v into memory: %w", m, err)
+		return fmt.Errorf("map %v into memory: %w", m, err)
 	}
 	d.mapped = append(d.mapped, memory)
-	return unsafe.Slice((*T)(unsafe.Pointer(&memory[0])), m.MaxEntries()), nil
+	*array = unsafe.Slice((*T)(unsafe.Pointer(&memory[0])), m.MaxEntries())
+	return nil
+}
+
+// addressOf gives IPv4 its mapped form.
+func addressOf(a netip.Addr) (address datapathAddress) {
+	bytes := a.As16()
+	for i := range address.Word {
+		address.Word[i] = binary.NativeEndian.Uint32(bytes[4*i:])
+	}
+	return address
 }
 
 func (d *datapath) close() {

@@ -13,13 +13,24 @@ import (
 	"github.com/cilium/ebpf"
 )
 
-type datapathArrival struct {
+type datapathAddress struct {
+	_    structs.HostLayout
+	Word [4]uint32
+}
+
+type datapathAdjacency struct {
 	_       structs.HostLayout
-	Time    uint64
-	Packets uint64
-	Octets  uint64
-	Tunnel  uint32
-	Class   uint32
+	Ifindex uint32
+	Gateway datapathAddress
+	_       [4]byte
+}
+
+type datapathArrival struct {
+	_     structs.HostLayout
+	Time  uint64
+	Count datapathCount
+	Label datapathLabelBits
+	Class uint32
 }
 
 type datapathArrivalBuffer struct {
@@ -28,14 +39,35 @@ type datapathArrivalBuffer struct {
 	Message [2048]uint8
 }
 
-type datapathDeparture struct {
-	_           structs.HostLayout
-	Tunnel      uint32
-	Class       uint8
-	TimeAt      uint8
-	CountAt     uint8
-	CountOctets uint8
+type datapathChunk struct {
+	_    structs.HostLayout
+	Byte [516]uint8
 }
+
+type datapathCount struct {
+	_       structs.HostLayout
+	Packets uint64
+	Octets  uint64
+}
+
+type datapathDeparture struct {
+	_        structs.HostLayout
+	Tunnel   uint32
+	Hash     uint32
+	Endpoint uint16
+	Class    uint8
+	Bits     uint8
+	TimeAt   uint8
+	CountAt  uint8
+	_        [2]byte
+}
+
+type datapathDepartureBits uint32
+
+const (
+	datapathDepartureBitsDEPARTURE_SECOND datapathDepartureBits = 1
+	datapathDepartureBitsDEPARTURE_OCTETS datapathDepartureBits = 2
+)
 
 type datapathDrop uint32
 
@@ -56,44 +88,130 @@ const (
 	datapathDropDROP_REASONS              datapathDrop = 13
 )
 
+type datapathEncapsulation uint32
+
+const (
+	datapathEncapsulationENCAP_NONE datapathEncapsulation = 0
+	datapathEncapsulationENCAP_GRE  datapathEncapsulation = 1
+	datapathEncapsulationENCAP_UDP  datapathEncapsulation = 2
+	datapathEncapsulationENCAP_MPLS datapathEncapsulation = 4
+)
+
+type datapathEndpoint struct {
+	_      structs.HostLayout
+	Active uint32
+	_      [4]byte
+	Way    [2]datapathWay
+}
+
+type datapathLabelBits uint32
+
+const (
+	datapathLabelBitsLABEL_NUMBER    datapathLabelBits = 16777215
+	datapathLabelBitsLABEL_VT        datapathLabelBits = 16777216
+	datapathLabelBitsLABEL_SECOND    datapathLabelBits = 33554432
+	datapathLabelBitsLABEL_ADJACENCY datapathLabelBits = 67108864
+)
+
+type datapathNoteKind uint32
+
+const (
+	datapathNoteKindNOTE_TUNNEL  datapathNoteKind = 0
+	datapathNoteKindNOTE_VRF     datapathNoteKind = 1
+	datapathNoteKindNOTE_NOWHERE datapathNoteKind = 2
+)
+
+type datapathOwnAddresses struct {
+	_    structs.HostLayout
+	Ipv6 datapathAddress
+	Ipv4 uint32
+}
+
+type datapathPath struct {
+	_      structs.HostLayout
+	Next   datapathAdjacency
+	Mtu    uint16
+	Depth  uint16
+	Labels [4]uint32
+	_      [4]byte
+}
+
+type datapathPrefix struct {
+	_       structs.HostLayout
+	Length  uint32
+	Address datapathAddress
+}
+
+type datapathSettings struct {
+	_      structs.HostLayout
+	Source struct {
+		_    structs.HostLayout
+		Word [4]uint32
+	}
+	LocalLabel uint32
+}
+
 type datapathTunnel struct {
-	_          structs.HostLayout
-	Peer       uint32
-	Send       datapathTunnelBits
-	OutPackets uint64
-	OutOctets  uint64
-	InPackets  uint64
-	InOctets   uint64
-	Unused     [3]uint64
+	_         structs.HostLayout
+	Send      datapathTunnelBits
+	UnusedOut [7]uint32
+	Out       [2]datapathCount
+	Peer      datapathAddress
+	Second    uint32
+	Messages  uint32
+	UnusedIn  [2]uint32
+	In        [2]datapathCount
 }
 
 type datapathTunnelBits uint32
 
 const (
 	datapathTunnelBitsTUNNEL_LABEL   datapathTunnelBits = 1048575
-	datapathTunnelBitsTUNNEL_REPLACE datapathTunnelBits = 1048576
+	datapathTunnelBitsTUNNEL_SECOND  datapathTunnelBits = 1048576
+	datapathTunnelBitsTUNNEL_REPLACE datapathTunnelBits = 2097152
 )
+
+type datapathWay struct {
+	_             structs.HostLayout
+	Encapsulation datapathEncapsulation
+	Destination   datapathAddress
+	Spread        uint32
+	Paths         uint32
+	_             [4]byte
+	Path          [8]datapathPath
+}
 
 // Names of all BPF objects in the ELF.
 //
 // Used for safe lookups in a Collection or CollectionSpec.
 const (
-	datapathMapArrivals       = "arrivals"
-	datapathMapDrops          = "drops"
-	datapathMapLabels         = "labels"
-	datapathMapPorts          = "ports"
-	datapathMapScratch        = "scratch"
-	datapathMapTunnels        = "tunnels"
-	datapathProgFromCore      = "from_core"
-	datapathProgFromCustomer  = "from_customer"
-	datapathProgFromDaemon    = "from_daemon"
-	datapathProgFromHost      = "from_host"
-	datapathVarDepartureType  = "departure_type"
-	datapathVarDropType       = "drop_type"
-	datapathVarInsideIfindex  = "inside_ifindex"
-	datapathVarInsideMac      = "inside_mac"
-	datapathVarOutsideIfindex = "outside_ifindex"
-	datapathVarSourceAddress  = "source_address"
+	datapathMapAdjacencies        = "adjacencies"
+	datapathMapArrivals           = "arrivals"
+	datapathMapChunks             = "chunks"
+	datapathMapDrops              = "drops"
+	datapathMapEndpoints          = "endpoints"
+	datapathMapLabels             = "labels"
+	datapathMapPorts              = "ports"
+	datapathMapPrefixes           = "prefixes"
+	datapathMapScratch            = "scratch"
+	datapathMapTunnels            = "tunnels"
+	datapathMapVrfs               = "vrfs"
+	datapathProgFromCore          = "from_core"
+	datapathProgFromCustomer      = "from_customer"
+	datapathProgFromDaemon        = "from_daemon"
+	datapathProgFromHost          = "from_host"
+	datapathProgLeavingHost       = "leaving_host"
+	datapathProgToCore            = "to_core"
+	datapathVarDepartureBitsType  = "departure_bits_type"
+	datapathVarDepartureType      = "departure_type"
+	datapathVarDropType           = "drop_type"
+	datapathVarHostSwitchesLabels = "host_switches_labels"
+	datapathVarInsideIfindex      = "inside_ifindex"
+	datapathVarInsideMac          = "inside_mac"
+	datapathVarLabelBitsType      = "label_bits_type"
+	datapathVarNoteKindType       = "note_kind_type"
+	datapathVarOutsideIfindex     = "outside_ifindex"
+	datapathVarTransport          = "transport"
 )
 
 // loadDatapath returns the embedded CollectionSpec for datapath.
@@ -142,30 +260,41 @@ type datapathProgramSpecs struct {
 	FromCustomer *ebpf.ProgramSpec `ebpf:"from_customer"`
 	FromDaemon   *ebpf.ProgramSpec `ebpf:"from_daemon"`
 	FromHost     *ebpf.ProgramSpec `ebpf:"from_host"`
+	LeavingHost  *ebpf.ProgramSpec `ebpf:"leaving_host"`
+	ToCore       *ebpf.ProgramSpec `ebpf:"to_core"`
 }
 
 // datapathMapSpecs contains maps before they are loaded into the kernel.
 //
 // It can be passed ebpf.CollectionSpec.Assign.
 type datapathMapSpecs struct {
-	Arrivals *ebpf.MapSpec `ebpf:"arrivals"`
-	Drops    *ebpf.MapSpec `ebpf:"drops"`
-	Labels   *ebpf.MapSpec `ebpf:"labels"`
-	Ports    *ebpf.MapSpec `ebpf:"ports"`
-	Scratch  *ebpf.MapSpec `ebpf:"scratch"`
-	Tunnels  *ebpf.MapSpec `ebpf:"tunnels"`
+	Adjacencies *ebpf.MapSpec `ebpf:"adjacencies"`
+	Arrivals    *ebpf.MapSpec `ebpf:"arrivals"`
+	Chunks      *ebpf.MapSpec `ebpf:"chunks"`
+	Drops       *ebpf.MapSpec `ebpf:"drops"`
+	Endpoints   *ebpf.MapSpec `ebpf:"endpoints"`
+	Labels      *ebpf.MapSpec `ebpf:"labels"`
+	Ports       *ebpf.MapSpec `ebpf:"ports"`
+	Prefixes    *ebpf.MapSpec `ebpf:"prefixes"`
+	Scratch     *ebpf.MapSpec `ebpf:"scratch"`
+	Tunnels     *ebpf.MapSpec `ebpf:"tunnels"`
+	Vrfs        *ebpf.MapSpec `ebpf:"vrfs"`
 }
 
 // datapathVariableSpecs contains global variables before they are loaded into the kernel.
 //
 // It can be passed ebpf.CollectionSpec.Assign.
 type datapathVariableSpecs struct {
-	DepartureType  *ebpf.VariableSpec `ebpf:"departure_type"`
-	DropType       *ebpf.VariableSpec `ebpf:"drop_type"`
-	InsideIfindex  *ebpf.VariableSpec `ebpf:"inside_ifindex"`
-	InsideMac      *ebpf.VariableSpec `ebpf:"inside_mac"`
-	OutsideIfindex *ebpf.VariableSpec `ebpf:"outside_ifindex"`
-	SourceAddress  *ebpf.VariableSpec `ebpf:"source_address"`
+	DepartureBitsType  *ebpf.VariableSpec `ebpf:"departure_bits_type"`
+	DepartureType      *ebpf.VariableSpec `ebpf:"departure_type"`
+	DropType           *ebpf.VariableSpec `ebpf:"drop_type"`
+	HostSwitchesLabels *ebpf.VariableSpec `ebpf:"host_switches_labels"`
+	InsideIfindex      *ebpf.VariableSpec `ebpf:"inside_ifindex"`
+	InsideMac          *ebpf.VariableSpec `ebpf:"inside_mac"`
+	LabelBitsType      *ebpf.VariableSpec `ebpf:"label_bits_type"`
+	NoteKindType       *ebpf.VariableSpec `ebpf:"note_kind_type"`
+	OutsideIfindex     *ebpf.VariableSpec `ebpf:"outside_ifindex"`
+	Transport          *ebpf.VariableSpec `ebpf:"transport"`
 }
 
 // datapathObjects contains all objects after they have been loaded into the kernel.
@@ -188,22 +317,32 @@ func (o *datapathObjects) Close() error {
 //
 // It can be passed to loadDatapathObjects or ebpf.CollectionSpec.LoadAndAssign.
 type datapathMaps struct {
-	Arrivals *ebpf.Map `ebpf:"arrivals"`
-	Drops    *ebpf.Map `ebpf:"drops"`
-	Labels   *ebpf.Map `ebpf:"labels"`
-	Ports    *ebpf.Map `ebpf:"ports"`
-	Scratch  *ebpf.Map `ebpf:"scratch"`
-	Tunnels  *ebpf.Map `ebpf:"tunnels"`
+	Adjacencies *ebpf.Map `ebpf:"adjacencies"`
+	Arrivals    *ebpf.Map `ebpf:"arrivals"`
+	Chunks      *ebpf.Map `ebpf:"chunks"`
+	Drops       *ebpf.Map `ebpf:"drops"`
+	Endpoints   *ebpf.Map `ebpf:"endpoints"`
+	Labels      *ebpf.Map `ebpf:"labels"`
+	Ports       *ebpf.Map `ebpf:"ports"`
+	Prefixes    *ebpf.Map `ebpf:"prefixes"`
+	Scratch     *ebpf.Map `ebpf:"scratch"`
+	Tunnels     *ebpf.Map `ebpf:"tunnels"`
+	Vrfs        *ebpf.Map `ebpf:"vrfs"`
 }
 
 func (m *datapathMaps) Close() error {
 	return _DatapathClose(
+		m.Adjacencies,
 		m.Arrivals,
+		m.Chunks,
 		m.Drops,
+		m.Endpoints,
 		m.Labels,
 		m.Ports,
+		m.Prefixes,
 		m.Scratch,
 		m.Tunnels,
+		m.Vrfs,
 	)
 }
 
@@ -211,12 +350,16 @@ func (m *datapathMaps) Close() error {
 //
 // It can be passed to loadDatapathObjects or ebpf.CollectionSpec.LoadAndAssign.
 type datapathVariables struct {
-	DepartureType  *ebpf.Variable `ebpf:"departure_type"`
-	DropType       *ebpf.Variable `ebpf:"drop_type"`
-	InsideIfindex  *ebpf.Variable `ebpf:"inside_ifindex"`
-	InsideMac      *ebpf.Variable `ebpf:"inside_mac"`
-	OutsideIfindex *ebpf.Variable `ebpf:"outside_ifindex"`
-	SourceAddress  *ebpf.Variable `ebpf:"source_address"`
+	DepartureBitsType  *ebpf.Variable `ebpf:"departure_bits_type"`
+	DepartureType      *ebpf.Variable `ebpf:"departure_type"`
+	DropType           *ebpf.Variable `ebpf:"drop_type"`
+	HostSwitchesLabels *ebpf.Variable `ebpf:"host_switches_labels"`
+	InsideIfindex      *ebpf.Variable `ebpf:"inside_ifindex"`
+	InsideMac          *ebpf.Variable `ebpf:"inside_mac"`
+	LabelBitsType      *ebpf.Variable `ebpf:"label_bits_type"`
+	NoteKindType       *ebpf.Variable `ebpf:"note_kind_type"`
+	OutsideIfindex     *ebpf.Variable `ebpf:"outside_ifindex"`
+	Transport          *ebpf.Variable `ebpf:"transport"`
 }
 
 // datapathPrograms contains all programs after they have been loaded into the kernel.
@@ -227,6 +370,8 @@ type datapathPrograms struct {
 	FromCustomer *ebpf.Program `ebpf:"from_customer"`
 	FromDaemon   *ebpf.Program `ebpf:"from_daemon"`
 	FromHost     *ebpf.Program `ebpf:"from_host"`
+	LeavingHost  *ebpf.Program `ebpf:"leaving_host"`
+	ToCore       *ebpf.Program `ebpf:"to_core"`
 }
 
 func (p *datapathPrograms) Close() error {
@@ -235,6 +380,8 @@ func (p *datapathPrograms) Close() error {
 		p.FromCustomer,
 		p.FromDaemon,
 		p.FromHost,
+		p.LeavingHost,
+		p.ToCore,
 	)
 }
 

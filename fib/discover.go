@@ -1,6 +1,7 @@
 package fib
 
 import (
+	"errors"
 	"fmt"
 
 	"github.com/vishvananda/netlink"
@@ -49,4 +50,25 @@ func discover(store Store) (*kernel, error) {
 		k.order, k.placed[s.key()] = append(k.order, p), p
 	}
 	return k, nil
+}
+
+// Cleanup removes all that a daemon with this store put into the kernel, and restores the
+// settings that it changed. It fails if a daemon is running in this network namespace.
+func Cleanup(store Store) error {
+	if err := checkPrivilege(); err != nil {
+		return err
+	}
+	claim, err := claimNamespace()
+	if err != nil {
+		return err
+	}
+	defer claim.Close()
+	k, err := discover(store)
+	if err != nil {
+		return err
+	}
+	if err := errors.Join(k.converge(nil), deleteInside()); err != nil {
+		return fmt.Errorf("clean up: %w", err)
+	}
+	return nil
 }

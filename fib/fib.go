@@ -2,13 +2,10 @@ package fib
 
 import (
 	"cmp"
-	"errors"
-	"fmt"
 	"io"
 	"log/slog"
 	"maps"
-	"net/netip"
-	"slices"
+	"net"
 	"sync"
 )
 
@@ -23,8 +20,8 @@ type Options struct {
 	Log   *slog.Logger
 	Store Store
 
-	// LocalRoutes is given a VRF's usable connected and static prefixes when they change.
-	LocalRoutes func(vrf string, prefixes []netip.Prefix)
+	// VRFChanged is given what a VRF has of its own whenever that changes, and nothing when it goes.
+	VRFChanged func(vrf string, s VRFState)
 	// LinkChanged is called when Link would give a new answer.
 	LinkChanged func(name string)
 	// UnderlayChanged is called when Resolve might give a new answer.
@@ -33,21 +30,25 @@ type Options struct {
 
 // FIB is the forwarding plane of one network namespace. It is safe for concurrent use.
 type FIB struct {
-	opts     Options
-	claim    io.Closer
-	datapath *datapath
-	tunnels  *tunnelTable
-	remote   *remoteRoutes
-	links    *linkTable
-	watcher  *watcher
-	channel  *channel
-	done     chan struct{}
-	wg       sync.WaitGroup
+	opts      Options
+	claim     io.Closer
+	datapath  *datapath
+	links     *linkTable
+	labels    *labelTable
+	endpoints *endpointTable
+	tunnels   *tunnelTable
+	routes    *routeTable
+	channel   *channel
+	watcher   *watcher
+	tooBig    []*net.IPConn
+	done      chan struct{}
+	wg        sync.WaitGroup
 
 	mu        sync.Mutex // held while the kernel is being changed
 	kernel    *kernel    // nil until the first Configure
 	config    Config
-	announced map[string][]netip.Prefix
+	stale     []int // links looked up since the last announcement
+	announced map[string]VRFState
 }
 
 // Open loads the datapath. It changes nothing else: what an earlier daemon left goes on
@@ -68,18 +69,27 @@ func Open(opts Options) (_ *FIB, err error) {
 	if f.datapath, err = openDatapath(); err != nil {
 		return nil, err
 	}
-	f.tunnels = newTunnelTable(f.datapath, opts.Log)
-	if f.remote, err = newRemoteRoutes(f.tunnels, opts.Log); err != nil {
+	revised := make(chan struct{}, 1)
+	f.labels = newLabelTable(f.datapath, f.links)
+	f.endpoints = newEndpointTable(f.datapath, opts.Log, revised)
+	f.tunnels = newTunnelTable(f.datapath, opts.Log, f.labels, f.endpoints)
+	if f.routes, err = newRouteTable(f.tunnels, f.links, opts.Log); err != nil {
 		return nil, err
 	}
 	if f.channel, err = openChannel(f.datapath); err != nil {
+		return nil, err
+	}
+	if f.tooBig, err = listenTooBig(); err != nil {
 		return nil, err
 	}
 	if f.watcher, err = openWatcher(); err != nil {
 		return nil, err
 	}
 	f.wg.Go(f.watcher.run)
-	f.wg.Go(f.follow)
+	f.wg.Go(func() { f.follow(revised) })
+	for _, c := range f.tooBig {
+		f.wg.Go(func() { f.endpoints.learnMTUs(c) })
+	}
 	return f, nil
 }
 
@@ -88,6 +98,7 @@ func Open(opts Options) (_ *FIB, err error) {
 func (f *FIB) Close() {
 	close(f.done)
 	f.watcher.close()
+	closeAll(f.tooBig)
 	f.wg.Wait()
 	f.release()
 }
@@ -96,8 +107,9 @@ func (f *FIB) release() {
 	if f.channel != nil {
 		f.channel.close()
 	}
-	if f.remote != nil {
-		f.remote.socket.close()
+	closeAll(f.tooBig)
+	if f.routes != nil {
+		f.routes.socket.close()
 	}
 	if f.datapath != nil {
 		f.datapath.close()
@@ -112,7 +124,7 @@ func (f *FIB) Configure(c Config) error {
 	f.mu.Lock()
 	defer f.mu.Unlock()
 
-	old := f.tunnels.tablesNow()
+	old := f.labels.tablesNow()
 	tables, err := assignTables(c.VRFs, old)
 	if err != nil {
 		return err
@@ -143,25 +155,26 @@ func (f *FIB) takeOver() error {
 	}
 	k.datapath = f.datapath
 	f.channel.outside.Store(int32(k.inside.peer))
-	f.remote.inside = k.inside.index
+	f.routes.inside = k.inside.index
 	f.kernel = k
 	return nil
 }
 
-// apply empties a table of one VRF's remote routes and labels before another VRF can have it.
+// apply empties a table of one VRF's BGP routes and labels before another VRF can have it.
 func (f *FIB) apply(c Config, tables map[string]uint32) error {
-	staying := maps.Clone(f.tunnels.tablesNow())
+	staying := maps.Clone(f.labels.tablesNow())
 	maps.DeleteFunc(staying, func(vrf string, table uint32) bool { return tables[vrf] != table })
 	f.setTables(staying)
 	f.links.track(c.interfaceNames())
 	err := f.converge(c, tables)
 	f.setTables(tables)
+	f.endpoints.configure(c.Transport, c.CoreInterfaces)
 	return err
 }
 
 func (f *FIB) setTables(tables map[string]uint32) {
-	f.tunnels.setTables(tables)
-	f.remote.setTables(tables)
+	f.labels.setTables(tables)
+	f.routes.setTables(tables)
 }
 
 // converge goes round again if it set a link up or down, because routes depend on that.
@@ -169,6 +182,7 @@ func (f *FIB) converge(c Config, tables map[string]uint32) (first error) {
 	for {
 		stale, err := f.links.refresh()
 		f.kernel.doubt(stale...)
+		f.stale = append(f.stale, stale...)
 		first = cmp.Or(first, err, f.kernel.converge(makePlan(c, tables, f.links.present)))
 		if len(f.kernel.toggled) == 0 {
 			return first
@@ -178,82 +192,8 @@ func (f *FIB) converge(c Config, tables map[string]uint32) (first error) {
 	}
 }
 
-// announce tells the callbacks what has changed since it last ran.
-func (f *FIB) announce() {
-	now := f.kernel.localPrefixes()
-	for vrf := range f.announced {
-		if now[vrf] == nil {
-			f.opts.LocalRoutes(vrf, nil)
-		}
-	}
-	for vrf, prefixes := range now {
-		if !slices.Equal(prefixes, f.announced[vrf]) {
-			f.opts.LocalRoutes(vrf, prefixes)
-		}
-	}
-	f.announced = now
-	for _, name := range f.links.publish() {
-		f.opts.LinkChanged(name)
-	}
-}
-
-// follow does the work that no caller waits for.
-func (f *FIB) follow() {
-	for {
-		select {
-		case <-f.done:
-			return
-		case <-f.remote.wake:
-			f.mu.Lock()
-			if f.kernel != nil {
-				f.remote.flush()
-			}
-			f.mu.Unlock()
-		case <-f.watcher.wake:
-			f.followLinks(f.watcher.take())
-			f.opts.UnderlayChanged()
-		}
-	}
-}
-
-func (f *FIB) followLinks(e events) {
-	f.mu.Lock()
-	defer f.mu.Unlock()
-	if e.overflow {
-		e.names = f.config.interfaceNames()
-	}
-	if !f.links.suspect(e.indexes, e.names) {
-		return
-	}
-	if err := f.converge(f.config, f.tunnels.tablesNow()); err != nil {
-		f.opts.Log.Error("an interface changed and cannot be set up", "cause", err)
-	}
-	f.announce()
-}
-
 // Table returns the kernel routing table of a VRF.
 func (f *FIB) Table(vrf string) (uint32, bool) {
-	table, ok := f.tunnels.tablesNow()[vrf]
+	table, ok := f.labels.tablesNow()[vrf]
 	return table, ok
-}
-
-// Cleanup removes all that a daemon with this store put into the kernel, and restores the
-// settings that it changed. It fails if a daemon is running in this network namespace.
-func Cleanup(store Store) error {
-	if err := checkPrivilege(); err != nil {
-		return err
-	}
-	claim, err := claimNamespace()
-	if err != nil {
-		return err
-	}
-	defer claim.Close()
-	k, err := discover(store)
-	if err != nil {
-		return err
-	}
-	if err := errors.Join(k.converge(nil), deleteInside()); err != nil {
-		return fmt.Errorf("clean up: %w", err)
-	}
-	return nil
 }

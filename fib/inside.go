@@ -4,6 +4,7 @@ import (
 	"bytes"
 	"errors"
 	"fmt"
+	"math"
 	"unsafe"
 
 	"github.com/vishvananda/netlink"
@@ -44,6 +45,7 @@ func createInside(d *datapath) (inside, error) {
 	}
 	attrs := netlink.NewLinkAttrs()
 	attrs.Name, attrs.HardwareAddr = insideName, insideMAC[:]
+	attrs.MTU = math.MaxUint16 // each route has its own
 	veth := netlink.NewVeth(attrs)
 	veth.PeerName = outsideName
 	if err := netlink.LinkAdd(veth); err != nil {
@@ -61,9 +63,11 @@ func createInside(d *datapath) (inside, error) {
 		}
 	}
 	if err := errors.Join(
+		netlink.QdiscAdd(clsactOf(in.index)),
 		netlink.QdiscAdd(clsactOf(in.peer)),
-		attach(in.peer, netlink.HANDLE_MIN_INGRESS, d.FromHost),
-		attach(in.peer, netlink.HANDLE_MIN_EGRESS, d.FromDaemon),
+		attach(in.index, egress, d.LeavingHost),
+		attach(in.peer, ingress, d.FromHost),
+		attach(in.peer, egress, d.FromDaemon),
 	); err != nil {
 		return inside{}, fmt.Errorf("attach the datapath (needs CONFIG_NET_SCH_INGRESS and CONFIG_NET_CLS_BPF): %w", err)
 	}
@@ -118,22 +122,6 @@ func disableOffloads(name string) error {
 	}
 	return nil
 }
-
-// tunnelMTU is the longest customer packet that fits a tunnel. It is the internal link's
-// MTU, so the kernel fragments a longer one or tells its sender.
-type tunnelMTU int
-
-func (tunnelMTU) key() any         { return tunnelMTU(0) }
-func (m tunnelMTU) String() string { return fmt.Sprintf("MTU %d on %s", int(m), insideName) }
-
-func (m tunnelMTU) add(k *kernel) error {
-	return errors.Join(
-		netlink.LinkSetMTU(byIndex(k.inside.index), int(m)),
-		netlink.LinkSetMTU(byIndex(k.inside.peer), int(m)),
-	)
-}
-
-func (tunnelMTU) remove(*kernel) error { return nil }
 
 // ReservedInterface reports whether an interface can never be a port or a core interface.
 func ReservedInterface(name string) bool {

@@ -13,13 +13,30 @@ import (
 
 // LinkState is what the host has under a configured interface's name.
 type LinkState struct {
-	Index int // zero if there is no such interface
-	Up    bool
+	Index       int // zero if there is no such interface
+	Enabled, Up bool
+	MTU         int
 }
 
 // Link returns the state of an interface that the configuration names.
 func (f *FIB) Link(name string) LinkState {
-	return (*f.links.published.Load())[name].state()
+	return f.links.now()[name].state()
+}
+
+// LinkCounters are the kernel's counters of an interface.
+type LinkCounters struct {
+	InPackets, InOctets, InErrors, InDiscards     uint64
+	OutPackets, OutOctets, OutErrors, OutDiscards uint64
+}
+
+// LinkCounters returns the counters of the interface with this index, if there is one.
+func (*FIB) LinkCounters(index int) (LinkCounters, bool) {
+	l, err := netlink.LinkByIndex(index)
+	if err != nil || l.Attrs().Statistics == nil {
+		return LinkCounters{}, false
+	}
+	s := l.Attrs().Statistics
+	return LinkCounters{s.RxPackets, s.RxBytes, s.RxErrors, s.RxDropped, s.TxPackets, s.TxBytes, s.TxErrors, s.TxDropped}, true
 }
 
 // identity tells a link from one that was made anew under its name.
@@ -32,11 +49,11 @@ func (i identity) String() string { return fmt.Sprintf("interface %q", i.name) }
 
 type link struct {
 	identity
-	up  bool
-	mtu int
+	enabled, up bool
+	mtu         int
 }
 
-func (l link) state() LinkState { return LinkState{Index: l.index, Up: l.up} }
+func (l link) state() LinkState { return LinkState{l.index, l.enabled, l.up, l.mtu} }
 
 // linkTable follows the interfaces that the configuration names. An event only says where to
 // look, so a late or lost one cannot leave a wrong belief. FIB.mu guards all but published.
@@ -81,7 +98,7 @@ func (t *linkTable) suspect(indexes []int, names []string) (tracked bool) {
 	return tracked
 }
 
-// refresh looks up what is unsure, and returns the indexes of those that it found.
+// refresh looks up what is unsure, and returns the indexes that those names had and have.
 func (t *linkTable) refresh() (found []int, err error) {
 	for name, unsure := range t.unsure {
 		if !unsure {
@@ -92,17 +109,23 @@ func (t *linkTable) refresh() (found []int, err error) {
 			return found, err
 		}
 		t.unsure[name] = false
+		if old, ok := t.present[name]; ok {
+			found = append(found, old.index)
+		}
 		if l == nil {
 			delete(t.present, name)
 			continue
 		}
 		const running = unix.IFF_UP | unix.IFF_LOWER_UP
 		a := l.Attrs()
-		t.present[name] = link{identity{name, a.Index}, a.RawFlags&running == running, a.MTU}
+		t.present[name] = link{identity{name, a.Index}, a.RawFlags&unix.IFF_UP != 0, a.RawFlags&running == running, a.MTU}
 		found = append(found, a.Index)
 	}
 	return found, nil
 }
+
+// now returns the links as last published, in a map that nobody may change.
+func (t *linkTable) now() map[string]link { return *t.published.Load() }
 
 // publish shows the present state to Link, and returns the names whose state is new.
 func (t *linkTable) publish() (changed []string) {

@@ -11,11 +11,14 @@ import (
 
 // Within a VRF's table, the lower metric wins for one prefix.
 const (
-	metricOwn    = 1  // the VRF's own addresses
-	metricLocal  = 10 // connected and static
-	metricRemote = 20
-	metricLast   = 0xff000000
+	metricOwn   = 1  // the VRF's own addresses
+	metricLocal = 10 // connected and static
+	metricBGP   = 20
+	metricLast  = 0xff000000
 )
+
+// metricAnnounced is that of a tunnel address prefix in the main table.
+const metricAnnounced = protocol
 
 // subnet is a connected prefix on a port that is up.
 type subnet struct {
@@ -44,7 +47,7 @@ func localRoutes(v VRF, table uint32, links map[string]link) []route {
 		}
 		subnets = append(subnets, subnet{linkLocal, l})
 		for _, a := range port.Addresses {
-			if a.Addr().Is6() && a.Addr().IsLinkLocalUnicast() {
+			if linkLocal.Contains(a.Addr()) {
 				continue
 			}
 			on := hop{link: l.index}

@@ -23,5 +23,7 @@ func (n *numbers) take() (number uint32) {
 }
 
 func (n *numbers) give(number uint32) {
-	n.free = append(n.free, number)
+	if number != 0 {
+		n.free = append(n.free, number)
+	}
 }

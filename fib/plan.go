@@ -1,20 +1,10 @@
 package fib
 
 import (
-	"math"
 	"net/netip"
 	"slices"
 
 	"golang.org/x/sys/unix"
-)
-
-const (
-	// tunnelOverhead is IPv4, GRE and two labels. It is reserved even while one label is sent,
-	// so that a customer's path MTU does not change when a VT comes up.
-	tunnelOverhead = 20 + 4 + 2*4
-
-	// Below minIPv6MTU the kernel takes IPv6 off a link, and with it our next hops.
-	minIPv6MTU = 1280
 )
 
 // hostSettings make the host's replies and ICMP errors follow the mark of their cause.
@@ -40,8 +30,7 @@ type plan []step
 
 type step struct {
 	object
-	link int    // the interface that takes the object along when it goes down; or zero
-	vrf  string // set on a route that the VRF exports
+	link int // the interface that takes the object along when it goes down; or zero
 }
 
 func (p *plan) add(link int, objects ...object) {
@@ -72,8 +61,10 @@ func (p *plan) addHost(c Config) {
 		p.add(0, s)
 	}
 	// Only with need, because this also stops the host from following router advertisements.
-	if slices.ContainsFunc(c.VRFs, hasIPv6) {
-		p.add(0, sysctl{"ipv6/conf/all/forwarding", "1"}, sysctl{"ipv6/conf/" + insideName + "/forwarding", "1"})
+	if c.Source.Is6() || slices.ContainsFunc(c.VRFs, hasIPv6) {
+		for _, name := range []string{"all", insideName, outsideName} {
+			p.add(0, sysctl{"ipv6/conf/" + name + "/forwarding", "1"})
+		}
 	}
 	p.addTable(guardTable, unix.RTN_PROHIBIT)
 }
@@ -94,42 +85,50 @@ func (p *plan) addTable(table uint32, last int) {
 }
 
 func (p *plan) addCore(c Config, links map[string]link) {
-	mtu := math.MaxInt
 	for _, name := range c.CoreInterfaces {
 		if l, ok := links[name]; ok {
-			mtu = min(mtu, l.mtu)
-			p.add(l.index, qdisc{l.identity}, filter{identity: l.identity, core: true})
+			p.add(l.index, qdisc{l.identity}, filter{l.identity, egress, true}, filter{l.identity, ingress, true})
 		}
 	}
-	if mtu != math.MaxInt {
-		p.add(0, tunnelMTU(min(max(mtu-tunnelOverhead, minIPv6MTU), math.MaxUint16)))
-	}
 	if c.Source.IsValid() {
-		p.add(0, tunnelSource(c.Source))
+		p.add(0, transportSettings{c.Source, c.LocalLabel})
+	}
+	// The route is there for the host's routing daemon to announce. Tunnels never reach it.
+	for _, prefix := range c.TunnelPrefixes {
+		p.add(0, prefixEntry(prefix), route{routeKey: routeKey{unix.RT_TABLE_MAIN, prefix, metricAnnounced}, kind: unix.RTN_BLACKHOLE})
 	}
 }
 
 func (p *plan) addVRF(v VRF, table uint32, links map[string]link) {
 	p.addTable(table, unix.RTN_UNREACHABLE)
+	p.add(0, ownAddresses(v, table))
 	for _, port := range v.Ports {
 		if l, ok := links[port.Name]; ok {
 			p.addPort(port, l, table)
 		}
 	}
 	for _, r := range localRoutes(v, table, links) {
-		s := step{object: r}
-		if len(r.hops) > 0 {
-			s.link = r.hops[0].link
-		}
-		if r.metric == metricLocal {
-			s.vrf = v.Name
-		}
-		*p = append(*p, s)
+		p.add(0, r)
 	}
 }
 
+// ownAddresses picks the first routable address of each family.
+func ownAddresses(v VRF, table uint32) vrfEntry {
+	entry := vrfEntry{table: table}
+	for _, port := range slices.Backward(v.Ports) {
+		for _, a := range slices.Backward(port.Addresses) {
+			if a.Addr().Is4() {
+				entry.ipv4 = a.Addr()
+			} else if !linkLocal.Contains(a.Addr()) {
+				entry.ipv6 = a.Addr()
+			}
+		}
+	}
+	return entry
+}
+
 func (p *plan) addPort(port Port, l link, table uint32) {
-	p.add(l.index, portEntry{index: l.index, table: table}, qdisc{l.identity}, filter{identity: l.identity})
+	p.add(l.index, portEntry{index: l.index, table: table}, qdisc{l.identity}, filter{l.identity, ingress, false})
 	for _, s := range portSettings {
 		p.add(l.index, sysctl{s[0] + l.name + s[1], s[2]})
 	}

@@ -106,10 +106,13 @@ func (r *rig) open() {
 	f, err := Open(Options{
 		Log:   slog.New(slog.NewTextHandler(failOnWrite{r.T}, nil)),
 		Store: r.store,
-		LocalRoutes: func(vrf string, prefixes []netip.Prefix) {
+		VRFChanged: func(vrf string, s VRFState) {
 			r.mu.Lock()
 			defer r.mu.Unlock()
-			r.local[vrf] = prefixes
+			r.local[vrf] = nil
+			for _, route := range s.Routes {
+				r.local[vrf] = append(r.local[vrf], route.Prefix)
+			}
 		},
 		LinkChanged:     func(string) {},
 		UnderlayChanged: func() {},
@@ -136,7 +139,7 @@ func prefixes(texts ...string) (list []netip.Prefix) {
 // twoCustomers have the same addresses, but for one more in blue.
 func twoCustomers() Config {
 	return Config{
-		Source:         ourPE,
+		Transport:      Transport{Source: ourPE, Encapsulation: GRE},
 		CoreInterfaces: []string{"core"},
 		VRFs: []VRF{
 			{Name: "red", Ports: []Port{{"red", prefixes("198.18.1.1/24", "2001:db8:1::1/64")}}},
@@ -150,20 +153,19 @@ func (r *rig) start() {
 	r.Helper()
 	r.open()
 	r.must(r.Configure(twoCustomers()))
-	r.SetLabel(redLabel, "red")
-	r.SetLabel(blueLabel, "blue")
+	r.SetLabel(redLabel, "red", Hop{})
+	r.SetLabel(blueLabel, "blue", Hop{})
 	r.SetVT(redTunnel, VT{LocalLabel: localVT, RemoteLabel: remoteVT})
 	for _, p := range prefixes("198.18.2.0/24", "2001:db8:2::/64") {
-		r.SetRoute("red", p, Via{PE: theirPE, RD: 7, Label: remoteVPN})
+		r.SetRoute("red", p, []Via{{PE: theirPE, RD: 7, Label: remoteVPN}})
 	}
 	r.flush()
 }
 
 // flush waits for the remote routes to reach the kernel.
 func (r *rig) flush() {
-	r.FIB.mu.Lock()
-	defer r.FIB.mu.Unlock()
-	r.remote.flush()
+	r.changeKernel(r.routes.flush)
+	r.changeKernel(r.routes.revise)
 }
 
 func (r *rig) eventually(what string, holds func() bool) {

@@ -93,7 +93,7 @@ func dumpRoutes(table uint32, visit func(key routeKey, ours bool) bool) error {
 
 func ourRoutes() (objects []object, err error) {
 	err = dumpRoutes(0, func(key routeKey, ours bool) bool {
-		if ours && key.metric != metricRemote {
+		if ours && key.metric != metricBGP {
 			objects = append(objects, route{routeKey: key})
 		}
 		return true

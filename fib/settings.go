@@ -5,7 +5,6 @@ import (
 	"fmt"
 	"io/fs"
 	"net"
-	"net/netip"
 	"os"
 	"strings"
 
@@ -86,18 +85,4 @@ func setAdmin(k *kernel, name string, up bool) (changed bool, err error) {
 	}
 	k.toggled = append(k.toggled, l.Attrs().Index)
 	return true, nil
-}
-
-// tunnelSource is the address that the datapath sends tunnels from and accepts them at.
-type tunnelSource netip.Addr
-
-func (tunnelSource) key() any         { return tunnelSource{} }
-func (s tunnelSource) String() string { return "tunnel source " + netip.Addr(s).String() }
-
-func (s tunnelSource) add(k *kernel) error {
-	return k.datapath.SourceAddress.Set(netip.Addr(s).As4())
-}
-
-func (tunnelSource) remove(k *kernel) error {
-	return k.datapath.SourceAddress.Set([4]byte{})
 }

@@ -1,9 +1,7 @@
 package fib
 
 import (
-	"encoding/binary"
 	"log/slog"
-	"maps"
 	"net/netip"
 	"sync"
 	"sync/atomic"
@@ -21,7 +19,11 @@ type TunnelKey struct {
 type VT struct {
 	LocalLabel  uint32 // the label that the peer sends to us; zero if there is none
 	RemoteLabel uint32
-	Replace     bool // send the VT label in place of the VPN label, not above it
+	// The label is the first of two. Each of a pair has its own counters.
+	LocalPair, RemotePair bool
+
+	Replace bool          // send the VT label in place of the VPN label, not above it
+	Offers  Encapsulation // what the peer's VT routes ask for
 }
 
 // Counters count customers' IP packets on a VT, as they are on the wire.
@@ -29,72 +31,64 @@ type Counters struct {
 	OutPackets, OutOctets, InPackets, InOctets uint64
 }
 
-// tunnelTable owns the datapath's labels and tunnels.
+// Marking reports whether both ends have a pair of labels to alternate between.
+func (vt VT) Marking() bool { return vt.LocalPair && vt.RemotePair }
+
+// tunnelTable owns the datapath's tunnels.
 type tunnelTable struct {
-	log      *slog.Logger
-	datapath *datapath
+	log       *slog.Logger
+	datapath  *datapath
+	labels    *labelTable
+	endpoints *endpointTable
 
-	mu     sync.RWMutex
-	tables map[string]uint32 // replaced, never changed
-	labels map[uint32]binding
-	byKey  map[TunnelKey]*tunnel
-	byID   map[uint32]*tunnel
-	ids    numbers
-	full   bool // and logged as such
-}
-
-// binding is what one of our labels stands for.
-type binding struct {
-	vrf    string
-	tunnel uint32 // zero for a VPN label
+	mu    sync.RWMutex
+	byKey map[TunnelKey]*tunnel
+	byID  map[uint32]*tunnel
+	ids   numbers
+	full  bool // and logged as such
 }
 
 // A tunnel has an entry in the datapath while it has a VT or next hops.
 type tunnel struct {
-	key     TunnelKey
-	id      uint32 // zero if the datapath was full: its packets are dropped and counted
-	holders int
-	vt      *VT
+	key    TunnelKey
+	id     uint32 // zero if the datapath was full: then it carries plain VPN traffic
+	vt     *VT
+	direct *endpoint // the peer's own address, while there is a VT
+	second bool      // traffic is on the second label of the pair
+	past   Counters  // of the labels that it had before
+	uses   []use     // by next hops
 }
 
-func newTunnelTable(d *datapath, log *slog.Logger) *tunnelTable {
+func newTunnelTable(d *datapath, log *slog.Logger, labels *labelTable, endpoints *endpointTable) *tunnelTable {
 	return &tunnelTable{
-		log:      log,
-		datapath: d,
-		labels:   map[uint32]binding{},
-		byKey:    map[TunnelKey]*tunnel{},
-		byID:     map[uint32]*tunnel{},
-		ids:      numbers{next: 1, end: uint32(len(d.tunnels))},
+		log:       log,
+		datapath:  d,
+		labels:    labels,
+		endpoints: endpoints,
+		byKey:     map[TunnelKey]*tunnel{},
+		byID:      map[uint32]*tunnel{},
+		ids:       numbers{next: 1, end: uint32(len(d.tunnels))},
 	}
 }
 
-// SetLabel delivers packets with this VPN label to a VRF.
-func (f *FIB) SetLabel(label uint32, vrf string) {
-	f.tunnels.mu.Lock()
-	defer f.tunnels.mu.Unlock()
-	f.tunnels.bind(label, binding{vrf: vrf})
-}
-
-// DeleteLabel undoes SetLabel.
-func (f *FIB) DeleteLabel(label uint32) {
-	f.tunnels.mu.Lock()
-	defer f.tunnels.mu.Unlock()
-	f.tunnels.unbind(label)
-}
-
-// SetVT makes or changes a VT. Its counters start at zero and run until DeleteVT.
+// SetVT makes or changes a VT. Its Counters run until DeleteVT. Those that messages carry
+// start at zero with each new label, and traffic starts on the first of a new pair.
 func (f *FIB) SetVT(key TunnelKey, vt VT) {
 	t := f.tunnels
 	t.mu.Lock()
 	defer t.mu.Unlock()
-	tun := t.byKey[key]
-	if tun == nil || tun.vt == nil {
-		tun = t.holdLocked(key)
+	tun := t.find(key)
+	direct := t.endpoints.hold(endpointKey{pe: key.PE}, vt.Offers)
+	if tun.vt == nil {
 		tun.vt = new(VT)
-		for _, counter := range t.counters(tun) {
-			atomic.StoreUint64(counter, 0)
-		}
+		e := &t.datapath.tunnels[tun.id]
+		drain(&e.Out, &tun.past.OutPackets, &tun.past.OutOctets)
+		drain(&e.In, &tun.past.InPackets, &tun.past.InOctets)
+		tun.past = Counters{}
+	} else {
+		t.endpoints.release(tun.direct, tun.vt.Offers)
 	}
+	tun.direct = direct
 	t.write(tun, vt)
 }
 
@@ -104,122 +98,119 @@ func (f *FIB) DeleteVT(key TunnelKey) {
 	t.mu.Lock()
 	defer t.mu.Unlock()
 	if tun := t.byKey[key]; tun != nil && tun.vt != nil {
+		t.endpoints.release(tun.direct, tun.vt.Offers)
 		t.write(tun, VT{})
-		tun.vt = nil
-		t.releaseLocked(tun)
+		tun.vt, tun.direct = nil, nil
+		t.tidy(tun)
+	}
+}
+
+// Alternate moves a VT's traffic to the second label of the peer's pair, or back to the first.
+func (f *FIB) Alternate(key TunnelKey, second bool) {
+	t := f.tunnels
+	t.mu.Lock()
+	defer t.mu.Unlock()
+	if tun := t.byKey[key]; tun != nil && tun.vt != nil && tun.vt.RemotePair {
+		tun.second = second
+		t.write(tun, *tun.vt)
 	}
 }
 
 // Counters returns the counters of a VT, if there is one.
-func (f *FIB) Counters(key TunnelKey) (Counters, bool) {
+func (f *FIB) Counters(key TunnelKey) (c Counters, ok bool) {
 	t := f.tunnels
 	t.mu.RLock()
 	defer t.mu.RUnlock()
 	tun := t.byKey[key]
 	if tun == nil || tun.vt == nil {
-		return Counters{}, false
+		return c, false
 	}
-	c := t.counters(tun)
-	return Counters{atomic.LoadUint64(c[0]), atomic.LoadUint64(c[1]), atomic.LoadUint64(c[2]), atomic.LoadUint64(c[3])}, true
+	c, e := tun.past, &t.datapath.tunnels[tun.id]
+	for i := range e.Out {
+		c.OutPackets += atomic.LoadUint64(&e.Out[i].Packets)
+		c.OutOctets += atomic.LoadUint64(&e.Out[i].Octets)
+		c.InPackets += atomic.LoadUint64(&e.In[i].Packets)
+		c.InOctets += atomic.LoadUint64(&e.In[i].Octets)
+	}
+	return c, true
 }
 
-func (t *tunnelTable) counters(tun *tunnel) [4]*uint64 {
-	e := &t.datapath.tunnels[tun.id]
-	return [4]*uint64{&e.OutPackets, &e.OutOctets, &e.InPackets, &e.InOctets}
+// drain moves the counts of a pair of labels into totals.
+func drain(counts *[2]datapathCount, packets, octets *uint64) {
+	for i := range counts {
+		*packets += atomic.SwapUint64(&counts[i].Packets, 0)
+		*octets += atomic.SwapUint64(&counts[i].Octets, 0)
+	}
 }
 
 func (t *tunnelTable) write(tun *tunnel, vt VT) {
-	if tun.vt.LocalLabel != vt.LocalLabel {
-		t.unbind(tun.vt.LocalLabel)
-		if vt.LocalLabel != 0 {
-			t.bind(vt.LocalLabel, binding{vrf: tun.key.VRF, tunnel: tun.id})
+	old, e := *tun.vt, &t.datapath.tunnels[tun.id]
+	*tun.vt = vt
+	if old.LocalLabel != vt.LocalLabel || old.LocalPair != vt.LocalPair {
+		t.bind(old, binding{})
+		drain(&e.In, &tun.past.InPackets, &tun.past.InOctets)
+		b := binding{vrf: tun.key.VRF}
+		if tun.id != 0 {
+			b.bits = datapathLabelBitsLABEL_VT | datapathLabelBits(tun.id)
 		}
+		t.bind(vt, b)
 	}
+	if old.RemoteLabel != vt.RemoteLabel || old.RemotePair != vt.RemotePair {
+		atomic.StoreUint32((*uint32)(&e.Send), 0)
+		drain(&e.Out, &tun.past.OutPackets, &tun.past.OutOctets)
+		tun.second = false
+	}
+
 	var send datapathTunnelBits
-	if vt.LocalLabel != 0 && vt.RemoteLabel != 0 {
+	if vt.LocalLabel != 0 && vt.RemoteLabel != 0 && tun.id != 0 {
 		send = datapathTunnelBits(vt.RemoteLabel) & datapathTunnelBitsTUNNEL_LABEL
 		if vt.Replace {
 			send |= datapathTunnelBitsTUNNEL_REPLACE
 		}
+		if tun.second {
+			send |= datapathTunnelBitsTUNNEL_SECOND
+		}
 	}
-	atomic.StoreUint32((*uint32)(&t.datapath.tunnels[tun.id].Send), uint32(send))
-	*tun.vt = vt
+	atomic.StoreUint32((*uint32)(&e.Send), uint32(send))
 }
 
-func (t *tunnelTable) bind(label uint32, b binding) {
-	t.labels[label] = b
-	var entry uint64
-	if table := t.tables[b.vrf]; table != 0 {
-		entry = uint64(b.tunnel)<<32 | uint64(table)
+// bind sets a VT's local labels, or with the zero binding frees them.
+func (t *tunnelTable) bind(vt VT, b binding) {
+	if vt.LocalLabel == 0 {
+		return
 	}
-	atomic.StoreUint64(&t.datapath.labels[label], entry)
+	t.labels.set(vt.LocalLabel, b)
+	if vt.LocalPair {
+		if b.bits != 0 {
+			b.bits |= datapathLabelBitsLABEL_SECOND
+		}
+		t.labels.set(vt.LocalLabel+1, b)
+	}
 }
 
-func (t *tunnelTable) unbind(label uint32) {
-	delete(t.labels, label)
-	atomic.StoreUint64(&t.datapath.labels[label], 0)
-}
-
-// hold returns the number of a tunnel, which is good until release.
-func (t *tunnelTable) hold(key TunnelKey) uint32 {
-	t.mu.Lock()
-	defer t.mu.Unlock()
-	return t.holdLocked(key).id
-}
-
-func (t *tunnelTable) release(key TunnelKey) {
-	t.mu.Lock()
-	defer t.mu.Unlock()
-	t.releaseLocked(t.byKey[key])
-}
-
-func (t *tunnelTable) holdLocked(key TunnelKey) *tunnel {
+// find makes the tunnel if there is none.
+func (t *tunnelTable) find(key TunnelKey) *tunnel {
 	tun := t.byKey[key]
-	if tun == nil {
-		tun = &tunnel{key: key, id: t.ids.take()}
-		t.byKey[key] = tun
-		if tun.id == 0 && !t.full {
-			t.log.Error("the datapath is full: traffic to further remote VRFs is dropped", "tunnels", len(t.byID))
-		}
-		if t.full = tun.id == 0; !t.full {
-			t.byID[tun.id] = tun
-			if key.PE.Is4() {
-				atomic.StoreUint32(&t.datapath.tunnels[tun.id].Peer, binary.NativeEndian.Uint32(key.PE.AsSlice()))
-			}
-		}
+	if tun != nil {
+		return tun
 	}
-	tun.holders++
+	tun = &tunnel{key: key, id: t.ids.take()}
+	t.byKey[key] = tun
+	if tun.id == 0 && !t.full {
+		t.log.Error("the datapath is full: traffic to further remote VRFs is not measured", "tunnels", len(t.byID))
+	}
+	if t.full = tun.id == 0; !t.full {
+		t.byID[tun.id] = tun
+		t.datapath.tunnels[tun.id].Peer = addressOf(key.PE)
+	}
 	return tun
 }
 
-func (t *tunnelTable) releaseLocked(tun *tunnel) {
-	if tun.holders--; tun.holders > 0 {
-		return
-	}
-	delete(t.byKey, tun.key)
-	if tun.id != 0 {
-		atomic.StoreUint32(&t.datapath.tunnels[tun.id].Peer, 0)
+// tidy removes the tunnel if nothing needs it.
+func (t *tunnelTable) tidy(tun *tunnel) {
+	if tun.vt == nil && len(tun.uses) == 0 {
+		delete(t.byKey, tun.key)
 		delete(t.byID, tun.id)
 		t.ids.give(tun.id)
-	}
-}
-
-// tablesNow returns each VRF's table, in a map that nobody may change.
-func (t *tunnelTable) tablesNow() map[string]uint32 {
-	t.mu.RLock()
-	defer t.mu.RUnlock()
-	return t.tables
-}
-
-// setTables points the labels of each VRF at its table, or nowhere if it has none.
-func (t *tunnelTable) setTables(tables map[string]uint32) {
-	t.mu.Lock()
-	defer t.mu.Unlock()
-	if maps.Equal(t.tables, tables) {
-		return
-	}
-	t.tables = tables
-	for label, b := range t.labels {
-		t.bind(label, b)
 	}
 }

@@ -3,24 +3,13 @@ package fib
 import (
 	"errors"
 	"fmt"
-	"net/netip"
 	"os"
 	"sync"
 	"syscall"
 
-	"github.com/vishvananda/netlink"
 	"github.com/vishvananda/netlink/nl"
 	"golang.org/x/sys/unix"
 )
-
-// Resolve says whether the host's own routing reaches an address, and at what metric.
-func (f *FIB) Resolve(address netip.Addr) (metric uint32, reachable bool) {
-	routes, err := netlink.RouteGetWithOptions(address.AsSlice(), &netlink.RouteGetOptions{FIBMatch: true})
-	if err != nil || len(routes) == 0 {
-		return 0, false
-	}
-	return uint32(routes[0].Priority), true
-}
 
 // events is what has happened since it was last taken. Any event may have changed the underlay:
 // the kernel sends none for the IPv4 routes that go with a link or an address.

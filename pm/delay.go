@@ -1,6 +1,7 @@
 package pm
 
 import (
+	"net/netip"
 	"slices"
 	"time"
 )
@@ -16,16 +17,27 @@ type Delay struct {
 	Min, Mean, P99, Max time.Duration
 	Jitter              time.Duration // the mean absolute difference of successive samples
 	Samples             int           // Jitter needs two
+	Slowest             netip.Addr    // the tunnel address with the longest forward delay
 }
 
 // delayMeter turns timestamps into delays (RFC 6374 section 2.4).
 type delayMeter struct {
 	forward, backward time.Duration
 	window            []time.Duration // oldest first
+
+	taken   uint64  // samples
+	slowest []probe // those in the window that are slower than every later one
 }
 
-// add takes the PTP times at which a query left and arrived, and its response left and arrived.
-func (m *delayMeter) add(t1, t2, t3, t4 uint64) {
+type probe struct {
+	number  uint64
+	forward time.Duration
+	to      netip.Addr
+}
+
+// add takes the PTP times at which a query to a tunnel address left and arrived, and its
+// response left and arrived.
+func (m *delayMeter) add(to netip.Addr, t1, t2, t3, t4 uint64) {
 	forward, backward := time.Duration(ptpSince(t1, t2)), time.Duration(ptpSince(t3, t4))
 	if forward+backward < 0 || ptpSince(t2, t3) < 0 {
 		return // a clock was set meanwhile
@@ -35,9 +47,18 @@ func (m *delayMeter) add(t1, t2, t3, t4 uint64) {
 		m.window = slices.Delete(m.window, 0, 1)
 	}
 	m.window = append(m.window, forward+backward)
+
+	m.taken++
+	m.slowest = slices.DeleteFunc(m.slowest, func(p probe) bool { return p.forward <= forward || p.number+delayWindow <= m.taken })
+	m.slowest = append(m.slowest, probe{m.taken, forward, to})
 }
 
-func (m *delayMeter) twoWay() time.Duration { return m.forward + m.backward }
+func (m *delayMeter) longest() time.Duration {
+	if len(m.window) == 0 {
+		return 0
+	}
+	return slices.Max(m.window)
+}
 
 // delay has no samples if nothing was measured.
 func (m *delayMeter) delay() Delay {
@@ -45,7 +66,7 @@ func (m *delayMeter) delay() Delay {
 	if n == 0 {
 		return Delay{}
 	}
-	d := Delay{TwoWay: m.twoWay(), Forward: m.forward, Backward: m.backward, Samples: n}
+	d := Delay{TwoWay: m.forward + m.backward, Forward: m.forward, Backward: m.backward, Samples: n, Slowest: m.slowest[0].to}
 	for i, sample := range m.window {
 		d.Mean += sample
 		if i > 0 {

@@ -2,6 +2,7 @@ package pm
 
 import (
 	"math"
+	"net/netip"
 	"testing"
 	"time"
 )
@@ -14,7 +15,7 @@ func TestDelayLeavesOutTheResponder(t *testing.T) {
 	} {
 		var m delayMeter
 		behind := t1 - 5000*ms // the responder's clock
-		m.add(toPTP(t1), toPTP(behind+3*ms), toPTP(behind+703*ms), toPTP(t1+707*ms))
+		m.add(netip.Addr{}, toPTP(t1), toPTP(behind+3*ms), toPTP(behind+703*ms), toPTP(t1+707*ms))
 		d := m.delay()
 		if d.TwoWay != 7*time.Millisecond || d.Forward != -4997*time.Millisecond || d.Backward != 5004*time.Millisecond {
 			t.Errorf("%s: %+v", name, d)
@@ -24,9 +25,9 @@ func TestDelayLeavesOutTheResponder(t *testing.T) {
 
 func TestDelayStatisticsCoverTheLastHundred(t *testing.T) {
 	var m delayMeter
-	m.add(0, 0, 0, 999999)
+	m.add(netip.Addr{}, 0, 0, 0, 999999)
 	for i := range uint64(100) {
-		m.add(0, 0, 0, 10*(i+1))
+		m.add(netip.Addr{}, 0, 0, 0, 10*(i+1))
 	}
 	want := Delay{TwoWay: 1000, Backward: 1000, Min: 10, Mean: 505, P99: 990, Max: 1000, Jitter: 10, Samples: 100}
 	if got := m.delay(); got != want {
@@ -36,9 +37,27 @@ func TestDelayStatisticsCoverTheLastHundred(t *testing.T) {
 
 func TestASampleAcrossAClockStepIsLeftOut(t *testing.T) {
 	var m delayMeter
-	m.add(100, 0, 0, 50)
-	m.add(100, 90, 10, 150)
+	m.add(netip.Addr{}, 100, 0, 0, 50)
+	m.add(netip.Addr{}, 100, 90, 10, 150)
 	if d := m.delay(); d.Samples != 0 {
 		t.Errorf("measured %+v", d)
+	}
+}
+
+func TestTheSlowestAddressIsThatOfTheLastHundred(t *testing.T) {
+	var m delayMeter
+	at := func(i int) netip.Addr { return netip.AddrFrom4([4]byte{198, 51, 100, byte(i)}) }
+	for i := range 250 {
+		forward := map[int]uint64{10: 900, 50: 700, 60: 800}[i] + 5
+		m.add(at(i), 0, forward, forward, forward+uint64(i)*100) // the way back has no say
+		want := i
+		if i >= 10 && i < 110 {
+			want = 10
+		} else if i >= 110 && i < 160 {
+			want = 60
+		}
+		if got := m.delay().Slowest; got != at(want) {
+			t.Fatalf("after sample %d: %v, want %v", i, got, at(want))
+		}
 	}
 }

@@ -6,6 +6,7 @@
 //
 //	monitor.go    the clock, the lock and the two goroutines
 //	querier.go    one tunnel's session: what to ask, and what an answer means
+//	marking.go    when to ask for loss, if the tunnel has pairs of labels
 //	responder.go  the answer to a query
 //	loss.go       counters into losses
 //	delay.go      timestamps into delays

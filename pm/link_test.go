@@ -2,6 +2,7 @@ package pm
 
 import (
 	"encoding/binary"
+	"net/netip"
 	"sync"
 	"testing"
 	"testing/synctest"
@@ -19,8 +20,10 @@ type side struct {
 	peer *side
 
 	mu       sync.Mutex
-	out, in  uint64
+	out, in  [2]uint64 // by label
+	second   bool
 	delay    time.Duration
+	skew     time.Duration                 // each of four paths is so much slower than the one before
 	tamper   func(*message) (deliver bool) // applied to what this side sends
 	sent     []message
 	troubles []error
@@ -33,7 +36,7 @@ func newLink(t *testing.T) (a, b *side) {
 	a.peer, b.peer = b, a
 	for _, s := range []*side{a, b} {
 		s.delay = time.Millisecond
-		s.Monitor = New(Options{Send: s.send, Changed: func(fib.TunnelKey) {}, Trouble: func(_ fib.TunnelKey, cause error) {
+		s.Monitor = New(Options{Datapath: s, Changed: func(fib.TunnelKey) {}, Trouble: func(_ fib.TunnelKey, cause error) {
 			s.with(func() { s.troubles = append(s.troubles, cause) })
 		}})
 		t.Cleanup(s.Close)
@@ -55,32 +58,52 @@ func (s *side) configure(changes ...func(*Config)) {
 	s.Set(s.key, s.vt, c)
 }
 
-func (s *side) send(d fib.Departure) error {
+func (s *side) Alternate(_ fib.TunnelKey, second bool) { s.with(func() { s.second = second }) }
+
+func (s *side) TunnelAddress(_ fib.TunnelKey, turn uint32) netip.Addr {
+	return netip.AddrFrom4([4]byte{198, 51, 100, byte(turn % 4)})
+}
+
+func (s *side) pathDelay(turn uint32) time.Duration { return s.delay + time.Duration(turn%4)*s.skew }
+
+func (s *side) Send(d fib.Departure) error {
 	s.mu.Lock()
 	defer s.mu.Unlock()
 	if d.TimeAt != 0 {
 		binary.BigEndian.PutUint64(d.Message[d.TimeAt:], toPTP(uint64(time.Now().UnixNano())))
 	}
 	if d.CountAt != 0 {
-		binary.BigEndian.PutUint64(d.Message[d.CountAt:], s.out)
+		binary.BigEndian.PutUint64(d.Message[d.CountAt:], s.out[bit(d.Second, 1)])
 	}
 	m, _ := parse(d.Message)
 	s.sent = append(s.sent, m)
 	if s.tamper == nil || s.tamper(&m) {
-		time.AfterFunc(s.delay, func() { s.peer.arrive(m, d.Class) })
+		time.AfterFunc(s.pathDelay(d.Turn), func() { s.peer.arrive(m, d) })
 	}
 	return nil
 }
 
-func (s *side) arrive(m message, class uint8) {
-	in := fib.Arrival{Tunnel: s.key, Message: m.marshal(), Class: class, Time: uint64(time.Now().UnixNano())}
-	s.with(func() { in.Packets = s.in })
+func (s *side) arrive(m message, d fib.Departure) {
+	in := fib.Arrival{Tunnel: s.key, Message: m.marshal(), Class: d.Class, Second: d.Second, Time: uint64(time.Now().UnixNano())}
+	s.with(func() { in.Packets = s.in[bit(d.Second, 1)] })
 	s.Receive(in)
 }
 
+// traffic arrives at once.
 func (s *side) traffic(sent, lost uint64) {
-	s.with(func() { s.out += sent })
-	s.peer.with(func() { s.peer.in += sent - lost })
+	var label byte
+	s.with(func() { label = bit(s.second, 1); s.out[label] += sent })
+	s.peer.with(func() { s.peer.in[label] += sent - lost })
+}
+
+// packet takes one of the paths.
+func (s *side) packet(flow uint32, lost bool) {
+	s.with(func() {
+		label := bit(s.second, 1)
+		if s.out[label]++; !lost {
+			time.AfterFunc(s.pathDelay(flow), func() { s.peer.with(func() { s.peer.in[label]++ }) })
+		}
+	})
 }
 
 // onResponse has change see this side's responses; it says whether to deliver them.

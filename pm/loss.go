@@ -18,7 +18,9 @@ const (
 
 // Loss is one direction's count of customers' packets.
 type Loss struct {
-	Sent, Lost uint64 // running totals
+	HasTotals  bool
+	Sent, Lost uint64
+	HasRate    bool
 	PPM        uint32 // of the last interval
 }
 
@@ -36,8 +38,6 @@ type lossSample struct {
 type lossMeter struct {
 	forward, backward ledger
 	unmeasurable      uint64
-	started           bool // the totals mean something
-	current           bool // so do the rates
 
 	last    lossSample
 	hasLast bool
@@ -45,7 +45,8 @@ type lossMeter struct {
 
 func (m *lossMeter) add(s lossSample) {
 	last, hasLast := m.last, m.hasLast
-	m.last, m.hasLast, m.started = s, true, true
+	m.last, m.hasLast = s, true
+	m.forward.HasTotals, m.backward.HasTotals = true, true
 	if !hasLast {
 		return
 	}
@@ -54,20 +55,26 @@ func (m *lossMeter) add(s lossSample) {
 	backward, backwardOK := s.backward.since(last.backward, wide)
 	if !forwardOK || !backwardOK || !wide && time.Duration(ptpSince(last.at, s.at)) > maxNarrowInterval {
 		m.unmeasurable++
-		m.current = false
+		m.dropRates()
 		return
 	}
 	m.forward.add(forward)
 	m.backward.add(backward)
-	m.current = true
 }
 
-// forget drops the last sample, because the peer's counters may not go on from it.
+// forget drops the last samples, because the peer's counters may not go on from them.
 func (m *lossMeter) forget() {
-	if m.hasLast {
+	if m.hasLast || m.forward.sampled || m.backward.sampled {
 		m.unmeasurable++
 	}
-	m.hasLast, m.current = false, false
+	m.hasLast = false
+	m.forward.forget()
+	m.backward.forget()
+}
+
+func (m *lossMeter) dropRates() {
+	m.forward.dropRate()
+	m.backward.dropRate()
 }
 
 // since returns the counts of an interval, or false if a counter was reset in it.
@@ -81,32 +88,70 @@ func (c counts) since(before counts, wide bool) (counts, bool) {
 }
 
 // ledger keeps one direction's totals.
+type ledger struct {
+	Loss
+	balance int64 // sent less received
+	peak    int64 // the balance that the rate has already reported
+
+	// With marking, the last counts of each label of the pair; nil if unknown.
+	labels  [2]*counts
+	sampled bool // some of them came in a message
+}
+
+// add takes an interval of plain measurement.
 //
 // A packet that passes a message, or is passed by it, is counted as sent in one interval and as
 // received in another. RFC 6374 section 4.2.10 would discard the interval with the surplus, and
 // keep the one with the deficit as loss for ever. Both are summed here, so they cancel.
-type ledger struct {
-	sent    uint64
-	balance int64 // sent less received
-	peak    int64 // the balance that the rate has already reported
-	ppm     uint32
-}
-
 func (l *ledger) add(d counts) {
-	l.sent += d.sent
-	l.balance += int64(d.sent - d.received)
-	l.ppm = 0
+	l.enter(d)
 	if d.sent == 0 {
 		// Nothing is on its way, so a surplus was in flight at the very first sample.
 		l.balance = max(l.balance, 0)
 		l.peak = l.balance
-	} else if l.balance > l.peak {
+	}
+	l.Lost = uint64(max(l.balance, 0))
+}
+
+// addMarked takes the counts of a label that has drained, and reports whether they could be used.
+// The total never goes down: a packet that comes later still is set against the next loss.
+func (l *ledger) addMarked(second bool, now counts) bool {
+	last := &l.labels[bit(second, 1)]
+	before := *last
+	*last, l.sampled, l.HasTotals = &now, true, true
+	if before == nil {
+		return true
+	}
+	d, ok := now.since(*before, true)
+	if !ok || l.balance+int64(d.sent-d.received) < 0 {
+		l.dropRate()
+		return false
+	}
+	l.enter(d)
+	l.Lost = uint64(l.peak)
+	return true
+}
+
+func (l *ledger) enter(d counts) {
+	l.Sent += d.sent
+	l.balance += int64(d.sent - d.received)
+	l.HasRate, l.PPM = true, 0
+	if l.balance > l.peak {
 		high, low := bits.Mul64(uint64(l.balance-l.peak), 1e6)
 		ppm, rest := bits.Div64(high, low, d.sent)
-		l.ppm, l.peak = uint32(ppm+min(rest, 1)), l.balance // rounded up: some loss is never none
+		l.PPM, l.peak = uint32(ppm+min(rest, 1)), l.balance // rounded up: some loss is never none
 	}
 }
 
-func (l *ledger) loss() Loss {
-	return Loss{Sent: l.sent, Lost: uint64(max(l.balance, 0)), PPM: l.ppm}
+func (l *ledger) dropRate() { l.HasRate, l.PPM = false, 0 }
+
+func (l *ledger) forget() {
+	l.labels, l.sampled = [2]*counts{}, false
+	l.balance, l.peak = int64(l.Lost), int64(l.Lost)
+	l.dropRate()
+}
+
+// startAtZero is for a new pair of labels, whose counters start so at both ends.
+func (l *ledger) startAtZero() {
+	l.labels = [2]*counts{{}, {}}
 }

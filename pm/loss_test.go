@@ -6,6 +6,13 @@ import (
 	"testing"
 )
 
+type totals struct {
+	Sent, Lost uint64
+	PPM        uint32
+}
+
+func (l Loss) totals() totals { return totals{l.Sent, l.Lost, l.PPM} }
+
 func TestLossArithmetic(t *testing.T) {
 	const top32, top64 = math.MaxUint32, math.MaxUint64
 	for _, c := range []struct {
@@ -13,24 +20,24 @@ func TestLossArithmetic(t *testing.T) {
 		narrow       bool
 		secondsApart uint64
 		samples      []counts
-		want         Loss
+		want         totals
 		unmeasurable uint64
 	}{
 		{name: "the first sample is the baseline", samples: []counts{{500, 20}}},
-		{name: "intervals add up", samples: []counts{{0, 0}, {100, 98}, {300, 297}}, want: Loss{300, 3, 5000}},
-		{name: "everything lost", samples: []counts{{0, 0}, {7, 0}}, want: Loss{7, 7, 1e6}},
-		{name: "the least loss is 1 ppm", samples: []counts{{0, 0}, {1e9, 1e9 - 1}}, want: Loss{1e9, 1, 1}},
-		{name: "no overflow in the rate", samples: []counts{{0, 0}, {1 << 60, 1 << 59}}, want: Loss{1 << 60, 1 << 59, 5e5}},
-		{name: "64-bit wrap", samples: []counts{{top64 - 9, top64 - 1}, {90, 97}}, want: Loss{100, 1, 1e4}},
-		{name: "32-bit wrap", narrow: true, samples: []counts{{5<<32 | top32 - 9, top32 - 1}, {6<<32 | 90, 97}}, want: Loss{100, 1, 1e4}},
+		{name: "intervals add up", samples: []counts{{0, 0}, {100, 98}, {300, 297}}, want: totals{300, 3, 5000}},
+		{name: "everything lost", samples: []counts{{0, 0}, {7, 0}}, want: totals{7, 7, 1e6}},
+		{name: "the least loss is 1 ppm", samples: []counts{{0, 0}, {1e9, 1e9 - 1}}, want: totals{1e9, 1, 1}},
+		{name: "no overflow in the rate", samples: []counts{{0, 0}, {1 << 60, 1 << 59}}, want: totals{1 << 60, 1 << 59, 5e5}},
+		{name: "64-bit wrap", samples: []counts{{top64 - 9, top64 - 1}, {90, 97}}, want: totals{100, 1, 1e4}},
+		{name: "32-bit wrap", narrow: true, samples: []counts{{5<<32 | top32 - 9, top32 - 1}, {6<<32 | 90, 97}}, want: totals{100, 1, 1e4}},
 		{name: "32 bits, too far apart", narrow: true, secondsApart: 23, samples: []counts{{0, 0}, {100, 1}}, unmeasurable: 1},
-		{name: "64 bits, far apart", secondsApart: 9999, samples: []counts{{0, 0}, {100, 1}}, want: Loss{100, 99, 99e4}},
-		{name: "receiver reset", samples: []counts{{50, 50}, {60, 4}, {70, 13}}, want: Loss{10, 1, 1e5}, unmeasurable: 1},
-		{name: "sender reset", samples: []counts{{50, 50}, {4, 60}, {14, 70}}, want: Loss{10, 0, 0}, unmeasurable: 1},
+		{name: "64 bits, far apart", secondsApart: 9999, samples: []counts{{0, 0}, {100, 1}}, want: totals{100, 99, 99e4}},
+		{name: "receiver reset", samples: []counts{{50, 50}, {60, 4}, {70, 13}}, want: totals{10, 1, 1e5}, unmeasurable: 1},
+		{name: "sender reset", samples: []counts{{50, 50}, {4, 60}, {14, 70}}, want: totals{10, 0, 0}, unmeasurable: 1},
 		{name: "32-bit reset from above half", narrow: true, samples: []counts{{0, 3e9}, {10, 4}}, unmeasurable: 1},
-		{name: "a query passes a packet", samples: []counts{{0, 0}, {100, 99}, {200, 200}}, want: Loss{200, 0, 0}},
-		{name: "a packet passes a query", samples: []counts{{0, 0}, {100, 101}, {200, 200}}, want: Loss{200, 0, 0}},
-		{name: "in flight at the baseline", samples: []counts{{10, 8}, {20, 20}, {20, 20}, {30, 25}}, want: Loss{20, 5, 5e5}},
+		{name: "a query passes a packet", samples: []counts{{0, 0}, {100, 99}, {200, 200}}, want: totals{200, 0, 0}},
+		{name: "a packet passes a query", samples: []counts{{0, 0}, {100, 101}, {200, 200}}, want: totals{200, 0, 0}},
+		{name: "in flight at the baseline", samples: []counts{{10, 8}, {20, 20}, {20, 20}, {30, 25}}, want: totals{20, 5, 5e5}},
 	} {
 		t.Run(c.name, func(t *testing.T) {
 			var forward, backward lossMeter
@@ -39,10 +46,10 @@ func TestLossArithmetic(t *testing.T) {
 				forward.add(lossSample{forward: s, wide: !c.narrow, at: at})
 				backward.add(lossSample{backward: s, wide: !c.narrow, at: at})
 			}
-			if got := forward.forward.loss(); got != c.want || forward.unmeasurable != c.unmeasurable || forward.backward.loss() != (Loss{}) {
+			if got := forward.forward.totals(); got != c.want || forward.unmeasurable != c.unmeasurable || forward.backward.totals() != (totals{}) {
 				t.Errorf("forward: %+v with %d unmeasurable, want %+v with %d", got, forward.unmeasurable, c.want, c.unmeasurable)
 			}
-			if got := backward.backward.loss(); got != c.want || backward.unmeasurable != c.unmeasurable || backward.forward.loss() != (Loss{}) {
+			if got := backward.backward.totals(); got != c.want || backward.unmeasurable != c.unmeasurable || backward.forward.totals() != (totals{}) {
 				t.Errorf("backward: %+v with %d unmeasurable, want %+v with %d", got, backward.unmeasurable, c.want, c.unmeasurable)
 			}
 		})
@@ -70,7 +77,7 @@ func TestTotalsAreExactOnceTrafficStops(t *testing.T) {
 		}
 		sent += 100
 		sample(0)
-		if got := m.forward.loss(); got.Sent != sent || got.Lost != dropped || m.unmeasurable != 0 {
+		if got := m.forward.totals(); got.Sent != sent || got.Lost != dropped || m.unmeasurable != 0 {
 			t.Fatalf("seed %d: %+v and %d unmeasurable, want %d lost of %d", seed, got, m.unmeasurable, dropped, sent)
 		}
 	}

@@ -216,3 +216,15 @@ func (m *message) sentAt() uint64 {
 	}
 	return m.times[0]
 }
+
+// A query's number travels in padding, which every responder echoes.
+func (m *message) setNumber(n uint32) {
+	m.padding = binary.BigEndian.AppendUint32([]byte{tlvPadding, 4}, n)
+}
+
+func (m *message) number() (n uint32, ok bool) {
+	if len(m.padding) != 6 {
+		return 0, false
+	}
+	return binary.BigEndian.Uint32(m.padding[2:]), true
+}

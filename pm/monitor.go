@@ -3,16 +3,23 @@ package pm
 import (
 	"container/heap"
 	"errors"
+	"net/netip"
 	"sync"
 	"time"
 
 	"vtpe/fib"
 )
 
-// Options connect a Monitor. The callbacks run under its lock, and must not block or call it.
+// Datapath is the part of [fib.FIB] that measurement needs.
+type Datapath interface {
+	Send(fib.Departure) error
+	Alternate(tunnel fib.TunnelKey, second bool)
+	TunnelAddress(tunnel fib.TunnelKey, turn uint32) netip.Addr
+}
+
+// Options connect a Monitor. They are called under its lock, and must not block or call it.
 type Options struct {
-	// Send puts a message on a tunnel. One that cannot be sent is as one that was lost.
-	Send func(fib.Departure) error
+	Datapath Datapath
 	// Changed is called when State would give a new answer.
 	Changed func(fib.TunnelKey)
 	// Trouble is called when a peer falls silent or refuses, and with nil when it responds again.
@@ -30,24 +37,6 @@ type Monitor struct {
 	tunnels map[fib.TunnelKey]*tunnel
 	queue   schedule
 	closed  bool
-}
-
-type tunnel struct {
-	key    fib.TunnelKey
-	config *Config
-	vt     fib.VT
-	querier
-	responder
-
-	reported error // the last argument of Trouble
-	due      time.Time
-	place    int // in the queue, or -1
-}
-
-func (t *tunnel) up() bool { return t.vt.LocalLabel != 0 && t.vt.RemoteLabel != 0 }
-
-func (t *tunnel) ends() ends {
-	return ends{local: endpoint{t.config.LocalRD, t.config.LocalPE}, remote: endpoint{t.key.RD, t.key.PE}}
 }
 
 // New starts a Monitor with no tunnels.
@@ -80,24 +69,15 @@ func (m *Monitor) Set(key fib.TunnelKey, vt fib.VT, c *Config) {
 		t = &tunnel{key: key, config: new(Config), responder: newResponder(), place: -1}
 		m.tunnels[key] = t
 	}
-	relabeled := t.vt.LocalLabel != vt.LocalLabel || t.vt.RemoteLabel != vt.RemoteLabel
-	restart := relabeled || !t.config.sameSession(c)
-	t.vt, t.config = vt, c
 	defer m.opts.Changed(key)
-	if !restart {
+	if !t.change(time.Now(), vt, c) {
 		return
 	}
-
-	active := t.up() && len(c.queryTypes()) > 0
-	if relabeled || !active { // a new label may come with new counters
-		t.loss.forget()
-		t.fail(nil)
-	}
-	t.start(time.Now(), c)
+	m.opts.Datapath.Alternate(key, t.marker.second)
 	if t.place >= 0 {
 		heap.Remove(&m.queue, t.place)
 	}
-	if active {
+	if t.active() {
 		t.due = time.Now()
 		heap.Push(&m.queue, t)
 		select {
@@ -138,14 +118,40 @@ func (m *Monitor) Receive(in fib.Arrival) {
 		return
 	}
 	if !msg.response {
-		if response, ok := t.answer(time.Now(), &msg, fault, &in, t.config, t.ends()); ok {
-			_ = m.opts.Send(response.departure(t.key, in.Class))
-		}
-	} else if t.place >= 0 {
-		t.receive(time.Now(), &msg, fault, &in, t.config, t.ends())
-		m.report(t)
+		m.answer(t, &msg, fault, &in)
+	} else if t.active() {
+		m.hear(t, &msg, fault, &in)
 	}
 }
+
+func (m *Monitor) answer(t *tunnel, query *message, fault error, in *fib.Arrival) {
+	response, ok := t.answer(time.Now(), query, fault, in, t.config, t.ends())
+	if !ok {
+		return
+	}
+	m.send(response.departure(t.key, in.Class, t.nextTurn()))
+	if response.code == success && t.marker.on {
+		t.overhear(query, in)
+		m.opts.Changed(t.key)
+	}
+}
+
+func (m *Monitor) hear(t *tunnel, response *message, fault error, in *fib.Arrival) {
+	var to netip.Addr
+	if turn, ok := response.number(); ok {
+		to = m.opts.Datapath.TunnelAddress(t.key, turn)
+	}
+	second := t.marker.second
+	t.receive(time.Now(), response, fault, in, to, t.config, t.ends())
+	if t.marker.second != second {
+		m.opts.Datapath.Alternate(t.key, t.marker.second)
+		t.marker.since = time.Now() // only now does the other label begin to drain
+	}
+	m.report(t)
+}
+
+// send ignores an error: a message that cannot be sent is as one that was lost.
+func (m *Monitor) send(d fib.Departure) { _ = m.opts.Datapath.Send(d) }
 
 func (m *Monitor) run() {
 	timer := time.NewTimer(0)
@@ -171,7 +177,10 @@ func (m *Monitor) queryNext() time.Duration {
 	if t := m.queue[0]; !t.due.After(now) {
 		queries, next := t.tick(now, t.config, t.ends())
 		for _, q := range queries {
-			_ = m.opts.Send(q.departure(t.key, t.config.Class))
+			turn, _ := q.number()
+			d := q.departure(t.key, t.config.Class, turn)
+			d.Second = t.marker.on && !t.marker.second
+			m.send(d)
 		}
 		// Keep the beat, but do not make up for a stall with a burst.
 		if t.due = t.due.Add(next); !t.due.After(now) {

@@ -3,6 +3,7 @@ package pm
 import (
 	"errors"
 	"math/rand/v2"
+	"net/netip"
 	"time"
 
 	"vtpe/fib"
@@ -41,6 +42,7 @@ const (
 type querier struct {
 	loss               lossMeter
 	delay              delayMeter
+	marker             marker
 	queries, responses uint64
 	lastCode           controlCode
 	responding         bool
@@ -51,9 +53,7 @@ type querier struct {
 	retry     time.Duration
 	handshake handshake
 	heard     time.Time // the last usable response, or the start
-
-	// When the newest queries that were answered had been sent, in PTP; zero before any.
-	newestLoss, newestDelay uint64
+	newest    uint64    // when the newest query for loss that was answered had been sent, in PTP
 }
 
 // start begins a session. The loss since the last response of an earlier one still counts,
@@ -62,12 +62,14 @@ func (q *querier) start(now time.Time, c *Config) {
 	q.session = rand.Uint32()<<6 | uint32(c.Class)<<3
 	q.interval, q.retry = max(c.Interval, minInterval), firstRetry
 	q.handshake, q.heard = askMinimum, now
+	q.marker.since, q.marker.waiting = now, false
 }
 
 // fail makes the results of the last interval absent.
 func (q *querier) fail(cause error) {
 	q.responding, q.trouble = false, cause
-	q.loss.current, q.delay = false, delayMeter{}
+	q.loss.dropRates()
+	q.delay = delayMeter{}
 }
 
 // tick returns the queries to send now, and the time until the next tick.
@@ -75,7 +77,8 @@ func (q *querier) tick(now time.Time, c *Config, e ends) (queries []message, nex
 	if q.trouble == nil && now.Sub(q.heard) >= max(silentIntervals*q.interval, minSilence) {
 		q.fail(errSilent)
 	}
-	for _, kind := range c.queryTypes() {
+	for _, kind := range q.kindsDue(now, c) {
+		q.queries++
 		m := message{
 			kind:          kind,
 			oneClass:      kind == DM,
@@ -89,21 +92,52 @@ func (q *querier) tick(now time.Time, c *Config, e ends) (queries []message, nex
 		if q.handshake == announce {
 			m.interval = uint32(q.interval.Milliseconds())
 		}
+		m.setNumber(uint32(q.queries))
+		if kind.hasLoss() && q.marker.on {
+			q.marker.asked(now, uint32(q.queries))
+		}
 		queries = append(queries, m)
-		q.queries++
 	}
 	switch {
 	case q.trouble != nil:
 		return queries, max(q.interval, slowInterval)
-	case q.handshake == askMinimum && q.retry < q.interval:
+	case (q.handshake == askMinimum || q.marker.on && !q.loss.forward.sampled) && q.retry < q.interval:
 		q.retry *= 2
 		return queries, q.retry / 2
 	}
 	return queries, q.interval
 }
 
-// receive takes a response (RFC 6374 sections 4.2.5 and 4.3.4). fault is what parsing it found.
-func (q *querier) receive(now time.Time, m *message, fault error, in *fib.Arrival, c *Config, e ends) {
+// kindsDue leaves out loss while the idle label drains.
+func (q *querier) kindsDue(now time.Time, c *Config) []ChannelType {
+	if !q.marker.on {
+		return c.queryTypes()
+	}
+	due, lost := q.marker.due(now, q.delay.longest())
+	if lost && q.loss.forward.sampled {
+		q.loss.unmeasurable++ // its loss will be in the next that is measured
+		q.loss.forward.dropRate()
+	}
+	switch {
+	case due:
+		return c.queryTypes()
+	case c.allows(DM):
+		return []ChannelType{DM}
+	}
+	return nil
+}
+
+// overhear takes backward loss from a query of the peer's that we have answered.
+func (q *querier) overhear(m *message, in *fib.Arrival) {
+	if m.kind.hasLoss() && m.wide && !m.octets && q.marker.isNewest(m) &&
+		!q.loss.backward.addMarked(in.Second, counts{sent: m.counters[0], received: in.Packets}) {
+		q.loss.unmeasurable++
+	}
+}
+
+// receive takes a response (RFC 6374 sections 4.2.5 and 4.3.4). fault is what parsing it found,
+// and to is the tunnel address that its query went to.
+func (q *querier) receive(now time.Time, m *message, fault error, in *fib.Arrival, to netip.Addr, c *Config, e ends) {
 	if m.session != q.session {
 		return
 	}
@@ -129,7 +163,7 @@ func (q *querier) receive(now time.Time, m *message, fault error, in *fib.Arriva
 	switch m.code {
 	case success:
 		q.responding, q.trouble, q.heard = true, nil, now
-		q.measure(m, in)
+		q.measure(now, m, in, to)
 	case dataReset:
 		q.loss.forget()
 	}
@@ -144,18 +178,26 @@ func (q *querier) agree(m *message) {
 	}
 }
 
-func (q *querier) measure(m *message, in *fib.Arrival) {
+func (q *querier) measure(now time.Time, m *message, in *fib.Arrival, to netip.Addr) {
 	arrived := toPTP(in.Time)
-	if m.kind.hasLoss() && isNewest(&q.newestLoss, m.sentAt(), arrived) {
+	forward := counts{sent: m.counters[2], received: m.counters[3]}
+	switch {
+	case !m.kind.hasLoss():
+	case q.marker.on:
+		if idle := !q.marker.second; q.marker.answered(now, m) && !q.loss.forward.addMarked(idle, forward) {
+			q.loss.unmeasurable++
+		}
+	case isNewest(&q.newest, m.sentAt(), arrived):
 		q.loss.add(lossSample{
-			forward:  counts{sent: m.counters[2], received: m.counters[3]},
+			forward:  forward,
 			backward: counts{sent: m.counters[0], received: in.Packets},
 			wide:     m.wide,
 			at:       m.sentAt(),
 		})
 	}
-	if m.kind.hasDelay() && m.responderFormat == formatPTP && isNewest(&q.newestDelay, m.sentAt(), arrived) {
-		q.delay.add(m.times[2], m.times[3], m.times[0], arrived)
+	// A response that others have passed still tells its delay: it came by the slowest path.
+	if m.kind.hasDelay() && m.responderFormat == formatPTP {
+		q.delay.add(to, m.times[2], m.times[3], m.times[0], arrived)
 	}
 }
 

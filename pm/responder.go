@@ -15,11 +15,19 @@ const queriesPerSecond = 2 * 2 * int(time.Second/minInterval)
 // responder answers one tunnel's queries (RFC 6374 sections 4.2.4 and 4.3.3).
 type responder struct {
 	limit    *rate.Limiter
+	turns    uint32
 	notified time.Time // when the querier was last told that it is over the limit
 }
 
 func newResponder() responder {
 	return responder{limit: rate.NewLimiter(rate.Limit(queriesPerSecond), queriesPerSecond)}
+}
+
+// nextTurn sends responses over all paths. It is scrambled, because in step with the querier's
+// turns a slow way out might always get a fast way back.
+func (r *responder) nextTurn() uint32 {
+	r.turns++
+	return r.turns * 0x9e3779b9 >> 12
 }
 
 // answer returns the response to a query, if one is due. fault is what parsing the query found.
@@ -89,8 +97,8 @@ func received(m *message, in *fib.Arrival) uint64 {
 
 // departure has the datapath fill the first timestamp and the first counter, which are the
 // sender's in queries and responses alike. Only a loss response's timestamp is the querier's.
-func (m *message) departure(tunnel fib.TunnelKey, class uint8) fib.Departure {
-	d := fib.Departure{Tunnel: tunnel, Message: m.marshal(), Class: class, CountOctets: m.octets}
+func (m *message) departure(tunnel fib.TunnelKey, class uint8, turn uint32) fib.Departure {
+	d := fib.Departure{Tunnel: tunnel, Message: m.marshal(), Class: class, Turn: turn, CountOctets: m.octets}
 	if m.kind.hasDelay() || !m.response {
 		d.TimeAt = timesAt
 	}

@@ -6,10 +6,9 @@ type State struct {
 	Queries, Responses uint64
 	LastControlCode    uint8 // once there is a response
 
-	HasTotals         bool // Sent, Lost and Unmeasurable are known
-	HasRates          bool // PPM and LossExceeded are known
+	Marking           bool // loss is measured by alternate marking
 	Forward, Backward Loss
-	Unmeasurable      uint64 // intervals that are in no total
+	Unmeasurable      uint64 // intervals that gave no result of their own
 	LossExceeded      bool
 
 	Delay         Delay // known if it has samples
@@ -22,20 +21,13 @@ func (q *querier) state(c *Config) State {
 		Queries:         q.queries,
 		Responses:       q.responses,
 		LastControlCode: uint8(q.lastCode),
-		HasTotals:       q.loss.started,
-		HasRates:        q.loss.current,
-		Forward:         q.loss.forward.loss(),
-		Backward:        q.loss.backward.loss(),
+		Marking:         q.marker.on,
+		Forward:         q.loss.forward.Loss,
+		Backward:        q.loss.backward.Loss,
 		Unmeasurable:    q.loss.unmeasurable,
 		Delay:           q.delay.delay(),
 	}
-	s.LossExceeded, s.DelayExceeded = q.exceeded(c)
+	s.LossExceeded = c.LossThresholdPPM != nil && max(s.Forward.PPM, s.Backward.PPM) > *c.LossThresholdPPM
+	s.DelayExceeded = c.DelayThreshold != nil && s.Delay.TwoWay > *c.DelayThreshold
 	return s
-}
-
-func (q *querier) exceeded(c *Config) (loss, delay bool) {
-	loss = c.LossThresholdPPM != nil && q.loss.current &&
-		max(q.loss.forward.ppm, q.loss.backward.ppm) > *c.LossThresholdPPM
-	delay = c.DelayThreshold != nil && len(q.delay.window) > 0 && q.delay.twoWay() > *c.DelayThreshold
-	return loss, delay
 }

@@ -6,14 +6,17 @@
 
 #include "encap.h"
 
-#define GAL 13
+#define GAL         13
+#define MAX_MESSAGE 2048
+
+/* Well above what the responder answers, but one tunnel's flood leaves room for the others. */
+#define MESSAGES_PER_SECOND 2000
 
 /* A message that arrived, with the tunnel's counters and the time at that moment. */
 struct arrival {
 	__u64 time; /* TAI, in nanoseconds */
-	__u64 packets;
-	__u64 octets;
-	__u32 tunnel;
+	struct count count;
+	enum label_bits label;
 	__u32 class;
 };
 
@@ -34,33 +37,39 @@ struct {
 	__type(value, struct arrival_buffer);
 } scratch SEC(".maps");
 
-/* What the daemon puts before a message, in the place of an Ethernet header's addresses. */
+enum departure_bits {
+	DEPARTURE_SECOND = 1, /* on the second label of the pair */
+	DEPARTURE_OCTETS = 2, /* the count is of octets */
+};
+
+/* What the daemon puts before a message, in the place of an Ethernet header. */
 struct departure {
 	__u32 tunnel;
+	__u32 hash; /* in the place of a flow's */
+	__u16 endpoint;
 	__u8 class;
+	__u8 bits;
 	__u8 time_at;  /* where in the message to write the time; zero for nowhere */
-	__u8 count_at; /* likewise for the count of what the tunnel has sent */
-	__u8 count_octets;
+	__u8 count_at; /* likewise for the count of what the label has carried */
 };
 
 EXPORT_TYPE(struct, departure);
+EXPORT_TYPE(enum, departure_bits);
 
-INLINE int receive_message(struct __sk_buff *skb, __u32 at, __u32 id, const struct tunnel *t,
-			   __u8 class)
+INLINE int receive_message(struct __sk_buff *skb, __u32 at, struct tunnel *t, enum label_bits label,
+			   const struct count *count, __u8 class)
 {
-	__u32 zero = 0;
+	__u64 now = bpf_ktime_get_tai_ns(), length = skb->len - at;
+	__u32 zero = 0, second = now / 1000000000;
 	struct arrival_buffer *b = bpf_map_lookup_elem(&scratch, &zero);
-	__u64 length = skb->len - at;
 
-	if (!b)
+	if (t->second != second) {
+		t->second = second;
+		t->messages = 0;
+	}
+	if (!b || ++t->messages > MESSAGES_PER_SECOND)
 		return drop(DROP_MEASUREMENT_OVERRUN);
-	b->arrival = (struct arrival){
-		.time = bpf_ktime_get_tai_ns(),
-		.packets = t->in_packets,
-		.octets = t->in_octets,
-		.tunnel = id,
-		.class = class,
-	};
+	b->arrival = (struct arrival){ .time = now, .count = *count, .label = label, .class = class };
 	barrier_var(length);
 	if (length < 1 || length > MAX_MESSAGE || bpf_skb_load_bytes(skb, at, b->message, length))
 		return drop(DROP_MALFORMED);
@@ -69,12 +78,11 @@ INLINE int receive_message(struct __sk_buff *skb, __u32 at, __u32 id, const stru
 	return TC_ACT_STOLEN;
 }
 
-INLINE bool stamp(struct __sk_buff *skb, __u8 at, __u64 value)
+INLINE bool stamp(struct __sk_buff *skb, const struct trip *t, __u8 at, __u64 value)
 {
 	__be64 wire = bpf_cpu_to_be64(value);
 
-	return !at || !bpf_skb_store_bytes(skb, ETH_HLEN + encap_length(true) + at, &wire,
-					   sizeof(wire), 0);
+	return !at || store(skb, ETH_HLEN + trip_overhead(t) + at, &wire, sizeof(wire));
 }
 
 /* The truncated PTP format (RFC 6374 section 3.4): seconds, then nanoseconds. */
@@ -87,25 +95,30 @@ INLINE __u64 ptp_now(void)
 
 INLINE int send_message(struct __sk_buff *skb)
 {
-	struct bpf_fib_lookup underlay = {};
-	struct departure d, blank = {};
-	struct tunnel *t;
+	struct ethhdr blank = {};
+	const struct count *count;
+	struct tunnel *tunnel;
+	struct departure d;
+	struct trip t = {};
 	__u32 vt;
 
 	/* Left in place, the note could pass for a multicast address, which transmit refuses. */
-	if (bpf_skb_load_bytes(skb, 0, &d, sizeof(d)) ||
-	    bpf_skb_store_bytes(skb, 0, &blank, sizeof(blank), 0))
+	if (bpf_skb_load_bytes(skb, 0, &d, ETH_HLEN) || !store(skb, 0, &blank, ETH_HLEN))
 		return drop(DROP_MALFORMED);
-	t = bpf_map_lookup_elem(&tunnels, &d.tunnel);
-	if (!t || !t->peer || !(vt = t->send & TUNNEL_LABEL))
+	tunnel = bpf_map_lookup_elem(&tunnels, &d.tunnel);
+	if (!tunnel || !(vt = tunnel->send & TUNNEL_LABEL))
 		return drop(DROP_NO_TUNNEL);
-	if (!find_underlay(skb, &underlay, t->peer, skb->len - ETH_HLEN + encap_length(true)))
+	count = &tunnel->out[0];
+	if (d.bits & DEPARTURE_SECOND) {
+		count++;
+		vt++;
+	}
+	if (!plan_trip(skb, &t, d.endpoint, d.hash, make_lse(vt, d.class, 255),
+		       make_lse(GAL, d.class, 1), skb->len - ETH_HLEN))
 		return TC_ACT_SHOT;
-	if (!grow_plain(skb, encap_length(true)) ||
-	    !write_encap(skb, t->peer, d.class << 3, make_lse(vt, d.class, 255),
-			 make_lse(GAL, d.class, 1)) ||
-	    !stamp(skb, d.time_at, ptp_now()) ||
-	    !stamp(skb, d.count_at, d.count_octets ? t->out_octets : t->out_packets))
+	if (!grow_plain(skb, &t) || !write_headers(skb, &t, d.class << 3) ||
+	    !stamp(skb, &t, d.time_at, ptp_now()) ||
+	    !stamp(skb, &t, d.count_at, d.bits & DEPARTURE_OCTETS ? count->octets : count->packets))
 		return drop(DROP_ENCAPSULATION_FAILED);
-	return transmit(skb, &underlay);
+	return depart(skb, &t);
 }

@@ -1,8 +1,8 @@
 /*
- * The datapath: four tc programs, one for each way that a packet can come.
+ * The datapath: a tc program for each way that a packet can come, and two that touch it up.
  *
  *   customer's port ── from_customer ─┐              ┌─▶ a customer's port
- *   core interface ─── from_core ─────┼─ forward.h ──┼─▶ a tunnel (encap.h)
+ *   core interface ─── from_core ─────┼─ forward.h ──┼─▶ a tunnel (encap.h), to_core
  *   the host's stack ─ from_host ─────┘              └─▶ the host's stack (host.h)
  *   the daemon ─────── from_daemon ──── channel.h ─────▶ a tunnel
  */
@@ -56,20 +56,42 @@ int from_customer(struct __sk_buff *skb)
 		return drop(DROP_NOT_PERMITTED);
 	if (p.link_scope)
 		return probes_neighbor(skb, &p) ? to_host(skb, table, FROM_PORT) : drop(DROP_NOT_PERMITTED);
-	return forward(skb, &p, table, FROM_PORT);
+	return forward(skb, &p, table, FROM_PORT, NULL);
 }
 
-/* Ingress of a core interface. */
+/* Ingress of a core interface. What is not a tunnel to us is the host's business. */
 SEC("tc")
 int from_core(struct __sk_buff *skb)
 {
-	struct outer o;
+	struct tunneled in = {};
 
-	if (!is_our_tunnel(skb, &o))
+	if (skb->pkt_type != PACKET_HOST || (skb->vlan_present && skb->vlan_tci & VLAN_ID_MASK) ||
+	    !find_tunnel(skb, &in))
 		return TC_ACT_UNSPEC;
-	if (!strip_priority_tag(skb))
+	if (in.damaged || !strip_priority_tag(skb))
 		return drop(DROP_MALFORMED);
-	return decapsulate(skb, &o);
+	return decapsulate(skb, &in);
+}
+
+/* Egress of a core interface: the kernel has addressed a labeled packet as if it were IPv4. */
+SEC("tc")
+int to_core(struct __sk_buff *skb)
+{
+	if (skb->mark != MARK_LABELED)
+		return TC_ACT_UNSPEC;
+	skb->mark = 0;
+	return set_protocol(skb, ETH_P_MPLS_UC) ? TC_ACT_UNSPEC : drop(DROP_ENCAPSULATION_FAILED);
+}
+
+/* Egress of the internal link's inside, where the host's own packets can still be told. */
+SEC("tc")
+int leaving_host(struct __sk_buff *skb)
+{
+	struct packet p = {};
+
+	if (skb->ingress_ifindex || !is_ip(skb) || !parse_frame(skb, &p) || sign_error(skb, &p, skb->mark))
+		return TC_ACT_OK;
+	return drop(DROP_NOT_PERMITTED);
 }
 
 /* Ingress of the internal link's outside: what the kernel routed towards a remote site. */
@@ -82,7 +104,7 @@ int from_host(struct __sk_buff *skb)
 		return TC_ACT_SHOT; /* the link's own chatter, such as MLD */
 	if (!parse_frame(skb, &p) || p.link_scope)
 		return drop(DROP_MALFORMED);
-	return forward(skb, &p, skb->mark, FROM_HOST);
+	return forward(skb, &p, skb->mark, FROM_HOST, NULL);
 }
 
 /* Egress of the internal link's outside: it runs within the daemon's own system call. */

@@ -1,93 +1,120 @@
-/* Taking a packet out of a tunnel: headers, then labels, then the customer's packet. */
+/* Taking a packet out of a tunnel: its labels, then the customer's packet. */
 #pragma once
 
 #include "channel.h"
 #include "forward.h"
+#include "outer.h"
 
-/* Whether this is MPLS in GRE for us. Anything else on the core is the host's business. */
-INLINE bool is_our_tunnel(struct __sk_buff *skb, struct outer *o)
-{
-	return skb->protocol == bpf_htons(ETH_P_IP) && skb->pkt_type == PACKET_HOST &&
-	       !(skb->vlan_present && skb->vlan_tci & VLAN_ID_MASK) &&
-	       !bpf_skb_load_bytes(skb, ETH_HLEN, o, sizeof(*o)) &&
-	       o->ip.protocol == IPPROTO_GRE && o->ip.daddr == source_address &&
-	       o->ip.version == 4 && o->ip.ihl == 5 &&
-	       !(o->ip.frag_off & bpf_htons(IP_MORE_FRAGMENTS | IP_FRAGMENT_OFFSET)) &&
-	       !o->gre_flags && o->gre_protocol == bpf_htons(ETH_P_MPLS_UC);
-}
+#define IPV4_EXPLICIT_NULL 0
+#define IPV6_EXPLICIT_NULL 2
 
-INLINE bool pop_label(struct __sk_buff *skb, __u32 *at, __u32 *lse)
+INLINE bool pop_label(struct __sk_buff *skb, struct tunneled *in, __u32 *lse)
 {
 	__be32 wire;
 
-	if (bpf_skb_load_bytes(skb, *at, &wire, sizeof(wire)))
+	if (bpf_skb_load_bytes(skb, in->at, &wire, sizeof(wire)))
 		return false;
-	*at += sizeof(wire);
+	in->at += sizeof(wire);
 	*lse = bpf_ntohl(wire);
 	return true;
 }
 
-/* See the labels map for the two halves of the result. */
-INLINE __u64 find_label(__u32 lse)
+/* Pops the labels that only led here, and then one more. */
+INLINE bool pop_service_label(struct __sk_buff *skb, struct tunneled *in, __u32 *lse)
 {
-	__u32 label = LSE_LABEL(lse);
-	volatile __u64 *entry = bpf_map_lookup_elem(&labels, &label);
+	for (int i = 0; i <= 2; i++) {
+		__u32 label;
 
-	return entry ? *entry : 0;
+		if (!pop_label(skb, in, lse))
+			return false;
+		label = LSE_LABEL(*lse);
+		if (*lse & LSE_BOTTOM || (label != IPV4_EXPLICIT_NULL && label != IPV6_EXPLICIT_NULL &&
+					  label != transport.local_label))
+			return true;
+	}
+	return false;
 }
 
-/* Forwards the IP packet below the labels. t is its VT, if it came by one. */
-INLINE int accept_payload(struct __sk_buff *skb, __u32 at, __u32 table, struct tunnel *t, __u8 ttl)
+struct binding {
+	__u32 table; /* zero if the label is not ours */
+	enum label_bits bits;
+};
+
+INLINE struct binding find_label(__u32 lse)
 {
+	__u32 label = LSE_LABEL(lse);
+	volatile __u64 *found = bpf_map_lookup_elem(&labels, &label);
+	__u64 entry = found ? *found : 0;
+
+	return (struct binding){ .table = entry, .bits = entry >> 32 };
+}
+
+INLINE bool strip_headers(struct __sk_buff *skb, const struct tunneled *in, bool ipv6)
+{
+	/* The kernel shortens only what it takes for IP. */
+	if (in->native && !set_protocol(skb, ETH_P_IP))
+		return false;
+	return !bpf_skb_adjust_room(skb, ETH_HLEN - in->at, BPF_ADJ_ROOM_MAC,
+				    BPF_F_ADJ_ROOM_FIXED_GSO | (ipv6 ? ROOM_DECAP_L3_IPV6 : ROOM_DECAP_L3_IPV4));
+}
+
+/* Forwards the IP packet below the labels, as the last of them says. count is its VT's, if any. */
+INLINE int accept_payload(struct __sk_buff *skb, const struct tunneled *in, struct binding last,
+			  struct count *count, __u8 ttl)
+{
+	__u32 number = last.bits & LABEL_NUMBER;
+	const struct adjacency *named = NULL;
 	struct packet p = {};
 	__u8 first;
 
-	if (bpf_skb_load_bytes(skb, at, &first, 1) || !parse(skb, at, first >> 4 == 6, &p))
+	if (bpf_skb_load_bytes(skb, in->at, &first, 1) || !parse(skb, in->at, first >> 4 == 6, &p))
 		return drop(DROP_MALFORMED);
-	if (t) {
-		__sync_fetch_and_add(&t->in_packets, p.packets);
-		__sync_fetch_and_add(&t->in_octets, p.octets);
-	}
+	if (count)
+		count_packet(count, &p);
 	if (p.link_scope)
 		return drop(DROP_NOT_PERMITTED);
-	if (bpf_skb_adjust_room(skb, ETH_HLEN - at, BPF_ADJ_ROOM_MAC,
-				BPF_F_ADJ_ROOM_FIXED_GSO | (p.ipv6 ? ROOM_DECAP_L3_IPV6 : 0)))
+	if (!strip_headers(skb, in, p.ipv6))
 		return drop(DROP_ENCAPSULATION_FAILED);
 	/* Hops that the label counted are the packet's too (RFC 3443, the uniform model). */
 	if (ttl < p.ttl && !set_ttl(skb, &p, ttl))
 		return drop(DROP_MALFORMED);
-	return forward(skb, &p, table, FROM_CORE);
+	if (last.bits & LABEL_ADJACENCY)
+		named = bpf_map_lookup_elem(&adjacencies, &number);
+	return forward(skb, &p, last.table, FROM_CORE, named);
 }
 
-/* The stack is one of: VPN; VT; VT, VPN; VT, GAL. */
-INLINE int decapsulate(struct __sk_buff *skb, const struct outer *o)
+/* Below any transport labels, the stack is one of: VPN; VT; VT, VPN; VT, GAL. */
+INLINE int decapsulate(struct __sk_buff *skb, struct tunneled *in)
 {
-	__u32 at = ETH_HLEN + sizeof(*o), top, inner, table, id;
-	struct tunnel *t = NULL;
-	__u64 entry;
+	struct tunnel *tunnel = NULL;
+	struct count *count = NULL;
+	struct binding b, below;
+	__u32 top, inner;
 
-	if (ipv4_checksum(&o->ip) || !pop_label(skb, &at, &top))
+	if (!pop_service_label(skb, in, &top))
 		return drop(DROP_MALFORMED);
-	entry = find_label(top);
-	table = entry;
-	id = entry >> 32;
-	if (!table)
-		return drop(DROP_UNKNOWN_LABEL);
-	if (id) {
-		t = bpf_map_lookup_elem(&tunnels, &id);
-		if (!t || t->peer != o->ip.saddr)
+	b = find_label(top);
+	if (!b.table)
+		return in->native && host_switches_labels ? TC_ACT_UNSPEC : drop(DROP_UNKNOWN_LABEL);
+	if (b.bits & LABEL_VT) {
+		__u32 id = b.bits & LABEL_NUMBER;
+
+		tunnel = bpf_map_lookup_elem(&tunnels, &id);
+		if (!tunnel || !(in->native || same_address(&tunnel->peer, &in->sender)))
 			return drop(DROP_WRONG_SENDER);
+		count = b.bits & LABEL_SECOND ? &tunnel->in[1] : &tunnel->in[0];
 	}
 	if (!(top & LSE_BOTTOM)) {
-		if (!t || !pop_label(skb, &at, &inner) || !(inner & LSE_BOTTOM))
+		if (!tunnel || !count || !pop_label(skb, in, &inner) || !(inner & LSE_BOTTOM))
 			return drop(DROP_MALFORMED);
 		if (LSE_LABEL(inner) == GAL)
-			return receive_message(skb, at, id, t, LSE_CLASS(top));
-		entry = find_label(inner);
-		if (!entry)
+			return receive_message(skb, in->at, tunnel, b.bits, count, LSE_CLASS(top));
+		below = find_label(inner);
+		if (!below.table)
 			return drop(DROP_UNKNOWN_LABEL);
-		if (entry != table) /* another VRF's, or not a VPN label */
+		if (below.table != b.table || below.bits & LABEL_VT)
 			return drop(DROP_WRONG_VRF);
+		b = below;
 	}
-	return accept_payload(skb, at, table, t, LSE_TTL(top));
+	return accept_payload(skb, in, b, count, LSE_TTL(top));
 }

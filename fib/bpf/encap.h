@@ -1,123 +1,137 @@
-/* MPLS in GRE (RFC 4023 section 4), and the way across the underlay. */
+/* Putting labels on a packet: bare, in GRE (RFC 4023), or in UDP (RFC 7510). */
 #pragma once
 
-#include "maps.h"
+#include "checksum.h"
+#include "underlay.h"
 
 #define OUTER_TTL 64
-#define MAX_STACK 2
 
-/* A label stack entry (RFC 3032), in host order. */
-#define LSE_BOTTOM     0x100
-#define LSE_LABEL(lse) ((lse) >> 12)
-#define LSE_CLASS(lse) ((lse) >> 9 & 7)
-#define LSE_TTL(lse)   ((lse) & 0xff)
-
-INLINE __u32 make_lse(__u32 label, __u8 class, __u8 ttl)
-{
-	return label << 12 | (class & 7) << 9 | ttl;
-}
-
-struct outer {
-	struct iphdr ip;
-	__be16 gre_flags;
-	__be16 gre_protocol;
+struct gre {
+	__be16 flags;
+	__be16 protocol;
 };
 
-/* What goes in front of a payload. */
-struct encap {
-	struct outer outer;
-	__be32 stack[MAX_STACK];
-};
-
-INLINE __u32 encap_length(bool two_labels)
+/* Whether the kernel must segment the buffer and finish its checksums before it is labeled. */
+INLINE bool needs_finishing(const struct __sk_buff *skb, const struct trip *t, __u8 protocol)
 {
-	return sizeof(struct outer) + (two_labels ? 8 : 4);
-}
-
-/* Zero for a header whose checksum is right. */
-INLINE __u16 ipv4_checksum(const struct iphdr *ip)
-{
-	__u32 sum = bpf_csum_diff(0, 0, (__be32 *)ip, sizeof(*ip), 0);
-
-	sum = (sum & 0xffff) + (sum >> 16);
-	return ~(sum + (sum >> 16));
-}
-
-/* Asks the host's own routing for the way to a peer, and counts the drop if there is none. */
-INLINE bool find_underlay(struct __sk_buff *skb, struct bpf_fib_lookup *route, __be32 peer,
-			  __u32 length)
-{
-	long result;
-
-	route->family = AF_INET;
-	route->l4_protocol = IPPROTO_GRE;
-	route->ifindex = outside_ifindex;
-	route->tot_len = length > 0xffff ? 0xffff : length;
-	route->ipv4_src = source_address;
-	route->ipv4_dst = peer;
-	result = bpf_fib_lookup(skb, route, sizeof(*route), FIB_SKIP_NEIGH);
-	if (result == BPF_FIB_LKUP_RET_SUCCESS)
-		return true;
-	count_drop(result == BPF_FIB_LKUP_RET_FRAG_NEEDED ? DROP_TOO_BIG : DROP_NO_UNDERLAY_ROUTE);
-	return false;
+	switch (t->encapsulation) {
+	case ENCAP_MPLS: /* nothing segments MPLS; all of TCP goes that way, to stay in order */
+		return skb->gso_size || protocol == IPPROTO_TCP;
+	case ENCAP_UDP: /* IPv6 needs a sum of the final bytes; UDP in UDP would be cut at the wrong layer */
+		return t->ipv6 || (skb->gso_size && protocol == IPPROTO_UDP);
+	default:
+		return false;
+	}
 }
 
 /*
- * Makes room for the headers and tells the kernel about them, so that checksum and
- * segmentation offload still work. It refuses a buffer that it knows as a tunnel already.
+ * Makes room and tells the kernel of the tunnel, so that checksum and segmentation offload
+ * still work. It refuses a buffer that it knows as a tunnel already.
  */
-INLINE bool grow_offloaded(struct __sk_buff *skb, __u32 length)
+INLINE bool grow_offloaded(struct __sk_buff *skb, const struct trip *t)
 {
-	return !bpf_skb_adjust_room(skb, length, BPF_ADJ_ROOM_MAC,
-				    BPF_F_ADJ_ROOM_FIXED_GSO | BPF_F_ADJ_ROOM_ENCAP_L3_IPV4 |
-				    BPF_F_ADJ_ROOM_ENCAP_L4_GRE |
-				    BPF_F_ADJ_ROOM_ENCAP_L2(length - sizeof(struct outer)));
+	__u64 flags = BPF_F_ADJ_ROOM_FIXED_GSO | BPF_F_ADJ_ROOM_ENCAP_L2(t->depth * LSE_LENGTH);
+
+	flags |= t->ipv6 ? BPF_F_ADJ_ROOM_ENCAP_L3_IPV6 : BPF_F_ADJ_ROOM_ENCAP_L3_IPV4;
+	flags |= t->encapsulation == ENCAP_GRE ? BPF_F_ADJ_ROOM_ENCAP_L4_GRE : BPF_F_ADJ_ROOM_ENCAP_L4_UDP;
+	return !bpf_skb_adjust_room(skb, trip_overhead(t), BPF_ADJ_ROOM_MAC, flags);
 }
 
-/* Makes room in a buffer that has no offload left to do. */
-INLINE bool grow_plain(struct __sk_buff *skb, __u32 length)
+/* Makes room in a single packet. A change of family adds or removes the headers' difference. */
+INLINE bool grow_plain(struct __sk_buff *skb, const struct trip *t)
 {
-	const __u32 shrinks = sizeof(struct ipv6hdr) - sizeof(struct iphdr);
+	const __u32 difference = sizeof(struct ipv6hdr) - sizeof(struct iphdr);
+	__be16 protocol = bpf_htons(t->ipv6 ? ETH_P_IPV6 : ETH_P_IP);
+	__u32 room = trip_overhead(t);
 
-	if (skb->protocol == bpf_htons(ETH_P_IP))
-		return !bpf_skb_adjust_room(skb, length, BPF_ADJ_ROOM_MAC, 0);
-	return !bpf_skb_adjust_room(skb, length + shrinks, BPF_ADJ_ROOM_MAC, 0) &&
-	       !bpf_skb_change_proto(skb, bpf_htons(ETH_P_IP), 0);
+	if (skb->protocol == protocol)
+		return !bpf_skb_adjust_room(skb, room, BPF_ADJ_ROOM_MAC, 0);
+	return !bpf_skb_adjust_room(skb, t->ipv6 ? room - difference : room + difference, BPF_ADJ_ROOM_MAC, 0) &&
+	       !bpf_skb_change_proto(skb, protocol, 0);
 }
 
-/* Fills the room. With inner zero, top is the only label. */
-INLINE bool write_encap(struct __sk_buff *skb, __be32 peer, __u8 dscp, __u32 top, __u32 inner)
+INLINE bool store(struct __sk_buff *skb, __u32 at, const void *bytes, __u32 length)
 {
-	__u32 length = skb->len - ETH_HLEN;
-	struct encap e = {
-		.outer.ip = {
+	return !bpf_skb_store_bytes(skb, at, bytes, length, BPF_F_RECOMPUTE_CSUM);
+}
+
+/* Only an offloaded buffer can be too long for the field; segmenting it writes the lengths. */
+INLINE __be16 length_from(const struct __sk_buff *skb, __u32 at)
+{
+	__u32 length = skb->len - at;
+
+	return length > 0xffff ? 0 : bpf_htons(length);
+}
+
+INLINE bool write_ip(struct __sk_buff *skb, const struct trip *t, __u8 dscp)
+{
+	__u8 protocol = t->encapsulation == ENCAP_GRE ? IPPROTO_GRE : IPPROTO_UDP;
+
+	if (t->ipv6) {
+		struct ipv6hdr ip = {
+			.payload_len = length_from(skb, ETH_HLEN + sizeof(ip)),
+			.nexthdr = protocol,
+			.hop_limit = OUTER_TTL,
+		};
+
+		*(__be32 *)&ip = bpf_htonl(6 << 28 | dscp << 22 | t->hash >> 12); /* RFC 6438 */
+		__builtin_memcpy(&ip.saddr, &transport.source, sizeof(ip.saddr));
+		__builtin_memcpy(&ip.daddr, &t->destination, sizeof(ip.daddr));
+		return store(skb, ETH_HLEN, &ip, sizeof(ip));
+	} else {
+		struct iphdr ip = {
 			.version = 4,
 			.ihl = 5,
 			.tos = dscp << 2,
-			/* Only an offloaded buffer can be longer; segmenting it writes the length. */
-			.tot_len = length > 0xffff ? 0 : bpf_htons(length),
+			.tot_len = length_from(skb, ETH_HLEN),
 			.frag_off = bpf_htons(IP_DONT_FRAGMENT),
 			.ttl = OUTER_TTL,
-			.protocol = IPPROTO_GRE,
-			.saddr = source_address,
-			.daddr = peer,
-		},
-		.outer.gre_protocol = bpf_htons(ETH_P_MPLS_UC),
-		.stack = { bpf_htonl(inner ? top : top | LSE_BOTTOM), bpf_htonl(inner | LSE_BOTTOM) },
-	};
+			.protocol = protocol,
+			.saddr = transport.source.word[3],
+			.daddr = t->destination.word[3],
+		};
 
-	e.outer.ip.check = ipv4_checksum(&e.outer.ip);
-	if (inner)
-		return !bpf_skb_store_bytes(skb, ETH_HLEN, &e, encap_length(true), BPF_F_RECOMPUTE_CSUM);
-	return !bpf_skb_store_bytes(skb, ETH_HLEN, &e, encap_length(false), BPF_F_RECOMPUTE_CSUM);
+		ip.check = ipv4_checksum(&ip);
+		return store(skb, ETH_HLEN, &ip, sizeof(ip));
+	}
 }
 
-/* Sends along a route that was looked up. The kernel resolves the neighbor if it must. */
-INLINE int transmit(struct __sk_buff *skb, const struct bpf_fib_lookup *route)
+/* Fills the room. */
+INLINE bool write_headers(struct __sk_buff *skb, const struct trip *t, __u8 dscp)
 {
-	struct bpf_redir_neigh next = { .nh_family = route->family };
+	__u32 labels_at = ETH_HLEN + t->outer;
+	__u64 length = t->depth * LSE_LENGTH;
 
-	__builtin_memcpy(next.ipv6_nh, route->ipv6_dst, sizeof(next.ipv6_nh));
-	skb->mark = 0;
-	return bpf_redirect_neigh(route->ifindex, &next, sizeof(next), 0);
+	barrier_var(length);
+	if (length < 1 || length > sizeof(t->stack) || !store(skb, labels_at, t->stack, length))
+		return false;
+	if (t->encapsulation == ENCAP_GRE) {
+		struct gre gre = { .protocol = bpf_htons(ETH_P_MPLS_UC) };
+
+		return store(skb, labels_at - sizeof(gre), &gre, sizeof(gre)) && write_ip(skb, t, dscp);
+	}
+	if (t->encapsulation == ENCAP_UDP) {
+		struct udphdr udp = {
+			.source = bpf_htons(0xc000 | mix(t->hash)),
+			.dest = bpf_htons(MPLS_UDP_PORT),
+			.len = length_from(skb, labels_at - sizeof(udp)),
+		};
+
+		return store(skb, labels_at - sizeof(udp), &udp, sizeof(udp)) && write_ip(skb, t, dscp);
+	}
+	return true;
+}
+
+/* Sends a packet whose bytes are final. */
+INLINE int depart(struct __sk_buff *skb, const struct trip *t)
+{
+	if (t->encapsulation == ENCAP_UDP && t->ipv6) {
+		__u32 at = ETH_HLEN + sizeof(struct ipv6hdr), length = skb->len - at;
+		__u16 pseudo = udp_pseudo_sum(&transport.source, &t->destination, length);
+		__u16 sum = udp_checksum(skb, at, length, pseudo) ?: 0xffff;
+
+		if (!store(skb, at + offsetof(struct udphdr, check), &sum, sizeof(sum)))
+			return drop(DROP_ENCAPSULATION_FAILED);
+	}
+	return transmit(skb, &t->next, t->encapsulation == ENCAP_MPLS ? MARK_LABELED : 0);
 }

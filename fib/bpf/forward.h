@@ -4,60 +4,106 @@
 #include "encap.h"
 #include "host.h"
 
-/*
- * A remote route's gateway is not an address but a note from the daemon:
- * fe80::<tunnel>:<VPN label>, 32 bits each.
- */
-INLINE int to_tunnel(struct __sk_buff *skb, const struct packet *p, const __be32 gateway[4],
+/* The gateway of a route on the internal link is not an address but a note from the daemon. */
+enum note_kind {
+	NOTE_TUNNEL,  /* fe80:0:<endpoint>:<tunnel>:<VPN label>, 32 bits each */
+	NOTE_VRF,     /* fe80:1:<table>::, in which to look again */
+	NOTE_NOWHERE, /* fe80:2:: */
+};
+
+EXPORT_TYPE(enum, note_kind);
+
+INLINE enum note_kind note_kind(const struct adjacency *next)
+{
+	return bpf_ntohl(next->gateway.word[0]) & 0xffff;
+}
+
+INLINE void count_packet(struct count *count, const struct packet *p)
+{
+	__sync_fetch_and_add(&count->packets, p->packets);
+	__sync_fetch_and_add(&count->octets, p->octets);
+}
+
+INLINE int to_tunnel(struct __sk_buff *skb, const struct packet *p, const struct address *note,
 		     __u32 table, enum origin origin)
 {
-	__u32 id = bpf_ntohl(gateway[2]), send, vt, top, inner = 0, length;
-	struct tunnel *t = bpf_map_lookup_elem(&tunnels, &id);
-	struct bpf_fib_lookup underlay = {};
+	__u32 id = bpf_ntohl(note->word[2]), send, vt, top, inner = 0;
+	struct tunnel *tunnel = bpf_map_lookup_elem(&tunnels, &id);
+	struct count *count = NULL;
 	__u8 class = p->tos >> 5;
-	__be32 peer;
+	struct trip t = {};
 
-	if (!t || !(peer = t->peer))
+	if (!tunnel)
 		return drop(DROP_NO_TUNNEL);
-	send = *(volatile __u32 *)&t->send;
-	vt = send & TUNNEL_LABEL;
-	top = make_lse(bpf_ntohl(gateway[3]), class, p->ttl);
-	if (vt) {
+	send = *(volatile __u32 *)&tunnel->send;
+	top = make_lse(bpf_ntohl(note->word[3]), class, p->ttl);
+	if ((vt = send & TUNNEL_LABEL)) {
+		count = send & TUNNEL_SECOND ? &tunnel->out[1] : &tunnel->out[0];
 		if (!(send & TUNNEL_REPLACE))
 			inner = top;
-		top = make_lse(vt, class, p->ttl);
+		top = make_lse(send & TUNNEL_SECOND ? vt + 1 : vt, class, p->ttl);
 	}
-	length = encap_length(inner);
-
-	if (!find_underlay(skb, &underlay, peer, p->longest + length))
+	if (!plan_trip(skb, &t, bpf_ntohl(note->word[1]), flow_hash(p), top, inner, p->longest))
 		return TC_ACT_SHOT;
-	if (origin == FROM_HOST) {
-		if (!grow_plain(skb, length))
-			return drop(DROP_ENCAPSULATION_FAILED);
-	} else if (!grow_offloaded(skb, length)) {
-		/* The internal link has no offloads: from_host gets finished packets. */
+
+	if (origin != FROM_HOST && (needs_finishing(skb, &t, p->protocol) ||
+				    (t.encapsulation != ENCAP_MPLS && !grow_offloaded(skb, &t)))) {
+		/* The internal link has no offloads, so from_host gets finished packets. */
 		skb->mark = table;
 		return bpf_redirect(inside_ifindex, 0);
 	}
-	if (!write_encap(skb, peer, p->tos >> 2, top, inner))
+	if ((origin == FROM_HOST || t.encapsulation == ENCAP_MPLS) && !grow_plain(skb, &t))
 		return drop(DROP_ENCAPSULATION_FAILED);
-
-	if (vt) {
-		__sync_fetch_and_add(&t->out_packets, p->packets);
-		__sync_fetch_and_add(&t->out_octets, p->octets);
-	}
-	return transmit(skb, &underlay);
+	if (!write_headers(skb, &t, p->tos >> 2))
+		return drop(DROP_ENCAPSULATION_FAILED);
+	if (count)
+		count_packet(count, p);
+	return depart(skb, &t);
 }
 
-INLINE int forward(struct __sk_buff *skb, struct packet *p, __u32 table, enum origin origin)
+INLINE long look_up(struct __sk_buff *skb, const struct packet *p, __u32 table, struct adjacency *next)
 {
 	struct bpf_fib_lookup route = p->route;
+	long result;
 
 	route.ifindex = inside_ifindex;
 	route.tot_len = p->longest > 0xffff ? 0xffff : p->longest;
 	fib_set_table(&route, table);
-	switch (bpf_fib_lookup(skb, &route, sizeof(route),
-			       BPF_FIB_LOOKUP_DIRECT | FIB_TABLE_ID | FIB_SKIP_NEIGH)) {
+	result = bpf_fib_lookup(skb, &route, sizeof(route),
+				BPF_FIB_LOOKUP_DIRECT | FIB_TABLE_ID | FIB_SKIP_NEIGH);
+	*next = adjacency_of(&route);
+	return result;
+}
+
+/* Checks the adjacency that a label named, with the results of a lookup. */
+INLINE long follow(struct __sk_buff *skb, const struct packet *p, const struct adjacency *next)
+{
+	__u32 mtu = 0;
+
+	if (!next->ifindex || bpf_check_mtu(skb, next->ifindex, &mtu, 0, 0) < 0 ||
+	    (p->ipv6 && !is_ipv6(&next->gateway)))
+		return BPF_FIB_LKUP_RET_BLACKHOLE;
+	return p->longest > mtu ? BPF_FIB_LKUP_RET_FRAG_NEEDED : BPF_FIB_LKUP_RET_SUCCESS;
+}
+
+/* With named, the packet goes there and its destination is not looked up. */
+INLINE int forward(struct __sk_buff *skb, struct packet *p, __u32 table, enum origin origin,
+		   const struct adjacency *named)
+{
+	struct adjacency next;
+	long result;
+
+	if (named) {
+		next = *named;
+		result = follow(skb, p, &next);
+	} else {
+		result = look_up(skb, p, table, &next);
+		if (!result && next.ifindex == inside_ifindex && note_kind(&next) == NOTE_VRF) {
+			table = bpf_ntohl(next.gateway.word[1]);
+			result = look_up(skb, p, table, &next);
+		}
+	}
+	switch (result) {
 	case BPF_FIB_LKUP_RET_SUCCESS:
 		break;
 	case BPF_FIB_LKUP_RET_NOT_FWDED: /* a local route: every table has a default */
@@ -76,7 +122,9 @@ INLINE int forward(struct __sk_buff *skb, struct packet *p, __u32 table, enum or
 		if (!set_ttl(skb, p, p->ttl - 1))
 			return drop(DROP_MALFORMED);
 	}
-	if (route.ifindex == inside_ifindex)
-		return to_tunnel(skb, p, route.ipv6_dst, table, origin);
-	return transmit(skb, &route);
+	if (next.ifindex != inside_ifindex)
+		return transmit(skb, &next, 0);
+	if (note_kind(&next) != NOTE_TUNNEL)
+		return drop(DROP_NO_ROUTE);
+	return to_tunnel(skb, p, &next.gateway, table, origin);
 }

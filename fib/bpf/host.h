@@ -11,6 +11,9 @@
 #include "maps.h"
 #include "packet.h"
 
+#define TRACEROUTE_FIRST 33434
+#define TRACEROUTE_LAST  33534
+
 enum origin { FROM_PORT, FROM_CORE, FROM_HOST };
 
 INLINE int to_host(struct __sk_buff *skb, __u32 table, enum origin origin)
@@ -50,8 +53,7 @@ INLINE bool probes_neighbor(struct __sk_buff *skb, const struct packet *p)
 	return p->ipv6 && (type == ICMP6_NEIGHBOR_SOLICIT || type == ICMP6_NEIGHBOR_ADVERT);
 }
 
-/* Echo and neighbor discovery are all that the host hears from a customer. */
-INLINE bool host_accepts(struct __sk_buff *skb, const struct packet *p)
+INLINE bool echoes_or_probes(struct __sk_buff *skb, const struct packet *p)
 {
 	int type = icmp_type(skb, p);
 
@@ -62,10 +64,64 @@ INLINE bool host_accepts(struct __sk_buff *skb, const struct packet *p)
 	return type == ICMP_ECHO_REQUEST || type == ICMP_ECHO_REPLY;
 }
 
+/* Returns the size of the part of flow that it has filled. */
+INLINE __u32 describe_flow(const struct packet *p, struct bpf_sock_tuple *flow)
+{
+	if (p->ipv6) {
+		__builtin_memcpy(flow->ipv6.saddr, p->route.ipv6_src, sizeof(flow->ipv6.saddr));
+		__builtin_memcpy(flow->ipv6.daddr, p->route.ipv6_dst, sizeof(flow->ipv6.daddr));
+		flow->ipv6.sport = p->route.sport;
+		flow->ipv6.dport = p->route.dport;
+		return sizeof(flow->ipv6);
+	}
+	flow->ipv4.saddr = p->route.ipv4_src;
+	flow->ipv4.daddr = p->route.ipv4_dst;
+	flow->ipv4.sport = p->route.sport;
+	flow->ipv4.dport = p->route.dport;
+	return sizeof(flow->ipv4);
+}
+
+/* BGP's sockets in a VRF are bound to their port. No other socket may hear a customer's TCP. */
+INLINE bool has_socket_on_port(struct __sk_buff *skb, const struct packet *p)
+{
+	struct bpf_sock_tuple flow = {};
+	__u32 size = describe_flow(p, &flow), bound;
+	struct bpf_sock *socket = bpf_skc_lookup_tcp(skb, &flow, size, BPF_F_CURRENT_NETNS, 0);
+
+	if (!socket)
+		return false;
+	bound = socket->bound_dev_if;
+	bpf_sk_release(socket);
+	return bound == skb->ifindex;
+}
+
+/* A traceroute ends at a UDP port where nobody listens. */
+INLINE bool ends_traceroute(struct __sk_buff *skb, const struct packet *p)
+{
+	struct bpf_sock_tuple flow = {};
+	__u32 size = describe_flow(p, &flow), port = bpf_ntohs(p->route.dport);
+	struct bpf_sock *socket;
+
+	if (port < TRACEROUTE_FIRST || port > TRACEROUTE_LAST)
+		return false;
+	if (!(socket = bpf_sk_lookup_udp(skb, &flow, size, BPF_F_CURRENT_NETNS, 0)))
+		return true;
+	bpf_sk_release(socket);
+	return false;
+}
+
 /* For a packet to one of its own VRF's addresses. */
 INLINE int deliver(struct __sk_buff *skb, const struct packet *p, __u32 table, enum origin origin)
 {
-	return host_accepts(skb, p) ? to_host(skb, table, origin) : drop(DROP_NOT_PERMITTED);
+	bool accepted;
+
+	if (p->route.l4_protocol == IPPROTO_TCP)
+		accepted = origin == FROM_PORT && has_socket_on_port(skb, p);
+	else if (p->route.l4_protocol == IPPROTO_UDP)
+		accepted = ends_traceroute(skb, p);
+	else
+		accepted = echoes_or_probes(skb, p);
+	return accepted ? to_host(skb, table, origin) : drop(DROP_NOT_PERMITTED);
 }
 
 /*
@@ -97,4 +153,34 @@ INLINE int fragment(struct __sk_buff *skb, const struct packet *p, __u32 table, 
 	if (p->may_fragment && origin != FROM_HOST && !host_owns(skb, p))
 		return to_host(skb, table, origin);
 	return reject(skb, p, table, origin, DROP_TOO_BIG);
+}
+
+/*
+ * Gives an ICMP error for a remote site the VRF's own address as its source. The internal link
+ * has none, so the kernel took the provider's, or another customer's.
+ */
+INLINE bool sign_error(struct __sk_buff *skb, const struct packet *p, __u32 table)
+{
+	struct own_addresses *own = bpf_map_lookup_elem(&vrfs, &table);
+	int type = icmp_type(skb, p);
+	__s64 change;
+
+	if (!p->ipv6) {
+		if (type != ICMP_UNREACHABLE && type != ICMP_TIME_EXCEEDED && type != ICMP_PARAMETER_PROBLEM)
+			return true;
+		return own && own->ipv4 &&
+		       !bpf_l3_csum_replace(skb, ETH_HLEN + offsetof(struct iphdr, check),
+					    p->route.ipv4_src, own->ipv4, sizeof(own->ipv4)) &&
+		       !bpf_skb_store_bytes(skb, ETH_HLEN + offsetof(struct iphdr, saddr),
+					    &own->ipv4, sizeof(own->ipv4), 0);
+	}
+	if (type < 0 || type >= ICMP6_ECHO_REQUEST)
+		return true;
+	if (!own || !own->ipv6.word[0])
+		return false;
+	change = bpf_csum_diff((__be32 *)p->route.ipv6_src, sizeof(own->ipv6), own->ipv6.word,
+			       sizeof(own->ipv6), 0);
+	return !bpf_l4_csum_replace(skb, ETH_HLEN + p->transport + 2, 0, change, BPF_F_PSEUDO_HDR) &&
+	       !bpf_skb_store_bytes(skb, ETH_HLEN + offsetof(struct ipv6hdr, saddr), &own->ipv6,
+				    sizeof(own->ipv6), 0);
 }

@@ -10,12 +10,14 @@
 #include <linux/ip.h>
 #include <linux/ipv6.h>
 #include <linux/pkt_cls.h>
+#include <linux/udp.h>
 
 #include <bpf/bpf_endian.h>
 #include <bpf/bpf_helpers.h>
 
 #define FIB_SKIP_NEIGH     (1U << 2)
 #define FIB_TABLE_ID       (1U << 3)
+#define ROOM_DECAP_L3_IPV4 (1ULL << 7)
 #define ROOM_DECAP_L3_IPV6 (1ULL << 8)
 
 #define AF_INET  2
@@ -27,7 +29,10 @@
 #define VLAN_ID_MASK       0x0fff
 
 #define ICMP_ECHO_REPLY        0
+#define ICMP_UNREACHABLE       3
 #define ICMP_ECHO_REQUEST      8
+#define ICMP_TIME_EXCEEDED     11
+#define ICMP_PARAMETER_PROBLEM 12
 #define ICMP6_ECHO_REQUEST     128
 #define ICMP6_ECHO_REPLY       129
 #define ICMP6_NEIGHBOR_SOLICIT 135
@@ -37,6 +42,40 @@
 
 /* Keeps a type that no map names in the object, for the daemon's copy to be generated from. */
 #define EXPORT_TYPE(kind, name) const kind name *name##_type __attribute__((unused))
+
+/* An address of either family. IPv4 is in its mapped form, ::ffff:a.b.c.d. */
+struct address {
+	__be32 word[4];
+};
+
+INLINE struct address from_ipv4(__be32 ipv4)
+{
+	return (struct address){ { 0, 0, bpf_htonl(0xffff), ipv4 } };
+}
+
+INLINE bool is_ipv6(const struct address *a)
+{
+	return a->word[0] || a->word[1] || a->word[2] != bpf_htonl(0xffff);
+}
+
+INLINE bool same_address(const struct address *a, const struct address *b)
+{
+	return a->word[3] == b->word[3] && a->word[2] == b->word[2] &&
+	       a->word[1] == b->word[1] && a->word[0] == b->word[0];
+}
+
+/*
+ * Changes what the kernel takes a frame to hold, which no helper offers for MPLS. Popping a
+ * VLAN tag makes it read the EtherType again; the first tag is only ever held beside the frame.
+ */
+INLINE bool set_protocol(struct __sk_buff *skb, __u16 protocol)
+{
+	const __be16 vlan = bpf_htons(ETH_P_8021Q), wire = bpf_htons(protocol);
+
+	return !bpf_skb_vlan_push(skb, vlan, 0) && !bpf_skb_vlan_push(skb, vlan, 0) &&
+	       !bpf_skb_store_bytes(skb, ETH_HLEN + 2, &wire, sizeof(wire), BPF_F_RECOMPUTE_CSUM) &&
+	       !bpf_skb_vlan_pop(skb) && !bpf_skb_vlan_pop(skb);
+}
 
 /* The table's number shares its place with the VLAN fields. */
 INLINE void fib_set_table(struct bpf_fib_lookup *route, __u32 table)

@@ -1,22 +1,41 @@
 /*
  * What the programs share with the daemon.
  *
- * Labels and tunnels are arrays that the daemon maps into its own memory. It changes an
- * entry with one aligned store, so a packet sees the old value or the new, and it reads
- * counters without a system call. A hash map would not do: the kernel reuses a freed
+ * What a packet needs on its way is in arrays that the daemon maps into its own memory. It
+ * changes an entry with one aligned store, so a packet sees the old value or the new, and it
+ * reads counters without a system call. A hash map would not do: the kernel reuses a freed
  * element at once, and a packet could finish its journey with another customer's entry.
  */
 #pragma once
 
-#include "kernel.h"
+#include "drops.h"
 
-#define MAX_LABELS  (1 << 20)
-#define MAX_TUNNELS (1 << 18)
-#define MAX_PORTS   (1 << 16)
-#define MAX_MESSAGE 2048
+#define MAX_LABELS      (1 << 20)
+#define MAX_TUNNELS     (1 << 17)
+#define MAX_ADJACENCIES (1 << 16)
+#define MAX_PORTS       (1 << 16)
+#define MAX_ENDPOINTS   (1 << 13)
+#define MAX_PREFIXES    256
+#define MAX_PATHS       8
+#define MAX_TRANSPORT   4
 
-/* The source of our tunnels, and the only destination at which we accept one. */
-__be32 source_address;
+#define SHARED_ARRAY(name, entries, entry)         \
+	struct {                                   \
+		__uint(type, BPF_MAP_TYPE_ARRAY);  \
+		__uint(max_entries, entries);      \
+		__uint(map_flags, BPF_F_MMAPABLE); \
+		__type(key, __u32);                \
+		__type(value, entry);              \
+	} name SEC(".maps")
+
+/* The transport's settings. */
+struct settings {
+	struct address source; /* of our tunnels, and a destination at which we accept them */
+	__u32 local_label;     /* the transport label that leads to us; zero if there is none */
+} transport;
+
+/* Whether the host's kernel switches labels too, so that one we do not know may be its own. */
+bool host_switches_labels;
 
 /* The internal veth pair. Remote routes point at the inside, which is the host's end. */
 __u32 inside_ifindex;
@@ -32,78 +51,105 @@ struct {
 	__type(value, __u32);
 } ports SEC(".maps");
 
-/*
- * Labels that we gave out. The low half is the VRF's table, zero if the label is free.
- * The high half is the tunnel of a VT label, zero for a VPN label.
- */
+/* One address of a VRF in each family, zero if it has none, by the VRF's table. */
+struct own_addresses {
+	struct address ipv6;
+	__be32 ipv4;
+};
+
 struct {
-	__uint(type, BPF_MAP_TYPE_ARRAY);
-	__uint(max_entries, MAX_LABELS);
-	__uint(map_flags, BPF_F_MMAPABLE);
+	__uint(type, BPF_MAP_TYPE_HASH);
+	__uint(max_entries, MAX_PORTS);
+	__uint(map_flags, BPF_F_NO_PREALLOC);
 	__type(key, __u32);
-	__type(value, __u64);
-} labels SEC(".maps");
+	__type(value, struct own_addresses);
+} vrfs SEC(".maps");
+
+/* Our tunnel address prefixes: the other destinations at which we accept tunnels. */
+struct prefix {
+	__u32 length;
+	struct address address;
+};
+
+struct {
+	__uint(type, BPF_MAP_TYPE_LPM_TRIE);
+	__uint(max_entries, MAX_PREFIXES);
+	__uint(map_flags, BPF_F_NO_PREALLOC);
+	__type(key, struct prefix);
+	__type(value, __u8);
+} prefixes SEC(".maps");
+
+/*
+ * Labels that we gave out. The low half of an entry is the VRF's table, zero if the label is
+ * free. The high half is of these bits; with none, it is a VPN label that asks for a lookup.
+ */
+enum label_bits {
+	LABEL_NUMBER    = 0xffffff, /* of the tunnel or the adjacency */
+	LABEL_VT        = 1 << 24,
+	LABEL_SECOND    = 1 << 25, /* of a VT's pair */
+	LABEL_ADJACENCY = 1 << 26, /* a VPN label that names its way out */
+};
+
+EXPORT_TYPE(enum, label_bits);
+SHARED_ARRAY(labels, MAX_LABELS, __u64);
+
+/* A neighbor on a link. */
+struct adjacency {
+	__u32 ifindex; /* zero while the link is down */
+	struct address gateway;
+} __attribute__((aligned(8)));
+
+SHARED_ARRAY(adjacencies, MAX_ADJACENCIES, struct adjacency);
 
 enum tunnel_bits {
 	TUNNEL_LABEL   = 0xfffff, /* the VT label to send; zero for plain VPN traffic */
-	TUNNEL_REPLACE = 1 << 20, /* the VT label stands in for the VPN label */
+	TUNNEL_SECOND  = 1 << 20, /* send the label after it, the second of a pair */
+	TUNNEL_REPLACE = 1 << 21, /* the VT label stands in for the VPN label */
 };
 
-/* The way from one local VRF to one remote VRF. It fills one cache line. */
+struct count {
+	__u64 packets;
+	__u64 octets;
+};
+
+/* From one local VRF to one remote VRF and back. Each direction writes its own cache line. */
 struct tunnel {
-	__be32 peer; /* zero if the entry is free */
 	enum tunnel_bits send;
-	__u64 out_packets;
-	__u64 out_octets;
-	__u64 in_packets;
-	__u64 in_octets;
-	__u64 unused[3];
+	__u32 unused_out[7];
+	struct count out[2]; /* for each label of a pair */
+
+	struct address peer;
+	__u32 second;   /* of the clock, in which */
+	__u32 messages; /* so many messages have come */
+	__u32 unused_in[2];
+	struct count in[2];
 };
 
-struct {
-	__uint(type, BPF_MAP_TYPE_ARRAY);
-	__uint(max_entries, MAX_TUNNELS);
-	__uint(map_flags, BPF_F_MMAPABLE);
-	__type(key, __u32);
-	__type(value, struct tunnel);
-} tunnels SEC(".maps");
+SHARED_ARRAY(tunnels, MAX_TUNNELS, struct tunnel);
 
-enum drop {
-	DROP_MALFORMED,
-	DROP_NOT_IP,
-	DROP_NOT_PERMITTED,
-	DROP_NO_ROUTE,
-	DROP_NO_TUNNEL,
-	DROP_NO_UNDERLAY_ROUTE,
-	DROP_TOO_BIG,
-	DROP_TTL_EXPIRED,
-	DROP_UNKNOWN_LABEL,
-	DROP_WRONG_VRF,
-	DROP_WRONG_SENDER,
-	DROP_ENCAPSULATION_FAILED,
-	DROP_MEASUREMENT_OVERRUN,
-	DROP_REASONS,
+enum encapsulation { ENCAP_NONE = 0, ENCAP_GRE = 1, ENCAP_UDP = 2, ENCAP_MPLS = 4 };
+
+/* One of the host's next hops towards a peer, with the transport labels for it, top first. */
+struct path {
+	struct adjacency next;
+	__u16 mtu;
+	__u16 depth;
+	__u32 labels[MAX_TRANSPORT];
 };
 
-struct {
-	__uint(type, BPF_MAP_TYPE_PERCPU_ARRAY);
-	__uint(max_entries, DROP_REASONS);
-	__type(key, __u32);
-	__type(value, __u64);
-} drops SEC(".maps");
+/* How to reach a peer. A flow's hash fills the bits of spread, and picks among the paths. */
+struct way {
+	enum encapsulation encapsulation;
+	struct address destination;
+	__u32 spread;
+	__u32 paths; /* zero to ask the kernel for each packet */
+	struct path path[MAX_PATHS];
+};
 
-EXPORT_TYPE(enum, drop);
+/* A peer, or one of its tunnel address prefixes. The daemon fills the idle way, then flips. */
+struct endpoint {
+	__u32 active;
+	struct way way[2];
+};
 
-INLINE void count_drop(enum drop reason)
-{
-	__u64 *n = bpf_map_lookup_elem(&drops, &reason);
-
-	if (n)
-		(*n)++;
-}
-
-INLINE int drop(enum drop reason)
-{
-	count_drop(reason);
-	return TC_ACT_SHOT;
-}
+SHARED_ARRAY(endpoints, MAX_ENDPOINTS, struct endpoint);

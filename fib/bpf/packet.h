@@ -8,6 +8,7 @@
 struct packet {
 	bool ipv6;
 	bool may_fragment;
+	bool fragment;
 	bool later_fragment; /* so it has no transport header */
 	bool link_scope;     /* its addresses forbid forwarding it */
 	__u8 ttl;
@@ -20,7 +21,7 @@ struct packet {
 	__u32 octets;
 	__u32 longest;
 
-	/* The addresses, then the result of looking them up. */
+	/* The flow, ready to be looked up. Fragments have only addresses: the rest is in one of them. */
 	struct bpf_fib_lookup route;
 };
 
@@ -52,6 +53,7 @@ INLINE bool parse_ipv4(struct __sk_buff *skb, __u32 at, struct packet *p)
 	if (bpf_skb_load_bytes(skb, at, &ip, sizeof(ip)) || ip.version != 4 || ip.ihl < 5)
 		return false;
 	p->may_fragment = !(ip.frag_off & bpf_htons(IP_DONT_FRAGMENT));
+	p->fragment = ip.frag_off & bpf_htons(IP_MORE_FRAGMENTS | IP_FRAGMENT_OFFSET);
 	p->later_fragment = ip.frag_off & bpf_htons(IP_FRAGMENT_OFFSET);
 	p->link_scope = ipv4_link_scope(ip.saddr) || ipv4_link_scope(ip.daddr);
 	p->ttl = ip.ttl;
@@ -79,6 +81,7 @@ INLINE void skip_extension_headers(struct __sk_buff *skb, __u32 at, struct packe
 			return;
 		if (bpf_skb_load_bytes(skb, at + p->transport, &h, sizeof(h)))
 			return;
+		p->fragment |= fragment;
 		p->later_fragment = fragment && bpf_ntohs(h.offset) >> 3;
 		p->protocol = h.next;
 		p->transport += fragment ? 8 : (h.length + 1) * 8;
@@ -133,11 +136,36 @@ INLINE bool parse(struct __sk_buff *skb, __u32 at, bool ipv6, struct packet *p)
 	p->ipv6 = ipv6;
 	if (!(ipv6 ? parse_ipv6(skb, at, p) : parse_ipv4(skb, at, p)))
 		return false;
+	if (!p->fragment) {
+		p->route.l4_protocol = p->protocol;
+		if (p->protocol == IPPROTO_TCP || p->protocol == IPPROTO_UDP || p->protocol == IPPROTO_SCTP)
+			bpf_skb_load_bytes(skb, at + p->transport, &p->route.sport, 4);
+	}
 	if (skb->gso_size)
 		return count_segments(skb, at, p);
 	p->packets = 1;
 	p->longest = p->octets;
 	return p->octets >= p->transport && at + p->octets <= skb->len;
+}
+
+/* Spreads every bit of a word over all the bits of the result. */
+INLINE __u32 mix(__u32 word)
+{
+	__u64 product = (word ^ word >> 16) * 0x9e3779b97f4a7c15ULL;
+
+	product = (product ^ product >> 32) * 0x9e3779b97f4a7c15ULL;
+	return product >> 32;
+}
+
+/* It has no secret, so a flow keeps its path across restarts. */
+INLINE __u32 flow_hash(const struct packet *p)
+{
+	const struct bpf_fib_lookup *r = &p->route;
+	__u32 hash = mix(r->sport << 16 | r->dport) + r->l4_protocol;
+
+	for (int i = 0; i < 4 && (i == 0 || p->ipv6); i++)
+		hash = mix(mix(hash ^ r->ipv6_src[i]) ^ r->ipv6_dst[i]);
+	return hash;
 }
 
 /* Writes the TTL of a packet that follows the Ethernet header. */

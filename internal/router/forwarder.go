@@ -12,8 +12,10 @@ import (
 type fibForwarder struct{ *fib.FIB }
 
 func (f fibForwarder) SetRoute(vrf string, prefix netip.Prefix, via l3vpn.Remote) {
-	f.FIB.SetRoute(vrf, prefix, fib.Via{PE: via.PE, RD: uint64(via.RD), Label: via.Label})
+	f.FIB.SetRoute(vrf, prefix, []fib.Via{{PE: via.PE, RD: uint64(via.RD), Label: via.Label}})
 }
+
+func (f fibForwarder) SetLabel(label uint32, vrf string) { f.FIB.SetLabel(label, vrf, fib.Hop{}) }
 
 // noForwarder takes them when the control plane runs alone.
 type noForwarder struct{}

@@ -60,9 +60,15 @@ func New(o Options) (*Router, error) {
 	var forwarder l3vpn.Forwarder = noForwarder{}
 	if !o.NoFIB {
 		r.fib, err = fib.Open(fib.Options{
-			Log:             o.Log,
-			Store:           o.Dir,
-			LocalRoutes:     func(vrf string, prefixes []netip.Prefix) { r.vpn.SetLocalRoutes(vrf, prefixes) },
+			Log:   o.Log,
+			Store: o.Dir,
+			VRFChanged: func(vrf string, s fib.VRFState) {
+				var prefixes []netip.Prefix
+				for _, route := range s.Routes {
+					prefixes = append(prefixes, route.Prefix)
+				}
+				r.vpn.SetLocalRoutes(vrf, prefixes)
+			},
 			LinkChanged:     func(name string) { r.changes.Mark(interfacePath, name) },
 			UnderlayChanged: func() { <-r.ready; r.speaker.ResolveAgain() },
 		})

@@ -8,6 +8,7 @@ import (
 const (
 	interfacePath = "/interfaces/interface"
 	transportPath = "/transport"
+	peerPath      = "/transport/peers/peer"
 	instancePath  = "/network-instances/network-instance"
 	tunnelPath    = instancePath + "/vt/tunnels/tunnel"
 	neighborPath  = instancePath + "/protocols/protocol/bgp/neighbors/neighbor"
@@ -26,7 +27,8 @@ func (l *leaves) add(path string, value any) {
 // Sources returns the router's state, for the server to stream.
 func (r *Router) Sources() []server.Source {
 	return []server.Source{
-		{Path: interfacePath, Read: r.readInterfaces},
+		{Path: interfacePath, Read: r.readInterfaces, Polled: true},
+		{Path: peerPath, Read: r.readPeers, Polled: true},
 		{Path: transportPath, Read: r.readTransport, Polled: true},
 		{Path: instancePath, Read: r.readInstances},
 		{Path: tunnelPath, Read: r.tunnels.read, Polled: true},

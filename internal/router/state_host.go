@@ -1,5 +1,11 @@
 package router
 
+import (
+	"math"
+
+	"vtpe/fib"
+)
+
 func (r *Router) readInterfaces(asked []string, emit emitter) {
 	if r.fib == nil {
 		return
@@ -9,15 +15,61 @@ func (r *Router) readInterfaces(asked []string, emit emitter) {
 			continue
 		}
 		var l leaves
-		link, status := r.fib.Link(i.Name), "NOT_PRESENT"
-		if link.Index != 0 {
+		if link := r.fib.Link(i.Name); link.Index == 0 {
+			l.add("state/oper-status", "NOT_PRESENT")
+		} else {
 			l.add("state/ifindex", uint64(link.Index))
-			if status = "DOWN"; link.Up {
-				status = "UP"
+			l.add("state/admin-status", upOrDown(link.Enabled))
+			l.add("state/oper-status", upOrDown(link.Up))
+			l.add("state/mtu", uint64(min(link.MTU, math.MaxUint16)))
+			if c, ok := r.fib.LinkCounters(link.Index); ok {
+				l.addLinkCounters(c)
 			}
 		}
-		l.add("state/oper-status", status)
 		emit([]string{i.Name}, l)
+	}
+}
+
+func upOrDown(up bool) string {
+	if up {
+		return "UP"
+	}
+	return "DOWN"
+}
+
+func (l *leaves) addLinkCounters(c fib.LinkCounters) {
+	l.add("state/counters/in-pkts", c.InPackets)
+	l.add("state/counters/in-octets", c.InOctets)
+	l.add("state/counters/in-errors", c.InErrors)
+	l.add("state/counters/in-discards", c.InDiscards)
+	l.add("state/counters/out-pkts", c.OutPackets)
+	l.add("state/counters/out-octets", c.OutOctets)
+	l.add("state/counters/out-errors", c.OutErrors)
+	l.add("state/counters/out-discards", c.OutDiscards)
+}
+
+func (r *Router) readPeers(_ []string, emit emitter) {
+	if r.fib == nil {
+		return
+	}
+	for _, p := range r.fib.Peers() {
+		var l leaves
+		l.add("state/reachable", p.Reachable)
+		l.add("state/address", p.Address.String())
+		if p.Encapsulation != 0 {
+			l.add("state/encapsulation", p.Encapsulation.String())
+		}
+		if p.Reachable {
+			l.add("state/mtu", uint64(p.MTU))
+		}
+		var prefixes []string
+		for _, prefix := range p.Prefixes {
+			prefixes = append(prefixes, prefix.String())
+		}
+		if len(prefixes) > 0 {
+			l.add("state/tunnel-address-prefixes", prefixes)
+		}
+		emit([]string{p.Address.String()}, l)
 	}
 }
 

@@ -63,11 +63,11 @@ func (t *tunnels) describe(key fib.TunnelKey, l *leaves) bool {
 	l.add("state/oper-status", tun.status())
 	l.add("state/up", tun.status() == "UP")
 	l.addTime("state/last-change", tun.changed)
-	if tun.local != 0 {
-		l.add("state/local-label", uint64(tun.local))
+	if tun.LocalLabel != 0 {
+		l.add("state/local-label", uint64(tun.LocalLabel))
 	}
-	if tun.remote != 0 {
-		l.add("state/remote-label", uint64(tun.remote))
+	if tun.RemoteLabel != 0 {
+		l.add("state/remote-label", uint64(tun.RemoteLabel))
 	}
 	if t.fib == nil {
 		return true
@@ -96,17 +96,29 @@ func (l *leaves) addSession(s *pm.State) {
 }
 
 func (l *leaves) addLoss(s *pm.State) {
-	if s.HasTotals {
-		l.add("loss/state/method", "DIRECT")
-		l.add("loss/state/forward-sent-pkts", s.Forward.Sent)
-		l.add("loss/state/forward-lost-pkts", s.Forward.Lost)
-		l.add("loss/state/backward-sent-pkts", s.Backward.Sent)
-		l.add("loss/state/backward-lost-pkts", s.Backward.Lost)
+	if f := s.Forward; f.HasTotals {
+		l.add("loss/state/forward-sent-pkts", f.Sent)
+		l.add("loss/state/forward-lost-pkts", f.Lost)
+	}
+	if b := s.Backward; b.HasTotals {
+		l.add("loss/state/backward-sent-pkts", b.Sent)
+		l.add("loss/state/backward-lost-pkts", b.Lost)
+	}
+	if s.Forward.HasTotals || s.Backward.HasTotals {
+		method := "DIRECT"
+		if s.Marking {
+			method = "ALTERNATE_MARKING"
+		}
+		l.add("loss/state/method", method)
 		l.add("loss/state/unmeasurable-intervals", s.Unmeasurable)
 	}
-	if s.HasRates {
+	if s.Forward.HasRate {
 		l.add("loss/state/forward-ppm", uint64(s.Forward.PPM))
+	}
+	if s.Backward.HasRate {
 		l.add("loss/state/backward-ppm", uint64(s.Backward.PPM))
+	}
+	if s.Forward.HasRate || s.Backward.HasRate {
 		l.add("loss/state/threshold-exceeded", s.LossExceeded)
 	}
 }
@@ -122,6 +134,9 @@ func (l *leaves) addDelay(s *pm.State) {
 		l.add("delay/state/forward-ns", int64(d.Forward))
 		l.add("delay/state/backward-ns", int64(d.Backward))
 		l.add("delay/state/threshold-exceeded", s.DelayExceeded)
+	}
+	if d.Slowest.IsValid() {
+		l.add("delay/state/slowest-tunnel-address", d.Slowest.String())
 	}
 	if d.Samples > 1 {
 		l.add("delay/state/jitter-ns", uint64(d.Jitter))

@@ -33,15 +33,15 @@ type vrfTunnels struct {
 }
 
 type tunnel struct {
-	local, remote uint32 // labels; zero if unknown
-	changed       time.Time
+	fib.VT
+	changed time.Time
 }
 
 func (t tunnel) status() string {
 	switch {
-	case t.local != 0 && t.remote != 0:
+	case t.LocalLabel != 0 && t.RemoteLabel != 0:
 		return "UP"
-	case t.local != 0 || t.remote != 0:
+	case t.LocalLabel != 0 || t.RemoteLabel != 0:
 		return "ONE_WAY"
 	}
 	return "DOWN"
@@ -50,7 +50,7 @@ func (t tunnel) status() string {
 func newTunnels(f *fib.FIB, log *slog.Logger, changes *server.Changes) *tunnels {
 	t := &tunnels{log: log, changes: changes, fib: f, vrfs: map[string]*vrfTunnels{}}
 	if f != nil {
-		t.monitor = pm.New(pm.Options{Send: f.Send, Changed: t.mark, Trouble: t.logTrouble})
+		t.monitor = pm.New(pm.Options{Datapath: f, Changed: t.mark, Trouble: t.logTrouble})
 	}
 	return t
 }
@@ -109,7 +109,7 @@ func (t *tunnels) SetTunnel(agreed vt.Tunnel) {
 	t.mu.Lock()
 	defer t.mu.Unlock()
 	key, v := tunnelKey(agreed.Key), t.vrfs[agreed.VRF]
-	tun := tunnel{local: agreed.LocalLabel, remote: agreed.RemoteLabel, changed: time.Now()}
+	tun := tunnel{VT: fib.VT{LocalLabel: agreed.LocalLabel, RemoteLabel: agreed.RemoteLabel}, changed: time.Now()}
 	if old, ok := v.tunnels[key]; ok && old.status() == tun.status() {
 		tun.changed = old.changed
 	}
@@ -138,8 +138,8 @@ func (t *tunnels) changed(key fib.TunnelKey) {
 
 func (t *tunnels) program(key fib.TunnelKey, tun tunnel, c *intent.VT) {
 	if t.fib != nil {
-		labels := fib.VT{LocalLabel: tun.local, RemoteLabel: tun.remote, Replace: c.Replace}
-		t.fib.SetVT(key, labels)
-		t.monitor.Set(key, labels, &c.PM)
+		tun.Replace = c.Replace
+		t.fib.SetVT(key, tun.VT)
+		t.monitor.Set(key, tun.VT, &c.PM)
 	}
 }

@@ -24,6 +24,7 @@ type Intent struct {
 	BGP      bgp.Config
 	Protocol string // the name under which BGP is configured
 	FIB      fib.Config
+	Prefixes []TunnelPrefix
 	VPNs     []l3vpn.VRF   // the VRFs that have a route distinguisher
 	VT       map[string]VT // those of them that make tunnels
 }
@@ -129,6 +130,23 @@ func unicast(text string) (netip.Addr, error) {
 		err = fmt.Errorf("%s is not a unicast address", text)
 	}
 	return a, err
+}
+
+// routable refuses an address that means something only on one link.
+func routable(text string) (netip.Addr, error) {
+	a, err := unicast(text)
+	if err == nil && isLinkLocal6(a) {
+		err = fmt.Errorf("%s is link-local", text)
+	}
+	return a, err
+}
+
+func network(text string) (netip.Prefix, error) {
+	p, err := netip.ParsePrefix(text)
+	if err == nil && p != p.Masked() {
+		err = fmt.Errorf("%v has bits set beyond its length: want %v", p, p.Masked())
+	}
+	return p, err
 }
 
 // Path is a gNMI path as text.

@@ -24,12 +24,9 @@ func readStatics(at Path, ni *instance, ports []fib.Port) (statics []fib.Static,
 		}
 		for text, entry := range sorted(p.StaticRoutes.Static) {
 			at := at.entry("static-routes/static", "prefix", text)
-			prefix, err := netip.ParsePrefix(text)
+			prefix, err := network(text)
 			if err != nil {
 				return nil, at.Errorf("", "%w", err)
-			}
-			if prefix != prefix.Masked() {
-				return nil, at.Errorf("", "%v has bits set beyond its length: want %v", prefix, prefix.Masked())
 			}
 			if entry.NextHops == nil || len(entry.NextHops.NextHop) == 0 {
 				return nil, at.Errorf("next-hops", "a static route needs a next hop: an address, or DROP")

@@ -1,23 +1,106 @@
 package intent
 
-func (r *reader) readTransport() error {
-	const at = Path("/transport/config")
-	r.FIB.Source = r.BGP.RouterID
-	c := r.root.GetTransport().GetConfig()
-	if c == nil {
-		return nil
+import (
+	"net/netip"
+
+	"vtpe/fib"
+	"vtpe/gen"
+)
+
+// TunnelPrefix is a tunnel address prefix to announce.
+type TunnelPrefix struct {
+	Prefix               netip.Prefix
+	Community, EncapSAFI bool
+	Destinations         []netip.Prefix // none for all that no other prefix names
+}
+
+const transportPath = Path("/transport")
+
+var encapsulations = map[gen.E_VtpeTransport_Encapsulation]fib.Encapsulation{
+	gen.VtpeTransport_Encapsulation_GRE:  fib.GRE,
+	gen.VtpeTransport_Encapsulation_UDP:  fib.UDP,
+	gen.VtpeTransport_Encapsulation_MPLS: fib.MPLS,
+}
+
+func (r *reader) readTransport() (err error) {
+	t := r.root.Transport
+	c := t.Config
+	r.FIB.Transport = fib.Transport{
+		Source:        r.BGP.RouterID,
+		Encapsulation: encapsulations[c.Encapsulation],
+		LocalLabel:    value(c.LocalLabel),
 	}
 	if c.SourceAddress != nil {
-		var err error
-		if r.FIB.Source, err = unicast(*c.SourceAddress); err != nil {
-			return at.Errorf("source-address", "%w", err)
+		if r.FIB.Source, err = routable(*c.SourceAddress); err != nil {
+			return transportPath.Errorf("config/source-address", "%w", err)
 		}
 	}
 	for _, name := range c.CoreInterfaces {
 		if err := r.claim(name, "a core interface"); err != nil {
-			return at.Errorf("core-interfaces", "%w", err)
+			return transportPath.Errorf("config/core-interfaces", "%w", err)
 		}
 	}
 	r.FIB.CoreInterfaces = c.CoreInterfaces
+
+	if t.Lsps != nil {
+		r.FIB.LSPs = map[netip.Addr]uint32{}
+		for text, lsp := range sorted(t.Lsps.Lsp) {
+			endpoint, err := routable(text)
+			if err != nil {
+				return transportPath.entry("lsps/lsp", "endpoint", text).Errorf("", "%w", err)
+			}
+			r.FIB.LSPs[endpoint] = *lsp.Config.OutLabel
+		}
+	}
+	if t.TunnelAddressPrefixes != nil {
+		return r.readTunnelPrefixes(t.TunnelAddressPrefixes)
+	}
+	return nil
+}
+
+func (r *reader) readTunnelPrefixes(list *gen.VtpeTransport_Transport_TunnelAddressPrefixes) error {
+	named := map[netip.Prefix]netip.Prefix{} // by destination; the zero one stands for all
+	for text, entry := range sorted(list.TunnelAddressPrefix) {
+		at := transportPath.entry("tunnel-address-prefixes/tunnel-address-prefix", "prefix", text)
+		prefix, err := network(text)
+		if err == nil {
+			_, err = routable(prefix.Addr().String())
+		}
+		if err != nil {
+			return at.Errorf("", "%w", err)
+		}
+		if r.FIB.Source.IsValid() && prefix.Addr().Is4() != r.FIB.Source.Is4() {
+			return at.Errorf("", "%v is not of the address family of the source address %v", prefix, r.FIB.Source)
+		}
+
+		p := TunnelPrefix{
+			Prefix:    prefix,
+			Community: entry.Config.Signal != gen.VtpeTransport_Signal_ENCAP_SAFI,
+			EncapSAFI: entry.Config.Signal != gen.VtpeTransport_Signal_COMMUNITY,
+		}
+		for _, text := range entry.Config.Destinations {
+			destination, err := network(text)
+			if err != nil {
+				return at.Errorf("config/destinations", "%w", err)
+			}
+			p.Destinations = append(p.Destinations, destination)
+		}
+		destinations := p.Destinations
+		if len(destinations) == 0 {
+			destinations = []netip.Prefix{{}}
+		} else if p.EncapSAFI {
+			return at.Errorf("config/destinations", "the Encapsulation SAFI speaks for all of a PE's routes: want signal COMMUNITY")
+		}
+		for _, d := range destinations {
+			if other, taken := named[d]; taken && d.IsValid() {
+				return at.Errorf("config/destinations", "%v already serves %v", other, d)
+			} else if taken {
+				return at.Errorf("config/destinations", "%v already serves all destinations: name those for this one", other)
+			}
+			named[d] = prefix
+		}
+		r.Prefixes = append(r.Prefixes, p)
+		r.FIB.TunnelPrefixes = append(r.FIB.TunnelPrefixes, prefix)
+	}
 	return nil
 }

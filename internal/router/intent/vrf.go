@@ -14,6 +14,7 @@ import (
 // VT is how a VRF uses and measures its tunnels.
 type VT struct {
 	Replace bool // the VT label stands in for the VPN label
+	Marking bool // it offers a pair of labels
 	PM      pm.Config
 }
 
@@ -58,7 +59,11 @@ func (r *reader) readVPN(at Path, name string, ni *instance) (err error) {
 	}
 	if c := ni.Vt.Config; *c.Enabled {
 		vpn.WaitForLabel = *c.WaitForLabel
-		r.VT[name] = VT{Replace: c.LabelMode == gen.VtpeVt_LabelMode_REPLACE, PM: r.readPM(vpn.RD, ni)}
+		r.VT[name] = VT{
+			Replace: c.LabelMode == gen.VtpeVt_LabelMode_REPLACE,
+			Marking: *ni.Vt.Pm.Config.AlternateMarking,
+			PM:      r.readPM(vpn.RD, ni),
+		}
 	}
 	r.VPNs = append(r.VPNs, vpn)
 	return nil

@@ -1,0 +1,44 @@
+/* Why packets were dropped. */
+#pragma once
+
+#include "kernel.h"
+
+enum drop {
+	DROP_MALFORMED,
+	DROP_NOT_IP,
+	DROP_NOT_PERMITTED,
+	DROP_NO_ROUTE,
+	DROP_NO_TUNNEL,
+	DROP_NO_UNDERLAY_ROUTE,
+	DROP_TOO_BIG,
+	DROP_TTL_EXPIRED,
+	DROP_UNKNOWN_LABEL,
+	DROP_WRONG_VRF,
+	DROP_WRONG_SENDER,
+	DROP_ENCAPSULATION_FAILED,
+	DROP_MEASUREMENT_OVERRUN,
+	DROP_REASONS,
+};
+
+struct {
+	__uint(type, BPF_MAP_TYPE_PERCPU_ARRAY);
+	__uint(max_entries, DROP_REASONS);
+	__type(key, __u32);
+	__type(value, __u64);
+} drops SEC(".maps");
+
+EXPORT_TYPE(enum, drop);
+
+INLINE void count_drop(enum drop reason)
+{
+	__u64 *n = bpf_map_lookup_elem(&drops, &reason);
+
+	if (n)
+		(*n)++;
+}
+
+INLINE int drop(enum drop reason)
+{
+	count_drop(reason);
+	return TC_ACT_SHOT;
+}

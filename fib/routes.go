@@ -1,0 +1,157 @@
+package fib
+
+import (
+	"log/slog"
+	"net/netip"
+	"slices"
+	"sync"
+)
+
+// Via is one way for a route to go. It has a PE, a Hop or a VRF.
+type Via struct {
+	// To a VRF on another PE, under that PE's VPN label.
+	PE     netip.Addr
+	RD     uint64
+	Label  uint32
+	Offers Encapsulation // zero if the route names none
+	Spread netip.Prefix  // its tunnel address prefix, if it has one
+
+	Hop Hop    // to a customer's router, on a port of any VRF
+	VRF string // into another local VRF, to be looked up again
+
+	Backup bool // only while no other is usable
+}
+
+// SetRoute has a VRF share a prefix's traffic among some ways. It does not wait for the kernel.
+func (f *FIB) SetRoute(vrf string, prefix netip.Prefix, vias []Via) {
+	t := f.routes
+	t.mu.Lock()
+	defer t.mu.Unlock()
+	if !slices.Equal(vias, t.last) {
+		t.last = slices.Clone(vias)
+	}
+	if t.pending[vrf] == nil {
+		t.pending[vrf] = map[netip.Prefix][]Via{}
+	}
+	t.pending[vrf][prefix] = t.last
+	signal(t.wake)
+}
+
+// DeleteRoute undoes SetRoute.
+func (f *FIB) DeleteRoute(vrf string, prefix netip.Prefix) {
+	f.SetRoute(vrf, prefix, nil)
+}
+
+// routeTable owns the routes that BGP gives. It keeps those of a VRF whether or not it has a
+// table at the moment, so that they are back when an undone configuration gives it one again.
+type routeTable struct {
+	log  *slog.Logger
+	wake chan struct{}
+
+	mu      sync.Mutex
+	pending map[string]map[netip.Prefix][]Via
+	last    []Via // routes come in runs with the same ways, and share them
+
+	// Guarded by FIB.mu.
+	nexthopTable
+	routes map[string]map[netip.Prefix]*nexthop
+}
+
+func newRouteTable(tunnels *tunnelTable, links *linkTable, log *slog.Logger) (*routeTable, error) {
+	socket, err := openBatch()
+	if err != nil {
+		return nil, err
+	}
+	return &routeTable{
+		log:          log,
+		wake:         make(chan struct{}, 1),
+		pending:      map[string]map[netip.Prefix][]Via{},
+		nexthopTable: newNexthopTable(socket, tunnels, links),
+		routes:       map[string]map[netip.Prefix]*nexthop{},
+	}, nil
+}
+
+// flush writes the pending changes.
+func (t *routeTable) flush() {
+	t.mu.Lock()
+	pending := t.pending
+	t.pending = map[string]map[netip.Prefix][]Via{}
+	t.mu.Unlock()
+
+	var released []*nexthop
+	for vrf, changes := range pending {
+		routes := t.routes[vrf]
+		if routes == nil {
+			routes = make(map[netip.Prefix]*nexthop, len(changes))
+			t.routes[vrf] = routes
+		}
+		for prefix, vias := range changes {
+			old, n := routes[prefix], t.hold(vrf, vias)
+			if routes[prefix] = n; n == nil {
+				delete(routes, prefix)
+			}
+			if n != old {
+				t.write(t.tables[vrf], prefix, n)
+			}
+			if old != nil {
+				released = append(released, old)
+			}
+		}
+		if len(routes) == 0 {
+			delete(t.routes, vrf)
+		}
+	}
+	// A tunnel's number is given up only when the kernel has no route to it any more.
+	t.socket.send()
+	for _, n := range released {
+		t.release(n)
+	}
+	t.finish()
+}
+
+// write deletes the route if n is nil.
+func (t *routeTable) write(table uint32, prefix netip.Prefix, n *nexthop) {
+	switch {
+	case table == 0:
+	case n == nil:
+		t.socket.deleteRoute(table, prefix)
+	default:
+		t.socket.setRoute(table, prefix, n.id, n.mtu)
+	}
+}
+
+// revise follows the endpoints, links and tables. Only a new MTU, or a link that lost its next
+// hops, makes it look at routes.
+func (t *routeTable) revise() {
+	if rewrite := t.reviseNexthops(); len(rewrite) > 0 {
+		t.socket.send()
+		for vrf, routes := range t.routes {
+			for prefix, n := range routes {
+				if rewrite[n] {
+					t.write(t.tables[vrf], prefix, n)
+				}
+			}
+		}
+	}
+	t.finish()
+}
+
+// setTables moves the routes of each VRF whose table is new or gone.
+func (t *routeTable) setTables(tables map[string]uint32) {
+	for vrf, routes := range t.routes {
+		if from, to := t.tables[vrf], tables[vrf]; from != to {
+			for prefix, n := range routes {
+				t.write(from, prefix, nil)
+				t.write(to, prefix, n)
+			}
+		}
+	}
+	t.retable(tables)
+	t.revise()
+}
+
+func (t *routeTable) finish() {
+	if failures, cause := t.socket.finish(); failures > 0 {
+		t.log.Error("the kernel refused changes to BGP's routes", "count", failures, "cause", cause)
+	}
+}

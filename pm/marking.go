@@ -1,0 +1,63 @@
+package pm
+
+import "time"
+
+// Alternate marking (after RFC 9341 and RFC 9571) keeps loss exact however packets reorder. Traffic
+// uses one label of a pair while the other drains. A query on the drained label cannot pass a
+// packet, and no packet can pass it, because traffic returns to that label only once the
+// response has come.
+//
+// A response cannot wait for the responder's own labels to drain, so it tells only of forward
+// loss. Backward loss is read from the peer's queries (RFC 6374 section 2.6).
+
+const (
+	// A label drains for twice the longest two-way delay, within these bounds.
+	minDrain = 100 * time.Millisecond
+	maxDrain = 10 * time.Second
+)
+
+// marker decides when a tunnel's idle label may be queried.
+type marker struct {
+	on     bool
+	second bool // traffic is on the second label
+
+	since   time.Time     // the last change of label, or the query that is out
+	waiting bool          // for the response to
+	query   uint32        // the query of this number
+	least   time.Duration // the least drain time; it grows if responses come after we gave up
+
+	// The peer's newest query for loss.
+	peerSession uint32
+	peerSentAt  uint64
+}
+
+// due reports whether to query the idle label now, and whether the query before was lost.
+func (k *marker) due(now time.Time, longestDelay time.Duration) (due, lost bool) {
+	due = now.Sub(k.since) >= min(max(k.least, minDrain, 2*longestDelay), maxDrain)
+	return due, due && k.waiting
+}
+
+func (k *marker) asked(now time.Time, query uint32) {
+	k.since, k.waiting, k.query = now, true, query
+}
+
+// answered reports whether m is the response that we wait for. An earlier query's will not do:
+// traffic on the label could then pass the query that is still under way.
+func (k *marker) answered(now time.Time, m *message) bool {
+	if n, ok := m.number(); !k.waiting || !ok || n != k.query {
+		k.least = min(2*max(k.least, minDrain), maxDrain)
+		return false
+	}
+	k.since, k.waiting, k.second, k.least = now, false, !k.second, k.least-k.least/16
+	return true
+}
+
+// isNewest reports whether the peer has sent no query since this one. One from long before the
+// last shows that its clock was set back.
+func (k *marker) isNewest(q *message) bool {
+	if age := time.Duration(ptpSince(q.times[0], k.peerSentAt)); q.session == k.peerSession && age >= 0 && age < maxDrain {
+		return false
+	}
+	k.peerSession, k.peerSentAt = q.session, q.times[0]
+	return true
+}
