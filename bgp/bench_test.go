@@ -7,6 +7,7 @@ import (
 	"net/netip"
 	"runtime"
 	"testing"
+	"time"
 
 	"vtpe/bgp"
 	bt "vtpe/bgp/internal/bgptest"
@@ -22,7 +23,7 @@ func BenchmarkReflectAMillionRoutes(b *testing.B) {
 	for i := range sets {
 		rd, nth := i/(sets/rds), i%(sets/rds)
 		a := wire.Targeting([]wire.RouteTarget{0x0002_fde8_00000000 + wire.RouteTarget(rd)})
-		a.ASPath, a.MED, a.HasMED = path(64512+uint32(rd), 4200000000+uint32(nth)), uint32(i), true
+		a.ASPath, a.MED, a.HasMED = path(4200100000+uint32(rd), 4200000000+uint32(nth)), uint32(i), true
 		var nlri []byte
 		for j := range perUpdate {
 			p := netip.PrefixFrom(netip.AddrFrom4([4]byte{10, byte(nth), byte(j), 0}), 24)
@@ -76,6 +77,7 @@ func dialClient(b *testing.B, n byte, port uint16) net.Conn {
 	dialer := net.Dialer{LocalAddr: net.TCPAddrFromAddrPort(netip.AddrPortFrom(loopback(n), 0))}
 	conn, err := dialer.Dial("tcp", netip.AddrPortFrom(loopback(1), port).String())
 	check(b, err)
+	check(b, conn.SetDeadline(time.Now().Add(time.Minute)))
 	open := wire.Open{AS: bt.AS, ID: bt.Addr(int(n)), AS4: true, Families: []wire.Code{wire.VPNv4.Code(0)}}
 	_, err = conn.Write(wire.AppendKeepalive(open.Append(nil)))
 	check(b, err)

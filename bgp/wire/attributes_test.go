@@ -129,6 +129,13 @@ func TestAS4Path(t *testing.T) {
 	}
 }
 
+func TestAnAggregatorSurvivesAnOldSpeaker(t *testing.T) {
+	got := parse(t, mandatory+"c0 07 06 5ba0 c0000201  c0 12 08 fa56ea00 c0000201", Peering{}).Aggregator
+	if want := (Aggregator{4200000000, 0xc0000201}); got != want {
+		t.Errorf("got %+v, want %+v", got, want)
+	}
+}
+
 func flat(p ASPath) (asns []uint32) {
 	for _, s := range p {
 		asns = append(asns, s.ASNs...)

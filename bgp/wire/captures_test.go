@@ -8,7 +8,8 @@ import (
 	"testing"
 )
 
-// The expected values are what tshark reads from the same files.
+// The expected values are what tshark reads from the same files, but for the
+// VPNv6 prefix, of which tshark 4.0 shows only the label.
 
 // captured returns the messages of one type in a capture. No message there
 // spans packets, so it finds them by their marker.

@@ -67,7 +67,7 @@ func read(stream []byte) error {
 	case TypeUpdate:
 		err = new(Update).Split(m.Body)
 	case TypeNotification:
-		ParseNotification(m.Body)
+		_ = ParseNotification(m.Body).Error()
 	case TypeRefresh:
 		ParseRefresh(m.Body)
 	}

@@ -33,7 +33,7 @@ func TestBadRDTextNamesTheMend(t *testing.T) {
 	const form = "want ASN:number or IPv4:number"
 	for text, want := range map[string]string{
 		"": form, "65000": form, "65000:": form, ":1": form, "1:2:3": form, "-1:1": form, "+1:1": form,
-		"red:1": form, "1.2.3:1": form, "1.2.3.256:1": form, " 1:1": form, "0x01": form, "::1": form,
+		"red:1": form, "1.2.3:1": form, "1.2.3.256:1": form, "1 :1": form, "0x01": form, "::1": form,
 		"65000:4294967296": "2-byte ASN must be at most 4294967295",
 		"65536:65536":      "4-byte ASN must be at most 65535",
 		"192.0.2.1:65536":  "must be at most 65535",

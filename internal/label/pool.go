@@ -8,8 +8,9 @@ import (
 )
 
 const (
-	// Min and Max bound the labels that are not reserved (RFC 3032).
+	// Min is the lowest label that is not reserved (RFC 3032).
 	Min = 16
+	// Max is the highest label.
 	Max = 1<<20 - 1
 
 	// Rest is how long a freed label stays out of use. It is twice the default
