@@ -5,7 +5,10 @@ import (
 	"net"
 	"net/netip"
 	"slices"
+	"syscall"
 	"testing"
+
+	"golang.org/x/sys/unix"
 )
 
 // icmpOf returns the source, type and four bytes after the checksum of an ICMP message.
@@ -116,6 +119,76 @@ func TestNoCustomerReachesTheHostsServices(t *testing.T) {
 		r.core.send(control.frame())
 		if _, from, err := service.ReadFrom(make([]byte, 2000)); err != nil || from.String() != "203.0.113.2:1" {
 			r.Errorf("the service heard %v (%v)", from, err)
+		}
+	})
+}
+
+func TestErrorsForARemoteSiteComeFromTheVRFsOwnAddress(t *testing.T) {
+	isolated(t, func(r *rig) {
+		r.start()
+		for i, p := range inbound {
+			gateway := p.pick("198.18.1.1", "2001:db8:1::1")
+			last := gateway
+			last.payload = []byte{0, 1, 0x82, 0x9a, 0, 8, 0, 0} // to port 33434
+			if p.is6() {
+				binary.BigEndian.PutUint16(last.payload[6:], checksum(slices.Concat(last.bytes()[8:], []byte{0, 8, 0, 17})))
+			}
+			for kinds, probe := range map[[2]uint8]packet{{11, 3}: p.withTTL(1), {3, 1}: last} {
+				r.core.send(fromPeer(stack(0, 64, localVT), probe.bytes()).frame())
+				ip := r.core.next()[32:]
+				summed := ip[:20]
+				if p.is6() {
+					summed = slices.Concat(ip[8:], ip[4:6], []byte{0, 58})
+				}
+				if from, kind, _ := icmpOf(ip); from != gateway.to || kind != kinds[i] || checksum(summed) != 0 {
+					r.Errorf("type %d from %s: %x", kind, from, ip)
+				}
+			}
+		}
+	})
+}
+
+func TestACustomerMayHaveAnotherVRFsGatewayAddress(t *testing.T) {
+	isolated(t, func(r *rig) {
+		r.open()
+		r.must(r.Configure(Config{VRFs: []VRF{
+			{Name: "red", Ports: []Port{{"red", prefixes("198.18.1.1/24")}}},
+			{Name: "blue", Ports: []Port{{"blue", prefixes("198.18.1.2/24")}}},
+		}}))
+		r.red.send(outbound[0].towards("198.18.1.1").icmp(8, 0).frame())
+		if from, kind, _ := icmpOf(r.red.next()); from != "198.18.1.1" || kind != 0 {
+			r.Errorf("type %d from %s", kind, from)
+		}
+	})
+}
+
+func TestTCPReachesOnlyASocketOnItsOwnPort(t *testing.T) {
+	isolated(t, func(r *rig) {
+		r.start()
+		listen := func(address, device string, mark uint32) {
+			l, err := (&net.ListenConfig{Control: func(_, _ string, c syscall.RawConn) error {
+				return c.Control(func(fd uintptr) {
+					r.must(unix.SetsockoptInt(int(fd), unix.SOL_SOCKET, unix.SO_REUSEPORT, 1))
+					r.must(unix.SetsockoptInt(int(fd), unix.SOL_SOCKET, unix.SO_MARK, int(mark)))
+					r.must(unix.SetsockoptInt(int(fd), unix.SOL_IP, unix.IP_FREEBIND, 1))
+					r.must(unix.BindToDevice(int(fd), device))
+				})
+			}}).Listen(r.Context(), "tcp", address+":179")
+			r.must(err)
+			r.Cleanup(func() { l.Close() })
+		}
+		syn := outbound[0].towards("198.18.1.1")
+		syn.protocol, syn.payload = 6, []byte{0x30, 0x39, 0, 179, 0, 0, 0, 1, 0, 0, 0, 0, 0x50, 2, 0xff, 0xff, 0, 0, 0, 0}
+		binary.BigEndian.PutUint16(syn.payload[16:], checksum(slices.Concat(syn.bytes()[12:], []byte{0, 6, 0, 20})))
+
+		table, _ := r.Table("red")
+		listen("", "", 0)
+		listen("198.18.1.1", "red", table)
+		r.drops("the provider's listener", "not-permitted", r.blue, syn.frame())
+		r.drops("from a remote site", "not-permitted", r.core, fromPeer(stack(0, 64, redLabel), syn.bytes()).frame())
+		r.red.send(syn.frame())
+		if answer := r.red.next(); answer[9] != 6 || answer[33] != 0x12 {
+			r.Errorf("no SYN-ACK: %x", answer)
 		}
 	})
 }

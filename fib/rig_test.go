@@ -226,20 +226,27 @@ func (t *tap) send(frame []byte) {
 	t.r.must(err)
 }
 
-// next returns the next unicast packet, without its Ethernet header.
-func (t *tap) next() []byte {
+// nextFrame returns the next unicast frame.
+func (t *tap) nextFrame() []byte {
 	t.r.Helper()
 	t.r.must(t.file.SetReadDeadline(time.Now().Add(20 * time.Second)))
-	for frame := make([]byte, 1<<16); ; {
+	for frame := make([]byte, 2000); ; {
 		n, err := t.file.Read(frame)
 		t.r.must(err)
-		if bytes.HasPrefix(frame, farMAC) {
-			if ipv6 := frame[12] == 0x86; ipv6 != (frame[14]>>4 == 6) {
-				t.r.Errorf("wrong EtherType in %x", frame[:n])
-			}
-			return frame[14:n]
+		if frame[0]&1 == 0 {
+			return frame[:n]
 		}
 	}
+}
+
+// next returns the IP packet in it.
+func (t *tap) next() []byte {
+	t.r.Helper()
+	frame := t.nextFrame()
+	if ipv6 := frame[12] == 0x86; ipv6 != (frame[14]>>4 == 6) || !bytes.HasPrefix(frame, farMAC) {
+		t.r.Errorf("wrong Ethernet header in %x", frame)
+	}
+	return frame[14:]
 }
 
 func (t *tap) expect(name string, want []byte) {
