@@ -3,6 +3,7 @@ package fib
 import (
 	"bytes"
 	"encoding/binary"
+	"net"
 	"net/netip"
 	"slices"
 	"testing"
@@ -117,6 +118,16 @@ func TestNativeMPLS(t *testing.T) {
 				r.core.send(frame(0x8847, append(stack(0, 64, labels...), p.bytes()...)))
 				r.red.expect("to red", p.withTTL(63).bytes())
 			}
+		}
+		service, err := net.ListenPacket("udp", ":2")
+		r.must(err)
+		defer service.Close()
+		own := outbound[0].towards(ourPE.String())
+		own.from = theirPE.String()
+		r.core.send(frame(0x8847, append(stack(0, 64, 888), own.bytes()...)))
+		r.must(service.SetDeadline(time.Now().Add(20 * time.Second)))
+		if _, from, err := service.ReadFrom(make([]byte, 10)); err != nil || from.String() != "192.0.2.2:1" {
+			r.Errorf("IP below our transport label came from %v (%v)", from, err)
 		}
 		r.drops("another's transport label", "unknown-label", r.core, frame(0x8847, append(stack(0, 64, 889, redLabel), inbound[0].bytes()...)))
 

@@ -19,17 +19,20 @@ INLINE bool pop_label(struct __sk_buff *skb, struct tunneled *in, __u32 *lse)
 	return true;
 }
 
-/* Pops the labels that only led here, and then one more. */
+INLINE bool leads_here(__u32 lse)
+{
+	__u32 label = LSE_LABEL(lse);
+
+	return label == IPV4_EXPLICIT_NULL || label == IPV6_EXPLICIT_NULL || label == transport.local_label;
+}
+
+/* Pops the labels that only led here, and then one more if there is one. */
 INLINE bool pop_service_label(struct __sk_buff *skb, struct tunneled *in, __u32 *lse)
 {
 	for (int i = 0; i <= 2; i++) {
-		__u32 label;
-
 		if (!pop_label(skb, in, lse))
 			return false;
-		label = LSE_LABEL(*lse);
-		if (*lse & LSE_BOTTOM || (label != IPV4_EXPLICIT_NULL && label != IPV6_EXPLICIT_NULL &&
-					  label != transport.local_label))
+		if (*lse & LSE_BOTTOM || !leads_here(*lse))
 			return true;
 	}
 	return false;
@@ -52,7 +55,7 @@ INLINE struct binding find_label(__u32 lse)
 INLINE bool strip_headers(struct __sk_buff *skb, const struct tunneled *in, bool ipv6)
 {
 	/* The kernel shortens only what it takes for IP. */
-	if (in->native && !set_protocol(skb, ETH_P_IP))
+	if (in->native && !set_protocol(skb, ipv6 ? ETH_P_IPV6 : ETH_P_IP))
 		return false;
 	return !bpf_skb_adjust_room(skb, ETH_HLEN - in->at, BPF_ADJ_ROOM_MAC,
 				    BPF_F_ADJ_ROOM_FIXED_GSO | (ipv6 ? ROOM_DECAP_L3_IPV6 : ROOM_DECAP_L3_IPV4));
@@ -83,6 +86,16 @@ INLINE int accept_payload(struct __sk_buff *skb, const struct tunneled *in, stru
 	return forward(skb, &p, last.table, FROM_CORE, named);
 }
 
+/* The provider's own IP, such as BGP, comes by the same LSP as the customers' packets. */
+INLINE int accept_unlabeled(struct __sk_buff *skb, const struct tunneled *in)
+{
+	__u8 first;
+
+	if (bpf_skb_load_bytes(skb, in->at, &first, 1) || !strip_headers(skb, in, first >> 4 == 6))
+		return drop(DROP_MALFORMED);
+	return TC_ACT_UNSPEC;
+}
+
 /* Below any transport labels, the stack is one of: VPN; VT; VT, VPN; VT, GAL. */
 INLINE int decapsulate(struct __sk_buff *skb, struct tunneled *in)
 {
@@ -93,6 +106,8 @@ INLINE int decapsulate(struct __sk_buff *skb, struct tunneled *in)
 
 	if (!pop_service_label(skb, in, &top))
 		return drop(DROP_MALFORMED);
+	if (in->native && leads_here(top))
+		return accept_unlabeled(skb, in);
 	b = find_label(top);
 	if (!b.table)
 		return in->native && host_switches_labels ? TC_ACT_UNSPEC : drop(DROP_UNKNOWN_LABEL);
