@@ -1,6 +1,7 @@
 package intent
 
 import (
+	"cmp"
 	"encoding/binary"
 	"net/netip"
 	"time"
@@ -70,21 +71,21 @@ func (r *reader) readBGP(at Path, p *protocol) (err error) {
 }
 
 func readNeighbor(at Path, entry *neighbor, global bgp.Config) (n bgp.Neighbor, err error) {
-	timers, transport, reflector := entry.Timers.Config, entry.Transport.Config, entry.RouteReflector.Config
+	timers, transport, reflector := entry.GetTimers().GetConfig(), entry.GetTransport().GetConfig(), entry.GetRouteReflector().GetConfig()
 	n = bgp.Neighbor{
 		Port:              *entry.Config.NeighborPort,
-		PeerAS:            *entry.Config.PeerAs,
+		PeerAS:            entry.Config.GetPeerAs(),
 		Enabled:           *entry.Config.Enabled,
-		Passive:           *transport.PassiveMode,
-		ReflectorClient:   *reflector.RouteReflectorClient,
-		HoldTime:          seconds(timers.HoldTime),
-		KeepaliveInterval: seconds(timers.KeepaliveInterval),
-		ConnectRetry:      seconds(timers.ConnectRetry),
+		Passive:           transport.GetPassiveMode(),
+		ReflectorClient:   reflector.GetRouteReflectorClient(),
+		HoldTime:          seconds(timers.GetHoldTime(), 90),
+		KeepaliveInterval: seconds(timers.GetKeepaliveInterval(), 30),
+		ConnectRetry:      seconds(timers.GetConnectRetry(), 30),
 	}
 	if n.Address, err = unicast(*entry.NeighborAddress); err != nil {
 		return n, at.Errorf("", "%w", err)
 	}
-	if transport.LocalAddress != nil {
+	if transport.GetLocalAddress() != "" {
 		if n.LocalAddress, err = unicast(*transport.LocalAddress); err != nil {
 			return n, at.Errorf("transport/config/local-address", "%w", err)
 		}
@@ -95,7 +96,7 @@ func readNeighbor(at Path, entry *neighbor, global bgp.Config) (n bgp.Neighbor, 
 	if n.ReflectorClient && n.PeerAS != global.AS {
 		return n, at.Errorf("route-reflector/config/route-reflector-client", "a client must be in our AS %d, and this neighbor is in %d", global.AS, n.PeerAS)
 	}
-	switch id := reflector.RouteReflectorClusterId.(type) {
+	switch id := reflector.GetRouteReflectorClusterId().(type) {
 	case gen.UnionUint32:
 		n.ClusterID, _ = netip.AddrFromSlice(binary.BigEndian.AppendUint32(nil, uint32(id)))
 	case gen.UnionString:
@@ -116,6 +117,6 @@ func readNeighbor(at Path, entry *neighbor, global bgp.Config) (n bgp.Neighbor, 
 	return n, nil
 }
 
-func seconds(leaf *uint16) time.Duration {
-	return time.Duration(*leaf) * time.Second
+func seconds(leaf, unset uint16) time.Duration {
+	return time.Duration(cmp.Or(leaf, unset)) * time.Second
 }
