@@ -17,7 +17,7 @@ demo: build
 # end-to-end tests build their daemon with the race detector too, which the
 # test cache cannot see into: hence -count=1. They mostly wait, so four run at once.
 test: lint check-generated
-	@scripts/need test
+	@scripts/need test interop guest
 	go test -race -count=1 -parallel 4 -timeout 15m -exec '$(CURDIR)/scripts/as-root' ./...
 
 lint: $(LINT)
