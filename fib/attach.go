@@ -58,8 +58,17 @@ func (q qdisc) remove(k *kernel) error {
 type filter struct {
 	identity
 	side uint32
-	core bool
+	role role
 }
+
+// role is what an interface is to us.
+type role uint8
+
+const (
+	customerRole role = iota
+	coreRole
+	borderRole
+)
 
 func (f filter) key() any       { return filter{identity: f.identity, side: f.side} }
 func (f filter) String() string { return fmt.Sprintf("the datapath on %v", f.identity) }
@@ -72,13 +81,16 @@ func (f filter) add(k *kernel) error {
 	if kind := l.Attrs().EncapType; kind != "ether" {
 		return fmt.Errorf("it needs an Ethernet interface, and this one's type is %q", kind)
 	}
-	switch {
-	case f.side == egress:
-		return attach(f.index, f.side, k.datapath.ToCore)
-	case f.core:
-		return attach(f.index, f.side, k.datapath.FromCore)
+	d := k.datapath
+	programs := map[role][2]*ebpf.Program{
+		customerRole: {d.FromCustomer},
+		coreRole:     {d.FromCore, d.ToCore},
+		borderRole:   {d.FromBorder, d.ToBorder},
+	}[f.role]
+	if f.side == egress {
+		return attach(f.index, f.side, programs[1])
 	}
-	return attach(f.index, f.side, k.datapath.FromCustomer)
+	return attach(f.index, f.side, programs[0])
 }
 
 func (f filter) remove(*kernel) error {
@@ -106,7 +118,18 @@ func attach(index int, side uint32, program *ebpf.Program) error {
 	return netlink.FilterReplace(f)
 }
 
-func ourFilters(links []netlink.Link, j *journal) ([]object, error) {
+// ourFilter returns nil if there is none, or no such link.
+func ourFilter(index int, side uint32) *netlink.BpfFilter {
+	filters, _ := consistently(func() ([]netlink.Filter, error) { return netlink.FilterList(byIndex(index), side) })
+	for _, f := range filters {
+		if b, ok := f.(*netlink.BpfFilter); ok && b.Name == filterName {
+			return b
+		}
+	}
+	return nil
+}
+
+func ourFilters(links []netlink.Link, j *journal) []object {
 	var objects []object
 	for _, l := range links {
 		id := identity{name: l.Attrs().Name, index: l.Attrs().Index}
@@ -117,16 +140,10 @@ func ourFilters(links []netlink.Link, j *journal) ([]object, error) {
 			continue
 		}
 		for _, side := range []uint32{ingress, egress} {
-			filters, err := netlink.FilterList(l, side)
-			if err != nil {
-				return nil, err
-			}
-			for _, f := range filters {
-				if b, ok := f.(*netlink.BpfFilter); ok && b.Name == filterName {
-					objects = append(objects, filter{identity: id, side: side})
-				}
+			if ourFilter(id.index, side) != nil {
+				objects = append(objects, filter{identity: id, side: side})
 			}
 		}
 	}
-	return objects, nil
+	return objects
 }

@@ -85,6 +85,8 @@ func (b *batch) deleteNexthop(id uint32) {
 	b.end()
 }
 
+const sizeofNhmsg = 8
+
 // rtaNexthopID is RTA_NH_ID.
 const rtaNexthopID = 30
 

@@ -3,6 +3,7 @@ package fib
 import (
 	"fmt"
 	"net/netip"
+	"slices"
 )
 
 // Config is all that the configuration asks of the kernel. An interface that it names need not
@@ -10,6 +11,7 @@ import (
 type Config struct {
 	Transport
 	CoreInterfaces []string       // where tunnels are accepted
+	Borders        []string       // links on which VRFs are attached by VLAN
 	TunnelPrefixes []netip.Prefix // at any address of which tunnels are accepted, as at Source
 	Interfaces     []Interface
 	VRFs           []VRF
@@ -90,7 +92,7 @@ func (e *TableInUseError) Error() string {
 
 // interfaceNames lists every interface that c names, some perhaps twice.
 func (c *Config) interfaceNames() []string {
-	names := append([]string(nil), c.CoreInterfaces...)
+	names := slices.Concat(c.CoreInterfaces, c.Borders)
 	for _, i := range c.Interfaces {
 		names = append(names, i.Name)
 	}

@@ -7,6 +7,7 @@ import (
 	"os"
 	"os/exec"
 	"path/filepath"
+	"regexp"
 	"slices"
 	"strings"
 	"testing"
@@ -30,6 +31,8 @@ func (r *rig) picture() []string {
 		value, _ := os.ReadFile(path)
 		text += fmt.Sprintln(path, strings.TrimSpace(string(value)))
 	}
+	// A link's operational state follows its carrier some time later.
+	text = regexp.MustCompile(` +(UP|LOWERLAYERDOWN|UNKNOWN|DOWN) +|NO-CARRIER,`).ReplaceAllString(text, "")
 	return slices.Sorted(strings.Lines(text))
 }
 
@@ -201,8 +204,9 @@ func TestForwardingOutlivesTheDaemonUntilCleanup(t *testing.T) {
 		c := twoCustomers()
 		c.VRFs = c.VRFs[1:]
 		r.must(r.Configure(c))
+		r.Sweep()
 		if left := r.ip("-br address show dev red", "nexthop", "route show table all"); strings.Contains(left, "2001:db8:1::1/64") ||
-			strings.Contains(left, "198.18.2.0/24") || strings.Contains(left, "table 10001") {
+			strings.Contains(left, "198.18.2.0/24") || strings.Contains(left, "table 10000") {
 			r.Errorf("left of red:\n%s", left)
 		}
 		r.Close()

@@ -36,8 +36,18 @@ type placed struct {
 	refused bool // the kernel would not have it; tried again when it or its link changes
 }
 
-// doubt has the next converge add again what these links may have lost.
-func (k *kernel) doubt(links ...int) {
+// doubt has the next converge add again what the kernel may have lost, and reports whether there is any.
+func (k *kernel) doubt(lost func(step) bool) (some bool) {
+	for _, p := range k.order {
+		if lost(p.step) {
+			p.doubted, some = true, true
+		}
+	}
+	return some
+}
+
+// doubtLinks doubts what goes with these links.
+func (k *kernel) doubtLinks(links []int) {
 	if len(links) == 0 {
 		return
 	}
@@ -45,12 +55,10 @@ func (k *kernel) doubt(links ...int) {
 	for _, l := range links {
 		doubted[l] = true
 	}
-	for _, p := range k.order {
-		r, _ := p.object.(route)
-		if doubted[p.link] || slices.ContainsFunc(r.hops, func(h hop) bool { return doubted[h.link] }) {
-			p.doubted = true
-		}
-	}
+	k.doubt(func(s step) bool {
+		r, _ := s.object.(route)
+		return doubted[s.link] || slices.ContainsFunc(r.hops, func(h hop) bool { return doubted[h.link] })
+	})
 }
 
 // converge does all that it can, and reports the first refusal: the others tend to follow from it.
@@ -100,8 +108,16 @@ func (k *kernel) removeAllBut(want plan) (first error) {
 			bereft = append(bereft, a.index)
 		}
 	}
-	k.doubt(bereft...)
+	k.doubtLinks(bereft)
 	return first
+}
+
+// unlessThere ignores an error that says that there was no need to add.
+func unlessThere(err error) error {
+	if errors.Is(err, unix.EEXIST) {
+		return nil
+	}
+	return err
 }
 
 // isGone reports whether err says that there was nothing to remove.

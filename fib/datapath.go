@@ -1,6 +1,8 @@
 package fib
 
 import (
+	"cmp"
+	"crypto/sha256"
 	"encoding/binary"
 	"errors"
 	"fmt"
@@ -20,27 +22,68 @@ type datapath struct {
 	adjacencies []datapathAdjacency
 	tunnels     []datapathTunnel
 	endpoints   []datapathEndpoint
+	attachments []datapathAttachment
 	mapped      [][]byte
 }
 
-func openDatapath() (*datapath, error) {
+// Capacity is the size of the datapath. A zero field has its default.
+type Capacity struct {
+	Tunnels int // pairs of a local and a remote VRF
+	Peers   int // other PEs, and their tunnel address prefixes
+}
+
+// The default and the greatest capacity.
+var (
+	DefaultCapacity = Capacity{Tunnels: 1 << 17, Peers: 1 << 13}
+	maxCapacity     = Capacity{Tunnels: 1 << 22, Peers: 1<<16 - 1}
+)
+
+// datapathSpec leaves room for entry zero, which stands for none.
+func datapathSpec(c Capacity) (*ebpf.CollectionSpec, error) {
+	c = Capacity{cmp.Or(c.Tunnels, DefaultCapacity.Tunnels), cmp.Or(c.Peers, DefaultCapacity.Peers)}
+	if c.Tunnels < 1 || c.Tunnels > maxCapacity.Tunnels || c.Peers < 1 || c.Peers > maxCapacity.Peers {
+		return nil, fmt.Errorf("the datapath holds 1 to %d tunnels and 1 to %d peers", maxCapacity.Tunnels, maxCapacity.Peers)
+	}
+	spec, err := loadDatapath()
+	if err != nil {
+		return nil, err
+	}
+	spec.Maps[datapathMapTunnels].MaxEntries = uint32(c.Tunnels + 1)
+	spec.Maps[datapathMapEndpoints].MaxEntries = uint32(c.Peers + 1)
+	return spec, nil
+}
+
+// openDatapath loads the programs on these maps, and on new ones for the rest.
+func openDatapath(spec *ebpf.CollectionSpec, inherited map[string]*ebpf.Map) (*datapath, error) {
 	d := new(datapath)
-	err := loadDatapathObjects(&d.datapathObjects, nil)
+	err := spec.LoadAndAssign(&d.datapathObjects, &ebpf.CollectionOptions{MapReplacements: inherited})
 	if errors.Is(err, unix.EPERM) {
 		return nil, errors.New("loading the eBPF datapath needs root (CAP_BPF and CAP_PERFMON)")
 	} else if err != nil {
 		return nil, fmt.Errorf("load the eBPF datapath (needs CONFIG_BPF_SYSCALL): %w", err)
 	}
-	if err := errors.Join(
+	errs := []error{
 		share(d, d.Labels, &d.labels),
 		share(d, d.Adjacencies, &d.adjacencies),
 		share(d, d.Tunnels, &d.tunnels),
 		share(d, d.Endpoints, &d.endpoints),
-	); err != nil {
+		share(d, d.Attachments, &d.attachments),
+	}
+	// The next daemon finds every map by way of this one program.
+	for _, m := range []*ebpf.Map{d.Labels, d.Adjacencies, d.Tunnels, d.Endpoints, d.Attachments, d.Drops, d.Vrfs} {
+		errs = append(errs, d.FromHost.BindMap(m))
+	}
+	if err := errors.Join(errs...); err != nil {
 		d.close()
 		return nil, err
 	}
 	return d, nil
+}
+
+// hashName is a name as the maps hold it. It is never zero.
+func hashName(name string) uint64 {
+	sum := sha256.Sum256([]byte(name))
+	return binary.BigEndian.Uint64(sum[:]) | 1
 }
 
 // share maps an eBPF array into our memory. The kernel pads entries to eight bytes, and so must T be.
@@ -64,40 +107,17 @@ func addressOf(a netip.Addr) (address datapathAddress) {
 	return address
 }
 
+func (a datapathAddress) addr() netip.Addr {
+	var bytes [16]byte
+	for i, word := range a.Word {
+		binary.NativeEndian.PutUint32(bytes[4*i:], word)
+	}
+	return netip.AddrFrom16(bytes).Unmap()
+}
+
 func (d *datapath) close() {
 	for _, memory := range d.mapped {
 		_ = unix.Munmap(memory) // it can fail only for a range that was not mapped
 	}
 	d.Close()
-}
-
-var dropNames = [datapathDropDROP_REASONS]string{
-	datapathDropDROP_MALFORMED:            "malformed",
-	datapathDropDROP_NOT_IP:               "not-ip",
-	datapathDropDROP_NOT_PERMITTED:        "not-permitted",
-	datapathDropDROP_NO_ROUTE:             "no-route",
-	datapathDropDROP_NO_TUNNEL:            "no-tunnel",
-	datapathDropDROP_NO_UNDERLAY_ROUTE:    "no-underlay-route",
-	datapathDropDROP_TOO_BIG:              "too-big",
-	datapathDropDROP_TTL_EXPIRED:          "ttl-expired",
-	datapathDropDROP_UNKNOWN_LABEL:        "unknown-label",
-	datapathDropDROP_WRONG_VRF:            "wrong-vrf",
-	datapathDropDROP_WRONG_SENDER:         "wrong-sender",
-	datapathDropDROP_ENCAPSULATION_FAILED: "encapsulation-failed",
-	datapathDropDROP_MEASUREMENT_OVERRUN:  "measurement-overrun",
-}
-
-// Drops returns how many packets the datapath has dropped, by reason.
-func (f *FIB) Drops() (map[string]uint64, error) {
-	drops := make(map[string]uint64, len(dropNames))
-	for reason, name := range dropNames {
-		var perCPU []uint64
-		if err := f.datapath.Drops.Lookup(uint32(reason), &perCPU); err != nil {
-			return nil, fmt.Errorf("read drop counter %s: %w", name, err)
-		}
-		for _, n := range perCPU {
-			drops[name] += n
-		}
-	}
-	return drops, nil
 }

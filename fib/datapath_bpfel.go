@@ -39,6 +39,18 @@ type datapathArrivalBuffer struct {
 	Message [2048]uint8
 }
 
+type datapathAttachment struct {
+	_        structs.HostLayout
+	Vlan     datapathVlan
+	Neighbor datapathAddress
+	Table    uint32
+	Unused   uint32
+	Vrf      uint64
+	Link     uint64
+	Out      datapathCount
+	In       datapathCount
+}
+
 type datapathChunk struct {
 	_    structs.HostLayout
 	Byte [516]uint8
@@ -85,7 +97,8 @@ const (
 	datapathDropDROP_WRONG_SENDER         datapathDrop = 10
 	datapathDropDROP_ENCAPSULATION_FAILED datapathDrop = 11
 	datapathDropDROP_MEASUREMENT_OVERRUN  datapathDrop = 12
-	datapathDropDROP_REASONS              datapathDrop = 13
+	datapathDropDROP_UNKNOWN_VLAN         datapathDrop = 13
+	datapathDropDROP_REASONS              datapathDrop = 14
 )
 
 type datapathEncapsulation uint32
@@ -100,7 +113,7 @@ const (
 type datapathEndpoint struct {
 	_      structs.HostLayout
 	Active uint32
-	_      [4]byte
+	Held   uint32
 	Way    [2]datapathWay
 }
 
@@ -119,13 +132,8 @@ const (
 	datapathNoteKindNOTE_TUNNEL  datapathNoteKind = 0
 	datapathNoteKindNOTE_VRF     datapathNoteKind = 1
 	datapathNoteKindNOTE_NOWHERE datapathNoteKind = 2
+	datapathNoteKindNOTE_BORDER  datapathNoteKind = 3
 )
-
-type datapathOwnAddresses struct {
-	_    structs.HostLayout
-	Ipv6 datapathAddress
-	Ipv4 uint32
-}
 
 type datapathPath struct {
 	_      structs.HostLayout
@@ -152,15 +160,18 @@ type datapathSettings struct {
 }
 
 type datapathTunnel struct {
-	_         structs.HostLayout
-	Send      datapathTunnelBits
-	UnusedOut [7]uint32
-	Out       [2]datapathCount
-	Peer      datapathAddress
-	Second    uint32
-	Messages  uint32
-	UnusedIn  [2]uint32
-	In        [2]datapathCount
+	_           structs.HostLayout
+	Send        datapathTunnelBits
+	RemoteLabel uint32
+	Vrf         uint64
+	Rd          uint64
+	UnusedOut   uint64
+	Out         [2]datapathCount
+	Peer        datapathAddress
+	Second      uint32
+	Messages    uint32
+	UnusedIn    [2]uint32
+	In          [2]datapathCount
 }
 
 type datapathTunnelBits uint32
@@ -170,6 +181,20 @@ const (
 	datapathTunnelBitsTUNNEL_SECOND  datapathTunnelBits = 1048576
 	datapathTunnelBitsTUNNEL_REPLACE datapathTunnelBits = 2097152
 )
+
+type datapathVlan struct {
+	_       structs.HostLayout
+	Ifindex uint32
+	Tags    uint32
+}
+
+type datapathVrf struct {
+	_    structs.HostLayout
+	Name uint64
+	Ipv6 datapathAddress
+	Ipv4 uint32
+	_    [4]byte
+}
 
 type datapathWay struct {
 	_             structs.HostLayout
@@ -187,6 +212,7 @@ type datapathWay struct {
 const (
 	datapathMapAdjacencies        = "adjacencies"
 	datapathMapArrivals           = "arrivals"
+	datapathMapAttachments        = "attachments"
 	datapathMapChunks             = "chunks"
 	datapathMapDrops              = "drops"
 	datapathMapEndpoints          = "endpoints"
@@ -195,12 +221,15 @@ const (
 	datapathMapPrefixes           = "prefixes"
 	datapathMapScratch            = "scratch"
 	datapathMapTunnels            = "tunnels"
+	datapathMapVlans              = "vlans"
 	datapathMapVrfs               = "vrfs"
+	datapathProgFromBorder        = "from_border"
 	datapathProgFromCore          = "from_core"
 	datapathProgFromCustomer      = "from_customer"
 	datapathProgFromDaemon        = "from_daemon"
 	datapathProgFromHost          = "from_host"
 	datapathProgLeavingHost       = "leaving_host"
+	datapathProgToBorder          = "to_border"
 	datapathProgToCore            = "to_core"
 	datapathVarDepartureBitsType  = "departure_bits_type"
 	datapathVarDepartureType      = "departure_type"
@@ -256,11 +285,13 @@ type datapathSpecs struct {
 //
 // It can be passed ebpf.CollectionSpec.Assign.
 type datapathProgramSpecs struct {
+	FromBorder   *ebpf.ProgramSpec `ebpf:"from_border"`
 	FromCore     *ebpf.ProgramSpec `ebpf:"from_core"`
 	FromCustomer *ebpf.ProgramSpec `ebpf:"from_customer"`
 	FromDaemon   *ebpf.ProgramSpec `ebpf:"from_daemon"`
 	FromHost     *ebpf.ProgramSpec `ebpf:"from_host"`
 	LeavingHost  *ebpf.ProgramSpec `ebpf:"leaving_host"`
+	ToBorder     *ebpf.ProgramSpec `ebpf:"to_border"`
 	ToCore       *ebpf.ProgramSpec `ebpf:"to_core"`
 }
 
@@ -270,6 +301,7 @@ type datapathProgramSpecs struct {
 type datapathMapSpecs struct {
 	Adjacencies *ebpf.MapSpec `ebpf:"adjacencies"`
 	Arrivals    *ebpf.MapSpec `ebpf:"arrivals"`
+	Attachments *ebpf.MapSpec `ebpf:"attachments"`
 	Chunks      *ebpf.MapSpec `ebpf:"chunks"`
 	Drops       *ebpf.MapSpec `ebpf:"drops"`
 	Endpoints   *ebpf.MapSpec `ebpf:"endpoints"`
@@ -278,6 +310,7 @@ type datapathMapSpecs struct {
 	Prefixes    *ebpf.MapSpec `ebpf:"prefixes"`
 	Scratch     *ebpf.MapSpec `ebpf:"scratch"`
 	Tunnels     *ebpf.MapSpec `ebpf:"tunnels"`
+	Vlans       *ebpf.MapSpec `ebpf:"vlans"`
 	Vrfs        *ebpf.MapSpec `ebpf:"vrfs"`
 }
 
@@ -319,6 +352,7 @@ func (o *datapathObjects) Close() error {
 type datapathMaps struct {
 	Adjacencies *ebpf.Map `ebpf:"adjacencies"`
 	Arrivals    *ebpf.Map `ebpf:"arrivals"`
+	Attachments *ebpf.Map `ebpf:"attachments"`
 	Chunks      *ebpf.Map `ebpf:"chunks"`
 	Drops       *ebpf.Map `ebpf:"drops"`
 	Endpoints   *ebpf.Map `ebpf:"endpoints"`
@@ -327,6 +361,7 @@ type datapathMaps struct {
 	Prefixes    *ebpf.Map `ebpf:"prefixes"`
 	Scratch     *ebpf.Map `ebpf:"scratch"`
 	Tunnels     *ebpf.Map `ebpf:"tunnels"`
+	Vlans       *ebpf.Map `ebpf:"vlans"`
 	Vrfs        *ebpf.Map `ebpf:"vrfs"`
 }
 
@@ -334,6 +369,7 @@ func (m *datapathMaps) Close() error {
 	return _DatapathClose(
 		m.Adjacencies,
 		m.Arrivals,
+		m.Attachments,
 		m.Chunks,
 		m.Drops,
 		m.Endpoints,
@@ -342,6 +378,7 @@ func (m *datapathMaps) Close() error {
 		m.Prefixes,
 		m.Scratch,
 		m.Tunnels,
+		m.Vlans,
 		m.Vrfs,
 	)
 }
@@ -366,21 +403,25 @@ type datapathVariables struct {
 //
 // It can be passed to loadDatapathObjects or ebpf.CollectionSpec.LoadAndAssign.
 type datapathPrograms struct {
+	FromBorder   *ebpf.Program `ebpf:"from_border"`
 	FromCore     *ebpf.Program `ebpf:"from_core"`
 	FromCustomer *ebpf.Program `ebpf:"from_customer"`
 	FromDaemon   *ebpf.Program `ebpf:"from_daemon"`
 	FromHost     *ebpf.Program `ebpf:"from_host"`
 	LeavingHost  *ebpf.Program `ebpf:"leaving_host"`
+	ToBorder     *ebpf.Program `ebpf:"to_border"`
 	ToCore       *ebpf.Program `ebpf:"to_core"`
 }
 
 func (p *datapathPrograms) Close() error {
 	return _DatapathClose(
+		p.FromBorder,
 		p.FromCore,
 		p.FromCustomer,
 		p.FromDaemon,
 		p.FromHost,
 		p.LeavingHost,
+		p.ToBorder,
 		p.ToCore,
 	)
 }

@@ -3,9 +3,11 @@ package fib
 import (
 	"errors"
 	"fmt"
+	"slices"
 
 	"github.com/vishvananda/netlink"
 	"github.com/vishvananda/netlink/nl"
+	"golang.org/x/sys/unix"
 )
 
 func init() {
@@ -13,7 +15,7 @@ func init() {
 }
 
 // discover finds what an earlier daemon left, by the marks on its objects and by its journal.
-// Remote routes are not listed: they go with the internal link.
+// BGP's routes are not listed: they go with their next hops.
 func discover(store Store) (*kernel, error) {
 	in, err := findInside()
 	if err != nil {
@@ -32,7 +34,7 @@ func discover(store Store) (*kernel, error) {
 	var found plan
 	for _, find := range []func() ([]object, error){
 		ourRules,
-		func() ([]object, error) { return ourFilters(links, j) },
+		func() ([]object, error) { return ourFilters(links, j), nil },
 		func() ([]object, error) { return j.settings(), nil },
 		func() ([]object, error) { return ourAddresses(links) },
 		ourRoutes,
@@ -67,8 +69,43 @@ func Cleanup(store Store) error {
 	if err != nil {
 		return err
 	}
-	if err := errors.Join(k.converge(nil), deleteInside()); err != nil {
+	if err := errors.Join(k.converge(nil), deleteNexthops(), deleteInside()); err != nil {
 		return fmt.Errorf("clean up: %w", err)
 	}
 	return nil
+}
+
+// ourNexthops returns their numbers, in order.
+func ourNexthops() (ids []uint32, err error) {
+	err = dump(unix.RTM_GETNEXTHOP, func(message []byte) bool {
+		if id := uint32Of(attributes(message[sizeofNhmsg:])[unix.NHA_ID]); message[2] == protocol && id >= firstNexthopID {
+			ids = append(ids, id)
+		}
+		return true
+	}, rawData(make([]byte, sizeofNhmsg)))
+	slices.Sort(ids)
+	return ids, err
+}
+
+type rawData []byte
+
+func (r rawData) Len() int          { return len(r) }
+func (r rawData) Serialize() []byte { return r }
+
+// deleteNexthops takes all of BGP's routes with them.
+func deleteNexthops() error {
+	ids, err := consistently(ourNexthops)
+	if err != nil {
+		return fmt.Errorf("list next hops: %w", err)
+	}
+	b, err := openBatch()
+	if err != nil {
+		return err
+	}
+	defer b.close()
+	for _, id := range slices.Backward(ids) {
+		b.deleteNexthop(id)
+	}
+	_, err = b.finish()
+	return err
 }

@@ -17,7 +17,8 @@
 // Each level names the next by number: a route its next hop, a next hop its tunnel and endpoint.
 // So a VT that comes or goes, or a peer that fails, costs the same whatever the number of routes.
 // Programs are attached as tc filters, which need no file descriptor to stay: forwarding
-// outlives the daemon, until [Cleanup].
+// outlives the daemon, until [Cleanup]. The next daemon takes over the maps, and builds its own
+// state beside what it finds (legacy.go). What others remove is put back (repair.go).
 package fib
 
-//go:generate go tool bpf2go -target bpfel -type address -type count -type path -type way -type arrival -type departure -type departure_bits -type drop -type label_bits -type note_kind -type tunnel_bits -type encapsulation datapath bpf/datapath.c -- -Wall -Werror -mcpu=v3 -I/usr/include/x86_64-linux-gnu -I/usr/include/aarch64-linux-gnu
+//go:generate go tool bpf2go -target bpfel -type address -type vlan -type count -type path -type way -type arrival -type departure -type departure_bits -type drop -type label_bits -type note_kind -type tunnel_bits -type encapsulation datapath bpf/datapath.c -- -Wall -Werror -mcpu=v3 -I/usr/include/x86_64-linux-gnu -I/usr/include/aarch64-linux-gnu

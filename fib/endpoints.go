@@ -21,7 +21,7 @@ type endpointTable struct {
 	mu       sync.Mutex
 	underlay underlay
 	peers    map[netip.Addr]*peer
-	ids      numbers
+	ids      *numbers
 }
 
 // peer is another PE. All its tunnels have one encapsulation.
@@ -53,7 +53,7 @@ func newEndpointTable(d *datapath, log *slog.Logger, revised chan struct{}) *end
 		revised:  revised,
 		underlay: underlay{paths: hostPaths},
 		peers:    map[netip.Addr]*peer{},
-		ids:      numbers{next: 1, end: uint32(len(d.endpoints))},
+		ids:      newNumbers(1, len(d.endpoints)),
 	}
 }
 
@@ -69,8 +69,9 @@ func (t *endpointTable) hold(key endpointKey, offers Encapsulation) *endpoint {
 	if e == nil {
 		e = &endpoint{endpointKey: key, id: t.ids.take()}
 		p.endpoints[key.prefix] = e
-		if e.id == 0 {
-			t.log.Error("the datapath is full: traffic to this peer is dropped", "peer", key.pe, "prefix", key.prefix)
+		t.datapath.endpoints[e.id].Held = 1
+		if e.id == 0 && t.ids.usage("").Refused == 1 {
+			t.log.Error("the datapath has no room for more peers: traffic to further ones is dropped", "mend", "--max-peers")
 		}
 	}
 	e.holders++
@@ -86,6 +87,7 @@ func (t *endpointTable) release(e *endpoint, offers Encapsulation) {
 	p := t.peers[e.pe]
 	if e.holders--; e.holders == 0 {
 		delete(p.endpoints, e.prefix)
+		t.datapath.endpoints[e.id].Held = 0
 		t.ids.give(e.id)
 	}
 	if p.offers[offers]--; p.offers[offers] == 0 {

@@ -42,9 +42,10 @@ func (p portEntry) remove(k *kernel) error {
 	return k.datapath.Ports.Delete(uint32(p.index))
 }
 
-// vrfEntry has the addresses from which a VRF sends ICMP errors to remote sites.
+// vrfEntry says whose a table is, and from which addresses it sends ICMP errors to remote sites.
 type vrfEntry struct {
 	table      uint32
+	name       string
 	ipv4, ipv6 netip.Addr
 }
 
@@ -52,7 +53,7 @@ func (v vrfEntry) key() any       { return vrfEntry{table: v.table} }
 func (v vrfEntry) String() string { return fmt.Sprintf("the addresses of table %d", v.table) }
 
 func (v vrfEntry) add(k *kernel) error {
-	return k.datapath.Vrfs.Put(v.table, datapathOwnAddresses{Ipv4: addressOf(v.ipv4).Word[3], Ipv6: addressOf(v.ipv6)})
+	return k.datapath.Vrfs.Put(v.table, datapathVrf{Name: hashName(v.name), Ipv4: addressOf(v.ipv4).Word[3], Ipv6: addressOf(v.ipv6)})
 }
 
 func (v vrfEntry) remove(k *kernel) error {

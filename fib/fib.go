@@ -17,8 +17,9 @@ type Store interface {
 
 // Options are a FIB's surroundings. The callbacks must not call Configure or Close.
 type Options struct {
-	Log   *slog.Logger
-	Store Store
+	Log      *slog.Logger
+	Store    Store
+	Capacity Capacity
 
 	// VRFChanged is given what a VRF has of its own whenever that changes, and nothing when it goes.
 	VRFChanged func(vrf string, s VRFState)
@@ -30,29 +31,31 @@ type Options struct {
 
 // FIB is the forwarding plane of one network namespace. It is safe for concurrent use.
 type FIB struct {
-	opts      Options
-	claim     io.Closer
-	datapath  *datapath
-	links     *linkTable
-	labels    *labelTable
-	endpoints *endpointTable
-	tunnels   *tunnelTable
-	routes    *routeTable
-	channel   *channel
-	watcher   *watcher
-	tooBig    []*net.IPConn
-	done      chan struct{}
-	wg        sync.WaitGroup
+	opts        Options
+	claim       io.Closer
+	datapath    *datapath
+	links       *linkTable
+	labels      *labelTable
+	endpoints   *endpointTable
+	tunnels     *tunnelTable
+	attachments *attachmentTable
+	routes      *routeTable
+	channel     *channel
+	watcher     *watcher
+	tooBig      []*net.IPConn
+	done        chan struct{}
+	wg          sync.WaitGroup
 
 	mu        sync.Mutex // held while the kernel is being changed
 	kernel    *kernel    // nil until the first Configure
+	legacy    *legacy    // what an earlier daemon left, until it is swept; or nil
 	config    Config
 	stale     []int // links looked up since the last announcement
 	announced map[string]VRFState
 }
 
-// Open loads the datapath. It changes nothing else: what an earlier daemon left goes on
-// forwarding until the first Configure.
+// Open loads the datapath, and changes nothing else. What an earlier daemon left goes on
+// forwarding until it is replaced, or until Sweep.
 func Open(opts Options) (_ *FIB, err error) {
 	f := &FIB{opts: opts, links: newLinkTable(), done: make(chan struct{})}
 	defer func() {
@@ -66,14 +69,15 @@ func Open(opts Options) (_ *FIB, err error) {
 	if f.claim, err = claimNamespace(); err != nil {
 		return nil, err
 	}
-	if f.datapath, err = openDatapath(); err != nil {
+	if f.datapath, f.legacy, err = inherit(opts); err != nil {
 		return nil, err
 	}
 	revised := make(chan struct{}, 1)
 	f.labels = newLabelTable(f.datapath, f.links)
 	f.endpoints = newEndpointTable(f.datapath, opts.Log, revised)
 	f.tunnels = newTunnelTable(f.datapath, opts.Log, f.labels, f.endpoints)
-	if f.routes, err = newRouteTable(f.tunnels, f.links, opts.Log); err != nil {
+	f.attachments = newAttachmentTable(f.datapath, f.links, opts.Log, revised)
+	if f.routes, err = newRouteTable(f.tunnels, f.attachments, f.links, opts.Log); err != nil {
 		return nil, err
 	}
 	if f.channel, err = openChannel(f.datapath); err != nil {
@@ -82,7 +86,7 @@ func Open(opts Options) (_ *FIB, err error) {
 	if f.tooBig, err = listenTooBig(); err != nil {
 		return nil, err
 	}
-	if f.watcher, err = openWatcher(); err != nil {
+	if f.watcher, err = openWatcher(f.routes.socket); err != nil {
 		return nil, err
 	}
 	f.wg.Go(f.watcher.run)
@@ -125,14 +129,18 @@ func (f *FIB) Configure(c Config) error {
 	defer f.mu.Unlock()
 
 	old := f.labels.tablesNow()
+	if f.kernel == nil {
+		old = f.legacy.tablesOf(c.VRFs)
+	}
 	tables, err := assignTables(c.VRFs, old)
 	if err != nil {
 		return err
 	}
 	if f.kernel == nil {
-		if err := f.takeOver(); err != nil {
+		if err := f.takeOver(c, old, tables); err != nil {
 			return err
 		}
+		old = nil
 	}
 	if err = f.apply(c, tables); err == nil {
 		f.config = c
@@ -143,28 +151,12 @@ func (f *FIB) Configure(c Config) error {
 	return err
 }
 
-// takeOver replaces an earlier daemon's internal link, which takes its remote routes along
-// and stops its programs. Its other objects are kept or removed as the first plan says.
-func (f *FIB) takeOver() error {
-	k, err := discover(f.opts.Store)
-	if err != nil {
-		return err
-	}
-	if k.inside, err = createInside(f.datapath); err != nil {
-		return err
-	}
-	k.datapath = f.datapath
-	f.channel.outside.Store(int32(k.inside.peer))
-	f.routes.inside = k.inside.index
-	f.kernel = k
-	return nil
-}
-
 // apply empties a table of one VRF's BGP routes and labels before another VRF can have it.
 func (f *FIB) apply(c Config, tables map[string]uint32) error {
 	staying := maps.Clone(f.labels.tablesNow())
 	maps.DeleteFunc(staying, func(vrf string, table uint32) bool { return tables[vrf] != table })
 	f.setTables(staying)
+	f.abandonAllBut(tables)
 	f.links.track(c.interfaceNames())
 	err := f.converge(c, tables)
 	f.setTables(tables)
@@ -174,6 +166,7 @@ func (f *FIB) apply(c Config, tables map[string]uint32) error {
 
 func (f *FIB) setTables(tables map[string]uint32) {
 	f.labels.setTables(tables)
+	f.attachments.setTables(tables)
 	f.routes.setTables(tables)
 }
 
@@ -181,7 +174,7 @@ func (f *FIB) setTables(tables map[string]uint32) {
 func (f *FIB) converge(c Config, tables map[string]uint32) (first error) {
 	for {
 		stale, err := f.links.refresh()
-		f.kernel.doubt(stale...)
+		f.kernel.doubtLinks(stale)
 		f.stale = append(f.stale, stale...)
 		first = cmp.Or(first, err, f.kernel.converge(makePlan(c, tables, f.links.present)))
 		if len(f.kernel.toggled) == 0 {

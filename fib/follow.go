@@ -44,7 +44,7 @@ func (f *FIB) follow(revised <-chan struct{}) {
 		case <-f.watcher.wake:
 			e := f.watcher.take()
 			f.endpoints.refresh()
-			f.changeKernel(func() { f.followLinks(e) })
+			f.changeKernel(func() { f.repair(e) })
 			f.opts.UnderlayChanged()
 		}
 	}
@@ -59,24 +59,12 @@ func (f *FIB) changeKernel(change func()) {
 	}
 }
 
-func (f *FIB) followLinks(e events) {
-	if e.overflow {
-		e.names = f.config.interfaceNames()
-	}
-	if f.links.suspect(e.indexes, e.names) {
-		if err := f.converge(f.config, f.labels.tablesNow()); err != nil {
-			f.opts.Log.Error("an interface changed and cannot be set up", "cause", err)
-		}
-		f.announce()
-	}
-	f.routes.revise() // before BGP hears of it: the routes' backups are ready now
-}
-
 // announce shows the links' state to all that depends on it, and tells the callbacks what is new.
 func (f *FIB) announce() {
 	changed := f.links.publish()
 	if len(changed) > 0 {
 		f.labels.followLinks()
+		f.attachments.followLinks()
 	}
 	f.routes.doubt(f.stale)
 	f.routes.revise()

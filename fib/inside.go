@@ -39,23 +39,27 @@ var insideSettings = [][2]string{
 // inside holds the pair's interface indexes.
 type inside struct{ index, peer int }
 
-func createInside(d *datapath) (inside, error) {
-	if err := deleteInside(); err != nil {
+// setUpInside makes the pair if there is none, and puts all about it right without a break.
+func setUpInside(d *datapath) (inside, error) {
+	veth, err := findInside()
+	if err != nil {
 		return inside{}, err
 	}
-	attrs := netlink.NewLinkAttrs()
-	attrs.Name, attrs.HardwareAddr = insideName, insideMAC[:]
-	attrs.MTU = math.MaxUint16 // each route has its own
-	veth := netlink.NewVeth(attrs)
-	veth.PeerName = outsideName
-	if err := netlink.LinkAdd(veth); err != nil {
-		return inside{}, fmt.Errorf("make the veth pair %s and %s (needs CONFIG_VETH): %w", insideName, outsideName, err)
+	if veth == nil {
+		attrs := netlink.NewLinkAttrs()
+		attrs.Name, attrs.HardwareAddr = insideName, insideMAC[:]
+		attrs.MTU = math.MaxUint16 // each route has its own
+		pair := netlink.NewVeth(attrs)
+		pair.PeerName, veth = outsideName, pair
+		if err := netlink.LinkAdd(pair); err != nil {
+			return inside{}, fmt.Errorf("make the veth pair %s and %s (needs CONFIG_VETH): %w", insideName, outsideName, err)
+		}
 	}
 	peer, err := netlink.LinkByName(outsideName)
 	if err != nil {
 		return inside{}, fmt.Errorf("find %s: %w", outsideName, err)
 	}
-	in := inside{index: veth.Index, peer: peer.Attrs().Index}
+	in := inside{index: veth.Attrs().Index, peer: peer.Attrs().Index}
 
 	for _, s := range insideSettings {
 		if err := writeSysctl(s[0], s[1]); err != nil {
@@ -63,8 +67,11 @@ func createInside(d *datapath) (inside, error) {
 		}
 	}
 	if err := errors.Join(
-		netlink.QdiscAdd(clsactOf(in.index)),
-		netlink.QdiscAdd(clsactOf(in.peer)),
+		d.InsideIfindex.Set(uint32(in.index)),
+		d.OutsideIfindex.Set(uint32(in.peer)),
+		d.InsideMac.Set(insideMAC),
+		unlessThere(netlink.QdiscAdd(clsactOf(in.index))),
+		unlessThere(netlink.QdiscAdd(clsactOf(in.peer))),
 		attach(in.index, egress, d.LeavingHost),
 		attach(in.peer, ingress, d.FromHost),
 		attach(in.peer, egress, d.FromDaemon),
@@ -72,9 +79,6 @@ func createInside(d *datapath) (inside, error) {
 		return inside{}, fmt.Errorf("attach the datapath (needs CONFIG_NET_SCH_INGRESS and CONFIG_NET_CLS_BPF): %w", err)
 	}
 	if err := errors.Join(
-		d.InsideIfindex.Set(uint32(in.index)),
-		d.OutsideIfindex.Set(uint32(in.peer)),
-		d.InsideMac.Set(insideMAC),
 		disableOffloads(insideName),
 		netlink.LinkSetARPOff(veth),
 		netlink.LinkSetUp(peer),

@@ -33,7 +33,7 @@ type labelTable struct {
 	tables      map[string]uint32 // replaced, never changed
 	bindings    map[uint32]binding
 	adjacencies map[Hop]*adjacency
-	ids         numbers
+	ids         *numbers
 }
 
 // binding is what one of our labels stands for.
@@ -54,7 +54,7 @@ func newLabelTable(d *datapath, links *linkTable) *labelTable {
 		links:       links,
 		bindings:    map[uint32]binding{},
 		adjacencies: map[Hop]*adjacency{},
-		ids:         numbers{next: 1, end: uint32(len(d.adjacencies))},
+		ids:         newNumbers(1, len(d.adjacencies)),
 	}
 }
 

@@ -3,7 +3,7 @@ package fib
 import (
 	"cmp"
 	"encoding/binary"
-	"maps"
+	"math"
 	"net/netip"
 	"slices"
 )
@@ -14,24 +14,26 @@ const firstNexthopID = 0x76000000
 // nexthopTable owns the kernel's nexthop objects. One exists for as long as it is held: if it
 // cannot be used, it leads nowhere.
 type nexthopTable struct {
-	socket  *batch
-	tunnels *tunnelTable
-	links   *linkTable
-	inside  int
-	tables  map[string]uint32
+	socket      *batch
+	tunnels     *tunnelTable
+	attachments *attachmentTable
+	links       *linkTable
+	inside      int
+	tables      map[string]uint32
 
 	singles map[nexthopKey]*nexthop
 	groups  map[string]*nexthop // by the numbers of their members
-	ids     numbers
+	ids     *numbers
 
 	// What has happened since the next hops were last revised.
-	endpointChanges uint64
-	doubted         map[int]bool // links that may have lost theirs
-	retabled        bool
+	changes  uint64          // of endpoints and attachments
+	deleted  map[uint32]bool // by someone else
+	doubted  map[int]bool    // links that may have lost theirs
+	retabled bool
 }
 
 type nexthopKey struct {
-	vrf string // of a tunnel
+	vrf string // of a tunnel or an attachment
 	Via
 }
 
@@ -41,10 +43,11 @@ type nexthop struct {
 	holders int
 	mtu     int // for its routes; zero leaves it to the link
 
-	key      nexthopKey
-	endpoint *endpoint // of a tunnel
-	tunnel   uint32
-	written  target
+	key        nexthopKey
+	endpoint   *endpoint // of a tunnel
+	tunnel     uint32
+	attachment *attachment
+	written    target
 
 	name            string
 	primary, backup []*nexthop
@@ -58,15 +61,17 @@ type target struct {
 	usable  bool
 }
 
-func newNexthopTable(socket *batch, tunnels *tunnelTable, links *linkTable) nexthopTable {
+func newNexthopTable(socket *batch, tunnels *tunnelTable, attachments *attachmentTable, links *linkTable) nexthopTable {
 	return nexthopTable{
-		socket:  socket,
-		tunnels: tunnels,
-		links:   links,
-		singles: map[nexthopKey]*nexthop{},
-		groups:  map[string]*nexthop{},
-		ids:     numbers{next: firstNexthopID, end: 1<<32 - 1},
-		doubted: map[int]bool{},
+		socket:      socket,
+		tunnels:     tunnels,
+		attachments: attachments,
+		links:       links,
+		singles:     map[nexthopKey]*nexthop{},
+		groups:      map[string]*nexthop{},
+		ids:         newNumbers(firstNexthopID, math.MaxInt32),
+		doubted:     map[int]bool{},
+		deleted:     map[uint32]bool{},
 	}
 }
 
@@ -102,7 +107,7 @@ func (t *nexthopTable) hold(vrf string, vias []Via) *nexthop {
 
 func (t *nexthopTable) holdSingle(vrf string, via Via) *nexthop {
 	key := nexthopKey{Via: via}
-	if key.Backup = false; via.PE.IsValid() {
+	if key.Backup = false; via.PE.IsValid() || via.Border != "" {
 		key.vrf = vrf
 	}
 	n := t.singles[key]
@@ -112,6 +117,8 @@ func (t *nexthopTable) holdSingle(vrf string, via Via) *nexthop {
 		if via.PE.IsValid() {
 			n.endpoint = t.tunnels.endpoints.hold(endpointKey{via.PE, via.Spread.Masked()}, via.Offers)
 			n.tunnel = t.tunnels.hold(key.tunnelKey(), n.endpoint)
+		} else if via.Border != "" {
+			n.attachment = t.attachments.hold(AttachmentKey{vrf, via.Border})
 		}
 		t.writeSingle(n, true)
 	}
@@ -136,6 +143,8 @@ func (t *nexthopTable) release(n *nexthop) {
 	if n.endpoint != nil {
 		t.tunnels.release(n.key.tunnelKey(), n.endpoint)
 		t.tunnels.endpoints.release(n.endpoint, n.key.Offers)
+	} else if n.attachment != nil {
+		t.attachments.release(n.attachment)
 	}
 }
 
@@ -160,6 +169,9 @@ func (t *nexthopTable) writeSingle(n *nexthop, always bool) {
 		r := e.reach.Load()
 		to = t.note(r.usable(), datapathNoteKindNOTE_TUNNEL, e.id, n.tunnel, n.key.Label)
 		n.mtu = cmp.Or(r.mtu, n.mtu) // its routes are about to go, and need not be written first
+	} else if a := n.attachment; a != nil {
+		mtu := int(a.mtu.Load())
+		to, n.mtu = t.note(mtu != 0, datapathNoteKindNOTE_BORDER, a.id), cmp.Or(mtu, n.mtu)
 	} else if table := t.tables[n.key.VRF]; table != 0 {
 		to = t.note(true, datapathNoteKindNOTE_VRF, table)
 	} else if l := t.links.now()[n.key.Hop.Port]; l.up {
@@ -199,45 +211,4 @@ func usableIDs(members []*nexthop) (ids []uint32) {
 		}
 	}
 	return ids
-}
-
-// doubt says that these links may have been down: the kernel then removes their next hops, and
-// the routes and groups that have no other.
-func (t *nexthopTable) doubt(links []int) {
-	for _, l := range links {
-		t.doubted[l] = true
-	}
-}
-
-func (t *nexthopTable) retable(tables map[string]uint32) {
-	t.retabled = t.retabled || !maps.Equal(t.tables, tables)
-	t.tables = tables
-}
-
-// reviseNexthops returns those whose routes must be written again.
-func (t *nexthopTable) reviseNexthops() map[*nexthop]bool {
-	changes := t.tunnels.endpoints.changes.Load()
-	if changes == t.endpointChanges && len(t.doubted) == 0 && !t.retabled {
-		return nil
-	}
-	rewrite, lost := map[*nexthop]bool{}, map[*nexthop]bool{}
-	for _, n := range t.singles {
-		mtu, gone := n.mtu, t.doubted[n.written.link]
-		if t.writeSingle(n, gone); gone {
-			lost[n] = true
-		}
-		if gone || n.mtu != mtu {
-			rewrite[n] = true
-		}
-	}
-	isLost := func(n *nexthop) bool { return lost[n] }
-	for _, n := range t.groups {
-		mtu, gone := n.mtu, slices.ContainsFunc(n.primary, isLost) || slices.ContainsFunc(n.backup, isLost)
-		if t.writeGroup(n, gone); gone || n.mtu != mtu {
-			rewrite[n] = true
-		}
-	}
-	t.endpointChanges, t.retabled = changes, false
-	clear(t.doubted)
-	return rewrite
 }

@@ -85,17 +85,22 @@ func (p *plan) addTable(table uint32, last int) {
 }
 
 func (p *plan) addCore(c Config, links map[string]link) {
-	for _, name := range c.CoreInterfaces {
-		if l, ok := links[name]; ok {
-			p.add(l.index, qdisc{l.identity}, filter{l.identity, egress, true}, filter{l.identity, ingress, true})
-		}
-	}
 	if c.Source.IsValid() {
 		p.add(0, transportSettings{c.Source, c.LocalLabel})
 	}
 	// The route is there for the host's routing daemon to announce. Tunnels never reach it.
 	for _, prefix := range c.TunnelPrefixes {
 		p.add(0, prefixEntry(prefix), route{routeKey: routeKey{unix.RT_TABLE_MAIN, prefix, metricAnnounced}, kind: unix.RTN_BLACKHOLE})
+	}
+	p.addLinks(c.CoreInterfaces, coreRole, links)
+	p.addLinks(c.Borders, borderRole, links)
+}
+
+func (p *plan) addLinks(names []string, as role, links map[string]link) {
+	for _, name := range names {
+		if l, ok := links[name]; ok {
+			p.add(l.index, qdisc{l.identity}, filter{l.identity, egress, as}, filter{l.identity, ingress, as})
+		}
 	}
 }
 
@@ -114,7 +119,7 @@ func (p *plan) addVRF(v VRF, table uint32, links map[string]link) {
 
 // ownAddresses picks the first routable address of each family.
 func ownAddresses(v VRF, table uint32) vrfEntry {
-	entry := vrfEntry{table: table}
+	entry := vrfEntry{table: table, name: v.Name}
 	for _, port := range slices.Backward(v.Ports) {
 		for _, a := range slices.Backward(port.Addresses) {
 			if a.Addr().Is4() {
@@ -128,7 +133,7 @@ func ownAddresses(v VRF, table uint32) vrfEntry {
 }
 
 func (p *plan) addPort(port Port, l link, table uint32) {
-	p.add(l.index, portEntry{index: l.index, table: table}, qdisc{l.identity}, filter{l.identity, ingress, false})
+	p.add(l.index, portEntry{index: l.index, table: table}, qdisc{l.identity}, filter{l.identity, ingress, customerRole})
 	for _, s := range portSettings {
 		p.add(l.index, sysctl{s[0] + l.name + s[1], s[2]})
 	}

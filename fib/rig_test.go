@@ -2,6 +2,7 @@ package fib
 
 import (
 	"bytes"
+	"io"
 	"io/fs"
 	"log/slog"
 	"maps"
@@ -56,6 +57,8 @@ type rig struct {
 	*testing.T
 	*FIB
 	store           memoryStore
+	capacity        Capacity
+	log             io.Writer
 	core, red, blue *tap
 
 	mu    sync.Mutex
@@ -74,7 +77,7 @@ func (s memoryStore) ReadFile(name string) ([]byte, error) {
 }
 
 func newRig(t *testing.T) *rig {
-	r := &rig{T: t, store: memoryStore{}, local: map[string][]netip.Prefix{}}
+	r := &rig{T: t, log: failOnWrite{t}, store: memoryStore{}, local: map[string][]netip.Prefix{}}
 	r.must(writeSysctl("ipv4/conf/all/rp_filter", "1"))
 	r.core, r.red, r.blue = r.newTap("core"), r.newTap("red"), r.newTap("blue")
 	r.ip("link set lo up", "address add 192.0.2.1/32 dev lo", "address add 2001:db8:ffff::1/128 dev lo",
@@ -104,8 +107,9 @@ func (r *rig) ip(commands ...string) (output string) {
 func (r *rig) open() {
 	r.Helper()
 	f, err := Open(Options{
-		Log:   slog.New(slog.NewTextHandler(failOnWrite{r.T}, nil)),
-		Store: r.store,
+		Log:      slog.New(slog.NewTextHandler(r.log, nil)),
+		Capacity: r.capacity,
+		Store:    r.store,
 		VRFChanged: func(vrf string, s VRFState) {
 			r.mu.Lock()
 			defer r.mu.Unlock()

@@ -65,22 +65,28 @@ func (r route) remove(*kernel) error {
 	return netlink.RouteDel(r.message())
 }
 
+func parseRoute(message []byte) (routeKey, *nl.RtMsg) {
+	h, attrs := nl.DeserializeRtMsg(message), attributes(message[unix.SizeofRtMsg:])
+	destination, ok := netip.AddrFromSlice(attrs[unix.RTA_DST])
+	if !ok && h.Family == unix.AF_INET {
+		destination = netip.IPv4Unspecified()
+	} else if !ok {
+		destination = netip.IPv6Unspecified()
+	}
+	return routeKey{
+		table:  uint32Of(attrs[unix.RTA_TABLE]),
+		prefix: netip.PrefixFrom(destination, int(h.Dst_len)),
+		metric: uint32Of(attrs[unix.RTA_PRIORITY]),
+	}, h
+}
+
 // dumpRoutes visits the routes of one table, or with table zero of all, until visit returns false.
 func dumpRoutes(table uint32, visit func(key routeKey, ours bool) bool) error {
 	more := true
 	for _, all := range []netip.Addr{netip.IPv4Unspecified(), netip.IPv6Unspecified()} {
 		err := dump(unix.RTM_GETROUTE, func(message []byte) bool {
-			h, attrs := nl.DeserializeRtMsg(message), attributes(message[unix.SizeofRtMsg:])
-			destination, ok := netip.AddrFromSlice(attrs[unix.RTA_DST])
-			if !ok {
-				destination = all
-			}
-			if h.Flags&unix.RTM_F_CLONED == 0 && more {
-				more = visit(routeKey{
-					table:  uint32Of(attrs[unix.RTA_TABLE]),
-					prefix: netip.PrefixFrom(destination, int(h.Dst_len)),
-					metric: uint32Of(attrs[unix.RTA_PRIORITY]),
-				}, h.Protocol == protocol)
+			if key, h := parseRoute(message); h.Flags&unix.RTM_F_CLONED == 0 && more {
+				more = visit(key, h.Protocol == protocol)
 			}
 			return more
 		}, &nl.RtMsg{RtMsg: unix.RtMsg{Family: uint8(familyOf(all))}}, nl.NewRtAttr(unix.RTA_TABLE, nl.Uint32Attr(table)))
@@ -128,10 +134,7 @@ func (r rule) message() *netlink.Rule {
 }
 
 func (r rule) add(*kernel) error {
-	if err := netlink.RuleAdd(r.message()); !errors.Is(err, unix.EEXIST) {
-		return err
-	}
-	return nil
+	return unlessThere(netlink.RuleAdd(r.message()))
 }
 
 func (r rule) remove(*kernel) error {

@@ -7,7 +7,7 @@ import (
 	"sync"
 )
 
-// Via is one way for a route to go. It has a PE, a Hop or a VRF.
+// Via is one way for a route to go. It has a PE, a Hop, a VRF or a Border.
 type Via struct {
 	// To a VRF on another PE, under that PE's VPN label.
 	PE     netip.Addr
@@ -16,8 +16,9 @@ type Via struct {
 	Offers Encapsulation // zero if the route names none
 	Spread netip.Prefix  // its tunnel address prefix, if it has one
 
-	Hop Hop    // to a customer's router, on a port of any VRF
-	VRF string // into another local VRF, to be looked up again
+	Hop    Hop    // to a customer's router, on a port of any VRF
+	VRF    string // into another local VRF, to be looked up again
+	Border string // over the VRF's attachment on this border link
 
 	Backup bool // only while no other is usable
 }
@@ -57,7 +58,7 @@ type routeTable struct {
 	routes map[string]map[netip.Prefix]*nexthop
 }
 
-func newRouteTable(tunnels *tunnelTable, links *linkTable, log *slog.Logger) (*routeTable, error) {
+func newRouteTable(tunnels *tunnelTable, attachments *attachmentTable, links *linkTable, log *slog.Logger) (*routeTable, error) {
 	socket, err := openBatch()
 	if err != nil {
 		return nil, err
@@ -66,7 +67,7 @@ func newRouteTable(tunnels *tunnelTable, links *linkTable, log *slog.Logger) (*r
 		log:          log,
 		wake:         make(chan struct{}, 1),
 		pending:      map[string]map[netip.Prefix][]Via{},
-		nexthopTable: newNexthopTable(socket, tunnels, links),
+		nexthopTable: newNexthopTable(socket, tunnels, attachments, links),
 		routes:       map[string]map[netip.Prefix]*nexthop{},
 	}, nil
 }
@@ -134,6 +135,22 @@ func (t *routeTable) revise() {
 		}
 	}
 	t.finish()
+}
+
+// restore writes again those of these routes that are ours, and returns how many were.
+func (t *routeTable) restore(lost []routeKey) (restored int) {
+	vrfs := map[uint32]string{}
+	for vrf, table := range t.tables {
+		vrfs[table] = vrf
+	}
+	for _, key := range lost {
+		if vrf, ok := vrfs[key.table]; ok && key.metric == metricBGP && t.routes[vrf][key.prefix] != nil {
+			t.write(key.table, key.prefix, t.routes[vrf][key.prefix])
+			restored++
+		}
+	}
+	t.finish()
+	return restored
 }
 
 // setTables moves the routes of each VRF whose table is new or gone.

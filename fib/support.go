@@ -17,7 +17,11 @@ func Supported() error {
 	if err := checkHost(); err != nil {
 		return err
 	}
-	d, err := openDatapath()
+	spec, err := datapathSpec(Capacity{Tunnels: 1, Peers: 1})
+	if err != nil {
+		return err
+	}
+	d, err := openDatapath(spec, nil)
 	if err != nil {
 		return err
 	}
@@ -35,7 +39,7 @@ func tryKernel(d *datapath) error {
 	if err := unix.Unshare(unix.CLONE_NEWNET); err != nil {
 		return fmt.Errorf("cannot make a network namespace (needs CAP_SYS_ADMIN and CONFIG_NET_NS): %w", err)
 	}
-	if _, err := createInside(d); err != nil {
+	if _, err := setUpInside(d); err != nil {
 		return err
 	}
 	for family, option := range map[int]string{

@@ -44,8 +44,7 @@ type tunnelTable struct {
 	mu    sync.RWMutex
 	byKey map[TunnelKey]*tunnel
 	byID  map[uint32]*tunnel
-	ids   numbers
-	full  bool // and logged as such
+	ids   *numbers
 }
 
 // A tunnel has an entry in the datapath while it has a VT or next hops.
@@ -55,8 +54,10 @@ type tunnel struct {
 	vt     *VT
 	direct *endpoint // the peer's own address, while there is a VT
 	second bool      // traffic is on the second label of the pair
-	past   Counters  // of the labels that it had before
-	uses   []use     // by next hops
+	legacy *VT       // what an earlier daemon had, which fills in for labels not yet given
+	given  VT
+	past   Counters // of the labels that it had before
+	uses   []use    // by next hops
 }
 
 func newTunnelTable(d *datapath, log *slog.Logger, labels *labelTable, endpoints *endpointTable) *tunnelTable {
@@ -67,7 +68,7 @@ func newTunnelTable(d *datapath, log *slog.Logger, labels *labelTable, endpoints
 		endpoints: endpoints,
 		byKey:     map[TunnelKey]*tunnel{},
 		byID:      map[uint32]*tunnel{},
-		ids:       numbers{next: 1, end: uint32(len(d.tunnels))},
+		ids:       newNumbers(1, len(d.tunnels)),
 	}
 }
 
@@ -79,16 +80,23 @@ func (f *FIB) SetVT(key TunnelKey, vt VT) {
 	defer t.mu.Unlock()
 	tun := t.find(key)
 	direct := t.endpoints.hold(endpointKey{pe: key.PE}, vt.Offers)
+	if tun.direct != nil {
+		t.endpoints.release(tun.direct, tun.given.Offers)
+	}
 	if tun.vt == nil {
 		tun.vt = new(VT)
 		e := &t.datapath.tunnels[tun.id]
 		drain(&e.Out, &tun.past.OutPackets, &tun.past.OutOctets)
 		drain(&e.In, &tun.past.InPackets, &tun.past.InOctets)
 		tun.past = Counters{}
-	} else {
-		t.endpoints.release(tun.direct, tun.vt.Offers)
 	}
-	tun.direct = direct
+	tun.direct, tun.given = direct, vt
+	if old := tun.legacy; old != nil && vt.LocalLabel == 0 {
+		vt.LocalLabel, vt.LocalPair = old.LocalLabel, old.LocalPair
+	}
+	if old := tun.legacy; old != nil && vt.RemoteLabel == 0 {
+		vt.RemoteLabel, vt.RemotePair = old.RemoteLabel, old.RemotePair
+	}
 	t.write(tun, vt)
 }
 
@@ -98,11 +106,20 @@ func (f *FIB) DeleteVT(key TunnelKey) {
 	t.mu.Lock()
 	defer t.mu.Unlock()
 	if tun := t.byKey[key]; tun != nil && tun.vt != nil {
-		t.endpoints.release(tun.direct, tun.vt.Offers)
-		t.write(tun, VT{})
-		tun.vt, tun.direct = nil, nil
-		t.tidy(tun)
+		t.deleteVT(tun)
 	}
+}
+
+func (t *tunnelTable) deleteVT(tun *tunnel) {
+	if tun.direct != nil {
+		t.endpoints.release(tun.direct, tun.given.Offers)
+	}
+	t.write(tun, VT{})
+	tun.vt, tun.direct, tun.given = nil, nil, VT{}
+	if tun.legacy != nil {
+		*tun.legacy = VT{}
+	}
+	t.tidy(tun)
 }
 
 // Alternate moves a VT's traffic to the second label of the peer's pair, or back to the first.
@@ -122,7 +139,7 @@ func (f *FIB) Counters(key TunnelKey) (c Counters, ok bool) {
 	t.mu.RLock()
 	defer t.mu.RUnlock()
 	tun := t.byKey[key]
-	if tun == nil || tun.vt == nil {
+	if tun == nil || tun.vt == nil || tun.id == 0 {
 		return c, false
 	}
 	c, e := tun.past, &t.datapath.tunnels[tun.id]
@@ -149,16 +166,15 @@ func (t *tunnelTable) write(tun *tunnel, vt VT) {
 	if old.LocalLabel != vt.LocalLabel || old.LocalPair != vt.LocalPair {
 		t.bind(old, binding{})
 		drain(&e.In, &tun.past.InPackets, &tun.past.InOctets)
-		b := binding{vrf: tun.key.VRF}
-		if tun.id != 0 {
-			b.bits = datapathLabelBitsLABEL_VT | datapathLabelBits(tun.id)
-		}
-		t.bind(vt, b)
+		t.bind(vt, binding{vrf: tun.key.VRF, bits: datapathLabelBitsLABEL_VT | datapathLabelBits(tun.id)})
 	}
 	if old.RemoteLabel != vt.RemoteLabel || old.RemotePair != vt.RemotePair {
 		atomic.StoreUint32((*uint32)(&e.Send), 0)
 		drain(&e.Out, &tun.past.OutPackets, &tun.past.OutOctets)
 		tun.second = false
+		if e.RemoteLabel = vt.RemoteLabel; vt.RemotePair {
+			e.RemoteLabel |= uint32(datapathTunnelBitsTUNNEL_SECOND)
+		}
 	}
 
 	var send datapathTunnelBits
@@ -196,19 +212,20 @@ func (t *tunnelTable) find(key TunnelKey) *tunnel {
 	}
 	tun = &tunnel{key: key, id: t.ids.take()}
 	t.byKey[key] = tun
-	if tun.id == 0 && !t.full {
-		t.log.Error("the datapath is full: traffic to further remote VRFs is not measured", "tunnels", len(t.byID))
-	}
-	if t.full = tun.id == 0; !t.full {
+	if tun.id != 0 {
 		t.byID[tun.id] = tun
-		t.datapath.tunnels[tun.id].Peer = addressOf(key.PE)
+		e := &t.datapath.tunnels[tun.id]
+		e.Peer, e.Rd, e.Vrf = addressOf(key.PE), key.RD, hashName(key.VRF)
+	} else if t.ids.usage("").Refused == 1 {
+		t.log.Error("the datapath has no room for more tunnels: traffic to further remote VRFs is not measured", "mend", "--max-tunnels")
 	}
 	return tun
 }
 
 // tidy removes the tunnel if nothing needs it.
 func (t *tunnelTable) tidy(tun *tunnel) {
-	if tun.vt == nil && len(tun.uses) == 0 {
+	if tun.vt == nil && len(tun.uses) == 0 && tun.legacy == nil {
+		t.datapath.tunnels[tun.id].Vrf = 0
 		delete(t.byKey, tun.key)
 		delete(t.byID, tun.id)
 		t.ids.give(tun.id)

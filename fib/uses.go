@@ -41,7 +41,7 @@ func (t *tunnelTable) takeTurn(key TunnelKey, turn uint32) (id uint32, e *endpoi
 	t.mu.RLock()
 	defer t.mu.RUnlock()
 	tun := t.byKey[key]
-	if tun == nil || tun.vt == nil {
+	if tun == nil || tun.direct == nil {
 		return 0, nil, 0
 	}
 	if n := uint32(len(tun.uses)); n > 0 {

@@ -1,11 +1,13 @@
 /*
- * The datapath: a tc program for each way that a packet can come, and two that touch it up.
+ * The datapath: a tc program for each way that a packet can come, and some that touch it up.
  *
  *   customer's port ── from_customer ─┐              ┌─▶ a customer's port
  *   core interface ─── from_core ─────┼─ forward.h ──┼─▶ a tunnel (encap.h), to_core
+ *   border link ────── from_border ───┤              ├─▶ a VLAN (border.h), to_border
  *   the host's stack ─ from_host ─────┘              └─▶ the host's stack (host.h)
  *   the daemon ─────── from_daemon ──── channel.h ─────▶ a tunnel
  */
+#include "border.h"
 #include "decap.h"
 
 /* bpf_fib_lookup serves only programs that declare a licence compatible with the GPL. */
@@ -77,10 +79,43 @@ int from_core(struct __sk_buff *skb)
 SEC("tc")
 int to_core(struct __sk_buff *skb)
 {
-	if (skb->mark != MARK_LABELED)
+	if (skb->mark != MARK_UNFINISHED)
 		return TC_ACT_UNSPEC;
 	skb->mark = 0;
 	return set_protocol(skb, ETH_P_MPLS_UC) ? TC_ACT_UNSPEC : drop(DROP_ENCAPSULATION_FAILED);
+}
+
+/* Ingress of a border link. What has no tag is the host's, unless a VRF is attached without one. */
+SEC("tc")
+int from_border(struct __sk_buff *skb)
+{
+	struct vlan vlan = { .ifindex = skb->ifindex, .tags = read_tags(skb) };
+	struct attachment *a = find_attachment(vlan);
+	struct packet p = {};
+
+	if (!vlan.tags && (!a || skb->pkt_type != PACKET_HOST || !is_ip(skb)))
+		return TC_ACT_UNSPEC;
+	if (!a)
+		return drop(DROP_UNKNOWN_VLAN);
+	if (!strip_tags(skb) || !is_ip(skb))
+		return drop(DROP_NOT_IP);
+	if (!parse_frame(skb, &p))
+		return drop(DROP_MALFORMED);
+	if (!vlan.tags && is_between_borders(skb, &p, a))
+		return TC_ACT_UNSPEC;
+	if (p.link_scope || skb->pkt_type != PACKET_HOST)
+		return drop(DROP_NOT_PERMITTED);
+	count_packet(&a->in, &p);
+	return forward(skb, &p, a->table, FROM_CORE, NULL);
+}
+
+/* Egress of a border link. */
+SEC("tc")
+int to_border(struct __sk_buff *skb)
+{
+	if (skb->mark != MARK_UNFINISHED || tag_frame(skb))
+		return TC_ACT_UNSPEC;
+	return drop(DROP_ENCAPSULATION_FAILED);
 }
 
 /* Egress of the internal link's inside, where the host's own packets can still be told. */

@@ -114,8 +114,9 @@ INLINE int decapsulate(struct __sk_buff *skb, struct tunneled *in)
 	if (b.bits & LABEL_VT) {
 		__u32 id = b.bits & LABEL_NUMBER;
 
+		/* Entry zero stands for all the tunnels that found no room. */
 		tunnel = bpf_map_lookup_elem(&tunnels, &id);
-		if (!tunnel || !(in->native || same_address(&tunnel->peer, &in->sender)))
+		if (!tunnel || !(in->native || !id || same_address(&tunnel->peer, &in->sender)))
 			return drop(DROP_WRONG_SENDER);
 		count = b.bits & LABEL_SECOND ? &tunnel->in[1] : &tunnel->in[0];
 	}

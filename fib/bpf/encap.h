@@ -133,5 +133,5 @@ INLINE int depart(struct __sk_buff *skb, const struct trip *t)
 		if (!store(skb, at + offsetof(struct udphdr, check), &sum, sizeof(sum)))
 			return drop(DROP_ENCAPSULATION_FAILED);
 	}
-	return transmit(skb, &t->next, t->encapsulation == ENCAP_MPLS ? MARK_LABELED : 0);
+	return transmit(skb, &t->next, t->encapsulation == ENCAP_MPLS ? MARK_UNFINISHED : 0);
 }

@@ -9,6 +9,7 @@ enum note_kind {
 	NOTE_TUNNEL,  /* fe80:0:<endpoint>:<tunnel>:<VPN label>, 32 bits each */
 	NOTE_VRF,     /* fe80:1:<table>::, in which to look again */
 	NOTE_NOWHERE, /* fe80:2:: */
+	NOTE_BORDER,  /* fe80:3:<attachment>:: */
 };
 
 EXPORT_TYPE(enum, note_kind);
@@ -59,6 +60,22 @@ INLINE int to_tunnel(struct __sk_buff *skb, const struct packet *p, const struct
 	if (count)
 		count_packet(count, p);
 	return depart(skb, &t);
+}
+
+INLINE int to_attachment(struct __sk_buff *skb, const struct packet *p, __u32 id)
+{
+	struct attachment *a = bpf_map_lookup_elem(&attachments, &id);
+	struct adjacency next;
+
+	if (!a || !(next.ifindex = a->vlan.ifindex))
+		return drop(DROP_NO_ROUTE);
+	next.gateway = a->neighbor;
+	/* The kernel takes IPv6 only to an IPv6 neighbor; to_border undoes the disguise. */
+	if (p->ipv6 && !is_ipv6(&next.gateway) && !set_protocol(skb, ETH_P_IP))
+		return drop(DROP_ENCAPSULATION_FAILED);
+	count_packet(&a->out, p);
+	skb->tc_index = id;
+	return transmit(skb, &next, MARK_UNFINISHED);
 }
 
 INLINE long look_up(struct __sk_buff *skb, const struct packet *p, __u32 table, struct adjacency *next)
@@ -124,6 +141,8 @@ INLINE int forward(struct __sk_buff *skb, struct packet *p, __u32 table, enum or
 	}
 	if (next.ifindex != inside_ifindex)
 		return transmit(skb, &next, 0);
+	if (note_kind(&next) == NOTE_BORDER)
+		return to_attachment(skb, p, bpf_ntohl(next.gateway.word[1]));
 	if (note_kind(&next) != NOTE_TUNNEL)
 		return drop(DROP_NO_ROUTE);
 	return to_tunnel(skb, p, &next.gateway, table, origin);

@@ -14,7 +14,7 @@
 #define TRACEROUTE_FIRST 33434
 #define TRACEROUTE_LAST  33534
 
-enum origin { FROM_PORT, FROM_CORE, FROM_HOST };
+enum origin { FROM_PORT, FROM_CORE /* or a border link */, FROM_HOST };
 
 INLINE int to_host(struct __sk_buff *skb, __u32 table, enum origin origin)
 {
@@ -161,7 +161,7 @@ INLINE int fragment(struct __sk_buff *skb, const struct packet *p, __u32 table, 
  */
 INLINE bool sign_error(struct __sk_buff *skb, const struct packet *p, __u32 table)
 {
-	struct own_addresses *own = bpf_map_lookup_elem(&vrfs, &table);
+	struct vrf *own = bpf_map_lookup_elem(&vrfs, &table);
 	int type = icmp_type(skb, p);
 	__s64 change;
 

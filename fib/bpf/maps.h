@@ -11,13 +11,15 @@
 #include "drops.h"
 
 #define MAX_LABELS      (1 << 20)
-#define MAX_TUNNELS     (1 << 17)
 #define MAX_ADJACENCIES (1 << 16)
+#define MAX_ATTACHMENTS (1 << 16)
 #define MAX_PORTS       (1 << 16)
-#define MAX_ENDPOINTS   (1 << 13)
 #define MAX_PREFIXES    256
 #define MAX_PATHS       8
 #define MAX_TRANSPORT   4
+
+/* The daemon chooses the size before it loads the programs. */
+#define CONFIGURED 1
 
 #define SHARED_ARRAY(name, entries, entry)         \
 	struct {                                   \
@@ -51,8 +53,9 @@ struct {
 	__type(value, __u32);
 } ports SEC(".maps");
 
-/* One address of a VRF in each family, zero if it has none, by the VRF's table. */
-struct own_addresses {
+/* A VRF, by its table. It has one of its addresses in each family, or zero. */
+struct vrf {
+	__u64 name; /* a hash, here and below: the next daemon reads these maps to learn what it has */
 	struct address ipv6;
 	__be32 ipv4;
 };
@@ -62,7 +65,7 @@ struct {
 	__uint(max_entries, MAX_PORTS);
 	__uint(map_flags, BPF_F_NO_PREALLOC);
 	__type(key, __u32);
-	__type(value, struct own_addresses);
+	__type(value, struct vrf);
 } vrfs SEC(".maps");
 
 /* Our tunnel address prefixes: the other destinations at which we accept tunnels. */
@@ -115,7 +118,10 @@ struct count {
 /* From one local VRF to one remote VRF and back. Each direction writes its own cache line. */
 struct tunnel {
 	enum tunnel_bits send;
-	__u32 unused_out[7];
+	__u32 remote_label; /* with TUNNEL_SECOND if it is the first of a pair */
+	__u64 vrf;          /* zero if the entry is free */
+	__u64 rd;
+	__u64 unused_out;
 	struct count out[2]; /* for each label of a pair */
 
 	struct address peer;
@@ -125,7 +131,7 @@ struct tunnel {
 	struct count in[2];
 };
 
-SHARED_ARRAY(tunnels, MAX_TUNNELS, struct tunnel);
+SHARED_ARRAY(tunnels, CONFIGURED, struct tunnel);
 
 enum encapsulation { ENCAP_NONE = 0, ENCAP_GRE = 1, ENCAP_UDP = 2, ENCAP_MPLS = 4 };
 
@@ -149,7 +155,36 @@ struct way {
 /* A peer, or one of its tunnel address prefixes. The daemon fills the idle way, then flips. */
 struct endpoint {
 	__u32 active;
+	__u32 held;
 	struct way way[2];
 };
 
-SHARED_ARRAY(endpoints, MAX_ENDPOINTS, struct endpoint);
+SHARED_ARRAY(endpoints, CONFIGURED, struct endpoint);
+
+/* A frame's VLANs: the outer in the high half, the inner or only one in the low; zero for none. */
+struct vlan {
+	__u32 ifindex;
+	__u32 tags;
+} __attribute__((aligned(8)));
+
+/* One VRF's share of a border link. */
+struct attachment {
+	struct vlan vlan; /* written as one; zero while it is not attached or its link is down */
+	struct address neighbor;
+	__u32 table;
+	__u32 unused;
+	__u64 vrf; /* zero if the entry is free */
+	__u64 link;
+	struct count out, in;
+};
+
+SHARED_ARRAY(attachments, MAX_ATTACHMENTS, struct attachment);
+
+/* The attachment of each VLAN. It is a hint: the attachment itself must agree. */
+struct {
+	__uint(type, BPF_MAP_TYPE_HASH);
+	__uint(max_entries, MAX_ATTACHMENTS);
+	__uint(map_flags, BPF_F_NO_PREALLOC);
+	__type(key, struct vlan);
+	__type(value, __u32);
+} vlans SEC(".maps");

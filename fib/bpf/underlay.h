@@ -8,8 +8,8 @@
 #define GRE_LENGTH    4
 #define LSE_LENGTH    4
 
-/* Marks a labeled packet for to_core. It is the guard table's number, which no VRF has. */
-#define MARK_LABELED 0x76747065
+/* Marks a packet for to_core or to_border. It is the guard table's number, which no VRF has. */
+#define MARK_UNFINISHED 0x76747065
 
 /* Where one packet goes, and what it gets in front. */
 struct trip {

@@ -1,0 +1,202 @@
+package fib
+
+import (
+	"io"
+	"maps"
+	"os/exec"
+	"slices"
+	"strings"
+	"testing"
+)
+
+func (r *rig) redReceives(labels ...uint32) {
+	r.Helper()
+	r.core.send(fromPeer(stack(0, 64, labels...), inbound[0].bytes()).frame())
+	r.red.expect("to red", inbound[0].withTTL(63).bytes())
+}
+
+func TestForwardingGoesOnThroughEveryStepOfARestart(t *testing.T) {
+	isolated(t, func(r *rig) {
+		r.start()
+		vt := VT{LocalLabel: localVT, RemoteLabel: remoteVT, LocalPair: true, RemotePair: true}
+		r.SetVT(redTunnel, vt)
+		r.SetLabel(300, "red", ce("red", "198.18.1.2"))
+		r.SetRoute("red", prefixes("10.1.0.0/16")[0], []Via{{PE: theirPE, RD: 8, Label: 9}})
+		r.SetVT(TunnelKey{"red", theirPE, 8}, VT{LocalLabel: 400})
+		r.flush()
+
+		steps := []func(){
+			r.Close,
+			r.open,
+			func() { r.must(r.Configure(twoCustomers())) },
+			func() {
+				vts, kept := r.Inherited()
+				if want := map[TunnelKey]VT{redTunnel: vt, {"red", theirPE, 8}: {LocalLabel: 400}}; !kept || !maps.Equal(vts, want) {
+					r.Errorf("inherited %+v, %t", vts, kept)
+				}
+			},
+			func() { r.SetLabel(redLabel, "red", Hop{}) },
+			func() { r.SetVT(redTunnel, VT{LocalLabel: localVT, LocalPair: true}) },
+			func() { r.redSite(Via{PE: theirPE, RD: 7, Label: remoteVPN}) },
+			func() { r.SetVT(redTunnel, vt) },
+			func() { r.redReceives(300) },
+			func() { r.Sweep() },
+		}
+		for _, step := range steps {
+			step()
+			r.redForwards()
+			r.redReceives(localVT+1, redLabel)
+		}
+		if got, _ := r.Counters(redTunnel); got.OutPackets != uint64(2*len(steps)) || got.InPackets != uint64(len(steps)) {
+			r.Errorf("counters after %d steps: %+v", len(steps), got)
+		}
+
+		for _, label := range []uint32{blueLabel, 300, 400} {
+			r.drops("a label that was not set again", "unknown-label", r.core, fromPeer(stack(0, 64, label), inbound[0].bytes()).frame())
+		}
+		r.drops("a route that was not", "no-route", r.red, outbound[0].towards("10.1.0.1").frame())
+		for _, resource := range r.Resources() {
+			if want := map[string]int{"tunnels": 1, "peers": 1}[resource.Name]; resource.Used != want {
+				r.Errorf("%+v, want %d used", resource, want)
+			}
+		}
+		if nexthops := r.ip("nexthop"); strings.Count(nexthops, "\n") != 1 {
+			r.Errorf("next hops:\n%s", nexthops)
+		}
+	})
+}
+
+func TestAnAttachmentOutlivesARestart(t *testing.T) {
+	isolated(t, func(r *rig) {
+		border := r.newBorder()
+		r.start()
+		r.must(r.Configure(withBorder()))
+		r.redSite(Via{Border: "border"})
+		to := Attachment{Neighbor: borderNeighbor, VLAN: 100}
+		r.SetAttachment(redBorder, to)
+		for _, step := range []func(){
+			r.Close,
+			func() { r.open(); r.must(r.Configure(withBorder())) },
+			func() { r.SetAttachment(redBorder, to); r.redSite(Via{Border: "border"}) },
+			func() { r.Sweep() },
+			func() { r.Close(); r.open(); r.must(r.Configure(withBorder())) },
+		} {
+			step()
+			r.crossesBorder(border, 100)
+		}
+		r.Sweep()
+		r.drops("not set again", "unknown-vlan", border, tagged(inbound[0].frame(), 100))
+	})
+}
+
+func TestANewVRFInheritsNothingWithAnOldTable(t *testing.T) {
+	isolated(t, func(r *rig) {
+		r.start()
+		table, _ := r.Table("red")
+		r.Close()
+		r.open()
+		c := twoCustomers()
+		c.VRFs[0].Name, c.VRFs[0].Table = "green", table
+		r.must(r.Configure(c))
+		r.drops("red's route", "no-route", r.red, outbound[0].frame())
+		for _, label := range []uint32{redLabel, localVT} {
+			r.drops("red's label", "unknown-label", r.core, fromPeer(stack(0, 64, label), inbound[0].bytes()).frame())
+		}
+		r.core.send(fromPeer(stack(0, 64, blueLabel), inbound[0].bytes()).frame())
+		r.blue.expect("blue goes on", inbound[0].withTTL(63).bytes())
+	})
+}
+
+func TestARestartThatCannotKeepForwardingKeepsNothing(t *testing.T) {
+	isolated(t, func(r *rig) {
+		r.start()
+		r.log = io.Discard
+		moved := twoCustomers()
+		moved.VRFs[1].Table = 77
+		for _, restart := range []func(){
+			func() { r.open(); r.must(r.Configure(moved)) },
+			func() { r.capacity.Tunnels = 5; r.open(); r.must(r.Configure(moved)) },
+		} {
+			r.Close()
+			restart()
+			if vts, kept := r.Inherited(); kept || len(vts) > 0 {
+				r.Errorf("inherited %v, %t", vts, kept)
+			}
+			r.drops("the old label", "unknown-label", r.core, fromPeer(stack(0, 64, localVT), inbound[0].bytes()).frame())
+			r.drops("the old route", "no-route", r.red, outbound[0].frame())
+			r.red.next()
+			r.SetVT(redTunnel, VT{LocalLabel: localVT, RemoteLabel: remoteVT})
+			r.redSite(Via{PE: theirPE, RD: 7, Label: remoteVPN})
+			r.redForwards()
+		}
+	})
+}
+
+func TestAFullDatapathSaysSoAndStillForwards(t *testing.T) {
+	isolated(t, func(r *rig) {
+		r.log, r.capacity = io.Discard, Capacity{Tunnels: 1}
+		r.start()
+		second := TunnelKey{"red", theirPE, 8}
+		r.SetVT(second, VT{LocalLabel: 400, RemoteLabel: 401})
+		r.SetRoute("red", prefixes("10.1.0.0/16")[0], []Via{{PE: theirPE, RD: 8, Label: 9}})
+		r.flush()
+		if got := r.Resources()[0]; got != (Resource{"tunnels", 1, 1, 1}) {
+			r.Errorf("%+v", got)
+		}
+		p := outbound[0].towards("10.1.0.1")
+		r.red.send(p.frame())
+		r.core.expect("on the VPN label", toPeer(0xb8, stack(5, 63, 9), p.withTTL(63).bytes()).bytes())
+		r.redReceives(400, redLabel)
+
+		r.DeleteVT(second)
+		r.DeleteRoute("red", prefixes("10.1.0.0/16")[0])
+		r.flush()
+		if got := r.Resources()[0]; got.Refused != 0 {
+			r.Errorf("%+v", got)
+		}
+	})
+}
+
+func TestWhatOthersRemoveIsPutBack(t *testing.T) {
+	isolated(t, func(r *rig) {
+		r.log = io.Discard
+		r.start()
+		r.SetRoute("red", prefixes("10.1.0.0/16")[0], []Via{{Hop: ce("red", "198.18.1.2")}})
+		r.flush()
+		ours := func() string {
+			filters, _ := exec.Command("sh", "-c", "for d in red core vtpe1; do tc filter show dev $d ingress; done").Output()
+			return r.ip("route show table 10000", "-6 route show table 10000", "rule", "-6 rule", "-br address show dev red") + string(filters)
+		}
+		want := ours()
+		for _, damage := range []string{
+			"ip route delete 198.18.2.0/24 table 10000",
+			"ip route flush table 10000 metric 10; ip -6 route delete default table 10000",
+			"ip route replace blackhole 198.18.2.0/24 table 10000 metric 20",
+			"ip nexthop flush protocol 244",
+			"ip rule delete table 10000; ip -6 rule delete table 10000",
+			"ip address delete 198.18.1.1/24 dev red",
+			"tc filter delete dev core ingress",
+			"tc qdisc delete dev red clsact",
+			"tc qdisc delete dev vtpe1 clsact",
+			"ip link set vtpe0 down",
+			"ip link delete vtpe0",
+		} {
+			if out, err := exec.Command("sh", "-ec", damage).CombinedOutput(); err != nil {
+				r.Fatalf("%s: %v: %s", damage, err, out)
+			}
+			r.eventually("it is undone: "+damage, func() bool { return sameLines(ours(), want) })
+			r.flush()
+		}
+		r.redForwards()
+
+		// With no daemon listening, as when events are lost.
+		r.watcher.close()
+		r.ip("route delete 198.18.2.0/24 table 10000", "route delete default table 10000", "rule delete table 10000")
+		r.watcher.record(nil, true)
+		r.eventually("all is written again", func() bool { return sameLines(ours(), want) })
+	})
+}
+
+func sameLines(a, b string) bool {
+	return slices.Equal(slices.Sorted(strings.Lines(a)), slices.Sorted(strings.Lines(b)))
+}

@@ -1,0 +1,48 @@
+package fib
+
+import (
+	"maps"
+	"slices"
+)
+
+// doubt says that these links may have been down: the kernel then removes their next hops, and
+// the routes and groups that have no other.
+func (t *nexthopTable) doubt(links []int) {
+	for _, l := range links {
+		t.doubted[l] = true
+	}
+}
+
+func (t *nexthopTable) retable(tables map[string]uint32) {
+	t.retabled = t.retabled || !maps.Equal(t.tables, tables)
+	t.tables = tables
+}
+
+// reviseNexthops returns those whose routes must be written again.
+func (t *nexthopTable) reviseNexthops() map[*nexthop]bool {
+	changes := t.tunnels.endpoints.changes.Load() + t.attachments.changes.Load()
+	if changes == t.changes && len(t.doubted)+len(t.deleted) == 0 && !t.retabled {
+		return nil
+	}
+	rewrite, lost := map[*nexthop]bool{}, map[*nexthop]bool{}
+	for _, n := range t.singles {
+		mtu, gone := n.mtu, t.doubted[n.written.link] || t.deleted[n.id]
+		if t.writeSingle(n, gone); gone {
+			lost[n] = true
+		}
+		if gone || n.mtu != mtu {
+			rewrite[n] = true
+		}
+	}
+	isLost := func(n *nexthop) bool { return lost[n] }
+	for _, n := range t.groups {
+		mtu, gone := n.mtu, t.deleted[n.id] || slices.ContainsFunc(n.primary, isLost) || slices.ContainsFunc(n.backup, isLost)
+		if t.writeGroup(n, gone); gone || n.mtu != mtu {
+			rewrite[n] = true
+		}
+	}
+	t.changes, t.retabled = changes, false
+	clear(t.doubted)
+	clear(t.deleted)
+	return rewrite
+}
