@@ -55,6 +55,18 @@ func BenchmarkReplace1000VRFs(b *testing.B) {
 	}
 }
 
+func BenchmarkReplace100000StaticRoutes(b *testing.B) {
+	g, routes := newTarget(b), make([]string, 100_000)
+	g.start()
+	for i := range routes {
+		routes[i] = fmt.Sprintf(`{"prefix": "10.%d.%d.%d/32", "next-hops": {"next-hop": [{"index": "a", "config": {"next-hop": "DROP"}}]}}`, byte(i), byte(i>>8), i>>16)
+	}
+	req := replace(statics, "["+strings.Join(routes, ",")+"]")
+	for b.Loop() {
+		g.set(req)
+	}
+}
+
 // skipDecoding leaves most of the machine to the server.
 type skipDecoding struct{ encoding.CodecV2 }
 

@@ -175,6 +175,20 @@ func TestASourceWinsOverTheMirror(t *testing.T) {
 	})
 }
 
+func TestASourceOnAContainerWithALeafList(t *testing.T) {
+	bubble(t, func(g *target) {
+		const at = "/transport/state/core-interfaces"
+		for want, value := range map[string]any{"[a b]": []string{"a", "b"}, "[core0 core1]": []string{"not a name"}} {
+			g.options.Sources = []Source{{Path: "/transport/state", Read: func(_ []string, emit func([]string, []Leaf)) {
+				emit(nil, []Leaf{{"core-interfaces", value}, {"drops/too-big", uint64(3)}})
+			}}}
+			g.start()
+			g.has(leaves{at: want, "/transport/state/drops/too-big": "3"})
+		}
+		g.logged("level=ERROR", "leaf=core-interfaces")
+	})
+}
+
 func TestStateIsHeldAgainstTheSchema(t *testing.T) {
 	bubble(t, func(g *target) {
 		bad := []Leaf{{"state/up", "yes"}, {"state/oper-status", "SIDEWAYS"}, {"state/local-label", uint64(1 << 20)},

@@ -34,7 +34,9 @@ func TestRequestsPastALimitAreRefused(t *testing.T) {
 	g.refused(err, codes.ResourceExhausted, "larger than max")
 
 	g.refused(g.trySet(update("/", strings.Repeat("[", 1000))), codes.InvalidArgument, "nested more than 64 deep")
-	g.refused(g.trySet(remove(strings.Repeat("/...", 65))), codes.InvalidArgument, "64 elements")
+	g.refused(g.trySet(remove(strings.Repeat("/*", 65))), codes.InvalidArgument, "64 elements")
+	g.refused(g.trySet(remove(strings.Repeat("/...", 4))), codes.InvalidArgument, "3 times")
+	g.refused(g.trySet(&gpb.SetRequest{Delete: slices.Repeat(paths("/*"), maxPaths+1)}), codes.ResourceExhausted, "2048 deletes")
 	g.refused(g.trySet(&gpb.SetRequest{Delete: slices.Repeat(paths("/"), maxOperations+1)}), codes.ResourceExhausted, "operations")
 	_, err = g.client.Get(g.ctx, &gpb.GetRequest{Path: slices.Repeat(paths("/"), maxPaths+1)})
 	g.refused(err, codes.ResourceExhausted, "2049 paths")
@@ -74,5 +76,21 @@ func TestSubscribersAreLimited(t *testing.T) {
 		time.Sleep(moment)
 		g.subscribe(subscribeTo(redStatus, onChange, "")).synced()
 		g.equal(strings.Count(g.log.String(), "subscription refused"), 1)
+	})
+}
+
+func TestWhatSubscriptionsRememberIsLimited(t *testing.T) {
+	bubble(t, func(g *target) {
+		g.server.remembered.Store(maxRemembered - 2)
+		f := g.subscribe(subscribeTo(tunnelPath, onChange, ""))
+		f.synced()
+		for _, state := range [][]Leaf{tunnelLeaves("UP", 0), nil, tunnelLeaves("UP", 0)} {
+			g.tunnel("blue", "1:1", state...)
+			g.check(f.end())
+		}
+		g.subscribe(subscribeTo(tunnelPath, "mode: SAMPLE", "")).synced()
+		g.tunnel("blue", "1:2", tunnelLeaves("UP", 0)...)
+		g.refused(f.end(), codes.ResourceExhausted, "use SAMPLE")
+		g.equal(g.server.remembered.Load(), int64(maxRemembered-2))
 	})
 }

@@ -114,8 +114,9 @@ func TestFilesAsPeopleSaveThem(t *testing.T) {
 
 func TestGetOutputForSeveralPathsLoads(t *testing.T) {
 	got := load(t, `[{"updates": [{"Path": "interfaces/interface[name=a]/config", "values": {"interfaces/interface/config": {"enabled": false}}}]},
-		{"updates": [{"Path": "system/code-points/config/vt-safi", "values": {"system/code-points/config/vt-safi": 245}}]}]`)
-	want := load(t, "{interfaces: {interface: {name: a, config: {enabled: no}}}, system: {code-points: {config: {vt-safi: 245}}}}")
+		{"updates": [{"Path": "system/code-points/config/vt-safi", "values": {"system/code-points/config/vt-safi": 245}},
+			{"Path": "transport/config/core-interfaces", "values": {"transport/config/core-interfaces": {"element": [{"Value": {"StringVal": "b"}}]}}}]}]`)
+	want := load(t, "{interfaces: {interface: {name: a, config: {enabled: no}}}, system: {code-points: {config: {vt-safi: 245}}}, transport: {config: {core-interfaces: [b]}}}")
 	if got != want {
 		t.Errorf("got %s, want %s", got, want)
 	}
@@ -139,7 +140,7 @@ func TestAFileErrorHasLinePathAndCause(t *testing.T) {
 		{edit("name: blue", "name: red"), "line 60: " + red + ": two entries have this key"},
 		{edit("    - name: eth2", "                  - {ip: \"2001:DB8:0::1\"}"), "line 13: " + eth1IPv6 + "[ip=2001:db8::1]: two entries have this key"},
 		{edit(`"64500:2"`, `"64500:1"`), "line 61: " + blue + "/config/route-distinguisher: 64500:1 is also used by " + red},
-		{edit("{peer-as: 64500}", "{}"), "line 28: " + neighbor + "/config/peer-as: missing"},
+		{edit("{type: DEFAULT_INSTANCE}", "{}"), "line 17: /network-instances/network-instance[name=default]/config/type: missing"},
 		{edit("interface: eth1,", "interface: eth3,"), "line 41: " + red + "/interfaces/interface[id=eth1]/config/interface: refers to /interfaces/interface[name=eth3]"},
 		{edit("description: Café", "description:"), "line 38: " + red + "/config/description: got nothing"},
 		{edit("interval-ms: 100", "interval-ms: 0100"), "line 59: " + redPM + `/interval-ms: "0100": a leading zero`},

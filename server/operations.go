@@ -46,12 +46,19 @@ func stepsOf(req *gpb.SetRequest) (steps []step, err error) {
 		s, err := unionStep(req)
 		return []step{s}, err
 	}
+	wildcards := 0
 	for _, path := range req.GetDelete() {
 		matches, err := expand(req.GetPrefix(), path, codes.NotFound)
 		if err != nil {
 			return nil, err
 		}
-		switch m := matches[0]; {
+		m := matches[0]
+		if schema.HasWildcard(slices.Concat(req.GetPrefix().GetElem(), path.GetElem())) || slices.Contains(m.Keys, "") {
+			wildcards++
+		}
+		switch {
+		case wildcards > maxPaths:
+			return nil, status.Errorf(codes.ResourceExhausted, "more than %d deletes have wildcards", maxPaths)
 		case !slices.ContainsFunc(matches, func(m schema.Match) bool { return !m.Node.State }):
 			return nil, invalid("%s: this is state, which cannot be deleted", m)
 		case len(matches) == 1 && m.Node.IsKey():

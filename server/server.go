@@ -7,6 +7,7 @@ import (
 	"fmt"
 	"log/slog"
 	"net"
+	"sync/atomic"
 	"time"
 
 	"golang.org/x/time/rate"
@@ -59,6 +60,7 @@ type Server struct {
 	changes *Changes
 
 	gets, subscribers chan struct{} // semaphores
+	remembered        atomic.Int64  // records in all subscriptions
 }
 
 // New checks the stored configuration or the file, listens, and applies the

@@ -34,7 +34,7 @@ func (s *Server) subscribe(_ any, stream grpc.ServerStream) error {
 func (s *subscriber) serve() error {
 	select {
 	case s.subscribers <- struct{}{}:
-		defer func() { <-s.subscribers }()
+		defer s.release()
 	default:
 		return status.Errorf(codes.ResourceExhausted, "%d Subscribe RPCs are open, which is the limit", maxSubscribers)
 	}
@@ -55,6 +55,13 @@ func (s *subscriber) serve() error {
 	default:
 		return invalid("unknown subscription mode %d", mode)
 	}
+}
+
+func (s *subscriber) release() {
+	for _, sub := range s.subscriptions {
+		s.remembered.Add(-sub.size)
+	}
+	<-s.subscribers
 }
 
 func (s *subscriber) parse(req *gpb.SubscribeRequest) error {

@@ -6,6 +6,8 @@ import (
 	"time"
 
 	gpb "github.com/openconfig/gnmi/proto/gnmi"
+	"google.golang.org/grpc/codes"
+	"google.golang.org/grpc/status"
 
 	"vtpe/server/internal/schema"
 )
@@ -17,6 +19,7 @@ type subscription struct {
 	timing
 
 	sent  map[*schema.Node]map[string]*sentRecord // by owner and joined keys; nil if nothing is ever compared
+	size  int64                                   // of sent, in records
 	scans uint64
 }
 
@@ -50,7 +53,12 @@ func (s *subscriber) scan(sub *subscription, sc scope, how sending, duplicates u
 	}
 	sub.scans++
 	err := s.read(s.config.Root, sub.selection, sc, func(r record) error {
+		known := sub.size
 		gone := sub.compare(r, how)
+		if sub.size > known && s.remembered.Add(1) > maxRemembered {
+			return status.Errorf(codes.ResourceExhausted,
+				"subscriptions to changes already follow %d entries; narrow the path, or use SAMPLE", maxRemembered)
+		}
 		if how == sendNothing {
 			return nil
 		}
@@ -59,7 +67,10 @@ func (s *subscriber) scan(sub *subscription, sc scope, how sending, duplicates u
 	if err != nil {
 		return err
 	}
-	return sub.sweep(sc, s.send)
+	return sub.sweep(sc, func(n *gpb.Notification) error {
+		s.remembered.Add(-1)
+		return s.send(n)
+	})
 }
 
 // compare remembers a record and returns the leaves that it has lost. For
@@ -76,6 +87,7 @@ func (sub *subscription) compare(r record, how sending) (gone []*schema.Node) {
 	if sent == nil {
 		sent = &sentRecord{digests: make([]uint64, len(r.values))}
 		sub.sent[r.owner][id] = sent
+		sub.size++
 	}
 	sent.seen = sub.scans
 	for slot, v := range r.values {
@@ -125,6 +137,7 @@ func (sub *subscription) sweep(sc scope, send func(*gpb.Notification) error) err
 				continue
 			}
 			delete(records, id)
+			sub.size--
 			if err := send(sub.deletion(owner, splitKeys(id), sent)); err != nil {
 				return err
 			}

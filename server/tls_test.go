@@ -68,6 +68,13 @@ func TestTheFirstCertificateIsKeptAndThereIsNoFallback(t *testing.T) {
 		t.Errorf("the key: %v, %v", info, err)
 	}
 
+	pair, err := tls.LoadX509KeyPair(g.path+"/gnmi.crt", g.path+"/gnmi.key")
+	g.check(err)
+	g.equal(pair.Leaf.IsCA, true) // or gnmic refuses it for --tls-ca
+	if _, err := g.issue("other", &certificate{Certificate: pair}).Leaf.Verify(x509.VerifyOptions{Roots: first.RootCAs}); err == nil {
+		t.Error("to trust the certificate is to trust what its key signs")
+	}
+
 	g.dialWith(insecure.NewCredentials())
 	g.refused(g.ping(), codes.Unavailable)
 	first.MinVersion, first.MaxVersion = tls.VersionTLS10, tls.VersionTLS11

@@ -44,6 +44,9 @@ func makeCertificate(dir *statedir.Dir, listen net.IP) error {
 		NotAfter:    time.Now().AddDate(10, 0, 0),
 		KeyUsage:    x509.KeyUsageDigitalSignature,
 		ExtKeyUsage: []x509.ExtKeyUsage{x509.ExtKeyUsageServerAuth},
+		// gnmic takes nothing else for --tls-ca. Without KeyUsageCertSign it
+		// still vouches for itself alone.
+		IsCA: true, BasicConstraintsValid: true,
 	}
 	if host, err := os.Hostname(); err == nil && isASCII(host) {
 		template.DNSNames = append(template.DNSNames, host)

@@ -9,8 +9,10 @@ import (
 	gpb "github.com/openconfig/gnmi/proto/gnmi"
 )
 
-// MaxPathElements bounds a path. The schema is less than a third as deep.
-const MaxPathElements = 64
+const (
+	maxPathElements = 64 // the schema is less than a third as deep
+	maxEllipses     = 3  // each multiplies the work by the depth of the schema
+)
 
 // Match is a node that a path names.
 type Match struct {
@@ -23,38 +25,54 @@ type UnknownError struct{ error }
 
 // Expand returns the nodes that a path names, after the wildcards * and ... in
 // the place of names. Keys that are left out or * stay open.
-func Expand(elems []*gpb.PathElem) ([]Match, error) {
-	if len(elems) > MaxPathElements {
-		return nil, fmt.Errorf("a path may have %d elements, not %d", MaxPathElements, len(elems))
+func Expand(elems []*gpb.PathElem) (_ []Match, err error) {
+	if len(elems) > maxPathElements {
+		return nil, fmt.Errorf("a path may have %d elements, not %d", maxPathElements, len(elems))
 	}
-	matches := []Match{{Node: Root()}}
+	matches, ellipses := []Match{{Node: Root()}}, 0
 	for _, elem := range elems {
+		if elem.GetName() == "..." {
+			ellipses++
+		}
 		switch {
+		case ellipses > maxEllipses:
+			return nil, fmt.Errorf("a path may have the wildcard ... %d times at most", maxEllipses)
 		case elem.GetName() == "":
 			return nil, errors.New("a path element has no name")
 		case isWildcard(elem) && len(elem.GetKey()) > 0:
 			return nil, fmt.Errorf("the wildcard %s takes no keys", elem.GetName())
 		}
-		var next []Match
-		var firstErr error
-		seen := map[string]bool{}
-		for _, m := range matches {
-			found, err := m.step(elem)
-			if firstErr == nil || errors.As(firstErr, new(UnknownError)) && err != nil && !errors.As(err, new(UnknownError)) {
-				firstErr = err
-			}
-			for _, f := range found {
-				if id := fmt.Sprintf("%d%q", f.Node.ID, f.Keys); !seen[id] {
-					seen[id], next = true, append(next, f)
-				}
-			}
+		if matches, err = stepAll(matches, elem); err != nil {
+			return nil, err
 		}
-		if len(next) == 0 {
-			return nil, firstErr
-		}
-		matches = next
 	}
 	return matches, nil
+}
+
+// stepAll follows one element from each match, and fails only if all do.
+func stepAll(matches []Match, elem *gpb.PathElem) (next []Match, cause error) {
+	if len(matches) == 1 {
+		return matches[0].step(elem)
+	}
+	seen := map[string]bool{}
+	for _, m := range matches {
+		if cause != nil && !isWildcard(elem) && m.Node.Child(elem.GetName()) == nil {
+			continue // a bad key would say more than that yet another node lacks the name
+		}
+		found, err := m.step(elem)
+		if err != nil {
+			cause = err
+		}
+		for _, f := range found {
+			if id := fmt.Sprintf("%d%q", f.Node.ID, f.Keys); !seen[id] {
+				seen[id], next = true, append(next, f)
+			}
+		}
+	}
+	if len(next) > 0 {
+		return next, nil
+	}
+	return nil, cause
 }
 
 // Resolve returns the one node that a path without wildcards names. The path

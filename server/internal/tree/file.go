@@ -55,12 +55,27 @@ func readGetOutput(v *document.Value) (*Node, error) {
 			if path == nil || values == nil || len(values.Items) != 1 {
 				return nil, fmt.Errorf("line %d: want a Path and one value, as gnmic get prints them", update.Line)
 			}
-			if err := add(path.Text, values.Items[0]); err != nil {
+			if err := add(path.Text, unwrapLeafList(values.Items[0])); err != nil {
 				return nil, err
 			}
 		}
 	}
 	return root, nil
+}
+
+// unwrapLeafList undoes how gnmic prints a leaf-list that came as PROTO:
+// {"element": [{"Value": {"StringVal": "a"}}]}.
+func unwrapLeafList(v *document.Value) *document.Value {
+	elements := v.Member("element")
+	if elements == nil {
+		return v
+	}
+	for i, element := range elements.Items {
+		if value := element.Member("Value"); value != nil && len(value.Items) == 1 {
+			elements.Items[i] = value.Items[0]
+		}
+	}
+	return elements
 }
 
 // parsePath resolves a gNMI string path without wildcards.
