@@ -56,6 +56,7 @@ func TestGzipAndReflection(t *testing.T) {
 
 func TestGet(t *testing.T) {
 	const ietf, proto = "encoding: JSON_IETF ", "encoding: PROTO "
+	const ip, both = eth1IPv6 + "[ip=2001:db8::1]", `{"ip":"2001:db8::1","prefix-length":64}`
 	for name, c := range map[string]struct {
 		path, fields string
 		want         leaves
@@ -73,10 +74,10 @@ func TestGet(t *testing.T) {
 		"a default in use":     {blue + "/vt/pm/config/interval-ms", "", leaves{blue + "/vt/pm/config/interval-ms": "1000"}},
 		"its mirror in state":  {blue + "/vt/pm/state/interval-ms", "", leaves{blue + "/vt/pm/state/interval-ms": "1000"}},
 		"only operational":     {red + "/state", "type: OPERATIONAL", leaves{red + "/state": `{"vpn-label":16}`}},
-		"only state":           {"/system", "type: STATE", leaves{"/system": `{"code-points":{"state":{"vt-safi":244}}}`}},
-		"only config":          {"/system", "type: CONFIG", leaves{"/system": `{"code-points":{"config":{"vt-safi":244}}}`}},
-		"all, unless told":     {"/system", "", leaves{"/system": `{"code-points":{"config":{"vt-safi":244},"state":{"vt-safi":244}}}`}},
-		"only the given model": {"/", `type: CONFIG use_models {name: "vtpe-system"}`, leaves{"/": `{"system":{"code-points":{"config":{"vt-safi":244}}}}`}},
+		"only state":           {ip, "type: STATE", leaves{ip: `{"ip":"2001:db8::1","state":` + both + `}`}},
+		"only config":          {ip, "type: CONFIG", leaves{ip: `{"ip":"2001:db8::1","config":` + both + `}`}},
+		"all, unless told":     {ip, "", leaves{ip: `{"ip":"2001:db8::1","config":` + both + `,"state":` + both + `}`}},
+		"only the given model": {"/.../config/enabled", `use_models {name: "vtpe-interfaces"}`, leaves{eth1 + "/config/enabled": "true", "/interfaces/interface[name=eth2]/config/enabled": "true"}},
 		"depth 1":              {red, "extension {depth {level: 1}}", leaves{red: `{"name":"red"}`}},
 		"depth 2": {redTunnel, "extension {depth {level: 2}}", leaves{
 			redTunnel: `{"remote-pe":"192.0.2.2","remote-rd":"64500:1","state":{"oper-status":"UP"}}`}},

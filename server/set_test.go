@@ -145,7 +145,7 @@ func TestSetRefusesAndChangesNothing(t *testing.T) {
 			{remove(redTunnel), bad, "this is state"},
 
 			{update(green+"/config/description", `"a"`), bad, green + "/config/type: missing"},
-			{remove(speaker + "/global"), bad, "/global/config/as: missing"},
+			{remove(eth1IPv6 + "/config"), bad, "/config/prefix-length: missing"},
 			{update(blue+"/config/route-distinguisher", `"64500:1"`), bad, blue + "/config/route-distinguisher: 64500:1 is also used by " + red},
 			{update(red+"/config/table-id", "9", blue+"/config/table-id", "9"), bad, "9 is also used by"},
 			{update(blue+"/interfaces/interface[id=a]/config/interface", `"eth9"`), bad, "refers to /interfaces/interface[name=eth9]"},

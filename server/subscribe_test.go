@@ -43,8 +43,8 @@ func TestANotificationIsOneEntryWithScalarLeaves(t *testing.T) {
 
 func TestSubscribeIsNarrowedByModelAndDepth(t *testing.T) {
 	bubble(t, func(g *target) {
-		f := g.subscribe(subscribeTo("/", "", `mode: ONCE use_models {name: "vtpe-system"}`))
-		g.equal(f.synced(), leaves{"/system/code-points/config/vt-safi": "244", "/system/code-points/state/vt-safi": "244"})
+		f := g.subscribe(subscribeTo("/.../config/enabled", "", `mode: ONCE use_models {name: "vtpe-interfaces"}`))
+		g.equal(f.synced(), leaves{eth1 + "/config/enabled": "true", "/interfaces/interface[name=eth2]/config/enabled": "true"})
 		f = g.subscribe(with(subscribeTo(redState, "", "mode: ONCE"), "extension {depth {level: 1}}"))
 		g.equal(f.synced(), leaves{redStatus: "UP"})
 	})
