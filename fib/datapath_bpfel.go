@@ -133,6 +133,7 @@ const (
 	datapathNoteKindNOTE_VRF     datapathNoteKind = 1
 	datapathNoteKindNOTE_NOWHERE datapathNoteKind = 2
 	datapathNoteKindNOTE_BORDER  datapathNoteKind = 3
+	datapathNoteKindNOTE_EXIT    datapathNoteKind = 4
 )
 
 type datapathPath struct {

@@ -32,6 +32,11 @@ func TestLabelStacksOfEachMode(t *testing.T) {
 			r.Errorf("counters: %+v", got)
 		}
 
+		r.SetVT(redTunnel, VT{LocalLabel: localVT, RemoteLabel: remoteVT, Replace: true})
+		r.redSite(Via{PE: theirPE, RD: 7, Label: remoteVPN, KeepLabel: true})
+		r.red.send(outbound[0].frame())
+		r.core.expect("a label that names the exit", toPeer(0xb8, stack(5, 63, remoteVT, remoteVPN), outbound[0].withTTL(63).bytes()).bytes())
+
 		r.DeleteVT(redTunnel)
 		r.red.send(outbound[0].frame())
 		r.core.expect("no VT", toPeer(0xb8, stack(5, 63, remoteVPN), outbound[0].withTTL(63).bytes()).bytes())

@@ -167,7 +167,11 @@ func (t *nexthopTable) writeSingle(n *nexthop, always bool) {
 	to := t.note(false, datapathNoteKindNOTE_NOWHERE)
 	if e := n.endpoint; e != nil {
 		r := e.reach.Load()
-		to = t.note(r.usable(), datapathNoteKindNOTE_TUNNEL, e.id, n.tunnel, n.key.Label)
+		kind := datapathNoteKindNOTE_TUNNEL
+		if n.key.KeepLabel {
+			kind = datapathNoteKindNOTE_EXIT
+		}
+		to = t.note(r.usable(), kind, e.id, n.tunnel, n.key.Label)
 		n.mtu = cmp.Or(r.mtu, n.mtu) // its routes are about to go, and need not be written first
 	} else if a := n.attachment; a != nil {
 		mtu := int(a.mtu.Load())

@@ -10,11 +10,12 @@ import (
 // Via is one way for a route to go. It has a PE, a Hop, a VRF or a Border.
 type Via struct {
 	// To a VRF on another PE, under that PE's VPN label.
-	PE     netip.Addr
-	RD     uint64
-	Label  uint32
-	Offers Encapsulation // zero if the route names none
-	Spread netip.Prefix  // its tunnel address prefix, if it has one
+	PE        netip.Addr
+	RD        uint64
+	Label     uint32
+	KeepLabel bool          // the label names the exit, so a VT label may not stand in for it
+	Offers    Encapsulation // zero if the route names none
+	Spread    netip.Prefix  // its tunnel address prefix, if it has one
 
 	Hop    Hop    // to a customer's router, on a port of any VRF
 	VRF    string // into another local VRF, to be looked up again

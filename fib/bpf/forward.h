@@ -10,6 +10,7 @@ enum note_kind {
 	NOTE_VRF,     /* fe80:1:<table>::, in which to look again */
 	NOTE_NOWHERE, /* fe80:2:: */
 	NOTE_BORDER,  /* fe80:3:<attachment>:: */
+	NOTE_EXIT,    /* as NOTE_TUNNEL, but the VPN label is always sent */
 };
 
 EXPORT_TYPE(enum, note_kind);
@@ -25,9 +26,10 @@ INLINE void count_packet(struct count *count, const struct packet *p)
 	__sync_fetch_and_add(&count->octets, p->octets);
 }
 
-INLINE int to_tunnel(struct __sk_buff *skb, const struct packet *p, const struct address *note,
+INLINE int to_tunnel(struct __sk_buff *skb, const struct packet *p, const struct adjacency *next,
 		     __u32 table, enum origin origin)
 {
+	const struct address *note = &next->gateway;
 	__u32 id = bpf_ntohl(note->word[2]), send, vt, top, inner = 0;
 	struct tunnel *tunnel = bpf_map_lookup_elem(&tunnels, &id);
 	struct count *count = NULL;
@@ -40,7 +42,7 @@ INLINE int to_tunnel(struct __sk_buff *skb, const struct packet *p, const struct
 	top = make_lse(bpf_ntohl(note->word[3]), class, p->ttl);
 	if ((vt = send & TUNNEL_LABEL)) {
 		count = send & TUNNEL_SECOND ? &tunnel->out[1] : &tunnel->out[0];
-		if (!(send & TUNNEL_REPLACE))
+		if (!(send & TUNNEL_REPLACE) || note_kind(next) == NOTE_EXIT)
 			inner = top;
 		top = make_lse(send & TUNNEL_SECOND ? vt + 1 : vt, class, p->ttl);
 	}
@@ -143,7 +145,7 @@ INLINE int forward(struct __sk_buff *skb, struct packet *p, __u32 table, enum or
 		return transmit(skb, &next, 0);
 	if (note_kind(&next) == NOTE_BORDER)
 		return to_attachment(skb, p, bpf_ntohl(next.gateway.word[1]));
-	if (note_kind(&next) != NOTE_TUNNEL)
+	if (note_kind(&next) != NOTE_TUNNEL && note_kind(&next) != NOTE_EXIT)
 		return drop(DROP_NO_ROUTE);
-	return to_tunnel(skb, p, &next.gateway, table, origin);
+	return to_tunnel(skb, p, &next, table, origin);
 }
