@@ -1,6 +1,8 @@
 package main
 
 import (
+	"context"
+	"io"
 	"os"
 	"os/signal"
 	"syscall"
@@ -22,12 +24,28 @@ beside what the PEs report over gNMI. The exit status is 0 if they agree.
 The demo needs root. It does not touch the host's network, and leaves nothing
 behind however it ends.`,
 		Args: cobra.NoArgs,
-		RunE: func(cmd *cobra.Command, _ []string) error {
-			ctx, stop := signal.NotifyContext(cmd.Context(), os.Interrupt, syscall.SIGTERM, syscall.SIGHUP)
-			defer stop()
-			return demo.Run(ctx, cmd.OutOrStdout(), keep)
-		},
+		RunE: interruptible(func(ctx context.Context, out io.Writer) error { return demo.Run(ctx, out, keep) }),
 	}
 	cmd.Flags().BoolVar(&keep, "keep", false, "stay up until Ctrl-C, and print gnmic commands to try")
+	cmd.AddCommand(&cobra.Command{
+		Use:   "spreading",
+		Short: "Watch a tunnel address prefix spread flows over four core links",
+		Long: `Run two PEs with four links between them, in a core that hashes on IP addresses
+alone. Send 4,096 flows before and after one PE announces a tunnel address
+prefix, and show which links they took. The exit status is 0 if the prefix
+brings every link into use and no flow is reordered.
+
+It needs root, does not touch the host's network, and leaves nothing behind.`,
+		Args: cobra.NoArgs,
+		RunE: interruptible(demo.Spreading),
+	})
 	return cmd
+}
+
+func interruptible(play func(context.Context, io.Writer) error) func(*cobra.Command, []string) error {
+	return func(cmd *cobra.Command, _ []string) error {
+		ctx, stop := signal.NotifyContext(cmd.Context(), os.Interrupt, syscall.SIGTERM, syscall.SIGHUP)
+		defer stop()
+		return play(ctx, cmd.OutOrStdout())
+	}
 }

@@ -18,8 +18,25 @@ const (
 	lossyTime = 8 * time.Second
 )
 
-// Run plays the demo on out. With keep, the network then stays up until ctx ends.
+// Run plays the demo of loss on out. With keep, the network then stays up until ctx ends.
 func Run(ctx context.Context, out io.Writer, keep bool) error {
+	return inLab(ctx, func(l *lab.Lab) error {
+		s := newScreen(out)
+		s.say(picture)
+		n, err := play(ctx, l, s)
+		switch {
+		case err != nil:
+			return err
+		case keep:
+			return n.keep(ctx, s)
+		}
+		s.say("\nTo explore this network with gnmic, run: vtpe demo --keep")
+		return nil
+	})
+}
+
+// inLab gives a script an empty lab, whose daemons are this executable.
+func inLab(ctx context.Context, script func(*lab.Lab) error) error {
 	if err := checkMachine(); err != nil {
 		return err
 	}
@@ -32,20 +49,10 @@ func Run(ctx context.Context, out io.Writer, keep bool) error {
 		return err
 	}
 	defer l.Close()
-
-	s := newScreen(out)
-	s.say(picture)
-	n, err := play(ctx, l, s)
-	switch {
-	case ctx.Err() != nil:
+	if err = script(l); err != nil && ctx.Err() != nil {
 		return errors.New("the demo was interrupted; nothing is left behind")
-	case err != nil:
-		return err
-	case keep:
-		return n.keep(ctx, s)
 	}
-	s.say("\nTo explore this network with gnmic, run: vtpe demo --keep")
-	return nil
+	return err
 }
 
 func checkMachine() error {

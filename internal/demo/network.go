@@ -197,20 +197,24 @@ func (n *network) converge(ctx context.Context) error {
 	return nil
 }
 
-// settle waits until every tunnel has answered a query sent after the last packet.
+// settle waits until both ends of every tunnel have accounted for the last packet.
 func (n *network) settle(ctx context.Context) error {
-	want := map[*pair]uint64{}
 	for _, p := range n.pairs {
-		path := lab.TunnelPath(p.vrf, p.to.Address, p.to.rd(p.vrf)) + "/pm/state"
-		now, err := p.from.daemon.Read(ctx, path)
+		counters := lab.TunnelPath(p.vrf, p.to.Address, p.to.rd(p.vrf)) + "/state/counters"
+		now, err := p.from.daemon.Read(ctx, counters)
 		if err != nil {
 			return err
 		}
-		received, _ := now.Uint(path + "/responses-received")
-		want[p] = received + 3 // one may be under way, and the next may pass the last packet
-	}
-	for _, p := range n.pairs {
-		if err := p.awaitResponses(ctx, want[p]); err != nil {
+		sent := now[counters+"/out-pkts"]
+		if err := lab.Until(ctx, func() error {
+			sender, errSender := p.from.tunnel(p.vrf, p.to)
+			receiver, errReceiver := p.to.tunnel(p.vrf, p.from)
+			if sender["loss/state/forward-sent-pkts"] == sent && receiver["loss/state/backward-sent-pkts"] == sent {
+				return nil
+			}
+			return errors.Join(errSender, errReceiver,
+				fmt.Errorf("%s from %s to %s has not accounted for %v packets", p.vrf, p.from.Name, p.to.Name, sent))
+		}); err != nil {
 			return err
 		}
 	}

@@ -85,7 +85,7 @@ func (s *screen) table(rows []row) {
 	fmt.Fprint(s.out, b.String())
 }
 
-// align sets the three columns that name a pair flush left, the rest flush right.
+// align sets the first three columns flush left, and the rest, which are numbers, flush right.
 func align(rows []row) []string {
 	const nameColumns, leastNumberWidth = 3, 5
 	widths := make([]int, len(rows[0].cells))

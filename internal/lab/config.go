@@ -2,6 +2,7 @@ package lab
 
 import (
 	"encoding/json"
+	"maps"
 	"net/netip"
 )
 
@@ -15,7 +16,8 @@ type Object = map[string]any
 // whole YANG tree; so are a Neighbor, a VRF and an Interface their list entries.
 type Config struct {
 	Address   netip.Addr
-	Reflector bool // the node forwards nothing, and has no /transport
+	Reflector bool   // the node forwards nothing, and has no /transport
+	Transport Object // more leaves of /transport/config
 	Neighbors []Neighbor
 	VRFs      []VRF
 }
@@ -50,7 +52,7 @@ func (c Config) MarshalJSON() ([]byte, error) {
 			"identifier": "BGP",
 			"name":       "BGP",
 			"bgp": Object{
-				"global":    Object{"config": Object{"as": AS, "router-id": c.Address}},
+				"global":    Object{"config": Object{"as": AS, "router-id": Address(lastOctet(c.Address))}},
 				"neighbors": container("neighbor", c.Neighbors),
 			},
 		}}},
@@ -65,15 +67,21 @@ func (c Config) MarshalJSON() ([]byte, error) {
 		"network-instances": container("network-instance", instances),
 	}
 	if !c.Reflector {
-		tree["transport"] = Object{"config": Object{"source-address": c.Address, "core-interfaces": []string{CoreInterface}}}
+		transport := Object{"source-address": c.Address, "core-interfaces": []string{CoreInterface}}
+		maps.Copy(transport, c.Transport)
+		tree["transport"] = Object{"config": transport}
 	}
 	return json.Marshal(tree)
 }
 
 // MarshalJSON implements [json.Marshaler].
 func (n Neighbor) MarshalJSON() ([]byte, error) {
+	vt := "VT_IPV4"
+	if n.Address.Is6() {
+		vt = "VT_IPV6"
+	}
 	var families []Object
-	for _, name := range []string{"L3VPN_IPV4_UNICAST", "L3VPN_IPV6_UNICAST", "VT_IPV4"} {
+	for _, name := range []string{"L3VPN_IPV4_UNICAST", "L3VPN_IPV6_UNICAST", vt} {
 		families = append(families, Object{"afi-safi-name": name, "config": Object{"enabled": true}})
 	}
 	return json.Marshal(Object{

@@ -12,6 +12,9 @@
 // counts and knows nothing of the daemons, so it is a witness to hold their
 // reports against.
 //
+// In the core's place, two nodes may be adjacent, for native MPLS, or have a
+// [Fabric] of equal-cost links between them.
+//
 // Everything is set up by system calls, with no outside command, and nothing
 // has a name on the host: namespaces and the file system under the state
 // directories live as long as our descriptors for them, and child processes

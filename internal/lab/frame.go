@@ -24,10 +24,11 @@ type Frame struct {
 	Entered time.Time
 	Held    time.Duration // for how long the wire really kept it
 
-	From, To netip.Addr // of the outermost IPv4 header
-	Labels   []Label    // top first, if this is MPLS in GRE
-	Inner    []byte     // what follows the labels
-	Stream   StreamID   // zero unless this is a packet of a [Stream]
+	From, To      netip.Addr // of the outermost IP header, unless labels come first
+	Encapsulation string     // GRE, UDP or MPLS, if it has labels
+	Labels        []Label    // top first
+	Inner         []byte     // what follows the labels
+	Stream        StreamID   // zero unless this is a packet of a [Stream]
 }
 
 // IsMeasurement reports whether the frame is on the associated channel.
@@ -39,20 +40,39 @@ func (f Frame) IsMeasurement() bool {
 func (f Frame) IsCustomer() bool { return len(f.Labels) > 0 && !f.IsMeasurement() }
 
 func parseFrame(b []byte) Frame {
-	const ethernetLen, ipv4Len = 14, 20
+	const ethernetLen, greLen, udpLen, mplsPort = 14, 4, 8, 6635
 	f := Frame{Bytes: b}
-	if len(b) < ethernetLen+ipv4Len || binary.BigEndian.Uint16(b[12:]) != unix.ETH_P_IP {
+	if len(b) < ethernetLen {
 		return f
 	}
-	ip := b[ethernetLen:]
-	f.From, f.To = netip.AddrFrom4([4]byte(ip[12:])), netip.AddrFrom4([4]byte(ip[16:]))
-	if protocol, gre := transport(ip); protocol == unix.IPPROTO_GRE {
-		f.Labels, f.Inner = parseLabels(gre)
+	etherType, ip := binary.BigEndian.Uint16(b[12:]), b[ethernetLen:]
+	switch {
+	case etherType == unix.ETH_P_IP && len(ip) >= 20:
+		f.From, f.To = netip.AddrFrom4([4]byte(ip[12:])), netip.AddrFrom4([4]byte(ip[16:]))
+	case etherType == unix.ETH_P_IPV6 && len(ip) >= 40:
+		f.From, f.To = netip.AddrFrom16([16]byte(ip[8:])), netip.AddrFrom16([16]byte(ip[24:]))
+	case etherType != unix.ETH_P_MPLS_UC:
+		return f
+	}
+	toPort := func(ip []byte, port uint16) bool {
+		protocol, udp := transport(ip)
+		return protocol == unix.IPPROTO_UDP && len(udp) >= udpLen && binary.BigEndian.Uint16(udp[2:]) == port
+	}
+	unwrap := func(encapsulation string, stack []byte) {
+		f.Encapsulation = encapsulation
+		f.Labels, f.Inner = parseLabels(stack)
 		ip = f.Inner
 	}
-	const udpLen = 8
-	if protocol, udp := transport(ip); protocol == unix.IPPROTO_UDP && len(udp) >= udpLen &&
-		binary.BigEndian.Uint16(udp[2:]) == sinkPort {
+	switch protocol, payload := transport(ip); {
+	case etherType == unix.ETH_P_MPLS_UC:
+		unwrap("MPLS", ip)
+	case protocol == unix.IPPROTO_GRE && len(payload) >= greLen && binary.BigEndian.Uint32(payload) == unix.ETH_P_MPLS_UC:
+		unwrap("GRE", payload[greLen:]) // with no optional fields (RFC 4023, section 4)
+	case toPort(ip, mplsPort):
+		unwrap("UDP", payload[udpLen:])
+	}
+	if toPort(ip, sinkPort) {
+		_, udp := transport(ip)
 		f.Stream = streamOf(udp[udpLen:])
 	}
 	return f
@@ -69,12 +89,8 @@ func transport(ip []byte) (protocol uint8, payload []byte) {
 	return 0, nil
 }
 
-// parseLabels reads MPLS in GRE with no optional fields (RFC 4023, section 4).
-func parseLabels(gre []byte) (labels []Label, inner []byte) {
-	if len(gre) < 4 || binary.BigEndian.Uint32(gre) != unix.ETH_P_MPLS_UC {
-		return nil, nil
-	}
-	for rest := gre[4:]; len(rest) >= 4; rest = rest[4:] {
+func parseLabels(stack []byte) (labels []Label, inner []byte) {
+	for rest := stack; len(rest) >= 4; rest = rest[4:] {
 		entry := binary.BigEndian.Uint32(rest)
 		labels = append(labels, Label{Value: entry >> 12, TC: uint8(entry >> 9 & 7), TTL: uint8(entry)})
 		if entry&bottomOfStack != 0 {
@@ -86,9 +102,9 @@ func parseLabels(gre []byte) (labels []Label, inner []byte) {
 
 const bottomOfStack = 1 << 8
 
-// SendLabeled sends another node one packet as MPLS in GRE, from the loopback
-// address and past any daemon: it plays a PE that uses labels of its choosing.
-func (n *Node) SendLabeled(to *Node, labels []Label, inner []byte) error {
+// SendLabeled sends an IPv4 address one packet as MPLS in GRE, past any daemon:
+// it plays a PE that uses labels of its choosing.
+func (h *Host) SendLabeled(to netip.Addr, labels []Label, inner []byte) error {
 	packet := binary.BigEndian.AppendUint32(nil, unix.ETH_P_MPLS_UC)
 	for i, l := range labels {
 		entry := l.Value<<12 | uint32(l.TC)<<9 | uint32(l.TTL)
@@ -97,12 +113,12 @@ func (n *Node) SendLabeled(to *Node, labels []Label, inner []byte) error {
 		}
 		packet = binary.BigEndian.AppendUint32(packet, entry)
 	}
-	return n.Do(func() error {
+	return h.Do(func() error {
 		fd, err := unix.Socket(unix.AF_INET, unix.SOCK_RAW|unix.SOCK_CLOEXEC, unix.IPPROTO_GRE)
 		if err != nil {
 			return err
 		}
 		defer unix.Close(fd)
-		return unix.Sendto(fd, append(packet, inner...), 0, &unix.SockaddrInet4{Addr: to.Address.As4()})
+		return unix.Sendto(fd, append(packet, inner...), 0, &unix.SockaddrInet4{Addr: to.As4()})
 	})
 }

@@ -2,7 +2,6 @@ package lab
 
 import (
 	"context"
-	"errors"
 	"fmt"
 	"os"
 	"slices"
@@ -19,9 +18,10 @@ type Lab struct {
 	// processes can use the path too.
 	Dir string
 
-	binary  string
-	core    *Host
-	streams atomic.Uint64 // the last StreamID given out
+	binary   string
+	core     *Host
+	underlay underlay
+	streams  atomic.Uint64 // the last StreamID given out
 
 	mu      sync.Mutex
 	closers []func()
@@ -29,7 +29,7 @@ type Lab struct {
 
 // New makes a lab whose daemons are the given vtpe executable.
 func New(binary string) (*Lab, error) {
-	l := &Lab{binary: binary}
+	l := &Lab{binary: binary, underlay: underlay4}
 	if err := l.open(); err != nil {
 		l.Close()
 		return nil, err
@@ -45,14 +45,8 @@ func (l *Lab) open() error {
 	l.onClose(func() { unix.Close(scratch) })
 	l.Dir = descriptorPath(scratch)
 
-	if l.core, err = l.addHost("core"); err != nil {
-		return err
-	}
-	return errors.Join(
-		l.core.Sysctl("net/ipv4/ip_forward", "1"),
-		l.core.Sysctl("net/ipv4/conf/all/rp_filter", "0"),
-		l.core.Sysctl("net/ipv4/conf/default/rp_filter", "0"),
-	)
+	l.core, err = l.addRouter("core")
+	return err
 }
 
 // Close kills the lab's processes and releases all that it holds.

@@ -125,7 +125,7 @@ func TestLabelsAreReadAsTheyWereSent(t *testing.T) {
 	ctx, node, _, _ := routed(t)
 	labels := []Label{{Value: 1048575, TC: 5, TTL: 63}, {Value: GAL, TTL: 1}}
 	node.Out.Record()
-	must(t, node.SendLabeled(&Node{Address: Address(2)}, labels, []byte("inner")))
+	must(t, node.SendLabeled(Address(2), labels, []byte("inner")))
 	must(t, Until(ctx, func() error {
 		if len(node.Out.Recorded(Frame.IsMeasurement)) == 0 {
 			return errors.New("no labeled frame")

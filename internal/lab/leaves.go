@@ -52,3 +52,8 @@ const BGPPath = "/network-instances/network-instance[name=default]/protocols/pro
 func NeighborPath(address netip.Addr) string {
 	return fmt.Sprintf("%s/neighbors/neighbor[neighbor-address=%s]", BGPPath, address)
 }
+
+// TunnelPrefixPath returns the path of a tunnel address prefix.
+func TunnelPrefixPath(p netip.Prefix) string {
+	return fmt.Sprintf("/transport/tunnel-address-prefixes/tunnel-address-prefix[prefix=%s]", p)
+}

@@ -2,6 +2,7 @@ package lab
 
 import (
 	"errors"
+	"fmt"
 	"net/netip"
 )
 
@@ -12,8 +13,6 @@ const (
 	siteMTU = 1500
 	coreMTU = 1600 // room for a tunnel header and labels
 )
-
-var loopbacks = netip.MustParsePrefix("192.0.2.0/24")
 
 // A Link is a way to join a node to the core.
 type Link int
@@ -34,32 +33,68 @@ type Node struct {
 	Out, In *Wire
 }
 
-// Address returns the loopback address of node n.
-func Address(n uint8) netip.Addr { return netip.AddrFrom4([4]byte{192, 0, 2, n}) }
-
 // AddNode attaches node n, from 1 to 127, to the core.
 func (l *Lab) AddNode(name string, n uint8, link Link) (*Node, error) {
+	return l.addNodeAt(l.core, name, n, link)
+}
+
+func (l *Lab) addNodeAt(router *Host, name string, n uint8, link Link) (*Node, error) {
+	node, err := l.newNode(name, n)
+	if err != nil {
+		return nil, err
+	}
+	if err := node.plug(router, name, link); err != nil {
+		return nil, err
+	}
+	far, near := l.underlay.link(n)
+	return node, errors.Join(
+		node.Up(CoreInterface, near),
+		router.Up(name, far),
+		node.Route(l.underlay.loopbacks, far.Addr(), node.Address),
+		router.Route(alone(node.Address), near.Addr(), netip.Addr{}),
+	)
+}
+
+// AddAdjacent adds nodes 1 and 2, joined to each other and not to the core,
+// which switches no labels.
+func (l *Lab) AddAdjacent(link Link) (nodes [2]*Node, err error) {
+	for i := range nodes {
+		if nodes[i], err = l.newNode(fmt.Sprint("node", i+1), uint8(i+1)); err != nil {
+			return nodes, err
+		}
+	}
+	a, b := nodes[0], nodes[1]
+	if err := a.plug(b.Host, CoreInterface, link); err != nil {
+		return nodes, err
+	}
+	b.Out, b.In = a.In, a.Out
+	atB, atA := l.underlay.link(1)
+	return nodes, errors.Join(
+		a.Up(CoreInterface, atA),
+		b.Up(CoreInterface, atB),
+		a.Route(l.underlay.loopbacks, atB.Addr(), a.Address),
+		b.Route(l.underlay.loopbacks, atA.Addr(), b.Address),
+	)
+}
+
+func (l *Lab) newNode(name string, n uint8) (*Node, error) {
 	host, err := l.addHost(name)
 	if err != nil {
 		return nil, err
 	}
-	node := &Node{Host: host, Address: Address(n)}
-	if link == Relayed {
-		node.Out, node.In, err = l.relay(host, CoreInterface, l.core, name)
-	} else {
-		err = veth(host, CoreInterface, l.core, name, coreMTU)
-	}
-	if err != nil {
-		return nil, err
-	}
-	far := netip.AddrFrom4([4]byte{198, 51, 100, 2 * n})
-	near, loopback := far.Next(), netip.PrefixFrom(node.Address, 32)
+	node := &Node{Host: host, Address: l.underlay.loopback(n)}
 	return node, errors.Join(
 		host.Sysctl("net/ipv4/ip_forward", "0"), // a new namespace inherits the machine's
-		host.Up("lo", loopback),
-		host.Up(CoreInterface, netip.PrefixFrom(near, 31)),
-		l.core.Up(name, netip.PrefixFrom(far, 31)),
-		host.Route(loopbacks, far, node.Address),
-		l.core.Route(loopback, near, netip.Addr{}),
+		host.Sysctl("net/ipv6/conf/default/accept_dad", "0"),
+		host.Up("lo", alone(node.Address)),
 	)
+}
+
+// plug joins the node's core interface to a new interface of another host.
+func (n *Node) plug(other *Host, iface string, link Link) (err error) {
+	if link == Relayed {
+		n.Out, n.In, err = n.lab.relay(n.Host, CoreInterface, other, iface)
+		return err
+	}
+	return veth(n.Host, CoreInterface, other, iface, coreMTU)
 }

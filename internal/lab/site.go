@@ -49,8 +49,10 @@ type Site struct {
 	*Host
 	Subnet Subnet
 
+	flows int // opened so far
+
 	mu       sync.Mutex
-	arrivals map[StreamID]Arrivals
+	arrivals map[StreamID]tally
 }
 
 // AddSite attaches a site to a new interface of the node. The node's end is
@@ -60,7 +62,7 @@ func (n *Node) AddSite(iface string, subnet Subnet) (*Site, error) {
 	if err != nil {
 		return nil, err
 	}
-	s := &Site{Host: host, Subnet: subnet, arrivals: map[StreamID]Arrivals{}}
+	s := &Site{Host: host, Subnet: subnet, arrivals: map[StreamID]tally{}}
 	return s, errors.Join(
 		host.Sysctl("net/ipv4/ip_forward", "0"),
 		host.Sysctl("net/ipv6/conf/default/accept_dad", "0"),

@@ -14,8 +14,8 @@ import (
 )
 
 const (
-	sinkPort    = 9 // discard
-	streamIDLen = 8
+	sinkPort  = 9 // discard
+	headerLen = 8 // of a payload: the stream, and the packet's number in it
 )
 
 // A StreamID opens the payload of each of a stream's packets, so that wires
@@ -23,10 +23,10 @@ const (
 type StreamID uint64
 
 func streamOf(payload []byte) StreamID {
-	if len(payload) < streamIDLen {
+	if len(payload) < headerLen {
 		return 0
 	}
-	return StreamID(binary.BigEndian.Uint64(payload))
+	return StreamID(binary.BigEndian.Uint32(payload))
 }
 
 // A Shape describes a stream's packets.
@@ -34,6 +34,10 @@ type Shape struct {
 	Payload int // octets after the UDP header; at least 8
 	TTL     int // zero means the kernel's default
 	TOS     int // the whole octet, DSCP and ECN
+	Port    int // the source port; zero means any
+	// Probe forbids fragmenting, and keeps ICMP errors for [Stream.Refused].
+	// Fragmentable allows it. Both ignore what the host knows of the path's MTU.
+	Probe, Fragmentable bool
 }
 
 // A Stream is a series of UDP packets to one address.
@@ -51,19 +55,27 @@ func (h *Host) Stream(to netip.Addr, shape Shape) (*Stream, error) {
 	s := &Stream{
 		ID:      StreamID(h.lab.streams.Add(1)),
 		to:      netip.AddrPortFrom(to, sinkPort),
-		payload: make([]byte, max(shape.Payload, streamIDLen)),
+		payload: make([]byte, max(shape.Payload, headerLen)),
 	}
-	binary.BigEndian.PutUint64(s.payload, uint64(s.ID))
+	binary.BigEndian.PutUint32(s.payload, uint32(s.ID))
 	network, level, ttl, tos := "udp4", unix.IPPROTO_IP, unix.IP_TTL, unix.IP_TOS
+	discover, recverr := unix.IP_MTU_DISCOVER, unix.IP_RECVERR
 	if to.Is6() {
+		discover, recverr = unix.IPV6_MTU_DISCOVER, unix.IPV6_RECVERR
 		network, level, ttl, tos = "udp6", unix.IPPROTO_IPV6, unix.IPV6_UNICAST_HOPS, unix.IPV6_TCLASS
 	}
 	options := []sockopt{{level, tos, shape.TOS}}
 	if shape.TTL != 0 {
 		options = append(options, sockopt{level, ttl, shape.TTL})
 	}
+	switch { // the values are the same for IPv6
+	case shape.Probe:
+		options = append(options, sockopt{level, discover, unix.IP_PMTUDISC_PROBE}, sockopt{level, recverr, 1})
+	case shape.Fragmentable:
+		options = append(options, sockopt{level, discover, unix.IP_PMTUDISC_OMIT})
+	}
 	var err error
-	s.conn, err = h.listenUDP(network, 0, options)
+	s.conn, err = h.listenUDP(network, shape.Port, options)
 	return s, err
 }
 
@@ -74,6 +86,7 @@ func (s *Stream) Send(n int) error {
 		if i > 0 && i%burst == 0 {
 			time.Sleep(time.Millisecond)
 		}
+		binary.BigEndian.PutUint32(s.payload[4:], uint32(s.sent.Load()))
 		if _, err := s.conn.WriteToUDPAddrPort(s.payload, s.to); err != nil {
 			return err
 		}
@@ -112,7 +125,20 @@ type Arrivals struct {
 func (s *Site) Arrived(stream *Stream) Arrivals {
 	s.mu.Lock()
 	defer s.mu.Unlock()
-	return s.arrivals[stream.ID]
+	return s.arrivals[stream.ID].Arrivals
+}
+
+// Reordered reports whether a packet of the stream has come after a later one.
+func (s *Site) Reordered(stream *Stream) bool {
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	return s.arrivals[stream.ID].reordered
+}
+
+type tally struct {
+	Arrivals
+	last      uint32 // the number of the last packet
+	reordered bool
 }
 
 func (s *Site) listen(network string) error {
@@ -133,23 +159,24 @@ func (s *Site) listen(network string) error {
 	})
 	go func() {
 		defer close(done)
-		payload, control := make([]byte, streamIDLen), make([]byte, 128)
+		payload, control := make([]byte, headerLen), make([]byte, 128)
 		for {
 			n, controlLen, _, _, err := conn.ReadMsgUDPAddrPort(payload, control)
 			if err != nil {
 				return
 			}
-			s.count(streamOf(payload[:n]), control[:controlLen])
+			s.count(streamOf(payload[:n]), binary.BigEndian.Uint32(payload[4:]), control[:controlLen])
 		}
 	}()
 	return nil
 }
 
-func (s *Site) count(id StreamID, control []byte) {
+func (s *Site) count(id StreamID, number uint32, control []byte) {
 	s.mu.Lock()
 	defer s.mu.Unlock()
 	a := s.arrivals[id]
 	a.Packets++
+	a.last, a.reordered = number, a.reordered || number < a.last
 	messages, _ := unix.ParseSocketControlMessage(control) // the kernel wrote them
 	for _, m := range messages {
 		switch m.Header.Type {

@@ -5,6 +5,7 @@ import (
 	"fmt"
 	"os"
 	"sync"
+	"sync/atomic"
 	"time"
 
 	"golang.org/x/sys/unix"
@@ -24,7 +25,11 @@ type Wire struct {
 	dropped   map[StreamID]uint64
 	recording bool
 	record    []Frame
+	cpu       atomic.Pointer[int] // for the writer to take
 }
+
+// keepToCPU has the wire deliver from one CPU, so that its frames stay in order beyond it.
+func (w *Wire) keepToCPU(n int) { w.cpu.Store(&n) }
 
 // SetDelay holds each frame from now on for at least d.
 func (w *Wire) SetDelay(d time.Duration) {
@@ -130,6 +135,9 @@ func (w *Wire) admit(f Frame) (delay time.Duration, ok bool) {
 
 func (w *Wire) write(tap *os.File, queue <-chan queued, closing <-chan struct{}) {
 	for q := range queue {
+		if cpu := w.cpu.Swap(nil); cpu != nil {
+			keepToCPU(*cpu)
+		}
 		if wait := time.Until(q.due); wait > 0 {
 			select {
 			case <-time.After(wait):
