@@ -1,0 +1,104 @@
+package vlan
+
+import (
+	"maps"
+	"time"
+)
+
+// maxRefusals ends the search for a VLAN that the neighbor will take, since each try resets the
+// session. By then no gap of more than 64 VLANs is left untried, even in the widest range.
+const maxRefusals = 66
+
+// pool is what is known of each VLAN ID on a link.
+type pool struct {
+	holders  map[uint16]*vrf
+	resting  map[uint16]rest
+	refused  map[uint16]bool // by the neighbor
+	accepted map[uint16]bool // by the neighbor, at some time
+	spent    bool            // the search has been given up: only IDs at or beside accepted ones are tried
+
+	refusedAny bool // we have
+}
+
+type rest struct {
+	vrf   string // that had it
+	until time.Time
+	used  bool // it may have carried traffic
+	left  bool // the VRF moved away, and did not merely stop needing it
+}
+
+func newPool() pool {
+	return pool{holders: map[uint16]*vrf{}, resting: map[uint16]rest{}, refused: map[uint16]bool{}, accepted: map[uint16]bool{}}
+}
+
+func (p *pool) wake(now time.Time) {
+	maps.DeleteFunc(p.resting, func(_ uint16, r rest) bool { return !now.Before(r.until) })
+}
+
+// nextWake returns the first end of a rest, or other if that is sooner and not zero.
+func (p *pool) nextWake(other time.Time) time.Time {
+	for _, r := range p.resting {
+		if other.IsZero() || r.until.Before(other) {
+			other = r.until
+		}
+	}
+	return other
+}
+
+// rested reports whether no other VRF's traffic can still arrive with this ID.
+func (p *pool) rested(id uint16, v *vrf) bool {
+	r := p.resting[id]
+	return !r.used || r.vrf == v.name
+}
+
+// former returns the ID that v released a moment ago.
+func (p *pool) former(c Config, v *vrf) (id uint16, ok bool) {
+	for candidate, r := range p.resting {
+		if r.vrf == v.name && !r.left && !p.refused[candidate] && c.allows(Tags{c.Outer, candidate}) && (!ok || candidate < id) {
+			id, ok = candidate, true
+		}
+	}
+	return id, ok
+}
+
+// pick returns the lowest free ID. Once the neighbor has refused some, its range may differ from
+// ours, so pick prefers an ID at or beside one that it has accepted, then the farthest from any
+// that it has refused.
+func (p *pool) pick(c Config) (best uint16, ok bool) {
+	var distance []int
+	farthest := 0
+	for id := c.Min; id <= c.Max; id++ {
+		if _, resting := p.resting[id]; resting || p.holders[id] != nil || p.refused[id] {
+			continue
+		}
+		if len(p.refused) == 0 || p.accepted[id] || p.accepted[id-1] || p.accepted[id+1] {
+			return id, true
+		}
+		if p.spent {
+			continue
+		}
+		if distance == nil {
+			distance = p.distances(c)
+		}
+		if distance[id] > farthest {
+			best, farthest = id, distance[id]
+		}
+	}
+	return best, farthest > 0
+}
+
+// distances returns how far each ID of the range is from the nearest refused one.
+func (p *pool) distances(c Config) []int {
+	const far = 1 << 16
+	d := make([]int, c.Max+1)
+	for id, run := int(c.Min), far; id <= int(c.Max); id++ {
+		if run++; p.refused[uint16(id)] {
+			run = 0
+		}
+		d[id] = run
+	}
+	for id := int(c.Max) - 1; id >= int(c.Min); id-- {
+		d[id] = min(d[id], d[id+1]+1)
+	}
+	return d
+}
