@@ -1,0 +1,23 @@
+// Package bmp speaks the BGP Monitoring Protocol (RFC 7854, RFC 8671 and RFC
+// 9069) with the label message of draft-gu-grow-bmp-vpn-te, from both ends.
+//
+// An [Exporter] reports a router to its stations. Nothing is queued for a
+// station but the keys of what has changed, each at most once, and a key that
+// comes and goes before the station has heard of it leaves no trace. The
+// messages are worked out when the connection can take them, so a slow station
+// skips the states that it has missed and holds up nobody. A station that is
+// not connected costs nothing: it gets everything afresh when it is back.
+//
+// A [Collector] keeps the labels that routers report, for as long as their
+// sessions last. It counts other messages without decoding them.
+//
+//	message.go    framing, and the messages about a session
+//	peer.go       the messages about a BGP peer or a Loc-RIB
+//	label.go      the label message
+//	exporter.go   converging on the configured stations
+//	station.go    one station's connection
+//	labelfeed.go  which label messages a station is owed
+//	routefeed.go  which other messages it is owed
+//	collector.go  listening, and who may connect
+//	router.go     one router's session and labels
+package bmp

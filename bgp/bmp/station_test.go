@@ -1,0 +1,155 @@
+package bmp
+
+import (
+	"bytes"
+	"context"
+	"errors"
+	"io"
+	"maps"
+	"math/rand/v2"
+	"net"
+	"net/netip"
+	"slices"
+	"testing"
+	"testing/synctest"
+	"time"
+)
+
+// scripted is a feed of the same bytes for each connection.
+type scripted struct{ owed []byte }
+
+func (f *scripted) fill(b []byte) []byte {
+	b, f.owed = append(b, f.owed...), nil
+	return b
+}
+func (f *scripted) report() { f.owed = []byte("report ") }
+func (f *scripted) close()  {}
+
+// piped starts a station whose connections are in memory. accept is given the
+// far end of each, and refuses it by returning false.
+func piped(config Station, accept func(net.Conn) bool) *station {
+	s := &station{
+		Station: config, log: quiet, initiation: []byte("initiation "), changed: func() {},
+		open: func(func()) feed { return &scripted{[]byte("dump ")} },
+		dial: func(context.Context) (net.Conn, error) {
+			near, far := net.Pipe()
+			if !accept(far) {
+				return nil, errors.New("refused")
+			}
+			return near, nil
+		},
+	}
+	s.start()
+	return s
+}
+
+func (s *station) finish(cause error) {
+	s.stop(cause)
+	<-s.done
+}
+
+func TestStationBacksOffUntilASessionLasts(t *testing.T) {
+	synctest.Test(t, func(t *testing.T) {
+		var attempts []time.Time
+		s := piped(Station{}, func(conn net.Conn) bool {
+			switch attempts = append(attempts, time.Now()); len(attempts) {
+			case 3:
+				conn.Close()
+			case 8:
+				time.AfterFunc(time.Minute, func() { conn.Close() })
+			default:
+				return false
+			}
+			return true
+		})
+		time.Sleep(5 * time.Minute)
+		s.finish(nil)
+		for i, seconds := range []time.Duration{1, 2, 4, 8, 16, 30, 30, 1, 2} {
+			got, most := attempts[i+1].Sub(attempts[i]), seconds*time.Second
+			if i == 7 {
+				got -= time.Minute
+			}
+			if got > most || got < most*3/4 {
+				t.Errorf("pause %d is %v, want a little under %v", i+1, got, most)
+			}
+		}
+		if s.state.Up || s.state.Connections != 2 || s.state.LastError != "refused" {
+			t.Errorf("state is %+v", s.state)
+		}
+	})
+}
+
+func TestStationGetsReportsAndATermination(t *testing.T) {
+	for cause, reason := range map[error]string{nil: "0000", errRemoved: "0004"} {
+		synctest.Test(t, func(t *testing.T) {
+			got := make(chan []byte)
+			s := piped(Station{Statistics: time.Minute}, func(conn net.Conn) bool {
+				go func() { b, _ := io.ReadAll(conn); got <- b }()
+				return true
+			})
+			time.Sleep(150 * time.Second)
+			s.finish(cause)
+			want := slices.Concat([]byte("initiation dump report report "), unhex(t, "03 0000000c 05 0001 0002"+reason))
+			if b := <-got; !bytes.Equal(b, want) || s.state.Octets != uint64(len(want)) {
+				t.Errorf("got %q, counted as %d bytes; want %q", b, s.state.Octets, want)
+			}
+		})
+	}
+}
+
+func TestStationThatNeverReadsIsGivenUpAndDelaysNoRemoval(t *testing.T) {
+	synctest.Test(t, func(t *testing.T) {
+		s := piped(Station{}, func(net.Conn) bool { return true })
+		time.Sleep(stallTimeout + time.Minute)
+		began := time.Now()
+		s.finish(errRemoved)
+		if took := time.Since(began); took > farewellTimeout || s.state.Connections != 2 {
+			t.Errorf("stopped in %v, after %d connections", took, s.state.Connections)
+		}
+	})
+}
+
+// drain applies all that a feed owes to a station's labels, and fails at a message that tells nothing new.
+func drain(t *testing.T, f *labelFeed, station map[Mapping]uint32) {
+	for b := f.fill(nil); len(b) > 0; b = f.fill(nil) {
+		for r := newReader(bytes.NewReader(b)); ; {
+			_, body, err := r.next()
+			if err != nil {
+				break
+			}
+			m, label, err := parseLabel(body)
+			if err != nil || station[m] == label {
+				t.Fatalf("%v, label %d: repeated, or %v", m, label, err)
+			}
+			if station[m] = label; label == 0 {
+				delete(station, m)
+			}
+		}
+	}
+}
+
+func TestLabelFeedIsBoundedAndConverges(t *testing.T) {
+	random := rand.New(rand.NewPCG(1, 2))
+	f, router, station := newLabelFeed(labelType), map[Mapping]uint32{}, map[Mapping]uint32{}
+	const live = 2000
+	numbered := func(i int) Mapping {
+		return Mapping{Prefix: netip.PrefixFrom(netip.AddrFrom4([4]byte{10, byte(i >> 16), byte(i >> 8), byte(i)}), 32)}
+	}
+	// Routes come, change and go for good, while the station reads only now and then.
+	for i := live; i < 20*live; i++ {
+		for _, m := range []Mapping{numbered(i), numbered(i - random.IntN(live))} {
+			router[m] = 16 + random.Uint32N(2)
+			f.set(m, router[m])
+		}
+		delete(router, numbered(i-live))
+		f.set(numbered(i-live), 0)
+		if len(f.pending) > 2*live || len(f.told) > live {
+			t.Fatalf("%d pending and %d told, of %d labels", len(f.pending), len(f.told), live)
+		}
+		if i%(5*live) == 0 || i == 20*live-1 {
+			if drain(t, f, station); !maps.Equal(station, router) {
+				t.Fatalf("the station has %d labels that differ from the router's %d", len(station), len(router))
+			}
+		}
+	}
+}
