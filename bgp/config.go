@@ -2,13 +2,12 @@ package bgp
 
 import (
 	"cmp"
-	"errors"
-	"fmt"
-	"math"
+	"maps"
 	"net/netip"
 	"slices"
 	"time"
 
+	"vtpe/bgp/policy"
 	"vtpe/bgp/wire"
 )
 
@@ -16,21 +15,37 @@ const (
 	defaultPort         = 179
 	defaultVTSAFI       = 244
 	defaultConnectRetry = 30 * time.Second
+	defaultRestartTime  = 30 * time.Second
+	maxPassword         = 80 // bytes, in Linux
 )
 
 // Config is all that a Speaker should be.
 type Config struct {
-	// AS is the local AS. Zero turns BGP off: no listener and no neighbors.
+	// AS is the local AS. Zero turns BGP off outside VRFs: no listener and no neighbors.
 	AS uint32
 	// RouterID is the BGP identifier, written as an IPv4 address.
 	RouterID netip.Addr
 	// VTSAFI is the SAFI of the VT families; zero means 244.
 	VTSAFI uint8
+	// CodePoints are those of tunnel address prefixes; zero means the defaults.
+	CodePoints wire.CodePoints
 	// ListenPort is 179 if zero.
 	ListenPort uint16
 	// ListenAddresses are where to listen; none means everywhere.
 	ListenAddresses []netip.Addr
 	Neighbors       []Neighbor
+	VRFs            []VRF
+}
+
+// VRF is the sessions with the customer's routers in one VRF. They are eBGP, and
+// run only while the VRF's [Attachment] leads to them.
+type VRF struct {
+	Name string
+	// AS and RouterID are the Config's if zero, and ListenPort is 179.
+	AS         uint32
+	RouterID   netip.Addr
+	ListenPort uint16
+	Neighbors  []Neighbor
 }
 
 // Neighbor is the configuration of one peer.
@@ -54,86 +69,89 @@ type Neighbor struct {
 	KeepaliveInterval time.Duration
 	// ConnectRetry is the longest wait between attempts; zero means 30 seconds.
 	ConnectRetry time.Duration
-	Families     []wire.Family
+	// RestartTime is how long to stay idle after a prefix limit; zero means 30 seconds.
+	RestartTime time.Duration
+	Families    []wire.Family
+	// Rules are for the unicast and VPN families.
+	Rules map[wire.Family]Rules
+
+	// Password, if set, is the key of the TCP MD5 signature (RFC 2385).
+	Password string
+	// MultihopTTL is the TTL of an eBGP session; zero means 1.
+	MultihopTTL uint8
+	// SecurityHops, if not zero, is how many links away the neighbor may be, by
+	// the TTL of its packets (RFC 5082). Ours then have a TTL of 255.
+	SecurityHops uint8
+
+	// AllowOwnAS is how often our AS may be in the path of a received route.
+	AllowOwnAS uint8
+	// ReplacePeerAS puts our AS for the neighbor's in the paths that it is sent.
+	ReplacePeerAS bool
+	// SiteOfOrigin, in a VRF, marks the neighbor's routes, and keeps from it those that have the mark.
+	SiteOfOrigin wire.SiteOfOrigin
+	// SendUnassigned lets tunnel address prefixes go to another AS.
+	SendUnassigned bool
 }
 
-// Validate reports the first thing in c that a Speaker would refuse.
-func (c Config) Validate() error {
-	c = c.normal()
-	switch {
-	case c.AS == 0:
-		return nil
-	case c.AS == wire.ASTrans:
-		return fmt.Errorf("AS %d is reserved (AS_TRANS): use another", c.AS)
-	case !c.RouterID.Is4() || c.RouterID.IsUnspecified():
-		return errors.New("router-id: want an IPv4 address other than 0.0.0.0")
-	case c.VTSAFI == wire.VPNv4.Code(0).SAFI:
-		return fmt.Errorf("vt-safi %d belongs to VPN routes: use one from 241 to 254", c.VTSAFI)
-	case slices.Contains(c.ListenAddresses, netip.Addr{}):
-		return errors.New("a listen address is empty")
-	}
-	seen := map[netip.Addr]bool{}
-	for _, n := range c.Neighbors {
-		if seen[n.Address] {
-			return fmt.Errorf("neighbor %v is given twice", n.Address)
-		}
-		seen[n.Address] = true
-		if err := n.validate(c.AS); err != nil {
-			return fmt.Errorf("neighbor %v: %w", n.Address, err)
-		}
-	}
-	return nil
+// Rules are the policies and limits of one family of a neighbor.
+type Rules struct {
+	Import, Export *policy.Chain
+	// The limits on the routes that Import accepts, and on all.
+	Accepted, Received Limit
 }
 
-func (n Neighbor) validate(localAS uint32) error {
-	switch {
-	case !n.Address.IsValid() || n.Address.IsUnspecified() || n.Address.IsMulticast():
-		return errors.New("want a unicast address")
-	case n.PeerAS == 0:
-		return errors.New("peer-as is missing")
-	case n.ReflectorClient && n.PeerAS != localAS:
-		return fmt.Errorf("a route reflector client must be in our own AS %d, not %d", localAS, n.PeerAS)
-	case n.ReflectorClient && !n.ClusterID.Is4():
-		return fmt.Errorf("cluster ID %v: want an IPv4 address", n.ClusterID)
-	case n.LocalAddress.IsValid() && n.LocalAddress.Is4() != n.Address.Is4():
-		return fmt.Errorf("local-address %v: want the neighbor's IP version", n.LocalAddress)
-	case n.HoldTime != 0 && (n.HoldTime < 3*time.Second || n.HoldTime > math.MaxUint16*time.Second):
-		return fmt.Errorf("hold-time %v: want 0, or 3 to 65535 seconds", n.HoldTime)
-	case n.KeepaliveInterval < 0 || n.ConnectRetry < 0:
-		return errors.New("a timer is negative")
-	}
-	for _, f := range n.Families {
-		if f < wire.VPNv4 || f > wire.VTv6 {
-			return fmt.Errorf("%v is not supported", f)
-		}
-	}
-	return nil
+// Limit bounds a number of routes. The zero Limit is none.
+type Limit struct {
+	Max uint32
+	// WarnPercent, if not zero, is the share of Max at which to log a warning.
+	WarnPercent uint8
+	// WarnOnly keeps the session when Max is exceeded.
+	WarnOnly bool
 }
 
 // normal returns a copy with defaults filled in and one spelling for each
 // meaning, so that comparing two tells whether anything has changed.
 func (c Config) normal() Config {
 	if c.AS == 0 {
-		return Config{}
+		c.Neighbors, c.ListenAddresses = nil, nil
 	}
 	c.VTSAFI = cmp.Or(c.VTSAFI, defaultVTSAFI)
+	c.CodePoints = cmp.Or(c.CodePoints, wire.DefaultCodePoints)
 	c.ListenPort = cmp.Or(c.ListenPort, defaultPort)
-	c.Neighbors = slices.Clone(c.Neighbors)
-	for i := range c.Neighbors {
-		n := &c.Neighbors[i]
+	c.Neighbors = normal(c.Neighbors, c.RouterID)
+	c.VRFs = slices.Clone(c.VRFs)
+	for i := range c.VRFs {
+		v := &c.VRFs[i]
+		v.AS, v.RouterID, v.ListenPort = cmp.Or(v.AS, c.AS), cmp.Or(v.RouterID, c.RouterID), cmp.Or(v.ListenPort, defaultPort)
+		v.Neighbors = normal(v.Neighbors, v.RouterID)
+	}
+	return c
+}
+
+func normal(neighbors []Neighbor, routerID netip.Addr) []Neighbor {
+	neighbors = slices.Clone(neighbors)
+	for i := range neighbors {
+		n := &neighbors[i]
 		n.Address, n.LocalAddress = n.Address.Unmap(), n.LocalAddress.Unmap()
 		if n.LocalAddress.IsUnspecified() {
 			n.LocalAddress = netip.Addr{}
 		}
 		n.Port = cmp.Or(n.Port, defaultPort)
 		n.ConnectRetry = cmp.Or(n.ConnectRetry, defaultConnectRetry)
-		if n.ClusterID = cmp.Or(n.ClusterID, c.RouterID); !n.ReflectorClient {
+		n.RestartTime = cmp.Or(n.RestartTime, defaultRestartTime)
+		if n.ClusterID = cmp.Or(n.ClusterID, routerID); !n.ReflectorClient {
 			n.ClusterID = netip.Addr{}
 		}
 		n.Families = slices.Compact(slices.Sorted(slices.Values(n.Families)))
+		n.Rules = maps.Clone(n.Rules)
 	}
-	return c
+	return neighbors
 }
+
+func (c Config) global() VRF { return VRF{global, c.AS, c.RouterID, c.ListenPort, c.Neighbors} }
+
+// byFamily is an array with an element for each family.
+type byFamily[T any] [wire.RTConstraint + 1]T
 
 // terms is the part of the configuration that a session is built on. A session
 // is reset when its terms change, and at no other edit.
@@ -142,17 +160,28 @@ type terms struct {
 	routerID, clusterID, localAddress netip.Addr
 	port                              uint16
 	holdTime                          time.Duration
-	codes                             [wire.VTv6 + 1]wire.Code // by family; zero if not enabled
+	codes                             byFamily[wire.Code] // zero if not enabled
+	prefixAttribute                   uint8               // with the Encapsulation SAFI
+	socket                            Socket
+	portName                          string // in a VRF; empty if none leads to the neighbor
 }
 
-func (c Config) terms(n Neighbor) terms {
+func (c Config) terms(v VRF, n Neighbor) terms {
 	t := terms{
-		localAS: c.AS, peerAS: n.PeerAS,
-		routerID: c.RouterID, clusterID: n.ClusterID, localAddress: n.LocalAddress,
+		localAS: v.AS, peerAS: n.PeerAS,
+		routerID: v.RouterID, clusterID: n.ClusterID, localAddress: n.LocalAddress,
 		port: n.Port, holdTime: n.HoldTime.Truncate(time.Second),
+		socket: Socket{Password: n.Password, TTL: maxTTL},
+	}
+	if n.SecurityHops != 0 {
+		t.socket.MinTTL = maxTTL - (n.SecurityHops - 1)
+	} else if n.PeerAS != v.AS {
+		t.socket.TTL = cmp.Or(n.MultihopTTL, 1)
 	}
 	for _, f := range n.Families {
-		t.codes[f] = f.Code(c.VTSAFI)
+		if t.codes[f] = f.Code(c.VTSAFI); f.IsEncap() {
+			t.prefixAttribute = c.CodePoints.PrefixAttribute
+		}
 	}
 	return t
 }

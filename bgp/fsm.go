@@ -38,6 +38,9 @@ func (n *neighbor) connected(conn net.Conn, d direction) {
 	open := wire.Open{AS: n.terms.localAS, ID: n.terms.routerID, HoldTime: n.terms.holdTime, AS4: true, Refresh: true}
 	for _, f := range n.config.Families {
 		open.Families = append(open.Families, n.terms.codes[f])
+		if f == wire.VPNv4 {
+			open.IPv6NextHops = append(open.IPv6NextHops, n.terms.codes[f])
+		}
 	}
 	s.out = open.Append(s.out)
 	s.state, s.holdTime = OpenSent, openHoldTime
@@ -66,7 +69,10 @@ func (s *session) receive(m wire.Message) error {
 		return wire.UnexpectedInEstablished.Errorf("a second OPEN")
 	case m.Type == wire.TypeUpdate:
 		n.received.Updates++
-		return s.peer.Receive(m.Body)
+		if err := s.peer.Receive(m.Body); err != nil {
+			return err
+		}
+		return s.checkLimits()
 	case m.Type == wire.TypeRefresh:
 		if code, ok := wire.ParseRefresh(m.Body); ok {
 			s.peer.Refresh(code)
@@ -123,23 +129,28 @@ func (s *session) establish() {
 	if other := n.sessions[1-s.direction]; other != nil {
 		other.fail(&wire.Notification{Cause: wire.Collision})
 	}
-	families := map[wire.Family]wire.Code{}
+	offered := s.open.Families
+	if len(offered) == 0 {
+		offered = []wire.Code{wire.IPv4.Code(0)} // a speaker of RFC 4271 alone
+	}
+	families, treatments := map[wire.Family]wire.Code{}, map[wire.Family]rib.Treatment{}
 	var agreed, refused []string
 	for _, f := range n.config.Families {
-		if code := n.terms.codes[f]; slices.Contains(s.open.Families, code) {
-			families[f], agreed = code, append(agreed, f.String())
+		if code := n.terms.codes[f]; slices.Contains(offered, code) {
+			families[f], treatments[f], agreed = code, s.treatment(f), append(agreed, f.String())
 		} else {
 			refused = append(refused, f.String())
 		}
 	}
 	s.peer = n.speaker.rib.Join(rib.Session{
-		Address: n.config.Address,
-		AS:      s.open.AS, LocalAS: n.terms.localAS,
+		Address: n.config.Address, VRF: n.vrf, Port: n.terms.portName,
+		AS: s.open.AS, LocalAS: n.terms.localAS,
 		ID: s.open.ID, LocalID: n.terms.routerID,
-		AS4:    s.open.AS4,
-		Client: n.terms.clusterID != netip.Addr{}, ClusterID: n.terms.clusterID,
-		Families: families,
-		Wake:     s.wake,
+		AS4: s.open.AS4, IPv6NextHops: slices.Contains(s.open.IPv6NextHops, wire.VPNv4.Code(0)),
+		PrefixAttribute: n.terms.prefixAttribute,
+		Client:          n.terms.clusterID != netip.Addr{}, ClusterID: n.terms.clusterID,
+		Families: families, Treatments: treatments,
+		Wake: s.wake,
 	})
 	n.transitions++
 	n.lastEstablished, n.lastFailure = time.Now(), ""
@@ -204,6 +215,9 @@ func (s *session) close(why string, cause wire.Cause) {
 	case was == Established:
 		if !n.speaker.closed {
 			s.peer.Leave()
+		}
+		if n.hold == nil {
+			n.release()
 		}
 		if n.backoff = max(n.backoff, firstRetry); time.Since(n.lastEstablished) >= stableAfter {
 			n.backoff = min(firstRetry, n.config.ConnectRetry)

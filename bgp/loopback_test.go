@@ -207,7 +207,8 @@ func TestAgainstGoBGP(t *testing.T) {
 				check(t, err)
 			}
 			eventually(t, r.Routes, "red 10.2.2.0/23 4200000002:9@192.0.2.2", "red 2001:db8:2::/48 4200000002:9@192.0.2.2")
-			for key, via := range r.State().Routes {
+			for key, vias := range r.State().Routes {
+				via := vias[0]
 				if via.Label != 2000 {
 					t.Errorf("%v has label %d, want 2000", key, via.Label)
 				}

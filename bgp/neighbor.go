@@ -9,6 +9,8 @@ import (
 	"net/netip"
 	"time"
 
+	"golang.org/x/time/rate"
+
 	"vtpe/bgp/wire"
 )
 
@@ -30,13 +32,19 @@ const (
 // neighbor is a configured peer. The speaker's lock guards it.
 type neighbor struct {
 	speaker *Speaker
+	vrf     string
 	log     *slog.Logger
 	config  Neighbor
 	terms   terms
+	port    Port // in a VRF
 
 	sessions [2]*session // by direction; both exist only until a collision is resolved
 	attempt  *attempt
 	backoff  time.Duration // before the next attempt
+
+	hold     *time.Timer // while a prefix limit keeps it idle
+	levels   byFamily[level]
+	warnings [2]rate.Sometimes // of being near a limit, and over
 
 	state           State
 	transitions     uint64
@@ -51,7 +59,14 @@ type attempt struct {
 	dialling bool
 }
 
-func (n *neighbor) configure(c Neighbor, t terms) {
+func (n *neighbor) configure(c Neighbor, t terms, port Port) {
+	if s := n.established(); s != nil && t.portName == "" && n.vrf != global {
+		n.terms.portName = ""
+		s.fail(errors.New("no port that is up leads to the neighbor"))
+	}
+	if n.hold != nil && !sameLimits(c.Rules, n.config.Rules) {
+		n.release()
+	}
 	switch {
 	case !c.Enabled:
 		n.stop(wire.AdministrativeShutdown)
@@ -65,13 +80,22 @@ func (n *neighbor) configure(c Neighbor, t terms) {
 		s.keepaliveAt = time.Now()
 		s.wake()
 	}
-	n.config, n.terms = c, t
+	n.config, n.terms, n.port = c, t, port
+	if s := n.established(); s != nil {
+		s.retreat()
+	}
 	n.settle()
+}
+
+// willing reports whether the neighbor should have a session now.
+func (n *neighbor) willing() bool {
+	return n.config.Enabled && n.hold == nil && (n.vrf == global || n.terms.portName != "")
 }
 
 // stop ends all that the neighbor is doing, and leaves it disabled.
 func (n *neighbor) stop(cause wire.Cause) {
 	n.config.Enabled = false
+	n.release()
 	n.abandon()
 	n.backoff = 0
 	for _, s := range n.sessions {
@@ -95,18 +119,18 @@ func (n *neighbor) settle() {
 	switch {
 	case state >= OpenConfirm:
 		n.abandon()
-	case n.config.Enabled && !n.config.Passive && n.attempt == nil && n.sessions[outbound] == nil:
+	case n.willing() && !n.config.Passive && n.attempt == nil && n.sessions[outbound] == nil:
 		// An inbound connection that stays silent must not keep us from dialling.
 		n.dial()
 	}
-	if state == Idle && n.config.Enabled {
+	if state == Idle && n.willing() {
 		if state = Active; n.attempt != nil && n.attempt.dialling {
 			state = Connect
 		}
 	}
 	if state != n.state {
 		n.state = state
-		n.speaker.changed(n.config.Address)
+		n.speaker.changed(n.vrf, n.config.Address)
 	}
 }
 
@@ -120,7 +144,7 @@ func (n *neighbor) abandon() {
 func (n *neighbor) dial() {
 	ctx, cancel := context.WithCancel(context.Background())
 	n.attempt = &attempt{cancel: cancel}
-	c, wait := n.config, jitter(n.backoff)
+	c, t, wait := n.config, n.terms, jitter(n.backoff)
 	n.backoff = min(max(firstRetry, n.backoff*3/2), c.ConnectRetry)
 
 	// unlessAbandoned handles an event of this attempt.
@@ -144,7 +168,7 @@ func (n *neighbor) dial() {
 		}
 		limited, release := context.WithTimeout(ctx, c.ConnectRetry)
 		defer release()
-		conn, err := n.speaker.network.Dial(limited, c.LocalAddress, netip.AddrPortFrom(c.Address, c.Port))
+		conn, err := n.speaker.network.Dial(limited, t.localAddress, netip.AddrPortFrom(c.Address, c.Port), t.socket)
 		if !unlessAbandoned(func() { n.dialled(conn, err) }) && err == nil {
 			conn.Close()
 		}

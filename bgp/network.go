@@ -6,133 +6,194 @@ import (
 	"fmt"
 	"net"
 	"net/netip"
-	"slices"
 	"syscall"
-	"time"
+	"unsafe"
+
+	"golang.org/x/sys/unix"
 )
 
 // Network makes the connections that sessions run over. Their addresses must
-// be *net.TCPAddr.
+// be *net.TCPAddr. What is asked of a socket after it is made is asked through
+// [syscall.Conn], and not at all of one that lacks it.
 type Network interface {
 	// Listen listens on all addresses if local has only a port.
-	Listen(local netip.AddrPort) (net.Listener, error)
+	Listen(local netip.AddrPort, s Socket) (net.Listener, error)
 	// Dial chooses the local address if none is given.
-	Dial(ctx context.Context, local netip.Addr, remote netip.AddrPort) (net.Conn, error)
+	Dial(ctx context.Context, local netip.Addr, remote netip.AddrPort, s Socket) (net.Conn, error)
 }
+
+// Socket is what a socket must be before it sends or takes its first packet.
+type Socket struct {
+	// In a VRF: the index of the port, and the mark of the routing table.
+	Link int
+	Mark uint32
+	// Shared lets a listener have a TCP port that others of ours have.
+	Shared bool
+
+	Password    string // the MD5 key
+	TTL, MinTTL uint8  // zero for the kernel's
+}
+
+const maxTTL = 255
 
 type hostNetwork struct{}
 
-func (hostNetwork) Listen(local netip.AddrPort) (net.Listener, error) {
+// Listen answers a SYN with the highest TTL, which a peer with TTL security
+// needs, and keeps it to be checked. A neighbor's own TTL is set once it is known.
+func (hostNetwork) Listen(local netip.AddrPort, s Socket) (net.Listener, error) {
 	network := "tcp"
 	if addr := local.Addr(); addr.Is4() {
 		network = "tcp4"
 	} else if addr.Is6() {
 		network = "tcp6"
 	}
-	config := net.ListenConfig{Control: markAsControl}
-	config.SetMultipathTCP(false)
+	config := net.ListenConfig{Control: func(_, _ string, c syscall.RawConn) error {
+		return control(c, func(o *options) {
+			o.place(s)
+			o.guard(netip.Addr{}, Socket{TTL: maxTTL})
+			o.set("TCP_SAVE_SYN", unix.IPPROTO_TCP, unix.TCP_SAVE_SYN, 1)
+		})
+	}}
+	config.SetMultipathTCP(false) // it has no MD5
 	return config.Listen(context.Background(), network, net.TCPAddrFromAddrPort(local).String())
 }
 
-func (hostNetwork) Dial(ctx context.Context, local netip.Addr, remote netip.AddrPort) (net.Conn, error) {
-	dialer := net.Dialer{Control: markAsControl}
+func (hostNetwork) Dial(ctx context.Context, local netip.Addr, remote netip.AddrPort, s Socket) (net.Conn, error) {
+	dialer := net.Dialer{Control: func(_, _ string, c syscall.RawConn) error {
+		return control(c, func(o *options) {
+			o.place(s)
+			o.guard(remote.Addr(), s)
+		})
+	}}
 	if local.IsValid() {
 		dialer.LocalAddr = net.TCPAddrFromAddrPort(netip.AddrPortFrom(local, 0))
 	}
 	return dialer.DialContext(ctx, "tcp", remote.String())
 }
 
-// markAsControl asks for DSCP CS6 (RFC 4271 appendix E). A socket that refuses
-// one of the two options, being of the other IP version, works all the same.
-func markAsControl(_, _ string, c syscall.RawConn) error {
-	const cs6 = 0xc0
-	return c.Control(func(fd uintptr) {
-		_ = syscall.SetsockoptInt(int(fd), syscall.IPPROTO_IP, syscall.IP_TOS, cs6)
-		_ = syscall.SetsockoptInt(int(fd), syscall.IPPROTO_IPV6, syscall.IPV6_TCLASS, cs6)
+// options sets those of one socket, and remembers the first failure.
+type options struct {
+	fd  int
+	is6 bool // it may carry IPv4 too
+	err error
+}
+
+func control(c syscall.RawConn, set func(*options)) error {
+	var o options
+	err := c.Control(func(fd uintptr) {
+		domain, err := unix.GetsockoptInt(int(fd), unix.SOL_SOCKET, unix.SO_DOMAIN)
+		o = options{int(fd), domain == unix.AF_INET6, err}
+		set(&o)
 	})
+	return errors.Join(err, o.err)
 }
 
-// listen converges on the listeners of c, or leaves the ones there were.
-func (s *Speaker) listen(c Config) error {
-	var wanted, had []netip.AddrPort
-	for _, addr := range c.ListenAddresses {
-		wanted = append(wanted, netip.AddrPortFrom(addr.Unmap(), c.ListenPort))
+// adjust changes a listener or a connection that exists.
+func adjust(socket any, set func(*options)) error {
+	c, ok := socket.(syscall.Conn)
+	if !ok {
+		return nil
 	}
-	if c.AS != 0 && len(wanted) == 0 {
-		wanted = append(wanted, netip.AddrPortFrom(netip.Addr{}, c.ListenPort))
+	raw, err := c.SyscallConn()
+	if err != nil {
+		return err
 	}
-	for addr := range s.listeners {
-		had = append(had, addr)
-	}
-	if err := s.listenOn(wanted); err != nil {
-		return errors.Join(err, s.listenOn(had))
-	}
-	return nil
+	return control(raw, set)
 }
 
-// listenOn closes before it opens, because an old listener on all addresses
-// stands in the way of a new one on the same port.
-func (s *Speaker) listenOn(addrs []netip.AddrPort) error {
-	for addr := range s.listeners {
-		if !slices.Contains(addrs, addr) {
-			s.closeListener(addr)
-		}
-	}
-	for _, addr := range addrs {
-		if s.listeners[addr] != nil {
-			continue
-		}
-		l, err := s.network.Listen(addr)
-		if err != nil {
-			return fmt.Errorf("cannot listen for BGP: %w", err)
-		}
-		s.listeners[addr] = l
-		s.goroutines.Go(func() { s.accept(l) })
-	}
-	return nil
-}
-
-func (s *Speaker) closeListener(addr netip.AddrPort) {
-	s.listeners[addr].Close()
-	delete(s.listeners, addr)
-}
-
-func (s *Speaker) accept(l net.Listener) {
-	for failing := false; ; {
-		conn, err := l.Accept()
-		switch {
-		case errors.Is(err, net.ErrClosed):
-			return
-		case err == nil:
-			s.admit(conn)
-		case !failing:
-			s.log.Error("cannot accept BGP connections", "cause", err)
-		}
-		if failing = err != nil; failing {
-			time.Sleep(100 * time.Millisecond) // out of descriptors, as a rule
-		}
+func (o *options) note(what string, err error) {
+	if err != nil && o.err == nil {
+		o.err = fmt.Errorf("%s: %w", what, err)
 	}
 }
 
-// admit hands a connection to its neighbor. A stranger is told nothing.
-func (s *Speaker) admit(conn net.Conn) {
-	s.mu.Lock()
-	defer s.mu.Unlock()
-	from, to := addrOf(conn.RemoteAddr()), addrOf(conn.LocalAddr())
-	n := s.neighbors[from]
-	switch {
-	case n == nil || !n.config.Enabled:
-		s.log.Debug("refused a BGP connection: no such neighbor is enabled", "from", from)
-		conn.Close()
-	case n.config.LocalAddress.IsValid() && n.config.LocalAddress != to:
-		n.report(fmt.Errorf("it connected to %v, but local-address is %v", to, n.config.LocalAddress))
-		conn.Close()
+func (o *options) set(name string, level, option, value int) {
+	o.note(name, unix.SetsockoptInt(o.fd, level, option, value))
+}
+
+// setIP sets an option that each IP version has its own name for.
+func (o *options) setIP(name string, v4, v6, value int) {
+	if o.set(name, unix.IPPROTO_IP, v4, value); o.is6 {
+		o.set(name, unix.IPPROTO_IPV6, v6, value)
+	}
+}
+
+func (o *options) place(s Socket) {
+	const cs6 = 0xc0 // RFC 4271 appendix E
+	o.setIP("DSCP", unix.IP_TOS, unix.IPV6_TCLASS, cs6)
+	if s.Link != 0 {
+		o.set("SO_BINDTOIFINDEX", unix.SOL_SOCKET, unix.SO_BINDTOIFINDEX, s.Link)
+		o.set("SO_MARK", unix.SOL_SOCKET, unix.SO_MARK, int(s.Mark))
+		o.set("IP_FREEBIND", unix.IPPROTO_IP, unix.IP_FREEBIND, 1)
+	}
+	if s.Shared {
+		o.share()
+	}
+}
+
+func (o *options) share() { o.set("SO_REUSEPORT", unix.SOL_SOCKET, unix.SO_REUSEPORT, 1) }
+
+func (o *options) guard(peer netip.Addr, s Socket) {
+	if s.TTL != 0 {
+		o.setIP("TTL", unix.IP_TTL, unix.IPV6_UNICAST_HOPS, int(s.TTL))
+	}
+	if s.MinTTL != 0 {
+		o.setIP("minimum TTL", unix.IP_MINTTL, unix.IPV6_MINHOPCOUNT, int(s.MinTTL))
+	}
+	if s.Password != "" {
+		o.sign(peer, s.Password)
+	}
+}
+
+// sign sets the MD5 key for a peer or, if it is empty, removes it.
+func (o *options) sign(peer netip.Addr, password string) {
+	sig := unix.TCPMD5Sig{Keylen: uint16(len(password))}
+	copy(sig.Key[:], password)
+	switch full := peer.As16(); {
+	case o.is6:
+		sig.Addr.Family = unix.AF_INET6
+		copy(sig.Addr.Data[6:], full[:]) // after the port and the flow label
+	case peer.Is4():
+		sig.Addr.Family = unix.AF_INET
+		copy(sig.Addr.Data[2:], full[12:])
 	default:
-		n.connected(conn, inbound)
+		return // that peer cannot reach this socket
+	}
+	err := unix.SetsockoptTCPMD5Sig(o.fd, unix.IPPROTO_TCP, unix.TCP_MD5SIG, &sig)
+	if errors.Is(err, unix.ENOPROTOOPT) {
+		err = errors.New("the kernel lacks CONFIG_TCP_MD5SIG")
+	}
+	o.note("TCP MD5", err)
+}
+
+// checkSYN holds the packet that opened a connection to the minimum TTL. The
+// kernel could not, since a listener serves many neighbors. After a SYN cookie
+// there is no such packet, and only the later ones are checked.
+func (o *options) checkSYN(minTTL uint8) {
+	if minTTL == 0 {
+		return
+	}
+	header := savedSYN(o.fd)
+	if len(header) < 20 {
+		return
+	}
+	ttl := header[8]
+	if header[0]>>4 == 6 {
+		ttl = header[7]
+	}
+	if ttl < minTTL {
+		o.note("TTL security", fmt.Errorf("it connected with a TTL of %d, below %d", ttl, minTTL))
 	}
 }
 
-func addrOf(a net.Addr) netip.Addr {
-	tcp, _ := a.(*net.TCPAddr)
-	return tcp.AddrPort().Addr().Unmap()
+// savedSYN makes the call itself: those of package unix stop at a zero byte.
+func savedSYN(fd int) []byte {
+	b := make([]byte, 512)
+	size := uint32(len(b))
+	_, _, errno := unix.Syscall6(unix.SYS_GETSOCKOPT, uintptr(fd), unix.IPPROTO_TCP, unix.TCP_SAVED_SYN,
+		uintptr(unsafe.Pointer(&b[0])), uintptr(unsafe.Pointer(&size)), 0)
+	if errno != 0 {
+		return nil
+	}
+	return b[:size]
 }

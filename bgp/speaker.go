@@ -4,7 +4,6 @@ import (
 	"cmp"
 	"errors"
 	"log/slog"
-	"net"
 	"net/netip"
 	"sync"
 
@@ -19,7 +18,9 @@ type Options struct {
 	Log *slog.Logger
 	// NeighborChanged, if not nil, is told when a neighbor comes, goes or
 	// changes its session state.
-	NeighborChanged func(netip.Addr)
+	NeighborChanged func(vrf string, address netip.Addr)
+	// VPNRouteChanged, if not nil, is told of a key for which VPNRoutes may have a new answer.
+	VPNRouteChanged func(wire.VPNKey)
 	// Resolve gives the IGP's metric for a next hop. It is asked once for each
 	// distinct next hop, and again at ResolveAgain. If nil, all are reachable.
 	Resolve func(nextHop netip.Addr) (metric uint32, reachable bool)
@@ -31,33 +32,39 @@ type Options struct {
 // for concurrent use.
 type Speaker struct {
 	log        *slog.Logger
-	changed    func(netip.Addr)
+	changed    func(string, netip.Addr)
 	network    Network
 	goroutines sync.WaitGroup
 
-	mu        sync.Mutex
-	closed    bool
-	rib       *rib.RIB
-	neighbors map[netip.Addr]*neighbor
-	listeners map[netip.AddrPort]net.Listener
+	mu          sync.Mutex
+	closed      bool
+	rib         *rib.RIB
+	config      Config
+	instances   map[string]*instance
+	attachments map[string]Attachment // by VRF, configured or not
 }
 
 // New returns a Speaker that does nothing until it is configured.
 func New(o Options) *Speaker {
 	s := &Speaker{
-		log:       cmp.Or(o.Log, slog.New(slog.DiscardHandler)),
-		changed:   o.NeighborChanged,
-		network:   o.Network,
-		neighbors: map[netip.Addr]*neighbor{},
-		listeners: map[netip.AddrPort]net.Listener{},
+		log:         cmp.Or(o.Log, slog.New(slog.DiscardHandler)),
+		changed:     o.NeighborChanged,
+		network:     o.Network,
+		instances:   map[string]*instance{},
+		attachments: map[string]Attachment{},
 	}
 	if s.changed == nil {
-		s.changed = func(netip.Addr) {}
+		s.changed = func(string, netip.Addr) {}
 	}
 	if s.network == nil {
 		s.network = hostNetwork{}
 	}
 	s.rib = rib.New(s.log, o.Resolve)
+	if o.VPNRouteChanged != nil {
+		s.rib.VPN(wire.VPNv4).OnTouch(o.VPNRouteChanged)
+		s.rib.VPN(wire.VPNv6).OnTouch(o.VPNRouteChanged)
+	}
+	s.instance(global)
 	return s
 }
 
@@ -73,34 +80,54 @@ func (s *Speaker) Configure(c Config) error {
 		return errors.New("the BGP speaker is closed")
 	}
 	c = c.normal()
-	if err := s.listen(c); err != nil {
-		return err
+	outside := s.instances[global]
+	if err := outside.listen(c.listeners()); err != nil {
+		return errors.Join(err, outside.listen(s.config.listeners()))
+	}
+	s.config = c
+
+	var names []string
+	kept := map[string]bool{global: true}
+	for _, v := range c.VRFs {
+		if len(v.Neighbors) > 0 {
+			names, kept[v.Name] = append(names, v.Name), true
+		}
+	}
+	for name, in := range s.instances {
+		if !kept[name] {
+			in.converge(VRF{Name: name})
+			delete(s.instances, name)
+		}
+	}
+	s.rib.SetVRFs(names)
+	for _, v := range append(c.VRFs, c.global()) {
+		if kept[v.Name] {
+			s.instance(v.Name).converge(v)
+		}
 	}
 
-	wanted := map[netip.Addr]bool{}
 	var clusters []netip.Addr
-	for _, nc := range c.Neighbors {
-		wanted[nc.Address] = true
-		if nc.ReflectorClient {
-			clusters = append(clusters, nc.ClusterID)
-		}
-		n := s.neighbors[nc.Address]
-		if n == nil {
-			n = &neighbor{speaker: s, log: s.log.With("neighbor", nc.Address)}
-			s.neighbors[nc.Address] = n
-			s.changed(nc.Address)
-		}
-		n.configure(nc, c.terms(nc))
-	}
-	for addr, n := range s.neighbors {
-		if !wanted[addr] {
-			n.stop(wire.PeerDeconfigured)
-			delete(s.neighbors, addr)
-			s.changed(addr)
+	for _, n := range c.Neighbors {
+		if n.ReflectorClient {
+			clusters = append(clusters, n.ClusterID)
 		}
 	}
 	s.rib.SetClusters(clusters)
+	s.rib.SetAS(c.AS)
 	return nil
+}
+
+// Attach says what a VRF has without BGP, whether or not it has neighbors. A
+// session ends at once when no port leads to its neighbor any more.
+func (s *Speaker) Attach(vrf string, a Attachment) {
+	s.Do(func(*rib.RIB) {
+		if s.attachments[vrf] = a; len(a.Ports) == 0 {
+			delete(s.attachments, vrf)
+		}
+		if in := s.instances[vrf]; in != nil && vrf != global {
+			in.converge(in.config)
+		}
+	})
 }
 
 // ResolveAgain tells the speaker that the underlay has changed.
@@ -121,11 +148,11 @@ func (s *Speaker) Do(f func(*rib.RIB)) {
 func (s *Speaker) Close() {
 	s.mu.Lock()
 	s.closed = true
-	for addr := range s.listeners {
-		s.closeListener(addr)
-	}
-	for _, n := range s.neighbors {
-		n.stop(wire.AdministrativeShutdown)
+	for _, in := range s.instances {
+		_ = in.listen(nil) // only opening can fail
+		for _, n := range in.neighbors {
+			n.stop(wire.AdministrativeShutdown)
+		}
 	}
 	s.mu.Unlock()
 	s.goroutines.Wait()

@@ -1,6 +1,7 @@
 package bgp
 
 import (
+	"cmp"
 	"net/netip"
 	"slices"
 	"time"
@@ -11,7 +12,8 @@ import (
 // State is a state of RFC 4271's machine.
 type State uint8
 
-// A neighbor is Idle only while it is disabled. Between attempts it is Active,
+// A neighbor is Idle only while it is disabled, is held down by a prefix
+// limit, or has no port that leads to it. Between attempts it is Active,
 // since it takes the peer's connections then.
 const (
 	Idle State = iota
@@ -29,6 +31,7 @@ func (s State) String() string {
 
 // NeighborState describes a neighbor at one moment.
 type NeighborState struct {
+	VRF     string // empty outside VRFs
 	Address netip.Addr
 	State   State
 	// RouterID is the peer's, and HoldTime the negotiated one, while Established.
@@ -61,25 +64,29 @@ type FamilyState struct {
 	// Active says that the established session has negotiated the family, and
 	// EndOfRIB that the peer has marked the end of its first routes.
 	Active, EndOfRIB bool
-	// Received and Sent count the routes that stand now.
-	Received, Sent int
+	// These count the routes that stand now. Received are those of PrePolicy that are accepted.
+	Received, Sent, PrePolicy int
+	// OverLimit says that a prefix limit is exceeded, or holds the session down.
+	OverLimit bool
 }
 
-// Neighbors describes every neighbor, in order of address.
+// Neighbors describes every neighbor, in order of VRF and address.
 func (s *Speaker) Neighbors() []NeighborState {
 	s.mu.Lock()
 	defer s.mu.Unlock()
-	states := make([]NeighborState, 0, len(s.neighbors))
-	for _, n := range s.neighbors {
-		states = append(states, n.describe())
+	var states []NeighborState
+	for _, in := range s.instances {
+		for _, n := range in.neighbors {
+			states = append(states, n.describe())
+		}
 	}
-	slices.SortFunc(states, func(a, b NeighborState) int { return a.Address.Compare(b.Address) })
+	slices.SortFunc(states, func(a, b NeighborState) int { return cmp.Or(cmp.Compare(a.VRF, b.VRF), a.Address.Compare(b.Address)) })
 	return states
 }
 
 func (n *neighbor) describe() NeighborState {
 	state := NeighborState{
-		Address: n.config.Address, State: n.state,
+		VRF: n.vrf, Address: n.config.Address, State: n.state,
 		Transitions: n.transitions, LastEstablished: n.lastEstablished,
 		Sent: n.sent, Received: n.received,
 	}
@@ -88,10 +95,10 @@ func (n *neighbor) describe() NeighborState {
 		state.RouterID, state.HoldTime = s.open.ID, s.holdTime
 	}
 	for _, f := range n.config.Families {
-		family := FamilyState{Family: f}
+		family := FamilyState{Family: f, OverLimit: n.levels[f] == over}
 		if s != nil {
 			counts, active := s.peer.Counts(f)
-			family = FamilyState{f, active, counts.EndOfRIB, counts.Received, counts.Sent}
+			family = FamilyState{f, active, counts.EndOfRIB, counts.Accepted, counts.Sent, counts.Received, family.OverLimit}
 		}
 		state.Families = append(state.Families, family)
 	}

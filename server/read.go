@@ -38,7 +38,7 @@ func (s *Server) read(root *tree.Node, sel *selection, sc scope, visit func(reco
 		return err
 	}
 	for _, src := range s.sources {
-		if src.streamed() && sc.covers(src.node.Owner) && sel.needs(src) {
+		if (src.streamed() || src.Implied) && sc.covers(src.node.Owner) && sel.needs(src) {
 			if err := p.stream(src); err != nil {
 				return err
 			}
@@ -135,13 +135,19 @@ func (p *pass) fetch(src *source) map[string][]any {
 	return entries
 }
 
-// stream passes on the entries of a list that is only state, as they come.
+// stream passes on the entries of a list that is only state, or those that are
+// implied, as they come.
 func (p *pass) stream(src *source) (err error) {
-	list, anchor := src.node.Owner, src.node.Owner
+	list, anchor := src.node.Owner, src.node.Owner.Parent
 	for anchor.State {
 		anchor = anchor.Parent
 	}
 	src.read(p.want(list), p.sel.wants, func(keys []string, values []any) {
+		if src.Implied {
+			if _, configured := p.root.Find(list, keys); configured {
+				return // descend has visited it
+			}
+		}
 		// This also hides what a Set has caused before it is accepted.
 		if _, configured := p.root.Find(anchor, keys); configured && err == nil {
 			err = p.visit(record{list, keys, values})

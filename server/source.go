@@ -34,6 +34,9 @@ type Source struct {
 	// Polled says that some leaves, such as counters, change without a call of
 	// [Changes.Mark], so ON_CHANGE must also look once a second.
 	Polled bool
+	// Implied says that a list which can be configured also has the entries that
+	// Read emits without their being configured, as when they are inherited.
+	Implied bool
 	// Read calls emit for each entry. keys has the canonical text of every list
 	// key along Path, outermost first and in YANG key order; in what Read is
 	// given, "" means any. Read may emit more than it was asked for, and need
@@ -90,7 +93,7 @@ func (s *source) read(want []string, wanted func(*schema.Node) bool, visit func(
 			return
 		}
 		clear(values)
-		if s.streamed() && !s.fillKeys(keys, wanted, values) {
+		if (s.streamed() || s.Implied) && !s.fillKeys(keys, wanted, values) {
 			return
 		}
 		for _, l := range leaves {

@@ -1,10 +1,17 @@
 // Package l3vpn joins VRFs to BGP (RFC 4364, RFC 4659).
 //
-// Outwards, each VRF has one label, and its local prefixes are announced with
-// its RD and export targets. Inwards, every usable path is a candidate in each
-// VRF that imports one of its targets, and the best candidate for a prefix goes
-// to the [Forwarder]. That is every path, and not only the best for its RD:
-// two PEs may share an RD and yet export to different VRFs.
+//	connected, static ─┬─▶ export.go ── VPN route ──▶ peers, and other VRFs here
+//	customers' routes ─┤
+//	VPN routes ────────┴─▶ choose.go ─▶ the Forwarder, and the customers
+//
+// Every usable VPN path is a candidate in each VRF that imports one of its
+// targets (import.go). That is every path, and not only the best for its RD: two
+// PEs may share an RD and yet export to different VRFs.
+//
+// A VRF exports the best of its own routes for a prefix, even while it prefers
+// one from elsewhere. So what it exports never depends on what it imports: no
+// two VRFs can chase each other, the outcome does not depend on the order of
+// events, and other PEs always know a second way to a multihomed site.
 //
 // The speaker keeps the routes that no VRF imports, so an edit never needs
 // anything from a peer. The service has no lock or goroutine of its own; it

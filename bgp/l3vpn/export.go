@@ -1,57 +1,98 @@
 package l3vpn
 
 import (
-	"net/netip"
+	"slices"
 
+	"vtpe/bgp"
 	"vtpe/bgp/internal/rib"
+	"vtpe/bgp/policy"
 	"vtpe/bgp/wire"
 )
 
-// SetLocalRoutes gives all the usable connected and static prefixes of a VRF.
-// They are kept whether or not the VRF is configured, until an empty list.
-func (s *Service) SetLocalRoutes(name string, list []netip.Prefix) {
-	now := make(prefixes, len(list))
-	for _, p := range list {
-		if p.IsValid() {
-			now[wire.PrefixFrom(p)] = struct{}{}
-		}
+// export is a route of the VRF's own, as a VPN route.
+type export struct {
+	path  rib.Path  // zero between one RD and the next
+	hops  []bgp.Hop // the best first; none if it takes a lookup
+	label *binding  // nil for the VRF's
+}
+
+// export brings peers and the other VRFs here up to date on one prefix.
+func (s *Service) export(v *vrf, p wire.Prefix) {
+	r := v.routes[p]
+	if r == nil {
+		return
 	}
-	s.speaker.Do(func(*rib.RIB) {
-		before := s.local[name]
-		if s.local[name] = now; len(now) == 0 {
-			delete(s.local, name)
-		}
-		v := s.vrfs[name]
-		if v == nil {
-			return
-		}
-		for p := range now {
-			if _, had := before[p]; !had {
-				s.announce(v, p)
-				s.choose(v, p)
-			}
-		}
-		for p := range before {
-			if _, has := now[p]; !has {
-				s.retract(v, p)
-				s.choose(v, p)
-			}
-		}
-	})
+	own, hops := s.own(v, p, r)
+	var a *wire.Attributes
+	if own.Protocol != 0 && !v.Standalone {
+		a = v.ExportPolicy.Apply(own)
+	}
+	if a == nil {
+		s.unexport(v, p, r)
+		v.forgetIfIdle(p, r)
+		return
+	}
+
+	var old export
+	if r.exported != nil {
+		old = *r.exported
+	}
+	e := &export{hops: hops, label: s.bind(v, old.label, hops)}
+	label := v.label
+	if e.label != nil {
+		label = e.label.label
+	}
+	key := wire.VPNKey{RD: v.RD, Prefix: p}
+	e.path = s.rib.VPN(p.Family()).OriginateAs(key, label, rib.Origin{Attributes: s.tag(v, p, *a), NextHop: s.transport.Source, Protocol: own.Protocol})
+	if r.exported = e; e.path != old.path || !slices.Equal(hops, old.hops) {
+		s.pathChanged(key, old.path, e.path)
+	}
+	s.unbind(v, old.label, true)
 }
 
-func (s *Service) announce(v *vrf, p wire.Prefix) {
-	if s.source.IsValid() {
-		s.rib.VPN(p.Family()).Originate(wire.VPNKey{RD: v.RD, Prefix: p}, v.label, s.source, v.attributes)
+// own returns the best of a VRF's own routes, and the routers that it leads to.
+func (s *Service) own(v *vrf, p wire.Prefix, r *route) (own policy.Route, hops []bgp.Hop) {
+	if local := s.attachment(v.Name).routes[p]; local != nil {
+		if local.Static {
+			hops = local.Hops
+		}
+		return policy.Route{Prefix: p.IP(), Protocol: protocolOf(local), Attributes: noAttributes}, hops
+	}
+	f := s.contenders(v, r, func(c candidate) bool { return c.Customer() })
+	if len(f.sets) == 0 {
+		return own, nil
+	}
+	winners := f.winners(v.Multipath)
+	for _, via := range s.share(v, p, nil, winners) {
+		hops = append(hops, via.Hop)
+	}
+	return policy.Route{Prefix: p.IP(), Protocol: policy.BGP, Attributes: &winners[0].Attributes}, hops
+}
+
+// tag adds what makes a VPN route.
+func (s *Service) tag(v *vrf, p wire.Prefix, a wire.Attributes) *wire.Attributes {
+	a.ExtCommunities = slices.Concat(wire.Targeting(v.Export).ExtCommunities, a.ExtCommunities)
+	a.AddEncapsulations(s.transport.Encapsulation)
+	if t := s.transport.prefixFor(p.IP()); t.Community {
+		a.AddPrefixCommunity(s.transport.CodePoints, t.Prefix)
+	}
+	return &a
+}
+
+// withdraw takes a route back from peers and other VRFs, and leaves it its label.
+func (s *Service) withdraw(v *vrf, p wire.Prefix, r *route) {
+	if e := r.exported; e != nil && e.path.Set != nil {
+		key, old := wire.VPNKey{RD: v.RD, Prefix: p}, e.path
+		e.path = rib.Path{}
+		s.rib.VPN(p.Family()).Retract(key)
+		s.pathChanged(key, old, rib.Path{})
 	}
 }
 
-func (s *Service) retract(v *vrf, p wire.Prefix) {
-	s.rib.VPN(p.Family()).Retract(wire.VPNKey{RD: v.RD, Prefix: p})
-}
-
-func (s *Service) retractAll(v *vrf) {
-	for p := range s.local[v.Name] {
-		s.retract(v, p)
+func (s *Service) unexport(v *vrf, p wire.Prefix, r *route) {
+	if r.exported != nil {
+		s.withdraw(v, p, r)
+		s.unbind(v, r.exported.label, false)
+		r.exported = nil
 	}
 }

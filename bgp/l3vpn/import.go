@@ -5,27 +5,38 @@ import (
 	"slices"
 
 	"vtpe/bgp/internal/rib"
+	"vtpe/bgp/policy"
 	"vtpe/bgp/wire"
 )
 
-// route is one imported prefix of one VRF.
-type route struct {
-	candidates []candidate // in order of RD, which breaks the last tie
-	installed  candidate   // what the forwarder has; zero for nothing
-}
-
+// candidate is a path that a VRF could use: from another PE, from another VRF
+// here, or, with no RD, from a customer's router.
 type candidate struct {
 	rd wire.RD
 	rib.Path
+	view *rib.Set // as the VRF's import policy leaves it; nil if that rejects it
 }
+
+func (c candidate) remote() bool { return !c.Local() && !c.Customer() }
 
 func (c candidate) site() wire.Site { return wire.SiteFrom(c.rd, c.NextHop()) }
 
-func (c candidate) remote() Remote {
-	if c.Set == nil {
-		return Remote{}
+func (r *route) find(rd wire.RD, p rib.Path) int {
+	return slices.IndexFunc(r.candidates, func(c candidate) bool { return c.rd == rd && c.Path == p })
+}
+
+func (v *vrf) judge(p wire.Prefix, set *rib.Set) *rib.Set {
+	if v.ImportPolicy == nil || set.Customer() {
+		return set
 	}
-	return Remote{c.NextHop(), c.rd, c.Label}
+	switch a := v.ImportPolicy.Apply(policy.Route{Prefix: p.IP(), Protocol: set.Protocol(), Attributes: &set.Attributes}); a {
+	case nil:
+		return nil
+	case &set.Attributes:
+		return set
+	default:
+		return set.With(a)
+	}
 }
 
 // pathChanged adds the new path before it drops the old and chooses, so that a
@@ -62,16 +73,16 @@ func (s *Service) eachImporter(p rib.Path, visit func(*vrf)) {
 	}
 }
 
-// add makes p a candidate, unless it is one.
+// add makes p a candidate, unless it is one or is the VRF's own export.
 func (s *Service) add(v *vrf, key wire.VPNKey, p rib.Path) {
-	r, c := v.routes[key.Prefix], candidate{key.RD, p}
-	if r == nil {
-		r = &route{}
-		v.routes[key.Prefix] = r
-	}
-	if slices.Contains(r.candidates, c) {
+	if p.Local() && key.RD == v.RD {
 		return
 	}
+	r := v.route(key.Prefix)
+	if r.find(key.RD, p) >= 0 {
+		return
+	}
+	c := candidate{key.RD, p, v.judge(key.Prefix, p.Set)}
 	i, _ := slices.BinarySearchFunc(r.candidates, c, func(a, b candidate) int { return cmp.Compare(a.rd, b.rd) })
 	r.candidates = slices.Insert(r.candidates, i, c)
 	if v.WaitForLabel {
@@ -81,14 +92,15 @@ func (s *Service) add(v *vrf, key wire.VPNKey, p rib.Path) {
 
 // drop undoes add, and reports whether there was anything to undo.
 func (s *Service) drop(v *vrf, key wire.VPNKey, p rib.Path) bool {
-	r, c := v.routes[key.Prefix], candidate{key.RD, p}
+	r := v.routes[key.Prefix]
 	if r == nil {
 		return false
 	}
-	i := slices.Index(r.candidates, c)
+	i := r.find(key.RD, p)
 	if i < 0 {
 		return false
 	}
+	c := r.candidates[i]
 	r.candidates = slices.Delete(r.candidates, i, i+1)
 	if v.WaitForLabel {
 		s.waiters.count(v, key.Prefix, c, -1)
@@ -96,43 +108,7 @@ func (s *Service) drop(v *vrf, key wire.VPNKey, p rib.Path) bool {
 	return true
 }
 
-// choose brings the forwarder up to date on one prefix.
-func (s *Service) choose(v *vrf, p wire.Prefix) {
-	r := v.routes[p]
-	if r == nil {
-		return
-	}
-	var best candidate
-	if _, local := s.local[v.Name][p]; !local {
-		best = s.best(v, r.candidates)
-	}
-	switch via := best.remote(); {
-	case via == r.installed.remote():
-	case best.Set == nil:
-		s.forwarder.DeleteRoute(v.Name, p.IP())
-	default:
-		s.forwarder.SetRoute(v.Name, p.IP(), via)
-	}
-	if r.installed = best; len(r.candidates) == 0 {
-		delete(v.routes, p)
-	}
-}
-
-func (s *Service) best(v *vrf, candidates []candidate) candidate {
-	if v.WaitForLabel {
-		candidates = slices.DeleteFunc(slices.Clone(candidates), func(c candidate) bool { return s.held(v.Name, c.site()) })
-	}
-	if len(candidates) == 0 {
-		return candidate{}
-	}
-	s.sets = s.sets[:0]
-	for _, c := range candidates {
-		s.sets = append(s.sets, c.Set)
-	}
-	return candidates[rib.Choose(s.sets)]
-}
-
-// edit is a VRF whose import has been changed, and what it was.
+// edit is a VRF whose choices an edit may change, and what it was.
 type edit struct {
 	*vrf
 	was VRF
@@ -158,11 +134,16 @@ func (s *Service) reimport(edits []edit) {
 		s.gain(gainers)
 	}
 	for _, e := range edits {
+		s.attachCustomers(e.vrf)
+		rejudge := !e.ImportPolicy.Equal(e.was.ImportPolicy)
 		for p, r := range e.routes {
 			for _, c := range slices.Backward(r.candidates) {
-				if !e.imports(c.Set) {
+				if !c.Customer() && !e.imports(c.Set) {
 					s.drop(e.vrf, wire.VPNKey{RD: c.rd, Prefix: p}, c.Path)
 				}
+			}
+			for i := 0; rejudge && i < len(r.candidates); i++ {
+				r.candidates[i].view = e.judge(p, r.candidates[i].Set)
 			}
 			s.choose(e.vrf, p)
 		}
@@ -194,15 +175,4 @@ func (v *vrf) imports(set *rib.Set) bool {
 		}
 	}
 	return false
-}
-
-// dropRoutes empties a VRF that is going.
-func (s *Service) dropRoutes(v *vrf) {
-	if v.WaitForLabel {
-		s.waiters.countAll(v, -1)
-	}
-	for p, r := range v.routes {
-		r.candidates = nil
-		s.choose(v, p)
-	}
 }

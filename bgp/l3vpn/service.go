@@ -1,8 +1,11 @@
 package l3vpn
 
 import (
+	"cmp"
 	"fmt"
+	"maps"
 	"net/netip"
+	"reflect"
 	"slices"
 
 	"vtpe/bgp"
@@ -11,37 +14,33 @@ import (
 	"vtpe/internal/label"
 )
 
-// MaxTargets is the most route targets that a VRF may import, or export. They
-// must fit into one UPDATE, with room for what routers along the way will add.
-const MaxTargets = 400
-
 var families = []wire.Family{wire.VPNv4, wire.VPNv6}
 
-// VRF is the configuration of one VRF.
-type VRF struct {
-	Name           string
-	RD             wire.RD
-	Import, Export []wire.RouteTarget
-	// WaitForLabel keeps a remote VRF's routes out until its VT label has come.
-	WaitForLabel bool
-}
+// Via is one way for a route to go. It has a PE, a Hop or a VRF.
+type Via struct {
+	// To a VRF on another PE, under its VPN label.
+	PE     netip.Addr
+	RD     wire.RD
+	Label  uint32
+	Offers wire.Encapsulations // zero if the route names none
+	Spread netip.Prefix        // the tunnel address prefix, if there is one
 
-// Remote is where a route leads: a VRF on another PE, and its VPN label.
-type Remote struct {
-	PE    netip.Addr
-	RD    wire.RD
-	Label uint32
+	Hop bgp.Hop // to a customer's router, on a port of any VRF
+	VRF string  // into another VRF of this PE, to be looked up again
+
+	Backup bool // only while no other is usable
 }
 
 // Forwarder is told what to forward. Calls come one at a time and in causal
 // order; they must not block, nor call the Service or its speaker.
 type Forwarder interface {
-	// SetLabel comes before the label is advertised, and before the VRF's routes.
-	SetLabel(label uint32, vrf string)
+	// SetLabel comes before the label is advertised, and again to repoint it.
+	// The zero Hop asks for a lookup in the VRF.
+	SetLabel(label uint32, vrf string, to bgp.Hop)
 	DeleteLabel(label uint32)
-	// SetRoute gives the best imported route for a prefix. There is none while
-	// a local route has the prefix.
-	SetRoute(vrf string, p netip.Prefix, via Remote)
+	// SetRoute gives the ways to a prefix, which must not be changed. There are
+	// none while a connected or static route has the prefix.
+	SetRoute(vrf string, p netip.Prefix, vias []Via)
 	DeleteRoute(vrf string, p netip.Prefix)
 }
 
@@ -53,149 +52,205 @@ type Service struct {
 
 	// The speaker's lock guards the rest.
 	rib       *rib.RIB
-	source    netip.Addr
+	transport Transport
 	vrfs      map[string]*vrf
+	byRD      map[wire.RD]*vrf
 	importers map[wire.RouteTarget][]*vrf
-	local     map[string]prefixes // by VRF name, configured or not
+	attached  map[string]*attachment      // by VRF name, configured or not
+	spreads   map[netip.Addr]netip.Prefix // by the Encapsulation SAFI
 	held      func(vrf string, from wire.Site) bool
 	waiters   waiters
-	sets      []*rib.Set // scratch space
+	lingering []lingerer // oldest first
+	starved   bool       // the last label that a route needed was refused
+	watcher   Watcher
+	lastGroup uint64
+
+	// Scratch space.
+	field field
+	vias  []Via
 }
 
-type prefixes map[wire.Prefix]struct{}
-
 type vrf struct {
-	VRF        // its targets sorted
-	label      uint32
-	attributes *wire.Attributes
-	routes     map[wire.Prefix]*route
+	VRF       // its targets sorted
+	label     uint32
+	routes    map[wire.Prefix]*route
+	customers *rib.Customers // nil without neighbors
+
+	hopLabels map[bgp.Hop]*binding
+	lingering map[uint32]bgp.Hop
+	groups    map[Via][]*group // by their first
+	groupIDs  map[uint64]*group
 }
 
 // New returns a Service with no VRFs.
 func New(speaker *bgp.Speaker, labels *label.Pool, forwarder Forwarder) *Service {
 	s := &Service{
 		speaker: speaker, labels: labels, forwarder: forwarder,
-		local:   map[string]prefixes{},
-		held:    func(string, wire.Site) bool { return false },
-		waiters: waiters{},
+		transport: Transport{CodePoints: wire.DefaultCodePoints},
+		attached:  map[string]*attachment{},
+		spreads:   map[netip.Addr]netip.Prefix{},
+		held:      func(string, wire.Site) bool { return false },
+		waiters:   waiters{},
+		watcher:   noWatcher{},
 	}
 	speaker.Do(func(r *rib.RIB) {
 		s.rib = r
 		for _, f := range families {
 			r.VPN(f).Watch(s.pathChanged)
 		}
+		for _, f := range encapFamilies {
+			r.Encap(f).Watch(func(endpoint wire.Prefix, _, _ rib.Path) { s.endpointChanged(endpoint.IP().Addr()) })
+		}
 	})
 	return s
 }
 
-// Configure converges on these VRFs. Source is the next hop of their routes;
-// without one they are not advertised. After an error nothing has changed.
-func (s *Service) Configure(source netip.Addr, vrfs []VRF) (err error) {
+// Configure converges on these VRFs. Call it after the speaker's Configure,
+// which says which of them have neighbors. After an error nothing has changed.
+func (s *Service) Configure(t Transport, vrfs []VRF) (err error) {
 	if err := validate(vrfs); err != nil {
 		return err
 	}
+	t.CodePoints = cmp.Or(t.CodePoints, wire.DefaultCodePoints)
 	s.speaker.Do(func(*rib.RIB) {
-		var next map[string]*vrf
-		if next, err = s.prepare(vrfs); err == nil {
-			s.converge(source, next, vrfs)
+		var labels map[string]uint32
+		if labels, err = s.prepare(vrfs); err == nil {
+			s.takeBack(vrfs)
+			s.converge(t, vrfs, labels)
 		}
 	})
 	return err
 }
 
-// Label returns the VPN label of a VRF.
+// Label returns the VPN label that asks for a lookup in a VRF.
 func (s *Service) Label(name string) (label uint32, ok bool) {
 	s.speaker.Do(func(*rib.RIB) {
 		if v := s.vrfs[name]; v != nil {
-			label, ok = v.label, true
+			label = v.label
 		}
 	})
-	return label, ok
+	return label, label != 0
 }
 
-func validate(vrfs []VRF) error {
-	names, rds := map[string]bool{}, map[wire.RD]string{}
-	for _, v := range vrfs {
-		if names[v.Name] {
-			return fmt.Errorf("vrf %q is given twice", v.Name)
-		}
-		if other, taken := rds[v.RD]; taken {
-			return fmt.Errorf("vrf %q: route-distinguisher %v belongs to vrf %q: give each its own", v.Name, v.RD, other)
-		}
-		if n := max(len(v.Import), len(v.Export)); n > MaxTargets {
-			return fmt.Errorf("vrf %q: %d route targets: at most %d fit into an UPDATE", v.Name, n, MaxTargets)
-		}
-		names[v.Name], rds[v.RD] = true, v.Name
-	}
-	return nil
-}
-
-// prepare does the one thing that can fail: it finds labels for the new VRFs.
-func (s *Service) prepare(configs []VRF) (map[string]*vrf, error) {
-	next := make(map[string]*vrf, len(configs))
+// prepare does the one thing that can fail: it finds labels for the VRFs that lack one.
+func (s *Service) prepare(configs []VRF) (map[string]uint32, error) {
+	labels := map[string]uint32{}
 	for _, c := range configs {
-		if v := s.vrfs[c.Name]; v != nil {
-			next[c.Name] = v
+		if v := s.vrfs[c.Name]; c.Standalone || v != nil && v.label != 0 {
 			continue
 		}
 		l, ok := s.labels.Allocate()
 		if !ok {
-			for name, v := range next {
-				if s.vrfs[name] == nil {
-					s.labels.Free(v.label)
-				}
+			for _, l := range labels {
+				s.labels.Free(l)
 			}
 			return nil, fmt.Errorf("vrf %q: no MPLS label is free; one that is given up can be used again after %v", c.Name, label.Rest)
 		}
-		next[c.Name] = &vrf{VRF: VRF{Name: c.Name}, label: l, routes: map[wire.Prefix]*route{}}
+		labels[c.Name] = l
 	}
-	return next, nil
+	return labels, nil
 }
 
-// converge takes back before it announces, since an RD may pass from one VRF
-// to another.
-func (s *Service) converge(source netip.Addr, next map[string]*vrf, configs []VRF) {
+// takeBack comes before anything is announced, since an RD may pass from one
+// VRF to another.
+func (s *Service) takeBack(configs []VRF) {
+	next := make(map[string]*VRF, len(configs))
+	for i := range configs {
+		next[configs[i].Name] = &configs[i]
+	}
 	for name, v := range s.vrfs {
-		if next[name] == nil {
-			s.retractAll(v)
-			s.dropRoutes(v)
-			s.forwarder.DeleteLabel(v.label)
-			s.labels.Free(v.label)
+		switch c := next[name]; {
+		case c == nil:
+			s.leaveVPN(v)
+			s.empty(v)
+		case c.Standalone && !v.Standalone:
+			s.leaveVPN(v)
+		case c.RD != v.RD:
+			for p, r := range v.routes {
+				s.withdraw(v, p, r)
+			}
 		}
 	}
+}
+
+func (s *Service) converge(t Transport, configs []VRF, labels map[string]uint32) {
+	before, was := s.vrfs, s.transport
+	moved := !reflect.DeepEqual(t, was)
+	s.transport, s.vrfs, s.byRD, s.importers = t, map[string]*vrf{}, map[wire.RD]*vrf{}, map[wire.RouteTarget][]*vrf{}
 	var exporting []*vrf
 	var importing []edit
-	s.importers = map[wire.RouteTarget][]*vrf{}
 	for _, c := range configs {
-		v, isNew := next[c.Name], s.vrfs[c.Name] == nil
 		c.Import, c.Export = sorted(c.Import), sorted(c.Export)
-		if isNew {
-			s.forwarder.SetLabel(v.label, v.Name)
-		} else if c.RD != v.RD || !source.IsValid() {
-			s.retractAll(v)
+		v, old := before[c.Name]
+		if !old {
+			v = s.newVRF(c.Name)
 		}
-		if isNew || source != s.source || c.RD != v.RD || !slices.Equal(c.Export, v.Export) {
-			v.attributes = wire.Targeting(c.Export)
+		if l := labels[c.Name]; l != 0 {
+			v.label = l
+			s.forwarder.SetLabel(l, c.Name, bgp.Hop{})
+		}
+		all := !old || c.Multipath != v.Multipath || s.rib.Customers(c.Name) != v.customers
+		if all || moved || c.RD != v.RD || c.Standalone != v.Standalone || c.Labels != v.Labels ||
+			!slices.Equal(c.Export, v.Export) || !c.ExportPolicy.Equal(v.ExportPolicy) {
 			exporting = append(exporting, v)
 		}
-		if c.WaitForLabel != v.WaitForLabel || !slices.Equal(c.Import, v.Import) {
+		if all || t.CodePoints != was.CodePoints || c.WaitForLabel != v.WaitForLabel ||
+			!slices.Equal(c.Import, v.Import) || !c.ImportPolicy.Equal(v.ImportPolicy) {
 			importing = append(importing, edit{v, v.VRF})
 		}
-		v.VRF = c
+		if v.VRF, s.vrfs[c.Name] = c, v; !c.Standalone {
+			s.byRD[c.RD] = v
+		}
 		for _, rt := range c.Import {
 			s.importers[rt] = append(s.importers[rt], v)
 		}
 	}
-	s.vrfs, s.source = next, source
 	s.reimport(importing)
-	s.rib.SetSelf(source)
+	s.rib.SetSelf(t.Source)
+	s.rib.Want(rib.Importing, slices.Collect(maps.Keys(s.importers)))
+	if moved {
+		s.announceEndpoint(was)
+	}
 	for _, v := range exporting {
-		for p := range s.local[v.Name] {
-			s.announce(v, p)
+		for p := range v.routes {
+			s.export(v, p)
 		}
 	}
 }
 
-func sorted(targets []wire.RouteTarget) []wire.RouteTarget {
-	return slices.Compact(slices.Sorted(slices.Values(targets)))
+func (s *Service) newVRF(name string) *vrf {
+	v := &vrf{
+		VRF: VRF{Name: name}, routes: map[wire.Prefix]*route{},
+		hopLabels: map[bgp.Hop]*binding{}, lingering: map[uint32]bgp.Hop{},
+		groups: map[Via][]*group{}, groupIDs: map[uint64]*group{},
+	}
+	for p := range s.attachment(name).routes {
+		v.route(p)
+	}
+	return v
+}
+
+// leaveVPN takes back a VRF's routes and labels.
+func (s *Service) leaveVPN(v *vrf) {
+	for p, r := range v.routes {
+		s.unexport(v, p, r)
+	}
+	s.stopLingering(v, func(bgp.Hop) bool { return true })
+	if v.label != 0 {
+		s.forwarder.DeleteLabel(v.label)
+		s.labels.Free(v.label)
+		v.label = 0
+	}
+}
+
+// empty removes the routes of a VRF that is going.
+func (s *Service) empty(v *vrf) {
+	if v.WaitForLabel {
+		s.waiters.countAll(v, -1)
+	}
+	for p, r := range v.routes {
+		s.install(v, p, r, choice{})
+	}
+	clear(v.routes)
+	s.detachCustomers(v)
 }

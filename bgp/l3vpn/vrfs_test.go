@@ -78,7 +78,7 @@ func TestImportFollowsTheRoutesTargets(t *testing.T) {
 		peer.Announce(key, bt.Tagged(100, "8:8"))
 		bt.Want(t, pe.Events(), "-route red 2001:db8::/64")
 		peer.Announce(key, bt.Tagged(101, "8:8"))
-		if got := pe.State().Routes[bt.RouteKey{VRF: "blue", Prefix: key.Prefix.IP()}]; got.Label != 101 {
+		if got := pe.State().Routes[bt.RouteKey{VRF: "blue", Prefix: key.Prefix.IP()}]; got[0].Label != 101 {
 			t.Errorf("got %+v, want label 101", got)
 		}
 		peer.Withdraw(key)
@@ -110,7 +110,7 @@ func TestBestPathAcrossRDs(t *testing.T) {
 		b.Close()
 		bt.Want(t, pe.Events(),
 			"+route red 10.0.0.0/8 2:2@192.0.2.2", "+route red 10.0.0.0/8 2:1@192.0.2.2",
-			"+route red 10.0.0.0/8 3:1@192.0.2.3", "+route red 10.0.0.0/8 2:1@192.0.2.2")
+			"+route red 10.0.0.0/8 3:1@192.0.2.3 else 2:1@192.0.2.2", "+route red 10.0.0.0/8 2:1@192.0.2.2")
 	})
 }
 
@@ -162,7 +162,7 @@ func TestRoutesFollowTheUnderlay(t *testing.T) {
 			host, metric int
 			want         []string
 		}{
-			{2, 10, []string{"red 10.0.0.0/8 3:1@192.0.2.3"}},
+			{2, 10, []string{"red 10.0.0.0/8 3:1@192.0.2.3 else 2:1@192.0.2.2"}},
 			{3, bt.Unreachable, []string{"red 10.0.0.0/8 2:1@192.0.2.2"}},
 			{2, bt.Unreachable, nil},
 			{3, 5, []string{"red 10.0.0.0/8 3:1@192.0.2.3"}},
@@ -183,7 +183,7 @@ func TestADeletedVRFLeavesNothing(t *testing.T) {
 		b.Announce(bt.VPN("2:1", "10.0.0.0/8"), bt.Tagged(100, "7:7"))
 		pe.Events()
 		pe.SetVRFs()
-		bt.Want(t, pe.Events(), "-route red 10.0.0.0/8", "-label red")
+		bt.Want(t, pe.Events(), "-label red", "-route red 10.0.0.0/8")
 		bt.Want(t, b.Routes())
 		if _, ok := pe.VPN.Label("red"); ok || pe.Pool.InUse() != 0 {
 			t.Errorf("%d labels are in use", pe.Pool.InUse())
@@ -234,7 +234,7 @@ func TestARefusedConfigurationChangesNothing(t *testing.T) {
 			"401 route targets":           {{Name: "big", Import: manyTargets(401)}},
 			`"green": no MPLS label is f`: {blue, bt.VRF("green", "1:3", "", "")},
 		} {
-			if err := pe.VPN.Configure(pe.Source, vrfs); err == nil || !strings.Contains(err.Error(), want) {
+			if err := pe.VPN.Configure(pe.Transport, vrfs); err == nil || !strings.Contains(err.Error(), want) {
 				t.Errorf("got %v, want %s", err, want)
 			}
 			if bt.Want(t, pe.Events()); pe.Pool.InUse() != inUse {

@@ -31,6 +31,9 @@ func (s *Service) HoldBack(_ *rib.RIB, held func(vrf string, from wire.Site) boo
 type waiters map[wire.Site]map[*vrf]map[wire.Prefix]int
 
 func (w waiters) count(v *vrf, p wire.Prefix, c candidate, delta int) {
+	if !c.remote() {
+		return
+	}
 	from := c.site()
 	if w[from] == nil {
 		w[from] = map[*vrf]map[wire.Prefix]int{}

@@ -139,7 +139,11 @@ func outcome(t *testing.T, routers map[int]*bt.Router) (lines []string) {
 	for _, id := range slices.Sorted(maps.Keys(routers)) {
 		r := routers[id]
 		state, labels := r.State(), len(r.VRFs)
-		for key, via := range state.Routes {
+		for key, vias := range state.Routes {
+			via := vias[0]
+			if !via.PE.IsValid() {
+				continue
+			}
 			far := routers[int(via.PE.As4()[3]%10)]
 			if name := far.State().Labels[via.Label]; name == "" || name != nameOf(far, via.RD.String()) {
 				t.Errorf("router %d: %v has label %d, which is VRF %q's", id, key, via.Label, name)

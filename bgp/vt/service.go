@@ -1,6 +1,7 @@
 package vt
 
 import (
+	"maps"
 	"net/netip"
 	"slices"
 
@@ -23,6 +24,10 @@ type Tunnel struct {
 	Key
 	// LocalLabel is on what we receive, and RemoteLabel on what we send.
 	LocalLabel, RemoteLabel uint32
+	// LocalPair and RemotePair say that the label after that one is the tunnel's too.
+	LocalPair, RemotePair bool
+	// Offers are the encapsulations that the remote VRF's routes ask for.
+	Offers wire.Encapsulations
 }
 
 // Observer is told of tunnels. Calls come one at a time and in causal order;
@@ -40,15 +45,16 @@ type Service struct {
 	observer Observer
 
 	// The speaker's lock guards the rest.
-	rib       *rib.RIB
-	review    func(vrf string, from wire.Site)
-	source    netip.Addr
-	locals    map[string]*local
-	byRD      map[wire.RD]*local
-	exporters map[wire.RouteTarget][]*local
-	remotes   map[wire.Site]*remote
-	starved   map[*pair]struct{} // those that are owed a label
-	retrying  bool
+	rib           *rib.RIB
+	review        func(vrf string, from wire.Site)
+	source        netip.Addr
+	encapsulation wire.Encapsulations
+	locals        map[string]*local
+	byRD          map[wire.RD]*local
+	exporters     map[wire.RouteTarget][]*local
+	remotes       map[wire.Site]*remote
+	starved       map[*pair]struct{} // those that are owed a label
+	retrying      bool
 }
 
 // local is a VRF of ours. Under another RD or source address it is another local.
@@ -56,7 +62,7 @@ type local struct {
 	name             string
 	site             wire.Site
 	imports, exports []wire.RouteTarget
-	waits            bool
+	waits, marks     bool
 }
 
 // New returns a Service with no VRFs.
@@ -75,23 +81,27 @@ func New(speaker *bgp.Speaker, labels *label.Pool, vpn *l3vpn.Service, observer 
 }
 
 // Configure converges on these VRFs: those that have VT enabled, valid by the
-// rules of l3vpn. Source is our router address; without one there are no
-// tunnels. Call it just before l3vpn's Configure, so that A-D routes go first.
-func (s *Service) Configure(source netip.Addr, vrfs []l3vpn.VRF) {
-	if !source.IsValid() {
+// rules of l3vpn. The transport's source is our router address; without one
+// there are no tunnels.
+// Call it just before l3vpn's Configure, so that A-D routes go first.
+func (s *Service) Configure(t l3vpn.Transport, vrfs []l3vpn.VRF) {
+	if !t.Source.IsValid() {
 		vrfs = nil
 	}
 	s.speaker.Do(func(*rib.RIB) {
-		if source != s.source {
-			s.move(source)
+		if t.Source != s.source {
+			s.move(t.Source)
 		}
-		s.converge(vrfs)
+		retag := t.Encapsulation != s.encapsulation
+		s.encapsulation = t.Encapsulation
+		s.converge(vrfs, retag)
+		s.rib.Want(rib.Discovering, slices.Collect(maps.Keys(s.exporters)))
 	})
 }
 
 // move starts over at another address, to which other routes are addressed.
 func (s *Service) move(source netip.Addr) {
-	s.converge(nil)
+	s.converge(nil, false)
 	s.rib.SetSelf(source)
 	s.source = source
 	clear(s.remotes)
@@ -100,25 +110,26 @@ func (s *Service) move(source netip.Addr) {
 	}
 }
 
-func (s *Service) converge(vrfs []l3vpn.VRF) {
+// converge announces every route again if retag is set.
+func (s *Service) converge(vrfs []l3vpn.VRF, retag bool) {
 	before := s.locals
 	s.locals, s.byRD = map[string]*local{}, map[wire.RD]*local{}
 	s.exporters = map[wire.RouteTarget][]*local{}
 	var announce []*local
 	var waiting []string // the VRFs that may now wait for other labels than before
-	membership := false  // whether tunnels may have to come or go
+	membership := retag  // whether tunnels may have to come, go or change
 	for _, c := range vrfs {
 		l := before[c.Name]
 		isNew := l == nil || l.site.RD != c.RD
 		if isNew {
 			l = &local{site: wire.SiteFrom(c.RD, s.source), name: c.Name}
 		}
-		if isNew || !slices.Equal(l.imports, c.Import) {
+		if isNew || retag || !slices.Equal(l.imports, c.Import) {
 			l.imports = slices.Clone(c.Import)
 			announce = append(announce, l)
 		}
-		if isNew || !slices.Equal(l.exports, c.Export) {
-			l.exports, membership = slices.Clone(c.Export), true
+		if isNew || l.marks != c.Marking || !slices.Equal(l.exports, c.Export) {
+			l.exports, l.marks, membership = slices.Clone(c.Export), c.Marking, true
 		}
 		if l.waits != c.WaitForLabel {
 			l.waits, waiting = c.WaitForLabel, append(waiting, c.Name)
@@ -137,7 +148,9 @@ func (s *Service) converge(vrfs []l3vpn.VRF) {
 		}
 	}
 	for _, l := range announce {
-		s.table().Originate(l.discovery(), 0, s.source, wire.Targeting(l.imports))
+		a := wire.Targeting(l.imports)
+		a.AddEncapsulations(s.encapsulation)
+		s.table().Originate(l.discovery(), 0, s.source, a)
 	}
 	if !membership && len(waiting) == 0 {
 		return

@@ -1,12 +1,13 @@
 package vt
 
 import (
+	"cmp"
+	"maps"
 	"slices"
 	"time"
 
 	"vtpe/bgp/internal/rib"
 	"vtpe/bgp/wire"
-	"vtpe/internal/label"
 )
 
 // retryInterval is how often to try again while there are no labels.
@@ -15,9 +16,10 @@ const retryInterval = time.Second
 // remote is what BGP says of a VRF on another PE.
 type remote struct {
 	site      wire.Site
-	announced bool               // it has an A-D route,
-	imports   []wire.RouteTarget // with these targets, sorted
-	labels    map[wire.RD]uint32 // its labeled routes for this PE, by our RD; zero if unusable
+	announced bool                // it has an A-D route,
+	imports   []wire.RouteTarget  // with these targets, sorted
+	offers    wire.Encapsulations // and these
+	labels    map[wire.RD]*grant  // its labeled routes for this PE, by our RD
 	pairs     map[*local]*pair
 }
 
@@ -25,13 +27,12 @@ type remote struct {
 type pair struct {
 	local    *local
 	remote   *remote
+	marks    bool   // what the VRF asked for when the local label was allocated
 	reported Tunnel // what the observer has; zero for nothing
 	// answered says that a labeled route has come since the A-D route did. Its
 	// withdrawal does not start the wait again (draft section 5.3).
 	answered bool
 }
-
-var noTargets = wire.Targeting(nil)
 
 // routeChanged looks up the best path, whichever path it is told of.
 func (s *Service) routeChanged(key wire.VTKey, _, _ rib.Path) {
@@ -41,7 +42,7 @@ func (s *Service) routeChanged(key wire.VTKey, _, _ rib.Path) {
 	}
 	r := s.remotes[key.Local]
 	if r == nil {
-		r = &remote{site: key.Local, labels: map[wire.RD]uint32{}, pairs: map[*local]*pair{}}
+		r = &remote{site: key.Local, labels: map[wire.RD]*grant{}, pairs: map[*local]*pair{}}
 		s.remotes[r.site] = r
 	}
 	if best := s.table().Best(key); key.Type == wire.AutoDiscovery {
@@ -49,6 +50,10 @@ func (s *Service) routeChanged(key wire.VTKey, _, _ rib.Path) {
 	} else {
 		s.labeled(r, key.Remote.RD, best)
 	}
+	s.forgetIfIdle(r)
+}
+
+func (s *Service) forgetIfIdle(r *remote) {
 	if !r.announced && len(r.labels) == 0 {
 		delete(s.remotes, r.site)
 	}
@@ -56,29 +61,14 @@ func (s *Service) routeChanged(key wire.VTKey, _, _ rib.Path) {
 
 func (s *Service) discovered(r *remote, best rib.Path) {
 	was := r.announced
-	if r.announced, r.imports = best.Set != nil, nil; r.announced {
-		r.imports = slices.Sorted(best.Targets())
+	if r.announced, r.imports, r.offers = best.Set != nil, nil, 0; r.announced {
+		r.imports, r.offers = slices.Sorted(best.Targets()), best.Encapsulations()
+	} else {
+		maps.DeleteFunc(r.labels, func(_ wire.RD, g *grant) bool { return g.withdrawn })
 	}
 	s.reconcileAll(r)
 	if r.announced != was {
 		s.review("", r.site)
-	}
-}
-
-func (s *Service) labeled(r *remote, rd wire.RD, best rib.Path) {
-	switch {
-	case best.Set == nil:
-		delete(r.labels, rd)
-	case best.Label < label.Min:
-		r.labels[rd] = 0
-	default:
-		r.labels[rd] = best.Label
-	}
-	if l := s.byRD[rd]; l != nil {
-		waited := s.held(l.name, r.site)
-		if s.reconcile(l, r); waited {
-			s.review(l.name, r.site)
-		}
 	}
 }
 
@@ -129,7 +119,10 @@ func (s *Service) reconcile(l *local, r *remote) {
 	var member, addressed bool
 	configured := s.locals[l.name] == l
 	if configured {
-		now.RemoteLabel, addressed = r.labels[l.site.RD]
+		now.Offers = r.offers
+		if g := r.labels[l.site.RD]; g != nil {
+			addressed, now.RemoteLabel, now.RemotePair, now.Offers = true, g.label, g.pair, cmp.Or(g.offers, r.offers)
+		}
 		member = slices.ContainsFunc(l.exports, func(rt wire.RouteTarget) bool {
 			_, ok := slices.BinarySearch(r.imports, rt)
 			return ok
@@ -139,9 +132,11 @@ func (s *Service) reconcile(l *local, r *remote) {
 
 	delete(s.starved, p)
 	if member {
-		if now.LocalLabel = was.LocalLabel; now.LocalLabel == 0 {
-			now.LocalLabel = s.allocate(p)
+		if now.LocalLabel, now.LocalPair = was.LocalLabel, was.LocalPair; now.LocalLabel == 0 || p.marks != l.marks {
+			now.LocalLabel, now.LocalPair = s.allocate(p)
 		}
+	} else if !addressed {
+		now = Tunnel{}
 	}
 	switch exists := member || addressed; {
 	case exists:
@@ -155,20 +150,38 @@ func (s *Service) reconcile(l *local, r *remote) {
 		delete(r.pairs, l)
 	}
 
-	switch route := (wire.VTKey{Type: wire.Labeled, Local: l.site, Remote: r.site}); {
-	case now.LocalLabel == was.LocalLabel:
-	case now.LocalLabel != 0:
-		s.table().Originate(route, now.LocalLabel, s.source, noTargets)
-	default:
+	s.advertise(l, r, was, now)
+}
+
+// advertise keeps the labeled route in step with the local label.
+func (s *Service) advertise(l *local, r *remote, was, now Tunnel) {
+	route := wire.VTKey{Type: wire.Labeled, Local: l.site, Remote: r.site}
+	if now.LocalLabel != 0 {
+		a := wire.Targeting(nil)
+		if a.AddEncapsulations(s.encapsulation); now.LocalPair {
+			a.AddExtCommunity(wire.LabelPair)
+		}
+		s.table().Originate(route, now.LocalLabel, s.source, a) // which does nothing if nothing is new
+	} else if was.LocalLabel != 0 {
 		s.table().Retract(route)
-		s.labels.Free(was.LocalLabel)
+	}
+	if was.LocalLabel != 0 && was.LocalLabel != now.LocalLabel {
+		if s.labels.Free(was.LocalLabel); was.LocalPair {
+			s.labels.Free(was.LocalLabel + 1)
+		}
 	}
 }
 
-// allocate returns a label for p, or zero and tries again later.
-func (s *Service) allocate(p *pair) uint32 {
+// allocate returns a label for p, or zero and tries again later. Where no two
+// adjacent ones are free, the tunnel does without marking.
+func (s *Service) allocate(p *pair) (first uint32, isPair bool) {
+	if p.marks = p.local.marks; p.marks {
+		if l, ok := s.labels.AllocatePair(); ok {
+			return l, true
+		}
+	}
 	if l, ok := s.labels.Allocate(); ok {
-		return l
+		return l, false
 	}
 	s.starved[p] = struct{}{}
 	if !s.retrying {
@@ -176,7 +189,7 @@ func (s *Service) allocate(p *pair) uint32 {
 		s.rib.Log.Error("no MPLS label is free: new tunnels are not measured until some are", "in-use", s.labels.InUse())
 		s.retryLater()
 	}
-	return 0
+	return 0, false
 }
 
 // retryLater polls, because a label becomes free by resting, which is no event.

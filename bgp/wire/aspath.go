@@ -5,6 +5,8 @@ import (
 	"fmt"
 	"math"
 	"slices"
+	"strconv"
+	"strings"
 )
 
 // ASTrans stands for a 4-byte ASN where there is room for two bytes (RFC 6793).
@@ -47,9 +49,46 @@ func (p ASPath) Neighbor() uint32 {
 	return p[0].ASNs[0]
 }
 
-// Contains reports whether the path has passed through as.
-func (p ASPath) Contains(as uint32) bool {
-	return slices.ContainsFunc(p, func(s Segment) bool { return slices.Contains(s.ASNs, as) })
+// Count returns how often as is in the path.
+func (p ASPath) Count(as uint32) (n int) {
+	for _, s := range p {
+		for _, member := range s.ASNs {
+			if member == as {
+				n++
+			}
+		}
+	}
+	return n
+}
+
+// Replace returns a path with one AS in the place of another. It leaves p alone.
+func (p ASPath) Replace(old, as uint32) ASPath {
+	p = slices.Clone(p)
+	for i := range p {
+		p[i].ASNs = slices.Clone(p[i].ASNs)
+		for j, member := range p[i].ASNs {
+			if member == old {
+				p[i].ASNs[j] = as
+			}
+		}
+	}
+	return p
+}
+
+// String writes the path as "64500 64501 {64502,64503}".
+func (p ASPath) String() string {
+	var b []byte
+	for _, s := range p {
+		before, between, after := " ", " ", ""
+		if s.Set {
+			before, between, after = " {", ",", "}"
+		}
+		for _, as := range s.ASNs {
+			b, before = strconv.AppendUint(append(b, before...), uint64(as), 10), between
+		}
+		b = append(b, after...)
+	}
+	return strings.TrimPrefix(string(b), " ")
 }
 
 // Prepend returns a path that begins with as. It leaves p alone.

@@ -14,22 +14,24 @@ const (
 	flagExtended   = 0x10
 	flagsKind      = flagOptional | flagTransitive
 
-	attrOrigin           = 1
-	attrASPath           = 2
-	attrNextHop          = 3
-	attrMED              = 4
-	attrLocalPref        = 5
-	attrAtomicAggregate  = 6
-	attrAggregator       = 7
-	attrCommunities      = 8
-	attrOriginatorID     = 9
-	attrClusterList      = 10
-	attrReach            = 14
-	attrUnreach          = 15
-	attrExtCommunities   = 16
-	attrAS4Path          = 17
-	attrAS4Aggregator    = 18
-	attrLargeCommunities = 32
+	attrOrigin              = 1
+	attrASPath              = 2
+	attrNextHop             = 3
+	attrMED                 = 4
+	attrLocalPref           = 5
+	attrAtomicAggregate     = 6
+	attrAggregator          = 7
+	attrCommunities         = 8
+	attrOriginatorID        = 9
+	attrClusterList         = 10
+	attrReach               = 14
+	attrUnreach             = 15
+	attrExtCommunities      = 16
+	attrAS4Path             = 17
+	attrAS4Aggregator       = 18
+	attrTunnelEncapsulation = 23
+	attrIPv6Communities     = 25
+	attrLargeCommunities    = 32
 )
 
 // kinds gives the optional and transitive flags of each attribute that we know.
@@ -47,6 +49,7 @@ var kinds = [256]byte{
 	attrExtCommunities:   flagsKind,
 	attrAS4Path:          flagsKind,
 	attrAS4Aggregator:    flagsKind,
+	attrIPv6Communities:  flagsKind,
 	attrLargeCommunities: flagsKind,
 }
 
@@ -62,10 +65,11 @@ const DefaultLocalPref = 100
 
 // Attributes are the path attributes of a route, apart from its next hop.
 type Attributes struct {
-	ASPath         ASPath
-	Communities    []uint32
-	ExtCommunities []uint64
-	ClusterList    []uint32
+	ASPath          ASPath
+	Communities     []uint32
+	ExtCommunities  []uint64
+	IPv6Communities []IPv6Community
+	ClusterList     []uint32
 	// Opaque holds whole attributes that are passed on unread.
 	Opaque []byte
 
@@ -80,6 +84,9 @@ type Attributes struct {
 	AtomicAggregate bool
 }
 
+// IPv6Community is an IPv6 address specific extended community (RFC 5701).
+type IPv6Community [20]byte
+
 // Aggregator is the AGGREGATOR attribute; a zero AS means that there is none.
 type Aggregator struct{ AS, ID uint32 }
 
@@ -87,6 +94,8 @@ type Aggregator struct{ AS, ID uint32 }
 type Peering struct {
 	AS4      bool // both ends have 4-byte ASNs
 	External bool // attributes that belong inside an AS are neither read nor written
+	// Recognized is a configured type code that is kept in Opaque, but not marked partial.
+	Recognized uint8
 }
 
 // Targeting returns the attributes of a route that begins here.
@@ -146,6 +155,15 @@ func (a *Attributes) Append(b []byte, p Peering) []byte {
 	}
 	if !p.AS4 && a.Aggregator.AS > math.MaxUint16 {
 		b = a.appendWords(b, attrAS4Aggregator, a.Aggregator.AS, a.Aggregator.ID)
+	}
+	var wide []byte
+	for _, c := range a.IPv6Communities {
+		if transitive := c[0]&0x40 == 0; transitive || !p.External {
+			wide = append(wide, c[:]...)
+		}
+	}
+	if wide != nil {
+		b = a.appendOne(b, attrIPv6Communities, wide)
 	}
 	return append(b, a.Opaque...)
 }

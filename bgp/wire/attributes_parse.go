@@ -52,6 +52,9 @@ func ParseAttributes(list []byte, p Peering) (Attributes, error) {
 		switch {
 		case kinds[a.code] == 0 && a.flags&flagOptional == 0:
 			return Attributes{}, UnrecognizedWellKnown.Errorf("attribute %d", a.code).with(a.whole)
+		case a.code == p.Recognized && a.code != 0 && a.flags&flagsKind == flagsKind:
+			d.Opaque = append(append(d.Opaque, a.flags&0xf0), a.whole[1:]...)
+		case a.code == p.Recognized && a.code != 0: // discarded: the route is good without it
 		case kinds[a.code] == 0 && a.flags&flagTransitive != 0:
 			d.Opaque = append(append(d.Opaque, a.flags&0xf0|flagPartial), a.whole[1:]...)
 		case kinds[a.code] == 0 || p.ignores(a.code):
@@ -79,7 +82,7 @@ func (p Peering) ignores(code byte) bool {
 	case attrAS4Path, attrAS4Aggregator:
 		return p.AS4
 	}
-	return code == attrNextHop // it belongs to IPv4 unicast
+	return code == attrNextHop // Split has taken it
 }
 
 // dispensable reports whether a route can do without a malformed attribute.
@@ -113,6 +116,13 @@ func (d *decoder) decode(a attribute) (err error) {
 		}
 		for c := range slices.Chunk(a.value, 8) {
 			d.ExtCommunities = append(d.ExtCommunities, be.Uint64(c))
+		}
+	case attrIPv6Communities:
+		if n == 0 || n%len(IPv6Community{}) != 0 {
+			return errLength
+		}
+		for c := range slices.Chunk(a.value, len(IPv6Community{})) {
+			d.IPv6Communities = append(d.IPv6Communities, IPv6Community(c))
 		}
 	case attrLargeCommunities:
 		if n == 0 || n%12 != 0 {

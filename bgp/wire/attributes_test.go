@@ -153,7 +153,7 @@ func TestPrependBeginsASegmentWhenItMust(t *testing.T) {
 		{ASPath{{Set: true, ASNs: []uint32{1, 2}}}, 2},
 		{ASPath{{ASNs: slices.Repeat([]uint32{1}, 255)}}, 2},
 	} {
-		if got := c.path.Prepend(9); len(got) != c.segments || got.Len() != c.path.Len()+1 || got.Neighbor() != 9 || c.path.Contains(9) {
+		if got := c.path.Prepend(9); len(got) != c.segments || got.Len() != c.path.Len()+1 || got.Neighbor() != 9 || c.path.Count(9) > 0 {
 			t.Errorf("%v became %v", c.path, got)
 		}
 	}
@@ -163,7 +163,7 @@ func FuzzAttributes(f *testing.F) {
 	f.Add(unhex(everything), true, false)
 	f.Add(unhex(origin+"40 02 08 0203 00c8 5ba0 0001  c0 11 0a 0202 fa56ea00 00000001  d0 f0 0001 aa"), false, true)
 	f.Fuzz(func(t *testing.T, list []byte, as4, external bool) {
-		p := Peering{as4, external}
+		p := Peering{AS4: as4, External: external}
 		a, err := ParseAttributes(list[:min(len(list), MaxMessage)], p)
 		if err != nil {
 			return

@@ -7,7 +7,7 @@
 //
 // An UPDATE is therefore read in steps. [Update.Split] cuts it into NLRI and
 // attribute bytes without decoding either, so that a caller who has seen those
-// attribute bytes before can skip [ParseAttributes]. [ParseVPN] and [ParseVT]
+// attribute bytes before can skip [ParseAttributes]. [ParseVPN] and its like
 // then yield one route at a time, as small keys that hold no pointers.
 //
 // An error of type *[Notification] ends the session and is what the peer should

@@ -8,17 +8,41 @@ type Family uint8
 
 // The families that vtpe speaks.
 const (
-	VPNv4 Family = iota + 1 // RFC 4364
-	VPNv6                   // RFC 4659
-	VTv4                    // draft-ni-bgp-ext-l3vpn-pm, with IPv4 router addresses
-	VTv6                    // the same, with IPv6 router addresses
+	VPNv4        Family = iota + 1 // RFC 4364
+	VPNv6                          // RFC 4659
+	VTv4                           // draft-ni-bgp-ext-l3vpn-pm, with IPv4 router addresses
+	VTv6                           // the same, with IPv6 router addresses
+	IPv4                           // unicast, RFC 4271
+	IPv6                           // unicast, RFC 2545
+	EncapV4                        // the Encapsulation SAFI of RFC 5512
+	EncapV6                        // the same, with IPv6 endpoints
+	RTConstraint                   // RFC 4684
 )
 
 const (
 	afiIPv4 = 1
 	afiIPv6 = 2
-	safiVPN = 128
+
+	safiUnicast    = 1
+	safiEncap      = 7
+	safiVPN        = 128
+	safiMembership = 132
 )
+
+var families = [...]struct {
+	name string
+	code Code
+}{
+	VPNv4:        {"VPNv4", Code{afiIPv4, safiVPN}},
+	VPNv6:        {"VPNv6", Code{afiIPv6, safiVPN}},
+	VTv4:         {"VTv4", Code{AFI: afiIPv4}},
+	VTv6:         {"VTv6", Code{AFI: afiIPv6}},
+	IPv4:         {"IPv4", Code{afiIPv4, safiUnicast}},
+	IPv6:         {"IPv6", Code{afiIPv6, safiUnicast}},
+	EncapV4:      {"EncapV4", Code{afiIPv4, safiEncap}},
+	EncapV6:      {"EncapV6", Code{afiIPv6, safiEncap}},
+	RTConstraint: {"RTConstraint", Code{afiIPv4, safiMembership}},
+}
 
 // Code is a family as it is named on the wire.
 type Code struct {
@@ -28,20 +52,29 @@ type Code struct {
 
 // Code returns the AFI and SAFI of f, given the SAFI in use for VT.
 func (f Family) Code(vtSAFI uint8) Code {
-	c := Code{afiIPv4, safiVPN}
-	if f.is6() {
-		c.AFI = afiIPv6
-	}
+	c := families[f].code
 	if f.IsVT() {
 		c.SAFI = vtSAFI
 	}
 	return c
 }
 
+// Valid reports whether f is one of the constants.
+func (f Family) Valid() bool { return f != 0 && int(f) < len(families) }
+
+// IsVPN reports whether f is VPNv4 or VPNv6.
+func (f Family) IsVPN() bool { return f == VPNv4 || f == VPNv6 }
+
 // IsVT reports whether f is VTv4 or VTv6.
 func (f Family) IsVT() bool { return f == VTv4 || f == VTv6 }
 
-func (f Family) is6() bool { return f == VPNv6 || f == VTv6 }
+// IsUnicast reports whether f is IPv4 or IPv6.
+func (f Family) IsUnicast() bool { return f == IPv4 || f == IPv6 }
+
+// IsEncap reports whether f is EncapV4 or EncapV6.
+func (f Family) IsEncap() bool { return f == EncapV4 || f == EncapV6 }
+
+func (f Family) is6() bool { return families[f].code.AFI == afiIPv6 }
 
 // addrLen is the size of the addresses in f's NLRI.
 func (f Family) addrLen() int {
@@ -52,15 +85,8 @@ func (f Family) addrLen() int {
 }
 
 func (f Family) String() string {
-	switch f {
-	case VPNv4:
-		return "VPNv4"
-	case VPNv6:
-		return "VPNv6"
-	case VTv4:
-		return "VTv4"
-	case VTv6:
-		return "VTv6"
+	if !f.Valid() {
+		return fmt.Sprintf("Family(%d)", uint8(f))
 	}
-	return fmt.Sprintf("Family(%d)", uint8(f))
+	return families[f].name
 }

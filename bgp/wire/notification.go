@@ -26,6 +26,7 @@ const (
 	MalformedAttributeList Cause = 0x0301
 	UnrecognizedWellKnown  Cause = 0x0302
 	OptionalAttributeError Cause = 0x0309
+	InvalidNetworkField    Cause = 0x030a
 
 	HoldTimerExpired Cause = 0x0400
 
@@ -33,6 +34,7 @@ const (
 	UnexpectedInOpenConfirm Cause = 0x0502
 	UnexpectedInEstablished Cause = 0x0503
 
+	MaximumPrefixes        Cause = 0x0601
 	AdministrativeShutdown Cause = 0x0602
 	PeerDeconfigured       Cause = 0x0603
 	ConfigurationChange    Cause = 0x0606
@@ -57,6 +59,12 @@ func (c Cause) String() string {
 // Errorf returns a Notification with this cause and a detail for the log.
 func (c Cause) Errorf(format string, args ...any) *Notification {
 	return &Notification{Cause: c, detail: fmt.Sprintf(format, args...)}
+}
+
+// TooManyPrefixes returns the Cease for a family that is over its limit (RFC 4486 section 4).
+func TooManyPrefixes(f Family, limit uint32) *Notification {
+	c := f.Code(0)
+	return MaximumPrefixes.Errorf("more than %d %v routes", limit, f).with(be.AppendUint32(append(be.AppendUint16(nil, c.AFI), c.SAFI), limit))
 }
 
 // Notification is a NOTIFICATION message, and the error that calls for one.

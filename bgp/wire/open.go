@@ -1,6 +1,7 @@
 package wire
 
 import (
+	"math"
 	"net/netip"
 	"time"
 
@@ -15,6 +16,8 @@ type Open struct {
 	Families []Code // RFC 4760
 	AS4      bool   // 4-byte ASNs, RFC 6793
 	Refresh  bool   // ROUTE-REFRESH, RFC 2918
+	// IPv6NextHops are the IPv4 families whose routes may have an IPv6 next hop (RFC 8950).
+	IPv6NextHops []Code
 }
 
 // ParseOpen reads the body of an OPEN, and makes the checks of RFC 4271
@@ -51,6 +54,12 @@ func ParseOpen(body []byte) (Open, error) {
 				o.AS, o.AS4 = c.CapValue, true
 			case *gobgp.CapRouteRefresh:
 				o.Refresh = true
+			case *gobgp.CapExtendedNexthop:
+				for _, t := range c.Tuples {
+					if t.NexthopAFI == afiIPv6 && t.NLRISAFI <= math.MaxUint8 {
+						o.IPv6NextHops = append(o.IPv6NextHops, Code{t.NLRIAFI, uint8(t.NLRISAFI)})
+					}
+				}
 			}
 		}
 	}
@@ -65,6 +74,13 @@ func (o Open) Append(b []byte) []byte {
 	}
 	if o.Refresh {
 		capabilities = append(capabilities, gobgp.NewCapRouteRefresh())
+	}
+	var tuples []*gobgp.CapExtendedNexthopTuple
+	for _, c := range o.IPv6NextHops {
+		tuples = append(tuples, gobgp.NewCapExtendedNexthopTuple(gobgp.AfiSafiToRouteFamily(c.AFI, c.SAFI), afiIPv6))
+	}
+	if tuples != nil {
+		capabilities = append(capabilities, gobgp.NewCapExtendedNexthop(tuples))
 	}
 	if o.AS4 {
 		capabilities = append(capabilities, gobgp.NewCapFourOctetASNumber(o.AS))

@@ -5,13 +5,14 @@ import (
 	"net/netip"
 )
 
-// Update is an UPDATE cut into its parts, none of them decoded. The IPv4
-// unicast fields are left out, since that family is never negotiated.
+// Update is an UPDATE cut into its parts, none of them decoded.
 type Update struct {
 	Reach, Unreach Routes
+	// Announced and Withdrawn are the IPv4 unicast routes in the message's own fields.
+	Announced, Withdrawn Routes
 	// Attributes holds every path attribute but MP_REACH_NLRI and MP_UNREACH_NLRI.
 	Attributes []byte
-	// Malformed, if not nil, is why Reach must be treated as a withdrawal.
+	// Malformed, if not nil, is why Reach and Announced must be treated as a withdrawal.
 	Malformed error
 }
 
@@ -27,18 +28,24 @@ type Routes struct {
 // u.Attributes; the other slices point into body.
 func (u *Update) Split(body []byte) error {
 	*u = Update{Attributes: u.Attributes[:0]}
-	_, body, ok := cutField(body)
+	withdrawn, body, ok := cutField(body)
 	if !ok {
 		return MalformedAttributeList.Errorf("the withdrawn routes overrun the message")
 	}
-	list, _, ok := cutField(body)
+	list, nlri, ok := cutField(body)
 	if !ok {
 		return MalformedAttributeList.Errorf("the attributes overrun the message")
+	}
+	if len(nlri) > 0 {
+		u.Announced = Routes{Present: true, Code: IPv4.Code(0), NLRI: nlri}
+	}
+	if len(withdrawn) > 0 || len(list)+len(nlri) == 0 {
+		u.Withdrawn = Routes{Present: true, Code: IPv4.Code(0), NLRI: withdrawn}
 	}
 	for len(list) > 0 {
 		a, ok := cutAttribute(list)
 		if !ok {
-			if !u.Reach.Present {
+			if !u.Reach.Present && !u.Announced.Present {
 				// The routes to withdraw may lie in what cannot be read (RFC 7606 section 3j).
 				return MalformedAttributeList.Errorf("%v", errOverrun)
 			}
@@ -52,6 +59,11 @@ func (u *Update) Split(body []byte) error {
 			routes = &u.Reach
 		case attrUnreach:
 		default:
+			if a.code == attrNextHop && u.Announced.Present && u.Announced.NextHop == nil {
+				if u.Announced.NextHop = a.value; a.flags&flagsKind != kinds[attrNextHop] {
+					u.Announced.NextHop = []byte{}
+				}
+			}
 			u.Attributes = append(u.Attributes, a.whole...)
 			continue
 		}
@@ -62,12 +74,17 @@ func (u *Update) Split(body []byte) error {
 			u.Malformed = errors.New("wrong flags on a multiprotocol attribute")
 		}
 	}
+	if u.Announced.Present && len(u.Announced.NextHop) != 4 && u.Malformed == nil {
+		u.Malformed = errors.New("NEXT_HOP is missing or malformed")
+	}
 	return nil
 }
 
-// EndOfRIB reports whether u is the End-of-RIB marker for u.Unreach.Code (RFC 4724).
+// EndOfRIB reports whether u is the End-of-RIB marker (RFC 4724) for the
+// family of whichever of u.Unreach and u.Withdrawn is present.
 func (u *Update) EndOfRIB() bool {
-	return u.Unreach.Present && len(u.Unreach.NLRI) == 0 && !u.Reach.Present && len(u.Attributes) == 0
+	return (u.Unreach.Present || u.Withdrawn.Present) && !u.Reach.Present && !u.Announced.Present &&
+		len(u.Unreach.NLRI)+len(u.Withdrawn.NLRI)+len(u.Attributes) == 0
 }
 
 func (r *Routes) split(a attribute) error {
@@ -112,6 +129,9 @@ func Room(nextHop, attributes []byte) int {
 // withdraws it. Withdrawing nothing is End-of-RIB. The multiprotocol attribute
 // goes first, as RFC 7606 section 5.1 asks.
 func AppendUpdate(b []byte, c Code, nextHop, attributes, nlri []byte) []byte {
+	if c == IPv4.Code(0) {
+		return appendIPv4Update(b, nextHop, attributes, nlri)
+	}
 	code, size := byte(attrUnreach), 3+len(nlri)
 	if nextHop != nil {
 		code, size = attrReach, size+2+len(nextHop)
@@ -127,18 +147,36 @@ func AppendUpdate(b []byte, c Code, nextHop, attributes, nlri []byte) []byte {
 	return append(append(b, nlri...), attributes...)
 }
 
-// ParseNextHop reads the next hop of MP_REACH_NLRI. An IPv4-mapped address
-// comes back as IPv4, and a link-local address after a global one is dropped.
+// appendIPv4Update uses the fields of RFC 4271, which take less room than Room allows for.
+func appendIPv4Update(b, nextHop, attributes, nlri []byte) []byte {
+	if nextHop == nil {
+		b = be.AppendUint16(appendHeader(b, TypeUpdate, 4+len(nlri)), uint16(len(nlri)))
+		return append(append(b, nlri...), 0, 0)
+	}
+	total := len(attributes) + 3 + len(nextHop)
+	b = be.AppendUint16(append(appendHeader(b, TypeUpdate, 4+total+len(nlri)), 0, 0), uint16(total))
+	for a, ok := cutAttribute(attributes); ok && a.code < attrNextHop; a, ok = cutAttribute(attributes) {
+		b, attributes = append(b, a.whole...), attributes[len(a.whole):]
+	}
+	b = append(append(b, kinds[attrNextHop], attrNextHop, byte(len(nextHop))), nextHop...)
+	return append(append(b, attributes...), nlri...)
+}
+
+// ParseNextHop reads a next hop. An IPv4-mapped address comes back as IPv4. A
+// link-local address after a global one is dropped, but for a unicast route
+// whose global one is zero.
 func ParseNextHop(f Family, b []byte) (netip.Addr, error) {
 	var addr []byte
-	switch n, vpn := len(b), !f.IsVT(); {
-	case f == VTv4 && n == 4:
+	switch n := len(b); {
+	case n == 4 && !f.IsVPN() && !f.is6():
 		addr = b
-	case f == VPNv4 && n == 12:
+	case n == 12 && f == VPNv4:
 		addr = b[8:]
-	case vpn && (n == 24 || n == 48):
+	case (n == 24 || n == 48) && f.IsVPN():
 		addr = b[8:24]
-	case f != VTv4 && (n == 16 || n == 32):
+	case n == 32 && f == IPv6 && [16]byte(b) == [16]byte{}:
+		addr = b[16:]
+	case (n == 16 || n == 32) && (f.is6() || f == VPNv4 || f == RTConstraint):
 		addr = b[:16] // on VPN routes, the form of RFC 5549, which lacks the RD
 	default:
 		return netip.Addr{}, OptionalAttributeError.Errorf("a %v next hop of %d bytes", f, n)
@@ -149,7 +187,7 @@ func ParseNextHop(f Family, b []byte) (netip.Addr, error) {
 
 // AppendNextHop appends a next hop in the form that f takes.
 func AppendNextHop(b []byte, f Family, a netip.Addr) []byte {
-	if !f.IsVT() {
+	if f.IsVPN() {
 		b = be.AppendUint64(b, 0)
 	}
 	full := a.As16()

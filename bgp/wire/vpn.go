@@ -71,11 +71,7 @@ func ParseVPN(f Family, nlri []byte) (key VPNKey, label uint32, rest []byte, err
 		return key, 0, nil, OptionalAttributeError.Errorf("a %v route is cut short", f)
 	}
 	key = VPNKey{RD(be.Uint64(nlri[labelLen:])), Prefix{bits: uint8(bits), is6: f.is6()}}
-	copy(key.Prefix.addr[:size], nlri[vpnFixedLen:])
-	if bits%8 != 0 {
-		key.Prefix.addr[size-1] &^= 0xff >> (bits % 8)
-	}
-	return key, parseLabel(nlri), nlri[vpnFixedLen+size:], nil
+	return key, parseLabel(nlri), cutBits(key.Prefix.addr[:], nlri[vpnFixedLen:], bits), nil
 }
 
 // Append appends the NLRI that announces k.

@@ -18,6 +18,10 @@ const (
 	// the session.
 	Rest = 3 * time.Minute
 
+	// FirstDynamic is a Start that is clear of the ranges that LDP and segment
+	// routing usually take on the same host.
+	FirstDynamic = 300000
+
 	blockSize = 1024
 )
 
@@ -38,10 +42,11 @@ type Pool struct {
 	reserve func(uint32)
 
 	mu       sync.Mutex
-	taken    [(Max + 1) / 64]uint64 // a bit for each label that is reserved, in use or resting
+	taken    [(Max + 1) / 64]uint64 // a bit for each label that is reserved, excluded, in use or resting
 	inUse    int
 	resting  []freed // oldest first
 	next     uint32
+	excluded uint32 // zero for none
 	reserved uint32 // what reserve was last told
 }
 
@@ -58,33 +63,70 @@ func NewPool(o Options) *Pool {
 }
 
 // Allocate returns a label, or false if every label is in use or resting.
-func (p *Pool) Allocate() (uint32, bool) {
+func (p *Pool) Allocate() (uint32, bool) { return p.allocate(1) }
+
+// AllocatePair returns the first of two adjacent labels, each of which must be freed.
+func (p *Pool) AllocatePair() (uint32, bool) { return p.allocate(2) }
+
+func (p *Pool) allocate(n uint32) (uint32, bool) {
 	p.mu.Lock()
 	defer p.mu.Unlock()
+	p.wake()
+	if p.inUse+len(p.resting) == Max-Min+1 {
+		return 0, false
+	}
+	l := p.next
+	for range len(p.taken) + 1 {
+		free := ^p.taken[l/64] >> (l % 64)
+		if n == 2 {
+			free &= free >> 1 // so a pair lies within one word, and one block
+		}
+		if free != 0 {
+			l += uint32(bits.TrailingZeros64(free))
+			p.take(l, n)
+			return l, true
+		}
+		l = wrap((l/64 + 1) * 64)
+	}
+	return 0, false
+}
+
+// wake frees the labels that have rested.
+func (p *Pool) wake() {
 	for len(p.resting) > 0 && !time.Now().Before(p.resting[0].until) {
 		l := p.resting[0].label
 		p.taken[l/64] &^= 1 << (l % 64)
 		p.resting = p.resting[1:]
 	}
-	if p.inUse+len(p.resting) == Max-Min+1 {
-		return 0, false
-	}
-	l := p.next
-	for {
-		if free := ^p.taken[l/64] >> (l % 64); free != 0 {
-			l += uint32(bits.TrailingZeros64(free))
-			break
-		}
-		l = wrap((l/64 + 1) * 64)
-	}
+}
+
+func (p *Pool) take(l, n uint32) {
 	if past := wrap((l/blockSize + 1) * blockSize); past != p.reserved && p.reserve != nil {
 		p.reserve(past)
 		p.reserved = past
 	}
-	p.taken[l/64] |= 1 << (l % 64)
-	p.inUse++
-	p.next = wrap(l + 1)
-	return l, true
+	p.taken[l/64] |= (1<<n - 1) << (l % 64)
+	p.inUse += int(n)
+	p.next = wrap(l + n)
+}
+
+// Exclude keeps one label from being allocated, in place of the one that it was
+// given before. Zero excludes none. It refuses a label that is in use or resting.
+func (p *Pool) Exclude(label uint32) error {
+	p.mu.Lock()
+	defer p.mu.Unlock()
+	if label != wrap(label) {
+		label = 0 // it would never be allocated
+	}
+	if p.wake(); label != 0 && label != p.excluded && p.taken[label/64]&(1<<(label%64)) != 0 {
+		return fmt.Errorf("label %d is in use for a VRF or a tunnel, or was in the last %v: choose one below %d", label, Rest, FirstDynamic)
+	}
+	if p.excluded != 0 {
+		p.taken[p.excluded/64] &^= 1 << (p.excluded % 64)
+	}
+	p.excluded = label
+	p.taken[label/64] |= 1 << (label % 64)
+	return nil
 }
 
 // Free takes back a label that Allocate returned.

@@ -1,6 +1,7 @@
 package router
 
 import (
+	"cmp"
 	"encoding/json"
 	"errors"
 	"fmt"
@@ -28,7 +29,7 @@ func openLabels(dir *statedir.Dir, log *slog.Logger) (*label.Pool, error) {
 	if err != nil && !errors.Is(err, fs.ErrNotExist) {
 		return nil, fmt.Errorf("%s is damaged: %w", dir.Path(labelsFile), err)
 	}
-	return label.NewPool(label.Options{Start: stored.Next, Reserve: func(next uint32) {
+	return label.NewPool(label.Options{Start: cmp.Or(stored.Next, label.FirstDynamic), Reserve: func(next uint32) {
 		data, err := json.Marshal(storedLabels{Next: next})
 		if err == nil {
 			err = dir.WriteFile(labelsFile, data)

@@ -3,7 +3,6 @@ package router
 import (
 	"errors"
 	"log/slog"
-	"net/netip"
 	"slices"
 	"sync"
 	"sync/atomic"
@@ -56,19 +55,13 @@ func New(o Options) (*Router, error) {
 	r.running.Store(new(intent.Intent))
 	defer close(r.ready)
 
-	speaker := bgp.Options{Log: o.Log, NeighborChanged: r.neighborChanged}
+	speaker := bgp.Options{Log: o.Log, NeighborChanged: r.neighborChanged, VPNRouteChanged: r.vpnRouteChanged}
 	var forwarder l3vpn.Forwarder = noForwarder{}
 	if !o.NoFIB {
 		r.fib, err = fib.Open(fib.Options{
-			Log:   o.Log,
-			Store: o.Dir,
-			VRFChanged: func(vrf string, s fib.VRFState) {
-				var prefixes []netip.Prefix
-				for _, route := range s.Routes {
-					prefixes = append(prefixes, route.Prefix)
-				}
-				r.vpn.SetLocalRoutes(vrf, prefixes)
-			},
+			Log:             o.Log,
+			Store:           o.Dir,
+			VRFChanged:      r.vrfChanged,
 			LinkChanged:     func(name string) { r.changes.Mark(interfacePath, name) },
 			UnderlayChanged: func() { <-r.ready; r.speaker.ResolveAgain() },
 		})
@@ -80,6 +73,7 @@ func New(o Options) (*Router, error) {
 	r.tunnels = newTunnels(r.fib, o.Log, o.Changes)
 	r.speaker = bgp.New(speaker)
 	r.vpn = l3vpn.New(r.speaker, labels, forwarder)
+	r.vpn.Watch(aftWatcher{r})
 	r.vt = vt.New(r.speaker, labels, r.vpn, r.tunnels)
 	if r.fib != nil {
 		r.wg.Go(func() { receive(r.fib, r.tunnels.monitor) })
@@ -126,22 +120,41 @@ func (r *Router) Apply(root *gen.Root) error {
 	defer r.mu.Unlock()
 	old := r.running.Load()
 
+	if err := r.labels.Exclude(next.FIB.LocalLabel); err != nil {
+		return intent.Path(transportPath).Errorf("config/local-label", "%w", err)
+	}
 	// The kernel goes first: it is the likeliest to refuse, and then no session has been reset.
 	if err := r.configureFIB(old, next); err != nil {
-		return err
+		return errors.Join(err, r.labels.Exclude(old.FIB.LocalLabel))
 	}
 	if err := r.configureBGP(next); err != nil {
-		if undo := errors.Join(r.configureFIB(next, old), r.configureBGP(old)); undo != nil {
+		if undo := errors.Join(r.labels.Exclude(old.FIB.LocalLabel), r.configureFIB(next, old), r.configureBGP(old)); undo != nil {
 			r.log.Error("a configuration failed, and so did going back to the one before", "cause", undo)
 		}
 		return err
 	}
 	r.running.Store(next)
-	if r.fib != nil && len(next.VPNs) > 0 && len(next.FIB.CoreInterfaces) == 0 &&
-		(len(old.VPNs) == 0 || len(old.FIB.CoreInterfaces) > 0) {
-		r.log.Warn("no tunnel will be accepted until /transport/config/core-interfaces names an interface")
+	r.warn(old, next)
+	if r.fib != nil {
+		r.fib.Sweep()
 	}
 	return nil
+}
+
+// warn tells of what is allowed but cannot work, when it first arises.
+func (r *Router) warn(old, next *intent.Intent) {
+	lacksCore := func(c *intent.Intent) bool {
+		return len(c.FIB.CoreInterfaces) == 0 && slices.ContainsFunc(c.VPNs, func(v l3vpn.VRF) bool { return !v.Standalone })
+	}
+	hasCustomers := func(c *intent.Intent) bool {
+		return slices.ContainsFunc(c.BGP.VRFs, func(v bgp.VRF) bool { return len(v.Neighbors) > 0 })
+	}
+	switch {
+	case r.fib != nil && lacksCore(next) && !lacksCore(old):
+		r.log.Warn("no tunnel will be accepted until /transport/config/core-interfaces names an interface")
+	case r.fib == nil && hasCustomers(next) && !hasCustomers(old):
+		r.log.Warn("BGP neighbors in VRFs stay idle without a forwarding plane")
+	}
 }
 
 func (r *Router) configureFIB(old, next *intent.Intent) error {
@@ -161,10 +174,10 @@ func (r *Router) configureBGP(c *intent.Intent) error {
 		return err
 	}
 	r.tunnels.configure(c.VT)
-	r.vt.Configure(c.FIB.Source, slices.DeleteFunc(slices.Clone(c.VPNs), func(v l3vpn.VRF) bool {
+	r.vt.Configure(transport(c), slices.DeleteFunc(slices.Clone(c.VPNs), func(v l3vpn.VRF) bool {
 		_, enabled := c.VT[v.Name]
 		return !enabled
 	}))
 	r.tunnels.forgetAllBut(c.VT)
-	return r.vpn.Configure(c.FIB.Source, c.VPNs)
+	return r.vpn.Configure(transport(c), c.VPNs)
 }

@@ -1,6 +1,7 @@
 package router
 
 import (
+	"vtpe/bgp/wire"
 	"vtpe/server"
 )
 
@@ -11,8 +12,15 @@ const (
 	peerPath      = "/transport/peers/peer"
 	instancePath  = "/network-instances/network-instance"
 	tunnelPath    = instancePath + "/vt/tunnels/tunnel"
-	neighborPath  = instancePath + "/protocols/protocol/bgp/neighbors/neighbor"
+	bgpPath       = instancePath + "/protocols/protocol/bgp"
+	neighborPath  = bgpPath + "/neighbors/neighbor"
 	familyPath    = neighborPath + "/afi-safis/afi-safi"
+	vpnRoutePath  = bgpPath + "/rib/vpn-routes/route"
+	ipv4EntryPath = instancePath + "/afts/ipv4-unicast/ipv4-entry"
+	ipv6EntryPath = instancePath + "/afts/ipv6-unicast/ipv6-entry"
+	groupPath     = instancePath + "/afts/next-hop-groups/next-hop-group"
+	memberPath    = groupPath + "/next-hops/next-hop"
+	nextHopPath   = instancePath + "/afts/next-hops/next-hop"
 )
 
 type emitter = func(keys []string, leaves []server.Leaf)
@@ -33,7 +41,13 @@ func (r *Router) Sources() []server.Source {
 		{Path: instancePath, Read: r.readInstances},
 		{Path: tunnelPath, Read: r.tunnels.read, Polled: true},
 		{Path: neighborPath, Read: r.readNeighbors, Polled: true},
-		{Path: familyPath, Read: r.readFamilies, Polled: true},
+		{Path: familyPath, Read: r.readFamilies, Polled: true, Implied: true},
+		{Path: vpnRoutePath, Read: r.readVPNRoutes},
+		{Path: ipv4EntryPath, Read: r.readEntries(wire.IPv4)},
+		{Path: ipv6EntryPath, Read: r.readEntries(wire.IPv6)},
+		{Path: groupPath, Read: r.readGroups},
+		{Path: memberPath, Read: r.readMembers},
+		{Path: nextHopPath, Read: r.readNextHops},
 	}
 }
 

@@ -1,6 +1,7 @@
 package router
 
 import (
+	"cmp"
 	"net/netip"
 	"time"
 
@@ -19,21 +20,37 @@ var errorCodes = map[uint8]string{
 	7: "ROUTE_REFRESH_MESSAGE_ERROR",
 }
 
-func (r *Router) neighborKeys(address netip.Addr) []string {
-	return []string{intent.DefaultInstance, "BGP", r.running.Load().Protocol, address.String()}
+func (r *Router) neighborChanged(vrf string, address netip.Addr) {
+	keys := []string{cmp.Or(vrf, intent.DefaultInstance), "BGP", "", address.String()}
+	r.changes.Mark(neighborPath, keys...)
+	r.changes.Mark(familyPath, keys...)
 }
 
-func (r *Router) neighborChanged(address netip.Addr) {
-	keys := r.neighborKeys(address)
-	r.changes.Mark(neighborPath, keys...)
-	for name := range intent.Families {
-		r.changes.Mark(familyPath, append(keys, name)...)
+// eachNeighbor visits the neighbors that were asked for, each with its keys and
+// with its configuration as its peer group and the defaults complete it.
+func (r *Router) eachNeighbor(asked []string, visit func(keys []string, n bgp.NeighborState, c *bgp.Neighbor)) {
+	type id struct {
+		vrf     string
+		address netip.Addr
+	}
+	running, configs := r.running.Load(), map[id]*bgp.Neighbor{}
+	for _, v := range append([]bgp.VRF{{Neighbors: running.BGP.Neighbors}}, running.BGP.VRFs...) {
+		for i, c := range v.Neighbors {
+			configs[id{v.Name, c.Address}] = &v.Neighbors[i]
+		}
+	}
+	for _, n := range r.speaker.Neighbors() {
+		instance, address := cmp.Or(n.VRF, intent.DefaultInstance), n.Address.String()
+		if c := configs[id{n.VRF, n.Address}]; c != nil && matches(asked[0], instance) && matches(asked[3], address) {
+			visit([]string{instance, "BGP", running.Protocols[instance], address}, n, c)
+		}
 	}
 }
 
-func (r *Router) readNeighbors(_ []string, emit emitter) {
-	for _, n := range r.speaker.Neighbors() {
+func (r *Router) readNeighbors(asked []string, emit emitter) {
+	r.eachNeighbor(asked, func(keys []string, n bgp.NeighborState, c *bgp.Neighbor) {
 		var l leaves
+		l.addSettings(c)
 		l.add("state/session-state", n.State.String())
 		l.add("state/established", n.State == bgp.Established)
 		l.add("state/established-transitions", n.Transitions)
@@ -43,8 +60,19 @@ func (r *Router) readNeighbors(_ []string, emit emitter) {
 		if n.State == bgp.Established {
 			l.add("timers/state/negotiated-hold-time", uint64(n.HoldTime/time.Second))
 		}
-		emit(r.neighborKeys(n.Address), l)
-	}
+		emit(keys, l)
+	})
+}
+
+// addSettings shows the values in force of the leaves that always have one.
+func (l *leaves) addSettings(c *bgp.Neighbor) {
+	l.add("state/peer-as", uint64(c.PeerAS))
+	l.add("timers/state/hold-time", uint64(c.HoldTime/time.Second))
+	l.add("timers/state/keepalive-interval", uint64(c.KeepaliveInterval/time.Second))
+	l.add("timers/state/connect-retry", uint64(c.ConnectRetry/time.Second))
+	l.add("timers/state/restart-time", uint64(c.RestartTime/time.Second))
+	l.add("transport/state/passive-mode", c.Passive)
+	l.add("route-reflector/state/route-reflector-client", c.ReflectorClient)
 }
 
 func (l *leaves) addMessages(at string, m bgp.Messages) {
@@ -63,21 +91,20 @@ func (l *leaves) addTime(path string, t time.Time) {
 	}
 }
 
-// readFamilies shows a family that is not enabled too, as inactive, if it is configured.
-func (r *Router) readFamilies(_ []string, emit emitter) {
-	for _, n := range r.speaker.Neighbors() {
-		for name, family := range intent.Families {
-			var state bgp.FamilyState
-			for _, f := range n.Families {
-				if f.Family == family {
-					state = f
-				}
-			}
+// readFamilies shows the families that are enabled, be it only by a peer group.
+func (r *Router) readFamilies(asked []string, emit emitter) {
+	r.eachNeighbor(asked, func(keys []string, n bgp.NeighborState, _ *bgp.Neighbor) {
+		for _, f := range n.Families {
+			name := intent.FamilyName(f.Family)
 			var l leaves
-			l.add("state/active", state.Active)
-			l.add("state/prefixes/received", uint64(state.Received))
-			l.add("state/prefixes/sent", uint64(state.Sent))
-			emit(append(r.neighborKeys(n.Address), name), l)
+			l.add("state/afi-safi-name", name)
+			l.add("state/enabled", true)
+			l.add("state/active", f.Active)
+			l.add("state/prefix-limit-exceeded", f.OverLimit)
+			l.add("state/prefixes/received", uint64(f.Received))
+			l.add("state/prefixes/received-pre-policy", uint64(f.PrePolicy))
+			l.add("state/prefixes/sent", uint64(f.Sent))
+			emit(append(keys, name), l)
 		}
-	}
+	})
 }

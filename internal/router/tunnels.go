@@ -109,7 +109,11 @@ func (t *tunnels) SetTunnel(agreed vt.Tunnel) {
 	t.mu.Lock()
 	defer t.mu.Unlock()
 	key, v := tunnelKey(agreed.Key), t.vrfs[agreed.VRF]
-	tun := tunnel{VT: fib.VT{LocalLabel: agreed.LocalLabel, RemoteLabel: agreed.RemoteLabel}, changed: time.Now()}
+	tun := tunnel{VT: fib.VT{
+		LocalLabel: agreed.LocalLabel, RemoteLabel: agreed.RemoteLabel,
+		LocalPair: agreed.LocalPair, RemotePair: agreed.RemotePair,
+		Offers: offered(agreed.Offers),
+	}, changed: time.Now()}
 	if old, ok := v.tunnels[key]; ok && old.status() == tun.status() {
 		tun.changed = old.changed
 	}

@@ -14,6 +14,23 @@ func VPN(rd, prefix string) wire.VPNKey {
 	return wire.VPNKey{RD: RD(rd), Prefix: wire.PrefixFrom(netip.MustParsePrefix(prefix))}
 }
 
+// IP returns the key of a unicast route.
+func IP(prefix string) wire.Prefix { return wire.PrefixFrom(netip.MustParsePrefix(prefix)) }
+
+// Endpoint is a key in the Encapsulation SAFI.
+type Endpoint struct{ wire.Prefix }
+
+// EndpointOf returns the Endpoint of an address.
+func EndpointOf(addr netip.Addr) Endpoint {
+	key, _ := wire.Endpoint(addr)
+	return Endpoint{key}
+}
+
+// Through returns a route that has come through these ASes.
+func Through(asns ...uint32) Route {
+	return Route{Attributes: wire.Attributes{ASPath: wire.ASPath{{ASNs: asns}}}}
+}
+
 // Discovery returns the key of the A-D route of a VRF on host pe.
 func Discovery(rd string, pe int) wire.VTKey {
 	return wire.VTKey{Type: wire.AutoDiscovery, Local: wire.SiteFrom(RD(rd), Addr(pe))}

@@ -9,6 +9,8 @@ import (
 	"testing"
 	"testing/synctest"
 	"time"
+
+	"vtpe/bgp"
 )
 
 // Network joins hosts, each with one address, 192.0.2.n.
@@ -16,8 +18,14 @@ type Network struct {
 	t *testing.T
 
 	mu        sync.Mutex
-	listeners map[netip.AddrPort]*listener
+	listeners map[endpoint]*listener
 	links     map[[2]netip.Addr]*link
+}
+
+// endpoint has the index of a port, for a listener in a VRF.
+type endpoint struct {
+	netip.AddrPort
+	port int
 }
 
 type link struct {
@@ -29,7 +37,7 @@ type link struct {
 // Run runs a test in a bubble, which fails it if a goroutine is left behind.
 func Run(t *testing.T, test func(*testing.T, *Network)) {
 	synctest.Test(t, func(t *testing.T) {
-		test(t, &Network{t: t, listeners: map[netip.AddrPort]*listener{}, links: map[[2]netip.Addr]*link{}})
+		test(t, &Network{t: t, listeners: map[endpoint]*listener{}, links: map[[2]netip.Addr]*link{}})
 	})
 }
 
@@ -87,10 +95,10 @@ type host struct {
 	addr    netip.Addr
 }
 
-func (h host) Listen(local netip.AddrPort) (net.Listener, error) {
+func (h host) Listen(local netip.AddrPort, s bgp.Socket) (net.Listener, error) {
 	h.network.mu.Lock()
 	defer h.network.mu.Unlock()
-	l := &listener{h.network, netip.AddrPortFrom(h.addr, local.Port()), make(chan net.Conn, 16)}
+	l := &listener{h.network, endpoint{netip.AddrPortFrom(h.addr, local.Port()), s.Link}, make(chan net.Conn, 16)}
 	if h.network.listeners[l.addr] != nil {
 		return nil, syscall.EADDRINUSE
 	}
@@ -98,10 +106,10 @@ func (h host) Listen(local netip.AddrPort) (net.Listener, error) {
 	return l, nil
 }
 
-func (h host) Dial(_ context.Context, _ netip.Addr, remote netip.AddrPort) (net.Conn, error) {
+func (h host) Dial(_ context.Context, _ netip.Addr, remote netip.AddrPort, s bgp.Socket) (net.Conn, error) {
 	h.network.mu.Lock()
 	defer h.network.mu.Unlock()
-	l, to := h.network.link(h.addr, remote.Addr()), h.network.listeners[remote]
+	l, to := h.network.link(h.addr, remote.Addr()), h.network.listeners[endpoint{remote, s.Link}]
 	l.dials = append(l.dials, time.Now())
 	if l.cut || to == nil || len(to.backlog) == cap(to.backlog) {
 		return nil, syscall.ECONNREFUSED
@@ -116,11 +124,11 @@ func (h host) Dial(_ context.Context, _ netip.Addr, remote netip.AddrPort) (net.
 
 type listener struct {
 	network *Network
-	addr    netip.AddrPort
+	addr    endpoint
 	backlog chan net.Conn
 }
 
-func (l *listener) Addr() net.Addr { return net.TCPAddrFromAddrPort(l.addr) }
+func (l *listener) Addr() net.Addr { return net.TCPAddrFromAddrPort(l.addr.AddrPort) }
 
 func (l *listener) Accept() (net.Conn, error) {
 	if c, ok := <-l.backlog; ok {

@@ -11,6 +11,7 @@ import (
 	"testing"
 	"testing/synctest"
 
+	"vtpe/bgp"
 	"vtpe/bgp/wire"
 )
 
@@ -46,7 +47,21 @@ type Route struct {
 // Dial connects a Peer on one host to the router on another.
 func (n *Network) Dial(from, to int) *Peer {
 	n.t.Helper()
-	c, err := host{n, Addr(from)}.Dial(context.Background(), netip.Addr{}, netip.AddrPortFrom(Addr(to), 179))
+	return n.dial(from, to, 0)
+}
+
+// Customer establishes a session from a customer's router, in an AS and on the
+// port with an index, to the router on another host.
+func (n *Network) Customer(from, to, port int, as uint32) *Peer {
+	n.t.Helper()
+	p := n.dial(from, to, port)
+	p.Open.AS = as
+	return p.Establish()
+}
+
+func (n *Network) dial(from, to, port int) *Peer {
+	n.t.Helper()
+	c, err := host{n, Addr(from)}.Dial(context.Background(), netip.Addr{}, netip.AddrPortFrom(Addr(to), 179), bgp.Socket{Link: port})
 	if err != nil {
 		n.t.Fatal(err)
 	}
@@ -55,7 +70,7 @@ func (n *Network) Dial(from, to int) *Peer {
 
 // Accept waits on a host for one connection.
 func (n *Network) Accept(on int) *Peer {
-	l := must(host{n, Addr(on)}.Listen(netip.AddrPortFrom(Addr(on), 179)))
+	l := must(host{n, Addr(on)}.Listen(netip.AddrPortFrom(Addr(on), 179), bgp.Socket{}))
 	defer l.Close()
 	return n.peer(on, must(l.Accept()))
 }
@@ -65,7 +80,7 @@ func (n *Network) peer(id int, c net.Conn) *Peer {
 		Open: wire.Open{AS: AS, ID: Addr(id), AS4: true, Refresh: true},
 		t:    n.t, addr: Addr(id), conn: c, routes: map[string]Route{},
 	}
-	for f := wire.VPNv4; f <= wire.VTv6; f++ {
+	for f := wire.VPNv4; f.Valid(); f++ {
 		p.Open.Families = append(p.Open.Families, f.Code(vtSAFI))
 	}
 	go p.read()
@@ -139,7 +154,7 @@ func (p *Peer) Establish() *Peer {
 	return p
 }
 
-// Key is a wire.VPNKey or a wire.VTKey.
+// Key is a wire.VPNKey, VTKey, Prefix or Membership, or an Endpoint.
 type Key interface {
 	Append(b []byte, label uint32) []byte
 	AppendWithdrawn(b []byte) []byte
@@ -163,8 +178,16 @@ func (p *Peer) Withdraw(key Key) {
 func (p *Peer) peering() wire.Peering { return wire.Peering{AS4: p.Open.AS4} }
 
 func familyOf(key Key) wire.Family {
-	if vpn, ok := key.(wire.VPNKey); ok {
-		return vpn.Prefix.Family()
+	switch key := key.(type) {
+	case wire.VPNKey:
+		return key.Prefix.Family()
+	case wire.Prefix:
+		return key.Unicast()
+	case wire.Membership:
+		return wire.RTConstraint
+	case Endpoint:
+		_, f := wire.Endpoint(key.IP().Addr())
+		return f
 	}
 	return key.(wire.VTKey).Local.Family()
 }
@@ -222,6 +245,11 @@ func (p *Peer) digestUpdate(body []byte) {
 	if err := u.Split(body); err != nil {
 		p.t.Fatal(err)
 	}
+	if u.Withdrawn.Present {
+		u.Unreach = u.Withdrawn
+	} else if u.Announced.Present {
+		u.Reach = u.Announced
+	}
 	if u.EndOfRIB() {
 		p.events = append(p.events, fmt.Sprint("End-of-RIB ", family(u.Unreach.Code)))
 	}
@@ -244,17 +272,22 @@ func eachRoute(r wire.Routes, visit func(key string, label uint32)) {
 		var key fmt.Stringer
 		var label uint32
 		var err error
-		if f := family(r.Code); f.IsVT() {
+		switch f := family(r.Code); {
+		case f.IsVT():
 			key, label, nlri, err = wire.ParseVT(f, nlri)
-		} else {
+		case f.IsVPN():
 			key, label, nlri, err = wire.ParseVPN(f, nlri)
+		case f == wire.RTConstraint:
+			key, label, nlri, err = wire.ParseMembership(f, nlri)
+		default:
+			key, label, nlri, err = wire.ParsePrefix(f, nlri)
 		}
 		visit(must(key, err).String(), label)
 	}
 }
 
 func family(c wire.Code) wire.Family {
-	for f := wire.VPNv4; f <= wire.VTv6; f++ {
+	for f := wire.VPNv4; f.Valid(); f++ {
 		if f.Code(vtSAFI) == c {
 			return f
 		}

@@ -9,6 +9,7 @@ import (
 	"sync"
 	"testing"
 
+	"vtpe/bgp"
 	"vtpe/bgp/l3vpn"
 	"vtpe/bgp/vt"
 )
@@ -31,7 +32,8 @@ type Record struct {
 // State is what a datapath would hold.
 type State struct {
 	Labels  map[uint32]string
-	Routes  map[RouteKey]l3vpn.Remote
+	Hops    map[uint32]bgp.Hop // of the labels that have one
+	Routes  map[RouteKey][]l3vpn.Via
 	Tunnels map[vt.Key]vt.Tunnel
 }
 
@@ -47,7 +49,7 @@ const Unreachable = -1
 func newRecord(t testing.TB) *Record {
 	return &Record{
 		t:       t,
-		state:   State{map[uint32]string{}, map[RouteKey]l3vpn.Remote{}, map[vt.Key]vt.Tunnel{}},
+		state:   State{map[uint32]string{}, map[uint32]bgp.Hop{}, map[RouteKey][]l3vpn.Via{}, map[vt.Key]vt.Tunnel{}},
 		issued:  map[uint32]bool{},
 		metrics: map[netip.Addr]int{},
 	}
@@ -74,11 +76,16 @@ func (r *Record) issue(label uint32) {
 }
 
 // SetLabel implements l3vpn.Forwarder.
-func (r *Record) SetLabel(label uint32, vrf string) {
+func (r *Record) SetLabel(label uint32, vrf string, to bgp.Hop) {
 	defer r.lock()()
-	r.issue(label)
-	r.note(!r.hasVRF(vrf), "+label %s", vrf)
-	r.state.Labels[label] = vrf
+	was, repointed := r.state.Labels[label]
+	if !repointed {
+		r.issue(label)
+	}
+	r.note(!repointed || was == vrf && r.state.Hops[label] != to, "+label %s", strings.TrimSpace(vrf+" "+hopText(to)))
+	if r.state.Labels[label], r.state.Hops[label] = vrf, to; to == (bgp.Hop{}) {
+		delete(r.state.Hops, label)
+	}
 }
 
 // DeleteLabel implements l3vpn.Forwarder.
@@ -87,25 +94,22 @@ func (r *Record) DeleteLabel(label uint32) {
 	vrf, ok := r.state.Labels[label]
 	r.note(ok, "-label %s", vrf)
 	delete(r.state.Labels, label)
-}
-
-func (r *Record) hasVRF(name string) bool {
-	return slices.Contains(slices.Collect(maps.Values(r.state.Labels)), name)
+	delete(r.state.Hops, label)
 }
 
 // SetRoute implements l3vpn.Forwarder.
-func (r *Record) SetRoute(vrf string, p netip.Prefix, via l3vpn.Remote) {
+func (r *Record) SetRoute(vrf string, p netip.Prefix, vias []l3vpn.Via) {
 	defer r.lock()()
 	key := RouteKey{vrf, p}
-	r.note(r.hasVRF(vrf) && r.state.Routes[key] != via, "+route %s", routeText(key, via))
-	r.state.Routes[key] = via
+	r.note(len(vias) > 0 && !vias[0].Backup && !slices.Equal(r.state.Routes[key], vias), "+route %s", routeText(key, vias))
+	r.state.Routes[key] = vias
 }
 
 // DeleteRoute implements l3vpn.Forwarder.
 func (r *Record) DeleteRoute(vrf string, p netip.Prefix) {
 	defer r.lock()()
 	_, ok := r.state.Routes[RouteKey{vrf, p}]
-	r.note(ok && r.hasVRF(vrf), "-route %s %v", vrf, p)
+	r.note(ok, "-route %s %v", vrf, p)
 	delete(r.state.Routes, RouteKey{vrf, p})
 }
 
@@ -114,7 +118,9 @@ func (r *Record) SetTunnel(t vt.Tunnel) {
 	defer r.lock()()
 	was := r.state.Tunnels[t.Key]
 	if t.LocalLabel != 0 && t.LocalLabel != was.LocalLabel {
-		r.issue(t.LocalLabel)
+		if r.issue(t.LocalLabel); t.LocalPair {
+			r.issue(t.LocalLabel + 1)
+		}
 	}
 	r.note(t != was, "+tunnel %s", tunnelText(t))
 	r.state.Tunnels[t.Key] = t
@@ -131,10 +137,11 @@ func (r *Record) DeleteTunnel(k vt.Key) {
 // State returns a copy of what the datapath would hold.
 func (r *Record) State() State {
 	defer r.lock()()
-	return State{maps.Clone(r.state.Labels), maps.Clone(r.state.Routes), maps.Clone(r.state.Tunnels)}
+	return State{maps.Clone(r.state.Labels), maps.Clone(r.state.Hops), maps.Clone(r.state.Routes), maps.Clone(r.state.Tunnels)}
 }
 
-// Routes lists the routes, each as "red 10.0.0.0/24 65000:1@192.0.2.1".
+// Routes lists the routes, each as "red 10.0.0.0/24" and its ways: "65000:1@192.0.2.1",
+// "192.0.2.9%port" or "in blue", with "over" before a prefix and "else" before a backup.
 func (r *Record) Routes() (list []string) {
 	for key, via := range r.State().Routes {
 		list = append(list, routeText(key, via))
@@ -153,8 +160,32 @@ func (r *Record) Tunnels() (list []string) {
 	return list
 }
 
-func routeText(key RouteKey, via l3vpn.Remote) string {
-	return fmt.Sprintf("%s %v %v@%v", key.VRF, key.Prefix, via.RD, via.PE)
+func routeText(key RouteKey, vias []l3vpn.Via) string {
+	text := fmt.Sprint(key.VRF, " ", key.Prefix)
+	for _, via := range vias {
+		if via.Backup {
+			text += " else"
+		}
+		switch {
+		case via.PE.IsValid():
+			text += fmt.Sprintf(" %v@%v", via.RD, via.PE)
+		case via.VRF != "":
+			text += " in " + via.VRF
+		default:
+			text += " " + hopText(via.Hop)
+		}
+		if via.Spread.IsValid() {
+			text += " over " + via.Spread.String()
+		}
+	}
+	return text
+}
+
+func hopText(h bgp.Hop) string {
+	if h == (bgp.Hop{}) {
+		return ""
+	}
+	return h.Gateway.String() + "%" + h.Port
 }
 
 func tunnelText(t vt.Tunnel) string {
@@ -189,7 +220,7 @@ func (w logWriter) Write(line []byte) (int, error) {
 	return len(line), nil
 }
 
-func (r *Record) neighborChanged(netip.Addr) {
+func (r *Record) neighborChanged(string, netip.Addr) {
 	defer r.lock()()
 	r.changes++
 }

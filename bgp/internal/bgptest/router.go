@@ -1,6 +1,7 @@
 package bgptest
 
 import (
+	"fmt"
 	"log/slog"
 	"net/netip"
 	"slices"
@@ -28,23 +29,27 @@ type Router struct {
 	Pool *label.Pool
 
 	Config bgp.Config
-	Source netip.Addr
-	VRFs   []l3vpn.VRF
+	l3vpn.Transport
+	VRFs []l3vpn.VRF
 	// NoVT names the VRFs that have VT disabled.
 	NoVT []string
 
-	t testing.TB
+	t     testing.TB
+	id    int
+	ports map[string][]bgp.Port
 }
 
 // NewRouter returns a router that is yet to be configured, and closes with the test.
 // Its labels begin at 1000 times n.
 func NewRouter(t testing.TB, n int, network bgp.Network) *Router {
 	r := &Router{
-		Record: newRecord(t),
-		Pool:   label.NewPool(label.Options{Start: uint32(1000 * n)}),
-		Config: bgp.Config{AS: AS, RouterID: Addr(n)},
-		Source: Addr(n),
-		t:      t,
+		Record:    newRecord(t),
+		Pool:      label.NewPool(label.Options{Start: uint32(1000 * n)}),
+		Config:    bgp.Config{AS: AS, RouterID: Addr(n)},
+		Transport: l3vpn.Transport{Source: Addr(n)},
+		ports:     map[string][]bgp.Port{},
+		id:        n,
+		t:         t,
 	}
 	r.Speaker = bgp.New(bgp.Options{
 		Log:             slog.New(slog.NewTextHandler(logWriter{r.Record}, nil)),
@@ -72,10 +77,10 @@ func (r *Router) Apply() {
 	if err := r.Configure(r.Config); err != nil {
 		r.t.Fatal(err)
 	}
-	r.VT.Configure(r.Source, slices.DeleteFunc(slices.Clone(r.VRFs), func(v l3vpn.VRF) bool {
+	r.VT.Configure(r.Transport, slices.DeleteFunc(slices.Clone(r.VRFs), func(v l3vpn.VRF) bool {
 		return slices.Contains(r.NoVT, v.Name)
 	}))
-	if err := r.VPN.Configure(r.Source, r.VRFs); err != nil {
+	if err := r.VPN.Configure(r.Transport, r.VRFs); err != nil {
 		r.t.Fatal(err)
 	}
 }
@@ -88,13 +93,44 @@ func (r *Router) SetVRFs(vrfs ...l3vpn.VRF) {
 	Settle()
 }
 
-// SetLocal replaces the local prefixes of a VRF.
-func (r *Router) SetLocal(vrf string, prefixes ...string) {
-	var list []netip.Prefix
-	for _, p := range prefixes {
-		list = append(list, netip.MustParsePrefix(p))
+// SetLocal replaces the static routes of a VRF. Each is a prefix, which
+// discards, or "prefix gateway" for a gateway on the VRF's first port.
+func (r *Router) SetLocal(vrf string, statics ...string) {
+	a := bgp.Attachment{Ports: r.ports[vrf]}
+	for _, port := range a.Ports {
+		for _, own := range port.Addresses {
+			a.Routes = append(a.Routes, bgp.LocalRoute{Prefix: own.Masked(), Hops: []bgp.Hop{{Port: port.Name}}})
+		}
 	}
-	r.VPN.SetLocalRoutes(vrf, list)
+	for _, text := range statics {
+		prefix, gateway, _ := strings.Cut(text, " ")
+		route := bgp.LocalRoute{Prefix: netip.MustParsePrefix(prefix), Static: true}
+		if gateway != "" {
+			if route.Hops = a.Reach(netip.MustParseAddr(gateway)); route.Hops == nil {
+				continue
+			}
+		}
+		a.Routes = append(a.Routes, route)
+	}
+	r.Attach(vrf, a)
+	r.VPN.Attach(vrf, a)
+}
+
+// SetPort gives a VRF the port with an index, or with zero none, and no static
+// routes. It is named "p1" and so on, and has the router's address in the subnet
+// of all hosts, and 2001:db8:ce::n/64.
+func (r *Router) SetPort(vrf string, index int) {
+	if r.ports[vrf] = nil; index != 0 {
+		r.ports[vrf] = []bgp.Port{{Name: fmt.Sprint("p", index), Index: index, Addresses: []netip.Prefix{
+			netip.PrefixFrom(Addr(r.id), 24), netip.MustParsePrefix(fmt.Sprintf("2001:db8:ce::%d/64", r.id)),
+		}}}
+	}
+	r.SetLocal(vrf)
+}
+
+// Customer configures a passive neighbor in a VRF, on host n.
+func Customer(n int, as uint32) bgp.Neighbor {
+	return bgp.Neighbor{Address: Addr(n), PeerAS: as, Enabled: true, Passive: true, Families: []wire.Family{wire.IPv4, wire.IPv6}}
 }
 
 // Neighbor describes the neighbor on host n.

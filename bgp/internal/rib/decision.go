@@ -34,35 +34,54 @@ func Choose(sets []*Set) int {
 	return best
 }
 
+// Equals returns the indexes of the sets that may share traffic with the best,
+// better ones first: those that only its identifier and address set apart from
+// it. They come from its neighboring AS, unless anyAS.
+func Equals(sets []*Set, best int, anyAS bool) (equals []int) {
+	b := sets[best]
+	for i, s := range sets {
+		beaten := func(other *Set) bool {
+			return other.MED < s.MED && other.ASPath.Neighbor() == s.ASPath.Neighbor() && compareBeforeMED(other, s) == 0
+		}
+		if compareBeforeMED(s, b) == 0 && s.distance() == b.distance() && s.via.metric == b.via.metric &&
+			(anyAS || s.ASPath.Neighbor() == b.ASPath.Neighbor()) && !slices.ContainsFunc(sets, beaten) {
+			equals = append(equals, i)
+		}
+	}
+	slices.SortStableFunc(equals, func(i, j int) int { return compareAfterMED(sets[i], sets[j]) })
+	return equals
+}
+
 // compareBeforeMED is negative if a is the better, and so is compareAfterMED.
 func compareBeforeMED(a, b *Set) int {
 	return cmp.Or(
-		prefer(a.local(), b.local()),
 		cmp.Compare(b.LocalPref, a.LocalPref),
 		cmp.Compare(a.ASPath.Len(), b.ASPath.Len()),
 		cmp.Compare(a.Origin, b.Origin),
 	)
 }
 
-// compareAfterMED meets only received routes: one of our own has won by now.
 func compareAfterMED(a, b *Set) int {
 	return cmp.Or(
-		prefer(a.from.peer.peering.External, b.from.peer.peering.External),
+		cmp.Compare(a.distance(), b.distance()),
 		cmp.Compare(a.via.metric, b.via.metric),
 		cmp.Compare(a.originator(), b.originator()),
 		cmp.Compare(len(a.ClusterList), len(b.ClusterList)),
-		a.from.peer.Address.Compare(b.from.peer.Address),
+		a.Neighbor().Compare(b.Neighbor()),
 	)
 }
 
-func prefer(a, b bool) int {
+// distance is "eBGP before iBGP", with two nearer sources that only a VRF meets.
+func (s *Set) distance() int {
 	switch {
-	case a == b:
+	case s.Customer():
 		return 0
-	case a:
-		return -1
+	case s.Local(): // another VRF's
+		return 1
+	case s.from.peer.peering.External:
+		return 2
 	}
-	return 1
+	return 3
 }
 
 // decide puts the best path of d first, and passes the news on if it is not the
@@ -78,6 +97,7 @@ func (t *Table[K]) decide(d ref, was Path) {
 	}
 }
 
+// promote lets a route of our own beat any other.
 func (t *Table[K]) promote(d ref) {
 	dest, sets := t.dests.at(d), t.rib.candidates[:0]
 	for r := dest.first; r != 0; r = t.paths.at(r).next {
@@ -88,7 +108,11 @@ func (t *Table[K]) promote(d ref) {
 	if t.rib.candidates = sets; len(sets) == 0 {
 		return
 	}
-	link := t.linkTo(d, sets[Choose(sets)].from)
+	winner := slices.IndexFunc(sets, (*Set).Local)
+	if winner < 0 {
+		winner = Choose(sets)
+	}
+	link := t.linkTo(d, sets[winner].from)
 	best := *link
 	*link = t.paths.at(best).next
 	t.paths.at(best).next, dest.first = dest.first, best

@@ -3,7 +3,8 @@
 // UPDATEs back, and has no socket, goroutine or lock; the speaker serialises
 // all calls.
 //
-// There is a [Table] for each family, made of three things:
+// There is a [Table] for each family, and for each VRF's customers,
+// made of three things:
 //
 //   - A destination is a key and the list of its paths, best first.
 //   - A path is a label and a reference to a Set.
@@ -14,6 +15,10 @@
 // to each other by index and hold no pointers. Each set lists its paths. That
 // is how a lost peer, a changed next hop or an edited route target finds the
 // routes it concerns without looking at the others.
+//
+// A route is never lost to policy. A rejected path stays, marked, and a changed
+// one has a set that points to the set as it came, so an edit is applied by
+// judging again. On the way out, policy runs at the moment of sending.
 //
 // Nothing is queued for a peer but the indexes of destinations, each at most
 // once. What to say about one is worked out when the peer can take it, so a

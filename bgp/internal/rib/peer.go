@@ -2,7 +2,6 @@ package rib
 
 import (
 	"log/slog"
-	"math/bits"
 	"net/netip"
 	"slices"
 	"time"
@@ -14,13 +13,17 @@ import (
 
 // Session is what an established session was configured with and has negotiated.
 type Session struct {
-	Address     netip.Addr
-	AS, LocalAS uint32
-	ID, LocalID netip.Addr
-	AS4         bool
-	Client      bool       // a route reflector client
-	ClusterID   netip.Addr // of a client
-	Families    map[wire.Family]wire.Code
+	Address         netip.Addr
+	VRF, Port       string // of a customer's router
+	AS, LocalAS     uint32
+	ID, LocalID     netip.Addr
+	AS4             bool
+	IPv6NextHops    bool       // it takes them on VPNv4 routes (RFC 8950)
+	PrefixAttribute uint8      // the code of the tunnel address prefix attribute
+	Client          bool       // a route reflector client
+	ClusterID       netip.Addr // of a client
+	Families        map[wire.Family]wire.Code
+	Treatments      map[wire.Family]Treatment // at first
 	// Wake is called when there comes to be something to Send. It must not block.
 	Wake func()
 }
@@ -32,6 +35,10 @@ type Peer struct {
 	peering     wire.Peering
 	adjacencies []*adjacency // in the order of sending
 	complaints  rate.Sometimes
+	serial      uint64
+
+	filter   *filter // nil without RT constraint
+	refilter *filter // what has come or gone since the last Send
 }
 
 // adjacency is what passes between one table and one peer, in both directions.
@@ -40,9 +47,11 @@ type adjacency struct {
 	table  table
 	family wire.Family
 	code   wire.Code
+	Treatment
 
 	sets     map[string]*Set // by the bytes that they came as
 	received int
+	rejected int  // of those received
 	complete bool // End-of-RIB has come
 
 	sent      bitset // the destinations that the peer has from us
@@ -55,8 +64,8 @@ type adjacency struct {
 
 // Counts describe one family of a peer.
 type Counts struct {
-	Received, Sent int
-	EndOfRIB       bool
+	Received, Accepted, Sent int
+	EndOfRIB                 bool
 }
 
 // Join adds a peer, and queues for it every route that it should have.
@@ -64,12 +73,22 @@ func (r *RIB) Join(s Session) *Peer {
 	p := &Peer{
 		Session:    s,
 		rib:        r,
-		peering:    wire.Peering{AS4: s.AS4, External: s.AS != s.LocalAS},
+		peering:    wire.Peering{AS4: s.AS4, External: s.AS != s.LocalAS, Recognized: s.PrefixAttribute},
 		complaints: rate.Sometimes{Interval: time.Minute},
 	}
-	for _, t := range r.tables {
+	r.joined++
+	p.serial = r.joined
+	if _, ok := s.Families[wire.RTConstraint]; ok {
+		p.filter = newFilter()
+	}
+	tables := r.tables
+	if c := r.customers[s.VRF]; c != nil {
+		tables = []table{c.v4, c.v6}
+	}
+	for _, t := range tables {
 		t.join(p)
 	}
+	r.noteUnconstrained(p, true)
 	p.Wake()
 	return p
 }
@@ -80,6 +99,7 @@ func (p *Peer) Leave() {
 	for _, a := range slices.Backward(p.adjacencies) {
 		a.table.leave(a)
 	}
+	p.rib.noteUnconstrained(p, false)
 }
 
 // Refresh queues all routes of a family again (RFC 2918).
@@ -95,7 +115,7 @@ func (p *Peer) Counts(f wire.Family) (Counts, bool) {
 	if a == nil {
 		return Counts{}, false
 	}
-	return Counts{a.received, a.sentCount, a.complete}, true
+	return Counts{a.received, a.received - a.rejected, a.sentCount, a.complete}, true
 }
 
 func (p *Peer) adjacency(c wire.Code) *adjacency {
@@ -109,7 +129,12 @@ func (p *Peer) adjacency(c wire.Code) *adjacency {
 
 // complain logs a fault that may come with every UPDATE, once a minute at most.
 func (p *Peer) complain(msg string, args ...any) {
-	p.complaints.Do(func() { p.rib.Log.With(slog.Any("neighbor", p.Address)).Warn(msg, args...) })
+	p.complaints.Do(func() {
+		if p.VRF != "" {
+			args = append(args, "vrf", p.VRF)
+		}
+		p.rib.Log.With(slog.Any("neighbor", p.Address)).Warn(msg, args...)
+	})
 }
 
 func (t *Table[K]) join(p *Peer) {
@@ -117,7 +142,7 @@ func (t *Table[K]) join(p *Peer) {
 	if !ok {
 		return
 	}
-	a := &adjacency{peer: p, table: t, family: t.family, code: code, sets: map[string]*Set{}}
+	a := &adjacency{peer: p, table: t, family: t.family, code: code, Treatment: p.Treatments[t.family], sets: map[string]*Set{}}
 	p.adjacencies = append(p.adjacencies, a)
 	t.peers = append(t.peers, a)
 	t.dump(a)
@@ -126,11 +151,7 @@ func (t *Table[K]) join(p *Peer) {
 
 func (t *Table[K]) leave(a *adjacency) {
 	t.peers = slices.DeleteFunc(t.peers, func(other *adjacency) bool { return other == a })
-	for i, word := range a.sent {
-		for ; word != 0; word &= word - 1 {
-			t.markWithdrawn(a, ref(64*i+bits.TrailingZeros64(word)))
-		}
-	}
+	a.sent.each(func(d ref) { t.markWithdrawn(a, d) })
 	for _, s := range a.sets {
 		for s.first != 0 {
 			t.remove(t.paths.at(s.first).dest, a)

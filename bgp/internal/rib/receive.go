@@ -15,19 +15,25 @@ func (p *Peer) Receive(body []byte) error {
 	if err := u.Split(body); err != nil {
 		return err
 	}
-	if a := p.adjacencyOf(u.Unreach); a != nil {
-		a.complete = a.complete || u.EndOfRIB()
-		if err := a.table.withdraw(a, u.Unreach.NLRI); err != nil {
-			return err
+	for _, routes := range [...]*wire.Routes{&u.Withdrawn, &u.Unreach} {
+		if a := p.adjacencyOf(routes); a != nil {
+			a.complete = a.complete || u.EndOfRIB()
+			if err := a.table.withdraw(a, routes.NLRI); err != nil {
+				return err
+			}
 		}
 	}
-	if a := p.adjacencyOf(u.Reach); a != nil {
-		return a.table.announce(a, u)
+	for _, routes := range [...]*wire.Routes{&u.Announced, &u.Reach} {
+		if a := p.adjacencyOf(routes); a != nil {
+			if err := a.table.announce(a, u, routes); err != nil {
+				return err
+			}
+		}
 	}
 	return nil
 }
 
-func (p *Peer) adjacencyOf(r wire.Routes) *adjacency {
+func (p *Peer) adjacencyOf(r *wire.Routes) *adjacency {
 	if !r.Present {
 		return nil
 	}
@@ -50,8 +56,8 @@ func (t *Table[K]) withdraw(a *adjacency, nlri []byte) error {
 	return nil
 }
 
-func (t *Table[K]) announce(a *adjacency, u *wire.Update) error {
-	s, err := t.intern(a, u)
+func (t *Table[K]) announce(a *adjacency, u *wire.Update, routes *wire.Routes) error {
+	s, err := t.intern(a, u, routes)
 	if _, fatal := errors.AsType[*wire.Notification](err); fatal {
 		return err
 	}
@@ -59,16 +65,20 @@ func (t *Table[K]) announce(a *adjacency, u *wire.Update) error {
 		if !errors.Is(err, errLoop) {
 			a.peer.complain("treating a malformed UPDATE as a withdrawal", "family", t.family, "cause", err)
 		}
-		return t.withdraw(a, u.Reach.NLRI)
+		return t.withdraw(a, routes.NLRI)
 	}
-	defer t.releaseSet(s)
-	for nlri := u.Reach.NLRI; len(nlri) > 0; {
+	s.variants++ // so that it lasts while its routes move to other sets
+	defer func() {
+		s.variants--
+		t.releaseSet(s)
+	}()
+	for nlri := routes.NLRI; len(nlri) > 0; {
 		key, label, rest, err := t.parse(t.family, nlri)
 		if err != nil {
 			return err
 		}
 		if t.rules.known(key) {
-			t.put(key, s, label)
+			t.admit(key, s, label)
 		}
 		nlri = rest
 	}
@@ -78,8 +88,11 @@ func (t *Table[K]) announce(a *adjacency, u *wire.Update) error {
 var errLoop = errors.New("the route has been here before")
 
 // intern returns the set of an UPDATE's routes. It decodes only what is new.
-func (t *Table[K]) intern(from *adjacency, u *wire.Update) (*Set, error) {
-	via, err := wire.ParseNextHop(t.family, u.Reach.NextHop)
+func (t *Table[K]) intern(from *adjacency, u *wire.Update, routes *wire.Routes) (*Set, error) {
+	if u.Malformed != nil && routes == &u.Announced {
+		return nil, u.Malformed // a bad NEXT_HOP hides no route, unlike one in MP_REACH_NLRI
+	}
+	via, err := wire.ParseNextHop(t.family, routes.NextHop)
 	if err != nil {
 		return nil, err
 	}
@@ -87,7 +100,7 @@ func (t *Table[K]) intern(from *adjacency, u *wire.Update) (*Set, error) {
 		return nil, u.Malformed
 	}
 	hop := via.As16()
-	t.rib.key = append(append(t.rib.key[:0], hop[:]...), u.Attributes...)
+	t.rib.key = append(append(append(t.rib.key[:0], receivedKey), hop[:]...), u.Attributes...)
 	if s := from.sets[string(t.rib.key)]; s != nil {
 		return s, nil
 	}
@@ -95,20 +108,24 @@ func (t *Table[K]) intern(from *adjacency, u *wire.Update) (*Set, error) {
 	if err != nil {
 		return nil, err
 	}
-	if err := from.peer.admit(via, &a); err != nil {
+	if err := from.check(via, &a); err != nil {
 		return nil, err
+	}
+	if t.family.IsUnicast() || t.family == wire.RTConstraint {
+		// The underlay has nothing to say about these next hops.
+		return t.addSet(from, t.rib.key, &nextHop{addr: via, reachable: true}, &a), nil
 	}
 	return t.addSet(from, t.rib.key, t.rib.holdNextHop(via), &a), nil
 }
 
-// admit refuses what cannot become usable for as long as the session lasts.
-func (p *Peer) admit(via netip.Addr, a *wire.Attributes) error {
-	switch {
-	case via.IsUnspecified() || via.IsMulticast():
+// check refuses what cannot become usable for as long as the session lasts.
+func (a *adjacency) check(via netip.Addr, attributes *wire.Attributes) error {
+	switch p := a.peer; {
+	case (via.IsUnspecified() || via.IsMulticast()) && a.family != wire.RTConstraint:
 		return fmt.Errorf("next hop %v", via)
-	case p.peering.External && a.ASPath.Neighbor() != p.AS:
+	case p.peering.External && attributes.ASPath.Neighbor() != p.AS:
 		return fmt.Errorf("AS_PATH does not begin with the peer's AS %d", p.AS)
-	case a.ASPath.Contains(p.LocalAS) || a.OriginatorID == number(p.LocalID):
+	case attributes.OriginatorID == number(p.LocalID):
 		return errLoop
 	}
 	return nil

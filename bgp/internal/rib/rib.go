@@ -16,11 +16,20 @@ type Resolver func(nextHop netip.Addr) (metric uint32, reachable bool)
 type RIB struct {
 	Log *slog.Logger
 
-	vpn4, vpn6 *Table[wire.VPNKey]
-	vt4, vt6   *Table[wire.VTKey]
-	// tables is in the order of sending. VT is first, so that a PE which waits
-	// for labels has seen the A-D route when the VRF's prefixes arrive.
-	tables []table
+	vpn4, vpn6     *Table[wire.VPNKey]
+	vt4, vt6       *Table[wire.VTKey]
+	encap4, encap6 *Table[wire.Prefix]
+	memberships    *Table[wire.Membership]
+	// tables is in the order of sending. VPN routes are last, so that a PE has
+	// seen a VRF's A-D route and tunnel address prefix when its routes arrive.
+	tables    []table
+	customers map[string]*Customers
+	joined    uint64 // peers, ever
+
+	as            uint32
+	wanted        [Discovering + 1][]wire.RouteTarget
+	asked         map[wire.Membership]bool
+	unconstrained map[*Peer]struct{}
 
 	resolve  Resolver
 	nextHops map[netip.Addr]*nextHop
@@ -30,7 +39,7 @@ type RIB struct {
 	// Scratch space.
 	update     wire.Update
 	key, nlri  []byte
-	batch      []uint64
+	batch      batch
 	candidates []*Set
 }
 
@@ -39,7 +48,9 @@ type table interface {
 	join(*Peer)
 	leave(*adjacency)
 	dump(*adjacency)
-	announce(*adjacency, *wire.Update) error
+	reoffer(a *adjacency, concerned func(*Set) bool)
+	readmit(*adjacency)
+	announce(*adjacency, *wire.Update, *wire.Routes) error
 	withdraw(a *adjacency, nlri []byte) error
 	send(a *adjacency, b []byte) (_ []byte, updates int)
 	review(concerned func(*Set) bool)
@@ -53,15 +64,21 @@ type nextHop struct {
 	sets      int
 }
 
+func (h *nextHop) tracked() bool { return h.sets > 0 }
+
 // New returns an empty RIB. With a nil resolver every next hop is reachable.
 func New(log *slog.Logger, resolve Resolver) *RIB {
 	if resolve == nil {
 		resolve = func(netip.Addr) (uint32, bool) { return 0, true }
 	}
-	r := &RIB{Log: log, resolve: resolve, nextHops: map[netip.Addr]*nextHop{}}
+	r := &RIB{Log: log, resolve: resolve, nextHops: map[netip.Addr]*nextHop{}, unconstrained: map[*Peer]struct{}{}}
+	r.batch.index = map[groupKey]uint64{}
 	r.vpn4, r.vpn6 = newTable(r, wire.VPNv4, wire.ParseVPN), newTable(r, wire.VPNv6, wire.ParseVPN)
 	r.vt4, r.vt6 = newVTTable(r, wire.VTv4), newVTTable(r, wire.VTv6)
-	r.tables = []table{r.vt4, r.vt6, r.vpn4, r.vpn6}
+	r.vpn4.rules, r.vpn6.rules = vpnRules{}, vpnRules{}
+	r.encap4, r.encap6 = newTable(r, wire.EncapV4, wire.ParsePrefix), newTable(r, wire.EncapV6, wire.ParsePrefix)
+	r.memberships = newMembershipTable(r)
+	r.tables = []table{r.memberships, r.encap4, r.encap6, r.vt4, r.vt6, r.vpn4, r.vpn6}
 	return r
 }
 
@@ -79,6 +96,14 @@ func (r *RIB) VT(f wire.Family) *Table[wire.VTKey] {
 		return r.vt6
 	}
 	return r.vt4
+}
+
+// Encap returns the table of EncapV4 or EncapV6.
+func (r *RIB) Encap(f wire.Family) *Table[wire.Prefix] {
+	if f == wire.EncapV6 {
+		return r.encap6
+	}
+	return r.encap4
 }
 
 // SetSelf gives this router's address. A received route that has it as its next

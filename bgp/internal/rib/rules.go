@@ -1,6 +1,10 @@
 package rib
 
-import "vtpe/bgp/wire"
+import (
+	"net/netip"
+
+	"vtpe/bgp/wire"
+)
 
 // rules are where a family departs from ordinary BGP.
 type rules[K Key] interface {
@@ -9,22 +13,38 @@ type rules[K Key] interface {
 	// own reports whether the key itself says that the route began here.
 	own(K) bool
 	// recipients says who should have a route whose best path has this set.
-	recipients(K, *Set) recipients
+	recipients(d ref, key K, s *Set) recipients
+	// prefix returns what a policy sees of the key.
+	prefix(K) netip.Prefix
 	// changed is told of a new best path, or that none is left.
 	changed(d ref, key K, best Path)
 }
 
 type plainRules[K Key] struct{}
 
-func (plainRules[K]) known(K) bool                      { return true }
-func (plainRules[K]) own(K) bool                        { return false }
-func (plainRules[K]) recipients(_ K, s *Set) recipients { return recipients{set: s} }
-func (plainRules[K]) changed(ref, K, Path)              {}
+func (plainRules[K]) known(K) bool                             { return true }
+func (plainRules[K]) own(K) bool                               { return false }
+func (plainRules[K]) recipients(_ ref, _ K, s *Set) recipients { return recipients{set: s} }
+func (plainRules[K]) prefix(K) netip.Prefix                    { return netip.Prefix{} }
+func (plainRules[K]) changed(ref, K, Path)                     {}
+
+type unicastRules struct{ plainRules[wire.Prefix] }
+
+func (unicastRules) prefix(key wire.Prefix) netip.Prefix { return key.IP() }
+
+type vpnRules struct{ plainRules[wire.VPNKey] }
+
+func (vpnRules) prefix(key wire.VPNKey) netip.Prefix { return key.Prefix.IP() }
+
+func (vpnRules) recipients(_ ref, _ wire.VPNKey, s *Set) recipients {
+	return recipients{set: s, constrained: true}
+}
 
 // vtRules are section 6 of draft-ni-bgp-ext-l3vpn-pm: a labeled route goes only
 // to the peer that gave us the best A-D route of the VRF that it is meant for.
 // They are in the RIB because a reflector, which has no VRFs, must follow them too.
 type vtRules struct {
+	plainRules[wire.VTKey]
 	table *Table[wire.VTKey]
 	// followers are the labeled routes, by the VRF that they are meant for.
 	followers map[wire.Site]map[ref]struct{}
@@ -32,7 +52,7 @@ type vtRules struct {
 
 func newVTTable(r *RIB, f wire.Family) *Table[wire.VTKey] {
 	t := newTable(r, f, wire.ParseVT)
-	t.rules = &vtRules{t, map[wire.Site]map[ref]struct{}{}}
+	t.rules = &vtRules{table: t, followers: map[wire.Site]map[ref]struct{}{}}
 	return t
 }
 
@@ -40,9 +60,9 @@ func (*vtRules) known(key wire.VTKey) bool { return key.Known() }
 
 func (v *vtRules) own(key wire.VTKey) bool { return key.Local.PE() == v.table.rib.self }
 
-func (v *vtRules) recipients(key wire.VTKey, s *Set) recipients {
+func (v *vtRules) recipients(_ ref, key wire.VTKey, s *Set) recipients {
 	if key.Type != wire.Labeled {
-		return recipients{set: s}
+		return recipients{set: s, constrained: true}
 	}
 	ad := v.table.Best(wire.VTKey{Type: wire.AutoDiscovery, Local: key.Remote})
 	if ad.Set == nil {

@@ -4,6 +4,7 @@ import (
 	"net/netip"
 	"slices"
 
+	"vtpe/bgp/policy"
 	"vtpe/bgp/wire"
 )
 
@@ -19,18 +20,65 @@ type Set struct {
 	first     ref // its first path
 	encodings []encoding
 
+	// A set that inbound treatment has made has the one that came as its base,
+	// which lives as long as it has such variants.
+	base     *Set
+	variants uint32
+
+	except                *Peer // the customer that a relayed route came from
+	protocol              policy.Protocol
 	noExport, noAdvertise bool
 }
+
+// The first byte of a set's key keeps the two kinds apart.
+const (
+	receivedKey = iota
+	variantKey
+)
 
 // NextHop returns the BGP next hop.
 func (s *Set) NextHop() netip.Addr { return s.via.addr }
 
-func (s *Set) local() bool { return s.from.peer == nil }
+// Local reports whether the routes begin here.
+func (s *Set) Local() bool { return s.from.peer == nil }
+
+// Customer reports whether the routes came from a neighbor in a VRF.
+func (s *Set) Customer() bool { return !s.Local() && s.from.family.IsUnicast() }
+
+// Family returns the family of the routes.
+func (s *Set) Family() wire.Family { return s.from.family }
+
+// Protocol returns how the routes came to this router.
+func (s *Set) Protocol() policy.Protocol { return s.protocol }
+
+// Peer returns the session that the routes came over, or nil.
+func (s *Set) Peer() *Peer { return s.from.peer }
+
+// Neighbor returns the address of that session's peer, or the zero Addr.
+func (s *Set) Neighbor() netip.Addr {
+	if s.Local() {
+		return netip.Addr{}
+	}
+	return s.from.peer.Address
+}
+
+// With returns a set like s but for its attributes. It is in no table, and good
+// only for [Choose] and for reading.
+func (s *Set) With(a *wire.Attributes) *Set {
+	return &Set{Attributes: *a, via: s.via, from: s.from, protocol: s.protocol}
+}
+
+func (s *Set) asReceived() *Set {
+	if s.base != nil {
+		return s.base
+	}
+	return s
+}
 
 // originator is the BGP identifier of the router that brought a received route
 // into this AS.
 func (s *Set) originator() uint32 {
-	if s.OriginatorID != 0 {
+	if s.OriginatorID != 0 || s.Local() {
 		return s.OriginatorID
 	}
 	return number(s.from.peer.ID)
@@ -43,6 +91,7 @@ func (t *Table[K]) addSet(from *adjacency, key []byte, via *nextHop, a *wire.Att
 		via:         via,
 		from:        from,
 		key:         string(key),
+		protocol:    policy.BGP,
 		noExport:    slices.Contains(a.Communities, wire.NoExport) || slices.Contains(a.Communities, wire.NoExportSubconfed),
 		noAdvertise: slices.Contains(a.Communities, wire.NoAdvertise),
 	}
@@ -53,13 +102,16 @@ func (t *Table[K]) addSet(from *adjacency, key []byte, via *nextHop, a *wire.Att
 
 // releaseSet forgets a set if no path has it.
 func (t *Table[K]) releaseSet(s *Set) {
-	if s.first != 0 || s.ref == 0 {
+	if s.first != 0 || s.variants != 0 || s.ref == 0 {
 		return
 	}
 	delete(s.from.sets, s.key)
 	t.sets.remove(s.ref)
 	s.ref = 0
-	if !s.local() {
+	if s.base != nil {
+		s.base.variants--
+		t.releaseSet(s.base)
+	} else if s.via.tracked() {
 		t.rib.releaseNextHop(s.via)
 	}
 }
@@ -74,8 +126,8 @@ func (t *Table[K]) link(r ref, s *Set) {
 	s.first = r
 }
 
-// unlink takes path r out of its set.
-func (t *Table[K]) unlink(r ref) {
+// unlink takes path r out of its set, which the caller must release.
+func (t *Table[K]) unlink(r ref) *Set {
 	p := t.paths.at(r)
 	s := t.setOf(p)
 	if p.after != 0 {
@@ -86,7 +138,7 @@ func (t *Table[K]) unlink(r ref) {
 	} else {
 		s.first = p.after
 	}
-	t.releaseSet(s)
+	return s
 }
 
 // eachPath visits the paths of every set that is wanted. The visitor may

@@ -1,6 +1,9 @@
 package rib
 
-import "iter"
+import (
+	"iter"
+	"math/bits"
+)
 
 // ref is the place of an item in a slab. Zero is no item.
 type ref uint32
@@ -111,4 +114,13 @@ func (b *bitset) add(r ref) {
 		*b = append(*b, 0)
 	}
 	(*b)[r/64] |= 1 << (r % 64)
+}
+
+// each visits the members in order. The visitor may remove them.
+func (b bitset) each(visit func(ref)) {
+	for i, word := range b {
+		for ; word != 0; word &= word - 1 {
+			visit(ref(64*i + bits.TrailingZeros64(word)))
+		}
+	}
 }

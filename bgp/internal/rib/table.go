@@ -1,10 +1,12 @@
 package rib
 
 import (
+	"encoding/binary"
 	"hash/maphash"
 	"net/netip"
 	"slices"
 
+	"vtpe/bgp/policy"
 	"vtpe/bgp/wire"
 )
 
@@ -23,11 +25,12 @@ type Path struct {
 
 // Table holds the routes of one family.
 type Table[K Key] struct {
-	rib    *RIB
-	family wire.Family
-	parse  parser[K]
-	rules  rules[K]
-	watch  func(key K, before, after Path)
+	rib     *RIB
+	family  wire.Family
+	parse   parser[K]
+	rules   rules[K]
+	watch   func(key K, before, after Path)
+	touched func(K)
 
 	seed  maphash.Seed
 	index index
@@ -52,19 +55,24 @@ type path struct {
 	dest, next    ref // its destination, and that destination's next path
 	set           ref
 	before, after ref    // its neighbors in the set
-	label         uint32 // and the unusable flag
+	label         uint32 // and the flags below
 }
 
-// unusable marks a path that is kept only because it may become usable without
-// the peer saying anything.
-const unusable = 1 << 31
+const (
+	// unusable marks a path that is kept only because it may become usable
+	// without the peer saying anything.
+	unusable = 1 << 31
+	// rejected marks one that is unusable by the verdict of its treatment.
+	rejected = 1 << 30
+)
 
 func newTable[K Key](r *RIB, f wire.Family, parse parser[K]) *Table[K] {
 	return &Table[K]{
 		rib: r, family: f, parse: parse, rules: plainRules[K]{},
-		watch: func(K, Path, Path) {},
-		seed:  maphash.MakeSeed(),
-		local: &adjacency{family: f, sets: map[string]*Set{}},
+		watch:   func(K, Path, Path) {},
+		touched: func(K) {},
+		seed:    maphash.MakeSeed(),
+		local:   &adjacency{family: f, sets: map[string]*Set{}},
 	}
 }
 
@@ -73,9 +81,9 @@ func newTable[K Key](r *RIB, f wire.Family, parse parser[K]) *Table[K] {
 // the cost of the next hop may have changed. It may originate and retract routes.
 func (t *Table[K]) Watch(watch func(key K, before, after Path)) { t.watch = watch }
 
-// Each visits the usable, received paths of the sets that are wanted.
+// Each visits the usable paths of the sets that are wanted.
 func (t *Table[K]) Each(wanted func(*Set) bool, visit func(K, Path)) {
-	t.eachPath(func(s *Set) bool { return !s.local() && wanted(s) }, func(_ ref, p *path) {
+	t.eachPath(wanted, func(_ ref, p *path) {
 		if v := t.view(p); v.Set != nil {
 			visit(t.dests.at(p.dest).key, v)
 		}
@@ -90,15 +98,33 @@ func (t *Table[K]) Best(key K) Path {
 	return Path{}
 }
 
-// Originate announces a route of our own, or replaces it. The caller must not
-// change a afterwards.
+// Origin describes a route of our own. The caller must not change the attributes afterwards.
+type Origin struct {
+	*wire.Attributes
+	NextHop  netip.Addr // zero if only a peer's treatment can give it one
+	Protocol policy.Protocol
+	Except   *Peer // a customer that must not hear it
+}
+
+// Originate is [Table.OriginateAs] for a route that policy never sees.
 func (t *Table[K]) Originate(key K, label uint32, via netip.Addr, a *wire.Attributes) {
-	id := a.Append(wire.AppendNextHop(nil, t.family, via), wire.Peering{AS4: true})
-	s := t.local.sets[string(id)]
+	t.OriginateAs(key, label, Origin{Attributes: a, NextHop: via})
+}
+
+// OriginateAs announces a route of our own, or replaces it, and returns its path.
+func (t *Table[K]) OriginateAs(key K, label uint32, o Origin) Path {
+	id := append(t.rib.key[:0], byte(o.Protocol), byte(o.NextHop.BitLen()))
+	if id = binary.BigEndian.AppendUint64(id, 0); o.Except != nil {
+		binary.BigEndian.PutUint64(id[2:], o.Except.serial)
+	}
+	t.rib.key = o.Append(wire.AppendNextHop(id, t.family, o.NextHop), wire.Peering{AS4: true})
+	s := t.local.sets[string(t.rib.key)]
 	if s == nil {
-		s = t.addSet(t.local, id, &nextHop{addr: via, reachable: true}, a)
+		s = t.addSet(t.local, t.rib.key, &nextHop{addr: o.NextHop, reachable: true}, o.Attributes)
+		s.protocol, s.except = o.Protocol, o.Except
 	}
 	t.put(key, s, label)
+	return Path{s, label}
 }
 
 // Retract withdraws a route of our own.
@@ -144,11 +170,11 @@ func (t *Table[K]) linkTo(d ref, a *adjacency) *ref {
 
 // flag returns unusable or zero.
 func (t *Table[K]) flag(key K, s *Set) uint32 {
-	if s.local() {
+	if s.Local() {
 		return 0
 	}
 	looped := slices.ContainsFunc(s.ClusterList, func(id uint32) bool { return slices.Contains(t.rib.clusters, id) })
-	if looped || !s.via.reachable || s.via.addr == t.rib.self || t.rules.own(key) {
+	if looped || !s.via.reachable || s.via.tracked() && s.via.addr == t.rib.self || t.rules.own(key) {
 		return unusable
 	}
 	return 0
@@ -175,11 +201,13 @@ func (t *Table[K]) put(key K, s *Set, label uint32) {
 			return
 		}
 		if before = t.view(p); p.set != s.ref {
-			t.unlink(*link)
+			old := t.unlink(*link)
 			t.link(*link, s)
+			t.releaseSet(old)
 		}
 	}
 	p := t.paths.at(*link)
+	s.from.rejected += rejections(label) - rejections(p.label)
 	p.label = label
 	t.decide(d, was)
 	t.tell(s.from, key, before, t.view(p))
@@ -197,7 +225,8 @@ func (t *Table[K]) remove(d ref, a *adjacency) {
 	}
 	key, was, before := t.dests.at(d).key, t.best(d), t.view(t.paths.at(r))
 	*link = t.paths.at(r).next
-	t.unlink(r)
+	a.rejected -= rejections(t.paths.at(r).label)
+	t.releaseSet(t.unlink(r))
 	t.paths.remove(r)
 	a.received--
 	t.decide(d, was)
@@ -205,9 +234,14 @@ func (t *Table[K]) remove(d ref, a *adjacency) {
 	t.tell(a, key, before, Path{})
 }
 
+func rejections(label uint32) int { return int(label & rejected / rejected) }
+
 // review judges afresh the received paths of the sets concerned.
 func (t *Table[K]) review(concerned func(*Set) bool) {
-	t.eachPath(func(s *Set) bool { return !s.local() && concerned(s) }, func(_ ref, p *path) {
+	t.eachPath(func(s *Set) bool { return !s.Local() && concerned(s) }, func(_ ref, p *path) {
+		if p.label&rejected != 0 {
+			return
+		}
 		key, s := t.dests.at(p.dest).key, t.setOf(p)
 		was, before := t.best(p.dest), t.view(p)
 		p.label = p.label&^unusable | t.flag(key, s)
@@ -218,6 +252,7 @@ func (t *Table[K]) review(concerned func(*Set) bool) {
 
 // tell comes last in every change, since the watcher may make changes of its own.
 func (t *Table[K]) tell(from *adjacency, key K, before, after Path) {
+	t.touched(key)
 	if from != t.local && (before.Set != nil || after.Set != nil) {
 		t.watch(key, before, after)
 	}

@@ -2,121 +2,125 @@ package intent
 
 import (
 	"cmp"
-	"encoding/binary"
 	"net/netip"
-	"time"
 
 	"vtpe/bgp"
+	"vtpe/bgp/l3vpn"
 	"vtpe/bgp/wire"
-	"vtpe/gen"
+	"vtpe/fib"
 )
 
-type neighbor = gen.VtpeNetworkInstance_NetworkInstances_NetworkInstance_Protocols_Protocol_Bgp_Neighbors_Neighbor
-
-var families = map[gen.E_VtpeBgp_AFI_SAFI_TYPE]wire.Family{
-	gen.VtpeBgp_AFI_SAFI_TYPE_L3VPN_IPV4_UNICAST: wire.VPNv4,
-	gen.VtpeBgp_AFI_SAFI_TYPE_L3VPN_IPV6_UNICAST: wire.VPNv6,
-	gen.VtpeBgp_AFI_SAFI_TYPE_VT_IPV4:            wire.VTv4,
-}
-
-// Families yields each family that can be configured, by its name in the tree.
-func Families(yield func(name string, family wire.Family) bool) {
-	for name, family := range sorted(families) {
-		if !yield(name.String(), family) {
-			return
-		}
+func (r *reader) readCodePoints() error {
+	const at = Path("/system/code-points/config")
+	c := r.root.System.CodePoints.Config
+	r.BGP.VTSAFI = *c.VtSafi
+	r.BGP.CodePoints = wire.CodePoints{PrefixAttribute: *c.TunnelPrefixAttribute, PrefixSubtype: *c.TunnelPrefixSubtype}
+	if err := wire.CheckVTSAFI(*c.VtSafi); err != nil {
+		return at.Errorf("vt-safi", "%w", err)
 	}
-}
-
-func (r *reader) readBGP(at Path, p *protocol) (err error) {
-	r.Protocol = *p.Name
-	global := p.GetBgp().GetGlobal().GetConfig()
-	if global == nil || global.As == nil || global.RouterId == nil {
-		return at.Errorf("bgp/global/config", "BGP needs as and router-id")
+	if err := wire.CheckAttribute(*c.TunnelPrefixAttribute); err != nil {
+		return at.Errorf("tunnel-prefix-attribute", "%w", err)
 	}
-	c := bgp.Config{
-		AS:         *global.As,
-		ListenPort: *global.ListenPort,
-		VTSAFI:     *r.root.System.CodePoints.Config.VtSafi,
-	}
-	if c.RouterID, err = netip.ParseAddr(*global.RouterId); err != nil || c.RouterID.IsUnspecified() {
-		return at.Errorf("bgp/global/config/router-id", "want a dotted quad other than 0.0.0.0")
-	}
-	for _, text := range global.ListenAddresses {
-		a, err := netip.ParseAddr(text)
-		if err != nil {
-			return at.Errorf("bgp/global/config/listen-addresses", "%w", err)
-		}
-		c.ListenAddresses = append(c.ListenAddresses, a)
-	}
-	if err := c.Validate(); err != nil {
-		return at.Errorf("bgp/global/config", "%w", err)
-	}
-
-	if p.Bgp.Neighbors != nil {
-		for address, entry := range sorted(p.Bgp.Neighbors.Neighbor) {
-			n, err := readNeighbor(at.entry("bgp/neighbors/neighbor", "neighbor-address", address), entry, c)
-			if err != nil {
-				return err
-			}
-			c.Neighbors = append(c.Neighbors, n)
-		}
-	}
-	if *p.Config.Enabled {
-		r.BGP = c
-	} else {
-		r.BGP.RouterID = c.RouterID // it is still the default source address
+	if err := wire.CheckSubtype(*c.TunnelPrefixSubtype); err != nil {
+		return at.Errorf("tunnel-prefix-subtype", "%w", err)
 	}
 	return nil
 }
 
-func readNeighbor(at Path, entry *neighbor, global bgp.Config) (n bgp.Neighbor, err error) {
-	timers, transport, reflector := entry.GetTimers().GetConfig(), entry.GetTransport().GetConfig(), entry.GetRouteReflector().GetConfig()
-	n = bgp.Neighbor{
-		Port:              *entry.Config.NeighborPort,
-		PeerAS:            entry.Config.GetPeerAs(),
-		Enabled:           *entry.Config.Enabled,
-		Passive:           transport.GetPassiveMode(),
-		ReflectorClient:   reflector.GetRouteReflectorClient(),
-		HoldTime:          seconds(timers.GetHoldTime(), 90),
-		KeepaliveInterval: seconds(timers.GetKeepaliveInterval(), 30),
-		ConnectRetry:      seconds(timers.GetConnectRetry(), 30),
+// readSpeaker reads what the global instance and a VRF have in common. A VRF
+// takes the AS and router ID that it lacks from the global instance.
+func (r *reader) readSpeaker(at Path, instance string, p *protocol) (v bgp.VRF, err error) {
+	if name, taken := r.Protocols[instance]; taken {
+		return v, at.Errorf("", "BGP is already configured under the name %q", name)
 	}
-	if n.Address, err = unicast(*entry.NeighborAddress); err != nil {
-		return n, at.Errorf("", "%w", err)
-	}
-	if transport.GetLocalAddress() != "" {
-		if n.LocalAddress, err = unicast(*transport.LocalAddress); err != nil {
-			return n, at.Errorf("transport/config/local-address", "%w", err)
-		}
-		if n.LocalAddress.Is4() != n.Address.Is4() {
-			return n, at.Errorf("transport/config/local-address", "%v is not of the neighbor's address family", n.LocalAddress)
+	r.Protocols[instance] = *p.Name
+	c := p.Bgp.Global.Config
+	v = bgp.VRF{AS: cmp.Or(value(c.As), r.as), RouterID: r.BGP.RouterID, ListenPort: *c.ListenPort}
+	if c.RouterId != nil {
+		if v.RouterID, err = netip.ParseAddr(*c.RouterId); err != nil || v.RouterID.IsUnspecified() {
+			return v, at.Errorf("bgp/global/config/router-id", "want a dotted quad other than 0.0.0.0")
 		}
 	}
-	if n.ReflectorClient && n.PeerAS != global.AS {
-		return n, at.Errorf("route-reflector/config/route-reflector-client", "a client must be in our AS %d, and this neighbor is in %d", global.AS, n.PeerAS)
+	switch {
+	case v.AS == 0:
+		return v, at.Errorf("bgp/global/config/as", "missing; BGP needs as and router-id")
+	case !v.RouterID.IsValid():
+		return v, at.Errorf("bgp/global/config/router-id", "missing; BGP needs as and router-id")
+	case instance != DefaultInstance:
+		v.Name = instance
 	}
-	switch id := reflector.GetRouteReflectorClusterId().(type) {
-	case gen.UnionUint32:
-		n.ClusterID, _ = netip.AddrFromSlice(binary.BigEndian.AppendUint32(nil, uint32(id)))
-	case gen.UnionString:
-		if n.ClusterID, err = netip.ParseAddr(string(id)); err != nil {
-			return n, at.Errorf("route-reflector/config/route-reflector-cluster-id", "%w", err)
-		}
+	if err := validate(v); err != nil {
+		return v, at.Errorf("bgp/global/config", "%w", err)
 	}
-	for name, family := range sorted(families) {
-		if c := entry.GetAfiSafis().GetAfiSafi(name).GetConfig(); c != nil && value(c.Enabled) {
-			n.Families = append(n.Families, family)
-		}
-	}
-
-	global.Neighbors = []bgp.Neighbor{n}
-	if err := global.Validate(); err != nil {
-		return n, at.Errorf("", "%w", err)
-	}
-	return n, nil
+	v.Neighbors, err = r.readNeighbors(at, p, v)
+	return v, err
 }
 
-func seconds(leaf, unset uint16) time.Duration {
-	return time.Duration(cmp.Or(leaf, unset)) * time.Second
+// validate has the speaker check one instance.
+func validate(v bgp.VRF) error {
+	if v.Name != "" {
+		return bgp.Config{VRFs: []bgp.VRF{v}}.Validate()
+	}
+	return bgp.Config{AS: v.AS, RouterID: v.RouterID, Neighbors: v.Neighbors}.Validate()
+}
+
+func (r *reader) readGlobalBGP(at Path, p *protocol) error {
+	v, err := r.readSpeaker(at, DefaultInstance, p)
+	if err != nil {
+		return err
+	}
+	for _, text := range p.Bgp.Global.Config.ListenAddresses {
+		a, err := netip.ParseAddr(text)
+		if err != nil {
+			return at.Errorf("bgp/global/config/listen-addresses", "%w", err)
+		}
+		r.BGP.ListenAddresses = append(r.BGP.ListenAddresses, a)
+	}
+	// These hold even if it is disabled: the router ID is the default source address.
+	r.as, r.BGP.RouterID, r.multipath = v.AS, v.RouterID, readMultipath(p, l3vpn.Multipath{})
+	if *p.Config.Enabled {
+		r.BGP.AS, r.BGP.ListenPort, r.BGP.Neighbors = v.AS, v.ListenPort, v.Neighbors
+	}
+	return nil
+}
+
+// readVRFBGP returns the VRF's AS and multipath, which are the global
+// instance's if it has no BGP.
+func (r *reader) readVRFBGP(at Path, ni *instance, ports []fib.Port) (as uint32, multipath l3vpn.Multipath, err error) {
+	as, multipath = r.as, r.multipath
+	for at, p := range protocols(at, ni) {
+		if p.Identifier != protocolBGP {
+			continue
+		}
+		v, err := r.readSpeaker(at, *ni.Name, p)
+		if err != nil {
+			return 0, multipath, err
+		}
+		if len(p.Bgp.Global.Config.ListenAddresses) > 0 {
+			return 0, multipath, at.Errorf("bgp/global/config/listen-addresses", "a VRF listens on its address towards each neighbor")
+		}
+		for _, n := range v.Neighbors {
+			switch at := neighborPath(at, n.Address.String()); {
+			case hasAddress(ports, n.Address):
+				return 0, multipath, at.Errorf("", "%v is this VRF's own address", n.Address)
+			case n.LocalAddress.IsValid() && !hasAddress(ports, n.LocalAddress):
+				return 0, multipath, at.Errorf("transport/config/local-address", "%v is no address of this VRF", n.LocalAddress)
+			}
+		}
+		if as, multipath = v.AS, readMultipath(p, multipath); *p.Config.Enabled {
+			r.BGP.VRFs = append(r.BGP.VRFs, v)
+		}
+	}
+	return as, multipath, nil
+}
+
+func readMultipath(p *protocol, unset l3vpn.Multipath) l3vpn.Multipath {
+	m := p.Bgp.Global.UseMultiplePaths
+	switch {
+	case m.Config == nil:
+		return unset
+	case !*m.Config.Enabled:
+		return l3vpn.Multipath{}
+	}
+	return l3vpn.Multipath{Customers: int(*m.Ebgp.Config.MaximumPaths), PEs: int(*m.Ibgp.Config.MaximumPaths), AnyAS: *m.Ebgp.Config.AllowMultipleAs}
 }

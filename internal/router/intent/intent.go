@@ -11,6 +11,7 @@ import (
 
 	"vtpe/bgp"
 	"vtpe/bgp/l3vpn"
+	"vtpe/bgp/policy"
 	"vtpe/fib"
 	"vtpe/gen"
 	"vtpe/server"
@@ -21,12 +22,12 @@ const DefaultInstance = "default"
 
 // Intent is one configuration, divided among those who carry it out.
 type Intent struct {
-	BGP      bgp.Config
-	Protocol string // the name under which BGP is configured
-	FIB      fib.Config
-	Prefixes []TunnelPrefix
-	VPNs     []l3vpn.VRF   // the VRFs that have a route distinguisher
-	VT       map[string]VT // those of them that make tunnels
+	BGP       bgp.Config
+	Protocols map[string]string // the name under which BGP is configured, by instance
+	FIB       fib.Config
+	Prefixes  []TunnelPrefix
+	VPNs      []l3vpn.VRF   // every VRF
+	VT        map[string]VT // those of them that make tunnels
 }
 
 type (
@@ -34,21 +35,41 @@ type (
 	protocol = gen.VtpeNetworkInstance_NetworkInstances_NetworkInstance_Protocols_Protocol
 )
 
+const (
+	protocolBGP       = gen.VtpeNetworkInstance_INSTALL_PROTOCOL_TYPE_BGP
+	protocolStatic    = gen.VtpeNetworkInstance_INSTALL_PROTOCOL_TYPE_STATIC
+	protocolConnected = gen.VtpeNetworkInstance_INSTALL_PROTOCOL_TYPE_DIRECTLY_CONNECTED
+)
+
 // reader holds what one part of the tree must know of another.
 type reader struct {
 	Intent
 	root  *gen.Root
 	owner map[string]string // interface to what uses it, in words
+
+	policies map[string][]policy.Statement
+	// The global instance's, which VRFs inherit.
+	as        uint32
+	multipath l3vpn.Multipath
 }
 
 // Read translates a tree that has its defaults filled in. An error is a *server.ConfigError.
 func Read(root *gen.Root) (*Intent, error) {
-	r := &reader{Intent: Intent{VT: map[string]VT{}}, root: root, owner: map[string]string{}}
+	r := &reader{
+		Intent: Intent{VT: map[string]VT{}, Protocols: map[string]string{}},
+		root:   root, owner: map[string]string{}, policies: map[string][]policy.Statement{},
+	}
 	var instances map[string]*instance
 	if root.NetworkInstances != nil {
 		instances = root.NetworkInstances.NetworkInstance
 	}
 
+	if err := r.readCodePoints(); err != nil {
+		return nil, err
+	}
+	if err := r.readPolicies(); err != nil {
+		return nil, err
+	}
 	if global := instances[DefaultInstance]; global != nil {
 		if err := r.readGlobal(global); err != nil {
 			return nil, err
@@ -81,13 +102,10 @@ func (r *reader) readGlobal(ni *instance) error {
 		return at.Errorf("interfaces", "the host configures the global instance's interfaces: name those that carry tunnels in /transport/config/core-interfaces")
 	}
 	for at, p := range protocols(at, ni) {
-		if p.Identifier != gen.VtpeNetworkInstance_INSTALL_PROTOCOL_TYPE_BGP {
+		if p.Identifier != protocolBGP {
 			return at.Errorf("", "the host configures the global instance's routes: static routes belong in a VRF")
 		}
-		if r.Protocol != "" {
-			return at.Errorf("", "BGP is already configured under the name %q", r.Protocol)
-		}
-		if err := r.readBGP(at, p); err != nil {
+		if err := r.readGlobalBGP(at, p); err != nil {
 			return err
 		}
 	}

@@ -14,8 +14,10 @@ func readStatics(at Path, ni *instance, ports []fib.Port) (statics []fib.Static,
 	var first *protocol
 	for at, p := range protocols(at, ni) {
 		switch {
-		case p.Identifier != gen.VtpeNetworkInstance_INSTALL_PROTOCOL_TYPE_STATIC:
-			return nil, at.Errorf("", "BGP runs only in the instance named %q", DefaultInstance)
+		case p.Identifier == protocolBGP:
+			continue
+		case p.Identifier == protocolConnected:
+			return nil, at.Errorf("", "a VRF's subnets are routed without a protocol entry")
 		case first != nil:
 			return nil, at.Errorf("", "static routes are already configured under the name %q", *first.Name)
 		}
@@ -64,9 +66,6 @@ func readNextHop(at Path, hop *nextHop, prefix netip.Prefix, ports []fib.Port) (
 		return n, nil
 	}
 	n.Gateway, err = unicast(string(text))
-	isOwn := func(p fib.Port) bool {
-		return slices.ContainsFunc(p.Addresses, func(a netip.Prefix) bool { return a.Addr() == n.Gateway })
-	}
 	switch {
 	case err != nil:
 		return n, at.Errorf(leaf, "%w", err)
@@ -74,8 +73,14 @@ func readNextHop(at Path, hop *nextHop, prefix netip.Prefix, ports []fib.Port) (
 		return n, at.Errorf(leaf, "%v is not of the address family of %v", n.Gateway, prefix)
 	case isLinkLocal6(n.Gateway) && n.Port == "":
 		return n, at.Errorf(leaf, "%v is link-local: name its interface in interface-ref", n.Gateway)
-	case slices.ContainsFunc(ports, isOwn):
+	case hasAddress(ports, n.Gateway):
 		return n, at.Errorf(leaf, "%v is this VRF's own address", n.Gateway)
 	}
 	return n, nil
+}
+
+func hasAddress(ports []fib.Port, addr netip.Addr) bool {
+	return slices.ContainsFunc(ports, func(p fib.Port) bool {
+		return slices.ContainsFunc(p.Addresses, func(a netip.Prefix) bool { return a.Addr() == addr })
+	})
 }

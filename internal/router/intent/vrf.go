@@ -14,7 +14,6 @@ import (
 // VT is how a VRF uses and measures its tunnels.
 type VT struct {
 	Replace bool // the VT label stands in for the VPN label
-	Marking bool // it offers a pair of labels
 	PM      pm.Config
 }
 
@@ -34,11 +33,25 @@ func (r *reader) readVRF(name string, ni *instance) (err error) {
 		return err
 	}
 	r.FIB.VRFs = append(r.FIB.VRFs, v)
-	return r.readVPN(at, name, ni)
+	return r.readVPN(at, name, ni, v.Ports)
 }
 
-func (r *reader) readVPN(at Path, name string, ni *instance) (err error) {
-	vpn := l3vpn.VRF{Name: name}
+var labelModes = map[gen.E_VtpeNetworkInstance_LABEL_ALLOCATION_MODE]l3vpn.LabelMode{
+	gen.VtpeNetworkInstance_LABEL_ALLOCATION_MODE_INSTANCE_LABEL: l3vpn.PerInstance,
+	gen.VtpeNetworkInstance_LABEL_ALLOCATION_MODE_PER_NEXTHOP:    l3vpn.PerNextHop,
+	gen.VtpeNetworkInstance_LABEL_ALLOCATION_MODE_PER_PREFIX:     l3vpn.PerPrefix,
+}
+
+func (r *reader) readVPN(at Path, name string, ni *instance, ports []fib.Port) error {
+	as, multipath, err := r.readVRFBGP(at, ni, ports)
+	if err != nil {
+		return err
+	}
+	vpn := l3vpn.VRF{Name: name, Multipath: multipath, Labels: labelModes[ni.Encapsulation.Config.LabelAllocationMode]}
+	vpn.ImportPolicy, vpn.ExportPolicy, err = r.readApplied(at+"/inter-instance-policies", ni.GetInterInstancePolicies().GetApplyPolicy().GetConfig(), as)
+	if err != nil {
+		return err
+	}
 	if c := ni.GetInterInstancePolicies().GetImportExportPolicy().GetConfig(); c != nil {
 		const policy = "inter-instance-policies/import-export-policy/config/"
 		if vpn.Import, err = readTargets(at, policy+"import-route-target", c.ImportRouteTarget); err != nil {
@@ -52,16 +65,17 @@ func (r *reader) readVPN(at Path, name string, ni *instance) (err error) {
 		if len(vpn.Import)+len(vpn.Export) > 0 {
 			return at.Errorf("config/route-distinguisher", "a VRF with route targets needs a route distinguisher")
 		}
+		vpn.Standalone = true
+		r.VPNs = append(r.VPNs, vpn)
 		return nil
 	}
 	if vpn.RD, err = wire.ParseRD(*ni.Config.RouteDistinguisher); err != nil {
 		return at.Errorf("config/route-distinguisher", "%w", err)
 	}
 	if c := ni.Vt.Config; *c.Enabled {
-		vpn.WaitForLabel = *c.WaitForLabel
+		vpn.WaitForLabel, vpn.Marking = *c.WaitForLabel, *ni.Vt.Pm.Config.AlternateMarking
 		r.VT[name] = VT{
 			Replace: c.LabelMode == gen.VtpeVt_LabelMode_REPLACE,
-			Marking: *ni.Vt.Pm.Config.AlternateMarking,
 			PM:      r.readPM(vpn.RD, ni),
 		}
 	}

@@ -1,0 +1,196 @@
+package rib
+
+import (
+	"cmp"
+	"net/netip"
+	"slices"
+
+	"vtpe/bgp/wire"
+)
+
+// RT constraint (RFC 4684) has two halves. What a peer has asked for, in any of
+// its paths and not only the best, is its filter on VPN and A-D routes. What we
+// ask of a peer is what we want ourselves, and what is wanted by those to whom
+// we would pass its routes.
+
+// Interest is a reason to want routes.
+type Interest int
+
+// The reasons.
+const (
+	Importing   Interest = iota // VPN routes, for VRFs
+	Discovering                 // A-D routes, for tunnels
+)
+
+// Want replaces the route targets that are wanted for one reason.
+func (r *RIB) Want(why Interest, targets []wire.RouteTarget) {
+	r.wanted[why] = targets
+	r.ask()
+}
+
+// SetAS gives the AS in whose name routes are asked for.
+func (r *RIB) SetAS(as uint32) {
+	if as != r.as {
+		r.as = as
+		r.ask()
+	}
+}
+
+func (r *RIB) ask() {
+	before := r.asked
+	r.asked = map[wire.Membership]bool{}
+	for _, rt := range slices.Concat(r.wanted[:]...) {
+		m := wire.Member(r.as, rt)
+		if r.asked[m] = true; !before[m] {
+			r.memberships.Originate(m, 0, netip.Addr{}, wire.Targeting(nil))
+		}
+	}
+	for m := range before {
+		if !r.asked[m] {
+			r.memberships.Retract(m)
+		}
+	}
+}
+
+// noteUnconstrained follows the peers that take VPN or VT routes without RT
+// constraint. On their behalf we ask for everything.
+func (r *RIB) noteUnconstrained(p *Peer, joined bool) {
+	if p.filter != nil || !slices.ContainsFunc(p.adjacencies, (*adjacency).constrained) {
+		return
+	}
+	if joined {
+		r.unconstrained[p] = struct{}{}
+	} else {
+		delete(r.unconstrained, p)
+	}
+	if len(r.unconstrained) > 0 {
+		r.memberships.Originate(wire.Membership{}, 0, netip.Addr{}, wire.Targeting(nil))
+	} else {
+		r.memberships.Retract(wire.Membership{})
+	}
+	r.memberships.offerKey(wire.Membership{}, false)
+}
+
+func (a *adjacency) constrained() bool { return a.family.IsVPN() || a.family.IsVT() }
+
+// membershipRules choose a path for each peer. If only the best were passed on,
+// the peer that gave it would never learn that others want the same target.
+type membershipRules struct {
+	plainRules[wire.Membership]
+	table *Table[wire.Membership]
+}
+
+func newMembershipTable(r *RIB) *Table[wire.Membership] {
+	t := newTable(r, wire.RTConstraint, wire.ParseMembership)
+	t.rules = membershipRules{table: t}
+	t.Watch(func(m wire.Membership, before, after Path) {
+		switch {
+		case before.Set == nil:
+			after.from.peer.constrain(m, +1)
+		case after.Set == nil:
+			before.from.peer.constrain(m, -1)
+		}
+		t.offerKey(m, true)
+	})
+	return t
+}
+
+func (m membershipRules) recipients(d ref, key wire.Membership, _ *Set) recipients {
+	t := m.table
+	return recipients{pick: func(to *adjacency) (best *Set) {
+		for r := t.dests.at(d).first; r != 0; r = t.paths.at(r).next {
+			switch s := t.view(t.paths.at(r)).Set; {
+			case s == nil || !to.accepts(s):
+			case !s.Local():
+				if best == nil || nearer(s, best) {
+					best = s
+				}
+			case key.Bits != 0 || t.rib.feedsUnconstrained(to.peer):
+				return s
+			}
+		}
+		return best
+	}}
+}
+
+// nearer prefers the shortest way, so that choosing for each peer cannot oscillate.
+func nearer(a, b *Set) bool {
+	return cmp.Or(
+		cmp.Compare(a.ASPath.Len(), b.ASPath.Len()),
+		cmp.Compare(len(a.ClusterList), len(b.ClusterList)),
+		a.Neighbor().Compare(b.Neighbor()),
+	) < 0
+}
+
+func (r *RIB) feedsUnconstrained(from *Peer) bool {
+	for to := range r.unconstrained {
+		if passes(from, to) {
+			return true
+		}
+	}
+	return false
+}
+
+// constrain changes the peer's filter. Its routes are looked at when it is next
+// sent anything, once for however many changes there have been by then.
+func (p *Peer) constrain(m wire.Membership, delta int) {
+	if !p.filter.count(m, delta) {
+		return
+	}
+	if p.refilter == nil {
+		p.refilter = newFilter()
+		p.Wake()
+	}
+	p.refilter.count(m, +1)
+}
+
+func (p *Peer) applyFilter() {
+	for _, a := range p.adjacencies {
+		if a.constrained() {
+			a.table.reoffer(a, p.refilter.matches)
+		}
+	}
+	p.refilter = nil
+}
+
+// filter is a counted set of prefixes of route targets.
+type filter struct {
+	prefixes map[targetPrefix]int
+	lengths  []int // that there have been
+}
+
+type targetPrefix struct {
+	value wire.RouteTarget // shifted right
+	bits  int
+}
+
+func newFilter() *filter { return &filter{prefixes: map[targetPrefix]int{}} }
+
+// count reports whether a prefix has come or gone.
+func (f *filter) count(m wire.Membership, delta int) bool {
+	bits := m.TargetBits()
+	if !slices.Contains(f.lengths, bits) {
+		f.lengths = append(f.lengths, bits)
+	}
+	key := targetPrefix{m.Target >> (64 - bits), bits}
+	n := f.prefixes[key] + delta
+	if f.prefixes[key] = n; n == 0 {
+		delete(f.prefixes, key)
+	}
+	return n == 0 || n == delta
+}
+
+// matches is true of every set if f is nil.
+func (f *filter) matches(s *Set) bool {
+	if f == nil || f.prefixes[targetPrefix{}] > 0 {
+		return true
+	}
+	for rt := range s.Targets() {
+		for _, bits := range f.lengths {
+			if f.prefixes[targetPrefix{rt >> (64 - bits), bits}] > 0 {
+				return true
+			}
+		}
+	}
+	return false
+}

@@ -1,0 +1,76 @@
+package rib
+
+import "vtpe/bgp/wire"
+
+// recipients says who should have a destination, and by which set.
+type recipients struct {
+	set         *Set       // nil for no one
+	only        *adjacency // nil for all that accept the set
+	constrained bool       // RT constraint applies
+	// pick, if not nil, stands for all of the above.
+	pick func(*adjacency) *Set
+}
+
+// setFor returns nil if the peer should not have the route. Export policy is
+// left for the moment of sending, since it costs more.
+func (r recipients) setFor(a *adjacency) *Set {
+	switch {
+	case r.pick != nil:
+		return r.pick(a)
+	case r.set == nil || r.only != nil && r.only != a || !a.accepts(r.set):
+		return nil
+	case r.constrained && !a.peer.filter.matches(r.set):
+		return nil
+	}
+	return r.set
+}
+
+func (t *Table[K]) recipients(d ref, best Path) recipients {
+	if best.Set == nil {
+		return recipients{}
+	}
+	return t.rules.recipients(d, t.dests.at(d).key, best.Set)
+}
+
+// offer queues d for the peers that should gain or lose it and, if the path is
+// a new one, for those that keep it.
+func (t *Table[K]) offer(d ref, best Path, isNew bool) {
+	to := t.recipients(d, best)
+	for _, a := range t.peers {
+		if has, should := a.sent.has(d), to.setFor(a) != nil; has != should || has && isNew {
+			a.enqueue(d)
+		}
+	}
+}
+
+func (t *Table[K]) offerKey(key K, isNew bool) {
+	if d := t.find(key, t.hash(key)); d != 0 {
+		t.offer(d, t.best(d), isNew)
+	}
+}
+
+// dump queues all that the peer should have, set by set, so that it packs well.
+func (t *Table[K]) dump(a *adjacency) {
+	t.eachBest(a, func(s *Set) bool { return a.family == wire.RTConstraint || a.accepts(s) }, func(d ref, should bool) {
+		if should {
+			a.enqueue(d)
+		}
+	})
+}
+
+// reoffer queues what the peer should gain or lose of the sets concerned.
+func (t *Table[K]) reoffer(a *adjacency, concerned func(*Set) bool) {
+	t.eachBest(a, concerned, func(d ref, should bool) {
+		if should != a.sent.has(d) {
+			a.enqueue(d)
+		}
+	})
+}
+
+func (t *Table[K]) eachBest(a *adjacency, wanted func(*Set) bool, visit func(d ref, should bool)) {
+	t.eachPath(wanted, func(r ref, p *path) {
+		if t.dests.at(p.dest).first == r {
+			visit(p.dest, t.recipients(p.dest, t.view(p)).setFor(a) != nil)
+		}
+	})
+}

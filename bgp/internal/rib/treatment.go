@@ -1,0 +1,107 @@
+package rib
+
+import (
+	"encoding/binary"
+	"net/netip"
+	"reflect"
+
+	"vtpe/bgp/policy"
+	"vtpe/bgp/wire"
+)
+
+// Treatment is what is done to one family's routes on their way from and to a
+// peer. It can change while the session lasts.
+type Treatment struct {
+	In  Inbound
+	Out Outbound
+}
+
+// Inbound is the treatment of received routes.
+type Inbound struct {
+	Policy     *policy.Chain
+	AllowOwnAS uint8
+	// For a customer's routes: the mark that they get, and the code points that they lose.
+	SiteOfOrigin wire.SiteOfOrigin
+	Points       wire.CodePoints
+}
+
+// Outbound is the treatment of routes that are sent.
+type Outbound struct {
+	Policy        *policy.Chain
+	ReplacePeerAS bool
+	SiteOfOrigin  wire.SiteOfOrigin // routes with this mark are held back
+	Strip         wire.CodePoints   // zero to leave tunnel address prefixes in
+	NextHop       netip.Addr        // zero to leave it
+}
+
+// Treat changes the treatment of a family. Received routes are judged again as
+// they came, and the peer is sent what it should now have.
+func (p *Peer) Treat(f wire.Family, t Treatment) {
+	a := p.adjacency(p.Families[f])
+	if a == nil {
+		return
+	}
+	old := a.Treatment
+	a.Treatment = t
+	if !reflect.DeepEqual(old.In, t.In) {
+		a.table.readmit(a)
+	}
+	if !reflect.DeepEqual(old.Out, t.Out) {
+		a.sent.each(a.enqueue)
+		a.table.dump(a)
+	}
+}
+
+// admit files a received route under the set that its treatment gives it.
+func (t *Table[K]) admit(key K, received *Set, label uint32) {
+	a := received.from
+	switch treated := t.treat(a, key, &received.Attributes); treated {
+	case nil:
+		t.put(key, received, label|rejected|unusable)
+	case &received.Attributes:
+		t.put(key, received, label)
+	default:
+		t.put(key, t.variant(received, treated), label)
+	}
+}
+
+// treat returns nil for a route that is rejected.
+func (t *Table[K]) treat(from *adjacency, key K, a *wire.Attributes) *wire.Attributes {
+	if a.ASPath.Count(from.peer.LocalAS) > int(from.In.AllowOwnAS) {
+		return nil
+	}
+	if from.family.IsUnicast() {
+		clean := *a
+		if clean.RemoveProviders(from.In.Points); from.In.SiteOfOrigin != 0 {
+			clean.AddExtCommunity(uint64(from.In.SiteOfOrigin))
+		}
+		a = &clean
+	}
+	if from.In.Policy == nil {
+		return a
+	}
+	return from.In.Policy.Apply(policy.Route{Prefix: t.rules.prefix(key), Protocol: policy.BGP, Attributes: a})
+}
+
+// variant interns what treatment has made of a set.
+func (t *Table[K]) variant(received *Set, a *wire.Attributes) *Set {
+	id := binary.BigEndian.AppendUint32(append(t.rib.key[:0], variantKey), uint32(received.ref))
+	t.rib.key = a.Append(id, wire.Peering{AS4: true})
+	s := received.from.sets[string(t.rib.key)]
+	if s == nil {
+		s = t.addSet(received.from, t.rib.key, received.via, a)
+		s.base = received
+		received.variants++
+	}
+	return s
+}
+
+// readmit lists the paths first, since they move from set to set.
+func (t *Table[K]) readmit(a *adjacency) {
+	paths := make([]ref, 0, a.received)
+	t.eachPath(func(s *Set) bool { return s.from == a }, func(r ref, _ *path) { paths = append(paths, r) })
+	for _, r := range paths {
+		p := t.paths.at(r)
+		t.admit(t.dests.at(p.dest).key, t.setOf(p).asReceived(), p.label&^(rejected|unusable))
+	}
+}

@@ -1,0 +1,201 @@
+package l3vpn
+
+import (
+	"slices"
+
+	"vtpe/bgp"
+	"vtpe/bgp/internal/rib"
+	"vtpe/bgp/policy"
+	"vtpe/bgp/wire"
+)
+
+// route is one prefix of one VRF. It lives while it has a candidate, a local
+// route or an export.
+type route struct {
+	candidates []candidate // in order of RD, which breaks the last tie
+	exported   *export
+
+	// What is installed.
+	group    *group          // nil for nothing, or a route that discards
+	protocol policy.Protocol // zero for nothing
+	from     *vrf            // the other VRF here that exported it
+	given    bool            // the forwarder has it
+}
+
+func (v *vrf) route(p wire.Prefix) *route {
+	r := v.routes[p]
+	if r == nil {
+		r = &route{}
+		v.routes[p] = r
+	}
+	return r
+}
+
+func (v *vrf) forgetIfIdle(p wire.Prefix, r *route) {
+	if len(r.candidates) == 0 && r.exported == nil && r.protocol == 0 {
+		delete(v.routes, p)
+	}
+}
+
+// choice is the outcome for one prefix. The zero choice is no route.
+type choice struct {
+	rib.Origin // as the customers hear it
+	vias       []Via
+	from       *vrf
+	local      bool // connected or static, which the forwarder has without us
+}
+
+var noAttributes = wire.Targeting(nil)
+
+// choose brings the forwarder and the customers up to date on one prefix.
+func (s *Service) choose(v *vrf, p wire.Prefix) {
+	r := v.routes[p]
+	if r == nil {
+		return
+	}
+	c := choice{vias: s.vias[:0]}
+	if local := s.attachment(v.Name).routes[p]; local != nil {
+		c.Attributes, c.Protocol, c.local = noAttributes, protocolOf(local), true
+		c.vias = appendHops(c.vias, local.Hops)
+	} else if f := s.contenders(v, r, func(candidate) bool { return true }); len(f.sets) > 0 {
+		winners := f.winners(v.Multipath)
+		best := winners[0]
+		if c.Attributes, c.Protocol = &best.view.Attributes, best.Protocol(); best.Customer() {
+			c.Except = best.Peer()
+		} else if best.Local() {
+			c.from = s.byRD[best.rd]
+		}
+		c.vias = s.share(v, p, c.vias, winners)
+		c.vias = s.appendBackup(v, r, c.vias)
+	}
+	s.vias = c.vias
+	s.install(v, p, r, c)
+	v.forgetIfIdle(p, r)
+}
+
+// field is the candidates that are in the running.
+type field struct {
+	candidates []candidate
+	sets       []*rib.Set // their views
+	winning    []candidate
+}
+
+// contenders returns scratch space, good until it is next called.
+func (s *Service) contenders(v *vrf, r *route, wanted func(candidate) bool) *field {
+	f := &s.field
+	f.candidates, f.sets = f.candidates[:0], f.sets[:0]
+	for _, c := range r.candidates {
+		switch {
+		case c.view == nil || !wanted(c):
+		case c.Customer() && len(s.attachment(v.Name).hops(c.Set)) == 0:
+		case v.WaitForLabel && c.remote() && s.held(v.Name, c.site()):
+		default:
+			f.candidates, f.sets = append(f.candidates, c), append(f.sets, c.view)
+		}
+	}
+	return f
+}
+
+// winners returns the best candidate, and after it those that are as good.
+func (f *field) winners(m Multipath) []candidate {
+	best := rib.Choose(f.sets)
+	f.winning = append(f.winning[:0], f.candidates[best])
+	if len(f.sets) > 1 && m.limit(f.candidates[best]) > 1 {
+		for _, i := range rib.Equals(f.sets, best, m.AnyAS) {
+			if i != best {
+				f.winning = append(f.winning, f.candidates[i])
+			}
+		}
+	}
+	return f.winning
+}
+
+func (m Multipath) limit(best candidate) int {
+	if best.Customer() {
+		return max(m.Customers, 1)
+	}
+	return max(m.PEs, 1)
+}
+
+// share appends the ways of the winners. A route that has come twice, as from
+// two reflectors, counts once.
+func (s *Service) share(v *vrf, p wire.Prefix, vias []Via, winners []candidate) []Via {
+	room := v.Multipath.limit(winners[0])
+	for _, c := range winners {
+		had := len(vias)
+		switch {
+		case c.Customer():
+			vias = appendHops(vias, s.attachment(v.Name).hops(c.Set))
+		case c.Local():
+			from := s.byRD[c.rd]
+			if hops := from.routes[p].exported.hops; len(hops) > 0 {
+				vias = appendHops(vias, hops)
+			} else {
+				vias = appendVia(vias, Via{VRF: from.Name})
+			}
+		default:
+			vias = appendVia(vias, s.remoteVia(c))
+		}
+		if len(vias) > had {
+			if room--; room == 0 {
+				break
+			}
+		}
+	}
+	return vias
+}
+
+// appendBackup adds the best route from a PE that is not yet used, if there is one.
+func (s *Service) appendBackup(v *vrf, r *route, vias []Via) []Via {
+	f := s.contenders(v, r, func(c candidate) bool {
+		return c.remote() && !slices.ContainsFunc(vias, func(used Via) bool { return used.PE == c.NextHop() })
+	})
+	if len(f.sets) == 0 {
+		return vias
+	}
+	via := s.remoteVia(f.candidates[rib.Choose(f.sets)])
+	via.Backup = true
+	return append(vias, via)
+}
+
+func (s *Service) remoteVia(c candidate) Via {
+	return Via{PE: c.NextHop(), RD: c.rd, Label: c.Label, Offers: c.Encapsulations(), Spread: s.spread(c.Set)}
+}
+
+func appendVia(vias []Via, via Via) []Via {
+	if slices.Contains(vias, via) {
+		return vias
+	}
+	return append(vias, via)
+}
+
+func appendHops(vias []Via, hops []bgp.Hop) []Via {
+	for _, h := range hops {
+		vias = appendVia(vias, Via{Hop: h})
+	}
+	return vias
+}
+
+// install acts on a choice.
+func (s *Service) install(v *vrf, p wire.Prefix, r *route, c choice) {
+	g, give := s.holdGroup(v, c.vias), len(c.vias) > 0 && !c.local
+	switch {
+	case give && (!r.given || g != r.group):
+		s.forwarder.SetRoute(v.Name, p.IP(), g.Vias)
+	case !give && r.given:
+		s.forwarder.DeleteRoute(v.Name, p.IP())
+	}
+	if g != r.group || c.Protocol != r.protocol || c.from != r.from {
+		s.watcher.EntryChanged(v.Name, p.IP())
+	}
+	s.releaseGroup(v, r.group)
+	r.group, r.protocol, r.from, r.given = g, c.Protocol, c.from, give
+
+	switch {
+	case v.customers == nil:
+	case c.Protocol == 0:
+		v.customers.Table(p.Unicast()).Retract(p)
+	default:
+		v.customers.Table(p.Unicast()).OriginateAs(p, 0, c.Origin)
+	}
+}

@@ -1,0 +1,113 @@
+package l3vpn
+
+import (
+	"time"
+
+	"vtpe/bgp"
+	"vtpe/bgp/internal/rib"
+)
+
+// Linger is how long a label goes on forwarding after its routes have been
+// given another, so that peers can learn of that without losing a packet. It is
+// shorter than a label's rest, so the label can go back to the pool at once.
+const Linger = time.Minute
+
+// binding is a label other than the VRF's own.
+type binding struct {
+	label  uint32
+	hop    bgp.Hop
+	perHop bool
+	routes int
+}
+
+type lingerer struct {
+	vrf   *vrf
+	label uint32
+	until time.Time
+}
+
+// bind holds the label for a route that leads to hops and has had old. It
+// returns nil for the VRF's label, which also serves when no other is free.
+func (s *Service) bind(v *vrf, old *binding, hops []bgp.Hop) *binding {
+	var hop bgp.Hop
+	if len(hops) > 0 {
+		hop = hops[0]
+	}
+	var b *binding
+	switch {
+	case v.Labels == PerInstance || v.Labels == PerNextHop && len(hops) == 0:
+		return nil
+	case v.Labels == PerNextHop:
+		b = v.hopLabels[hop]
+	case old != nil && !old.perHop:
+		if b = old; b.hop != hop {
+			b.hop = hop
+			s.forwarder.SetLabel(b.label, v.Name, hop)
+		}
+	}
+	if b == nil {
+		label, ok := s.labels.Allocate()
+		if !ok && !s.starved {
+			s.rib.Log.Error("no MPLS label is free: new routes share their VRF's", "vrf", v.Name, "in-use", s.labels.InUse())
+		}
+		if s.starved = !ok; !ok {
+			return nil
+		}
+		if b = (&binding{label: label, hop: hop, perHop: v.Labels == PerNextHop}); b.perHop {
+			v.hopLabels[hop] = b
+		}
+		s.forwarder.SetLabel(label, v.Name, hop)
+	}
+	b.routes++
+	return b
+}
+
+// unbind undoes bind. Replaced says that the route lives on.
+func (s *Service) unbind(v *vrf, b *binding, replaced bool) {
+	if b == nil {
+		return
+	}
+	if b.routes--; b.routes > 0 {
+		return
+	}
+	if b.perHop {
+		delete(v.hopLabels, b.hop)
+	}
+	s.labels.Free(b.label)
+	if !replaced {
+		s.forwarder.DeleteLabel(b.label)
+		return
+	}
+	v.lingering[b.label] = b.hop
+	if s.lingering = append(s.lingering, lingerer{v, b.label, time.Now().Add(Linger)}); len(s.lingering) == 1 {
+		s.expireLater()
+	}
+}
+
+func (s *Service) expireLater() {
+	time.AfterFunc(time.Until(s.lingering[0].until), func() {
+		s.speaker.Do(func(*rib.RIB) {
+			for ; len(s.lingering) > 0; s.lingering = s.lingering[1:] {
+				l := s.lingering[0]
+				if time.Now().Before(l.until) {
+					s.expireLater()
+					return
+				}
+				if _, ok := l.vrf.lingering[l.label]; ok {
+					delete(l.vrf.lingering, l.label)
+					s.forwarder.DeleteLabel(l.label)
+				}
+			}
+			s.lingering = nil
+		})
+	})
+}
+
+func (s *Service) stopLingering(v *vrf, concerned func(bgp.Hop) bool) {
+	for label, hop := range v.lingering {
+		if concerned(hop) {
+			delete(v.lingering, label)
+			s.forwarder.DeleteLabel(label)
+		}
+	}
+}

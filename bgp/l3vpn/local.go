@@ -1,0 +1,152 @@
+package l3vpn
+
+import (
+	"net/netip"
+	"slices"
+
+	"vtpe/bgp"
+	"vtpe/bgp/internal/rib"
+	"vtpe/bgp/policy"
+	"vtpe/bgp/wire"
+)
+
+// A VRF's own routes: connected, static, and those of its customer's routers.
+
+var unicastFamilies = []wire.Family{wire.IPv4, wire.IPv6}
+
+type attachment struct {
+	bgp.Attachment
+	routes  map[wire.Prefix]*bgp.LocalRoute
+	reached map[netip.Addr][]bgp.Hop // remembers Reach
+}
+
+// maxReached bounds the memory that a customer can take by changing next hops.
+const maxReached = 4096
+
+var unattached = new(attachment)
+
+func (s *Service) attachment(name string) *attachment {
+	if a := s.attached[name]; a != nil {
+		return a
+	}
+	return unattached
+}
+
+// Attach says what a VRF has without BGP. It is kept whether or not the VRF is
+// configured, until the zero Attachment. Call it after the speaker's Attach.
+func (s *Service) Attach(name string, given bgp.Attachment) {
+	now := &attachment{given, map[wire.Prefix]*bgp.LocalRoute{}, map[netip.Addr][]bgp.Hop{}}
+	for i, r := range given.Routes {
+		if r.Prefix.IsValid() {
+			now.routes[wire.PrefixFrom(r.Prefix)] = &given.Routes[i]
+		}
+	}
+	s.speaker.Do(func(*rib.RIB) {
+		before := s.attachment(name)
+		if s.attached[name] = now; len(given.Routes)+len(given.Ports) == 0 {
+			delete(s.attached, name)
+		}
+		v := s.vrfs[name]
+		if v == nil {
+			return
+		}
+		for p, r := range now.routes {
+			if old := before.routes[p]; old == nil || old.Static != r.Static || !slices.Equal(old.Hops, r.Hops) {
+				v.route(p)
+				s.ownChanged(v, p)
+			}
+		}
+		for p := range before.routes {
+			if now.routes[p] == nil {
+				s.ownChanged(v, p)
+			}
+		}
+		v.eachCustomerPath(func(set *rib.Set) bool { return !slices.Equal(before.hops(set), now.hops(set)) },
+			func(p wire.Prefix, _ rib.Path) { s.ownChanged(v, p) })
+		// A port that has left may be another customer's by now.
+		s.stopLingering(v, func(h bgp.Hop) bool { return h.Port != "" && !now.hasPort(h.Port) })
+	})
+}
+
+// ownChanged installs before it advertises, and forgets the route only after both.
+func (s *Service) ownChanged(v *vrf, p wire.Prefix) {
+	s.choose(v, p)
+	s.export(v, p)
+}
+
+func (a *attachment) hasPort(name string) bool {
+	return slices.ContainsFunc(a.Ports, func(p bgp.Port) bool { return p.Name == name })
+}
+
+// hops resolves the next hop of a customer's routes. Without any they are not used.
+func (a *attachment) hops(set *rib.Set) []bgp.Hop {
+	switch via, port := set.NextHop(), set.Peer().Port; {
+	case via.Is4() != (set.Family() == wire.IPv4) || len(a.Ports) == 0:
+		return nil
+	case via.Is6() && via.IsLinkLocalUnicast():
+		if !a.hasPort(port) {
+			return nil
+		}
+		return []bgp.Hop{{Port: port, Gateway: via}}
+	default:
+		hops, known := a.reached[via]
+		if !known {
+			if len(a.reached) == maxReached {
+				clear(a.reached)
+			}
+			hops = a.Reach(via)
+			a.reached[via] = hops
+		}
+		return hops
+	}
+}
+
+func protocolOf(r *bgp.LocalRoute) policy.Protocol {
+	if r.Static {
+		return policy.Static
+	}
+	return policy.Connected
+}
+
+func (v *vrf) eachCustomerPath(wanted func(*rib.Set) bool, visit func(wire.Prefix, rib.Path)) {
+	if v.customers == nil {
+		return
+	}
+	for _, f := range unicastFamilies {
+		v.customers.Table(f).Each(func(set *rib.Set) bool { return !set.Local() && wanted(set) }, visit)
+	}
+}
+
+// attachCustomers follows the speaker, which makes a VRF's tables with its first
+// neighbor and drops them with its last. The caller chooses again.
+func (s *Service) attachCustomers(v *vrf) {
+	tables := s.rib.Customers(v.Name)
+	if tables == v.customers {
+		return
+	}
+	if v.customers = tables; tables == nil {
+		return
+	}
+	for _, f := range unicastFamilies {
+		tables.Table(f).Watch(func(p wire.Prefix, before, after rib.Path) {
+			key := wire.VPNKey{Prefix: p}
+			if after.Set != nil {
+				s.add(v, key, after)
+			}
+			if before != after {
+				s.drop(v, key, before)
+			}
+			s.ownChanged(v, p)
+		})
+	}
+	v.eachCustomerPath(func(*rib.Set) bool { return true }, func(p wire.Prefix, path rib.Path) { s.add(v, wire.VPNKey{Prefix: p}, path) })
+}
+
+func (*Service) detachCustomers(v *vrf) {
+	if v.customers == nil {
+		return
+	}
+	for _, f := range unicastFamilies {
+		v.customers.Table(f).Watch(func(wire.Prefix, rib.Path, rib.Path) {})
+	}
+}

@@ -1,0 +1,158 @@
+package bgp
+
+import (
+	"errors"
+	"fmt"
+	"net"
+	"net/netip"
+	"time"
+)
+
+// endpoint is where a listener listens. In a VRF there is one for each address
+// that a neighbor connects to, bound to its port. So a customer never reaches
+// the global listener, and two VRFs can have different keys for one address.
+type endpoint struct {
+	netip.AddrPort
+	link int
+	mark uint32
+}
+
+type listener struct {
+	net.Listener
+	passwords map[netip.Addr]string
+}
+
+// listeners says where to listen, and with which keys.
+type listeners map[endpoint]map[netip.Addr]string
+
+func (c Config) listeners() listeners {
+	addrs, passwords := c.ListenAddresses, map[netip.Addr]string{}
+	if c.AS != 0 && len(addrs) == 0 {
+		addrs = []netip.Addr{{}}
+	}
+	for _, n := range c.Neighbors {
+		if n.Password != "" {
+			passwords[n.Address] = n.Password
+		}
+	}
+	wanted := listeners{}
+	for _, addr := range addrs {
+		wanted[endpoint{AddrPort: netip.AddrPortFrom(addr.Unmap(), c.ListenPort)}] = passwords
+	}
+	return wanted
+}
+
+// listen closes before it opens, because an old listener on all addresses
+// stands in the way of a new one on the same port.
+func (in *instance) listen(wanted listeners) (err error) {
+	for at, l := range in.listeners {
+		if _, ok := wanted[at]; !ok {
+			l.Close()
+			delete(in.listeners, at)
+		}
+	}
+	for at, passwords := range wanted {
+		if fault := in.listenAt(at, passwords); fault != nil && err == nil {
+			err = fmt.Errorf("cannot listen for BGP: %w", fault)
+		}
+	}
+	return err
+}
+
+func (in *instance) listenAt(at endpoint, passwords map[netip.Addr]string) error {
+	s, l := in.speaker, in.listeners[at]
+	if l == nil {
+		shared, err := s.share(at)
+		if err != nil {
+			return err
+		}
+		socket, err := s.network.Listen(at.AddrPort, Socket{Link: at.link, Mark: at.mark, Shared: shared})
+		if err != nil {
+			return err
+		}
+		l = &listener{socket, map[netip.Addr]string{}}
+		in.listeners[at] = l
+		s.goroutines.Go(func() { in.accept(socket, at.link) })
+	}
+	return adjust(l.Listener, func(o *options) {
+		for peer := range l.passwords {
+			if passwords[peer] == "" {
+				o.sign(peer, "")
+				delete(l.passwords, peer)
+			}
+		}
+		for peer, password := range passwords {
+			if password == l.passwords[peer] {
+				continue
+			}
+			if o.sign(peer, password); o.err == nil {
+				l.passwords[peer] = password
+			}
+		}
+	})
+}
+
+// share makes room for a listener beside ours, and reports whether it must be
+// shared too. The global listeners are shared only once a VRF needs it, so that
+// a second daemon on their port fails to start.
+func (s *Speaker) share(at endpoint) (shared bool, err error) {
+	if at.link != 0 {
+		for _, l := range s.instances[global].listeners {
+			err = errors.Join(err, adjust(l.Listener, (*options).share))
+		}
+		return true, err
+	}
+	for name, in := range s.instances {
+		shared = shared || name != global && len(in.listeners) > 0
+	}
+	return shared, nil
+}
+
+func (in *instance) accept(l net.Listener, link int) {
+	for failing := false; ; {
+		conn, err := l.Accept()
+		switch {
+		case errors.Is(err, net.ErrClosed):
+			return
+		case err == nil:
+			in.admit(conn, link)
+		case !failing:
+			in.log.Error("cannot accept BGP connections", "cause", err)
+		}
+		if failing = err != nil; failing {
+			time.Sleep(100 * time.Millisecond) // out of descriptors, as a rule
+		}
+	}
+}
+
+// admit hands a connection to its neighbor. A stranger is told nothing.
+func (in *instance) admit(conn net.Conn, link int) {
+	in.speaker.mu.Lock()
+	defer in.speaker.mu.Unlock()
+	from, to := addrOf(conn.RemoteAddr()), addrOf(conn.LocalAddr())
+	n := in.neighbors[from]
+	if n == nil || !n.willing() || n.terms.socket.Link != link {
+		in.log.Debug("refused a BGP connection: no such neighbor is enabled", "from", from)
+		conn.Close()
+		return
+	}
+	// The key is set again, in case the connection is older than the listener's.
+	err := adjust(conn, func(o *options) {
+		o.checkSYN(n.terms.socket.MinTTL)
+		o.guard(from, n.terms.socket)
+	})
+	if local := n.terms.localAddress; local.IsValid() && local != to {
+		err = fmt.Errorf("it connected to %v, but local-address is %v", to, local)
+	}
+	if err != nil {
+		n.report(err)
+		conn.Close()
+		return
+	}
+	n.connected(conn, inbound)
+}
+
+func addrOf(a net.Addr) netip.Addr {
+	tcp, _ := a.(*net.TCPAddr)
+	return tcp.AddrPort().Addr().Unmap()
+}

@@ -1,0 +1,166 @@
+package policy
+
+import (
+	"fmt"
+	"net/netip"
+	"regexp"
+	"slices"
+	"strconv"
+	"strings"
+
+	"vtpe/bgp/wire"
+)
+
+// Match says how many members of a set a route must match.
+type Match uint8
+
+// The ways to match.
+const (
+	Any    Match = iota
+	All          // every member
+	Invert       // none
+)
+
+func match[T any](m Match, members []T, matches func(T) bool) bool {
+	if m == All {
+		return !slices.ContainsFunc(members, func(member T) bool { return !matches(member) })
+	}
+	return slices.ContainsFunc(members, matches) != (m == Invert)
+}
+
+// PrefixSet is prefixes, each with ranges of lengths. The zero value is empty.
+// A match costs one lookup for each distinct length, however many members there are.
+type PrefixSet struct {
+	ranges  map[netip.Prefix][][2]int
+	lengths []int // of the keys of ranges, sorted
+}
+
+// Add adds the routes within p whose length is in a range, written "21..24" or "exact".
+func (s *PrefixSet) Add(p netip.Prefix, lengths string) error {
+	low, high := p.Bits(), p.Bits()
+	if lengths != "exact" {
+		from, to, _ := strings.Cut(lengths, "..")
+		var errLow, errHigh error
+		low, errLow = strconv.Atoi(from)
+		high, errHigh = strconv.Atoi(to)
+		if errLow != nil || errHigh != nil || low < p.Bits() || low > high || high > p.Addr().BitLen() {
+			return fmt.Errorf("lengths %q of %v: want exact, or a range within %d..%d", lengths, p, p.Bits(), p.Addr().BitLen())
+		}
+	}
+	if s.ranges == nil {
+		s.ranges = map[netip.Prefix][][2]int{}
+	}
+	s.ranges[p.Masked()] = append(s.ranges[p.Masked()], [2]int{low, high})
+	if i, known := slices.BinarySearch(s.lengths, p.Bits()); !known {
+		s.lengths = slices.Insert(s.lengths, i, p.Bits())
+	}
+	return nil
+}
+
+func (s *PrefixSet) contains(p netip.Prefix) bool {
+	for _, length := range s.lengths {
+		if length > p.Bits() {
+			break
+		}
+		for _, r := range s.ranges[netip.PrefixFrom(p.Addr(), length).Masked()] {
+			if r[0] <= p.Bits() && p.Bits() <= r[1] {
+				return true
+			}
+		}
+	}
+	return false
+}
+
+// CommunitySet is communities, and patterns for them. The zero value is empty.
+type CommunitySet struct{ members []community }
+
+type community struct {
+	value   uint32
+	pattern *regexp.Regexp // in place of the value
+}
+
+var (
+	wellKnown = map[string]uint32{
+		"NO_EXPORT": wire.NoExport, "NO_ADVERTISE": wire.NoAdvertise, "NO_EXPORT_SUBCONFED": wire.NoExportSubconfed,
+		"NOPEER": 0xffffff04, // RFC 3765
+	}
+	literal = regexp.MustCompile(`^[0-9]*(:[0-9]*)*$`)
+	word    = regexp.MustCompile(`^([a-z-]+:)?([A-Za-z_-]+)$`) // a name, perhaps after its module's
+)
+
+// Add adds "65000:1", a number, a well-known name, or a regular expression that
+// must match the whole of a community in the first form. Text that can only be a
+// mistyped community is refused, and not taken as a pattern that matches nothing.
+func (s *CommunitySet) Add(text string) (err error) {
+	var c community
+	switch name := word.FindStringSubmatch(text); {
+	case name != nil:
+		if c.value = wellKnown[strings.ToUpper(name[2])]; c.value == 0 {
+			return fmt.Errorf("community %q: the names are NO_EXPORT, NO_ADVERTISE, NO_EXPORT_SUBCONFED and NOPEER", text)
+		}
+	case literal.MatchString(text):
+		high, low, halves := strings.Cut(text, ":")
+		bits := 16
+		if !halves {
+			high, low, bits = "0", text, 32
+		}
+		h, errHigh := strconv.ParseUint(high, 10, 16)
+		l, errLow := strconv.ParseUint(low, 10, bits)
+		if errHigh != nil || errLow != nil {
+			return fmt.Errorf("community %q: want two numbers up to 65535 with a colon between, or one of 32 bits", text)
+		}
+		c.value = uint32(h<<16 | l)
+	default:
+		if _, err = regexp.Compile(text); err == nil {
+			c.pattern, err = regexp.Compile("^(?:" + text + ")$")
+		}
+		if err != nil {
+			return fmt.Errorf("community %q: %w", text, err)
+		}
+	}
+	s.members = append(s.members, c)
+	return nil
+}
+
+// Values returns the communities, or false if the set has a pattern.
+func (s *CommunitySet) Values() (values []uint32, ok bool) {
+	for _, c := range s.members {
+		if c.pattern != nil {
+			return nil, false
+		}
+		values = append(values, c.value)
+	}
+	return values, true
+}
+
+func (s *CommunitySet) matches(m Match, have []uint32) bool {
+	return match(m, s.members, func(c community) bool {
+		if c.pattern == nil {
+			return slices.Contains(have, c.value)
+		}
+		return slices.ContainsFunc(have, func(v uint32) bool { return c.pattern.MatchString(fmt.Sprintf("%d:%d", v>>16, v&0xffff)) })
+	})
+}
+
+// PathSet is patterns for AS paths. The zero value is empty.
+type PathSet struct{ members []*regexp.Regexp }
+
+// Add adds a regular expression, to be sought in the text of [wire.ASPath.String].
+// An underscore stands for whatever lies between two ASNs, or for either end.
+func (s *PathSet) Add(pattern string) error {
+	_, err := regexp.Compile(pattern) // for an error in the user's own words
+	var re *regexp.Regexp
+	if err == nil {
+		re, err = regexp.Compile(strings.ReplaceAll(pattern, "_", `(?:^|[ ,{}]|$)`))
+	}
+	if err != nil {
+		return fmt.Errorf("AS path %q: %w", pattern, err)
+	}
+	s.members = append(s.members, re)
+	return nil
+}
+
+func (s *PathSet) matches(m Match, path wire.ASPath) bool {
+	text := path.String()
+	return match(m, s.members, func(re *regexp.Regexp) bool { return re.MatchString(text) })
+}

@@ -1,0 +1,130 @@
+package bgp
+
+import (
+	"net/netip"
+	"time"
+
+	"vtpe/bgp/internal/rib"
+	"vtpe/bgp/wire"
+)
+
+// What an edit changes without resetting the session: the treatment of routes,
+// and the limits on them.
+
+func (s *session) treatment(f wire.Family) rib.Treatment {
+	n, points := s.neighbor, s.neighbor.speaker.config.CodePoints
+	c, rules := &n.config, n.config.Rules[f]
+	t := rib.Treatment{
+		In:  rib.Inbound{Policy: rules.Import, AllowOwnAS: c.AllowOwnAS},
+		Out: rib.Outbound{Policy: rules.Export, ReplacePeerAS: c.ReplacePeerAS},
+	}
+	if f.IsUnicast() || c.PeerAS != n.terms.localAS && !c.SendUnassigned {
+		t.Out.Strip = points
+	}
+	switch local := addrOf(s.conn.LocalAddr()); {
+	case f == wire.RTConstraint:
+		t.Out.NextHop = local
+	case f.IsUnicast():
+		t.In.SiteOfOrigin, t.In.Points, t.Out.SiteOfOrigin = c.SiteOfOrigin, points, c.SiteOfOrigin
+		if t.Out.NextHop = local; f == wire.IPv4 && local.Is6() {
+			t.Out.NextHop = n.port.address(netip.IPv4Unspecified())
+		} else if f == wire.IPv6 && local.Is4() {
+			t.Out.NextHop = n.port.address(netip.IPv6Unspecified())
+		}
+	}
+	return t
+}
+
+// retreat brings an established session to the neighbor's configuration.
+func (s *session) retreat() {
+	for f := range s.peer.Families {
+		s.peer.Treat(f, s.treatment(f))
+	}
+	if err := s.checkLimits(); err != nil {
+		s.fail(err)
+	}
+}
+
+// level is how near a family is to its limits.
+type level uint8
+
+const (
+	within level = iota
+	near
+	over
+)
+
+func (l Limit) level(routes int) level {
+	switch {
+	case l.Max == 0:
+		return within
+	case uint64(routes) > uint64(l.Max):
+		return over
+	case l.WarnPercent != 0 && 100*uint64(routes) >= uint64(l.WarnPercent)*uint64(l.Max):
+		return near
+	}
+	return within
+}
+
+// checkLimits follows each UPDATE, under the same hold of the lock, so the
+// routes past a limit reach no other peer. An error ends the session.
+func (s *session) checkLimits() error {
+	n := s.neighbor
+	for _, f := range n.config.Families {
+		rules, was := n.config.Rules[f], n.levels[f]
+		n.levels[f] = within
+		if rules.Accepted.Max == 0 && rules.Received.Max == 0 {
+			continue
+		}
+		counts, _ := s.peer.Counts(f)
+		for _, c := range [...]struct {
+			Limit
+			routes int
+		}{{rules.Accepted, counts.Accepted}, {rules.Received, counts.Received}} {
+			now := c.level(c.routes)
+			if now == over && !c.WarnOnly {
+				n.levels[f] = over
+				n.holdDown()
+				return wire.TooManyPrefixes(f, c.Max)
+			}
+			if now > was {
+				n.warnings[now-near].Do(func() {
+					n.log.Warn("the neighbor is near or over its prefix limit", "family", f, "routes", c.routes, "limit", c.Max)
+				})
+			}
+			n.levels[f] = max(n.levels[f], now)
+		}
+	}
+	return nil
+}
+
+// holdDown keeps the neighbor idle for its RestartTime.
+func (n *neighbor) holdDown() {
+	var timer *time.Timer
+	timer = time.AfterFunc(n.config.RestartTime, func() {
+		n.speaker.mu.Lock()
+		defer n.speaker.mu.Unlock()
+		if n.hold == timer {
+			n.release()
+			n.settle()
+		}
+	})
+	n.hold = timer
+}
+
+func (n *neighbor) release() {
+	if n.hold != nil {
+		n.hold.Stop()
+		n.hold = nil
+	}
+	clear(n.levels[:])
+}
+
+func sameLimits(a, b map[wire.Family]Rules) bool {
+	for f := wire.VPNv4; f.Valid(); f++ {
+		if a[f].Accepted != b[f].Accepted || a[f].Received != b[f].Received {
+			return false
+		}
+	}
+	return true
+}

@@ -1,0 +1,73 @@
+package vt
+
+import (
+	"net/netip"
+	"slices"
+	"time"
+
+	"vtpe/bgp/internal/rib"
+	"vtpe/bgp/wire"
+	"vtpe/internal/label"
+)
+
+// handover is how long a withdrawn label is kept while it may be on its way by
+// another reflector.
+const handover = 2 * time.Second
+
+// grant is a remote VRF's labeled route for one of ours.
+type grant struct {
+	label     uint32 // zero if unusable
+	pair      bool
+	offers    wire.Encapsulations
+	from      netip.Addr // the neighbor
+	withdrawn bool       // and kept for the handover
+}
+
+func (s *Service) labeled(r *remote, rd wire.RD, best rib.Path) {
+	switch old := r.labels[rd]; {
+	case best.Set != nil:
+		g := &grant{offers: best.Encapsulations(), from: best.Neighbor()}
+		if best.Label >= label.Min {
+			g.label, g.pair = best.Label, best.Label < label.Max && slices.Contains(best.ExtCommunities, wire.LabelPair)
+		}
+		r.labels[rd] = g
+	case old != nil && old.withdrawn:
+		return
+	case old != nil && s.hasOtherWay(r, old.from):
+		s.awaitHandover(r, rd, old)
+		return
+	default:
+		delete(r.labels, rd)
+	}
+	s.granted(r, rd)
+}
+
+func (s *Service) granted(r *remote, rd wire.RD) {
+	if l := s.byRD[rd]; l != nil {
+		waited := s.held(l.name, r.site)
+		if s.reconcile(l, r); waited {
+			s.review(l.name, r.site)
+		}
+	}
+}
+
+// hasOtherWay reports whether the remote VRF is known by another neighbor too.
+// A labeled route travels by one neighbor at a time, so when it moves, the
+// withdrawal on the old way can overtake it on the new.
+func (s *Service) hasOtherWay(r *remote, than netip.Addr) bool {
+	paths := s.table().Lookup(wire.VTKey{Type: wire.AutoDiscovery, Local: r.site})
+	return slices.ContainsFunc(paths, func(e rib.Entry[wire.VTKey]) bool { return e.Usable && e.Neighbor() != than })
+}
+
+func (s *Service) awaitHandover(r *remote, rd wire.RD, g *grant) {
+	g.withdrawn = true
+	time.AfterFunc(handover, func() {
+		s.speaker.Do(func(*rib.RIB) {
+			if s.remotes[r.site] == r && r.labels[rd] == g {
+				delete(r.labels, rd)
+				s.granted(r, rd)
+				s.forgetIfIdle(r)
+			}
+		})
+	})
+}
