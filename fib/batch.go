@@ -91,8 +91,8 @@ const sizeofNhmsg = 8
 const rtaNexthopID = 30
 
 // setRoute locks the MTU, unless that is zero: the kernel forwards by no other kind.
-func (b *batch) setRoute(table uint32, prefix netip.Prefix, nexthop uint32, mtu int) {
-	b.beginRoute(unix.RTM_NEWROUTE, unix.NLM_F_CREATE|unix.NLM_F_REPLACE, table, prefix)
+func (b *batch) setRoute(key routeKey, nexthop uint32, mtu int) {
+	b.beginRoute(unix.RTM_NEWROUTE, unix.NLM_F_CREATE|unix.NLM_F_REPLACE, key)
 	b.number(rtaNexthopID, nexthop)
 	if mtu != 0 {
 		nest := len(b.buffer)
@@ -104,17 +104,18 @@ func (b *batch) setRoute(table uint32, prefix netip.Prefix, nexthop uint32, mtu 
 	b.end()
 }
 
-func (b *batch) deleteRoute(table uint32, prefix netip.Prefix) {
-	b.beginRoute(unix.RTM_DELROUTE, 0, table, prefix)
+func (b *batch) deleteRoute(key routeKey) {
+	b.beginRoute(unix.RTM_DELROUTE, 0, key)
 	b.end()
 }
 
-func (b *batch) beginRoute(kind, flags uint16, table uint32, prefix netip.Prefix) {
+func (b *batch) beginRoute(kind, flags uint16, key routeKey) {
+	prefix := key.prefix
 	b.begin(kind, flags, byte(familyOf(prefix.Addr())), byte(prefix.Bits()), 0, 0,
 		unix.RT_TABLE_UNSPEC, protocol, unix.RT_SCOPE_UNIVERSE, unix.RTN_UNICAST, 0, 0, 0, 0)
 	b.attribute(unix.RTA_DST, prefix.Addr().AsSlice())
-	b.number(unix.RTA_TABLE, table)
-	b.number(unix.RTA_PRIORITY, metricBGP)
+	b.number(unix.RTA_TABLE, key.table)
+	b.number(unix.RTA_PRIORITY, key.metric)
 }
 
 func (b *batch) send() {

@@ -235,6 +235,7 @@ const (
 	datapathVarDepartureBitsType  = "departure_bits_type"
 	datapathVarDepartureType      = "departure_type"
 	datapathVarDropType           = "drop_type"
+	datapathVarHasSteeredRoutes   = "has_steered_routes"
 	datapathVarHostSwitchesLabels = "host_switches_labels"
 	datapathVarInsideIfindex      = "inside_ifindex"
 	datapathVarInsideMac          = "inside_mac"
@@ -322,6 +323,7 @@ type datapathVariableSpecs struct {
 	DepartureBitsType  *ebpf.VariableSpec `ebpf:"departure_bits_type"`
 	DepartureType      *ebpf.VariableSpec `ebpf:"departure_type"`
 	DropType           *ebpf.VariableSpec `ebpf:"drop_type"`
+	HasSteeredRoutes   *ebpf.VariableSpec `ebpf:"has_steered_routes"`
 	HostSwitchesLabels *ebpf.VariableSpec `ebpf:"host_switches_labels"`
 	InsideIfindex      *ebpf.VariableSpec `ebpf:"inside_ifindex"`
 	InsideMac          *ebpf.VariableSpec `ebpf:"inside_mac"`
@@ -391,6 +393,7 @@ type datapathVariables struct {
 	DepartureBitsType  *ebpf.Variable `ebpf:"departure_bits_type"`
 	DepartureType      *ebpf.Variable `ebpf:"departure_type"`
 	DropType           *ebpf.Variable `ebpf:"drop_type"`
+	HasSteeredRoutes   *ebpf.Variable `ebpf:"has_steered_routes"`
 	HostSwitchesLabels *ebpf.Variable `ebpf:"host_switches_labels"`
 	InsideIfindex      *ebpf.Variable `ebpf:"inside_ifindex"`
 	InsideMac          *ebpf.Variable `ebpf:"inside_mac"`

@@ -172,8 +172,8 @@ func (f *FIB) abandonAllBut(tables map[string]uint32) {
 		delete(f.legacy.tables, hash)
 		f.labels.sweep(func(t uint32) bool { return t == table })
 		err := dumpRoutes(table, func(key routeKey, ours bool) bool {
-			if ours && key.metric == metricBGP {
-				f.routes.socket.deleteRoute(table, key.prefix)
+			if ours && key.fromBGP() {
+				f.routes.socket.deleteRoute(key)
 			}
 			return true
 		})

@@ -11,10 +11,11 @@ import (
 
 // Within a VRF's table, the lower metric wins for one prefix.
 const (
-	metricOwn   = 1  // the VRF's own addresses
-	metricLocal = 10 // connected and static
-	metricBGP   = 20
-	metricLast  = 0xff000000
+	metricOwn     = 1  // the VRF's own addresses
+	metricLocal   = 10 // connected and static
+	metricSteered = 19 // bpf/maps.h has it too
+	metricBGP     = 20
+	metricLast    = 0xff000000
 )
 
 // metricAnnounced is that of a tunnel address prefix in the main table.

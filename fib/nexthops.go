@@ -24,6 +24,7 @@ type nexthopTable struct {
 	singles map[nexthopKey]*nexthop
 	groups  map[string]*nexthop // by the numbers of their members
 	ids     *numbers
+	steered int // singles that steer
 
 	// What has happened since the next hops were last revised.
 	changes  uint64          // of endpoints and attachments
@@ -52,6 +53,14 @@ type nexthop struct {
 	name            string
 	primary, backup []*nexthop
 	active          []uint32
+}
+
+// metric is that of the next hop's routes.
+func (n *nexthop) metric() uint32 {
+	if n.key.KeepLabel || len(n.primary) > 0 && n.primary[0].key.KeepLabel {
+		return metricSteered
+	}
+	return metricBGP
 }
 
 // target is what the kernel has for a single next hop.
@@ -114,6 +123,9 @@ func (t *nexthopTable) holdSingle(vrf string, via Via) *nexthop {
 	if n == nil {
 		n = &nexthop{id: t.ids.take(), key: key}
 		t.singles[key] = n
+		if key.KeepLabel {
+			t.steered++
+		}
 		if via.PE.IsValid() {
 			n.endpoint = t.tunnels.endpoints.hold(endpointKey{via.PE, via.Spread.Masked()}, via.Offers)
 			n.tunnel = t.tunnels.hold(key.tunnelKey(), n.endpoint)
@@ -140,6 +152,9 @@ func (t *nexthopTable) release(n *nexthop) {
 		return
 	}
 	delete(t.singles, n.key)
+	if n.key.KeepLabel {
+		t.steered--
+	}
 	if n.endpoint != nil {
 		t.tunnels.release(n.key.tunnelKey(), n.endpoint)
 		t.tunnels.endpoints.release(n.endpoint, n.key.Offers)

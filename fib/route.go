@@ -29,6 +29,9 @@ type hop struct {
 	link    int
 }
 
+// fromBGP reports whether a route of ours with this key is one that SetRoute gave.
+func (k routeKey) fromBGP() bool { return k.metric == metricBGP || k.metric == metricSteered }
+
 func (r route) key() any       { return r.routeKey }
 func (r route) String() string { return fmt.Sprintf("route %v in table %d", r.prefix, r.table) }
 
@@ -99,7 +102,7 @@ func dumpRoutes(table uint32, visit func(key routeKey, ours bool) bool) error {
 
 func ourRoutes() (objects []object, err error) {
 	err = dumpRoutes(0, func(key routeKey, ours bool) bool {
-		if ours && key.metric != metricBGP {
+		if ours && !key.fromBGP() {
 			objects = append(objects, route{routeKey: key})
 		}
 		return true

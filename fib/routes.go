@@ -10,16 +10,19 @@ import (
 // Via is one way for a route to go. It has a PE, a Hop, a VRF or a Border.
 type Via struct {
 	// To a VRF on another PE, under that PE's VPN label.
-	PE        netip.Addr
-	RD        uint64
-	Label     uint32
-	KeepLabel bool          // the label names the exit, so a VT label may not stand in for it
-	Offers    Encapsulation // zero if the route names none
-	Spread    netip.Prefix  // its tunnel address prefix, if it has one
+	PE     netip.Addr
+	RD     uint64
+	Label  uint32
+	Offers Encapsulation // zero if the route names none
+	Spread netip.Prefix  // its tunnel address prefix, if it has one
 
 	Hop    Hop    // to a customer's router, on a port of any VRF
 	VRF    string // into another local VRF, to be looked up again
 	Border string // over the VRF's attachment on this border link
+
+	// KeepLabel steers traffic to an exit. A VT label does not stand in for this Label, and the
+	// route wins over the Hop that a packet's own label names.
+	KeepLabel bool
 
 	Backup bool // only while no other is usable
 }
@@ -93,7 +96,7 @@ func (t *routeTable) flush() {
 				delete(routes, prefix)
 			}
 			if n != old {
-				t.write(t.tables[vrf], prefix, n)
+				t.replace(t.tables[vrf], prefix, old, n)
 			}
 			if old != nil {
 				released = append(released, old)
@@ -108,17 +111,22 @@ func (t *routeTable) flush() {
 	for _, n := range released {
 		t.release(n)
 	}
+	if err := t.tunnels.datapath.HasSteeredRoutes.Set(t.steered > 0); err != nil {
+		t.log.Error("cannot tell the datapath of steered routes", "cause", err)
+	}
 	t.finish()
 }
 
-// write deletes the route if n is nil.
-func (t *routeTable) write(table uint32, prefix netip.Prefix, n *nexthop) {
-	switch {
-	case table == 0:
-	case n == nil:
-		t.socket.deleteRoute(table, prefix)
-	default:
-		t.socket.setRoute(table, prefix, n.id, n.mtu)
+// replace takes nil for no route.
+func (t *routeTable) replace(table uint32, prefix netip.Prefix, old, n *nexthop) {
+	if table == 0 {
+		return
+	}
+	if n != nil {
+		t.socket.setRoute(routeKey{table, prefix, n.metric()}, n.id, n.mtu)
+	}
+	if old != nil && (n == nil || n.metric() != old.metric()) {
+		t.socket.deleteRoute(routeKey{table, prefix, old.metric()})
 	}
 }
 
@@ -130,7 +138,7 @@ func (t *routeTable) revise() {
 		for vrf, routes := range t.routes {
 			for prefix, n := range routes {
 				if rewrite[n] {
-					t.write(t.tables[vrf], prefix, n)
+					t.replace(t.tables[vrf], prefix, nil, n)
 				}
 			}
 		}
@@ -145,8 +153,8 @@ func (t *routeTable) restore(lost []routeKey) (restored int) {
 		vrfs[table] = vrf
 	}
 	for _, key := range lost {
-		if vrf, ok := vrfs[key.table]; ok && key.metric == metricBGP && t.routes[vrf][key.prefix] != nil {
-			t.write(key.table, key.prefix, t.routes[vrf][key.prefix])
+		if vrf, ok := vrfs[key.table]; ok && key.fromBGP() && t.routes[vrf][key.prefix] != nil {
+			t.replace(key.table, key.prefix, nil, t.routes[vrf][key.prefix])
 			restored++
 		}
 	}
@@ -159,8 +167,8 @@ func (t *routeTable) setTables(tables map[string]uint32) {
 	for vrf, routes := range t.routes {
 		if from, to := t.tables[vrf], tables[vrf]; from != to {
 			for prefix, n := range routes {
-				t.write(from, prefix, nil)
-				t.write(to, prefix, n)
+				t.replace(from, prefix, n, nil)
+				t.replace(to, prefix, nil, n)
 			}
 		}
 	}

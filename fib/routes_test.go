@@ -103,3 +103,26 @@ func TestARouteIntoAnotherVRF(t *testing.T) {
 		r.drops("round in a circle", "no-route", r.red, outbound[0].towards("10.0.0.1").frame())
 	})
 }
+
+func TestASteeredRouteWinsOverTheCEThatALabelNames(t *testing.T) {
+	isolated(t, func(r *rig) {
+		r.start()
+		for i, gateway := range []string{"198.18.1.2", "2001:db8:1::2"} {
+			r.SetLabel(300, "red", ce("red", gateway))
+			steered, other := inbound[i].pick("10.9.9.9", "2001:db8:99::9"), inbound[i].pick("198.18.2.7", "2001:db8:2::7")
+			prefix := prefixes("10.9.9.0/24", "2001:db8:99::/64")[i]
+			for _, steer := range []bool{false, true, false} {
+				r.SetRoute("red", prefix, []Via{{PE: theirPE, RD: 7, Label: 9, KeepLabel: steer}})
+				r.flush()
+				r.core.send(fromPeer(stack(0, 64, 300), other.bytes()).frame())
+				r.red.expect("beside it", other.withTTL(63).bytes())
+				r.core.send(fromPeer(stack(0, 64, 300), steered.bytes()).frame())
+				if steer {
+					r.core.expect("steered", toPeer(0xb8, stack(5, 63, remoteVT, 9), steered.withTTL(63).bytes()).bytes())
+				} else {
+					r.red.expect("not steered", steered.withTTL(63).bytes())
+				}
+			}
+		}
+	})
+}

@@ -24,6 +24,7 @@ type marker struct {
 	since   time.Time     // the last change of label, or the query that is out
 	waiting bool          // for the response to
 	query   uint32        // the query of this number
+	grown   bool          // least has, since that query
 	least   time.Duration // the least drain time; it grows if responses come after we gave up
 
 	// The peer's newest query for loss.
@@ -38,17 +39,19 @@ func (k *marker) due(now time.Time, longestDelay time.Duration) (due, lost bool)
 }
 
 func (k *marker) asked(now time.Time, query uint32) {
-	k.since, k.waiting, k.query = now, true, query
+	k.since, k.waiting, k.query, k.grown = now, true, query, false
 }
 
 // answered reports whether m is the response that we wait for. An earlier query's will not do:
 // traffic on the label could then pass the query that is still under way.
 func (k *marker) answered(now time.Time, m *message) bool {
 	if n, ok := m.number(); !k.waiting || !ok || n != k.query {
-		k.least = min(2*max(k.least, minDrain), maxDrain)
+		if !k.grown { // a responder that was held up answers many at once
+			k.least, k.grown = min(2*max(k.least, minDrain), maxDrain), true
+		}
 		return false
 	}
-	k.since, k.waiting, k.second, k.least = now, false, !k.second, k.least-k.least/16
+	k.since, k.waiting, k.second, k.least = now, false, !k.second, k.least-k.least/4
 	return true
 }
 

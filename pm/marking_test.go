@@ -145,3 +145,22 @@ func TestAPacketLaterThanTheDrainIsSetAgainstTheNextLoss(t *testing.T) {
 		}
 	}
 }
+
+func TestTheDrainTimeFollowsLateResponsesWithoutRunningAway(t *testing.T) {
+	var (
+		k    marker
+		late message
+		now  = time.Now()
+	)
+	for query, want := range []time.Duration{2 * minDrain, 4 * minDrain} {
+		k.asked(now, uint32(100+query))
+		for n := range uint32(15) {
+			if late.setNumber(n); k.answered(now, &late) {
+				t.Fatalf("the response to query %d was taken", n)
+			}
+		}
+		if k.least != want {
+			t.Errorf("drain time %v, want %v", k.least, want)
+		}
+	}
+}

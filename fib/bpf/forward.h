@@ -80,7 +80,8 @@ INLINE int to_attachment(struct __sk_buff *skb, const struct packet *p, __u32 id
 	return transmit(skb, &next, MARK_UNFINISHED);
 }
 
-INLINE long look_up(struct __sk_buff *skb, const struct packet *p, __u32 table, struct adjacency *next)
+INLINE long look_up(struct __sk_buff *skb, const struct packet *p, __u32 table, struct adjacency *next,
+		    bool *steered)
 {
 	struct bpf_fib_lookup route = p->route;
 	long result;
@@ -91,6 +92,7 @@ INLINE long look_up(struct __sk_buff *skb, const struct packet *p, __u32 table, 
 	result = bpf_fib_lookup(skb, &route, sizeof(route),
 				BPF_FIB_LOOKUP_DIRECT | FIB_TABLE_ID | FIB_SKIP_NEIGH);
 	*next = adjacency_of(&route);
+	*steered = !result && route.rt_metric == METRIC_STEERED;
 	return result;
 }
 
@@ -105,22 +107,22 @@ INLINE long follow(struct __sk_buff *skb, const struct packet *p, const struct a
 	return p->longest > mtu ? BPF_FIB_LKUP_RET_FRAG_NEEDED : BPF_FIB_LKUP_RET_SUCCESS;
 }
 
-/* With named, the packet goes there and its destination is not looked up. */
+/* With named, the packet goes there whatever its destination, unless a route steers it. */
 INLINE int forward(struct __sk_buff *skb, struct packet *p, __u32 table, enum origin origin,
 		   const struct adjacency *named)
 {
-	struct adjacency next;
-	long result;
+	struct adjacency next = {};
+	bool steered = false;
+	long result = 0;
 
-	if (named) {
+	if (!named || has_steered_routes)
+		result = look_up(skb, p, table, &next, &steered);
+	if (named && !steered) {
 		next = *named;
 		result = follow(skb, p, &next);
-	} else {
-		result = look_up(skb, p, table, &next);
-		if (!result && next.ifindex == inside_ifindex && note_kind(&next) == NOTE_VRF) {
-			table = bpf_ntohl(next.gateway.word[1]);
-			result = look_up(skb, p, table, &next);
-		}
+	} else if (!result && next.ifindex == inside_ifindex && note_kind(&next) == NOTE_VRF) {
+		table = bpf_ntohl(next.gateway.word[1]);
+		result = look_up(skb, p, table, &next, &steered);
 	}
 	switch (result) {
 	case BPF_FIB_LKUP_RET_SUCCESS:

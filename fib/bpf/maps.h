@@ -39,6 +39,10 @@ struct settings {
 /* Whether the host's kernel switches labels too, so that one we do not know may be its own. */
 bool host_switches_labels;
 
+/* Whether any route has the metric of those that steer traffic to a chosen exit. */
+bool has_steered_routes;
+#define METRIC_STEERED 19
+
 /* The internal veth pair. Remote routes point at the inside, which is the host's end. */
 __u32 inside_ifindex;
 __u32 outside_ifindex;
