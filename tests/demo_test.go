@@ -115,6 +115,26 @@ func TestTheDemoReportsWhatWasDropped(t *testing.T) {
 	}
 }
 
+func TestTheSpreadingDemoShowsBeforeAndAfter(t *testing.T) {
+	d := startDemo(t, "spreading")
+	if err := d.end(); err != nil {
+		t.Fatalf("%v\n%s", err, d.text)
+	}
+	t.Log(d.text)
+	before, after, _ := strings.Cut(d.text, "After")
+	for _, c := range []struct {
+		text, pattern string
+		count         int
+	}{
+		{before, `(?m) 4096 +100\.0%$`, 1}, {before, `(?m) 0 +0\.0%$`, 3},
+		{after, `(?m)# +\d+ +(1[7-9]|2\d|3[0-2])\.\d%$`, 4}, {d.text, `Flows reordered: 0\.`, 2},
+	} {
+		if got := len(regexp.MustCompile(c.pattern).FindAllString(c.text, -1)); got != c.count {
+			t.Errorf("%d matches of %s, want %d", got, c.pattern, c.count)
+		}
+	}
+}
+
 func TestTheDemoLeavesNothingWhenCutShort(t *testing.T) {
 	for _, signal := range []syscall.Signal{syscall.SIGINT, syscall.SIGKILL} {
 		t.Run(signal.String(), func(t *testing.T) {

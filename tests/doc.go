@@ -8,4 +8,6 @@
 //
 // The daemon is built once, with the race detector if the tests have it, and a
 // daemon that ends badly fails its test. A failed test prints every daemon's log.
+//
+// The flag -lossless sets how long the tests of alternate marking watch traffic.
 package tests

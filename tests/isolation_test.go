@@ -1,6 +1,7 @@
 package tests
 
 import (
+	"context"
 	"net/netip"
 	"testing"
 
@@ -94,4 +95,44 @@ func TestCustomersOnTheSameAddressesUseTCPAtOnce(t *testing.T) {
 		go func() { red <- red1.site.Transfer(ctx, red2.site, to, 4<<20) }()
 		n.must(blue1.site.Transfer(ctx, blue2.site, to, 4<<20), <-red)
 	}
+}
+
+func TestACustomerReachesNoneOfThePEsServicesOrTunnels(t *testing.T) {
+	n := newNetwork(t)
+	red1, red2 := n.red(lab.Relayed)
+	blue1, blue2 := blue(red1, red2)
+	n.start()
+	connect(red1, red2)
+	connect(blue1, blue2)
+	pe := red1.pe
+
+	// BGP listens at every address.
+	refused := func(to netip.Addr, reason string) {
+		t.Helper()
+		ctx, cancel := context.WithCancel(n.ctx())
+		dialed := make(chan error, 1)
+		pe.drops(reason, 1, func() {
+			go func() {
+				_, err := red1.site.Dial(ctx, netip.AddrPortFrom(to, 179))
+				dialed <- err
+			}()
+		})
+		if cancel(); <-dialed == nil {
+			t.Errorf("a customer reached BGP at %s", to)
+		}
+	}
+	refused(pe.Address, "no-route")
+	for _, family := range lab.Families {
+		refused(red1.site.Subnet.Gateway(family).Addr(), "not-permitted")
+	}
+
+	// The labels are right, and would work from the core.
+	s, frame := blue1.capture(blue2)
+	packet, labels := backward(frame.Inner), []lab.Label{{Value: blue1.vpnLabel(), TTL: 63}}
+	for to, reason := range map[netip.Addr]string{pe.Address: "no-route", red1.site.Subnet.Gateway(lab.IPv4).Addr(): "not-permitted"} {
+		pe.drops(reason, 1, func() { n.must(red1.site.SendLabeled(to, labels, packet)) })
+	}
+	blue1.awaitArrivals(s, 0)
+	n.must(red2.pe.SendLabeled(pe.Address, labels, packet))
+	blue1.awaitArrivals(s, 1)
 }

@@ -31,7 +31,7 @@ func TestLabelModesCarryTTLAndTrafficClass(t *testing.T) {
 		}
 		for _, family := range lab.Families {
 			s := a.deliver(b, family, 1, lab.Shape{TTL: ttl, TOS: tos})
-			if got := a.pe.Out.Recorded(s.Carries)[0].Labels; !slices.Equal(got, wanted) {
+			if got := a.unmarked(b, a.pe.Out.Recorded(s.Carries)[0]); !slices.Equal(got, wanted) {
 				t.Errorf("%s, %s: the stack is %+v, want %+v", mode.name, family, got, wanted)
 			}
 			if got := b.site.Arrived(s); got.TTL != ttl-2 || got.TOS != tos {

@@ -22,8 +22,9 @@ const patience = 40 * time.Second
 // A network is a lab that belongs to one test, and ends the test on any error.
 type network struct {
 	*testing.T
-	lab   *lab.Lab
-	nodes []*node
+	lab     *lab.Lab
+	nodes   []*node
+	senders []func() error // each stops some steady traffic
 }
 
 // A node is a PE or a reflector, with the configuration that it should have.
@@ -31,6 +32,7 @@ type node struct {
 	*lab.Node
 	net       *network
 	reflector bool
+	transport lab.Object
 	neighbors []lab.Neighbor
 	vrfs      []*vrf
 	daemon    *lab.Daemon // nil unless one should be running
@@ -63,6 +65,7 @@ func anotherNetwork(t *testing.T) *network {
 
 func (n *network) close() {
 	defer n.lab.Close()
+	n.stopTraffic()
 	for _, p := range n.nodes {
 		if n.Failed() && p.daemon != nil {
 			state, err := p.daemon.Read(n.ctx(), "/transport/state/drops")
@@ -105,6 +108,13 @@ func (n *network) eventually(check func() error) {
 	n.must(lab.Until(n.ctx(), check))
 }
 
+// briefly waits a moment for a condition that may never come, for use inside eventually.
+func (n *network) briefly(check func() error) error {
+	ctx, cancel := context.WithTimeout(n.Context(), time.Second)
+	defer cancel()
+	return lab.Until(ctx, check)
+}
+
 // file writes a value as JSON, and returns the file's path.
 func (n *network) file(name string, value any) string {
 	n.Helper()
@@ -119,7 +129,11 @@ func (n *network) addNode(number uint8, link lab.Link) *node {
 	n.Helper()
 	host, err := n.lab.AddNode(fmt.Sprint("node", number), number, link)
 	n.must(err)
-	p := &node{Node: host, net: n}
+	return n.adopt(host)
+}
+
+func (n *network) adopt(host *lab.Node) *node {
+	p := &node{Node: host, net: n, transport: lab.Object{}}
 	n.nodes = append(n.nodes, p)
 	return p
 }
@@ -127,7 +141,10 @@ func (n *network) addNode(number uint8, link lab.Link) *node {
 // twoPEs returns neighbors that are not yet running. The first has the link.
 func (n *network) twoPEs(link lab.Link) (pe1, pe2 *node) {
 	n.Helper()
-	pe1, pe2 = n.addNode(1, link), n.addNode(2, lab.Veth)
+	return peer(n.addNode(1, link), n.addNode(2, lab.Veth))
+}
+
+func peer(pe1, pe2 *node) (_, _ *node) {
 	pe1.neighbors = []lab.Neighbor{{Address: pe2.Address}}
 	pe2.neighbors = []lab.Neighbor{{Address: pe1.Address}}
 	return pe1, pe2
@@ -179,7 +196,7 @@ func (p *node) kill() {
 }
 
 func (p *node) config() lab.Config {
-	c := lab.Config{Address: p.Address, Reflector: p.reflector, Neighbors: p.neighbors}
+	c := lab.Config{Address: p.Address, Reflector: p.reflector, Transport: p.transport, Neighbors: p.neighbors}
 	for _, v := range p.vrfs {
 		c.VRFs = append(c.VRFs, v.VRF)
 	}

@@ -23,12 +23,15 @@ import (
 	"vtpe/internal/lab/labtest"
 )
 
-// busyPE returns a PE on which every leaf is configured and everything has happened.
+// busyPE returns a PE on which much is configured and everything has happened.
 func busyPE(n *network) *node {
 	n.Helper()
 	a, b := n.red(lab.Relayed)
 	network := behind[lab.IPv4].network
 	a.Static = map[netip.Prefix]string{network: a.site.Addr(lab.IPv4).String(), behind[lab.IPv6].hole: "DROP"}
+	// Another VRF lends it a subnet, for which the other PE is the backup.
+	lent := a.pe.addVRFOn("lender", redTarget, 9).site.Subnet
+	b.Static = map[netip.Prefix]string{lent.Prefix(lab.IPv4): "DROP"}
 	maps.Copy(a.PM, lab.Object{"loss-threshold-ppm": 1000, "delay-threshold-ns": 1 << 33, "disabled-channel-types": []string{"DM", "DLM"}})
 	n.start()
 
@@ -46,6 +49,10 @@ func busyPE(n *network) *node {
 		lab.Update(neighbor+"/transport/config/local-address", a.pe.Address),
 		lab.Update(neighbor+"/route-reflector/config/route-reflector-cluster-id", "192.0.2.99"),
 	)
+	// The core routes these addresses as it does the loopback's.
+	spread := netip.MustParsePrefix("192.0.2.128/25")
+	n.must(n.lab.Core().Route(spread, netip.MustParseAddr("198.51.100.5"), netip.Addr{}))
+	b.pe.set(lab.Update(lab.TunnelPrefixPath(spread)+"/config/signal", "COMMUNITY"))
 	// Each end shuts the session down once, for a NOTIFICATION each way.
 	for _, ends := range [][2]*node{{a.pe, b.pe}, {b.pe, a.pe}} {
 		near, far := ends[0], ends[1]
@@ -58,6 +65,7 @@ func busyPE(n *network) *node {
 	connect(a, b)
 	a.lose(b, a.pe.Out, lab.IPv4, 20, 5)
 	awaitLoss(a, b, 5, 0)
+	a.pe.await(peerPath(b.pe), want{"tunnel-address-prefixes": []any{spread.String()}})
 	return a.pe
 }
 
@@ -103,9 +111,13 @@ func TestEveryStreamedLeafIsInTheSchemaAndEveryStateLeafIsFilled(t *testing.T) {
 	}
 }
 
-// stateLeaves returns the schema paths of the read-only leaves under an entry.
+// stateLeaves returns the schema paths of the read-only leaves under an entry,
+// but for copies of the configuration, which the server makes all alike.
 func stateLeaves(e *yang.Entry, path string) (paths []string) {
 	if !e.IsDir() && e.ReadOnly() {
+		if config := e.Parent.Parent.Dir["config"]; config != nil && config.Dir[e.Name] != nil {
+			return nil
+		}
 		return []string{path}
 	}
 	for name, child := range e.Dir {
@@ -132,7 +144,7 @@ func TestYanglintAcceptsAFullGet(t *testing.T) {
 		t.Errorf("yanglint: %v\n%s\nin %s", err, out, document)
 	}
 	// This shows both that the measurements are there and that yanglint reads them.
-	if _, err := lint(bytes.Replace(document, []byte(`"DIRECT"`), []byte(`"GUESSED"`), 1)); err == nil {
+	if _, err := lint(bytes.Replace(document, []byte(`"ALTERNATE_MARKING"`), []byte(`"GUESSED"`), 1)); err == nil {
 		t.Error("yanglint accepts a loss method that does not exist")
 	}
 }

@@ -37,12 +37,43 @@ func (v *vrf) deliver(far *vrf, family lab.Family, count int, shape lab.Shape) *
 
 func (v *vrf) awaitArrivals(s *lab.Stream, count int) {
 	v.net.Helper()
-	v.net.eventually(func() error {
-		if got := v.site.Arrived(s).Packets; got != uint64(count) {
-			return fmt.Errorf("%d of %d packets reached %s, want %d", got, s.Sent(), v.site.Name, count)
+	v.net.awaitArrivals(v.site, lab.Flows{s}, uint64(count))
+}
+
+func (n *network) awaitArrivals(site *lab.Site, flows lab.Flows, count uint64) {
+	n.Helper()
+	n.eventually(func() error {
+		if got := flows.Arrived(site); got != count {
+			return fmt.Errorf("%d of %d packets reached %s, want %d", got, flows.Sent(), site.Name, count)
 		}
 		return nil
 	})
+}
+
+// addresses returns those of v's site.
+func (v *vrf) addresses() []netip.Addr {
+	return []netip.Addr{v.site.Addr(lab.IPv4), v.site.Addr(lab.IPv6)}
+}
+
+func alone(a netip.Addr) netip.Prefix { return netip.PrefixFrom(a, a.BitLen()) }
+
+func (v *vrf) flows(count int, to ...netip.Addr) lab.Flows {
+	v.net.Helper()
+	flows, err := v.site.Flows(count, to...)
+	v.net.must(err)
+	return flows
+}
+
+// steady keeps the flows going until stopTraffic, or the end of the test.
+func (n *network) steady(flows lab.Flows) { n.senders = append(n.senders, flows.Steady()) }
+
+func (n *network) stopTraffic() {
+	for _, stop := range n.senders {
+		if err := stop(); err != nil {
+			n.Error(err)
+		}
+	}
+	n.senders = nil
 }
 
 // transfer sends octets by TCP, in both families.
@@ -93,31 +124,51 @@ func (n *network) awaitFrames(wire *lab.Wire, count int, match func(lab.Frame) b
 	return frames
 }
 
-// awaitStack waits until packets of both families leave v's PE for far's site
-// under just these labels.
-func (v *vrf) awaitStack(far *vrf, labels ...uint32) {
+// awaitLeaving waits until packets of both families leave v's PE for far's site
+// in frames that pass the check.
+func (v *vrf) awaitLeaving(far *vrf, check func(lab.Frame) error) {
 	v.net.Helper()
 	v.pe.Out.Record()
 	for _, family := range lab.Families {
 		s := v.stream(far.site.Addr(family), lab.Shape{})
 		v.net.eventually(func() error {
 			v.net.must(s.Send(1))
-			var got []uint32
-			if frames := v.pe.Out.Recorded(s.Carries); len(frames) > 0 {
-				last := frames[len(frames)-1]
-				if last.From != v.pe.Address || last.To != far.pe.Address {
-					return fmt.Errorf("%s leaves in a tunnel from %s to %s", family, last.From, last.To)
-				}
-				for _, l := range last.Labels {
-					got = append(got, l.Value)
-				}
+			frames := v.pe.Out.Recorded(s.Carries)
+			if len(frames) == 0 {
+				return fmt.Errorf("no %s leaves %s", family, v.pe.Name)
 			}
-			if !slices.Equal(got, labels) {
-				return fmt.Errorf("%s leaves %s under labels %v, want %v", family, v.pe.Name, got, labels)
+			last := frames[len(frames)-1]
+			if last.Encapsulation != "MPLS" && (last.From != v.pe.Address || last.To != far.pe.Address) {
+				return fmt.Errorf("%s leaves in a tunnel from %s to %s", family, last.From, last.To)
 			}
-			return nil
+			return check(last)
 		})
 	}
+}
+
+// awaitStack waits until they leave under just these labels, or with the second
+// VT label of a pair for the first.
+func (v *vrf) awaitStack(far *vrf, labels ...uint32) {
+	v.net.Helper()
+	v.awaitLeaving(far, func(f lab.Frame) error {
+		var got []uint32
+		for _, l := range v.unmarked(far, f) {
+			got = append(got, l.Value)
+		}
+		return differ("the stack that leaves "+v.pe.Name, labels, got)
+	})
+}
+
+// unmarked returns the labels of a frame for far, as if it had the first VT label of a pair.
+func (v *vrf) unmarked(far *vrf, f lab.Frame) []lab.Label {
+	v.net.Helper()
+	labels, tunnel := slices.Clone(f.Labels), v.pe.read(v.tunnel(far))
+	for i, l := range labels {
+		if tunnel[method] == marked && tunnel[remoteLabel] == uint64(l.Value-1) {
+			labels[i].Value--
+		}
+	}
+	return labels
 }
 
 // awaitNoRoute waits until v's table has lost far's subnets, and checks that
@@ -165,7 +216,7 @@ func (p *node) sendLabeled(to *node, count int, packet []byte, values ...uint32)
 		labels = append(labels, lab.Label{Value: v, TTL: 63})
 	}
 	for range count {
-		p.net.must(p.SendLabeled(to.Node, labels, packet))
+		p.net.must(p.SendLabeled(to.Address, labels, packet))
 	}
 }
 

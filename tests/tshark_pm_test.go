@@ -18,7 +18,7 @@ func TestTsharkReadsOurMeasurementMessages(t *testing.T) {
 	labtest.NeedTool(t, "tshark")
 	n := newNetwork(t)
 	a, b := n.red(lab.Relayed)
-	a.PM["traffic-class"] = 6
+	a.PM["traffic-class"], a.PM["alternate-marking"] = 6, false
 	n.start()
 	connect(a, b)
 	// Make the four counts differ, and let them rest.

@@ -133,6 +133,7 @@ func TestTsharkReadsOurLabelStacks(t *testing.T) {
 	labtest.NeedTool(t, "tshark")
 	n := newNetwork(t)
 	a, b := n.red(lab.Relayed)
+	b.PM["alternate-marking"] = false
 	n.start()
 	connect(a, b)
 	vt, vpn, shape := b.vtLabel(a), b.vpnLabel(), lab.Shape{TTL: 40, TOS: 0x68}
@@ -155,4 +156,43 @@ func TestTsharkReadsOurLabelStacks(t *testing.T) {
 		"ipv6.src": "2001:db8:1::2", "ipv6.dst": "2001:db8:2::2",
 		"mpls.label": vt, "mpls.bottom": 1, "mpls.exp": 3, "mpls.ttl": 39,
 	}))
+}
+
+// checkWithTshark has it read a customer's packet and a measurement message in the transport.
+func (tr transport) checkWithTshark(a, b *vrf) {
+	n := a.net
+	n.Helper()
+	labtest.NeedTool(n, "tshark")
+	a.pe.Out.Record()
+	data := a.pe.Out.Recorded(a.deliver(b, lab.IPv4, 1, lab.Shape{TTL: 40, TOS: 0x68}).Carries)[0]
+	packets := n.dissect([]lab.Frame{data, n.awaitFrames(a.pe.Out, 1, lab.Frame.IsMeasurement)[0]})
+
+	vt := b.vtLabel(a)
+	if data.Labels[len(data.Labels)-2].Value == vt+1 {
+		vt++
+	}
+	wanted := fields{
+		"_ws.malformed": "", "mpls.label": fmt.Sprintf("%d,%d", vt, b.vpnLabel()),
+		"mpls.bottom": "0,1", "mpls.exp": "3,3", "mpls.ttl": "39,39", "udp.checksum.status": "1",
+	}
+	outer := "eth:ethertype:" + map[lab.Family]string{lab.IPv4: "ip:", lab.IPv6: "ipv6:"}[tr.core]
+	switch tr.encapsulation {
+	case "GRE":
+		outer += "gre:"
+	case "UDP":
+		outer += "udp:"
+		wanted["udp.dstport"] = "6635,9"
+		wanted["udp.checksum.status"] = map[lab.Family]string{lab.IPv4: "3,1", lab.IPv6: "1,1"}[tr.core] // 1 is good, 3 absent
+	case "MPLS":
+		outer = "eth:ethertype:"
+		for name, top := range (fields{"mpls.label": transportLabel + 2, "mpls.bottom": 0, "mpls.exp": 3, "mpls.ttl": 255}) {
+			wanted[name] = fmt.Sprint(top, ",", wanted[name])
+		}
+	}
+	n.must(packets[0].check(wanted), packets[1].check(fields{"_ws.malformed": "", "mpls_pm.version": 0}))
+	for i, inner := range []string{"mpls:ip:udp", "mpls:pwach:mplspm"} {
+		if got := packets[i].field("frame.protocols"); !strings.HasPrefix(got, outer+inner) {
+			n.Errorf("tshark reads %s, want %s", got, outer+inner)
+		}
+	}
 }

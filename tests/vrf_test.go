@@ -15,6 +15,8 @@ type vrf struct {
 	pe   *node
 	net  *network
 	site *lab.Site
+	// relabeled says that a tunnel's counters are older than its labels, and so than its totals.
+	relabeled bool
 }
 
 // addVRF adds a VRF that imports and exports one target, and is measured twenty
@@ -22,12 +24,16 @@ type vrf struct {
 // all customers use the same addresses.
 func (p *node) addVRF(name, target string) *vrf {
 	p.net.Helper()
-	subnet := lab.Subnet(p.Address.As4()[3])
+	return p.addVRFOn(name, target, lab.Subnet(p.Number()))
+}
+
+func (p *node) addVRFOn(name, target string, subnet lab.Subnet) *vrf {
+	p.net.Helper()
 	site, err := p.AddSite(name, subnet)
 	p.net.must(err)
 	v := &vrf{pe: p, net: p.net, site: site, VRF: lab.VRF{
 		Name:       name,
-		RD:         fmt.Sprintf("%s:%d", p.Address, len(p.vrfs)+1),
+		RD:         fmt.Sprintf("%s:%d", lab.Address(p.Number()), len(p.vrfs)+1),
 		Import:     []string{target},
 		Export:     []string{target},
 		Interfaces: []lab.Interface{{Name: name, Subnet: subnet}},
@@ -48,6 +54,13 @@ const (
 func (n *network) red(link lab.Link) (red1, red2 *vrf) {
 	n.Helper()
 	pe1, pe2 := n.twoPEs(link)
+	return pe1.addVRF("red", redTarget), pe2.addVRF("red", redTarget)
+}
+
+// redOn is red on two nodes that are joined already.
+func (n *network) redOn(nodes [2]*lab.Node) (red1, red2 *vrf) {
+	n.Helper()
+	pe1, pe2 := peer(n.adopt(nodes[0]), n.adopt(nodes[1]))
 	return pe1.addVRF("red", redTarget), pe2.addVRF("red", redTarget)
 }
 
@@ -76,7 +89,10 @@ func (v *vrf) vpnLabel() uint32 {
 	return uint32(v.pe.number(v.path()+"/state", "vpn-label"))
 }
 
-// vtLabel returns the label that v has given to far.
+// vtLabels is how many labels a tunnel takes, for alternate marking.
+const vtLabels = 2
+
+// vtLabel returns the first label that v has given to far.
 func (v *vrf) vtLabel(far *vrf) uint32 {
 	v.net.Helper()
 	return uint32(v.number(far, localLabel))
@@ -106,7 +122,7 @@ func (v *vrf) awaitTunnels(far ...*vrf) {
 // connect waits until two VRFs measure each other, and their sites reach each other.
 func connect(a, b *vrf) {
 	a.net.Helper()
-	measured := want{operStatus: "UP", "state/up": true, responding: true, forwardLost: atLeast(0)}
+	measured := want{operStatus: "UP", "state/up": true, responding: true, forwardLost: atLeast(0), backwardLost: atLeast(0)}
 	a.await(b, measured)
 	b.await(a, measured)
 	a.reach(b)
@@ -114,13 +130,19 @@ func connect(a, b *vrf) {
 }
 
 // settle waits until each end has had answers to queries sent from now on, and
-// so has counted all that was sent before.
+// has accounted for all that was sent before.
 func settle(a, b *vrf) {
 	a.net.Helper()
+	fromA, fromB := a.number(b, outPackets), b.number(a, outPackets)
 	sentByA, sentByB := a.number(b, queries), b.number(a, queries)
 	gotByA, gotByB := a.number(b, responses), b.number(a, responses)
 	a.await(b, want{queries: atLeast(sentByA + 3), responses: atLeast(gotByA + 3)})
 	b.await(a, want{queries: atLeast(sentByB + 3), responses: atLeast(gotByB + 3)})
+	// With marking, not every answer tells of loss, but the totals count from the first packet.
+	if a.pe.read(a.tunnel(b))[method] == marked && !a.relabeled {
+		a.await(b, want{forwardSent: atLeast(fromA), backwardSent: atLeast(fromB)})
+		b.await(a, want{forwardSent: atLeast(fromB), backwardSent: atLeast(fromA)})
+	}
 }
 
 // awaitLoss waits until both ends report just this loss from a to b and from b to a.

@@ -28,13 +28,15 @@ func doom(near, far *vrf) *doomed {
 }
 
 // awaitGone checks that the tunnel goes, with its label and the routes through it.
-func (d *doomed) awaitGone(labelsFreed uint64) {
+func (d *doomed) awaitGone() {
 	near, far := d.near, d.far
 	near.net.Helper()
 	near.net.awaitDelete(d.watcher, near.tunnel(far))
 	near.awaitTunnels()
-	near.pe.await("/transport/state", want{"labels-in-use": d.labels - labelsFreed})
-	near.pe.drops("unknown-label", 20, func() { far.pe.sendLabeled(near.pe, 20, d.packet, d.label) })
+	near.pe.await("/transport/state", want{"labels-in-use": d.labels - vtLabels})
+	for i := range uint32(vtLabels) {
+		near.pe.drops("unknown-label", 20, func() { far.pe.sendLabeled(near.pe, 20, d.packet, d.label+i) })
+	}
 	near.awaitArrivals(d.stream, 1)
 	near.awaitNoRoute(far)
 }
@@ -77,9 +79,9 @@ func TestARouteTargetEditWithdrawsTheTunnel(t *testing.T) {
 
 	b.pe.set(lab.Replace(b.path()+"/inter-instance-policies/import-export-policy/config",
 		lab.Object{"import-route-target": []string{"65000:99"}, "export-route-target": []string{"65000:99"}}))
-	d.awaitGone(1)
+	d.awaitGone()
 	n.awaitDelete(watcher, b.tunnel(a))
-	b.pe.await("/transport/state", want{"labels-in-use": labels - 1})
+	b.pe.await("/transport/state", want{"labels-in-use": labels - vtLabels})
 	b.awaitNoRoute(a)
 
 	b.pe.apply()
@@ -98,9 +100,9 @@ func TestDeletingAVRFWithdrawsTheTunnel(t *testing.T) {
 	old := []uint32{b.vtLabel(a), b.vpnLabel()}
 
 	b.pe.set(lab.Delete(b.path()))
-	d.awaitGone(1)
+	d.awaitGone()
 	n.awaitDelete(watcher, b.tunnel(a))
-	b.pe.await("/transport/state", want{"labels-in-use": labels - 2})
+	b.pe.await("/transport/state", want{"labels-in-use": labels - vtLabels - 1})
 	for _, label := range old {
 		b.pe.drops("unknown-label", 20, func() { a.pe.sendLabeled(b.pe, 20, backward(d.packet), label) })
 	}
@@ -139,7 +141,7 @@ func TestLosingTheSessionWithdrawsTheTunnel(t *testing.T) {
 
 			test.lose(a.pe, b.pe)
 			a.pe.awaitSession(b.pe, false)
-			d.awaitGone(1)
+			d.awaitGone()
 			test.mend(a.pe, b.pe)
 			d.awaitBack()
 		})
