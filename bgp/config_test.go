@@ -96,7 +96,7 @@ func TestBadConfigurations(t *testing.T) {
 		"cluster ID":                func(_ *bgp.Config, n *bgp.Neighbor) { n.ClusterID = v6 },
 		"the neighbor's IP version": func(_ *bgp.Config, n *bgp.Neighbor) { n.LocalAddress = v6 },
 		"hold-time 2s":              func(_ *bgp.Config, n *bgp.Neighbor) { n.HoldTime = 2 * time.Second },
-		"Family(99)":                 func(_ *bgp.Config, n *bgp.Neighbor) { n.Families = []wire.Family{99} },
+		"Family(99)":                func(_ *bgp.Config, n *bgp.Neighbor) { n.Families = []wire.Family{99} },
 	} {
 		c := bgp.Config{AS: bt.AS, RouterID: bt.Addr(1), Neighbors: []bgp.Neighbor{bt.Client(2)}}
 		edit(&c, &c.Neighbors[0])

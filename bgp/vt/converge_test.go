@@ -11,90 +11,59 @@ import (
 	"vtpe/bgp"
 	bt "vtpe/bgp/internal/bgptest"
 	"vtpe/bgp/l3vpn"
+	"vtpe/bgp/wire"
 )
 
-var (
-	pes        = []int{1, 2, 3}
-	reflectors = []int{8, 9}
-	vrfNames   = []string{"red", "green", "blue"}
-)
-
-// plan is all that an operator or the underlay can decide about a network of
-// three PEs and two reflectors.
-type plan struct {
-	pes        map[int]*pePlan
-	cut        map[[2]int]bool
-	oneCluster bool
+// world is the routers of a plan, and the sessions of their customers.
+type world struct {
+	*bt.Network
+	routers   map[int]*bt.Router
+	customers map[[2]int]*bt.Peer // by PE and port
 }
 
-type pePlan struct {
-	source  int
-	vrfs    map[string]l3vpn.VRF
-	noVT    map[string]bool
-	local   map[string][]string
-	metrics map[int]int
-}
-
-func newPlan() *plan {
-	p := &plan{pes: map[int]*pePlan{}, cut: map[[2]int]bool{}}
-	for _, id := range pes {
-		p.pes[id] = &pePlan{id, map[string]l3vpn.VRF{}, map[string]bool{}, map[string][]string{}, map[int]int{}}
-	}
-	return p
-}
-
-func pick[T any](r *rand.Rand, from []T) T { return from[r.IntN(len(from))] }
-
-// edit makes one random change. The pools are small, so that things collide.
-func (p *plan) edit(r *rand.Rand) {
-	id, name := pick(r, pes), pick(r, vrfNames)
-	pe := p.pes[id]
-	targets := []string{"", "7:1", "7:1", "7:2", "7:1 7:2", "7:2 7:3"}
-	switch r.IntN(16) {
-	case 0:
-		delete(pe.vrfs, name)
-	case 1:
-		pe.noVT[name] = r.IntN(3) == 0
-	case 2:
-		p.cut[[2]int{id, pick(r, reflectors)}] = r.IntN(2) == 0
-	case 3:
-		pe.metrics[pick(r, pes)] = pick(r, []int{bt.Unreachable, 0, 10, 20})
-	case 4:
-		pe.source = pick(r, []int{id, id, id + 10})
-	case 5:
-		p.oneCluster = !p.oneCluster
-	case 6, 7, 8, 9:
-		pe.local[name] = slices.DeleteFunc([]string{"10.0.0.0/8", "10.1.0.0/16", "2001:db8::/32", fmt.Sprintf("10.9.%d.0/24", id)},
-			func(string) bool { return r.IntN(2) == 0 })
-	default:
-		v := bt.VRF(name, pick(r, []string{"1:1", "1:2", "1:3", "1:4"}), pick(r, targets), pick(r, targets))
-		old, exists := pe.vrfs[name]
-		if v.WaitForLabel = r.IntN(2) == 0; exists && r.IntN(2) == 0 {
-			v.RD = old.RD
-		}
-		for _, other := range pe.vrfs {
-			if other.RD != v.RD || other.Name == name {
-				continue
-			}
-			if other.RD = old.RD; exists {
-				pe.vrfs[other.Name] = other // they swap
-			} else {
-				delete(pe.vrfs, other.Name) // it is renamed
-			}
-		}
-		pe.vrfs[name] = v
-	}
-}
-
-func start(n *bt.Network) map[int]*bt.Router {
-	routers := map[int]*bt.Router{}
+func start(n *bt.Network) world {
+	w := world{n, map[int]*bt.Router{}, map[[2]int]*bt.Peer{}}
 	for _, id := range slices.Concat(pes, reflectors) {
-		routers[id] = n.Router(id)
+		w.routers[id] = n.Router(id)
 	}
-	return routers
+	return w
 }
 
-func (p *plan) apply(n *bt.Network, routers map[int]*bt.Router) {
+func offering(n bgp.Neighbor, constrained bool) bgp.Neighbor {
+	if n.Families = append(n.Families, wire.EncapV4); constrained {
+		n.Families = append(n.Families, wire.RTConstraint)
+	}
+	return n
+}
+
+// speak has the customers of a PE connect where they can, and say what the plan has them say.
+func (w world) speak(id int, pe *pePlan) {
+	standing := map[int]*bt.Peer{}
+	for _, n := range w.routers[id].Neighbors() {
+		switch port := slices.Index(vrfNames, n.VRF) + 1; {
+		case port != 0 && n.State == bgp.Established:
+			standing[port] = w.customers[[2]int{id, port}]
+		case port != 0 && n.State == bgp.Active:
+			standing[port] = w.Customer(customerHost, id, port, customerAS)
+		}
+	}
+	for i := range vrfNames {
+		ce := standing[i+1]
+		if w.customers[[2]int{id, i + 1}] = ce; ce == nil {
+			continue
+		}
+		for _, p := range sitePrefixes {
+			if slices.Contains(pe.site, p) {
+				ce.Announce(bt.IP(p), bt.Through(customerAS))
+			} else {
+				ce.Withdraw(bt.IP(p))
+			}
+		}
+	}
+}
+
+func (p *plan) apply(w world) {
+	n, routers := w.Network, w.routers
 	for link, cut := range p.cut {
 		if n.Mend(link[0], link[1]); cut {
 			n.Cut(link[0], link[1])
@@ -102,9 +71,10 @@ func (p *plan) apply(n *bt.Network, routers map[int]*bt.Router) {
 	}
 	for i, id := range reflectors {
 		r := routers[id]
-		r.Config.Neighbors = []bgp.Neighbor{bt.Neighbor(reflectors[1-i])}
+		r.Config.Neighbors = []bgp.Neighbor{offering(bt.Neighbor(reflectors[1-i]), true)}
 		for _, pe := range pes {
-			client := bt.Client(pe)
+			client := offering(bt.Client(pe), true)
+			client.Rules = map[wire.Family]bgp.Rules{wire.VPNv4: {Import: policies[p.policies[pe]]}}
 			if p.oneCluster {
 				client.ClusterID = bt.Addr(100)
 			}
@@ -114,17 +84,26 @@ func (p *plan) apply(n *bt.Network, routers map[int]*bt.Router) {
 	}
 	for _, id := range pes {
 		r, pe := routers[id], p.pes[id]
-		r.Config.Neighbors = []bgp.Neighbor{bt.Neighbor(8), bt.Neighbor(9)}
+		r.Config.Neighbors = []bgp.Neighbor{offering(bt.Neighbor(8), pe.constrained), offering(bt.Neighbor(9), pe.constrained)}
+		r.Prefixes, r.Encapsulation, r.Config.VRFs = pe.prefixes, pe.encapsulation, nil
 		r.Source, r.VRFs, r.NoVT = bt.Addr(pe.source), nil, nil
 		for _, name := range slices.Sorted(maps.Keys(pe.vrfs)) {
 			if r.VRFs = append(r.VRFs, pe.vrfs[name]); pe.noVT[name] {
 				r.NoVT = append(r.NoVT, name)
 			}
+			if c, ok := pe.customers[name]; ok {
+				r.Config.VRFs = append(r.Config.VRFs, bgp.VRF{Name: name, Neighbors: []bgp.Neighbor{c}})
+			}
 		}
 		r.Apply()
-		for _, name := range vrfNames {
-			r.SetLocal(name, pe.local[name]...)
+		for i, name := range vrfNames {
+			port := i + 1
+			if pe.unplugged[name] {
+				port = 0
+			}
+			r.SetPort(name, port, pe.local[name]...)
 		}
+		w.speak(id, pe)
 		for host, metric := range pe.metrics {
 			r.SetMetric(host, metric)
 		}
@@ -134,25 +113,33 @@ func (p *plan) apply(n *bt.Network, routers map[int]*bt.Router) {
 
 // outcome describes the network without its allocated numbers, having checked
 // that every label leads where it should and that none has leaked.
-func outcome(t *testing.T, routers map[int]*bt.Router) (lines []string) {
+func outcome(t *testing.T, w world) (lines []string) {
 	bt.Settle()
+	bt.Pass(l3vpn.Linger)
+	routers := w.routers
 	for _, id := range slices.Sorted(maps.Keys(routers)) {
 		r := routers[id]
-		state, labels := r.State(), len(r.VRFs)
+		state := r.State()
+		labels := len(state.Labels)
 		for key, vias := range state.Routes {
-			via := vias[0]
-			if !via.PE.IsValid() {
-				continue
-			}
-			far := routers[int(via.PE.As4()[3]%10)]
-			if name := far.State().Labels[via.Label]; name == "" || name != nameOf(far, via.RD.String()) {
-				t.Errorf("router %d: %v has label %d, which is VRF %q's", id, key, via.Label, name)
+			for _, via := range vias {
+				if !via.PE.IsValid() {
+					continue
+				}
+				far := routers[int(via.PE.As4()[3]%10)]
+				if name := far.State().Labels[via.Label]; name == "" || name != nameOf(far, via.RD.String()) || via.Offers != far.Encapsulation {
+					t.Errorf("router %d: %v has %+v, and that label is VRF %q's", id, key, via, name)
+				}
 			}
 		}
 		for _, near := range state.Tunnels {
 			if near.LocalLabel != 0 {
 				labels++
 			}
+			if near.LocalPair {
+				labels++
+			}
+			lines = append(lines, fmt.Sprint(id, near.Key, near.LocalPair, near.RemotePair, near.Offers))
 			if near.RemoteLabel != 0 {
 				far := routers[int(near.RemotePE.As4()[3]%10)]
 				rd := r.VRFs[slices.IndexFunc(r.VRFs, func(v l3vpn.VRF) bool { return v.Name == near.VRF })].RD
@@ -162,11 +149,21 @@ func outcome(t *testing.T, routers map[int]*bt.Router) (lines []string) {
 			}
 		}
 		wantInUse(t, r, labels)
-		lines = slices.Concat(lines, []string{fmt.Sprint("router ", id, ": VRFs ", len(state.Labels))}, r.Routes(), r.Tunnels())
+		for _, line := range slices.Concat([]string{fmt.Sprint("labels ", len(state.Labels), ", to routers ", len(state.Hops))}, r.Routes(), r.Tunnels()) {
+			lines = append(lines, fmt.Sprint(id, " ", line))
+		}
 		for _, neighbor := range r.Neighbors() {
-			lines = append(lines, fmt.Sprint(neighbor.Address, neighbor.State == bgp.Established, neighbor.Families))
+			lines = append(lines, fmt.Sprint(id, neighbor.VRF, neighbor.Address, neighbor.State == bgp.Established, neighbor.Families))
 		}
 	}
+	for at, ce := range w.customers {
+		if ce != nil {
+			for _, p := range ce.Routes() {
+				lines = append(lines, fmt.Sprint("customer ", at, p, ce.Route(bt.IP(p))))
+			}
+		}
+	}
+	slices.Sort(lines)
 	return lines
 }
 
@@ -181,15 +178,15 @@ func nameOf(r *bt.Router, rd string) string {
 
 func TestEditsAndFlapsEndAsAFreshStartDoes(t *testing.T) {
 	var routes, tunnels int
-	for seed := range uint64(40) {
+	for seed := range uint64(20) {
 		t.Run(fmt.Sprint("seed ", seed), func(t *testing.T) {
 			p, r := newPlan(), rand.New(rand.NewPCG(seed, 0))
 			var edited []string
 			bt.Run(t, func(t *testing.T, n *bt.Network) {
-				routers := start(n)
-				for range 80 {
+				w := start(n)
+				for range 100 {
 					p.edit(r)
-					p.apply(n, routers)
+					p.apply(w)
 					// Without a pause, the next edit meets this one's messages in flight.
 					time.Sleep(pick(r, []time.Duration{0, 0, 50 * time.Millisecond, 5 * time.Second}))
 				}
@@ -200,14 +197,14 @@ func TestEditsAndFlapsEndAsAFreshStartDoes(t *testing.T) {
 						pe.metrics[host] = max(0, metric)
 					}
 				}
-				p.apply(n, routers)
-				edited = outcome(t, routers)
+				p.apply(w)
+				edited = outcome(t, w)
 			})
 			bt.Run(t, func(t *testing.T, n *bt.Network) {
-				routers := start(n)
-				p.apply(n, routers)
-				bt.Want(t, edited, outcome(t, routers)...)
-				routes, tunnels = routes+len(routers[1].Routes()), tunnels+len(routers[1].Tunnels())
+				w := start(n)
+				p.apply(w)
+				bt.Want(t, edited, outcome(t, w)...)
+				routes, tunnels = routes+len(w.routers[1].Routes()), tunnels+len(w.routers[1].Tunnels())
 			})
 		})
 	}

@@ -50,11 +50,11 @@ func ParseAttributes(list []byte, p Peering) (Attributes, error) {
 		}
 		seen[a.code] = true
 		switch {
-		case kinds[a.code] == 0 && a.flags&flagOptional == 0:
-			return Attributes{}, UnrecognizedWellKnown.Errorf("attribute %d", a.code).with(a.whole)
 		case a.code == p.Recognized && a.code != 0 && a.flags&flagsKind == flagsKind:
 			d.Opaque = append(append(d.Opaque, a.flags&0xf0), a.whole[1:]...)
 		case a.code == p.Recognized && a.code != 0: // discarded: the route is good without it
+		case kinds[a.code] == 0 && a.flags&flagOptional == 0:
+			return Attributes{}, UnrecognizedWellKnown.Errorf("attribute %d", a.code).with(a.whole)
 		case kinds[a.code] == 0 && a.flags&flagTransitive != 0:
 			d.Opaque = append(append(d.Opaque, a.flags&0xf0|flagPartial), a.whole[1:]...)
 		case kinds[a.code] == 0 || p.ignores(a.code):

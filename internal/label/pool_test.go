@@ -88,3 +88,32 @@ func TestConcurrentUse(t *testing.T) {
 		t.Errorf("%d in use and %d next, want 2001 and %d", p.InUse(), next, Min+4000)
 	}
 }
+
+func TestPairsAreAdjacentAndAvoidTheExcludedLabel(t *testing.T) {
+	p := NewPool(Options{Start: 60})
+	if err := p.Exclude(61); err != nil {
+		t.Fatal(err)
+	}
+	for _, want := range []uint32{62, 64} {
+		if got, ok := p.AllocatePair(); got != want || !ok {
+			t.Errorf("got %d, %t, want %d", got, ok, want)
+		}
+	}
+	if p.Exclude(65) == nil || p.Exclude(61) != nil || p.InUse() != 4 {
+		t.Errorf("a label in use was excluded, or the same one was not; %d in use", p.InUse())
+	}
+	for l, ok := p.Allocate(); ok; l, ok = p.Allocate() {
+		if l == 61 {
+			t.Fatal("the excluded label is allocated")
+		}
+	}
+	if err := p.Exclude(0); err != nil {
+		t.Fatal(err)
+	}
+	if _, ok := p.AllocatePair(); ok {
+		t.Error("one free label makes a pair")
+	}
+	if got, _ := p.Allocate(); got != 61 {
+		t.Errorf("got %d, want the label that is no longer excluded", got)
+	}
+}

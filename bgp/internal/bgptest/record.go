@@ -252,7 +252,12 @@ func (r *Record) resolve(addr netip.Addr) (uint32, bool) {
 // Want fails the test unless got is exactly want.
 func Want(t testing.TB, got []string, want ...string) {
 	t.Helper()
-	if !slices.Equal(got, want) {
-		t.Errorf("got\n\t%s\nwant\n\t%s", strings.Join(got, "\n\t"), strings.Join(want, "\n\t"))
+	if slices.Equal(got, want) {
+		return
 	}
+	if len(got) > 20 { // show only where long lists differ
+		got, want = slices.DeleteFunc(slices.Clone(got), func(line string) bool { return slices.Contains(want, line) }),
+			slices.DeleteFunc(slices.Clone(want), func(line string) bool { return slices.Contains(got, line) })
+	}
+	t.Errorf("got\n\t%s\nwant\n\t%s", strings.Join(got, "\n\t"), strings.Join(want, "\n\t"))
 }

@@ -116,16 +116,16 @@ func (r *Router) SetLocal(vrf string, statics ...string) {
 	r.VPN.Attach(vrf, a)
 }
 
-// SetPort gives a VRF the port with an index, or with zero none, and no static
-// routes. It is named "p1" and so on, and has the router's address in the subnet
+// SetPort gives a VRF the port with an index, or with zero none, and static
+// routes as SetLocal does. It is named "p1" and so on, and has the router's address in the subnet
 // of all hosts, and 2001:db8:ce::n/64.
-func (r *Router) SetPort(vrf string, index int) {
+func (r *Router) SetPort(vrf string, index int, statics ...string) {
 	if r.ports[vrf] = nil; index != 0 {
 		r.ports[vrf] = []bgp.Port{{Name: fmt.Sprint("p", index), Index: index, Addresses: []netip.Prefix{
 			netip.PrefixFrom(Addr(r.id), 24), netip.MustParsePrefix(fmt.Sprintf("2001:db8:ce::%d/64", r.id)),
 		}}}
 	}
-	r.SetLocal(vrf)
+	r.SetLocal(vrf, statics...)
 }
 
 // Customer configures a passive neighbor in a VRF, on host n.

@@ -22,6 +22,22 @@ const (
 	Discovering                 // A-D routes, for tunnels
 )
 
+// interests has a bit for each Interest.
+type interests uint8
+
+// serves returns the interests that a family's routes can meet. A peer is asked
+// for a target only if it has such a family: a spoke that asked a reflector
+// without VT for its export target would get all the other spokes' routes.
+func serves(f wire.Family) interests {
+	switch {
+	case f.IsVPN():
+		return 1 << Importing
+	case f.IsVT():
+		return 1 << Discovering
+	}
+	return 0
+}
+
 // Want replaces the route targets that are wanted for one reason.
 func (r *RIB) Want(why Interest, targets []wire.RouteTarget) {
 	r.wanted[why] = targets
@@ -38,15 +54,20 @@ func (r *RIB) SetAS(as uint32) {
 
 func (r *RIB) ask() {
 	before := r.asked
-	r.asked = map[wire.Membership]bool{}
-	for _, rt := range slices.Concat(r.wanted[:]...) {
-		m := wire.Member(r.as, rt)
-		if r.asked[m] = true; !before[m] {
+	r.asked = map[wire.Membership]interests{}
+	for why, targets := range r.wanted {
+		for _, rt := range targets {
+			r.asked[wire.Member(r.as, rt)] |= 1 << why
+		}
+	}
+	for m, why := range r.asked {
+		if why != before[m] {
 			r.memberships.Originate(m, 0, netip.Addr{}, wire.Targeting(nil))
+			r.memberships.offerKey(m, true)
 		}
 	}
 	for m := range before {
-		if !r.asked[m] {
+		if r.asked[m] == 0 {
 			r.memberships.Retract(m)
 		}
 	}
@@ -55,7 +76,7 @@ func (r *RIB) ask() {
 // noteUnconstrained follows the peers that take VPN or VT routes without RT
 // constraint. On their behalf we ask for everything.
 func (r *RIB) noteUnconstrained(p *Peer, joined bool) {
-	if p.filter != nil || !slices.ContainsFunc(p.adjacencies, (*adjacency).constrained) {
+	if p.filter != nil || p.serves == 0 {
 		return
 	}
 	if joined {
@@ -70,8 +91,6 @@ func (r *RIB) noteUnconstrained(p *Peer, joined bool) {
 	}
 	r.memberships.offerKey(wire.Membership{}, false)
 }
-
-func (a *adjacency) constrained() bool { return a.family.IsVPN() || a.family.IsVT() }
 
 // membershipRules choose a path for each peer. If only the best were passed on,
 // the peer that gave it would never learn that others want the same target.
@@ -102,10 +121,10 @@ func (m membershipRules) recipients(d ref, key wire.Membership, _ *Set) recipien
 			switch s := t.view(t.paths.at(r)).Set; {
 			case s == nil || !to.accepts(s):
 			case !s.Local():
-				if best == nil || nearer(s, best) {
+				if s.from.peer.serves&to.peer.serves != 0 && (best == nil || nearer(s, best)) {
 					best = s
 				}
-			case key.Bits != 0 || t.rib.feedsUnconstrained(to.peer):
+			case t.rib.asked[key]&to.peer.serves != 0 || key.Bits == 0 && t.rib.feedsUnconstrained(to.peer):
 				return s
 			}
 		}
@@ -124,7 +143,7 @@ func nearer(a, b *Set) bool {
 
 func (r *RIB) feedsUnconstrained(from *Peer) bool {
 	for to := range r.unconstrained {
-		if passes(from, to) {
+		if passes(from, to) && from.serves&to.serves != 0 {
 			return true
 		}
 	}
@@ -146,7 +165,7 @@ func (p *Peer) constrain(m wire.Membership, delta int) {
 
 func (p *Peer) applyFilter() {
 	for _, a := range p.adjacencies {
-		if a.constrained() {
+		if serves(a.family) != 0 {
 			a.table.reoffer(a, p.refilter.matches)
 		}
 	}

@@ -37,6 +37,7 @@ type Peer struct {
 	complaints  rate.Sometimes
 	serial      uint64
 
+	serves   interests
 	filter   *filter // nil without RT constraint
 	refilter *filter // what has come or gone since the last Send
 }
@@ -80,6 +81,9 @@ func (r *RIB) Join(s Session) *Peer {
 	p.serial = r.joined
 	if _, ok := s.Families[wire.RTConstraint]; ok {
 		p.filter = newFilter()
+	}
+	for f := range s.Families {
+		p.serves |= serves(f)
 	}
 	tables := r.tables
 	if c := r.customers[s.VRF]; c != nil {

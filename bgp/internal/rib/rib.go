@@ -28,7 +28,7 @@ type RIB struct {
 
 	as            uint32
 	wanted        [Discovering + 1][]wire.RouteTarget
-	asked         map[wire.Membership]bool
+	asked         map[wire.Membership]interests
 	unconstrained map[*Peer]struct{}
 
 	resolve  Resolver

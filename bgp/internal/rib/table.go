@@ -113,10 +113,11 @@ func (t *Table[K]) Originate(key K, label uint32, via netip.Addr, a *wire.Attrib
 
 // OriginateAs announces a route of our own, or replaces it, and returns its path.
 func (t *Table[K]) OriginateAs(key K, label uint32, o Origin) Path {
-	id := append(t.rib.key[:0], byte(o.Protocol), byte(o.NextHop.BitLen()))
-	if id = binary.BigEndian.AppendUint64(id, 0); o.Except != nil {
-		binary.BigEndian.PutUint64(id[2:], o.Except.serial)
+	var except uint64
+	if o.Except != nil {
+		except = o.Except.serial
 	}
+	id := append(binary.BigEndian.AppendUint64(t.rib.key[:0], except), byte(o.Protocol), byte(o.NextHop.BitLen()))
 	t.rib.key = o.Append(wire.AppendNextHop(id, t.family, o.NextHop), wire.Peering{AS4: true})
 	s := t.local.sets[string(t.rib.key)]
 	if s == nil {
