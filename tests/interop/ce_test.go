@@ -64,9 +64,9 @@ func TestStockCE(t *testing.T) {
 		pe1, pe2 := rig.StartPE(t, rig.AddNode(t, l, 1, lab.Veth)), rig.StartPE(t, rig.AddNode(t, l, 2, lab.Veth))
 		pe1.Peer(t, pe2.Address, rig.VPNv4, rig.VPNv6, rig.VT)
 		pe2.Peer(t, pe1.Address, rig.VPNv4, rig.VPNv6, rig.VT)
-		ce1, ce2 := newCE(t, pe1, s.password), newCE(t, pe2, s.password)
+		ce1, ce2 := newCE(t, pe1, s.password), newCE(t, pe2, "")
 		s.ce(t, ce1)
-		s.ce(t, ce2)
+		birdCE(t, ce2)
 
 		for i, one := range ce1.Sessions() {
 			two := ce2.Sessions()[i]

@@ -3,6 +3,7 @@ package interop
 import (
 	"net"
 	"net/netip"
+	"sync"
 	"testing"
 	"time"
 
@@ -21,8 +22,13 @@ import (
 // listeners are in a host of the lab: so it never calls a neighbor.
 type gobgp struct{ *server.BgpServer }
 
+// oneGoBGP is held while a server runs, since they share package variables.
+var oneGoBGP sync.Mutex
+
 func startGoBGP(t *testing.T, on *lab.Host, as uint32, id netip.Addr) gobgp {
 	t.Helper()
+	oneGoBGP.Lock()
+	t.Cleanup(oneGoBGP.Unlock)
 	logger := log.NewDefaultLogger()
 	logger.SetLevel(log.ErrorLevel)
 	s := server.NewBgpServer(server.LoggerOption(logger))
