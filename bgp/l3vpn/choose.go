@@ -14,6 +14,7 @@ import (
 type route struct {
 	candidates []candidate // in order of RD, which breaks the last tie
 	exported   *export
+	overruled  bool // a customer has a route, and one from elsewhere is better
 
 	// What is installed.
 	group    *group          // nil for nothing, or a route that discards
@@ -53,7 +54,7 @@ func (s *Service) choose(v *vrf, p wire.Prefix) {
 	if r == nil {
 		return
 	}
-	c := choice{vias: s.vias[:0]}
+	c, overruled := choice{vias: s.vias[:0]}, false
 	if local := s.attachment(v.Name).routes[p]; local != nil {
 		c.Attributes, c.Protocol, c.local = noAttributes, protocolOf(local), true
 		c.vias = appendHops(c.vias, local.Hops)
@@ -65,11 +66,16 @@ func (s *Service) choose(v *vrf, p wire.Prefix) {
 		} else if best.Local() {
 			c.from = s.byRD[best.rd]
 		}
+		overruled = !best.Customer() && slices.ContainsFunc(f.sets, (*rib.Set).Customer)
 		c.vias = s.share(v, p, c.vias, winners)
 		c.vias = s.appendBackup(v, r, c.vias)
 	}
 	s.vias = c.vias
 	s.install(v, p, r, c)
+	if overruled != r.overruled {
+		r.overruled = overruled
+		s.relabel(v, p, r)
+	}
 	v.forgetIfIdle(p, r)
 }
 

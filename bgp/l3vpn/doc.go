@@ -9,9 +9,9 @@
 // PEs may share an RD and yet export to different VRFs.
 //
 // A VRF exports the best of its own routes for a prefix, even while it prefers
-// one from elsewhere. So what it exports never depends on what it imports: no
-// two VRFs can chase each other, the outcome does not depend on the order of
-// events, and other PEs always know a second way to a multihomed site.
+// one from elsewhere. So, but for the label, what it exports never depends on
+// what it imports: no two VRFs can chase each other, the outcome does not depend
+// on the order of events, and other PEs know a second way to a multihomed site.
 //
 // The speaker keeps the routes that no VRF imports, so an edit never needs
 // anything from a peer. The service has no lock or goroutine of its own; it

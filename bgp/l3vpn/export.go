@@ -11,7 +11,7 @@ import (
 
 // export is a route of the VRF's own, as a VPN route.
 type export struct {
-	path  rib.Path  // zero between one RD and the next
+	path  rib.Path  // with no label, which other VRFs need not; zero between one RD and the next
 	hops  []bgp.Hop // the best first; none if it takes a lookup
 	label *binding  // nil for the VRF's
 }
@@ -37,17 +37,30 @@ func (s *Service) export(v *vrf, p wire.Prefix) {
 	if r.exported != nil {
 		old = *r.exported
 	}
-	e := &export{hops: hops, label: s.bind(v, old.label, hops)}
-	label := v.label
-	if e.label != nil {
-		label = e.label.label
-	}
+	e := &export{hops: hops, label: s.bind(v, r, old.label, hops)}
 	key := wire.VPNKey{RD: v.RD, Prefix: p}
-	e.path = s.rib.VPN(p.Family()).OriginateAs(key, label, rib.Origin{Attributes: s.tag(v, p, *a), NextHop: s.transport.Source, Protocol: own.Protocol})
+	e.path.Set = s.rib.VPN(p.Family()).OriginateAs(key, v.labelOf(e), rib.Origin{Attributes: s.tag(v, p, *a), NextHop: s.transport.Source, Protocol: own.Protocol})
 	if r.exported = e; e.path != old.path || !slices.Equal(hops, old.hops) {
 		s.pathChanged(key, old.path, e.path)
 	}
 	s.unbind(v, old.label, true)
+}
+
+// relabel gives an export the label that it should now have, and changes nothing else.
+func (s *Service) relabel(v *vrf, p wire.Prefix, r *route) {
+	if e := r.exported; e != nil && e.path.Set != nil {
+		old := e.label
+		e.label = s.bind(v, r, old, e.hops)
+		s.rib.VPN(p.Family()).Relabel(wire.VPNKey{RD: v.RD, Prefix: p}, e.path.Set, v.labelOf(e))
+		s.unbind(v, old, true)
+	}
+}
+
+func (v *vrf) labelOf(e *export) uint32 {
+	if e.label != nil {
+		return e.label.label
+	}
+	return v.label
 }
 
 // own returns the best of a VRF's own routes, and the routers that it leads to.

@@ -75,8 +75,10 @@ func (s *Service) eachImporter(p rib.Path, visit func(*vrf)) {
 
 // add makes p a candidate, unless it is one or is the VRF's own export.
 func (s *Service) add(v *vrf, key wire.VPNKey, p rib.Path) {
-	if p.Local() && key.RD == v.RD {
-		return
+	if p.Local() {
+		if p.Label = 0; key.RD == v.RD {
+			return
+		}
 	}
 	r := v.route(key.Prefix)
 	if r.find(key.RD, p) >= 0 {

@@ -28,16 +28,20 @@ type lingerer struct {
 
 // bind holds the label for a route that leads to hops and has had old. It
 // returns nil for the VRF's label, which also serves when no other is free.
-func (s *Service) bind(v *vrf, old *binding, hops []bgp.Hop) *binding {
+func (s *Service) bind(v *vrf, r *route, old *binding, hops []bgp.Hop) *binding {
 	var hop bgp.Hop
 	if len(hops) > 0 {
 		hop = hops[0]
 	}
+	mode := v.Labels
+	if mode == PerInstance && r.overruled {
+		mode = PerNextHop // a lookup would send the packet on to another PE, which might send it back
+	}
 	var b *binding
 	switch {
-	case v.Labels == PerInstance || v.Labels == PerNextHop && len(hops) == 0:
+	case mode == PerInstance || mode == PerNextHop && len(hops) == 0:
 		return nil
-	case v.Labels == PerNextHop:
+	case mode == PerNextHop:
 		b = v.hopLabels[hop]
 	case old != nil && !old.perHop:
 		if b = old; b.hop != hop {
@@ -53,7 +57,7 @@ func (s *Service) bind(v *vrf, old *binding, hops []bgp.Hop) *binding {
 		if s.starved = !ok; !ok {
 			return nil
 		}
-		if b = (&binding{label: label, hop: hop, perHop: v.Labels == PerNextHop}); b.perHop {
+		if b = (&binding{label: label, hop: hop, perHop: mode == PerNextHop}); b.perHop {
 			v.hopLabels[hop] = b
 		}
 		s.forwarder.SetLabel(label, v.Name, hop)

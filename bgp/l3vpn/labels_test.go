@@ -113,3 +113,19 @@ func TestRoutesShareTheVRFsLabelWhenNoOtherIsFree(t *testing.T) {
 		}
 	})
 }
+
+// Otherwise two PEs that each prefer the other's route would pass packets back and forth.
+func TestARouteThatIsNotTheBestHasALabelThatSkipsTheLookup(t *testing.T) {
+	bt.Run(t, func(t *testing.T, n *bt.Network) {
+		pe, _, _, labels := threeRoutes(n, l3vpn.PerInstance)
+		before, better := labels(), remote(100, customerAS)
+		better.LocalPref = 200
+		pe.b.Announce(bt.VPN("3:1", "10.1.0.0/16"), better)
+		if now := labels(); pe.State().Hops[now[0]].Gateway != bt.Addr(11) || !slices.Equal(now[1:], before[1:]) {
+			t.Errorf("labels %v, which lead to %v", now, pe.State().Hops)
+		}
+		if pe.b.Close(); !slices.Equal(labels(), before) || pe.Pool.InUse() != 1 {
+			t.Errorf("labels %v, and %d in use", labels(), pe.Pool.InUse())
+		}
+	})
+}

@@ -111,8 +111,8 @@ func (t *Table[K]) Originate(key K, label uint32, via netip.Addr, a *wire.Attrib
 	t.OriginateAs(key, label, Origin{Attributes: a, NextHop: via})
 }
 
-// OriginateAs announces a route of our own, or replaces it, and returns its path.
-func (t *Table[K]) OriginateAs(key K, label uint32, o Origin) Path {
+// OriginateAs announces a route of our own, or replaces it, and returns its set.
+func (t *Table[K]) OriginateAs(key K, label uint32, o Origin) *Set {
 	var except uint64
 	if o.Except != nil {
 		except = o.Except.serial
@@ -125,8 +125,11 @@ func (t *Table[K]) OriginateAs(key K, label uint32, o Origin) Path {
 		s.protocol, s.except = o.Protocol, o.Except
 	}
 	t.put(key, s, label)
-	return Path{s, label}
+	return s
 }
+
+// Relabel changes the label of a route of our own, which has set s.
+func (t *Table[K]) Relabel(key K, s *Set, label uint32) { t.put(key, s, label) }
 
 // Retract withdraws a route of our own.
 func (t *Table[K]) Retract(key K) { t.remove(t.find(key, t.hash(key)), t.local) }
