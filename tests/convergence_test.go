@@ -1,6 +1,7 @@
 package tests
 
 import (
+	"encoding/binary"
 	"fmt"
 	"maps"
 	"math/rand/v2"
@@ -160,11 +161,12 @@ var (
 	// History and measurements, which differ between any two runs.
 	history = regexp.MustCompile(`/(messages|drops|counters|loss|delay)/|tunnel\[.*/pm/|/(last-\w+|established-transitions)$`)
 	// Numbers that a daemon or the kernel chose: only their presence counts.
-	chosenLeaf = regexp.MustCompile(`/(table-id|ifindex|\w+-label)$`)
+	chosenLeaf = regexp.MustCompile(`/(table-id|ifindex|(\w+-)?label)$|/afts/.*/(id|index|(backup-)?next-hop-group)$`)
+	chosenKey  = regexp.MustCompile(`\[(id|index)=\d+\]`) // in the AFT
 	chosenText = regexp.MustCompile(`: \d+: |@if\d+| link-netnsid \d+|link/ether \S+|fe80::[0-9a-f:]*ff:fe\w+:\w+|\b(nh)?id \d+`)
 
-	tableNumber   = regexp.MustCompile(`\b(table|lookup|fwmark) (0x[0-9a-f]+|\d+)`)
-	remoteGateway = regexp.MustCompile(`via (inet6 )?fe80::[0-9a-f:]+`)
+	tableNumber  = regexp.MustCompile(`\b(table|lookup|fwmark) (0x[0-9a-f]+|\d+)`)
+	innerGateway = regexp.MustCompile(`via (inet6 )?fe80:[0-9a-f:]+`)
 )
 
 // describe lists the state and the kernel objects of one of two nodes, with the
@@ -189,6 +191,13 @@ func (n *network) describe(i int) []string {
 		if _, isNumber := value.(uint64); isNumber && chosenLeaf.MatchString(path) {
 			value = "chosen"
 		}
+		if stack, ok := value.([]any); ok && strings.HasSuffix(path, "/pushed-mpls-label-stack") {
+			label, _ := stack[len(stack)-1].(uint64)
+			value = fmt.Sprint(len(stack), " labels, the last of ", labels[label])
+		}
+		if strings.Contains(path, "/afts/") {
+			path = chosenKey.ReplaceAllString(path, "")
+		}
 		lines = append(lines, fmt.Sprint(path, " ", value))
 	}
 	for _, line := range p.kernel() {
@@ -196,8 +205,11 @@ func (n *network) describe(i int) []string {
 			word, id, _ := strings.Cut(text, " ")
 			return word + " of " + tables[id]
 		})
-		line = remoteGateway.ReplaceAllStringFunc(line, func(text string) string {
+		line = innerGateway.ReplaceAllStringFunc(line, func(text string) string {
 			gateway := netip.MustParseAddr(text[strings.LastIndex(text, " ")+1:]).As16()
+			if gateway[3] == 1 { // another VRF of this PE
+				return "to the table of " + tables[fmt.Sprint(binary.BigEndian.Uint32(gateway[4:]))]
+			}
 			return "to the label of " + labels[uint64(gateway[13])<<16|uint64(gateway[14])<<8|uint64(gateway[15])]
 		})
 		lines = append(lines, chosenText.ReplaceAllString(line, " "))

@@ -107,7 +107,7 @@ func TestAPeerWithoutVTGetsThePlainVPNLabel(t *testing.T) {
 	ours.pe.start()
 	ours.pe.apply()
 
-	route := fmt.Sprintf("[%d] via 192.0.2.1 to [65000:1]", ours.vpnLabel())
+	route := fmt.Sprintf("[%d] via 192.0.2.1 to [65000:1 MPLS in GRE]", ours.vpnLabel())
 	wanted := map[string]string{"192.0.2.1:1:198.18.1.0/24": route, "192.0.2.1:1:2001:db8:1::/64": route}
 	n.eventually(func() error {
 		if got := n.learned(gobgp, ours.pe); !maps.Equal(got, wanted) {
