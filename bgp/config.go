@@ -75,6 +75,8 @@ type Neighbor struct {
 	// Rules are for the unicast and VPN families.
 	Rules map[wire.Family]Rules
 
+	Graceful Graceful
+
 	// Password, if set, is the key of the TCP MD5 signature (RFC 2385).
 	Password string
 	// MultihopTTL is the TTL of an eBGP session; zero means 1.
@@ -144,6 +146,7 @@ func normal(neighbors []Neighbor, routerID netip.Addr) []Neighbor {
 		}
 		n.Families = slices.Compact(slices.Sorted(slices.Values(n.Families)))
 		n.Rules = maps.Clone(n.Rules)
+		n.Graceful.StaleTime, n.Graceful.Except = cmp.Or(n.Graceful.StaleTime, defaultStaleTime), slices.Clone(n.Graceful.Except)
 	}
 	return neighbors
 }
@@ -162,6 +165,7 @@ type terms struct {
 	holdTime                          time.Duration
 	codes                             byFamily[wire.Code] // zero if not enabled
 	prefixAttribute                   uint8               // with the Encapsulation SAFI
+	graceful                          gracefulTerms
 	socket                            Socket
 	portName                          string // in a VRF; empty if none leads to the neighbor
 }
@@ -171,7 +175,7 @@ func (c Config) terms(v VRF, n Neighbor) terms {
 		localAS: v.AS, peerAS: n.PeerAS,
 		routerID: v.RouterID, clusterID: n.ClusterID, localAddress: n.LocalAddress,
 		port: n.Port, holdTime: n.HoldTime.Truncate(time.Second),
-		socket: Socket{Password: n.Password, TTL: maxTTL},
+		socket: Socket{Password: n.Password, TTL: maxTTL}, graceful: n.gracefulTerms(),
 	}
 	if n.SecurityHops != 0 {
 		t.socket.MinTTL = maxTTL - (n.SecurityHops - 1)

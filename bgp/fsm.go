@@ -28,7 +28,7 @@ const (
 // connected begins a session on a new connection.
 func (n *neighbor) connected(conn net.Conn, d direction) {
 	s := startSession(n, conn, d)
-	if n.established() != nil {
+	if old := n.established(); old != nil && !old.yields() {
 		s.fail(wire.Collision.Errorf("a session is established already"))
 		return
 	}
@@ -42,6 +42,8 @@ func (n *neighbor) connected(conn net.Conn, d direction) {
 			open.IPv6NextHops = append(open.IPv6NextHops, n.terms.codes[f])
 		}
 	}
+	s.offered = n.capability()
+	open.Restart = s.offered
 	s.out = open.Append(s.out)
 	s.state, s.holdTime = OpenSent, openHoldTime
 	s.heard()
@@ -71,6 +73,9 @@ func (s *session) receive(m wire.Message) error {
 		n.received.Updates++
 		if err := s.peer.Receive(m.Body); err != nil {
 			return err
+		}
+		if s.peer.Ends() != s.ends {
+			s.progressed()
 		}
 		return s.checkLimits()
 	case m.Type == wire.TypeRefresh:
@@ -142,7 +147,7 @@ func (s *session) establish() {
 			refused = append(refused, f.String())
 		}
 	}
-	s.peer = n.speaker.rib.Join(rib.Session{
+	s.join(rib.Session{
 		Address: n.config.Address, VRF: n.vrf, Port: n.terms.portName,
 		AS: s.open.AS, LocalAS: n.terms.localAS,
 		ID: s.open.ID, LocalID: n.terms.routerID,
@@ -214,16 +219,16 @@ func (s *session) close(why string, cause wire.Cause) {
 	switch {
 	case was == Established:
 		if !n.speaker.closed {
-			s.peer.Leave()
+			s.lost(cause)
 		}
 		if n.hold == nil {
 			n.release()
 		}
-		if n.backoff = max(n.backoff, firstRetry); time.Since(n.lastEstablished) >= stableAfter {
+		if n.backoff = max(n.backoff, firstRetry); time.Since(n.lastEstablished) >= stableAfter || isRefusal(cause) {
 			n.backoff = min(firstRetry, n.config.ConnectRetry)
 		}
 		if n.config.Enabled {
-			n.log.Warn("BGP session lost", "cause", why)
+			n.log.Warn("BGP session lost", "cause", why, "stale-routes", s.peer.Stale())
 		} else {
 			n.log.Info("BGP session closed", "cause", why)
 		}

@@ -69,7 +69,7 @@ func (in *instance) converge(c VRF) {
 	}
 	for addr, n := range in.neighbors {
 		if !kept[addr] {
-			n.stop(wire.PeerDeconfigured)
+			n.stop(wire.PeerDeconfigured, false)
 			delete(in.neighbors, addr)
 			s.changed(c.Name, addr)
 		}

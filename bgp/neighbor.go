@@ -41,6 +41,7 @@ type neighbor struct {
 	sessions [2]*session // by direction; both exist only until a collision is resolved
 	attempt  *attempt
 	backoff  time.Duration // before the next attempt
+	retained *retention    // while routes are stale
 
 	hold     *time.Timer // while a prefix limit keeps it idle
 	levels   byFamily[level]
@@ -63,15 +64,16 @@ func (n *neighbor) configure(c Neighbor, t terms, port Port) {
 	if s := n.established(); s != nil && t.portName == "" && n.vrf != global {
 		n.terms.portName = ""
 		s.fail(errors.New("no port that is up leads to the neighbor"))
+		n.dropStale()
 	}
 	if n.hold != nil && !sameLimits(c.Rules, n.config.Rules) {
 		n.release()
 	}
 	switch {
 	case !c.Enabled:
-		n.stop(wire.AdministrativeShutdown)
+		n.stop(wire.AdministrativeShutdown, false)
 	case t != n.terms:
-		n.stop(wire.ConfigurationChange)
+		n.stop(wire.ConfigurationChange, t.continues(n.terms))
 	case c.Passive != n.config.Passive || c.ConnectRetry != n.config.ConnectRetry:
 		n.abandon()
 		n.backoff = 0
@@ -84,6 +86,7 @@ func (n *neighbor) configure(c Neighbor, t terms, port Port) {
 	if s := n.established(); s != nil {
 		s.retreat()
 	}
+	n.retreatStale()
 	n.settle()
 }
 
@@ -92,17 +95,25 @@ func (n *neighbor) willing() bool {
 	return n.config.Enabled && n.hold == nil && (n.vrf == global || n.terms.portName != "")
 }
 
-// stop ends all that the neighbor is doing, and leaves it disabled.
-func (n *neighbor) stop(cause wire.Cause) {
+// stop ends all that the neighbor is doing, and leaves it disabled. Unless it
+// is graceful, neither end keeps a route.
+func (n *neighbor) stop(cause wire.Cause, graceful bool) {
 	n.config.Enabled = false
 	n.release()
 	n.abandon()
 	n.backoff = 0
 	for _, s := range n.sessions {
 		if s != nil {
-			s.fail(&wire.Notification{Cause: cause})
+			reason := &wire.Notification{Cause: cause}
+			if !graceful {
+				reason = s.final(reason)
+			}
+			s.fail(reason)
 			n.backoff = firstRetry // let the peer see this session end before the next begins
 		}
+	}
+	if !graceful {
+		n.dropStale()
 	}
 	n.settle()
 }

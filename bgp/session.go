@@ -29,7 +29,9 @@ type session struct {
 	// The speaker's lock guards the rest.
 	state       State
 	closed      bool
-	open        wire.Open // the peer's
+	open        wire.Open     // the peer's
+	offered     *wire.Restart // our capability; nil for none
+	ends        int           // the End-of-RIBs that have been acted on
 	holdTime    time.Duration
 	holdUntil   time.Time // zero for ever
 	keepaliveAt time.Time // zero for never
@@ -132,6 +134,7 @@ func (s *session) write() {
 
 		switch {
 		case len(buf) > 0:
+			s.neighbor.speaker.beforeSend()
 			if _, err := s.conn.Write(buf); err != nil {
 				s.writeFailed(err)
 				return

@@ -24,6 +24,12 @@ type Options struct {
 	// Resolve gives the IGP's metric for a next hop. It is asked once for each
 	// distinct next hop, and again at ResolveAgain. If nil, all are reachable.
 	Resolve func(nextHop netip.Addr) (metric uint32, reachable bool)
+	// Helping, if not nil, is told whether a neighbor would keep our routes if we
+	// restarted now. It may be told the same again.
+	Helping func(id NeighborID, helping bool)
+	// BeforeSend, if not nil, is called before messages are written, to make durable
+	// what they promise. Unlike the others it runs without the lock, and may block.
+	BeforeSend func()
 	// Network carries the sessions; nil means the host's TCP.
 	Network Network
 }
@@ -33,11 +39,15 @@ type Options struct {
 type Speaker struct {
 	log        *slog.Logger
 	changed    func(string, netip.Addr)
+	helping    func(NeighborID, bool)
+	beforeSend func()
 	network    Network
 	goroutines sync.WaitGroup
 
 	mu          sync.Mutex
 	closed      bool
+	preserved   bool     // forwarding was kept at the start
+	restart     *restart // while selection is deferred
 	rib         *rib.RIB
 	config      Config
 	instances   map[string]*instance
@@ -49,12 +59,20 @@ func New(o Options) *Speaker {
 	s := &Speaker{
 		log:         cmp.Or(o.Log, slog.New(slog.DiscardHandler)),
 		changed:     o.NeighborChanged,
+		helping:     o.Helping,
+		beforeSend:  o.BeforeSend,
 		network:     o.Network,
 		instances:   map[string]*instance{},
 		attachments: map[string]Attachment{},
 	}
 	if s.changed == nil {
 		s.changed = func(string, netip.Addr) {}
+	}
+	if s.helping == nil {
+		s.helping = func(NeighborID, bool) {}
+	}
+	if s.beforeSend == nil {
+		s.beforeSend = func() {}
 	}
 	if s.network == nil {
 		s.network = hostNetwork{}
@@ -114,6 +132,7 @@ func (s *Speaker) Configure(c Config) error {
 	}
 	s.rib.SetClusters(clusters)
 	s.rib.SetAS(c.AS)
+	s.reviewRestart()
 	return nil
 }
 
@@ -126,6 +145,7 @@ func (s *Speaker) Attach(vrf string, a Attachment) {
 		}
 		if in := s.instances[vrf]; in != nil && vrf != global {
 			in.converge(in.config)
+			s.reviewRestart()
 		}
 	})
 }
@@ -143,15 +163,16 @@ func (s *Speaker) Do(f func(*rib.RIB)) {
 	}
 }
 
-// Close sends Cease to every peer and waits for every goroutine. It takes no
-// route or label back from the services, so forwarding can outlive the speaker.
+// Close ends every session and waits for every goroutine. It takes no route or
+// label back from the services, nor from a peer that has graceful restart, so
+// forwarding can outlive the speaker. Other peers are sent Cease.
 func (s *Speaker) Close() {
 	s.mu.Lock()
 	s.closed = true
 	for _, in := range s.instances {
 		_ = in.listen(nil) // only opening can fail
 		for _, n := range in.neighbors {
-			n.stop(wire.AdministrativeShutdown)
+			n.depart()
 		}
 	}
 	s.mu.Unlock()

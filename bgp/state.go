@@ -41,6 +41,7 @@ type NeighborState struct {
 	Transitions     uint64
 	LastEstablished time.Time
 	Sent, Received  Messages
+	Graceful        GracefulState
 	// Families has an entry for each family that is configured.
 	Families []FamilyState
 }
@@ -68,6 +69,10 @@ type FamilyState struct {
 	Received, Sent, PrePolicy int
 	// OverLimit says that a prefix limit is exceeded, or holds the session down.
 	OverLimit bool
+	// Stale counts those of PrePolicy that are from an earlier session.
+	Stale int
+	// These say whose graceful restart capability has the family.
+	RestartAdvertised, RestartReceived bool
 }
 
 // Neighbors describes every neighbor, in order of VRF and address.
@@ -98,9 +103,11 @@ func (n *neighbor) describe() NeighborState {
 		family := FamilyState{Family: f, OverLimit: n.levels[f] == over}
 		if s != nil {
 			counts, active := s.peer.Counts(f)
-			family = FamilyState{f, active, counts.EndOfRIB, counts.Accepted, counts.Sent, counts.Received, family.OverLimit}
+			family.Active, family.EndOfRIB, family.Sent = active, counts.EndOfRIB, counts.Sent
+			family.Received, family.PrePolicy = counts.Accepted, counts.Received
 		}
 		state.Families = append(state.Families, family)
 	}
+	n.describeGraceful(&state)
 	return state
 }

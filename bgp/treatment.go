@@ -85,7 +85,7 @@ func (s *session) checkLimits() error {
 			if now == over && !c.WarnOnly {
 				n.levels[f] = over
 				n.holdDown()
-				return wire.TooManyPrefixes(f, c.Max)
+				return s.final(wire.TooManyPrefixes(f, c.Max))
 			}
 			if now > was {
 				n.warnings[now-near].Do(func() {

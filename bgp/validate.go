@@ -74,8 +74,10 @@ func (n Neighbor) validate(localAS uint32, inVRF bool) error {
 		return fmt.Errorf("local-address %v: want the neighbor's IP version", n.LocalAddress)
 	case n.HoldTime != 0 && (n.HoldTime < 3*time.Second || n.HoldTime > math.MaxUint16*time.Second):
 		return fmt.Errorf("hold-time %v: want 0, or 3 to 65535 seconds", n.HoldTime)
-	case n.KeepaliveInterval < 0 || n.ConnectRetry < 0 || n.RestartTime < 0:
+	case n.KeepaliveInterval < 0 || n.ConnectRetry < 0 || n.RestartTime < 0 || n.Graceful.StaleTime < 0:
 		return errors.New("a timer is negative")
+	case n.Graceful.RestartTime < 0 || n.Graceful.RestartTime > wire.MaxRestartTime:
+		return fmt.Errorf("graceful restart-time %v: want 0 to 4095 seconds", n.Graceful.RestartTime)
 	case len(n.Password) > maxPassword:
 		return fmt.Errorf("auth-password: want at most %d bytes", maxPassword)
 	case n.MultihopTTL != 0 && n.SecurityHops != 0:

@@ -184,7 +184,7 @@ func appendHops(vias []Via, hops []bgp.Hop) []Via {
 
 // install acts on a choice.
 func (s *Service) install(v *vrf, p wire.Prefix, r *route, c choice) {
-	g, give := s.holdGroup(v, c.vias), len(c.vias) > 0 && !c.local
+	g, give := s.holdGroup(v, c.vias), len(c.vias) > 0 && !c.local && !s.rib.Deferring()
 	switch {
 	case give && (!r.given || g != r.group):
 		s.forwarder.SetRoute(v.Name, p.IP(), g.Vias)

@@ -37,7 +37,7 @@ func (s *Service) export(v *vrf, p wire.Prefix) {
 	if r.exported != nil {
 		old = *r.exported
 	}
-	e := &export{hops: hops, label: s.bind(v, r, old.label, hops)}
+	e := &export{hops: hops, label: s.bind(v, p, r, old.label, hops)}
 	key := wire.VPNKey{RD: v.RD, Prefix: p}
 	e.path.Set = s.rib.VPN(p.Family()).OriginateAs(key, v.labelOf(e), rib.Origin{Attributes: s.tag(v, p, *a), NextHop: s.transport.Source, Protocol: own.Protocol})
 	if r.exported = e; e.path != old.path || !slices.Equal(hops, old.hops) {
@@ -50,7 +50,7 @@ func (s *Service) export(v *vrf, p wire.Prefix) {
 func (s *Service) relabel(v *vrf, p wire.Prefix, r *route) {
 	if e := r.exported; e != nil && e.path.Set != nil {
 		old := e.label
-		e.label = s.bind(v, r, old, e.hops)
+		e.label = s.bind(v, p, r, old, e.hops)
 		s.rib.VPN(p.Family()).Relabel(wire.VPNKey{RD: v.RD, Prefix: p}, e.path.Set, v.labelOf(e))
 		s.unbind(v, old, true)
 	}

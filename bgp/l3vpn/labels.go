@@ -5,6 +5,7 @@ import (
 
 	"vtpe/bgp"
 	"vtpe/bgp/internal/rib"
+	"vtpe/bgp/wire"
 )
 
 // Linger is how long a label goes on forwarding after its routes have been
@@ -28,7 +29,7 @@ type lingerer struct {
 
 // bind holds the label for a route that leads to hops and has had old. It
 // returns nil for the VRF's label, which also serves when no other is free.
-func (s *Service) bind(v *vrf, r *route, old *binding, hops []bgp.Hop) *binding {
+func (s *Service) bind(v *vrf, p wire.Prefix, r *route, old *binding, hops []bgp.Hop) *binding {
 	var hop bgp.Hop
 	if len(hops) > 0 {
 		hop = hops[0]
@@ -50,7 +51,7 @@ func (s *Service) bind(v *vrf, r *route, old *binding, hops []bgp.Hop) *binding 
 		}
 	}
 	if b == nil {
-		label, ok := s.labels.Allocate()
+		label, ok := s.labels.AllocateFor(v.owner(mode, p, hop))
 		if !ok && !s.starved {
 			s.rib.Log.Error("no MPLS label is free: new routes share their VRF's", "vrf", v.Name, "in-use", s.labels.InUse())
 		}

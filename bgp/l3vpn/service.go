@@ -95,6 +95,7 @@ func New(speaker *bgp.Speaker, labels *label.Pool, forwarder Forwarder) *Service
 	}
 	speaker.Do(func(r *rib.RIB) {
 		s.rib = r
+		r.OnSelect(s.selectAll)
 		for _, f := range families {
 			r.VPN(f).Watch(s.pathChanged)
 		}
@@ -139,7 +140,7 @@ func (s *Service) prepare(configs []VRF) (map[string]uint32, error) {
 		if v := s.vrfs[c.Name]; c.Standalone || v != nil && v.label != 0 {
 			continue
 		}
-		l, ok := s.labels.Allocate()
+		l, ok := s.labels.AllocateFor(instanceOwner(c.Name))
 		if !ok {
 			for _, l := range labels {
 				s.labels.Free(l)

@@ -140,7 +140,7 @@ func (s *Service) reconcile(l *local, r *remote) {
 	}
 	switch exists := member || addressed; {
 	case exists:
-		if now.Key = (Key{l.name, r.site.PE(), r.site.RD}); now != was {
+		if now.Key = p.key(); now != was {
 			s.observer.SetTunnel(now)
 		}
 	case was != Tunnel{}:
@@ -175,7 +175,11 @@ func (s *Service) advertise(l *local, r *remote, was, now Tunnel) {
 // allocate returns a label for p, or zero and tries again later. Where no two
 // adjacent ones are free, the tunnel does without marking.
 func (s *Service) allocate(p *pair) (first uint32, isPair bool) {
-	if p.marks = p.local.marks; p.marks {
+	p.marks = p.local.marks
+	if l, ok := s.labels.Claim(p.key().owner(), p.marks); ok {
+		return l, p.marks
+	}
+	if p.marks {
 		if l, ok := s.labels.AllocatePair(); ok {
 			return l, true
 		}

@@ -85,6 +85,9 @@ func ParseNotification(body []byte) *Notification {
 	if n.Cause == AdministrativeShutdown && len(m.Data) > 1 && int(m.Data[0]) == len(m.Data)-1 {
 		n.detail = fmt.Sprintf("%q", m.Data[1:]) // the operator's words (RFC 9003)
 	}
+	if n.Cause == HardReset && len(m.Data) >= 2 && Cause(be.Uint16(m.Data)) != HardReset {
+		n.detail = ParseNotification(m.Data).Error()
+	}
 	return n.with(m.Data)
 }
 

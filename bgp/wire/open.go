@@ -18,6 +18,7 @@ type Open struct {
 	Refresh  bool   // ROUTE-REFRESH, RFC 2918
 	// IPv6NextHops are the IPv4 families whose routes may have an IPv6 next hop (RFC 8950).
 	IPv6NextHops []Code
+	Restart      *Restart // RFC 4724; nil for none
 }
 
 // ParseOpen reads the body of an OPEN, and makes the checks of RFC 4271
@@ -54,6 +55,8 @@ func ParseOpen(body []byte) (Open, error) {
 				o.AS, o.AS4 = c.CapValue, true
 			case *gobgp.CapRouteRefresh:
 				o.Refresh = true
+			case *gobgp.CapGracefulRestart:
+				o.Restart = restartFrom(c)
 			case *gobgp.CapExtendedNexthop:
 				for _, t := range c.Tuples {
 					if t.NexthopAFI == afiIPv6 && t.NLRISAFI <= math.MaxUint8 {
@@ -81,6 +84,9 @@ func (o Open) Append(b []byte) []byte {
 	}
 	if tuples != nil {
 		capabilities = append(capabilities, gobgp.NewCapExtendedNexthop(tuples))
+	}
+	if o.Restart != nil {
+		capabilities = append(capabilities, o.Restart.capability())
 	}
 	if o.AS4 {
 		capabilities = append(capabilities, gobgp.NewCapFourOctetASNumber(o.AS))

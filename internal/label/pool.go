@@ -1,6 +1,7 @@
 package label
 
 import (
+	"cmp"
 	"fmt"
 	"math/bits"
 	"sync"
@@ -13,10 +14,10 @@ const (
 	// Max is the highest label.
 	Max = 1<<20 - 1
 
-	// Rest is how long a freed label stays out of use. It is twice the default
-	// BGP hold time, by when a peer has either read the withdrawal or given up
-	// the session.
-	Rest = 3 * time.Minute
+	// Rest is how long a freed label stays out of use. By then a peer with default
+	// timers has read the withdrawal, or has given up the session (90 seconds) and
+	// its stale routes (180).
+	Rest = 5 * time.Minute
 
 	// FirstDynamic is a Start that is clear of the ranges that LDP and segment
 	// routing usually take on the same host.
@@ -35,19 +36,25 @@ type Options struct {
 	// value as Start after a restart avoids the labels of the previous run.
 	// It must not call the Pool.
 	Reserve func(next uint32)
+	// Store, if not nil, is told of the labels that AllocateFor gives out.
+	Store Store
 }
 
 // A Pool allocates labels. It is safe for concurrent use.
 type Pool struct {
 	reserve func(uint32)
+	store   Store
 
 	mu       sync.Mutex
-	taken    [(Max + 1) / 64]uint64 // a bit for each label that is reserved, excluded, in use or resting
+	taken    [(Max + 1) / 64]uint64 // a bit for each label that is reserved, excluded, inherited, in use or resting
 	inUse    int
 	resting  []freed // oldest first
 	next     uint32
 	excluded uint32 // zero for none
 	reserved uint32 // what reserve was last told
+
+	inherited map[string]heirloom // by owner, until claimed
+	setAside  int                 // the labels in those
 }
 
 type freed struct {
@@ -57,7 +64,7 @@ type freed struct {
 
 // NewPool returns a pool with every label free.
 func NewPool(o Options) *Pool {
-	p := &Pool{reserve: o.Reserve, next: wrap(o.Start)}
+	p := &Pool{reserve: o.Reserve, store: cmp.Or[Store](o.Store, noStore{}), next: wrap(o.Start), inherited: map[string]heirloom{}}
 	p.taken[0] = 1<<Min - 1
 	return p
 }
@@ -72,7 +79,7 @@ func (p *Pool) allocate(n uint32) (uint32, bool) {
 	p.mu.Lock()
 	defer p.mu.Unlock()
 	p.wake()
-	if p.inUse+len(p.resting) == Max-Min+1 {
+	if p.inUse+p.setAside+len(p.resting) == Max-Min+1 {
 		return 0, false
 	}
 	l := p.next
@@ -118,7 +125,7 @@ func (p *Pool) Exclude(label uint32) error {
 	if label != wrap(label) {
 		label = 0 // it would never be allocated
 	}
-	if p.wake(); label != 0 && label != p.excluded && p.taken[label/64]&(1<<(label%64)) != 0 {
+	if p.wake(); label != 0 && label != p.excluded && p.isTaken(label) {
 		return fmt.Errorf("label %d is in use for a VRF or a tunnel, or was in the last %v: choose one below %d", label, Rest, FirstDynamic)
 	}
 	if p.excluded != 0 {
@@ -133,11 +140,11 @@ func (p *Pool) Exclude(label uint32) error {
 func (p *Pool) Free(label uint32) {
 	p.mu.Lock()
 	defer p.mu.Unlock()
-	if label != wrap(label) || p.taken[label/64]&(1<<(label%64)) == 0 {
+	if label != wrap(label) || !p.isTaken(label) {
 		panic(fmt.Sprintf("label: %d was not allocated", label))
 	}
 	p.inUse--
-	p.resting = append(p.resting, freed{label, time.Now().Add(Rest)})
+	p.rest(label)
 }
 
 // InUse counts the labels that have been allocated and not freed.

@@ -21,7 +21,7 @@ const (
 
 // stateFiles cannot be read without knowing their format. Anything else may
 // share a directory that has none yet.
-var stateFiles = []string{"running.json", "kernel.json", "labels.json"}
+var stateFiles = []string{"running.json", "kernel.json", "labels.json", "labels.log", "neighbors.log"}
 
 // Dir is an open and locked state directory. It is safe for concurrent use.
 type Dir struct {

@@ -47,19 +47,20 @@ type Route struct {
 // Dial connects a Peer on one host to the router on another.
 func (n *Network) Dial(from, to int) *Peer {
 	n.t.Helper()
-	return n.dial(from, to, 0)
+	return n.DialPort(from, to, 0)
 }
 
 // Customer establishes a session from a customer's router, in an AS and on the
 // port with an index, to the router on another host.
 func (n *Network) Customer(from, to, port int, as uint32) *Peer {
 	n.t.Helper()
-	p := n.dial(from, to, port)
+	p := n.DialPort(from, to, port)
 	p.Open.AS = as
 	return p.Establish()
 }
 
-func (n *Network) dial(from, to, port int) *Peer {
+// DialPort is Dial to the port with an index, in a VRF.
+func (n *Network) DialPort(from, to, port int) *Peer {
 	n.t.Helper()
 	c, err := host{n, Addr(from)}.Dial(context.Background(), netip.Addr{}, netip.AddrPortFrom(Addr(to), 179), bgp.Socket{Link: port})
 	if err != nil {

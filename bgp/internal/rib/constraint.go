@@ -76,10 +76,12 @@ func (r *RIB) ask() {
 // noteUnconstrained follows the peers that take VPN or VT routes without RT
 // constraint. On their behalf we ask for everything.
 func (r *RIB) noteUnconstrained(p *Peer, joined bool) {
-	if p.filter != nil || p.serves == 0 {
+	_, was := r.unconstrained[p]
+	is := joined && p.filter == nil && p.serves != 0
+	if !was && !is {
 		return
 	}
-	if joined {
+	if is {
 		r.unconstrained[p] = struct{}{}
 	} else {
 		delete(r.unconstrained, p)

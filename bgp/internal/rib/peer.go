@@ -24,6 +24,9 @@ type Session struct {
 	ClusterID       netip.Addr // of a client
 	Families        map[wire.Family]wire.Code
 	Treatments      map[wire.Family]Treatment // at first
+	Restarting      bool                      // it has set the R bit
+	// Deferred, if not nil, holds back the first routes of a family until it is false.
+	Deferred func(wire.Family) bool
 	// Wake is called when there comes to be something to Send. It must not block.
 	Wake func()
 }
@@ -37,9 +40,13 @@ type Peer struct {
 	complaints  rate.Sometimes
 	serial      uint64
 
-	serves   interests
-	filter   *filter // nil without RT constraint
-	refilter *filter // what has come or gone since the last Send
+	suspended bool // between two sessions
+	ends      int
+
+	unfiltered bool // its memberships must come before it is sent what they ask for
+	serves     interests
+	filter     *filter // nil without RT constraint
+	refilter   *filter // what has come or gone since the last Send
 }
 
 // adjacency is what passes between one table and one peer, in both directions.
@@ -55,10 +62,14 @@ type adjacency struct {
 	rejected int  // of those received
 	complete bool // End-of-RIB has come
 
+	stale      bitset // the destinations whose path is from an earlier session
+	staleCount int
+
 	sent      bitset // the destinations that the peer has from us
 	sentCount int
 	queue     []ref // the destinations to look at again
 	queued    bitset
+	waiting   bool // nothing may be sent yet
 	dumping   bool // End-of-RIB has yet to be sent,
 	dumpLeft  int  // after this much of the queue
 }
@@ -67,34 +78,45 @@ type adjacency struct {
 type Counts struct {
 	Received, Accepted, Sent int
 	EndOfRIB                 bool
+	Stale                    int
 }
 
 // Join adds a peer, and queues for it every route that it should have.
 func (r *RIB) Join(s Session) *Peer {
-	p := &Peer{
-		Session:    s,
-		rib:        r,
-		peering:    wire.Peering{AS4: s.AS4, External: s.AS != s.LocalAS, Recognized: s.PrefixAttribute},
-		complaints: rate.Sometimes{Interval: time.Minute},
-	}
 	r.joined++
-	p.serial = r.joined
-	if _, ok := s.Families[wire.RTConstraint]; ok {
+	p := &Peer{rib: r, serial: r.joined, complaints: rate.Sometimes{Interval: time.Minute}}
+	p.enter(s)
+	return p
+}
+
+// enter begins a session, the peer's first or a later one.
+func (p *Peer) enter(s Session) {
+	r, earlier := p.rib, p.adjacencies
+	p.Session, p.serves, p.adjacencies, p.suspended, p.ends = s, servedBy(s), nil, false, 0
+	p.peering = wire.Peering{AS4: s.AS4, External: s.AS != s.LocalAS, Recognized: s.PrefixAttribute}
+	if _, ok := s.Families[wire.RTConstraint]; !ok {
+		p.filter = nil
+	} else if p.filter == nil {
 		p.filter = newFilter()
 	}
-	for f := range s.Families {
-		p.serves |= serves(f)
-	}
+	// A restarting peer takes End-of-RIB to mean that it has all it will ask for.
+	p.unfiltered = s.Restarting && p.filter != nil && len(p.filter.prefixes) == 0
 	tables := r.tables
 	if c := r.customers[s.VRF]; c != nil {
 		tables = []table{c.v4, c.v6}
 	}
 	for _, t := range tables {
-		t.join(p)
+		t.join(p, earlier)
 	}
 	r.noteUnconstrained(p, true)
 	p.Wake()
-	return p
+}
+
+func servedBy(s Session) (all interests) {
+	for f := range s.Families {
+		all |= serves(f)
+	}
+	return all
 }
 
 // Leave removes the peer and its routes. VPN routes go first: otherwise those
@@ -119,7 +141,7 @@ func (p *Peer) Counts(f wire.Family) (Counts, bool) {
 	if a == nil {
 		return Counts{}, false
 	}
-	return Counts{a.received, a.received - a.rejected, a.sentCount, a.complete}, true
+	return Counts{a.received, a.received - a.rejected, a.sentCount, a.complete, a.staleCount}, true
 }
 
 func (p *Peer) adjacency(c wire.Code) *adjacency {
@@ -141,21 +163,33 @@ func (p *Peer) complain(msg string, args ...any) {
 	})
 }
 
-func (t *Table[K]) join(p *Peer) {
+func (t *Table[K]) join(p *Peer, earlier []*adjacency) {
 	code, ok := p.Families[t.family]
 	if !ok {
 		return
 	}
 	a := &adjacency{peer: p, table: t, family: t.family, code: code, Treatment: p.Treatments[t.family], sets: map[string]*Set{}}
+	for _, old := range earlier {
+		if old.family == t.family && old.staleCount > 0 {
+			a = old
+			a.Treatment, a.complete = p.Treatments[t.family], false
+		}
+	}
 	p.adjacencies = append(p.adjacencies, a)
 	t.peers = append(t.peers, a)
 	t.dump(a)
-	a.dumping, a.dumpLeft = true, len(a.queue)
+	a.waiting, a.dumping, a.dumpLeft = a.mustWait(), true, len(a.queue)
+}
+
+// mute stops sending to a peer, and forgets what it has been sent.
+func (t *Table[K]) mute(a *adjacency) {
+	t.peers = slices.DeleteFunc(t.peers, func(other *adjacency) bool { return other == a })
+	a.sent.each(func(d ref) { t.markWithdrawn(a, d) })
+	a.queue, a.queued = nil, nil
 }
 
 func (t *Table[K]) leave(a *adjacency) {
-	t.peers = slices.DeleteFunc(t.peers, func(other *adjacency) bool { return other == a })
-	a.sent.each(func(d ref) { t.markWithdrawn(a, d) })
+	t.mute(a)
 	for _, s := range a.sets {
 		for s.first != 0 {
 			t.remove(t.paths.at(s.first).dest, a)

@@ -17,7 +17,9 @@ func (p *Peer) Receive(body []byte) error {
 	}
 	for _, routes := range [...]*wire.Routes{&u.Withdrawn, &u.Unreach} {
 		if a := p.adjacencyOf(routes); a != nil {
-			a.complete = a.complete || u.EndOfRIB()
+			if u.EndOfRIB() {
+				a.ended()
+			}
 			if err := a.table.withdraw(a, routes.NLRI); err != nil {
 				return err
 			}
@@ -78,6 +80,9 @@ func (t *Table[K]) announce(a *adjacency, u *wire.Update, routes *wire.Routes) e
 			return err
 		}
 		if t.rules.known(key) {
+			if a.staleCount > 0 {
+				a.freshen(t.find(key, t.hash(key)))
+			}
 			t.admit(key, s, label)
 		}
 		nlri = rest

@@ -36,6 +36,9 @@ type RIB struct {
 	self     netip.Addr
 	clusters []uint32
 
+	deferring bool
+	selectors []func()
+
 	// Scratch space.
 	update     wire.Update
 	key, nlri  []byte
@@ -45,8 +48,10 @@ type RIB struct {
 
 // table is what the RIB needs of a Table, whatever its key.
 type table interface {
-	join(*Peer)
+	join(p *Peer, earlier []*adjacency)
 	leave(*adjacency)
+	suspend(*adjacency)
+	purge(*adjacency)
 	dump(*adjacency)
 	reoffer(a *adjacency, concerned func(*Set) bool)
 	readmit(*adjacency)

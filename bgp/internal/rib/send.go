@@ -21,6 +21,12 @@ func (p *Peer) Send(b []byte) (_ []byte, updates int) {
 		p.applyFilter()
 	}
 	for _, a := range p.adjacencies {
+		if a.waiting {
+			if a.mustWait() {
+				continue
+			}
+			a.waiting, a.dumpLeft = false, len(a.queue)
+		}
 		for updates == 0 && (len(a.queue) > 0 || a.dumping) {
 			b, updates = a.table.send(a, b)
 		}

@@ -233,6 +233,7 @@ func (t *Table[K]) remove(d ref, a *adjacency) {
 	t.releaseSet(t.unlink(r))
 	t.paths.remove(r)
 	a.received--
+	a.freshen(d)
 	t.decide(d, was)
 	t.releaseDest(d)
 	t.tell(a, key, before, Path{})

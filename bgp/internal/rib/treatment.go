@@ -46,7 +46,7 @@ func (p *Peer) Treat(f wire.Family, t Treatment) {
 	if !reflect.DeepEqual(old.In, t.In) {
 		a.table.readmit(a)
 	}
-	if !reflect.DeepEqual(old.Out, t.Out) {
+	if !p.suspended && !reflect.DeepEqual(old.Out, t.Out) {
 		a.sent.each(a.enqueue)
 		a.table.dump(a)
 	}

@@ -1,0 +1,248 @@
+package bgp
+
+import (
+	"errors"
+	"slices"
+	"time"
+
+	"vtpe/bgp/internal/rib"
+	"vtpe/bgp/wire"
+)
+
+// Graceful restart as the Receiving Speaker: keeping a neighbor's routes from
+// one session to the next (RFC 4724 section 4.2, RFC 8538).
+
+const (
+	defaultStaleTime = 3 * time.Minute
+	// collisionWindow is how long after a session is established another
+	// connection is taken for the loser of a collision, and not for a restart.
+	collisionWindow = 3 * time.Second
+	// lastUpdateError is the highest subcode of RFC 4271 section 6.3.
+	lastUpdateError wire.Cause = 0x030b
+)
+
+// Graceful is a neighbor's graceful restart. The zero value is none.
+type Graceful struct {
+	Enabled bool
+	// HelperOnly keeps the neighbor's routes, but does not ask it to keep ours.
+	HelperOnly bool
+	// RestartTime is how long the neighbor should wait for our next session.
+	RestartTime time.Duration
+	// StaleTime is the longest that its routes stay stale; zero means 3 minutes.
+	StaleTime time.Duration
+	// Except are the families whose routes neither end should keep.
+	Except []wire.Family
+}
+
+// gracefulTerms is what our capability says.
+type gracefulTerms struct {
+	enabled, helperOnly bool
+	restartTime         time.Duration
+	families            byFamily[bool]
+}
+
+func (n Neighbor) gracefulTerms() (t gracefulTerms) {
+	if g := n.Graceful; g.Enabled {
+		t = gracefulTerms{enabled: true, helperOnly: g.HelperOnly, restartTime: g.RestartTime}
+		for _, f := range n.Families {
+			t.families[f] = !slices.Contains(g.Except, f)
+		}
+	}
+	return t
+}
+
+// continues reports whether routes learned on the old terms can stand on these.
+func (t terms) continues(old terms) bool {
+	return t.graceful.enabled && t.localAS == old.localAS && t.peerAS == old.peerAS && t.routerID == old.routerID &&
+		t.clusterID == old.clusterID && t.portName == old.portName
+}
+
+// retention is the time from the loss of a session until none of its routes is stale.
+type retention struct {
+	last *session // whose peer has the routes
+	// restart runs until the next session, and stale to the end, however many
+	// sessions come and go meanwhile (RFC 8538 section 4.1).
+	restart, stale *time.Timer
+}
+
+// graceful reports whether both ends have the capability.
+func (s *session) graceful() bool { return s.offered != nil && s.open.Restart != nil }
+
+// outlastsNotification reports whether the N bit has been exchanged.
+func (s *session) outlastsNotification() bool { return s.graceful() && s.open.Restart.Notification }
+
+// keeps reports whether we would keep the peer's routes of a family.
+func (s *session) keeps(f wire.Family) bool {
+	t := &s.neighbor.terms
+	listed, _ := s.open.Restart.Family(t.codes[f])
+	return listed && t.graceful.families[f]
+}
+
+func (s *session) keepsAny() bool { return slices.ContainsFunc(s.neighbor.config.Families, s.keeps) }
+
+// final returns the NOTIFICATION that ends the session for good, for this reason.
+func (s *session) final(reason *wire.Notification) *wire.Notification {
+	if s.outlastsNotification() {
+		return reason.Hard()
+	}
+	return reason
+}
+
+// yields ends an established session whose peer has connected again, and so must
+// have restarted unseen. It reports whether it did.
+func (s *session) yields() bool {
+	if !s.keepsAny() || time.Since(s.neighbor.lastEstablished) < collisionWindow {
+		return false
+	}
+	s.fail(errors.New("the peer has connected again"))
+	return true
+}
+
+// isRefusal reports whether a NOTIFICATION declines something that was offered,
+// as opposed to reporting a fault. The next session has the next offer.
+func isRefusal(cause wire.Cause) bool {
+	return cause.Code() == lastUpdateError.Code() && cause > lastUpdateError
+}
+
+// lost deals with the routes of an established session that has ended, with a
+// NOTIFICATION of this cause or, if it is zero, without.
+func (s *session) lost(cause wire.Cause) {
+	n := s.neighbor
+	if !s.keepsAny() || s.open.Restart.Time == 0 || cause == wire.HardReset || cause != 0 && !s.outlastsNotification() {
+		n.endRetention()
+		s.peer.Leave()
+		n.expect(false)
+		return
+	}
+	if !s.outlastsNotification() {
+		s.peer.Purge(everyFamily) // still stale from the session before
+		n.endRetention()
+	}
+	s.peer.Suspend(s.keeps)
+	if n.retained == nil {
+		n.retained = &retention{}
+		n.after(&n.retained.stale, n.config.Graceful.StaleTime, "stale-routes-time")
+	}
+	n.retained.last = s
+	n.after(&n.retained.restart, s.open.Restart.Time, "the peer's restart-time")
+}
+
+func everyFamily(wire.Family) bool { return true }
+
+// after starts one of the retention's timers.
+func (n *neighbor) after(timer **time.Timer, d time.Duration, name string) {
+	var this *time.Timer
+	this = time.AfterFunc(d, func() {
+		n.speaker.Do(func(*rib.RIB) {
+			if *timer == this {
+				n.log.Warn("removing stale routes", "cause", name+" is over", "routes", n.retained.last.peer.Stale())
+				n.dropStale()
+			}
+		})
+	})
+	*timer = this
+}
+
+func stopTimer(timer **time.Timer) {
+	if *timer != nil {
+		(*timer).Stop()
+		*timer = nil
+	}
+}
+
+func (n *neighbor) endRetention() {
+	if r := n.retained; r != nil {
+		stopTimer(&r.restart)
+		stopTimer(&r.stale)
+		n.retained = nil
+		n.speaker.changed(n.vrf, n.config.Address)
+	}
+}
+
+// dropStale gives up on the routes that are being kept.
+func (n *neighbor) dropStale() {
+	r := n.retained
+	switch n.endRetention(); {
+	case r == nil || n.speaker.closed:
+	case n.established() != nil:
+		r.last.peer.Purge(everyFamily)
+	default:
+		r.last.peer.Leave()
+		n.expect(false)
+	}
+}
+
+// join gives a newly established session its part of the RIB.
+func (s *session) join(terms rib.Session) {
+	n := s.neighbor
+	terms.Restarting = s.graceful() && s.open.Restart.Restarting
+	terms.Deferred = s.deferred
+	if r := n.retained; r != nil && r.last.peer.Resumes(terms) {
+		stopTimer(&r.restart)
+		s.peer, r.last = r.last.peer, s
+		s.peer.Resume(terms, func(f wire.Family) bool {
+			_, forwarding := s.open.Restart.Family(n.terms.codes[f])
+			return forwarding && s.keeps(f)
+		})
+	} else {
+		if n.endRetention(); r != nil {
+			r.last.peer.Leave()
+		}
+		s.peer = n.speaker.rib.Join(terms)
+	}
+	n.expect(s.graceful() && len(s.offered.Families) > 0)
+	s.progressed()
+}
+
+// progressed follows the establishment of a session, and each End-of-RIB.
+func (s *session) progressed() {
+	n := s.neighbor
+	if s.ends = s.peer.Ends(); n.retained != nil && s.peer.Stale() == 0 {
+		n.endRetention()
+	}
+	n.speaker.reviewRestart()
+}
+
+// retreatStale applies an edit to the routes that wait for a session.
+func (n *neighbor) retreatStale() {
+	r := n.retained
+	if r == nil || n.established() != nil {
+		return
+	}
+	r.last.peer.Purge(func(f wire.Family) bool { return !r.last.keeps(f) })
+	for f := range r.last.peer.Families {
+		r.last.peer.Treat(f, r.last.treatment(f))
+	}
+}
+
+// GracefulState describes a neighbor's graceful restart.
+type GracefulState struct {
+	// Peer is the capability of the established session, or of the one whose
+	// routes are kept. It is nil unless both ends have sent one.
+	Peer *wire.Restart
+	// PeerRestarting says that its routes are kept, and LocalRestarting that it
+	// has yet to be sent ours after a restart.
+	PeerRestarting, LocalRestarting bool
+}
+
+func (n *neighbor) describeGraceful(state *NeighborState) {
+	g := &state.Graceful
+	g.PeerRestarting, g.LocalRestarting = n.retained != nil, n.speaker.restart != nil && n.terms.graceful.enabled
+	s := n.established()
+	if s == nil && n.retained != nil {
+		s = n.retained.last
+	}
+	if s == nil {
+		return
+	}
+	if s.graceful() {
+		g.Peer = s.open.Restart
+	}
+	for i := range state.Families {
+		f := &state.Families[i]
+		counts, _ := s.peer.Counts(f.Family)
+		f.Received, f.PrePolicy, f.Stale = counts.Accepted, counts.Received, counts.Stale
+		f.RestartAdvertised, _ = s.offered.Family(n.terms.codes[f.Family])
+		f.RestartReceived, _ = s.open.Restart.Family(n.terms.codes[f.Family])
+	}
+}

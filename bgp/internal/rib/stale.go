@@ -1,0 +1,129 @@
+package rib
+
+import (
+	"slices"
+
+	"vtpe/bgp/wire"
+)
+
+// A Peer can outlast its session (RFC 4724 section 4.2). Its paths stay as they
+// are, and a bit for each destination says which the next session has yet to
+// repeat. So a restart that changes nothing is seen by no watcher and no other peer.
+
+// Suspend follows the end of a session. The routes of the families that are kept
+// become stale, and the others go.
+func (p *Peer) Suspend(keep func(wire.Family) bool) {
+	p.suspended = true
+	p.Wake = func() {}
+	for _, a := range slices.Backward(p.adjacencies) {
+		if keep(a.family) {
+			a.table.suspend(a)
+		} else {
+			a.table.leave(a)
+		}
+	}
+}
+
+// Resumes reports whether the routes of a suspended peer would have been read,
+// chosen and reflected in just the same way had they come over s.
+func (p *Peer) Resumes(s Session) bool {
+	return p.ID == s.ID && p.AS == s.AS && p.LocalID == s.LocalID && p.LocalAS == s.LocalAS && p.AS4 == s.AS4 &&
+		p.Port == s.Port && p.ClusterID == s.ClusterID
+}
+
+// Resume is Join for a suspended peer. It keeps the stale routes of the families
+// that are still negotiated and whose forwarding the peer has preserved.
+func (p *Peer) Resume(s Session, preserved func(wire.Family) bool) {
+	// Who is passed a membership depends on the other families of its peer.
+	same := servedBy(s) == p.serves
+	for _, a := range slices.Backward(p.adjacencies) {
+		if s.Families[a.family] != a.code || !preserved(a.family) ||
+			a.family == wire.RTConstraint && !same || a.family.IsEncap() && s.PrefixAttribute != p.PrefixAttribute {
+			a.table.purge(a)
+		}
+	}
+	p.enter(s)
+}
+
+// Purge removes the stale routes of the families concerned.
+func (p *Peer) Purge(concerned func(wire.Family) bool) {
+	for _, a := range slices.Backward(p.adjacencies) {
+		if concerned(a.family) {
+			a.table.purge(a)
+		}
+	}
+}
+
+// Stale counts the routes that the peer has yet to repeat.
+func (p *Peer) Stale() (routes int) {
+	for _, a := range p.adjacencies {
+		routes += a.staleCount
+	}
+	return routes
+}
+
+// Ends counts the families whose End-of-RIB has come in this session.
+func (p *Peer) Ends() int { return p.ends }
+
+// ended handles End-of-RIB. A PE that lost its VT label could let in the routes
+// that waited for it, but only until their own End-of-RIB, which comes next.
+func (a *adjacency) ended() {
+	if a.complete {
+		return
+	}
+	a.complete = true
+	a.peer.ends++
+	a.table.purge(a)
+	if a.family == wire.RTConstraint && a.peer.unfiltered {
+		a.peer.unfiltered = false
+		a.peer.Wake()
+	}
+}
+
+// mustWait reports whether a family's first routes, and so its End-of-RIB, are
+// not to be sent yet.
+func (a *adjacency) mustWait() bool {
+	p := a.peer
+	return p.unfiltered && serves(a.family) != 0 || p.Deferred != nil && p.Deferred(a.family)
+}
+
+func (t *Table[K]) suspend(a *adjacency) {
+	t.mute(a)
+	for _, s := range a.sets {
+		for r := s.first; r != 0; r = t.paths.at(r).after {
+			a.stale.add(t.paths.at(r).dest)
+		}
+	}
+	a.staleCount = a.received
+}
+
+func (t *Table[K]) purge(a *adjacency) {
+	a.stale.each(func(d ref) { t.remove(d, a) })
+	a.stale = nil
+}
+
+// freshen notes that the path to d has been repeated or has gone.
+func (a *adjacency) freshen(d ref) {
+	if a.stale.has(d) {
+		a.stale.remove(d)
+		a.staleCount--
+	}
+}
+
+// Defer says that routes are still coming in after a restart, so that what is
+// best now must not replace what is being forwarded by.
+func (r *RIB) Defer() { r.deferring = true }
+
+// Deferring reports whether we are between Defer and Select.
+func (r *RIB) Deferring() bool { return r.deferring }
+
+// OnSelect adds a function for Select to call.
+func (r *RIB) OnSelect(f func()) { r.selectors = append(r.selectors, f) }
+
+// Select ends what Defer began.
+func (r *RIB) Select() {
+	r.deferring = false
+	for _, f := range r.selectors {
+		f()
+	}
+}

@@ -1,0 +1,189 @@
+package bgp
+
+import (
+	"errors"
+	"maps"
+	"net/netip"
+	"time"
+
+	"vtpe/bgp/internal/rib"
+	"vtpe/bgp/wire"
+)
+
+// Graceful restart as the Restarting Speaker (RFC 4724 section 4.1).
+
+// NeighborID names a neighbor.
+type NeighborID struct {
+	VRF     string // empty outside VRFs
+	Address netip.Addr
+}
+
+// Restart describes a start at which forwarding has been kept.
+type Restart struct {
+	// Awaited are the neighbors that [Options.Helping] last reported as true. One
+	// that was down before the restart has nothing of ours to lose, nor we of it.
+	Awaited []NeighborID
+	// Deferral is the longest wait for them.
+	Deferral time.Duration
+}
+
+// restart lasts while selection is deferred.
+type restart struct {
+	awaited    map[NeighborID]bool
+	configured bool
+	timer      *time.Timer
+	selected   chan struct{}
+	held       holds
+}
+
+// holds says what must wait. Memberships wait only for memberships, since a peer
+// may send no other routes until it has ours (RFC 4684 section 6). And a peer that
+// is restarting too does not wait for others like it, which may be waiting for
+// us. The rest wait for everyone, and so lose no route when two routers restart.
+type holds map[hold]bool
+
+type hold struct{ memberships, toRestarting bool }
+
+// Restart must come before the first Configure. The speaker then says that it has
+// kept its forwarding state, and until the awaited neighbors have sent all of their
+// routes it advertises none and the services forward by none.
+//
+// Call configured once the services have originated their routes. Selected is
+// closed when they have given their forwarder all that it should have.
+func (s *Speaker) Restart(r Restart) (configured func(), selected <-chan struct{}) {
+	this := &restart{awaited: map[NeighborID]bool{}, selected: make(chan struct{})}
+	for _, id := range r.Awaited {
+		this.awaited[id] = true
+	}
+	s.Do(func(*rib.RIB) {
+		s.preserved, s.restart = true, this
+		s.rib.Defer()
+	})
+	return func() {
+		s.Do(func(*rib.RIB) {
+			this.configured = true
+			this.timer = time.AfterFunc(r.Deferral, func() { s.Do(func(*rib.RIB) { s.stopWaiting() }) })
+			s.reviewRestart()
+		})
+	}, this.selected
+}
+
+func (s *Speaker) stopWaiting() {
+	if s.restart == nil {
+		return
+	}
+	for id := range s.restart.awaited {
+		n := s.find(id)
+		if n.log.Warn("no End-of-RIB within selection-deferral-time: going on without it"); n.established() == nil && n.retained == nil {
+			n.expect(false)
+		}
+	}
+	clear(s.restart.awaited)
+	s.reviewRestart()
+}
+
+func (s *Speaker) find(id NeighborID) *neighbor {
+	if in := s.instances[id.VRF]; in != nil {
+		return in.neighbors[id.Address]
+	}
+	return nil
+}
+
+// reviewRestart follows whatever may end the wait for a neighbor.
+func (s *Speaker) reviewRestart() {
+	r := s.restart
+	if r == nil || !r.configured {
+		return
+	}
+	held := holds{}
+	for id := range r.awaited {
+		if n := s.find(id); n == nil || !n.willing() || !n.terms.graceful.enabled {
+			delete(r.awaited, id)
+			s.helping(id, false)
+		} else if !n.holdUp(held) {
+			delete(r.awaited, id)
+		}
+	}
+	if r.held != nil && maps.Equal(held, r.held) {
+		return
+	}
+	if r.held = held; len(r.awaited) == 0 {
+		s.restart = nil
+		r.timer.Stop()
+		s.rib.Select()
+		close(r.selected)
+	}
+	for _, in := range s.instances {
+		for _, n := range in.neighbors {
+			if session := n.established(); session != nil {
+				session.wake()
+			}
+			s.changed(n.vrf, n.config.Address)
+		}
+	}
+}
+
+// holdUp adds what must wait for this neighbor, and reports whether anything must.
+func (n *neighbor) holdUp(held holds) (awaited bool) {
+	s := n.established()
+	if s != nil && !s.graceful() {
+		return false
+	}
+	for _, f := range n.config.Families {
+		if s != nil {
+			if counts, active := s.peer.Counts(f); !active || counts.EndOfRIB {
+				continue
+			}
+		}
+		awaited = true
+		for _, h := range [...]hold{{false, false}, {false, true}, {true, false}, {true, true}} {
+			if (!h.memberships || f == wire.RTConstraint) && (!h.toRestarting || s == nil || !s.peer.Restarting) {
+				held[h] = true
+			}
+		}
+	}
+	return awaited
+}
+
+// deferred reports whether a family's routes are being held back from the peer.
+func (s *session) deferred(f wire.Family) bool {
+	r := s.neighbor.speaker.restart
+	return r != nil && (r.held == nil || r.held[hold{f == wire.RTConstraint, s.graceful() && s.open.Restart.Restarting}])
+}
+
+// capability returns what our OPEN says of graceful restart, or nil.
+func (n *neighbor) capability() *wire.Restart {
+	g := &n.terms.graceful
+	if !g.enabled {
+		return nil
+	}
+	c := &wire.Restart{Restarting: n.speaker.restart != nil, Notification: true, Time: g.restartTime}
+	// The loss of a session costs no forwarding state (RFC 8538 section 4).
+	forwarding := n.speaker.preserved || n.transitions > 0
+	for _, f := range n.config.Families {
+		if g.families[f] && !g.helperOnly {
+			c.Families = append(c.Families, wire.RestartFamily{Code: n.terms.codes[f], Forwarding: forwarding})
+		}
+	}
+	return c
+}
+
+// expect tells whether a restart should wait for this neighbor.
+func (n *neighbor) expect(helping bool) {
+	if !n.speaker.closed {
+		n.speaker.helping(NeighborID{n.vrf, n.config.Address}, helping)
+	}
+}
+
+// depart ends the sessions of a speaker that will be back. A peer that would keep
+// our routes is told nothing, as after a crash: without the N bit, any
+// NOTIFICATION would have it drop them.
+func (n *neighbor) depart() {
+	n.config.Enabled = false
+	for _, s := range n.sessions {
+		if s != nil && s.offered != nil && len(s.offered.Families) > 0 && (s.state == OpenSent || s.graceful()) {
+			s.fail(errors.New("we are stopping, and the peer keeps our routes"))
+		}
+	}
+	n.stop(wire.AdministrativeShutdown, false)
+}

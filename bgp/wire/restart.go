@@ -1,0 +1,62 @@
+package wire
+
+import (
+	"time"
+
+	gobgp "github.com/osrg/gobgp/v3/pkg/packet/bgp"
+)
+
+// MaxRestartTime is the most that the capability's 12 bits can say.
+const MaxRestartTime = 4095 * time.Second
+
+// HardReset is the Cease after which no route is kept (RFC 8538 section 3).
+const HardReset Cause = 0x0609
+
+// Restart is the Graceful Restart capability (RFC 4724 section 3).
+type Restart struct {
+	Restarting   bool // R: the sender has restarted, and must not be waited for
+	Notification bool // N: routes outlast a NOTIFICATION too (RFC 8538)
+	// Time is how long the sender's routes should wait for its next session.
+	Time     time.Duration
+	Families []RestartFamily
+}
+
+// RestartFamily is a family whose routes should outlast the session.
+type RestartFamily struct {
+	Code
+	Forwarding bool // F: those of the session before are still good
+}
+
+// Family looks a family up. The capability may be nil.
+func (r *Restart) Family(c Code) (listed, forwarding bool) {
+	if r != nil {
+		for _, f := range r.Families {
+			if f.Code == c {
+				return true, f.Forwarding
+			}
+		}
+	}
+	return false, false
+}
+
+func restartFrom(c *gobgp.CapGracefulRestart) *Restart {
+	const rBit, nBit, fBit = 0x8, 0x4, 0x80
+	r := &Restart{Restarting: c.Flags&rBit != 0, Notification: c.Flags&nBit != 0, Time: time.Duration(c.Time) * time.Second}
+	for _, t := range c.Tuples {
+		r.Families = append(r.Families, RestartFamily{Code{t.AFI, t.SAFI}, t.Flags&fBit != 0})
+	}
+	return r
+}
+
+func (r *Restart) capability() *gobgp.CapGracefulRestart {
+	var tuples []*gobgp.CapGracefulRestartTuple
+	for _, f := range r.Families {
+		tuples = append(tuples, gobgp.NewCapGracefulRestartTuple(gobgp.AfiSafiToRouteFamily(f.AFI, f.SAFI), f.Forwarding))
+	}
+	return gobgp.NewCapGracefulRestart(r.Restarting, r.Notification, uint16(min(r.Time, MaxRestartTime)/time.Second), tuples)
+}
+
+// Hard returns the Hard Reset that carries n.
+func (n *Notification) Hard() *Notification {
+	return HardReset.Errorf("%v", n).with(append([]byte{n.Cause.Code(), n.Cause.Subcode()}, n.Data...))
+}

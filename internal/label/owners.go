@@ -1,0 +1,118 @@
+package label
+
+import (
+	"time"
+)
+
+// Store records who has which label, for the next run. Its methods are called under
+// the pool's lock, and must not block.
+type Store interface {
+	Bind(label uint32, owner string)
+	// Unbind is also called for labels that were never bound.
+	Unbind(label uint32)
+}
+
+type noStore struct{}
+
+func (noStore) Bind(uint32, string) {}
+func (noStore) Unbind(uint32)       {}
+
+// Inherit sets aside a label that an owner had in the previous run, and with pair the
+// one after it. It reports false if either is taken, or is no label.
+func (p *Pool) Inherit(owner string, label uint32, pair bool) bool {
+	p.mu.Lock()
+	defer p.mu.Unlock()
+	h := heirloom{label, 1}
+	if pair {
+		h.count = 2
+	}
+	for l := range h.all {
+		if l != wrap(l) || p.isTaken(l) {
+			return false
+		}
+	}
+	if old, ok := p.inherited[owner]; ok {
+		p.abandon(old)
+	}
+	for l := range h.all {
+		p.taken[l/64] |= 1 << (l % 64)
+	}
+	p.inherited[owner] = h
+	p.setAside += int(h.count)
+	return true
+}
+
+// heirloom is one inherited label, or a pair.
+type heirloom struct{ first, count uint32 }
+
+func (h heirloom) all(yield func(uint32) bool) {
+	for i := range h.count {
+		if !yield(h.first + i) {
+			return
+		}
+	}
+}
+
+// Claim allocates what an owner has inherited, if that is a pair or a single label as asked.
+func (p *Pool) Claim(owner string, pair bool) (uint32, bool) {
+	p.mu.Lock()
+	defer p.mu.Unlock()
+	h, ok := p.inherited[owner]
+	if !ok || pair != (h.count == 2) {
+		return 0, false
+	}
+	delete(p.inherited, owner)
+	p.setAside -= int(h.count)
+	p.inUse += int(h.count)
+	return h.first, true
+}
+
+// AllocateFor returns the label that an owner has inherited, or else a new one,
+// and has it stored until it is freed.
+func (p *Pool) AllocateFor(owner string) (uint32, bool) {
+	l, ok := p.Claim(owner, false)
+	if !ok {
+		l, ok = p.Allocate()
+	}
+	if ok {
+		p.mu.Lock()
+		defer p.mu.Unlock()
+		p.store.Bind(l, owner)
+	}
+	return l, ok
+}
+
+// Disinherit frees the inherited labels that nobody has claimed. They rest like any other.
+func (p *Pool) Disinherit() {
+	p.mu.Lock()
+	defer p.mu.Unlock()
+	for _, h := range p.inherited {
+		p.abandon(h)
+	}
+	p.inherited = map[string]heirloom{}
+}
+
+func (p *Pool) abandon(h heirloom) {
+	p.setAside -= int(h.count)
+	for l := range h.all {
+		p.rest(l)
+	}
+}
+
+func (p *Pool) rest(label uint32) {
+	p.store.Unbind(label)
+	p.resting = append(p.resting, freed{label, time.Now().Add(Rest)})
+}
+
+func (p *Pool) isTaken(label uint32) bool { return p.taken[label/64]&(1<<(label%64)) != 0 }
+
+// Usage counts the labels that cannot be allocated now, and all that there are.
+func (p *Pool) Usage() (used, capacity int) {
+	p.mu.Lock()
+	defer p.mu.Unlock()
+	p.wake()
+	if used = p.inUse + p.setAside + len(p.resting); p.excluded != 0 {
+		used++
+	}
+	return used, Max - Min + 1
+}
