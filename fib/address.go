@@ -59,13 +59,16 @@ func (a address) add(*kernel) error {
 	return err
 }
 
-// hide takes an IPv4 address out of the table of local addresses, which every lookup tries
-// first. In another VRF, or in the core, it may be someone else's. The VRF's own table has it.
+// hide takes an IPv4 address and its subnet's broadcast out of the table of local addresses, which
+// every lookup tries first. In another VRF, or in the core, they may be someone else's. The VRF's
+// own table has them.
 func (a address) hide() error {
-	own := routeKey{table: unix.RT_TABLE_LOCAL, prefix: netip.PrefixFrom(a.prefix.Addr(), 32)}.message()
-	own.Protocol, own.LinkIndex = unix.RTPROT_KERNEL, a.index
-	if err := netlink.RouteDel(own); !isGone(err) {
-		return err
+	for _, ip := range []netip.Addr{a.prefix.Addr(), broadcast(a.prefix)} {
+		m := routeKey{table: unix.RT_TABLE_LOCAL, prefix: netip.PrefixFrom(ip, 32)}.message()
+		m.Protocol, m.LinkIndex = unix.RTPROT_KERNEL, a.index
+		if err := netlink.RouteDel(m); err != nil && !isGone(err) {
+			return err
+		}
 	}
 	return nil
 }

@@ -104,9 +104,8 @@ func (t *attachmentTable) adopt(names map[uint64]string) (held []*attachment) {
 		if a.key.VRF == "" || a.key.Link == "" {
 			*e = datapathAttachment{}
 		} else if t.byKey[a.key] = a; e.Vlan.Ifindex != 0 {
-			a.to = &Attachment{Neighbor: e.Neighbor.addr(), VLAN: uint16(e.Vlan.Tags), OuterVLAN: uint16(e.Vlan.Tags >> 16)}
 			a.vlan.Tags = 1 << 31 // not what the new VLAN map holds, which is nothing
-			t.write(a)
+			t.set(a, &Attachment{Neighbor: e.Neighbor.addr(), VLAN: uint16(e.Vlan.Tags), OuterVLAN: uint16(e.Vlan.Tags >> 16)})
 		}
 		held = append(held, a)
 	}

@@ -36,8 +36,8 @@ func (f *FIB) SetAttachment(key AttachmentKey, to Attachment) {
 			atomic.StoreUint64(counter, 0)
 		}
 	}
-	a.to, a.unclaimed = &to, false
-	t.write(a)
+	a.unclaimed = false
+	t.set(a, &to)
 }
 
 // DeleteAttachment undoes SetAttachment. Routes over the attachment then drop their traffic.
@@ -75,7 +75,12 @@ type attachmentTable struct {
 	mu     sync.Mutex
 	tables map[string]uint32
 	byKey  map[AttachmentKey]*attachment
-	byVLAN map[datapathVlan]*attachment
+	byVLAN map[linkVLAN]*attachment
+}
+
+type linkVLAN struct {
+	link string
+	tags uint32
 }
 
 // An attachment has an entry in the datapath while it is set or has next hops.
@@ -98,7 +103,7 @@ func newAttachmentTable(d *datapath, links *linkTable, log *slog.Logger, revised
 		revised:  revised,
 		ids:      newNumbers(1, len(d.attachments)),
 		byKey:    map[AttachmentKey]*attachment{},
-		byVLAN:   map[datapathVlan]*attachment{},
+		byVLAN:   map[linkVLAN]*attachment{},
 	}
 }
 
@@ -113,6 +118,21 @@ func (t *attachmentTable) find(key AttachmentKey) *attachment {
 	return a
 }
 
+// set takes nil for not attached.
+func (t *attachmentTable) set(a *attachment, to *Attachment) {
+	if a.to != nil {
+		delete(t.byVLAN, linkVLAN{a.key.Link, a.to.tags()})
+	}
+	if a.to = to; to != nil {
+		vlan := linkVLAN{a.key.Link, to.tags()}
+		if other := t.byVLAN[vlan]; other != nil {
+			t.detach(other)
+		}
+		t.byVLAN[vlan] = a
+	}
+	t.write(a)
+}
+
 // write brings the datapath's entry to what is wanted, as far as the link and the VRF exist.
 func (t *attachmentTable) write(a *attachment) {
 	var (
@@ -124,9 +144,6 @@ func (t *attachmentTable) write(a *attachment) {
 		vlan, mtu = datapathVlan{Ifindex: uint32(l.index), Tags: a.to.tags()}, l.mtu
 		if a.to.OuterVLAN != 0 {
 			mtu -= 4 // Ethernet leaves room for one tag
-		}
-		if other := t.byVLAN[vlan]; other != nil && other != a {
-			t.detach(other)
 		}
 		e.Neighbor = addressOf(a.to.Neighbor)
 		atomic.StoreUint32(&e.Table, table)
@@ -147,7 +164,6 @@ func (t *attachmentTable) write(a *attachment) {
 func (t *attachmentTable) index(a *attachment, vlan datapathVlan) error {
 	old := a.vlan
 	a.vlan = vlan
-	delete(t.byVLAN, old)
 	err := t.datapath.Vlans.Delete(old)
 	if errors.Is(err, ebpf.ErrKeyNotExist) {
 		err = nil
@@ -155,13 +171,11 @@ func (t *attachmentTable) index(a *attachment, vlan datapathVlan) error {
 	if vlan.Ifindex == 0 {
 		return err
 	}
-	t.byVLAN[vlan] = a
 	return errors.Join(err, t.datapath.Vlans.Put(vlan, a.id))
 }
 
 func (t *attachmentTable) detach(a *attachment) {
-	a.to = nil
-	t.write(a)
+	t.set(a, nil)
 	if a.holders == 0 {
 		t.datapath.attachments[a.id].Vrf = 0
 		delete(t.byKey, a.key)

@@ -96,7 +96,12 @@ func TestAVLANBelongsToOneVRF(t *testing.T) {
 		r.redSite(Via{Border: "border"})
 		r.SetAttachment(redBorder, Attachment{Neighbor: borderNeighbor, VLAN: 100})
 		blue := AttachmentKey{VRF: "blue", Link: "border"}
+		r.ip("link set border down")
+		r.eventually("the link is down", func() bool { return !r.Link("border").Up })
 		r.SetAttachment(blue, Attachment{Neighbor: borderNeighbor, VLAN: 100})
+		r.ip("link set border up")
+		r.eventually("the link is up", func() bool { return r.Link("border").Up })
+		r.flush()
 		r.drops("red has lost it", "no-route", r.red, outbound[0].frame())
 		border.send(tagged(inbound[0].frame(), 100))
 		r.blue.expect("to blue", inbound[0].withTTL(63).bytes())

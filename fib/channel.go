@@ -18,8 +18,9 @@ import (
 type Arrival struct {
 	Tunnel  TunnelKey
 	Message []byte // from the ACH on; good until the next Receive
-	Class   uint8  // the TC of its VT label
-	Second  bool   // that label was the second of the pair
+	Label   uint32 // the VT label that it came by
+	Class   uint8  // that label's TC
+	Second  bool   // that label was the second of a pair
 
 	Time            uint64 // TAI, in nanoseconds since 1970
 	Packets, Octets uint64 // received on that label before it
@@ -122,7 +123,8 @@ func (f *FIB) Receive() (Arrival, error) {
 			return Arrival{
 				Tunnel:  tun.key,
 				Message: c.record.RawSample[unsafe.Sizeof(*note):],
-				Class:   uint8(note.Class),
+				Class:   uint8(note.Lse >> 9 & 7),
+				Label:   note.Lse >> 12,
 				Time:    note.Time,
 				Second:  note.Label&datapathLabelBitsLABEL_SECOND != 0,
 				Packets: note.Count.Packets,

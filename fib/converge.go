@@ -70,7 +70,8 @@ func (k *kernel) converge(want plan) error {
 	for _, s := range want {
 		p := k.placed[s.key()]
 		if p == nil || p.doubted || !reflect.DeepEqual(p.object, s.object) {
-			p = &placed{refused: unguarded[s.link]}
+			admin, _ := s.object.(adminState)
+			p = &placed{refused: unguarded[s.link] || admin.up && unguarded[admin.index]}
 			k.placed[s.key()] = p
 			if !p.refused {
 				if err := s.add(k); err != nil {

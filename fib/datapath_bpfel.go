@@ -30,7 +30,7 @@ type datapathArrival struct {
 	Time  uint64
 	Count datapathCount
 	Label datapathLabelBits
-	Class uint32
+	Lse   uint32
 }
 
 type datapathArrivalBuffer struct {

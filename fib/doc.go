@@ -15,7 +15,7 @@
 //   - BGP's routes wait in a set of pending prefixes and are written in batches (routes.go).
 //
 // Each level names the next by number: a route its next hop, a next hop its tunnel and endpoint.
-// So a VT that comes or goes, or a peer that fails, costs the same whatever the number of routes.
+// So a VT that comes or goes, or a peer that fails, needs no route to be written.
 // Programs are attached as tc filters, which need no file descriptor to stay: forwarding
 // outlives the daemon, until [Cleanup]. The next daemon takes over the maps, and builds its own
 // state beside what it finds (legacy.go). What others remove is put back (repair.go).

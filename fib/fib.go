@@ -123,7 +123,8 @@ func (f *FIB) release() {
 	}
 }
 
-// Configure brings the kernel to c. If the kernel refuses a part, all is put back.
+// Configure brings the kernel to c. If the kernel refuses a part, all is put back; but while taking
+// over from an earlier daemon, the rest stays and goes on forwarding.
 func (f *FIB) Configure(c Config) error {
 	f.mu.Lock()
 	defer f.mu.Unlock()
@@ -138,6 +139,12 @@ func (f *FIB) Configure(c Config) error {
 	}
 	if f.kernel == nil {
 		if err := f.takeOver(c, old, tables); err != nil {
+			return err
+		}
+		if f.legacy != nil {
+			// There is no configuration to go back to, and none would stop every customer.
+			f.config, err = c, f.apply(c, tables)
+			f.announce()
 			return err
 		}
 		old = nil

@@ -89,6 +89,7 @@ func TestALongIPv4PacketIsFragmentedAndCountedSo(t *testing.T) {
 func TestNoCustomerReachesTheHostsServices(t *testing.T) {
 	isolated(t, func(r *rig) {
 		r.start()
+		r.must(writeSysctl("ipv4/conf/all/rp_filter", "0")) // the datapath alone must keep them out
 		service, err := net.ListenPacket("udp", ":2")
 		r.must(err)
 		defer service.Close()
@@ -189,6 +190,34 @@ func TestTCPReachesOnlyASocketOnItsOwnPort(t *testing.T) {
 		r.red.send(syn.frame())
 		if answer := r.red.next(); answer[9] != 6 || answer[33] != 0x12 {
 			r.Errorf("no SYN-ACK: %x", answer)
+		}
+	})
+}
+
+func TestNoCustomerMakesTheHostAnswerItself(t *testing.T) {
+	isolated(t, func(r *rig) {
+		r.must(writeSysctl("ipv4/conf/all/rp_filter", "0"))
+		r.start()
+		for _, p := range outbound {
+			p.from = p.pick("192.0.2.1", "2001:db8:ffff::1").to
+			r.drops("an echo", "not-permitted", r.red, p.pick("198.18.1.1", "2001:db8:1::1").icmp(8, 128).frame())
+			r.drops("too long", "too-big", r.red, p.ofLength(1500).frame())
+			r.drops("expired", "ttl-expired", r.red, p.withTTL(1).frame())
+		}
+		if c, _ := r.LinkCounters(1); c.InPackets != 0 {
+			r.Errorf("the host sent itself %d packets", c.InPackets)
+		}
+	})
+}
+
+func TestAnotherVRFsBroadcastAddressIsNothingSpecial(t *testing.T) {
+	isolated(t, func(r *rig) {
+		r.start()
+		p := inbound[0].towards("198.18.1.1")
+		p.from = "198.18.2.15" // of blue's 198.18.2.9/29
+		r.core.send(fromPeer(stack(0, 64, localVT), p.icmp(8, 0).bytes()).frame())
+		if from, kind, _ := icmpOf(r.core.next()[32:]); from != "198.18.1.1" || kind != 0 {
+			r.Errorf("type %d from %s", kind, from)
 		}
 	})
 }

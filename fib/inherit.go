@@ -12,7 +12,8 @@ import (
 // is a promise: give a map a new name if an entry's meaning changes and its size does not.
 // The other maps are filled from the configuration before a program that reads them is attached.
 var inheritedMaps = []string{
-	datapathMapLabels, datapathMapAdjacencies, datapathMapTunnels, datapathMapEndpoints, datapathMapAttachments, datapathMapDrops,
+	datapathMapLabels, datapathMapAdjacencies, datapathMapTunnels, datapathMapEndpoints, datapathMapAttachments,
+	datapathMapDrops, datapathMapVrfs,
 }
 
 // inherit loads the datapath on an earlier daemon's maps if it can, and else on new ones.
@@ -79,7 +80,7 @@ func earlierMaps() (map[string]*ebpf.Map, error) {
 
 func readLegacy(spec *ebpf.CollectionSpec, found map[string]*ebpf.Map) (map[string]*ebpf.Map, *legacy, error) {
 	reused := map[string]*ebpf.Map{}
-	for _, name := range append([]string{datapathMapVrfs}, inheritedMaps...) {
+	for _, name := range inheritedMaps {
 		if found[name] == nil {
 			return nil, nil, fmt.Errorf("it has no map of %s", name)
 		}
@@ -88,7 +89,6 @@ func readLegacy(spec *ebpf.CollectionSpec, found map[string]*ebpf.Map) (map[stri
 		}
 		reused[name] = found[name]
 	}
-	delete(reused, datapathMapVrfs)
 
 	l := &legacy{tables: map[uint64]uint32{}}
 	var (

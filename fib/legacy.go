@@ -50,6 +50,7 @@ func (f *FIB) sweep() {
 		return
 	}
 	f.legacy = nil
+	f.routes.steered--
 	f.routes.flush()
 	for _, id := range slices.Backward(l.nexthops) { // a group is younger than its members, mostly
 		f.routes.socket.deleteNexthop(id)
@@ -115,6 +116,9 @@ func (f *FIB) takeOver(c Config, had, tables map[string]uint32) (err error) {
 
 func (f *FIB) forgetLegacy() {
 	if d := f.datapath; f.legacy != nil {
+		for _, table := range f.legacy.tables {
+			_ = d.Vrfs.Delete(table) // it fails only if it is gone
+		}
 		f.legacy = nil
 		clear(d.labels)
 		clear(d.tunnels)
@@ -154,7 +158,8 @@ func (f *FIB) adopt(c Config, tables map[string]uint32) (err error) {
 	l.adjacencies = adjacencies
 	f.tunnels.adopt(names, vts)
 	l.attachments = f.attachments.adopt(names)
-	return nil
+	f.routes.steered++ // some of its routes may be
+	return f.datapath.HasSteeredRoutes.Set(true)
 }
 
 // abandonAllBut clears the legacy out of the tables that their VRFs no longer have.
@@ -180,5 +185,6 @@ func (f *FIB) abandonAllBut(tables map[string]uint32) {
 		if f.routes.finish(); err != nil {
 			f.opts.Log.Error("cannot list the routes of a VRF that has gone", "table", table, "cause", err)
 		}
+		_ = f.datapath.Vrfs.Delete(table) // last, so that the next daemon would do all this again
 	}
 }

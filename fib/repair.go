@@ -12,6 +12,7 @@ func (f *FIB) repair(e events) {
 	if e.overflow {
 		f.opts.Log.Warn("events from the kernel were lost: writing everything again")
 		e.names = f.config.interfaceNames()
+		f.routes.doubtAll()
 	}
 	in := f.kernel.inside
 	doubted := f.links.suspect(e.indexes, e.names)

@@ -200,3 +200,43 @@ func TestWhatOthersRemoveIsPutBack(t *testing.T) {
 func sameLines(a, b string) bool {
 	return slices.Equal(slices.Sorted(strings.Lines(a)), slices.Sorted(strings.Lines(b)))
 }
+
+func TestADaemonThatDiesWhileTakingOverLeavesTheVRFsKnown(t *testing.T) {
+	isolated(t, func(r *rig) {
+		r.start()
+		r.Close()
+		r.open()
+		c := twoCustomers()
+		tables := r.legacy.tablesOf(c.VRFs)
+		r.FIB.mu.Lock()
+		r.must(r.takeOver(c, tables, tables))
+		r.kernel = nil // it gets no further
+		r.FIB.mu.Unlock()
+		r.Close()
+
+		r.open()
+		slices.Reverse(c.VRFs)
+		r.must(r.Configure(c))
+		r.redReceives(redLabel)
+		r.redForwards()
+	})
+}
+
+func TestOneRefusedPortAtARestartStopsNoOther(t *testing.T) {
+	isolated(t, func(r *rig) {
+		r.start()
+		r.Close()
+		r.ip("tuntap add bare mode tun")
+		r.open()
+		c := twoCustomers()
+		c.VRFs[1].Ports = append(c.VRFs[1].Ports, Port{Name: "bare"})
+		c.Interfaces = []Interface{{Name: "bare", Enabled: true}}
+		if err := r.Configure(c); err == nil || !strings.Contains(err.Error(), "needs an Ethernet interface") {
+			r.Errorf("got %v", err)
+		}
+		r.redForwards()
+		if r.Link("bare").Enabled {
+			r.Error("a port without the datapath was set up")
+		}
+	})
+}

@@ -28,6 +28,13 @@ func hostRoute(to netip.Addr) (netlink.Route, []*netlink.NexthopInfo) {
 	if len(hops) == 0 && r.LinkIndex != 0 {
 		hops = []*netlink.NexthopInfo{{LinkIndex: r.LinkIndex, Gw: r.Gw, Via: r.Via, Encap: r.Encap, Flags: r.Flags}}
 	}
+	if len(hops) == 0 && r.Type == unix.RTN_UNICAST {
+		// With nexthop_compat_mode off, a route names only its nexthop object. One path will do.
+		if chosen, err := netlink.RouteGet(to.AsSlice()); err == nil && len(chosen) > 0 {
+			c := chosen[0]
+			hops = []*netlink.NexthopInfo{{LinkIndex: c.LinkIndex, Gw: c.Gw, Via: c.Via, Encap: c.Encap}}
+		}
+	}
 	return r, slices.DeleteFunc(hops, func(h *netlink.NexthopInfo) bool {
 		return h.Flags&(unix.RTNH_F_DEAD|unix.RTNH_F_LINKDOWN) != 0
 	})

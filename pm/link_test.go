@@ -21,6 +21,7 @@ type side struct {
 
 	mu       sync.Mutex
 	out, in  [2]uint64 // by label
+	sendsOn  uint32
 	second   bool
 	delay    time.Duration
 	skew     time.Duration                 // each of four paths is so much slower than the one before
@@ -55,6 +56,7 @@ func (s *side) configure(changes ...func(*Config)) {
 	for _, change := range changes {
 		change(c)
 	}
+	s.with(func() { s.sendsOn = s.vt.RemoteLabel })
 	s.Set(s.key, s.vt, c)
 }
 
@@ -78,13 +80,15 @@ func (s *side) Send(d fib.Departure) error {
 	m, _ := parse(d.Message)
 	s.sent = append(s.sent, m)
 	if s.tamper == nil || s.tamper(&m) {
-		time.AfterFunc(s.pathDelay(d.Turn), func() { s.peer.arrive(m, d) })
+		label := s.sendsOn
+		time.AfterFunc(s.pathDelay(d.Turn), func() { s.peer.arrive(m, d, label) })
 	}
 	return nil
 }
 
-func (s *side) arrive(m message, d fib.Departure) {
+func (s *side) arrive(m message, d fib.Departure, label uint32) {
 	in := fib.Arrival{Tunnel: s.key, Message: m.marshal(), Class: d.Class, Second: d.Second, Time: uint64(time.Now().UnixNano())}
+	in.Label = label + uint32(bit(d.Second, 1))
 	s.with(func() { in.Packets = s.in[bit(d.Second, 1)] })
 	s.Receive(in)
 }

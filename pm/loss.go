@@ -95,7 +95,8 @@ type ledger struct {
 
 	// With marking, the last counts of each label of the pair; nil if unknown.
 	labels  [2]*counts
-	sampled bool // some of them came in a message
+	surplus [2]bool // the sample after them showed more received than sent
+	sampled bool    // some of them came in a message
 }
 
 // add takes an interval of plain measurement.
@@ -116,14 +117,19 @@ func (l *ledger) add(d counts) {
 // addMarked takes the counts of a label that has drained, and reports whether they could be used.
 // The total never goes down: a packet that comes later still is set against the next loss.
 func (l *ledger) addMarked(second bool, now counts) bool {
-	last := &l.labels[bit(second, 1)]
-	before := *last
-	*last, l.sampled, l.HasTotals = &now, true, true
+	i := bit(second, 1)
+	before, doubted := l.labels[i], l.surplus[i]
+	l.labels[i], l.surplus[i], l.sampled, l.HasTotals = &now, false, true, true
 	if before == nil {
 		return true
 	}
 	d, ok := now.since(*before, true)
-	if !ok || l.balance+int64(d.sent-d.received) < 0 {
+	if surplus := ok && l.balance+int64(d.sent-d.received) < 0; surplus || !ok {
+		// A surplus that passes came of a label that had not drained: to go on from it would
+		// turn it into loss. One that stays came of a reset.
+		if surplus && !doubted {
+			l.labels[i], l.surplus[i] = before, true
+		}
 		l.dropRate()
 		return false
 	}
@@ -136,8 +142,8 @@ func (l *ledger) enter(d counts) {
 	l.Sent += d.sent
 	l.balance += int64(d.sent - d.received)
 	l.HasRate, l.PPM = true, 0
-	if l.balance > l.peak {
-		high, low := bits.Mul64(uint64(l.balance-l.peak), 1e6)
+	if l.balance > l.peak && d.sent > 0 {
+		high, low := bits.Mul64(min(uint64(l.balance-l.peak), d.sent), 1e6)
 		ppm, rest := bits.Div64(high, low, d.sent)
 		l.PPM, l.peak = uint32(ppm+min(rest, 1)), l.balance // rounded up: some loss is never none
 	}
@@ -146,7 +152,7 @@ func (l *ledger) enter(d counts) {
 func (l *ledger) dropRate() { l.HasRate, l.PPM = false, 0 }
 
 func (l *ledger) forget() {
-	l.labels, l.sampled = [2]*counts{}, false
+	l.labels, l.surplus, l.sampled = [2]*counts{}, [2]bool{}, false
 	l.balance, l.peak = int64(l.Lost), int64(l.Lost)
 	l.dropRate()
 }

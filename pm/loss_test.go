@@ -82,3 +82,17 @@ func TestTotalsAreExactOnceTrafficStops(t *testing.T) {
 		}
 	}
 }
+
+func TestNoCountersCanCrashTheMeter(t *testing.T) {
+	random := rand.New(rand.NewPCG(1, 1))
+	edge := func() uint64 { return random.Uint64N(4)<<62 + random.Uint64N(32) - 16 }
+	var plain, marked lossMeter
+	for range 100000 {
+		c := counts{edge(), edge()}
+		plain.add(lossSample{backward: c, wide: true})
+		marked.backward.addMarked(false, c)
+		if max(plain.backward.PPM, marked.backward.PPM) > 1e6 {
+			t.Fatalf("after %v: %+v and %+v", c, plain.backward, marked.backward)
+		}
+	}
+}

@@ -6,6 +6,8 @@ import (
 	"testing"
 	"testing/synctest"
 	"time"
+
+	"vtpe/fib"
 )
 
 // spread runs a test on two sides with four paths of unequal delay between them.
@@ -155,12 +157,46 @@ func TestTheDrainTimeFollowsLateResponsesWithoutRunningAway(t *testing.T) {
 	for query, want := range []time.Duration{2 * minDrain, 4 * minDrain} {
 		k.asked(now, uint32(100+query))
 		for n := range uint32(15) {
-			if late.setNumber(n); k.answered(now, &late) {
+			if late.setNumber(n, true); k.answered(now, &late) {
 				t.Fatalf("the response to query %d was taken", n)
 			}
 		}
 		if k.least != want {
 			t.Errorf("drain time %v, want %v", k.least, want)
 		}
+	}
+}
+
+func TestASurplusNeverTurnsIntoLoss(t *testing.T) {
+	for name, samples := range map[string][]counts{
+		"it passes": {{100, 100}, {200, 205}, {300, 300}, {400, 398}},
+		"it stays":  {{100, 100}, {200, 205}, {300, 305}, {400, 403}},
+	} {
+		var l ledger
+		l.startAtZero()
+		for _, c := range samples {
+			l.addMarked(false, c)
+		}
+		if l.Lost != 2 {
+			t.Errorf("%s: %+v, want 2 lost", name, l.Loss)
+		}
+	}
+}
+
+func TestOnlyADrainedQueryOnThePresentLabelTellsOfBackwardLoss(t *testing.T) {
+	for _, c := range []struct {
+		name    string
+		label   uint32
+		drained bool
+		lost    uint64
+	}{{"such a query", 16, true, 9}, {"from a peer that has stopped marking", 16, false, 0}, {"by an old label", 14, true, 0}} {
+		spread(t, true, time.Second, 0, func(t *testing.T, a, _ *side) {
+			q := message{kind: DLM, wide: true, session: 1, counters: [4]uint64{9}}
+			q.setNumber(1, c.drained)
+			a.Receive(fib.Arrival{Tunnel: a.key, Label: c.label, Message: q.marshal()})
+			if got := a.now().Backward.Lost; got != c.lost {
+				t.Errorf("%s: %d lost, want %d", c.name, got, c.lost)
+			}
+		})
 	}
 }

@@ -217,14 +217,17 @@ func (m *message) sentAt() uint64 {
 	return m.times[0]
 }
 
-// A query's number travels in padding, which every responder echoes.
-func (m *message) setNumber(n uint32) {
-	m.padding = binary.BigEndian.AppendUint32([]byte{tlvPadding, 4}, n)
+// A query's number travels in padding, which every responder echoes. So does whether it is on a
+// label that has drained: the peer may hear of a change of method later than we make it.
+func (m *message) setNumber(n uint32, drained bool) {
+	m.padding = append(binary.BigEndian.AppendUint32([]byte{tlvPadding, 5}, n), bit(drained, 1))
 }
 
 func (m *message) number() (n uint32, ok bool) {
-	if len(m.padding) != 6 {
+	if len(m.padding) != 7 {
 		return 0, false
 	}
 	return binary.BigEndian.Uint32(m.padding[2:]), true
 }
+
+func (m *message) drained() bool { return len(m.padding) == 7 && m.padding[6]&1 != 0 }

@@ -114,7 +114,7 @@ func (m *Monitor) Receive(in fib.Arrival) {
 	m.mu.Lock()
 	defer m.mu.Unlock()
 	t := m.tunnels[in.Tunnel]
-	if m.closed || t == nil || !t.up() || errors.Is(fault, errNotOurs) || !t.config.allows(msg.kind) {
+	if m.closed || t == nil || !t.owns(&in) || errors.Is(fault, errNotOurs) || !t.config.allows(msg.kind) {
 		return
 	}
 	if !msg.response {

@@ -92,8 +92,8 @@ func (q *querier) tick(now time.Time, c *Config, e ends) (queries []message, nex
 		if q.handshake == announce {
 			m.interval = uint32(q.interval.Milliseconds())
 		}
-		m.setNumber(uint32(q.queries))
-		if kind.hasLoss() && q.marker.on {
+		m.setNumber(uint32(q.queries), kind.hasLoss() && q.marker.on)
+		if m.drained() {
 			q.marker.asked(now, uint32(q.queries))
 		}
 		queries = append(queries, m)
@@ -129,7 +129,7 @@ func (q *querier) kindsDue(now time.Time, c *Config) []ChannelType {
 
 // overhear takes backward loss from a query of the peer's that we have answered.
 func (q *querier) overhear(m *message, in *fib.Arrival) {
-	if m.kind.hasLoss() && m.wide && !m.octets && q.marker.isNewest(m) &&
+	if m.drained() && m.kind.hasLoss() && m.wide && !m.octets && q.marker.isNewest(m) &&
 		!q.loss.backward.addMarked(in.Second, counts{sent: m.counters[0], received: in.Packets}) {
 		q.loss.unmeasurable++
 	}

@@ -162,7 +162,8 @@ func TestANewLabelInventsNoLoss(t *testing.T) {
 		pass(time.Second)
 		a.traffic(5000, 0)
 		b.with(func() { b.in[0] = 200 }) // restarted, and already past its old count
-		a.vt.RemoteLabel = 99
+		a.vt.RemoteLabel, b.vt.LocalLabel = 99, 99
+		b.configure()
 		a.configure()
 		pass(2500 * time.Millisecond)
 		a.traffic(100, 3)

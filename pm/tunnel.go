@@ -28,6 +28,11 @@ type labels struct {
 func (t *tunnel) up() bool     { return t.labels.local != 0 && t.labels.remote != 0 }
 func (t *tunnel) active() bool { return t.up() && len(t.config.queryTypes()) > 0 }
 
+// owns reports whether a message came by the tunnel's present labels, and so has their counts.
+func (t *tunnel) owns(in *fib.Arrival) bool {
+	return t.up() && in.Label == t.labels.local+uint32(bit(in.Second, 1))
+}
+
 func (t *tunnel) ends() ends {
 	return ends{local: endpoint{t.config.LocalRD, t.config.LocalPE}, remote: endpoint{t.key.RD, t.key.PE}}
 }

@@ -42,7 +42,7 @@ INLINE bool is_between_borders(struct __sk_buff *skb, const struct packet *p, co
 
 	if (p->ipv6)
 		__builtin_memcpy(&source, p->route.ipv6_src, sizeof(source));
-	return probes_neighbor(skb, p) || (same_address(&source, &a->neighbor) && host_owns(skb, p));
+	return probes_neighbor(skb, p) || (same_address(&source, &a->neighbor) && host_owns(skb, p, false));
 }
 
 /* Finishes what to_attachment began, now that the kernel has addressed the frame. */

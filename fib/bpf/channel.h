@@ -17,7 +17,7 @@ struct arrival {
 	__u64 time; /* TAI, in nanoseconds */
 	struct count count;
 	enum label_bits label;
-	__u32 class;
+	__u32 lse; /* of the VT label */
 };
 
 struct arrival_buffer {
@@ -57,7 +57,7 @@ EXPORT_TYPE(struct, departure);
 EXPORT_TYPE(enum, departure_bits);
 
 INLINE int receive_message(struct __sk_buff *skb, __u32 at, struct tunnel *t, enum label_bits label,
-			   const struct count *count, __u8 class)
+			   const struct count *count, __u32 lse)
 {
 	__u64 now = bpf_ktime_get_tai_ns(), length = skb->len - at;
 	__u32 zero = 0, second = now / 1000000000;
@@ -69,7 +69,7 @@ INLINE int receive_message(struct __sk_buff *skb, __u32 at, struct tunnel *t, en
 	}
 	if (!b || ++t->messages > MESSAGES_PER_SECOND)
 		return drop(DROP_MEASUREMENT_OVERRUN);
-	b->arrival = (struct arrival){ .time = now, .count = *count, .label = label, .class = class };
+	b->arrival = (struct arrival){ .time = now, .count = *count, .label = label, .lse = lse };
 	barrier_var(length);
 	if (length < 1 || length > MAX_MESSAGE || bpf_skb_load_bytes(skb, at, b->message, length))
 		return drop(DROP_MALFORMED);

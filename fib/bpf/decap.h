@@ -124,7 +124,7 @@ INLINE int decapsulate(struct __sk_buff *skb, struct tunneled *in)
 		if (!tunnel || !count || !pop_label(skb, in, &inner) || !(inner & LSE_BOTTOM))
 			return drop(DROP_MALFORMED);
 		if (LSE_LABEL(inner) == GAL)
-			return receive_message(skb, in->at, tunnel, b.bits, count, LSE_CLASS(top));
+			return receive_message(skb, in->at, tunnel, b.bits, count, top);
 		below = find_label(inner);
 		if (!below.table)
 			return drop(DROP_UNKNOWN_LABEL);

@@ -110,6 +110,27 @@ INLINE bool ends_traceroute(struct __sk_buff *skb, const struct packet *p)
 	return false;
 }
 
+/*
+ * Whether the host has a packet's destination, or its source, among its own addresses. A rule sends
+ * whatever else enters by the internal link without a mark to a table that prohibits everything.
+ */
+INLINE bool host_owns(struct __sk_buff *skb, const struct packet *p, bool source)
+{
+	struct bpf_fib_lookup route = p->route;
+
+	route.ifindex = inside_ifindex;
+	if (source)
+		__builtin_memcpy(route.ipv6_dst, p->route.ipv6_src, sizeof(route.ipv6_dst));
+	return bpf_fib_lookup(skb, &route, sizeof(route), FIB_SKIP_NEIGH) !=
+	       BPF_FIB_LKUP_RET_PROHIBIT;
+}
+
+/* Whether the host would treat it as passing through, and answer its sender and not itself. */
+INLINE bool passes_through(struct __sk_buff *skb, const struct packet *p, enum origin origin)
+{
+	return origin != FROM_HOST && !host_owns(skb, p, false) && !host_owns(skb, p, true);
+}
+
 /* For a packet to one of its own VRF's addresses. */
 INLINE int deliver(struct __sk_buff *skb, const struct packet *p, __u32 table, enum origin origin)
 {
@@ -121,27 +142,16 @@ INLINE int deliver(struct __sk_buff *skb, const struct packet *p, __u32 table, e
 		accepted = ends_traceroute(skb, p);
 	else
 		accepted = echoes_or_probes(skb, p);
+	if (accepted && !p->link_scope && !probes_neighbor(skb, p))
+		accepted = !host_owns(skb, p, true);
 	return accepted ? to_host(skb, table, origin) : drop(DROP_NOT_PERMITTED);
-}
-
-/*
- * Whether the host has this destination among its own addresses. A rule sends whatever
- * else enters by the internal link without a mark to a table that prohibits everything.
- */
-INLINE bool host_owns(struct __sk_buff *skb, const struct packet *p)
-{
-	struct bpf_fib_lookup route = p->route;
-
-	route.ifindex = inside_ifindex;
-	return bpf_fib_lookup(skb, &route, sizeof(route), FIB_SKIP_NEIGH) !=
-	       BPF_FIB_LKUP_RET_PROHIBIT;
 }
 
 /* Drops a packet by way of the host, which tells the sender why. */
 INLINE int reject(struct __sk_buff *skb, const struct packet *p, __u32 table, enum origin origin,
 		  enum drop reason)
 {
-	if (origin == FROM_HOST || host_owns(skb, p))
+	if (!passes_through(skb, p, origin))
 		return drop(reason);
 	count_drop(reason);
 	return to_host(skb, table, origin);
@@ -150,7 +160,7 @@ INLINE int reject(struct __sk_buff *skb, const struct packet *p, __u32 table, en
 /* For a packet longer than its way out. */
 INLINE int fragment(struct __sk_buff *skb, const struct packet *p, __u32 table, enum origin origin)
 {
-	if (p->may_fragment && origin != FROM_HOST && !host_owns(skb, p))
+	if (p->may_fragment && passes_through(skb, p, origin))
 		return to_host(skb, table, origin);
 	return reject(skb, p, table, origin, DROP_TOO_BIG);
 }
