@@ -116,7 +116,7 @@ func TestLosingTheSessionWithdrawsTheTunnel(t *testing.T) {
 	for name, test := range map[string]struct{ lose, mend func(near, far *node) }{
 		"shut down": {
 			func(near, far *node) { far.set(lab.Update(lab.NeighborPath(near.Address)+"/config/enabled", false)) },
-			func(_, far *node) { far.apply() },
+			func(near, far *node) { far.set(lab.Update(lab.NeighborPath(near.Address)+"/config/enabled", true)) },
 		},
 		"daemon killed": {
 			func(_, far *node) { far.kill() },
@@ -136,7 +136,7 @@ func TestLosingTheSessionWithdrawsTheTunnel(t *testing.T) {
 			a.pe.set(lab.Replace("/", a.pe.config()),
 				lab.Update(lab.NeighborPath(b.pe.Address)+"/timers/config", lab.Object{"hold-time": 6, "keepalive-interval": 1}))
 			b.pe.start()
-			b.pe.apply()
+			b.pe.set(lab.Replace("/", b.pe.config()), lab.Update(gracefulRestart+"/enabled", false))
 			d := doom(a, b)
 
 			test.lose(a.pe, b.pe)

@@ -9,6 +9,7 @@ import (
 
 	"github.com/spf13/cobra"
 
+	"vtpe/fib"
 	"vtpe/internal/router"
 	"vtpe/internal/statedir"
 	"vtpe/server"
@@ -18,7 +19,7 @@ func newRunCommand() *cobra.Command {
 	var (
 		options  server.Options
 		stateDir string
-		noFIB    bool
+		host     router.Options
 	)
 	c := &cobra.Command{
 		Use:   "run",
@@ -29,12 +30,14 @@ func newRunCommand() *cobra.Command {
 		RunE: func(c *cobra.Command, _ []string) error {
 			ctx, stop := signal.NotifyContext(c.Context(), os.Interrupt, syscall.SIGTERM)
 			defer stop()
-			return run(ctx, options, stateDir, noFIB)
+			return run(ctx, options, stateDir, host)
 		},
 	}
 	c.Flags().StringVar(&options.ConfigFile, "config", "", "YAML or JSON `file` that replaces the running configuration when it is new or has changed")
 	c.Flags().StringVar(&options.Listen, "gnmi", "127.0.0.1:57400", "`address` on which to serve gNMI")
-	c.Flags().BoolVar(&noFIB, "no-fib", false, "run the control plane alone: no forwarding, no measurement, no need for root")
+	c.Flags().BoolVar(&host.NoFIB, "no-fib", false, "run the control plane alone: no forwarding, no measurement, no need for root")
+	c.Flags().IntVar(&host.Capacity.Tunnels, "max-tunnels", fib.DefaultCapacity.Tunnels, "room for this `number` of pairs of a local and a remote VRF; a change interrupts forwarding")
+	c.Flags().IntVar(&host.Capacity.Peers, "max-peers", fib.DefaultCapacity.Peers, "room for this `number` of other PEs and tunnel address prefixes; a change interrupts forwarding")
 	addStateDirFlag(c, &stateDir)
 	addServerFlags(c.Flags(), &options)
 	return c
@@ -44,7 +47,7 @@ func addStateDirFlag(c *cobra.Command, path *string) {
 	c.Flags().StringVar(path, "state-dir", statedir.Default(), "`directory` that holds the running configuration")
 }
 
-func run(ctx context.Context, o server.Options, stateDir string, noFIB bool) error {
+func run(ctx context.Context, o server.Options, stateDir string, host router.Options) error {
 	dir, err := statedir.Open(stateDir)
 	if err != nil {
 		return err
@@ -52,7 +55,8 @@ func run(ctx context.Context, o server.Options, stateDir string, noFIB bool) err
 	defer dir.Close()
 	o.Log, o.Dir, o.Changes = slog.New(slog.NewTextHandler(os.Stderr, nil)), dir, server.NewChanges()
 
-	r, err := router.New(router.Options{Log: o.Log, Dir: dir, Changes: o.Changes, NoFIB: noFIB})
+	host.Log, host.Dir, host.Changes = o.Log, dir, o.Changes
+	r, err := router.New(host)
 	if err != nil {
 		return err
 	}

@@ -7,12 +7,17 @@ import (
 	"fmt"
 	"io/fs"
 	"log/slog"
+	"strconv"
 
+	"vtpe/internal/journal"
 	"vtpe/internal/label"
 	"vtpe/internal/statedir"
 )
 
-const labelsFile = "labels.json"
+const (
+	labelsFile   = "labels.json"
+	bindingsFile = "labels.log"
+)
 
 // storedLabels says where allocation goes on after a restart. Peers may still be sending on the
 // labels before it, which must not come to mean another customer.
@@ -20,16 +25,29 @@ type storedLabels struct {
 	Next uint32 `json:"next"`
 }
 
-func openLabels(dir *statedir.Dir, log *slog.Logger) (*label.Pool, error) {
+// bindings stores whose each VPN label is.
+type bindings struct{ *journal.Journal }
+
+func labelKey(l uint32) string { return strconv.FormatUint(uint64(l), 10) }
+
+func (b bindings) Bind(l uint32, owner string) { b.Set(labelKey(l), owner) }
+func (b bindings) Unbind(l uint32)             { b.Delete(labelKey(l)) }
+
+// openLabels returns a pool in which each VPN label of the previous run waits for its owner.
+func openLabels(dir *statedir.Dir, log *slog.Logger) (*label.Pool, *journal.Journal, error) {
 	var stored storedLabels
 	data, err := dir.ReadFile(labelsFile)
 	if err == nil {
 		err = json.Unmarshal(data, &stored)
 	}
 	if err != nil && !errors.Is(err, fs.ErrNotExist) {
-		return nil, fmt.Errorf("%s is damaged: %w", dir.Path(labelsFile), err)
+		return nil, nil, fmt.Errorf("%s is damaged: %w", dir.Path(labelsFile), err)
 	}
-	return label.NewPool(label.Options{Start: cmp.Or(stored.Next, label.FirstDynamic), Reserve: func(next uint32) {
+	bound, err := journal.Open(dir, bindingsFile, log)
+	if err != nil {
+		return nil, nil, err
+	}
+	pool := label.NewPool(label.Options{Start: cmp.Or(stored.Next, label.FirstDynamic), Store: bindings{bound}, Reserve: func(next uint32) {
 		data, err := json.Marshal(storedLabels{Next: next})
 		if err == nil {
 			err = dir.WriteFile(labelsFile, data)
@@ -37,5 +55,12 @@ func openLabels(dir *statedir.Dir, log *slog.Logger) (*label.Pool, error) {
 		if err != nil {
 			log.Error("cannot record which labels are in use: a restart may reuse them at once", "cause", err)
 		}
-	}}), nil
+	}})
+	for key, owner := range bound.Entries() {
+		l, err := strconv.ParseUint(key, 10, 32)
+		if err != nil || key != labelKey(uint32(l)) || !pool.Inherit(owner, uint32(l), false) {
+			return nil, nil, fmt.Errorf("%s is damaged: %.20q is no label", dir.Path(bindingsFile), key)
+		}
+	}
+	return pool, bound, nil
 }

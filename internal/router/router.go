@@ -12,6 +12,7 @@ import (
 	"vtpe/bgp/vt"
 	"vtpe/fib"
 	"vtpe/gen"
+	"vtpe/internal/journal"
 	"vtpe/internal/label"
 	"vtpe/internal/router/intent"
 	"vtpe/internal/statedir"
@@ -21,10 +22,11 @@ import (
 
 // Options are a Router's surroundings.
 type Options struct {
-	Log     *slog.Logger
-	Dir     *statedir.Dir
-	Changes *server.Changes
-	NoFIB   bool // run the control plane alone
+	Log      *slog.Logger
+	Dir      *statedir.Dir
+	Changes  *server.Changes
+	NoFIB    bool // run the control plane alone
+	Capacity fib.Capacity
 }
 
 // Router is the server's Backend.
@@ -32,35 +34,46 @@ type Router struct {
 	log     *slog.Logger
 	changes *server.Changes
 
-	fib     *fib.FIB // nil without a forwarding plane
-	labels  *label.Pool
-	speaker *bgp.Speaker
-	vpn     *l3vpn.Service
-	vt      *vt.Service
-	tunnels *tunnels
-	ready   chan struct{} // closed once the fields above are set
-	wg      sync.WaitGroup
+	fib        *fib.FIB // nil without a forwarding plane
+	labels     *label.Pool
+	bindings   *journal.Journal
+	helpers    helpers
+	speaker    *bgp.Speaker
+	vpn        *l3vpn.Service
+	vt         *vt.Service
+	tunnels    *tunnels
+	ready      chan struct{} // closed once the fields above are set
+	closing    chan struct{}
+	restarting sync.WaitGroup
+	wg         sync.WaitGroup
 
-	mu      sync.Mutex // held while a configuration is applied
-	running atomic.Pointer[intent.Intent]
+	mu        sync.Mutex // held while a configuration is applied
+	inherited bool       // the first has been
+	running   atomic.Pointer[intent.Intent]
 }
 
 // New starts a router with no configuration.
 func New(o Options) (*Router, error) {
-	labels, err := openLabels(o.Dir, o.Log)
+	labels, bindings, err := openLabels(o.Dir, o.Log)
 	if err != nil {
 		return nil, err
 	}
-	r := &Router{log: o.Log, changes: o.Changes, labels: labels, ready: make(chan struct{})}
+	helpers, err := openHelpers(o.Dir, o.Log)
+	if err != nil {
+		return nil, err
+	}
+	r := &Router{log: o.Log, changes: o.Changes, labels: labels, bindings: bindings, helpers: helpers, closing: make(chan struct{}), ready: make(chan struct{})}
 	r.running.Store(new(intent.Intent))
 	defer close(r.ready)
 
 	speaker := bgp.Options{Log: o.Log, NeighborChanged: r.neighborChanged, VPNRouteChanged: r.vpnRouteChanged}
+	speaker.Helping, speaker.BeforeSend = helpers.note, r.store
 	var forwarder l3vpn.Forwarder = noForwarder{}
 	if !o.NoFIB {
 		r.fib, err = fib.Open(fib.Options{
 			Log:             o.Log,
 			Store:           o.Dir,
+			Capacity:        o.Capacity,
 			VRFChanged:      r.vrfChanged,
 			LinkChanged:     func(name string) { r.changes.Mark(interfacePath, name) },
 			UnderlayChanged: func() { <-r.ready; r.speaker.ResolveAgain() },
@@ -93,7 +106,11 @@ func receive(f *fib.FIB, monitor *pm.Monitor) {
 
 // Close ends the BGP sessions and the measurements. The kernel goes on forwarding.
 func (r *Router) Close() {
+	close(r.closing)
+	r.restarting.Wait()
 	r.speaker.Close()
+	r.bindings.Close()
+	r.helpers.Close()
 	if r.fib != nil {
 		r.tunnels.monitor.Close()
 		r.fib.Close()
@@ -127,7 +144,14 @@ func (r *Router) Apply(root *gen.Root) error {
 	if err := r.configureFIB(old, next); err != nil {
 		return errors.Join(err, r.labels.Exclude(old.FIB.LocalLabel))
 	}
+	first, configured := !r.inherited, func() {}
+	if first {
+		r.inherited, configured = true, r.inherit(next)
+	}
 	if err := r.configureBGP(next); err != nil {
+		if first {
+			return err // there is nothing to go back to, but what the previous run left forwarding
+		}
 		if undo := errors.Join(r.labels.Exclude(old.FIB.LocalLabel), r.configureFIB(next, old), r.configureBGP(old)); undo != nil {
 			r.log.Error("a configuration failed, and so did going back to the one before", "cause", undo)
 		}
@@ -135,9 +159,8 @@ func (r *Router) Apply(root *gen.Root) error {
 	}
 	r.running.Store(next)
 	r.warn(old, next)
-	if r.fib != nil {
-		r.fib.Sweep()
-	}
+	configured()
+	r.store()
 	return nil
 }
 

@@ -37,6 +37,7 @@ func (r *Router) Sources() []server.Source {
 	return []server.Source{
 		{Path: interfacePath, Read: r.readInterfaces, Polled: true},
 		{Path: peerPath, Read: r.readPeers, Polled: true},
+		{Path: resourcePath, Read: r.readResources, Polled: true},
 		{Path: transportPath, Read: r.readTransport, Polled: true},
 		{Path: instancePath, Read: r.readInstances},
 		{Path: tunnelPath, Read: r.tunnels.read, Polled: true},

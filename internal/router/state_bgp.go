@@ -51,6 +51,7 @@ func (r *Router) readNeighbors(asked []string, emit emitter) {
 	r.eachNeighbor(asked, func(keys []string, n bgp.NeighborState, c *bgp.Neighbor) {
 		var l leaves
 		l.addSettings(c)
+		l.addGraceful(c.Graceful, n.Graceful)
 		l.add("state/session-state", n.State.String())
 		l.add("state/established", n.State == bgp.Established)
 		l.add("state/established-transitions", n.Transitions)
@@ -93,7 +94,7 @@ func (l *leaves) addTime(path string, t time.Time) {
 
 // readFamilies shows the families that are enabled, be it only by a peer group.
 func (r *Router) readFamilies(asked []string, emit emitter) {
-	r.eachNeighbor(asked, func(keys []string, n bgp.NeighborState, _ *bgp.Neighbor) {
+	r.eachNeighbor(asked, func(keys []string, n bgp.NeighborState, c *bgp.Neighbor) {
 		for _, f := range n.Families {
 			name := intent.FamilyName(f.Family)
 			var l leaves
@@ -104,6 +105,7 @@ func (r *Router) readFamilies(asked []string, emit emitter) {
 			l.add("state/prefixes/received", uint64(f.Received))
 			l.add("state/prefixes/received-pre-policy", uint64(f.PrePolicy))
 			l.add("state/prefixes/sent", uint64(f.Sent))
+			l.addFamilyGraceful(c.Graceful, f)
 			emit(append(keys, name), l)
 		}
 	})

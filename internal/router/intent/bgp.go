@@ -52,6 +52,7 @@ func (r *reader) readSpeaker(at Path, instance string, p *protocol) (v bgp.VRF, 
 	if err := validate(v); err != nil {
 		return v, at.Errorf("bgp/global/config", "%w", err)
 	}
+	r.readDeferral(p)
 	v.Neighbors, err = r.readNeighbors(at, p, v)
 	return v, err
 }
@@ -78,6 +79,7 @@ func (r *reader) readGlobalBGP(at Path, p *protocol) error {
 	}
 	// These hold even if it is disabled: the router ID is the default source address.
 	r.as, r.BGP.RouterID, r.multipath = v.AS, v.RouterID, readMultipath(p, l3vpn.Multipath{})
+	r.graceful = r.readGlobalGraceful(p)
 	if *p.Config.Enabled {
 		r.BGP.AS, r.BGP.ListenPort, r.BGP.Neighbors = v.AS, v.ListenPort, v.Neighbors
 	}

@@ -8,6 +8,7 @@ import (
 	"net/netip"
 	"slices"
 	"strings"
+	"time"
 
 	"vtpe/bgp"
 	"vtpe/bgp/l3vpn"
@@ -28,6 +29,7 @@ type Intent struct {
 	Prefixes  []TunnelPrefix
 	VPNs      []l3vpn.VRF   // every VRF
 	VT        map[string]VT // those of them that make tunnels
+	deferral  time.Duration // zero if unset
 }
 
 type (
@@ -51,6 +53,7 @@ type reader struct {
 	// The global instance's, which VRFs inherit.
 	as        uint32
 	multipath l3vpn.Multipath
+	graceful  graceful
 }
 
 // Read translates a tree that has its defaults filled in. An error is a *server.ConfigError.

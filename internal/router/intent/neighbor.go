@@ -64,6 +64,7 @@ func (r *reader) readNeighbors(at Path, p *protocol, v bgp.VRF) (neighbors []bgp
 		if err != nil {
 			return nil, err
 		}
+		n.Graceful = readGraceful(entry, r.readGlobalGraceful(p))
 		if n.Rules, err = r.readRules(at, entry, v.AS); err != nil {
 			return nil, err
 		}
