@@ -44,7 +44,8 @@ func (n *neighbor) connected(conn net.Conn, d direction) {
 	}
 	s.offered = n.capability()
 	open.Restart = s.offered
-	s.out = open.Append(s.out)
+	s.record.Sent = open.Append(nil)
+	s.out = append(s.out, s.record.Sent...)
 	s.state, s.holdTime = OpenSent, openHoldTime
 	s.heard()
 	n.sessions[d] = s
@@ -58,8 +59,10 @@ func (s *session) receive(m wire.Message) error {
 	case m.Type == wire.TypeNotification:
 		notification := wire.ParseNotification(m.Body)
 		n.received.note(notification)
+		s.record.Notification, s.record.ByPeer = notification, true
 		s.close(fmt.Sprintf("the peer sent %v", notification), notification.Cause)
 	case s.state == OpenSent && m.Type == wire.TypeOpen:
+		s.recordOpen(m.Body)
 		return s.opened(m.Body)
 	case s.state == OpenSent:
 		return wire.UnexpectedInOpenSent.Errorf("message type %d", m.Type)
@@ -157,6 +160,7 @@ func (s *session) establish() {
 		Families: families, Treatments: treatments,
 		Wake: s.wake,
 	})
+	s.recordEstablished()
 	n.transitions++
 	n.lastEstablished, n.lastFailure = time.Now(), ""
 	n.log.Info("BGP session established", "families", agreed, "peer-lacks", refused)
@@ -205,6 +209,7 @@ func (s *session) fail(err error) {
 	}
 	s.out = notification.Append(s.out)
 	s.neighbor.sent.note(notification)
+	s.record.Notification = notification
 	s.close(fmt.Sprintf("we sent %v", notification), notification.Cause)
 }
 
@@ -218,6 +223,7 @@ func (s *session) close(why string, cause wire.Cause) {
 	n.sessions[s.direction] = nil
 	switch {
 	case was == Established:
+		n.speaker.rib.End(&s.record)
 		if !n.speaker.closed {
 			s.lost(cause)
 		}

@@ -37,6 +37,7 @@ type session struct {
 	keepaliveAt time.Time // zero for never
 	out         []byte    // messages other than UPDATEs, yet to be written
 	peer        *rib.Peer // once established
+	record      rib.Conversation
 }
 
 // startSession is called under the lock, which the goroutines wait for.

@@ -16,8 +16,10 @@
 //	label.go      the label message
 //	exporter.go   converging on the configured stations
 //	station.go    one station's connection
-//	labelfeed.go  which label messages a station is owed
-//	routefeed.go  which other messages it is owed
+//	feed.go       what that connection is owed, and in which order
+//	subject.go    the peers and Loc-RIBs that it hears of
+//	table.go      their routes, and the labels, as messages
+//	ledger.go     which keys of one table are owed
 //	collector.go  listening, and who may connect
 //	router.go     one router's session and labels
 package bmp

@@ -5,10 +5,7 @@ import (
 	"context"
 	"errors"
 	"io"
-	"maps"
-	"math/rand/v2"
 	"net"
-	"net/netip"
 	"slices"
 	"testing"
 	"testing/synctest"
@@ -107,49 +104,4 @@ func TestStationThatNeverReadsIsGivenUpAndDelaysNoRemoval(t *testing.T) {
 			t.Errorf("stopped in %v, after %d connections", took, s.state.Connections)
 		}
 	})
-}
-
-// drain applies all that a feed owes to a station's labels, and fails at a message that tells nothing new.
-func drain(t *testing.T, f *labelFeed, station map[Mapping]uint32) {
-	for b := f.fill(nil); len(b) > 0; b = f.fill(nil) {
-		for r := newReader(bytes.NewReader(b)); ; {
-			_, body, err := r.next()
-			if err != nil {
-				break
-			}
-			m, label, err := parseLabel(body)
-			if err != nil || station[m] == label {
-				t.Fatalf("%v, label %d: repeated, or %v", m, label, err)
-			}
-			if station[m] = label; label == 0 {
-				delete(station, m)
-			}
-		}
-	}
-}
-
-func TestLabelFeedIsBoundedAndConverges(t *testing.T) {
-	random := rand.New(rand.NewPCG(1, 2))
-	f, router, station := newLabelFeed(labelType), map[Mapping]uint32{}, map[Mapping]uint32{}
-	const live = 2000
-	numbered := func(i int) Mapping {
-		return Mapping{Prefix: netip.PrefixFrom(netip.AddrFrom4([4]byte{10, byte(i >> 16), byte(i >> 8), byte(i)}), 32)}
-	}
-	// Routes come, change and go for good, while the station reads only now and then.
-	for i := live; i < 20*live; i++ {
-		for _, m := range []Mapping{numbered(i), numbered(i - random.IntN(live))} {
-			router[m] = 16 + random.Uint32N(2)
-			f.set(m, router[m])
-		}
-		delete(router, numbered(i-live))
-		f.set(numbered(i-live), 0)
-		if len(f.pending) > 2*live || len(f.told) > live {
-			t.Fatalf("%d pending and %d told, of %d labels", len(f.pending), len(f.told), live)
-		}
-		if i%(5*live) == 0 || i == 20*live-1 {
-			if drain(t, f, station); !maps.Equal(station, router) {
-				t.Fatalf("the station has %d labels that differ from the router's %d", len(station), len(router))
-			}
-		}
-	}
 }

@@ -70,6 +70,7 @@ func (s *Service) choose(v *vrf, p wire.Prefix) {
 		c.vias = s.share(v, p, c.vias, winners)
 		c.vias = s.appendBackup(v, r, c.vias)
 	}
+	s.steer(v, p, r, &c)
 	s.vias = c.vias
 	s.install(v, p, r, c)
 	if overruled != r.overruled {
@@ -92,7 +93,7 @@ func (s *Service) contenders(v *vrf, r *route, wanted func(candidate) bool) *fie
 	f.candidates, f.sets = f.candidates[:0], f.sets[:0]
 	for _, c := range r.candidates {
 		switch {
-		case c.view == nil || !wanted(c):
+		case c.view == nil || c.Steering() || !wanted(c):
 		case c.Customer() && len(s.attachment(v.Name).hops(c.Set)) == 0:
 		case v.WaitForLabel && c.remote() && s.held(v.Name, c.site()):
 		default:
@@ -196,6 +197,7 @@ func (s *Service) install(v *vrf, p wire.Prefix, r *route, c choice) {
 	}
 	s.releaseGroup(v, r.group)
 	r.group, r.protocol, r.from, r.given = g, c.Protocol, c.from, give
+	s.routeMonitors.Tell(v.Name, p)
 
 	switch {
 	case v.customers == nil:

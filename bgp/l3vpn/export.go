@@ -44,6 +44,7 @@ func (s *Service) export(v *vrf, p wire.Prefix) {
 		s.pathChanged(key, old.path, e.path)
 	}
 	s.unbind(v, old.label, true)
+	s.rebound(v, p, old.label, e.label)
 }
 
 // relabel gives an export the label that it should now have, and changes nothing else.
@@ -53,6 +54,7 @@ func (s *Service) relabel(v *vrf, p wire.Prefix, r *route) {
 		e.label = s.bind(v, p, r, old, e.hops)
 		s.rib.VPN(p.Family()).Relabel(wire.VPNKey{RD: v.RD, Prefix: p}, e.path.Set, v.labelOf(e))
 		s.unbind(v, old, true)
+		s.rebound(v, p, old, e.label)
 	}
 }
 
@@ -85,6 +87,7 @@ func (s *Service) own(v *vrf, p wire.Prefix, r *route) (own policy.Route, hops [
 // tag adds what makes a VPN route.
 func (s *Service) tag(v *vrf, p wire.Prefix, a wire.Attributes) *wire.Attributes {
 	a.ExtCommunities = slices.Concat(wire.Targeting(v.Export).ExtCommunities, a.ExtCommunities)
+	a.ExtCommunities = slices.DeleteFunc(a.ExtCommunities, func(c uint64) bool { return c == wire.Steering })
 	a.AddEncapsulations(s.transport.Encapsulation)
 	if t := s.transport.prefixFor(p.IP()); t.Community {
 		a.AddPrefixCommunity(s.transport.CodePoints, t.Prefix)
@@ -105,7 +108,9 @@ func (s *Service) withdraw(v *vrf, p wire.Prefix, r *route) {
 func (s *Service) unexport(v *vrf, p wire.Prefix, r *route) {
 	if r.exported != nil {
 		s.withdraw(v, p, r)
-		s.unbind(v, r.exported.label, false)
+		old := r.exported.label
+		s.unbind(v, old, false)
 		r.exported = nil
+		s.rebound(v, p, old)
 	}
 }

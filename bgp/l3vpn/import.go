@@ -76,7 +76,7 @@ func (s *Service) eachImporter(p rib.Path, visit func(*vrf)) {
 // add makes p a candidate, unless it is one or is the VRF's own export.
 func (s *Service) add(v *vrf, key wire.VPNKey, p rib.Path) {
 	if p.Local() {
-		if p.Label = 0; key.RD == v.RD {
+		if p.Label = 0; key.RD == v.RD || p.Steering() {
 			return
 		}
 	}
@@ -87,6 +87,7 @@ func (s *Service) add(v *vrf, key wire.VPNKey, p rib.Path) {
 	c := candidate{key.RD, p, v.judge(key.Prefix, p.Set)}
 	i, _ := slices.BinarySearchFunc(r.candidates, c, func(a, b candidate) int { return cmp.Compare(a.rd, b.rd) })
 	r.candidates = slices.Insert(r.candidates, i, c)
+	v.countSteering(key.Prefix, c, true)
 	if v.WaitForLabel {
 		s.waiters.count(v, key.Prefix, c, +1)
 	}
@@ -104,6 +105,7 @@ func (s *Service) drop(v *vrf, key wire.VPNKey, p rib.Path) bool {
 	}
 	c := r.candidates[i]
 	r.candidates = slices.Delete(r.candidates, i, i+1)
+	v.countSteering(key.Prefix, c, false)
 	if v.WaitForLabel {
 		s.waiters.count(v, key.Prefix, c, -1)
 	}

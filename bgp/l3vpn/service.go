@@ -28,7 +28,8 @@ type Via struct {
 	Hop bgp.Hop // to a customer's router, on a port of any VRF
 	VRF string  // into another VRF of this PE, to be looked up again
 
-	Backup bool // only while no other is usable
+	Backup  bool // only while no other is usable
+	Steered bool // by a controller: its label names the exit, and it overrides the Hop of any other
 }
 
 // Forwarder is told what to forward. Calls come one at a time and in causal
@@ -65,6 +66,9 @@ type Service struct {
 	watcher   Watcher
 	lastGroup uint64
 
+	routeMonitors rib.Watchers[string, wire.Prefix] // by VRF
+	labelMonitors rib.Watchers[struct{}, rib.Binding]
+
 	// Scratch space.
 	field field
 	vias  []Via
@@ -76,6 +80,8 @@ type vrf struct {
 	routes    map[wire.Prefix]*route
 	customers *rib.Customers // nil without neighbors
 
+	bindings  map[uint32]*binding
+	steered   map[uint32][]wire.Prefix // those with a steering route, by its label
 	hopLabels map[bgp.Hop]*binding
 	lingering map[uint32]bgp.Hop
 	groups    map[Via][]*group // by their first
@@ -116,6 +122,7 @@ func (s *Service) Configure(t Transport, vrfs []VRF) (err error) {
 	s.speaker.Do(func(*rib.RIB) {
 		var labels map[string]uint32
 		if labels, err = s.prepare(vrfs); err == nil {
+			defer s.renaming(vrfs)()
 			s.takeBack(vrfs)
 			s.converge(t, vrfs, labels)
 		}
@@ -222,6 +229,7 @@ func (s *Service) converge(t Transport, configs []VRF, labels map[string]uint32)
 func (s *Service) newVRF(name string) *vrf {
 	v := &vrf{
 		VRF: VRF{Name: name}, routes: map[wire.Prefix]*route{},
+		bindings: map[uint32]*binding{}, steered: map[uint32][]wire.Prefix{},
 		hopLabels: map[bgp.Hop]*binding{}, lingering: map[uint32]bgp.Hop{},
 		groups: map[Via][]*group{}, groupIDs: map[uint64]*group{},
 	}

@@ -129,7 +129,7 @@ func Room(nextHop, attributes []byte) int {
 // withdraws it. Withdrawing nothing is End-of-RIB. The multiprotocol attribute
 // goes first, as RFC 7606 section 5.1 asks.
 func AppendUpdate(b []byte, c Code, nextHop, attributes, nlri []byte) []byte {
-	if c == IPv4.Code(0) {
+	if c == IPv4.Code(0) && len(nextHop) <= 4 { // an IPv6 next hop takes the form of RFC 8950
 		return appendIPv4Update(b, nextHop, attributes, nlri)
 	}
 	code, size := byte(attrUnreach), 3+len(nlri)

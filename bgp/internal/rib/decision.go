@@ -91,7 +91,7 @@ func (t *Table[K]) decide(d ref, was Path) {
 	if dest.first != 0 && t.paths.at(dest.first).next != 0 {
 		t.promote(d)
 	}
-	if best := t.best(d); best != was {
+	if best := t.best(d); best != was || best.ownSteering() {
 		t.offer(d, best, true)
 		t.rules.changed(d, dest.key, best)
 	}
@@ -108,6 +108,7 @@ func (t *Table[K]) promote(d ref) {
 	if t.rib.candidates = sets; len(sets) == 0 {
 		return
 	}
+	sets = withoutSteering(sets)
 	winner := slices.IndexFunc(sets, (*Set).Local)
 	if winner < 0 {
 		winner = Choose(sets)

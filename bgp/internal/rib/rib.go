@@ -39,6 +39,10 @@ type RIB struct {
 	deferring bool
 	selectors []func()
 
+	conversations map[*Conversation]struct{}
+	listeners     Watchers[struct{}, *Conversation]
+	steered       map[wire.VPNKey][]netip.Addr // who is sent each steering route of ours
+
 	// Scratch space.
 	update     wire.Update
 	key, nlri  []byte
@@ -80,7 +84,7 @@ func New(log *slog.Logger, resolve Resolver) *RIB {
 	r.batch.index = map[groupKey]uint64{}
 	r.vpn4, r.vpn6 = newTable(r, wire.VPNv4, wire.ParseVPN), newTable(r, wire.VPNv6, wire.ParseVPN)
 	r.vt4, r.vt6 = newVTTable(r, wire.VTv4), newVTTable(r, wire.VTv6)
-	r.vpn4.rules, r.vpn6.rules = vpnRules{}, vpnRules{}
+	r.vpn4.rules, r.vpn6.rules = vpnRules{rib: r}, vpnRules{rib: r}
 	r.encap4, r.encap6 = newTable(r, wire.EncapV4, wire.ParsePrefix), newTable(r, wire.EncapV6, wire.ParsePrefix)
 	r.memberships = newMembershipTable(r)
 	r.tables = []table{r.memberships, r.encap4, r.encap6, r.vt4, r.vt6, r.vpn4, r.vpn6}

@@ -32,11 +32,17 @@ type unicastRules struct{ plainRules[wire.Prefix] }
 
 func (unicastRules) prefix(key wire.Prefix) netip.Prefix { return key.IP() }
 
-type vpnRules struct{ plainRules[wire.VPNKey] }
+type vpnRules struct {
+	plainRules[wire.VPNKey]
+	rib *RIB
+}
 
 func (vpnRules) prefix(key wire.VPNKey) netip.Prefix { return key.Prefix.IP() }
 
-func (vpnRules) recipients(_ ref, _ wire.VPNKey, s *Set) recipients {
+func (v vpnRules) recipients(d ref, key wire.VPNKey, s *Set) recipients {
+	if s.ownSteering() {
+		return v.rib.steeringRecipients(d, key, s)
+	}
 	return recipients{set: s, constrained: true}
 }
 

@@ -146,10 +146,11 @@ func (t *Table[K]) pack(a *adjacency, b []byte, batch []uint64) (_ []byte, rest 
 	for ; len(batch) > 0 && batch[0]>>32 == id; batch = batch[1:] {
 		d, size := ref(batch[0]), len(nlri)
 		dest := t.dests.at(d)
+		key := dest.key
 		if id == withdrawals {
-			nlri = dest.key.AppendWithdrawn(nlri)
+			nlri = key.AppendWithdrawn(nlri)
 		} else {
-			nlri = dest.key.Append(nlri, t.paths.at(dest.first).label)
+			nlri = key.Append(nlri, t.labelIn(d, t.rib.batch.groups[id].set))
 		}
 		if len(nlri) > room {
 			nlri = nlri[:size]
@@ -161,6 +162,9 @@ func (t *Table[K]) pack(a *adjacency, b []byte, batch []uint64) (_ []byte, rest 
 			a.sent.add(d)
 			a.sentCount++
 			dest.holders++
+		}
+		if t.monitors != nil {
+			t.monitors.Tell(side{a.peer, true}, key)
 		}
 	}
 	t.rib.nlri = nlri

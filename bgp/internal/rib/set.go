@@ -28,6 +28,7 @@ type Set struct {
 	except                *Peer // the customer that a relayed route came from
 	protocol              policy.Protocol
 	noExport, noAdvertise bool
+	steering              bool
 }
 
 // The first byte of a set's key keeps the two kinds apart.
@@ -94,6 +95,9 @@ func (t *Table[K]) addSet(from *adjacency, key []byte, via *nextHop, a *wire.Att
 		protocol:    policy.BGP,
 		noExport:    slices.Contains(a.Communities, wire.NoExport) || slices.Contains(a.Communities, wire.NoExportSubconfed),
 		noAdvertise: slices.Contains(a.Communities, wire.NoAdvertise),
+	}
+	if s.steering = t.family.IsVPN() && a.Steers(); s.steering {
+		s.noAdvertise = !s.Local()
 	}
 	s.ref = t.sets.add(s)
 	from.sets[s.key] = s

@@ -40,6 +40,8 @@ type Table[K Key] struct {
 
 	local *adjacency
 	peers []*adjacency
+
+	monitors Watchers[side, K]
 }
 
 type parser[K Key] func(wire.Family, []byte) (key K, label uint32, rest []byte, err error)
@@ -178,7 +180,7 @@ func (t *Table[K]) flag(key K, s *Set) uint32 {
 		return 0
 	}
 	looped := slices.ContainsFunc(s.ClusterList, func(id uint32) bool { return slices.Contains(t.rib.clusters, id) })
-	if looped || !s.via.reachable || s.via.tracked() && s.via.addr == t.rib.self || t.rules.own(key) {
+	if looped || !s.via.reachable || s.via.tracked() && s.via.addr == t.rib.self && !s.steering || t.rules.own(key) {
 		return unusable
 	}
 	return 0
@@ -258,6 +260,10 @@ func (t *Table[K]) review(concerned func(*Set) bool) {
 // tell comes last in every change, since the watcher may make changes of its own.
 func (t *Table[K]) tell(from *adjacency, key K, before, after Path) {
 	t.touched(key)
+	if t.monitors != nil {
+		t.monitors.Tell(side{peer: from.peer}, key)
+		t.monitors.Tell(side{}, key)
+	}
 	if from != t.local && (before.Set != nil || after.Set != nil) {
 		t.watch(key, before, after)
 	}

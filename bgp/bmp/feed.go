@@ -1,0 +1,126 @@
+package bmp
+
+import (
+	"maps"
+
+	"vtpe/bgp/internal/rib"
+)
+
+// routerFeed is all that one connection is owed. The speaker's lock guards it.
+type routerFeed struct {
+	exporter *Exporter
+	rib      *rib.RIB
+	station  Station
+	wake     func()
+
+	peers   map[*rib.Conversation]*subject
+	locRIBs map[string]*subject // by VRF
+	labels  table               // nil if the station takes none
+
+	// What is owed, in the order of sending. A peer's Down thus precedes its next Up.
+	downs    []byte
+	fresh    map[*subject]struct{} // owed a Peer Up
+	due      map[*subject]struct{} // owed statistics
+	ready    map[*table]struct{}
+	stopPeer func()
+}
+
+func (e *Exporter) openFeed(s Station, wake func()) feed {
+	f := &routerFeed{
+		exporter: e, station: s, wake: wake,
+		peers: map[*rib.Conversation]*subject{}, locRIBs: map[string]*subject{},
+		fresh: map[*subject]struct{}{}, due: map[*subject]struct{}{}, ready: map[*table]struct{}{},
+	}
+	e.speaker.Do(func(r *rib.RIB) {
+		f.rib, e.feeds[f] = r, struct{}{}
+		if s.LabelType != 0 {
+			f.open(&f.labels, func(wake func()) table { return newLabelTable(e.vpn.Labels(r), s.LabelType, wake) })
+		}
+		f.stopPeer = r.OnConversation(f.reviewPeer)
+		f.review()
+	})
+	return f
+}
+
+// open fills a place with a table, which is then ready whenever it has news.
+func (f *routerFeed) open(place *table, build func(wake func()) table) {
+	wake := func() {
+		f.ready[place] = struct{}{}
+		f.wake()
+	}
+	*place = build(wake)
+	wake()
+}
+
+// fill lets go of the lock after each batch, even one that turns out empty.
+func (f *routerFeed) fill(b []byte) []byte {
+	for more := true; more && len(b) < batch; {
+		more = false
+		f.exporter.speaker.Do(func(*rib.RIB) { b, more = f.step(b) })
+	}
+	return b
+}
+
+func (f *routerFeed) step(b []byte) (_ []byte, more bool) {
+	b, f.downs = append(b, f.downs...), nil
+	for s := range f.fresh {
+		b = s.header.appendUp(b, s.up)
+	}
+	for s := range f.due {
+		b = s.appendStatistics(b)
+	}
+	clear(f.fresh)
+	clear(f.due)
+	// Ranging over a map begins at random, which gives every table its turn.
+	for t := range f.ready {
+		if b, more = (*t).fill(b); !more {
+			delete(f.ready, t)
+		}
+		break
+	}
+	return b, len(f.ready) > 0
+}
+
+func (f *routerFeed) report() {
+	f.exporter.speaker.Do(func(*rib.RIB) {
+		for s := range f.subjects {
+			f.due[s] = struct{}{}
+		}
+	})
+}
+
+func (f *routerFeed) subjects(yield func(*subject) bool) {
+	for _, s := range f.peers {
+		if !yield(s) {
+			return
+		}
+	}
+	maps.Values(f.locRIBs)(yield)
+}
+
+func (f *routerFeed) close() {
+	f.exporter.speaker.Do(func(*rib.RIB) {
+		delete(f.exporter.feeds, f)
+		f.stopPeer()
+		if f.labels != nil {
+			f.labels.close()
+		}
+		for s := range f.subjects {
+			f.drop(s, nil)
+		}
+	})
+}
+
+// drop stops following a subject. A station that has not heard of it never will.
+func (f *routerFeed) drop(s *subject, down []byte) {
+	for _, t := range s.tables {
+		(*t).close()
+		delete(f.ready, t)
+	}
+	if _, unheard := f.fresh[s]; !unheard {
+		f.downs = append(f.downs, down...)
+		f.wake()
+	}
+	delete(f.fresh, s)
+	delete(f.due, s)
+}

@@ -1,0 +1,83 @@
+package rib
+
+import (
+	"net/netip"
+	"slices"
+
+	"vtpe/bgp/wire"
+)
+
+// A steering route (draft-gu-grow-bmp-vpn-te) goes from a controller to the
+// routers that it names, and no further. It may have the key of an ordinary
+// route, which it must then hide from nobody else.
+
+// Steering reports whether the routes are a controller's steering routes.
+func (s *Set) Steering() bool { return s.steering }
+
+// Steer announces a steering route to some internal neighbors, or replaces it.
+func (r *RIB) Steer(key wire.VPNKey, label uint32, egress netip.Addr, targets []wire.RouteTarget, to []netip.Addr) {
+	a := wire.Targeting(targets)
+	// A router that does not know the mark will still prefer the route, and keep it to itself.
+	a.LocalPref, a.Communities = steeringPreference, []uint32{wire.NoAdvertise}
+	a.AddExtCommunity(wire.Steering)
+	if r.steered == nil {
+		r.steered = map[wire.VPNKey][]netip.Addr{}
+	}
+	r.steered[key] = to
+	t := r.VPN(key.Prefix.Family())
+	t.Originate(key, label, egress, a)
+	t.offerKey(key, true)
+}
+
+const steeringPreference = 1000
+
+// Unsteer undoes Steer.
+func (r *RIB) Unsteer(key wire.VPNKey) {
+	if _, ok := r.steered[key]; ok {
+		delete(r.steered, key)
+		r.VPN(key.Prefix.Family()).Retract(key)
+	}
+}
+
+// steeringRecipients sends our steering route to those it is meant for, and
+// the best of the other paths to the rest.
+func (r *RIB) steeringRecipients(d ref, key wire.VPNKey, s *Set) recipients {
+	t := r.VPN(key.Prefix.Family())
+	var others []*Set
+	for p := t.dests.at(d).first; p != 0; p = t.paths.at(p).next {
+		if other := t.view(t.paths.at(p)).Set; other != nil && !other.steering {
+			others = append(others, other)
+		}
+	}
+	rest := recipients{constrained: true}
+	if len(others) > 0 {
+		rest.set = others[Choose(others)]
+	}
+	return recipients{pick: func(a *adjacency) *Set {
+		if !a.peer.peering.External && slices.Contains(r.steered[key], a.peer.Address) && a.accepts(s) {
+			return s
+		}
+		return rest.setFor(a)
+	}}
+}
+
+// ownSteering reports whether s is of steering routes that begin here.
+func (s *Set) ownSteering() bool { return s != nil && s.steering && s.Local() }
+
+// labelIn returns the label of the path to d that has set s, nearly always the first.
+func (t *Table[K]) labelIn(d ref, s *Set) uint32 {
+	p := t.paths.at(t.dests.at(d).first)
+	for p.set != s.ref && p.next != 0 {
+		p = t.paths.at(p.next)
+	}
+	return p.label
+}
+
+// withoutSteering leaves out received steering routes, unless there are no others.
+func withoutSteering(sets []*Set) []*Set {
+	received := func(s *Set) bool { return s.steering && !s.Local() }
+	if slices.ContainsFunc(sets, func(s *Set) bool { return !received(s) }) {
+		return slices.DeleteFunc(sets, received)
+	}
+	return sets
+}

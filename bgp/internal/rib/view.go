@@ -1,0 +1,126 @@
+package rib
+
+import (
+	"iter"
+	"net/netip"
+	"slices"
+
+	"vtpe/bgp/wire"
+)
+
+// View is a table as a monitor reads it. Nothing is copied or kept for one.
+type View[K comparable, V any] struct {
+	// Keys yields at least the keys that have a value. The table may change between two.
+	Keys iter.Seq[K]
+	// Look returns the zero V for a key that has none.
+	Look func(K) V
+	// Watch has touched called after a key's value may have changed, until stop is.
+	Watch func(touched func(K)) (stop func())
+}
+
+// Route is a value in a View.
+type Route struct {
+	Attributes *wire.Attributes
+	Encoded    []byte // instead of Attributes, for a route that was sent
+	NextHop    netip.Addr
+	Label      uint32
+}
+
+// Binding is what a VPN label stands for: a VRF, or one next hop or one prefix of it.
+type Binding struct {
+	RD      wire.RD
+	NextHop netip.Addr
+	Prefix  netip.Prefix
+}
+
+// Watchers are the functions that watch each of several topics. With none it is nil.
+type Watchers[T comparable, K any] map[T][]*func(K)
+
+// Add adds a function, until stop is called.
+func (w *Watchers[T, K]) Add(topic T, f func(K)) (stop func()) {
+	if *w == nil {
+		*w = Watchers[T, K]{}
+	}
+	(*w)[topic] = append((*w)[topic], &f)
+	return func() {
+		if (*w)[topic] = slices.DeleteFunc((*w)[topic], func(other *func(K)) bool { return other == &f }); len((*w)[topic]) == 0 {
+			delete(*w, topic)
+		}
+		if len(*w) == 0 {
+			*w = nil
+		}
+	}
+}
+
+// Tell calls the functions of a topic.
+func (w Watchers[T, K]) Tell(topic T, key K) {
+	for _, f := range w[topic] {
+		(*f)(key)
+	}
+}
+
+// side is what comes from a peer or goes to it. The zero side is the best paths.
+type side struct {
+	peer *Peer
+	out  bool
+}
+
+func (t *Table[K]) viewOf(s side, look func(d ref) Route) View[K, Route] {
+	return View[K, Route]{
+		// In the order of the slab, which keeps together the routes that came together.
+		Keys: func(yield func(K) bool) {
+			for d := ref(1); d <= t.dests.last && yield(t.dests.at(d).key); d++ {
+			}
+		},
+		Look: func(key K) Route {
+			if d := t.find(key, t.hash(key)); d != 0 {
+				return look(d)
+			}
+			return Route{}
+		},
+		Watch: func(touched func(K)) func() { return t.monitors.Add(s, touched) },
+	}
+}
+
+// Chosen is the Loc-RIB.
+func (t *Table[K]) Chosen() View[K, Route] {
+	return t.viewOf(side{}, func(d ref) Route {
+		if best := t.best(d); best.Set != nil {
+			return Route{Attributes: &best.Attributes, NextHop: best.NextHop(), Label: best.Label}
+		}
+		return Route{}
+	})
+}
+
+// From is the Adj-RIB-In of a peer that has the table's family, before or after policy.
+func (t *Table[K]) From(peer *Peer, treated bool) View[K, Route] {
+	a := peer.adjacency(peer.Families[t.family])
+	return t.viewOf(side{peer: peer}, func(d ref) Route {
+		r := *t.linkTo(d, a)
+		if r == 0 || treated && t.paths.at(r).label&rejected != 0 {
+			return Route{}
+		}
+		s := t.setOf(t.paths.at(r))
+		if !treated {
+			s = s.asReceived()
+		}
+		return Route{Attributes: &s.Attributes, NextHop: s.NextHop(), Label: t.paths.at(r).label &^ (rejected | unusable)}
+	})
+}
+
+// To is such a peer's Adj-RIB-Out. For a route that waits to be sent again it
+// gives what the peer is about to hear.
+func (t *Table[K]) To(peer *Peer) View[K, Route] {
+	a := peer.adjacency(peer.Families[t.family])
+	return t.viewOf(side{peer, true}, func(d ref) Route {
+		if !a.sent.has(d) {
+			return Route{}
+		}
+		s := t.recipients(d, t.best(d)).setFor(a)
+		if s == nil {
+			return Route{}
+		}
+		attributes, _ := t.word(a, t.dests.at(d).key, s)
+		return Route{Encoded: attributes, NextHop: a.nextHop(s), Label: t.labelIn(d, s)}
+	})
+}

@@ -1,0 +1,96 @@
+package l3vpn
+
+import (
+	"slices"
+
+	"vtpe/bgp/internal/rib"
+	"vtpe/bgp/policy"
+	"vtpe/bgp/wire"
+)
+
+// A steering route (draft-gu-grow-bmp-vpn-te) changes where a VRF forwards a
+// prefix, and nothing else. It takes no part in choosing what customers and
+// other PEs hear, so it cannot leak, nor displace the route whose label it uses.
+
+var unadvertised = &wire.Attributes{Communities: []uint32{wire.NoAdvertise}}
+
+// steer lays the best steering route over a choice.
+func (s *Service) steer(v *vrf, p wire.Prefix, r *route, c *choice) {
+	if c.local {
+		return
+	}
+	winner, via := s.steering(v, p, r)
+	if winner.Set == nil {
+		return
+	}
+	if c.vias, c.from = append(c.vias[:0], via), nil; c.Protocol == 0 {
+		c.Origin = rib.Origin{Attributes: unadvertised, Protocol: policy.BGP}
+	}
+}
+
+// steering returns the best steering route that leads somewhere, if there is one.
+func (s *Service) steering(v *vrf, p wire.Prefix, r *route) (candidate, Via) {
+	if len(v.steered) == 0 {
+		return candidate{}, Via{}
+	}
+	var usable []candidate
+	var sets []*rib.Set
+	var vias []Via
+	for _, c := range r.candidates {
+		if !c.Steering() || c.view == nil {
+			continue
+		}
+		if via, ok := s.exit(v, p, c); ok {
+			via.Steered = true
+			usable, sets, vias = append(usable, c), append(sets, c.view), append(vias, via)
+		}
+	}
+	if len(sets) == 0 {
+		return candidate{}, Via{}
+	}
+	best := rib.Choose(sets)
+	return usable[best], vias[best]
+}
+
+// exit resolves a steering route. One that points at us leads to the customer
+// that its label names, and only in the VRF that has that label and that RD.
+func (s *Service) exit(v *vrf, p wire.Prefix, c candidate) (_ Via, ok bool) {
+	if c.NextHop() != s.transport.Source {
+		return s.remoteVia(c), !v.WaitForLabel || !s.held(v.Name, c.site())
+	}
+	b := v.bindings[c.Label]
+	if b == nil || c.rd != v.RD {
+		return Via{}, false
+	}
+	return Via{Hop: b.hop}, b.hop.Gateway.BitLen() == p.IP().Addr().BitLen()
+}
+
+// countSteering follows the candidates as they come and go.
+func (v *vrf) countSteering(p wire.Prefix, c candidate, comes bool) {
+	switch prefixes := v.steered[c.Label]; {
+	case !c.Steering():
+	case comes:
+		v.steered[c.Label] = append(prefixes, p)
+	case len(prefixes) == 1:
+		delete(v.steered, c.Label)
+	default:
+		i := slices.Index(prefixes, p)
+		v.steered[c.Label] = slices.Delete(prefixes, i, i+1)
+	}
+}
+
+// rebound comes after a route's export has changed, with the labels that it had and has.
+func (s *Service) rebound(v *vrf, p wire.Prefix, bindings ...*binding) {
+	for _, b := range bindings {
+		if b == nil || b.routes > 1 {
+			continue // the VRF's label, or one that other routes keep as it is
+		}
+		if v.bindings[b.label] = b; b.routes == 0 {
+			delete(v.bindings, b.label)
+		}
+		s.labelMonitors.Tell(struct{}{}, v.meaning(p, b))
+		for _, steered := range v.steered[b.label] {
+			s.choose(v, steered)
+		}
+	}
+}
