@@ -2,7 +2,7 @@ VERSION ?= $(shell git describe --tags --always --dirty 2>/dev/null || echo unkn
 LINT_VERSION := v2.15.0
 LINT := bin/golangci-lint-$(LINT_VERSION)/golangci-lint
 
-.PHONY: build demo test lint generate check-generated clean
+.PHONY: soak fuzz build demo test lint generate check-generated clean
 .NOTPARALLEL:
 
 # A static binary, bin/vtpe.
@@ -19,6 +19,20 @@ demo: build
 test: lint check-generated
 	@scripts/need test interop guest
 	go test -race -count=1 -parallel 4 -timeout 15m -exec '$(CURDIR)/scripts/as-root' ./...
+
+# The fault test at length. `make soak SEED=7 SEEDS=1` repeats one run's faults.
+SEED ?= 1
+SEEDS ?= 12
+soak:
+	@scripts/need test
+	go test -race -count=1 -parallel 2 -timeout 2h -v -exec '$(CURDIR)/scripts/as-root' ./tests \
+		-run FaultsEndLikeAFreshStart -fault.seed $(SEED) -fault.seeds $(SEEDS) -fault.steps 500
+
+# Every fuzz target, each for this long.
+FUZZTIME ?= 30s
+fuzz:
+	@scripts/need build
+	scripts/fuzz $(FUZZTIME)
 
 lint: $(LINT)
 	go vet ./...

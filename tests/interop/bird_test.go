@@ -16,14 +16,14 @@ import (
 )
 
 // startBIRD runs BIRD, and returns a way to give it commands.
-func startBIRD(t *testing.T, on *lab.Host, config string) (ask func(command string) (string, error)) {
+func startBIRD(t *testing.T, on *lab.Host, config string, flags ...string) (ask func(command string) (string, error)) {
 	t.Helper()
 	labtest.NeedTool(t, "bird")
 	labtest.NeedTool(t, "birdc")
 	file := rig.WriteFile(t, "bird.conf", "log stderr all;\nprotocol device {}\n"+config)
 	// The socket goes by a relative name, since its full one may be too long.
 	dir := filepath.Dir(file)
-	daemon := exec.Command("bird", "-f", "-c", file, "-s", "socket")
+	daemon := exec.Command("bird", append(flags, "-f", "-c", file, "-s", "socket")...)
 	daemon.Dir = dir
 	rig.Spawn(t, on, daemon)
 	return func(command string) (string, error) {
