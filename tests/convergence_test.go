@@ -17,6 +17,7 @@ import (
 // After any series of Sets, two PEs must be just like two that were started
 // afresh on the final configuration.
 func TestRandomSetsEndLikeAFreshStart(t *testing.T) {
+	t.Parallel()
 	for seed := range uint64(4) {
 		t.Run(fmt.Sprint("seed ", seed), func(t *testing.T) {
 			edited := newNetwork(t)
@@ -165,6 +166,7 @@ var (
 	chosenKey  = regexp.MustCompile(`\[(id|index)=\d+\]`) // in the AFT
 	chosenText = regexp.MustCompile(`: \d+: |@if\d+| link-netnsid \d+|link/ether \S+|fe80::[0-9a-f:]*ff:fe\w+:\w+|\b(nh)?id \d+`)
 
+	groupMembers = regexp.MustCompile(`\bgroup \d[\d/,]*`)
 	tableNumber  = regexp.MustCompile(`\b(table|lookup|fwmark) (0x[0-9a-f]+|\d+)`)
 	innerGateway = regexp.MustCompile(`via (inet6 )?fe80:[0-9a-f:]+`)
 )
@@ -211,6 +213,9 @@ func (n *network) describe(i int) []string {
 				return "to the table of " + tables[fmt.Sprint(binary.BigEndian.Uint32(gateway[4:]))]
 			}
 			return "to the label of " + labels[uint64(gateway[13])<<16|uint64(gateway[14])<<8|uint64(gateway[15])]
+		})
+		line = groupMembers.ReplaceAllStringFunc(line, func(text string) string {
+			return fmt.Sprint("group of ", 1+strings.Count(text, "/"))
 		})
 		lines = append(lines, chosenText.ReplaceAllString(line, " "))
 	}

@@ -86,6 +86,8 @@ func (l *Lab) newNode(name string, n uint8) (*Node, error) {
 	return node, errors.Join(
 		host.Sysctl("net/ipv4/ip_forward", "0"), // a new namespace inherits the machine's
 		host.Sysctl("net/ipv6/conf/default/accept_dad", "0"),
+		// A client that dials before the daemon listens could take its port, by meeting itself.
+		host.Sysctl("net/ipv4/ip_local_reserved_ports", fmt.Sprint(gnmiAddress.Port())),
 		host.Up("lo", alone(node.Address)),
 	)
 }
