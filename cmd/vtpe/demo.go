@@ -39,6 +39,18 @@ It needs root, does not touch the host's network, and leaves nothing behind.`,
 		Args: cobra.NoArgs,
 		RunE: interruptible(demo.Spreading),
 	})
+	cmd.AddCommand(&cobra.Command{
+		Use:   "steering",
+		Short: "Watch a controller learn labels by BMP and choose a VPN's exits",
+		Long: `Run three PEs, two CEs and a controller. The controller learns the egress PEs'
+labels by BMP and steers two prefixes, first at the egress and then at the
+ingress, and is then killed. The CEs count the packets on each of their links.
+The exit status is 0 if every packet takes the exit that it should.
+
+It needs root, does not touch the host's network, and leaves nothing behind.`,
+		Args: cobra.NoArgs,
+		RunE: interruptible(demo.Steering),
+	})
 	return cmd
 }
 

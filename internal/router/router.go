@@ -42,6 +42,7 @@ type Router struct {
 	vpn        *l3vpn.Service
 	vt         *vt.Service
 	tunnels    *tunnels
+	monitoring *monitoring
 	ready      chan struct{} // closed once the fields above are set
 	closing    chan struct{}
 	restarting sync.WaitGroup
@@ -88,6 +89,7 @@ func New(o Options) (*Router, error) {
 	r.vpn = l3vpn.New(r.speaker, labels, forwarder)
 	r.vpn.Watch(aftWatcher{r})
 	r.vt = vt.New(r.speaker, labels, r.vpn, r.tunnels)
+	r.monitoring = newMonitoring(r)
 	if r.fib != nil {
 		r.wg.Go(func() { receive(r.fib, r.tunnels.monitor) })
 	}
@@ -108,6 +110,7 @@ func receive(f *fib.FIB, monitor *pm.Monitor) {
 func (r *Router) Close() {
 	close(r.closing)
 	r.restarting.Wait()
+	r.monitoring.close()
 	r.speaker.Close()
 	r.bindings.Close()
 	r.helpers.Close()
@@ -193,6 +196,10 @@ func (r *Router) configureFIB(old, next *intent.Intent) error {
 }
 
 func (r *Router) configureBGP(c *intent.Intent) error {
+	if err := r.monitoring.collector.Configure(c.Collector); err != nil {
+		return err
+	}
+	defer r.monitoring.configure(c)
 	if err := r.speaker.Configure(c.BGP); err != nil {
 		return err
 	}

@@ -34,7 +34,7 @@ func (l *leaves) add(path string, value any) {
 
 // Sources returns the router's state, for the server to stream.
 func (r *Router) Sources() []server.Source {
-	return []server.Source{
+	return append(r.monitoring.sources(), []server.Source{
 		{Path: interfacePath, Read: r.readInterfaces, Polled: true},
 		{Path: peerPath, Read: r.readPeers, Polled: true},
 		{Path: resourcePath, Read: r.readResources, Polled: true},
@@ -49,7 +49,7 @@ func (r *Router) Sources() []server.Source {
 		{Path: groupPath, Read: r.readGroups},
 		{Path: memberPath, Read: r.readMembers},
 		{Path: nextHopPath, Read: r.readNextHops},
-	}
+	}...)
 }
 
 // matches reports whether a key was asked for.

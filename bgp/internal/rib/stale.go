@@ -89,6 +89,7 @@ func (a *adjacency) mustWait() bool {
 
 func (t *Table[K]) suspend(a *adjacency) {
 	t.mute(a)
+	t.dropSteering(a)
 	for _, s := range a.sets {
 		for r := s.first; r != 0; r = t.paths.at(r).after {
 			a.stale.add(t.paths.at(r).dest)

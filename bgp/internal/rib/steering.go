@@ -81,3 +81,13 @@ func withoutSteering(sets []*Set) []*Set {
 	}
 	return sets
 }
+
+// dropSteering removes a peer's steering routes when its session ends. They are
+// never kept stale: with no controller, nobody follows the labels that they carry.
+func (t *Table[K]) dropSteering(a *adjacency) {
+	for _, s := range a.sets {
+		for s.steering && s.first != 0 {
+			t.remove(t.paths.at(s.first).dest, a)
+		}
+	}
+}

@@ -11,8 +11,10 @@ import (
 	"time"
 
 	"vtpe/bgp"
+	"vtpe/bgp/bmp"
 	"vtpe/bgp/l3vpn"
 	"vtpe/bgp/policy"
+	"vtpe/bgp/steering"
 	"vtpe/fib"
 	"vtpe/gen"
 	"vtpe/server"
@@ -29,6 +31,9 @@ type Intent struct {
 	Prefixes  []TunnelPrefix
 	VPNs      []l3vpn.VRF   // every VRF
 	VT        map[string]VT // those of them that make tunnels
+	Stations  []bmp.Station
+	Collector bmp.CollectorConfig
+	Steering  []steering.Policy
 	deferral  time.Duration // zero if unset
 }
 
@@ -88,6 +93,12 @@ func Read(root *gen.Root) (*Intent, error) {
 				return nil, err
 			}
 		}
+	}
+	if err := r.readBMP(); err != nil {
+		return nil, err
+	}
+	if err := r.readSteering(); err != nil {
+		return nil, err
 	}
 	return &r.Intent, nil
 }
