@@ -29,6 +29,7 @@ type Config struct {
 	VTSAFI uint8
 	// CodePoints are those of tunnel address prefixes; zero means the defaults.
 	CodePoints wire.CodePoints
+	Border     BorderCodePoints
 	// ListenPort is 179 if zero.
 	ListenPort uint16
 	// ListenAddresses are where to listen; none means everywhere.
@@ -76,6 +77,9 @@ type Neighbor struct {
 	Rules map[wire.Family]Rules
 
 	Graceful Graceful
+	// Border names the border link that the neighbor is on. Its VPN routes are then
+	// package interconnect's alone, and it has no other families.
+	Border string
 
 	// Password, if set, is the key of the TCP MD5 signature (RFC 2385).
 	Password string
@@ -164,7 +168,8 @@ type terms struct {
 	port                              uint16
 	holdTime                          time.Duration
 	codes                             byFamily[wire.Code] // zero if not enabled
-	prefixAttribute                   uint8               // with the Encapsulation SAFI
+	prefixAttribute                   uint8               // with the Encapsulation SAFI; on a border link, the interconnect attribute
+	border                            string
 	graceful                          gracefulTerms
 	socket                            Socket
 	portName                          string // in a VRF; empty if none leads to the neighbor
@@ -181,6 +186,9 @@ func (c Config) terms(v VRF, n Neighbor) terms {
 		t.socket.MinTTL = maxTTL - (n.SecurityHops - 1)
 	} else if n.PeerAS != v.AS {
 		t.socket.TTL = cmp.Or(n.MultihopTTL, 1)
+	}
+	if t.border = n.Border; n.Border != "" {
+		t.prefixAttribute = c.Border.Attribute
 	}
 	for _, f := range n.Families {
 		if t.codes[f] = f.Code(c.VTSAFI); f.IsEncap() {

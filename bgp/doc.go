@@ -12,6 +12,7 @@
 //	fsm.go       what each message and timeout means (RFC 4271 section 8)
 //	treatment.go policies and limits, which change without a reset
 //	helper.go    keeping routes over a neighbor's restart, and restart.go over ours
+//	border.go    the session over a link to another AS's border PE
 //	session.go   the two goroutines that move a connection's bytes
 //	network.go   sockets: ports, MD5 and TTL
 //	state.go     what the speaker tells of itself, and inspect.go of its routes

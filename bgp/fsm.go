@@ -59,6 +59,9 @@ func (s *session) receive(m wire.Message) error {
 	case m.Type == wire.TypeNotification:
 		notification := wire.ParseNotification(m.Body)
 		n.received.note(notification)
+		if s.refuses(notification.Cause) {
+			s.peer.Border.Refused(notification.Data)
+		}
 		s.record.Notification, s.record.ByPeer = notification, true
 		s.close(fmt.Sprintf("the peer sent %v", notification), notification.Cause)
 	case s.state == OpenSent && m.Type == wire.TypeOpen:
@@ -84,6 +87,9 @@ func (s *session) receive(m wire.Message) error {
 	case m.Type == wire.TypeRefresh:
 		if code, ok := wire.ParseRefresh(m.Body); ok {
 			s.peer.Refresh(code)
+			if b := s.peer.Border; b != nil {
+				b.Asked()
+			}
 		}
 	}
 	return nil
@@ -151,7 +157,7 @@ func (s *session) establish() {
 		}
 	}
 	s.join(rib.Session{
-		Address: n.config.Address, VRF: n.vrf, Port: n.terms.portName,
+		Address: n.config.Address, VRF: n.vrf, Port: n.terms.portName, Border: n.speaker.rib.Border(n.terms.border),
 		AS: s.open.AS, LocalAS: n.terms.localAS,
 		ID: s.open.ID, LocalID: n.terms.routerID,
 		AS4: s.open.AS4, IPv6NextHops: slices.Contains(s.open.IPv6NextHops, wire.VPNv4.Code(0)),
@@ -225,6 +231,7 @@ func (s *session) close(why string, cause wire.Cause) {
 	case was == Established:
 		n.speaker.rib.End(&s.record)
 		if !n.speaker.closed {
+			s.tellBorder()
 			s.lost(cause)
 		}
 		if n.hold == nil {

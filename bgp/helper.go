@@ -54,12 +54,13 @@ func (n Neighbor) gracefulTerms() (t gracefulTerms) {
 // continues reports whether routes learned on the old terms can stand on these.
 func (t terms) continues(old terms) bool {
 	return t.graceful.enabled && t.localAS == old.localAS && t.peerAS == old.peerAS && t.routerID == old.routerID &&
-		t.clusterID == old.clusterID && t.portName == old.portName
+		t.clusterID == old.clusterID && t.portName == old.portName && t.border == old.border
 }
 
 // retention is the time from the loss of a session until none of its routes is stale.
 type retention struct {
-	last *session // whose peer has the routes
+	last    *session // whose peer has the routes
+	refusal bool     // it ended by the refusal of a VLAN, which needs no capability
 	// restart runs until the next session, and stale to the end, however many
 	// sessions come and go meanwhile (RFC 8538 section 4.1).
 	restart, stale *time.Timer
@@ -108,6 +109,11 @@ func isRefusal(cause wire.Cause) bool {
 // NOTIFICATION of this cause or, if it is zero, without.
 func (s *session) lost(cause wire.Cause) {
 	n := s.neighbor
+	if s.refuses(cause) {
+		s.retain(everyFamily, refusalRestartTime)
+		n.retained.refusal = true
+		return
+	}
 	if !s.keepsAny() || s.open.Restart.Time == 0 || cause == wire.HardReset || cause != 0 && !s.outlastsNotification() {
 		n.endRetention()
 		s.peer.Leave()
@@ -118,13 +124,20 @@ func (s *session) lost(cause wire.Cause) {
 		s.peer.Purge(everyFamily) // still stale from the session before
 		n.endRetention()
 	}
-	s.peer.Suspend(s.keeps)
+	s.retain(s.keeps, s.open.Restart.Time)
+}
+
+// retain keeps the routes of some families, and waits for the next session.
+func (s *session) retain(keep func(wire.Family) bool, wait time.Duration) {
+	n := s.neighbor
+	s.peer.Suspend(keep)
 	if n.retained == nil {
 		n.retained = &retention{}
 		n.after(&n.retained.stale, n.config.Graceful.StaleTime, "stale-routes-time")
 	}
-	n.retained.last = s
-	n.after(&n.retained.restart, s.open.Restart.Time, "the peer's restart-time")
+	n.retained.last, n.retained.refusal = s, false
+	stopTimer(&n.retained.restart)
+	n.after(&n.retained.restart, wait, "the peer's restart-time")
 }
 
 func everyFamily(wire.Family) bool { return true }
@@ -182,7 +195,7 @@ func (s *session) join(terms rib.Session) {
 		s.peer, r.last = r.last.peer, s
 		s.peer.Resume(terms, func(f wire.Family) bool {
 			_, forwarding := s.open.Restart.Family(n.terms.codes[f])
-			return forwarding && s.keeps(f)
+			return r.refusal || forwarding && s.keeps(f)
 		})
 	} else {
 		if n.endRetention(); r != nil {
@@ -200,6 +213,7 @@ func (s *session) progressed() {
 	if s.ends = s.peer.Ends(); n.retained != nil && s.peer.Stale() == 0 {
 		n.endRetention()
 	}
+	s.tellBorder()
 	n.speaker.reviewRestart()
 }
 
@@ -209,7 +223,7 @@ func (n *neighbor) retreatStale() {
 	if r == nil || n.established() != nil {
 		return
 	}
-	r.last.peer.Purge(func(f wire.Family) bool { return !r.last.keeps(f) })
+	r.last.peer.Purge(func(f wire.Family) bool { return !r.refusal && !r.last.keeps(f) })
 	for f := range r.last.peer.Families {
 		r.last.peer.Treat(f, r.last.treatment(f))
 	}

@@ -118,6 +118,7 @@ func (s *Speaker) Configure(c Config) error {
 		}
 	}
 	s.rib.SetVRFs(names)
+	s.rib.SetBorders(c.borders())
 	for _, v := range append(c.VRFs, c.global()) {
 		if kept[v.Name] {
 			s.instance(v.Name).converge(v)

@@ -21,8 +21,11 @@ func (s *session) treatment(f wire.Family) rib.Treatment {
 	if f.IsUnicast() || c.PeerAS != n.terms.localAS && !c.SendUnassigned {
 		t.Out.Strip = points
 	}
+	if n.terms.border == "" {
+		t.In.Discard = n.speaker.config.Border.Attribute
+	}
 	switch local := addrOf(s.conn.LocalAddr()); {
-	case f == wire.RTConstraint:
+	case f == wire.RTConstraint || n.terms.border != "":
 		t.Out.NextHop = local
 	case f.IsUnicast():
 		t.In.SiteOfOrigin, t.In.Points, t.Out.SiteOfOrigin = c.SiteOfOrigin, points, c.SiteOfOrigin

@@ -94,7 +94,7 @@ func (s *Service) contenders(v *vrf, r *route, wanted func(candidate) bool) *fie
 	for _, c := range r.candidates {
 		switch {
 		case c.view == nil || c.Steering() || !wanted(c):
-		case c.Customer() && len(s.attachment(v.Name).hops(c.Set)) == 0:
+		case c.Customer() && c.Border() == "" && len(s.attachment(v.Name).hops(c.Set)) == 0:
 		case v.WaitForLabel && c.remote() && s.held(v.Name, c.site()):
 		default:
 			f.candidates, f.sets = append(f.candidates, c), append(f.sets, c.view)
@@ -131,6 +131,8 @@ func (s *Service) share(v *vrf, p wire.Prefix, vias []Via, winners []candidate) 
 	for _, c := range winners {
 		had := len(vias)
 		switch {
+		case c.Border() != "":
+			vias = appendVia(vias, Via{Border: c.Border()})
 		case c.Customer():
 			vias = appendHops(vias, s.attachment(v.Name).hops(c.Set))
 		case c.Local():
@@ -197,6 +199,7 @@ func (s *Service) install(v *vrf, p wire.Prefix, r *route, c choice) {
 	}
 	s.releaseGroup(v, r.group)
 	r.group, r.protocol, r.from, r.given = g, c.Protocol, c.from, give
+	s.atBorders(v.Name, p, c.Origin)
 	s.routeMonitors.Tell(v.Name, p)
 
 	switch {

@@ -79,9 +79,11 @@ func (s *Service) own(v *vrf, p wire.Prefix, r *route) (own policy.Route, hops [
 	}
 	winners := f.winners(v.Multipath)
 	for _, via := range s.share(v, p, nil, winners) {
-		hops = append(hops, via.Hop)
+		if via.Border == "" { // the way over a border is found by a lookup
+			hops = append(hops, via.Hop)
+		}
 	}
-	return policy.Route{Prefix: p.IP(), Protocol: policy.BGP, Attributes: &winners[0].Attributes}, hops
+	return policy.Route{Prefix: p.IP(), Protocol: policy.BGP, Attributes: &winners[0].view.Attributes}, hops
 }
 
 // tag adds what makes a VPN route.

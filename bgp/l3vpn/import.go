@@ -25,7 +25,10 @@ func (r *route) find(rd wire.RD, p rib.Path) int {
 	return slices.IndexFunc(r.candidates, func(c candidate) bool { return c.rd == rd && c.Path == p })
 }
 
-func (v *vrf) judge(p wire.Prefix, set *rib.Set) *rib.Set {
+func (s *Service) judge(v *vrf, p wire.Prefix, set *rib.Set) *rib.Set {
+	if set.Border() != "" {
+		return s.judgeBorder(v, p, set)
+	}
 	if v.ImportPolicy == nil || set.Customer() {
 		return set
 	}
@@ -84,7 +87,7 @@ func (s *Service) add(v *vrf, key wire.VPNKey, p rib.Path) {
 	if r.find(key.RD, p) >= 0 {
 		return
 	}
-	c := candidate{key.RD, p, v.judge(key.Prefix, p.Set)}
+	c := candidate{key.RD, p, s.judge(v, key.Prefix, p.Set)}
 	i, _ := slices.BinarySearchFunc(r.candidates, c, func(a, b candidate) int { return cmp.Compare(a.rd, b.rd) })
 	r.candidates = slices.Insert(r.candidates, i, c)
 	v.countSteering(key.Prefix, c, true)
@@ -147,7 +150,7 @@ func (s *Service) reimport(edits []edit) {
 				}
 			}
 			for i := 0; rejudge && i < len(r.candidates); i++ {
-				r.candidates[i].view = e.judge(p, r.candidates[i].Set)
+				r.candidates[i].view = s.judge(e.vrf, p, r.candidates[i].Set)
 			}
 			s.choose(e.vrf, p)
 		}

@@ -16,7 +16,7 @@ import (
 
 var families = []wire.Family{wire.VPNv4, wire.VPNv6}
 
-// Via is one way for a route to go. It has a PE, a Hop or a VRF.
+// Via is one way for a route to go. It has a PE, a Hop, a VRF or a Border.
 type Via struct {
 	// To a VRF on another PE, under its VPN label.
 	PE     netip.Addr
@@ -25,8 +25,9 @@ type Via struct {
 	Offers wire.Encapsulations // zero if the route names none
 	Spread netip.Prefix        // the tunnel address prefix, if there is one
 
-	Hop bgp.Hop // to a customer's router, on a port of any VRF
-	VRF string  // into another VRF of this PE, to be looked up again
+	Hop    bgp.Hop // to a customer's router, on a port of any VRF
+	VRF    string  // into another VRF of this PE, to be looked up again
+	Border string  // over the VRF's attachment to this border link
 
 	Backup  bool // only while no other is usable
 	Steered bool // by a controller: its label names the exit, and it overrides the Hop of any other
@@ -64,6 +65,7 @@ type Service struct {
 	lingering []lingerer // oldest first
 	starved   bool       // the last label that a route needed was refused
 	watcher   Watcher
+	atBorders func(vrf string, p wire.Prefix, o rib.Origin)
 	lastGroup uint64
 
 	routeMonitors rib.Watchers[string, wire.Prefix] // by VRF
@@ -98,6 +100,7 @@ func New(speaker *bgp.Speaker, labels *label.Pool, forwarder Forwarder) *Service
 		held:      func(string, wire.Site) bool { return false },
 		waiters:   waiters{},
 		watcher:   noWatcher{},
+		atBorders: func(string, wire.Prefix, rib.Origin) {},
 	}
 	speaker.Do(func(r *rib.RIB) {
 		s.rib = r

@@ -71,6 +71,11 @@ func ParseRefresh(body []byte) (Code, bool) {
 	return Code{m.AFI, m.SAFI}, err == nil && m.Demarcation == 0
 }
 
+// AppendRefresh appends a ROUTE-REFRESH.
+func AppendRefresh(b []byte, c Code) []byte {
+	return appendMessage(b, gobgp.NewBGPRouteRefreshMessage(c.AFI, 0, c.SAFI))
+}
+
 func appendHeader(b []byte, t Type, bodyLen int) []byte {
 	b = append(b, marker...)
 	return append(be.AppendUint16(b, uint16(HeaderLen+bodyLen)), byte(t))

@@ -14,7 +14,8 @@ import (
 // Session is what an established session was configured with and has negotiated.
 type Session struct {
 	Address         netip.Addr
-	VRF, Port       string // of a customer's router
+	VRF, Port       string  // of a customer's router
+	Border          *Border // nil unless it is on a border link
 	AS, LocalAS     uint32
 	ID, LocalID     netip.Addr
 	AS4             bool
@@ -104,6 +105,8 @@ func (p *Peer) enter(s Session) {
 	tables := r.tables
 	if c := r.customers[s.VRF]; c != nil {
 		tables = []table{c.v4, c.v6}
+	} else if b := s.Border; b != nil {
+		tables, p.serves = []table{b.v4, b.v6}, 0
 	}
 	for _, t := range tables {
 		t.join(p, earlier)

@@ -116,7 +116,7 @@ func (t *Table[K]) intern(from *adjacency, u *wire.Update, routes *wire.Routes) 
 	if err := from.check(via, &a); err != nil {
 		return nil, err
 	}
-	if t.family.IsUnicast() || t.family == wire.RTConstraint {
+	if t.family.IsUnicast() || t.family == wire.RTConstraint || from.peer.Border != nil {
 		// The underlay has nothing to say about these next hops.
 		return t.addSet(from, t.rib.key, &nextHop{addr: via, reachable: true}, &a), nil
 	}
@@ -133,5 +133,5 @@ func (a *adjacency) check(via netip.Addr, attributes *wire.Attributes) error {
 	case attributes.OriginatorID == number(p.LocalID):
 		return errLoop
 	}
-	return nil
+	return a.peer.checkBorder(attributes)
 }

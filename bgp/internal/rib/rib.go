@@ -24,12 +24,15 @@ type RIB struct {
 	// seen a VRF's A-D route and tunnel address prefix when its routes arrive.
 	tables    []table
 	customers map[string]*Customers
+	borders   map[string]*Border
 	joined    uint64 // peers, ever
 
 	as            uint32
 	wanted        [Discovering + 1][]wire.RouteTarget
 	asked         map[wire.Membership]interests
 	unconstrained map[*Peer]struct{}
+
+	checkBorder func(value []byte) error
 
 	resolve  Resolver
 	nextHops map[netip.Addr]*nextHop

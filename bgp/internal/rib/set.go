@@ -43,8 +43,10 @@ func (s *Set) NextHop() netip.Addr { return s.via.addr }
 // Local reports whether the routes begin here.
 func (s *Set) Local() bool { return s.from.peer == nil }
 
-// Customer reports whether the routes came from a neighbor in a VRF.
-func (s *Set) Customer() bool { return !s.Local() && s.from.family.IsUnicast() }
+// Customer reports whether the routes came from a neighbor in a VRF, or over a border link.
+func (s *Set) Customer() bool {
+	return !s.Local() && (s.from.family.IsUnicast() || s.from.peer.Border != nil)
+}
 
 // Family returns the family of the routes.
 func (s *Set) Family() wire.Family { return s.from.family }

@@ -28,7 +28,7 @@ func (p *Peer) Suspend(keep func(wire.Family) bool) {
 // chosen and reflected in just the same way had they come over s.
 func (p *Peer) Resumes(s Session) bool {
 	return p.ID == s.ID && p.AS == s.AS && p.LocalID == s.LocalID && p.LocalAS == s.LocalAS && p.AS4 == s.AS4 &&
-		p.Port == s.Port && p.ClusterID == s.ClusterID
+		p.Port == s.Port && p.Border == s.Border && p.ClusterID == s.ClusterID
 }
 
 // Resume is Join for a suspended peer. It keeps the stale routes of the families

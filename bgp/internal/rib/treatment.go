@@ -20,6 +20,7 @@ type Treatment struct {
 type Inbound struct {
 	Policy     *policy.Chain
 	AllowOwnAS uint8
+	Discard    uint8 // the type code of a transitive attribute, or zero
 	// For a customer's routes: the mark that they get, and the code points that they lose.
 	SiteOfOrigin wire.SiteOfOrigin
 	Points       wire.CodePoints
@@ -69,6 +70,11 @@ func (t *Table[K]) admit(key K, received *Set, label uint32) {
 func (t *Table[K]) treat(from *adjacency, key K, a *wire.Attributes) *wire.Attributes {
 	if a.ASPath.Count(from.peer.LocalAS) > int(from.In.AllowOwnAS) {
 		return nil
+	}
+	if whole, _ := a.Transitive(from.In.Discard); whole != nil {
+		clean := *a
+		clean.SetTransitive(from.In.Discard, nil)
+		a = &clean
 	}
 	if from.family.IsUnicast() {
 		clean := *a

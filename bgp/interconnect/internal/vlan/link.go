@@ -91,17 +91,13 @@ func (l *Link) Restore(now time.Time, name string, t Tags) {
 	}
 }
 
-// Configure changes our end. It reports whether we have refused an offer that might now do. The
-// neighbor will not repeat that offer unless the session starts afresh.
-func (l *Link) Configure(c Config) (regret bool) {
+// Configure changes our end.
+func (l *Link) Configure(c Config) {
 	old := l.config
 	l.config = c
-	if old.HoldDown = c.HoldDown; old == c {
-		return false
+	if old.HoldDown = c.HoldDown; old != c {
+		l.Retry()
 	}
-	regret = l.pool.refusedAny
-	l.forgetRefusals()
-	return regret
 }
 
 // SetPaired says whether the link is up with a known other end.
@@ -151,7 +147,7 @@ func (l *Link) SessionDown(byRefusal bool) {
 	l.session.up, l.session.synced, l.session.refusing = false, false, false
 	l.markOffers(false)
 	if !byRefusal {
-		l.forgetRefusals()
+		l.Retry()
 	}
 }
 
@@ -206,9 +202,10 @@ func (l *Link) markOffers(fresh bool) {
 	}
 }
 
-func (l *Link) forgetRefusals() {
+// Retry forgets what either end has refused, because one of them has changed.
+func (l *Link) Retry() {
 	clear(l.pool.refused)
-	l.pool.spent, l.pool.refusedAny = false, false
+	l.pool.spent = false
 	for _, v := range l.vrfs {
 		v.refusals, v.told, l.dirty[v] = 0, 0, true
 	}

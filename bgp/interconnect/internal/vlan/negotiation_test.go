@@ -60,12 +60,9 @@ func TestDisjointRangesEndInSilenceUntilOneIsMended(t *testing.T) {
 	if p.wantReason(0, "red", Exhausted); p.resets != 4 {
 		t.Errorf("%d refusals, want one for each VLAN", p.resets)
 	}
-	if !p.ends[1].Configure(passive(103, 203)) {
-		t.Fatal("the passive end sees no need to start afresh")
-	}
-	p.ends[0].SessionDown(false)
-	p.ends[1].SessionDown(false)
-	p.connect()
+	p.ends[1].Configure(passive(103, 203))
+	p.ends[0].Retry()
+	p.step(0)
 	p.settle()
 	p.wantUp("red")
 }

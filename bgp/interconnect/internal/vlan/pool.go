@@ -16,8 +16,6 @@ type pool struct {
 	refused  map[uint16]bool // by the neighbor
 	accepted map[uint16]bool // by the neighbor, at some time
 	spent    bool            // the search has been given up: only IDs at or beside accepted ones are tried
-
-	refusedAny bool // we have
 }
 
 type rest struct {

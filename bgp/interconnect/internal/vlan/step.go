@@ -168,7 +168,7 @@ func (l *Link) conclude(v *vrf, r *Result) {
 	}
 	if s := &l.session; (v.Reason == OutOfRange || v.Reason == InUse) && s.synced && !s.refusing && v.told < maxTold {
 		v.told++
-		s.refusing, l.pool.refusedAny = true, true
+		s.refusing = true
 		r.Refuse = &Refusal{v.name, v.objection, v.Reason}
 	}
 	_, offered := v.offers[v.Tags]

@@ -1,0 +1,94 @@
+package interconnect
+
+import (
+	"slices"
+
+	"vtpe/bgp/internal/rib"
+	"vtpe/bgp/l3vpn"
+	"vtpe/bgp/policy"
+	"vtpe/bgp/wire"
+)
+
+// implicitNull is the label on our routes: the link carries none.
+const implicitNull = 3
+
+type vrf struct {
+	l3vpn.VRF
+	routes map[wire.Prefix]route
+}
+
+// A route is a VRF's best for a prefix, as it may cross a border. The zero route is none.
+type route struct {
+	attributes *wire.Attributes // lacking only the interconnect attribute
+	protocol   policy.Protocol
+	from       string // the link that it came over, if any
+}
+
+// chosen follows every VRF's best routes.
+func (s *Service) chosen(name string, p wire.Prefix, o rib.Origin) {
+	v := s.vrfs[name]
+	if v == nil {
+		return
+	}
+	before, after := v.routes[p], s.export(v, p, o)
+	if v.routes[p] = after; after.attributes == nil {
+		delete(v.routes, p)
+	}
+	s.eachMember(v, func(m *member) {
+		had := m.outbound > 0
+		if m.carries(before) {
+			m.outbound--
+		}
+		if m.carries(after) {
+			m.outbound++
+		}
+		if has := m.outbound > 0; has != had {
+			m.link.vlans.SetRoutes(name, has)
+			s.Wake()
+		}
+		m.advertise(p, after)
+	})
+}
+
+// export treats a route as the VRF's own: whatever targets brought it here, it leaves with the VRF's.
+func (s *Service) export(v *vrf, p wire.Prefix, o rib.Origin) (r route) {
+	if o.Protocol == 0 {
+		return r
+	}
+	clean := *o.Attributes
+	clean.RemoveProviders(s.config.CodePoints)
+	clean.OriginatorID, clean.ClusterList = 0, nil
+	allowed := v.ExportPolicy.Apply(policy.Route{Prefix: p.IP(), Protocol: o.Protocol, Attributes: &clean})
+	if allowed == nil {
+		return r
+	}
+	allowed.ExtCommunities = slices.Concat(wire.Targeting(v.Export).ExtCommunities, allowed.ExtCommunities)
+	if r = (route{attributes: allowed, protocol: o.Protocol}); o.Except != nil && o.Except.Border != nil {
+		r.from = o.Except.Border.Link
+	}
+	return r
+}
+
+func (m *member) carries(r route) bool { return r.attributes != nil && r.from != m.link.Interface }
+
+// advertise brings the neighbor up to date on one prefix.
+func (m *member) advertise(p wire.Prefix, r route) {
+	if !m.Attached {
+		return
+	}
+	l := m.link
+	table, key := l.border.Table(p.Family()), wire.VPNKey{RD: m.vrf.RD, Prefix: p}
+	if !m.carries(r) {
+		table.Retract(key)
+		return
+	}
+	a := *r.attributes
+	a.SetTransitive(l.service.config.Attribute, attribute{l.endpoint(), m.Tags}.marshal())
+	table.OriginateAs(key, implicitNull, rib.Origin{Attributes: &a, Protocol: r.protocol})
+}
+
+func (m *member) retractAll() {
+	for p := range m.vrf.routes {
+		m.advertise(p, route{})
+	}
+}

@@ -1,0 +1,152 @@
+package interconnect
+
+import (
+	"maps"
+	"slices"
+
+	"vtpe/bgp/interconnect/internal/vlan"
+	"vtpe/bgp/internal/rib"
+	"vtpe/bgp/wire"
+)
+
+// received is a route of the neighbor's.
+type received struct {
+	rib.Path
+	*verdict
+}
+
+// A verdict is what becomes of the routes that have one set of attributes.
+type verdict struct {
+	set       *rib.Set
+	tags      vlan.Tags
+	importers []*member
+	unused    *uint64 // the count that they are in, unless one VRF takes them
+}
+
+func (l *link) judge(set *rib.Set) *verdict {
+	v := &verdict{set: set}
+	_, value := set.Transitive(l.service.config.Attribute)
+	a, err := parseAttribute(value)
+	if err != nil { // a malformed one never gets this far
+		v.unused = &l.unused.NoAttribute
+		return v
+	}
+	if !l.peer.is(a.Endpoint) {
+		v.unused = &l.unused.WrongEndpoint
+		return v
+	}
+	for rt := range set.Targets() {
+		for _, importer := range l.service.importers[rt] {
+			if m := l.members[importer.Name]; !slices.Contains(v.importers, m) {
+				v.importers = append(v.importers, m)
+			}
+		}
+	}
+	switch v.tags = a.tags; {
+	case len(v.importers) == 0:
+		v.unused = &l.unused.NoVRF
+	case len(v.importers) > 1:
+		v.unused = &l.unused.SeveralVRFs
+	}
+	return v
+}
+
+// taker returns the member that the routes are for, or nil.
+func (v *verdict) taker() *member {
+	if v == nil || v.unused != nil {
+		return nil
+	}
+	return v.importers[0]
+}
+
+// user returns the member that forwards by the route: its taker, if that has the route's VLAN.
+func (r received) user() *member {
+	if m := r.taker(); m != nil && m.Attached && m.Tags == r.tags {
+		return m
+	}
+	return nil
+}
+
+// receive files a route, or with the zero Path removes it.
+func (l *link) receive(key wire.VPNKey, p rib.Path) {
+	if p.Set == nil {
+		l.file(key, received{})
+		return
+	}
+	if l.last == nil || l.last.set != p.Set {
+		l.last = l.judge(p.Set)
+	}
+	l.file(key, received{p, l.last})
+}
+
+// rematch judges all routes again, after a change of the other end or of the VRFs.
+func (l *link) rematch() {
+	l.last = nil
+	verdicts := map[*rib.Set]*verdict{}
+	for key, r := range l.received {
+		v := verdicts[r.Set]
+		if v == nil {
+			if v = l.judge(r.Set); v.unused == r.unused && v.tags == r.tags && slices.Equal(v.importers, r.importers) {
+				v = r.verdict
+			}
+			verdicts[r.Set] = v
+		}
+		if v != r.verdict {
+			l.file(key, received{r.Path, v})
+		}
+	}
+}
+
+// file counts the new route before it discounts the old, so that an offer which stands never lapses.
+func (l *link) file(key wire.VPNKey, after received) {
+	before := l.received[key]
+	if l.received[key] = after; after.verdict == nil {
+		delete(l.received, key)
+	}
+	l.count(after.verdict, +1)
+	l.count(before.verdict, -1)
+	if m := before.taker(); m != nil {
+		delete(m.inbound, key)
+	}
+	if m := after.taker(); m != nil {
+		m.inbound[key] = struct{}{}
+	}
+
+	vpn, from, to := l.service.vpn, before.user(), after.user()
+	if from != nil && from != to {
+		vpn.Replace(from.vrf.Name, key, before.Path, rib.Path{})
+	}
+	if from != to {
+		before.Path = rib.Path{}
+	}
+	if to != nil {
+		vpn.Replace(to.vrf.Name, key, before.Path, after.Path)
+	}
+}
+
+func (l *link) count(v *verdict, delta int) {
+	if m := v.taker(); m != nil {
+		had := len(m.offers)
+		if m.offers[v.tags] += delta; m.offers[v.tags] == 0 {
+			delete(m.offers, v.tags)
+		}
+		if len(m.offers) != had {
+			l.vlans.SetOffers(m.vrf.Name, slices.Collect(maps.Keys(m.offers)))
+			l.service.Wake()
+		}
+	} else if v != nil {
+		*v.unused += uint64(delta)
+		for _, m := range v.importers {
+			m.ambiguous += delta
+		}
+	}
+}
+
+// eachUsed visits the routes that have the member's VLAN.
+func (m *member) eachUsed(visit func(wire.VPNKey, rib.Path)) {
+	for key := range m.inbound {
+		if r := m.link.received[key]; r.tags == m.Tags {
+			visit(key, r.Path)
+		}
+	}
+}

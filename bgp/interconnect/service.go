@@ -1,0 +1,192 @@
+package interconnect
+
+import (
+	"fmt"
+	"slices"
+	"sync"
+	"time"
+
+	"vtpe/bgp"
+	"vtpe/bgp/interconnect/lldp"
+	"vtpe/bgp/internal/rib"
+	"vtpe/bgp/l3vpn"
+	"vtpe/bgp/wire"
+)
+
+var families = []wire.Family{wire.VPNv4, wire.VPNv6}
+
+// Service runs a PE's border links. A speaker has one at most.
+type Service struct {
+	Options
+	speaker *bgp.Speaker
+	agent   *lldp.Agent
+	work    chan struct{}
+	done    chan struct{}
+	running sync.WaitGroup
+
+	// The speaker's lock guards the rest.
+	rib       *rib.RIB
+	vpn       l3vpn.Borders
+	config    Config
+	links     map[string]*link
+	vrfs      map[string]*vrf
+	importers map[wire.RouteTarget][]*vrf
+	stored    map[string]string // from before a restart, until the first Configure
+}
+
+// New returns a Service with no links.
+func New(speaker *bgp.Speaker, vpn *l3vpn.Service, o Options) *Service {
+	s := &Service{
+		Options: o, speaker: speaker, work: make(chan struct{}, 1), done: make(chan struct{}),
+		links: map[string]*link{}, vrfs: map[string]*vrf{}, stored: o.Store.Entries(),
+	}
+	s.agent = lldp.New(o.Log, func(port string) {
+		o.Changed(port, "")
+		s.Wake()
+	})
+	speaker.Do(func(r *rib.RIB) {
+		s.rib, s.vpn = r, vpn.Borders(r, s.chosen)
+		r.CheckBorders(func(value []byte) error {
+			if _, err := parseAttribute(value); err != nil {
+				return fmt.Errorf("interconnect attribute: %w", err)
+			}
+			return nil
+		})
+	})
+	s.running.Go(s.run)
+	return s
+}
+
+// Close stops the service, and leaves the attachments forwarding.
+func (s *Service) Close() {
+	close(s.done)
+	s.running.Wait()
+	s.agent.Close()
+}
+
+// Wake tells the service that an interface may have changed. It never blocks.
+func (s *Service) Wake() {
+	select {
+	case s.work <- struct{}{}:
+	default:
+	}
+}
+
+func (s *Service) run() {
+	timer := time.NewTimer(time.Hour)
+	defer timer.Stop()
+	for {
+		select {
+		case <-s.done:
+			return
+		case <-s.work:
+		case <-timer.C:
+		}
+		// Sockets are opened and closed without the speaker's lock.
+		var (
+			agent lldp.Config
+			next  time.Time
+			open  bool
+		)
+		if s.speaker.Do(func(*rib.RIB) { agent, open = s.agentConfig(), true }); !open {
+			return // taking the ports from the agent would say that we are leaving
+		}
+		s.agent.Configure(agent)
+		s.speaker.Do(func(*rib.RIB) { next = s.step(time.Now()) })
+		if timer.Stop(); !next.IsZero() {
+			timer.Reset(time.Until(next))
+		}
+	}
+}
+
+// step does all that is due, and returns when more will be; zero for never.
+func (s *Service) step(now time.Time) (next time.Time) {
+	for _, l := range s.links {
+		next = sooner(next, l.negotiate(now))
+	}
+	return next
+}
+
+func sooner(a, b time.Time) time.Time {
+	if a.IsZero() || !b.IsZero() && b.Before(a) {
+		return b
+	}
+	return a
+}
+
+// Configure converges on c. Call it after the speaker's Configure and l3vpn's. When the first call
+// returns, the attachments from before a restart have been set again.
+func (s *Service) Configure(c Config) {
+	s.speaker.Do(func(*rib.RIB) {
+		now, old := time.Now(), s.config
+		for name, l := range s.links {
+			same := func(next Link) bool { return next.Interface == name && next.Neighbor == l.Neighbor }
+			if !slices.ContainsFunc(c.Links, same) || s.rib.Border(name) != l.border {
+				l.close()
+			}
+		}
+		s.config = c
+		everything := c.SystemID != old.SystemID || c.Attribute != old.Attribute || c.CodePoints != old.CodePoints
+		s.configureVRFs(everything)
+		for _, next := range c.Links {
+			if l := s.links[next.Interface]; l != nil {
+				l.configure(next)
+			} else if border := s.rib.Border(next.Interface); border != nil {
+				s.openLink(now, next, border)
+			}
+		}
+		s.step(now)
+		s.forgetUnrestored()
+	})
+	s.Wake()
+}
+
+// configureVRFs retracts before it announces, since an RD may pass from one VRF to another.
+func (s *Service) configureVRFs(everything bool) {
+	var added, edited, moved []*vrf
+	before, rematch := s.vrfs, everything
+	s.vrfs, s.importers = make(map[string]*vrf, len(s.config.VRFs)), map[wire.RouteTarget][]*vrf{}
+	for _, c := range s.config.VRFs {
+		v := before[c.Name]
+		switch delete(before, c.Name); {
+		case v == nil:
+			v = &vrf{routes: map[wire.Prefix]route{}}
+			added = append(added, v)
+		case c.RD != v.RD:
+			moved = append(moved, v)
+			s.eachMember(v, (*member).retractAll)
+		case everything || !slices.Equal(c.Export, v.Export) || !c.ExportPolicy.Equal(v.ExportPolicy):
+			edited = append(edited, v)
+		}
+		rematch = rematch || !slices.Equal(c.Import, v.Import)
+		v.VRF, s.vrfs[c.Name] = c, v
+		for _, rt := range c.Import {
+			s.importers[rt] = append(s.importers[rt], v)
+		}
+	}
+	for _, v := range before {
+		s.eachMember(v, (*member).retractAll)
+	}
+	for _, l := range s.links {
+		for _, v := range added {
+			l.join(v)
+		}
+		if rematch || len(before) > 0 {
+			l.rematch()
+		}
+		for _, v := range before {
+			l.part(v)
+		}
+	}
+	for _, v := range slices.Concat(added, edited, moved) {
+		s.vpn.Repeat(v.Name)
+	}
+}
+
+func (s *Service) eachMember(v *vrf, visit func(*member)) {
+	for _, l := range s.links {
+		if m := l.members[v.Name]; m != nil {
+			visit(m)
+		}
+	}
+}

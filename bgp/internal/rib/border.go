@@ -1,0 +1,103 @@
+package rib
+
+import (
+	"net/netip"
+
+	"vtpe/bgp/wire"
+)
+
+// A Border holds the VPN routes of the session over one link to another AS. Like [Customers], it
+// is apart from the tables that all other peers share: what the neighbor says is only kept here,
+// and what it hears is what the link's owner originates.
+type Border struct {
+	Link string
+	// Session is nil unless one is established.
+	Session BorderSession
+	// Changed is called when that changes, and at each End-of-RIB.
+	Changed func()
+	// Refused is given the data of a NOTIFICATION by which the neighbor refuses a VLAN, before the
+	// session ends.
+	Refused func(data []byte)
+	// Asked is called at a ROUTE-REFRESH from the neighbor.
+	Asked func()
+
+	v4, v6 *Table[wire.VPNKey]
+}
+
+// BorderSession is what a link's owner may ask of its session.
+type BorderSession interface {
+	// Outranks reports whether we would win a connection collision.
+	Outranks() bool
+	// Synced reports whether every family's End-of-RIB has come.
+	Synced() bool
+	// Refuse ends the session, with both ends keeping its routes for the next.
+	Refuse(data []byte)
+	// Reset ends it with neither keeping them.
+	Reset()
+	// AskAgain sends ROUTE-REFRESH.
+	AskAgain()
+}
+
+// Table returns the table of VPNv4 or VPNv6.
+func (b *Border) Table(f wire.Family) *Table[wire.VPNKey] {
+	if f == wire.VPNv6 {
+		return b.v6
+	}
+	return b.v4
+}
+
+// Border returns the tables of a link, or nil.
+func (r *RIB) Border(link string) *Border { return r.borders[link] }
+
+// SetBorders names the border links.
+func (r *RIB) SetBorders(links []string) {
+	before := r.borders
+	r.borders = make(map[string]*Border, len(links))
+	for _, link := range links {
+		b := before[link]
+		if b == nil {
+			b = &Border{Link: link, v4: newTable(r, wire.VPNv4, wire.ParseVPN), v6: newTable(r, wire.VPNv6, wire.ParseVPN)}
+			b.v4.rules, b.v6.rules = borderRules{}, borderRules{}
+			b.Disown()
+		}
+		r.borders[link] = b
+	}
+}
+
+// Disown stops the calls to the link's owner.
+func (b *Border) Disown() {
+	b.Changed, b.Refused, b.Asked = func() {}, func([]byte) {}, func() {}
+	for _, t := range []*Table[wire.VPNKey]{b.v4, b.v6} {
+		t.Watch(func(wire.VPNKey, Path, Path) {})
+	}
+}
+
+// CheckBorders names the judge of the interconnect attribute's value. A route that it faults is
+// treated as withdrawn (RFC 7606).
+func (r *RIB) CheckBorders(check func(value []byte) error) { r.checkBorder = check }
+
+func (p *Peer) checkBorder(a *wire.Attributes) error {
+	if p.Border == nil || p.rib.checkBorder == nil {
+		return nil
+	}
+	if whole, value := a.Transitive(p.peering.Recognized); whole != nil {
+		return p.rib.checkBorder(value)
+	}
+	return nil
+}
+
+// Border returns the link that the routes came over, or "".
+func (s *Set) Border() string {
+	if s.Local() || s.from.peer.Border == nil {
+		return ""
+	}
+	return s.from.peer.Border.Link
+}
+
+type borderRules struct{ plainRules[wire.VPNKey] }
+
+func (borderRules) prefix(key wire.VPNKey) netip.Prefix { return key.Prefix.IP() }
+
+// Recognized returns the type code that is configured for the session: on a border link, that of
+// the interconnect attribute.
+func (p *Peer) Recognized() uint8 { return p.peering.Recognized }
