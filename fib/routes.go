@@ -36,15 +36,35 @@ func (f *FIB) SetRoute(vrf string, prefix netip.Prefix, vias []Via) {
 		t.last = slices.Clone(vias)
 	}
 	if t.pending[vrf] == nil {
-		t.pending[vrf] = map[netip.Prefix][]Via{}
+		t.pending[vrf] = &routeChanges{place: map[netip.Prefix]int{}}
 	}
-	t.pending[vrf][prefix] = t.last
+	t.pending[vrf].set(prefix, t.last)
 	signal(t.wake)
 }
 
 // DeleteRoute undoes SetRoute.
 func (f *FIB) DeleteRoute(vrf string, prefix netip.Prefix) {
 	f.SetRoute(vrf, prefix, nil)
+}
+
+// routeChanges has the last word on each prefix, in the order that they first came. Neighbors in
+// that order tend to be neighbors in the kernel's trie, which then misses the cache far less.
+type routeChanges struct {
+	list  []routeChange
+	place map[netip.Prefix]int
+}
+
+type routeChange struct {
+	prefix netip.Prefix
+	vias   []Via
+}
+
+func (c *routeChanges) set(prefix netip.Prefix, vias []Via) {
+	if i, ok := c.place[prefix]; ok {
+		c.list[i].vias = vias
+		return
+	}
+	c.place[prefix], c.list = len(c.list), append(c.list, routeChange{prefix, vias})
 }
 
 // routeTable owns the routes that BGP gives. It keeps those of a VRF whether or not it has a
@@ -54,7 +74,7 @@ type routeTable struct {
 	wake chan struct{}
 
 	mu      sync.Mutex
-	pending map[string]map[netip.Prefix][]Via
+	pending map[string]*routeChanges
 	last    []Via // routes come in runs with the same ways, and share them
 
 	// Guarded by FIB.mu.
@@ -70,7 +90,7 @@ func newRouteTable(tunnels *tunnelTable, attachments *attachmentTable, links *li
 	return &routeTable{
 		log:          log,
 		wake:         make(chan struct{}, 1),
-		pending:      map[string]map[netip.Prefix][]Via{},
+		pending:      map[string]*routeChanges{},
 		nexthopTable: newNexthopTable(socket, tunnels, attachments, links),
 		routes:       map[string]map[netip.Prefix]*nexthop{},
 	}, nil
@@ -80,18 +100,24 @@ func newRouteTable(tunnels *tunnelTable, attachments *attachmentTable, links *li
 func (t *routeTable) flush() {
 	t.mu.Lock()
 	pending := t.pending
-	t.pending = map[string]map[netip.Prefix][]Via{}
+	t.pending = map[string]*routeChanges{}
 	t.mu.Unlock()
 
 	var released []*nexthop
 	for vrf, changes := range pending {
 		routes := t.routes[vrf]
 		if routes == nil {
-			routes = make(map[netip.Prefix]*nexthop, len(changes))
+			routes = make(map[netip.Prefix]*nexthop, len(changes.list))
 			t.routes[vrf] = routes
 		}
-		for prefix, vias := range changes {
-			old, n := routes[prefix], t.hold(vrf, vias)
+		var n *nexthop
+		for i, c := range changes.list {
+			if n != nil && slices.Equal(c.vias, changes.list[i-1].vias) {
+				n.holders++
+			} else {
+				n = t.hold(vrf, c.vias)
+			}
+			prefix, old := c.prefix, routes[c.prefix]
 			if routes[prefix] = n; n == nil {
 				delete(routes, prefix)
 			}
