@@ -157,3 +157,19 @@ func TestWhatOurCapabilitySaysAndHowWeStop(t *testing.T) {
 		}
 	})
 }
+
+func TestALabelIsNotAdvertisedUntilItIsStored(t *testing.T) {
+	bgptest.Run(t, func(t *testing.T, net *bgptest.Network) {
+		r := net.Router(1, bgptest.Client(2))
+		p := dialWith(net, 2, nil)
+		p.Events()
+		r.Disk <- struct{}{}
+		r.SetLocal("red", "10.1.0.0/16")
+		r.SetVRFs(bgptest.VRF("red", "65000:2", "65000:1", "65000:1"))
+		early := p.Routes()
+		<-r.Disk
+		if expectStrings(t, "before", early); !slices.Contains(p.Routes(), kept.String()) {
+			t.Errorf("afterwards: %q", p.Routes())
+		}
+	})
+}

@@ -126,7 +126,9 @@ func (s *session) write() {
 	var buf []byte
 	for {
 		mu.Lock()
+		updates := s.neighbor.sent.Updates
 		buf = s.produce(buf[:0])
+		advertising := s.neighbor.sent.Updates != updates
 		closed, keepaliveAt := s.closed, s.keepaliveAt
 		if !closed && len(buf) > 0 {
 			_ = s.conn.SetWriteDeadline(time.Now().Add(max(minSendHoldTime, 2*s.holdTime))) // if it fails, so will the write
@@ -135,7 +137,9 @@ func (s *session) write() {
 
 		switch {
 		case len(buf) > 0:
-			s.neighbor.speaker.beforeSend()
+			if advertising {
+				s.neighbor.speaker.beforeSend()
+			}
 			if _, err := s.conn.Write(buf); err != nil {
 				s.writeFailed(err)
 				return

@@ -27,7 +27,7 @@ type Options struct {
 	// Helping, if not nil, is told whether a neighbor would keep our routes if we
 	// restarted now. It may be told the same again.
 	Helping func(id NeighborID, helping bool)
-	// BeforeSend, if not nil, is called before messages are written, to make durable
+	// BeforeSend, if not nil, is called before UPDATEs are written, to make durable
 	// what they promise. Unlike the others it runs without the lock, and may block.
 	BeforeSend func()
 	// Network carries the sessions; nil means the host's TCP.

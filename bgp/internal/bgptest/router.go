@@ -33,6 +33,8 @@ type Router struct {
 	VRFs []l3vpn.VRF
 	// NoVT names the VRFs that have VT disabled.
 	NoVT []string
+	// Disk, while it is full, holds up UPDATEs as storing their labels would.
+	Disk chan struct{}
 
 	t     testing.TB
 	id    int
@@ -48,6 +50,7 @@ func NewRouter(t testing.TB, n int, network bgp.Network) *Router {
 		Config:    bgp.Config{AS: AS, RouterID: Addr(n)},
 		Transport: l3vpn.Transport{Source: Addr(n)},
 		ports:     map[string][]bgp.Port{},
+		Disk:      make(chan struct{}, 1),
 		id:        n,
 		t:         t,
 	}
@@ -55,6 +58,7 @@ func NewRouter(t testing.TB, n int, network bgp.Network) *Router {
 		Log:             slog.New(slog.NewTextHandler(logWriter{r.Record}, nil)),
 		NeighborChanged: r.neighborChanged,
 		Resolve:         r.resolve,
+		BeforeSend:      func() { r.Disk <- struct{}{}; <-r.Disk },
 		Network:         network,
 	})
 	t.Cleanup(r.Close)
