@@ -34,6 +34,12 @@ fuzz:
 	@scripts/need build
 	scripts/fuzz $(FUZZTIME)
 
+# The table of docs/performance.md. ROWS chooses benchmarks by a pattern, as in
+# ROWS='Reflect|Packets' or ROWS=/tenth, and SLOW=1 adds those that take long.
+bench: build
+	@scripts/need interop
+	go test -exec '$(CURDIR)/scripts/as-root' -timeout 1h ./tests/bench -bench '$(or $(ROWS),.)' -benchtime 1x $(if $(SLOW),-slow)
+
 lint: $(LINT)
 	go vet ./...
 	$(LINT) run ./...
