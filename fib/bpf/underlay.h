@@ -58,7 +58,10 @@ INLINE struct adjacency adjacency_of(const struct bpf_fib_lookup *route)
 	return a;
 }
 
-/* Asks the host's own routing, which goes on following the core while the daemon is away. */
+/*
+ * Asks the host's main table, which goes on following the core while the daemon is away. To go
+ * by the host's rules would take every packet past one for each VRF.
+ */
 INLINE long ask_kernel(struct __sk_buff *skb, struct trip *t, __u32 length)
 {
 	struct bpf_fib_lookup route = {
@@ -75,7 +78,7 @@ INLINE long ask_kernel(struct __sk_buff *skb, struct trip *t, __u32 length)
 		__builtin_memcpy(route.ipv6_src, &transport.source, sizeof(route.ipv6_src));
 		__builtin_memcpy(route.ipv6_dst, &t->destination, sizeof(route.ipv6_dst));
 	}
-	result = bpf_fib_lookup(skb, &route, sizeof(route), FIB_SKIP_NEIGH);
+	result = bpf_fib_lookup(skb, &route, sizeof(route), BPF_FIB_LOOKUP_DIRECT | FIB_SKIP_NEIGH);
 	t->next = adjacency_of(&route);
 	return result;
 }
