@@ -16,7 +16,7 @@ import (
 	"vtpe/tests/internal/rig"
 )
 
-// A client is a BGP session with no timers and no RIB.
+// A client is a BGP session with no RIB.
 type client struct {
 	net.Conn
 	messages *bufio.Scanner
@@ -25,7 +25,7 @@ type client struct {
 
 // dial calls a speaker until it has a session.
 func dial(b *testing.B, from *lab.Node, to netip.Addr, families ...wire.Code) (c *client) {
-	open := wire.Open{AS: lab.AS, ID: from.Address, AS4: true, Families: families}
+	open := wire.Open{AS: lab.AS, ID: from.Address, HoldTime: 3 * time.Minute, AS4: true, Families: families}
 	rig.Eventually(b, func() error {
 		conn, err := from.Dial(patiently(b), netip.AddrPortFrom(to, 179))
 		if err != nil {
@@ -39,6 +39,11 @@ func dial(b *testing.B, from *lab.Node, to netip.Addr, families ...wire.Code) (c
 		}
 		return err
 	})
+	go func() {
+		for c.send(wire.AppendKeepalive(nil)) == nil {
+			time.Sleep(10 * time.Second)
+		}
+	}()
 	return c
 }
 

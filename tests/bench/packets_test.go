@@ -23,15 +23,15 @@ const (
 )
 
 func BenchmarkPackets(b *testing.B) {
-	const turns = 40
+	const turn = 500 // so short that most are not interrupted
 	atBothSizes(b, 2*million, func(b *testing.B, packets int) {
 		gre, mpls := vtpePath(b, "GRE"), vtpePath(b, "MPLS")
 		generators := []*generator{newGenerator(b, gre), newGenerator(b, mpls), newGenerator(b, plainPath(b)), newGenerator(b, vxlanPath(b))}
 		times := make([]samples, len(generators))
 		onOneCore(b, func() {
-			for range turns {
+			for range packets / turn {
 				for i, g := range generators {
-					times[i].add(float64(g.send(b, packets/turns)) / float64(packets/turns))
+					times[i].add(float64(g.send(b, turn)) / turn)
 				}
 			}
 		})
