@@ -83,7 +83,7 @@ func New(o Options) (_ *Server, err error) {
 	var start func() error
 	s.store, start, err = store.Open(store.Options{
 		Log: s.log, Dir: o.Dir, File: o.ConfigFile,
-		Admit: s.auth.Admit, Check: placed(o.Backend.Check), Apply: placed(o.Backend.Apply),
+		Authorize: s.authorize, Admit: s.auth.Admit, Check: placed(o.Backend.Check), Apply: placed(o.Backend.Apply),
 	})
 	if err != nil {
 		return nil, err

@@ -39,9 +39,9 @@ func (s *Server) newGRPC(creds credentials.TransportCredentials) *grpc.Server {
 		ServiceName: gpb.GNMI_ServiceDesc.ServiceName,
 		Metadata:    gpb.GNMI_ServiceDesc.Metadata,
 		Streams: []grpc.StreamDesc{
-			{StreamName: "Capabilities", Handler: unary(s.capabilities), ServerStreams: true},
-			{StreamName: "Get", Handler: unary(s.get), ServerStreams: true},
-			{StreamName: "Set", Handler: unary(s.set), ServerStreams: true},
+			{StreamName: "Capabilities", Handler: unary(s, s.capabilities), ServerStreams: true},
+			{StreamName: "Get", Handler: unary(s, s.get), ServerStreams: true},
+			{StreamName: "Set", Handler: unary(s, s.set), ServerStreams: true},
 			{StreamName: "Subscribe", Handler: s.subscribe, ServerStreams: true, ClientStreams: true},
 		},
 	}, nil)
@@ -49,13 +49,19 @@ func (s *Server) newGRPC(creds credentials.TransportCredentials) *grpc.Server {
 	return g
 }
 
-func unary[Request, Response any](answer func(context.Context, *Request) (*Response, error)) grpc.StreamHandler {
+// unary checks the login again once the request has come. A client can put that
+// off for as long as it likes, and may no longer be a user by then.
+func unary[Request, Response any](s *Server, answer func(context.Context, *Request) (*Response, error)) grpc.StreamHandler {
 	return func(_ any, stream grpc.ServerStream) error {
 		req := new(Request)
 		if err := stream.RecvMsg(req); err != nil {
 			return err
 		}
-		resp, err := answer(stream.Context(), req)
+		ctx, err := s.identify(stream.Context())
+		if err != nil {
+			return err
+		}
+		resp, err := answer(ctx, req)
 		if err != nil {
 			return err
 		}
@@ -77,16 +83,23 @@ type identifiedStream struct {
 
 func (s identifiedStream) Context() context.Context { return s.ctx }
 
-func (s *Server) authenticate(srv any, stream grpc.ServerStream, info *grpc.StreamServerInfo, handle grpc.StreamHandler) error {
-	id, err := s.auth.Authenticate(stream.Context(), s.store.Snapshot().Root)
-	ctx := context.WithValue(stream.Context(), callerKey{}, id)
-	if err == nil {
-		return handle(srv, identifiedStream{stream, ctx})
+func (s *Server) authenticate(srv any, stream grpc.ServerStream, _ *grpc.StreamServerInfo, handle grpc.StreamHandler) error {
+	ctx, err := s.identify(stream.Context())
+	if err != nil {
+		return err
 	}
-	if s.loginLog.Allow() {
-		s.logFor(ctx).Warn("login refused", "rpc", info.FullMethod, "reason", status.Convert(err).Message())
+	return handle(srv, identifiedStream{stream, ctx})
+}
+
+// identify adds the caller, as the running configuration knows it, to an RPC's context.
+func (s *Server) identify(ctx context.Context) (context.Context, error) {
+	id, err := s.auth.Authenticate(ctx, s.store.Snapshot().Root)
+	ctx = context.WithValue(ctx, callerKey{}, id)
+	if err != nil && s.loginLog.Allow() {
+		method, _ := grpc.Method(ctx)
+		s.logFor(ctx).Warn("login refused", "rpc", method, "reason", status.Convert(err).Message())
 	}
-	return err
+	return ctx, err
 }
 
 // logFor returns a logger that names the caller of an RPC.

@@ -20,6 +20,8 @@ import (
 // defaultRollback is the time to confirm a commit that names none.
 const defaultRollback = 10 * time.Minute
 
+var errReadOnly = status.Error(codes.PermissionDenied, "this user may only read")
+
 func (s *Server) set(ctx context.Context, req *gpb.SetRequest) (*gpb.SetResponse, error) {
 	results := resultsOf(req)
 	log := s.logFor(ctx).With("operations", len(results), "paths", describeResults(req.GetPrefix(), results))
@@ -28,7 +30,7 @@ func (s *Server) set(ctx context.Context, req *gpb.SetRequest) (*gpb.SetResponse
 		log = log.With("commit", clip(commit.GetId()), "action", actionOf(commit))
 	}
 	if !callerOf(ctx).CanWrite {
-		err = status.Error(codes.PermissionDenied, "this user may only read")
+		err = errReadOnly
 	}
 	if err == nil {
 		err = setStatus(s.transact(ctx, req, len(results) > 0, commit))
@@ -39,6 +41,15 @@ func (s *Server) set(ctx context.Context, req *gpb.SetRequest) (*gpb.SetResponse
 	}
 	log.Info("set")
 	return &gpb.SetResponse{Prefix: req.GetPrefix(), Response: results, Timestamp: time.Now().UnixNano()}, nil
+}
+
+// authorize is asked when a Set's turn comes: the one before it may have changed the users.
+func (s *Server) authorize(ctx context.Context, running *tree.Node) error {
+	id, err := s.auth.Authenticate(ctx, running)
+	if err == nil && !id.CanWrite {
+		return errReadOnly
+	}
+	return err
 }
 
 func (s *Server) transact(ctx context.Context, req *gpb.SetRequest, edits bool, commit *gnmi_ext.Commit) error {
@@ -61,15 +72,15 @@ func (s *Server) transact(ctx context.Context, req *gpb.SetRequest, edits bool, 
 	case edits:
 		return invalid("a request to %s a commit cannot also change the configuration", actionOf(commit))
 	case commit.GetConfirm() != nil:
-		return s.store.Confirm(id)
+		return s.store.Confirm(ctx, id)
 	case commit.GetCancel() != nil:
-		return s.store.Cancel(id)
+		return s.store.Cancel(ctx, id)
 	default:
 		within := commit.GetSetRollbackDuration().GetRollbackDuration().AsDuration()
 		if within <= 0 {
 			return invalid("the new rollback duration must be above zero; to roll back now, cancel")
 		}
-		return s.store.Extend(id, within)
+		return s.store.Extend(ctx, id, within)
 	}
 }
 

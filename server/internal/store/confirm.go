@@ -42,8 +42,8 @@ func (s *Store) Commit(ctx context.Context, id string, within time.Duration, edi
 }
 
 // Confirm stores the pending commit. If that fails it stays pending.
-func (s *Store) Confirm(id string) error {
-	return s.withPending(id, func() error {
+func (s *Store) Confirm(ctx context.Context, id string) error {
+	return s.withPending(ctx, id, func() error {
 		if err := s.Dir.WriteFile(runningFile, s.encode(s.Snapshot().Root)); err != nil {
 			return ApplyError{err}
 		}
@@ -53,11 +53,13 @@ func (s *Store) Confirm(id string) error {
 }
 
 // Cancel rolls the pending commit back now.
-func (s *Store) Cancel(id string) error { return s.withPending(id, s.rollBack) }
+func (s *Store) Cancel(ctx context.Context, id string) error {
+	return s.withPending(ctx, id, s.rollBack)
+}
 
 // Extend gives the pending commit a new time to be confirmed in, from now.
-func (s *Store) Extend(id string, within time.Duration) error {
-	return s.withPending(id, func() error {
+func (s *Store) Extend(ctx context.Context, id string, within time.Duration) error {
+	return s.withPending(ctx, id, func() error {
 		s.await(id, s.pending.previous, within)
 		return nil
 	})
@@ -76,10 +78,12 @@ func (s *Store) Close() error {
 	return s.rollBack()
 }
 
-func (s *Store) withPending(id string, do func() error) error {
+func (s *Store) withPending(ctx context.Context, id string, do func() error) error {
 	s.mu.Lock()
 	defer s.mu.Unlock()
-	switch {
+	switch err := s.Authorize(ctx, s.Snapshot().Root); {
+	case err != nil:
+		return err
 	case s.pending == nil:
 		return ErrNotPending
 	case s.pending.id != id:

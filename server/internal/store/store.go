@@ -19,6 +19,9 @@ type Options struct {
 	Dir  *statedir.Dir
 	File string // replaces the stored configuration when it is new or has changed
 
+	// Authorize says whether the caller may change the running configuration,
+	// which stays as it is until that change is made.
+	Authorize func(ctx context.Context, running *tree.Node) error
 	// Admit sees a candidate that fits the schema, and returns it or a finished
 	// edit of it. atStart tells a file from a Set.
 	Admit func(candidate *tree.Node, atStart bool) (*tree.Node, error)
@@ -76,10 +79,13 @@ func (s *Store) candidate(ctx context.Context, edit Edit) (*tree.Node, error) {
 	if err := ctx.Err(); err != nil {
 		return nil, err // the client gave up while it waited its turn
 	}
+	running := s.Snapshot().Root
+	if err := s.Authorize(ctx, running); err != nil {
+		return nil, err
+	}
 	if s.pending != nil {
 		return nil, ErrPending
 	}
-	running := s.Snapshot().Root
 	candidate := running.Edit()
 	if err := edit(candidate); err != nil {
 		return nil, err
