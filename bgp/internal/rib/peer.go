@@ -73,6 +73,9 @@ type adjacency struct {
 	waiting   bool // nothing may be sent yet
 	dumping   bool // End-of-RIB has yet to be sent,
 	dumpLeft  int  // after this much of the queue
+
+	refresh     bool // the peer has asked for all routes again,
+	refreshLeft int  // but this much of the queue answers an earlier request
 }
 
 // Counts describe one family of a peer.
@@ -131,10 +134,12 @@ func (p *Peer) Leave() {
 	p.rib.noteUnconstrained(p, false)
 }
 
-// Refresh queues all routes of a family again (RFC 2918).
+// Refresh has all routes of a family sent again (RFC 2918). Send walks the table,
+// once for however many requests have come while it answered the last.
 func (p *Peer) Refresh(c wire.Code) {
-	if a := p.adjacency(c); a != nil {
-		a.table.dump(a)
+	if a := p.adjacency(c); a != nil && !a.refresh {
+		a.refresh = true
+		p.Wake()
 	}
 }
 
@@ -188,7 +193,7 @@ func (t *Table[K]) join(p *Peer, earlier []*adjacency) {
 func (t *Table[K]) mute(a *adjacency) {
 	t.peers = slices.DeleteFunc(t.peers, func(other *adjacency) bool { return other == a })
 	a.sent.each(func(d ref) { t.markWithdrawn(a, d) })
-	a.queue, a.queued = nil, nil
+	a.queue, a.queued, a.refresh, a.refreshLeft = nil, nil, false, 0
 }
 
 func (t *Table[K]) leave(a *adjacency) {

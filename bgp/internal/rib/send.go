@@ -27,11 +27,21 @@ func (p *Peer) Send(b []byte) (_ []byte, updates int) {
 			}
 			a.waiting, a.dumpLeft = false, len(a.queue)
 		}
-		for updates == 0 && (len(a.queue) > 0 || a.dumping) {
+		for updates == 0 && a.due() {
 			b, updates = a.table.send(a, b)
 		}
 	}
 	return b, updates
+}
+
+// due reports whether there is anything to send, after it has begun a refresh
+// whose turn has come.
+func (a *adjacency) due() bool {
+	if a.refresh && a.refreshLeft == 0 {
+		a.table.dump(a)
+		a.refresh, a.refreshLeft = false, len(a.queue)
+	}
+	return len(a.queue) > 0 || a.dumping
 }
 
 // enqueue has d looked at again when the peer can take it.
@@ -107,6 +117,7 @@ func (t *Table[K]) send(a *adjacency, b []byte) ([]byte, int) {
 	if a.queue = a.queue[n:]; len(a.queue) == 0 && cap(a.queue) > batchSize {
 		a.queue = nil
 	}
+	a.refreshLeft = max(a.refreshLeft-n, 0)
 	slices.Sort(batch.routes)
 
 	updates := 0
