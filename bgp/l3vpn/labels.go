@@ -28,7 +28,7 @@ type lingerer struct {
 }
 
 // bind holds the label for a route that leads to hops and has had old. It
-// returns nil for the VRF's label, which also serves when no other is free.
+// returns nil for the VRF's label, which also serves when it can have no other.
 func (s *Service) bind(v *vrf, p wire.Prefix, r *route, old *binding, hops []bgp.Hop) *binding {
 	var hop bgp.Hop
 	if len(hops) > 0 {
@@ -51,11 +51,8 @@ func (s *Service) bind(v *vrf, p wire.Prefix, r *route, old *binding, hops []bgp
 		}
 	}
 	if b == nil {
-		label, ok := s.labels.AllocateFor(v.owner(mode, p, hop))
-		if !ok && !s.starved {
-			s.rib.Log.Error("no MPLS label is free: new routes share their VRF's", "vrf", v.Name, "in-use", s.labels.InUse())
-		}
-		if s.starved = !ok; !ok {
+		label, ok := s.allocate(v, v.owner(mode, p, hop))
+		if !ok {
 			return nil
 		}
 		if b = (&binding{label: label, hop: hop, perHop: mode == PerNextHop}); b.perHop {
@@ -78,7 +75,7 @@ func (s *Service) unbind(v *vrf, b *binding, replaced bool) {
 	if b.perHop {
 		delete(v.hopLabels, b.hop)
 	}
-	s.labels.Free(b.label)
+	s.free(v, b.label)
 	if !replaced {
 		s.forwarder.DeleteLabel(b.label)
 		return

@@ -35,37 +35,45 @@ func (s *Service) attachment(name string) *attachment {
 // Attach says what a VRF has without BGP. It is kept whether or not the VRF is
 // configured, until the zero Attachment. Call it after the speaker's Attach.
 func (s *Service) Attach(name string, given bgp.Attachment) {
+	now := newAttachment(given)
+	s.speaker.Do(func(*rib.RIB) { s.attach(name, now) })
+}
+
+func newAttachment(given bgp.Attachment) *attachment {
 	now := &attachment{given, map[wire.Prefix]*bgp.LocalRoute{}, map[netip.Addr][]bgp.Hop{}}
 	for i, r := range given.Routes {
 		if r.Prefix.IsValid() {
 			now.routes[wire.PrefixFrom(r.Prefix)] = &given.Routes[i]
 		}
 	}
-	s.speaker.Do(func(*rib.RIB) {
-		before := s.attachment(name)
-		if s.attached[name] = now; len(given.Routes)+len(given.Ports) == 0 {
-			delete(s.attached, name)
+	return now
+}
+
+func (s *Service) attach(name string, now *attachment) {
+	before := s.attachment(name)
+	if s.attached[name] = now; len(now.Routes)+len(now.Ports) == 0 {
+		delete(s.attached, name)
+	}
+	v := s.vrfs[name]
+	if v == nil {
+		return
+	}
+	s.withhold(name, before, now)
+	for p, r := range now.routes {
+		if old := before.routes[p]; old == nil || old.Static != r.Static || !slices.Equal(old.Hops, r.Hops) {
+			v.route(p)
+			s.ownChanged(v, p)
 		}
-		v := s.vrfs[name]
-		if v == nil {
-			return
+	}
+	for p := range before.routes {
+		if now.routes[p] == nil {
+			s.ownChanged(v, p)
 		}
-		for p, r := range now.routes {
-			if old := before.routes[p]; old == nil || old.Static != r.Static || !slices.Equal(old.Hops, r.Hops) {
-				v.route(p)
-				s.ownChanged(v, p)
-			}
-		}
-		for p := range before.routes {
-			if now.routes[p] == nil {
-				s.ownChanged(v, p)
-			}
-		}
-		v.eachCustomerPath(func(set *rib.Set) bool { return !slices.Equal(before.hops(set), now.hops(set)) },
-			func(p wire.Prefix, _ rib.Path) { s.ownChanged(v, p) })
-		// A port that has left may be another customer's by now.
-		s.stopLingering(v, func(h bgp.Hop) bool { return h.Port != "" && !now.hasPort(h.Port) })
-	})
+	}
+	v.eachCustomerPath(func(set *rib.Set) bool { return !slices.Equal(before.hops(set), now.hops(set)) },
+		func(p wire.Prefix, _ rib.Path) { s.ownChanged(v, p) })
+	// A port that has left may be another customer's by now.
+	s.stopLingering(v, func(h bgp.Hop) bool { return h.Port != "" && !now.hasPort(h.Port) })
 }
 
 // ownChanged installs before it advertises, and forgets the route only after both.

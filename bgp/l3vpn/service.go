@@ -63,7 +63,7 @@ type Service struct {
 	held      func(vrf string, from wire.Site) bool
 	waiters   waiters
 	lingering []lingerer // oldest first
-	starved   bool       // the last label that a route needed was refused
+	withheld  *withheld  // nil except during a Hold
 	watcher   Watcher
 	atBorders func(vrf string, p wire.Prefix, o rib.Origin)
 	lastGroup uint64
@@ -88,6 +88,7 @@ type vrf struct {
 	lingering map[uint32]bgp.Hop
 	groups    map[Via][]*group // by their first
 	groupIDs  map[uint64]*group
+	quota     quota
 }
 
 // New returns a Service with no VRFs.
@@ -127,7 +128,9 @@ func (s *Service) Configure(t Transport, vrfs []VRF) (err error) {
 		if labels, err = s.prepare(vrfs); err == nil {
 			defer s.renaming(vrfs)()
 			s.takeBack(vrfs)
+			held := s.endHold()
 			s.converge(t, vrfs, labels)
+			s.deliver(held)
 		}
 	})
 	return err
@@ -235,6 +238,7 @@ func (s *Service) newVRF(name string) *vrf {
 		bindings: map[uint32]*binding{}, steered: map[uint32][]wire.Prefix{},
 		hopLabels: map[bgp.Hop]*binding{}, lingering: map[uint32]bgp.Hop{},
 		groups: map[Via][]*group{}, groupIDs: map[uint64]*group{},
+		quota: newQuota(),
 	}
 	for p := range s.attachment(name).routes {
 		v.route(p)

@@ -86,14 +86,24 @@ func (a *Attributes) AddExtCommunity(c uint64) {
 	}
 }
 
+// What only other routers act on.
+const (
+	attrPrefixSID = 40     // RFC 8669 section 4
+	attrSet       = 128    // RFC 6368: a PE would unpack it, targets and all
+	typeColor     = 0x030b // RFC 9012 section 4.3
+)
+
 // RemoveProviders removes what steers routes and packets in a provider's
 // network, and so must neither come from a customer nor go to one: targets,
-// sites of origin, encapsulations and tunnel address prefixes.
+// sites of origin, encapsulations, colors, tunnel address prefixes, segment
+// identifiers and attribute sets.
 func (a *Attributes) RemoveProviders(points CodePoints) {
 	a.RemoveTunnelPrefixes(points)
 	a.removeOpaque(attrTunnelEncapsulation)
+	a.removeOpaque(attrPrefixSID)
+	a.removeOpaque(attrSet)
 	a.ExtCommunities = without(a.ExtCommunities, func(c uint64) bool {
-		return isTarget(c) || isOrigin(c) || c>>48 == typeEncapsulation
+		return isTarget(c) || isOrigin(c) || c>>48 == typeEncapsulation || c>>48 == typeColor
 	})
 	a.IPv6Communities = without(a.IPv6Communities, func(c IPv6Community) bool {
 		return c[0] == 0 && (c[1] == subtypeTarget || c[1] == subtypeOrigin)

@@ -19,7 +19,7 @@ var DefaultCodePoints = CodePoints{PrefixAttribute: 254, PrefixSubtype: 0xf0}
 
 // CheckAttribute refuses a type code that has another meaning to vtpe.
 func CheckAttribute(code uint8) error {
-	if code == 0 || kinds[code] != 0 || code == attrReach || code == attrUnreach || code == attrTunnelEncapsulation {
+	if code == 0 || kinds[code] != 0 || slices.Contains([]uint8{attrReach, attrUnreach, attrTunnelEncapsulation, attrPrefixSID, attrSet}, code) {
 		return fmt.Errorf("attribute %d has another meaning: use an unassigned one, such as 254", code)
 	}
 	return nil

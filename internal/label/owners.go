@@ -69,10 +69,16 @@ func (p *Pool) Claim(owner string, pair bool) (uint32, bool) {
 
 // AllocateFor returns the label that an owner has inherited, or else a new one,
 // and has it stored until it is freed.
-func (p *Pool) AllocateFor(owner string) (uint32, bool) {
+func (p *Pool) AllocateFor(owner string) (uint32, bool) { return p.allocateFor(owner, 0) }
+
+// AllocateSpare is AllocateFor for an owner that can do without. It is refused
+// a new label once only Headroom are free.
+func (p *Pool) AllocateSpare(owner string) (uint32, bool) { return p.allocateFor(owner, Headroom) }
+
+func (p *Pool) allocateFor(owner string, leave int) (uint32, bool) {
 	l, ok := p.Claim(owner, false)
 	if !ok {
-		l, ok = p.Allocate()
+		l, ok = p.allocate(1, leave)
 	}
 	if ok {
 		p.mu.Lock()

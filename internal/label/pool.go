@@ -23,6 +23,10 @@ const (
 	// routing usually take on the same host.
 	FirstDynamic = 300000
 
+	// Headroom is how many free labels AllocateSpare leaves, for the VRFs and
+	// tunnels that cannot do without one.
+	Headroom = 1 << 16
+
 	blockSize = 1024
 )
 
@@ -70,16 +74,16 @@ func NewPool(o Options) *Pool {
 }
 
 // Allocate returns a label, or false if every label is in use or resting.
-func (p *Pool) Allocate() (uint32, bool) { return p.allocate(1) }
+func (p *Pool) Allocate() (uint32, bool) { return p.allocate(1, 0) }
 
 // AllocatePair returns the first of two adjacent labels, each of which must be freed.
-func (p *Pool) AllocatePair() (uint32, bool) { return p.allocate(2) }
+func (p *Pool) AllocatePair() (uint32, bool) { return p.allocate(2, 0) }
 
-func (p *Pool) allocate(n uint32) (uint32, bool) {
+func (p *Pool) allocate(n uint32, leave int) (uint32, bool) {
 	p.mu.Lock()
 	defer p.mu.Unlock()
 	p.wake()
-	if p.inUse+p.setAside+len(p.resting) == Max-Min+1 {
+	if p.inUse+p.setAside+len(p.resting)+leave >= Max-Min+1 {
 		return 0, false
 	}
 	l := p.next

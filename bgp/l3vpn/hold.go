@@ -1,0 +1,63 @@
+package l3vpn
+
+import (
+	"vtpe/bgp/internal/rib"
+	"vtpe/bgp/wire"
+)
+
+// withheld is what waits for the end of a Hold.
+type withheld struct {
+	attachments map[string]bool // the VRFs whose connected and static routes are incomplete
+	exports     map[vrfPrefix]bool
+}
+
+type vrfPrefix struct {
+	vrf    string
+	prefix wire.Prefix
+}
+
+// Hold begins a change of configuration. The kernel and the speaker take theirs
+// before the Service does, and a route that this adds must not go out under the
+// old targets and policies. So until Configure succeeds, or release is called,
+// no VRF gains a connected or static route, nor exports a prefix that it did
+// not. Routes still go, and change their next hops, at once.
+func (s *Service) Hold() (release func()) {
+	s.speaker.Do(func(*rib.RIB) {
+		if s.withheld == nil {
+			s.withheld = &withheld{map[string]bool{}, map[vrfPrefix]bool{}}
+		}
+	})
+	return func() { s.speaker.Do(func(*rib.RIB) { s.deliver(s.endHold()) }) }
+}
+
+// withhold takes the new routes out of an attachment. They still resolve next
+// hops, so a customer's routes stay while their subnet changes its length.
+func (s *Service) withhold(name string, before, now *attachment) {
+	if s.withheld == nil {
+		return
+	}
+	for p, r := range now.routes {
+		if old := before.routes[p]; old == nil || old.Static != r.Static {
+			delete(now.routes, p)
+			s.withheld.attachments[name] = true
+		}
+	}
+}
+
+func (s *Service) endHold() (w withheld) {
+	if s.withheld != nil {
+		w, s.withheld = *s.withheld, nil
+	}
+	return w
+}
+
+func (s *Service) deliver(w withheld) {
+	for name := range w.attachments {
+		s.attach(name, newAttachment(s.attachment(name).Attachment))
+	}
+	for e := range w.exports {
+		if v := s.vrfs[e.vrf]; v != nil {
+			s.export(v, e.prefix)
+		}
+	}
+}

@@ -1,0 +1,96 @@
+package l3vpn_test
+
+import (
+	"net/netip"
+	"slices"
+	"testing"
+
+	bt "vtpe/bgp/internal/bgptest"
+	"vtpe/bgp/l3vpn"
+	"vtpe/bgp/wire"
+	"vtpe/internal/label"
+)
+
+func TestFlappingRoutesPutOnlyTheirQuotaOfLabelsToRest(t *testing.T) {
+	// In the first mode the route needs a label because it is overruled.
+	for _, mode := range []l3vpn.LabelMode{l3vpn.PerInstance, l3vpn.PerNextHop, l3vpn.PerPrefix} {
+		bt.Run(t, func(t *testing.T, n *bt.Network) {
+			flapping, quiet := red, blue
+			flapping.Labels, quiet.Labels = mode, l3vpn.PerPrefix
+			pe, better := startSites(n, flapping, quiet), remote(100, customerAS)
+			better.LocalPref = 200
+			pe.b.Announce(bt.VPN("3:1", "10.1.0.0/16"), better)
+			ce, route := pe.customer(11, 1), bt.Through(customerAS)
+			before, _ := pe.Pool.Usage()
+
+			code, nlri := wire.IPv4.Code(0), wire.PrefixFrom(netip.MustParsePrefix("10.1.0.0/16")).Append(nil, 0)
+			flap := wire.AppendUpdate(nil, code, bt.Addr(11).AsSlice(), route.Append(nil, wire.Peering{AS4: true, External: true}), nlri)
+			ce.Send(slices.Repeat(wire.AppendUpdate(flap, code, nil, nil, nlri), l3vpn.RestingQuota+100))
+			ce.Announce(site, route)
+			own, _ := pe.VPN.Label("red")
+			if used, _ := pe.Pool.Usage(); used-before > l3vpn.RestingQuota+3 || pe.a.Route(siteVPN).Label != own {
+				t.Errorf("mode %d: %d labels are used up, and the route has %d", mode, used-before, pe.a.Route(siteVPN).Label)
+			}
+			if logged := pe.Logged("too many labels"); len(logged) != 1 {
+				t.Errorf("mode %d: the log has %q", mode, logged)
+			}
+
+			inUse := pe.Pool.InUse()
+			if pe.customer(11, 2).Announce(site, route); pe.Pool.InUse() != inUse+1 {
+				t.Errorf("mode %d: another VRF's route has no label of its own", mode)
+			}
+			ce.Withdraw(site)
+			bt.Pass(label.Rest)
+			if ce.Announce(site, route); pe.a.Route(siteVPN).Label == own {
+				t.Errorf("mode %d: the route has the VRF's label after the others have rested", mode)
+			}
+		})
+	}
+}
+
+func TestACustomersSegmentsColorsAndAttributeSetsStayOut(t *testing.T) {
+	bt.Run(t, func(t *testing.T, n *bt.Network) {
+		const (
+			prefixSID = "c0 28 0a 01 0007 00 0000 00000064"
+			attrSet   = "c0 80 0f 0000fde8 c01008 0002000700000007"
+			unknown   = "e0 f0 01 07"
+			color     = 0x030b000000000064
+		)
+		pe, r := startSites(n, red), bt.Through(customerAS)
+		r.Opaque, r.ExtCommunities = bt.Hex(prefixSID+attrSet+unknown), []uint64{color}
+		pe.customer(11, 1).Announce(site, r)
+		if got := pe.a.Route(siteVPN); !slices.Equal(got.Opaque, bt.Hex(unknown)) || !slices.Equal(got.ExtCommunities, []uint64{uint64(red.Export[0])}) {
+			t.Errorf("exported with attributes %x and communities %x", got.Opaque, got.ExtCommunities)
+		}
+	})
+}
+
+func TestDuringAHoldRoutesGoButDoNotCome(t *testing.T) {
+	for _, configured := range []bool{true, false} {
+		bt.Run(t, func(t *testing.T, n *bt.Network) {
+			pe := startSites(n, red)
+			ce := pe.customer(11, 1)
+			pe.SetLocal("red", "10.8.0.0/16")
+			exported, told := pe.a.Routes(), ce.Routes()
+
+			release := pe.VPN.Hold()
+			pe.SetLocal("red", "10.9.0.0/16")
+			ce.Announce(site, bt.Through(customerAS))
+			if len(pe.a.Routes()) != len(exported)-1 || len(ce.Routes()) != len(told)-1 {
+				t.Errorf("a PE has %q, and the customer %q", pe.a.Routes(), ce.Routes())
+			}
+
+			if configured {
+				pe.VRFs[0].Export = blue.Export
+				pe.Apply()
+			} else {
+				release()
+			}
+			for _, key := range []string{"10.1.0.0/16", "10.9.0.0/16"} {
+				if got := pe.a.Route(bt.VPN("1:1", key)); !slices.Equal(slices.Collect(got.Targets()), pe.VRFs[0].Export) {
+					t.Errorf("%s is exported as %+v", key, got)
+				}
+			}
+		})
+	}
+}
