@@ -61,7 +61,11 @@ func capturedRoutes(t *testing.T, name string) (routes []string, ends int) {
 func TestCiscoSession(t *testing.T) {
 	const name = "cisco-xr-7.10.1-mpls.bgp"
 	open, err := ParseOpen(captured(t, name, TypeOpen)[0])
-	if got := fmt.Sprint(open, err); got != "{4226809946 203.0.113.90 3m0s [{1 128} {2 128}] true true [{1 1} {1 2} {1 128}]} <nil>" {
+	if got := fmt.Sprint(open.Restart); got != "&{false false 2m0s [{{1 128} false} {{2 128} false}]}" {
+		t.Errorf("graceful restart is read as %s", got)
+	}
+	open.Restart = nil
+	if got := fmt.Sprint(open, err); got != "{4226809946 203.0.113.90 3m0s [{1 128} {2 128}] true true [{1 1} {1 2} {1 128}] <nil>} <nil>" {
 		t.Errorf("OPEN is read as %s", got)
 	}
 	routes, ends := capturedRoutes(t, name)
