@@ -66,6 +66,7 @@ func busyPE(n *network) *node {
 	a.lose(b, a.pe.Out, lab.IPv4, 20, 5)
 	awaitLoss(a, b, 5, 0)
 	a.pe.await(peerPath(b.pe), want{"tunnel-address-prefixes": []any{spread.String()}})
+	collectLabels(a, b)
 	return a.pe
 }
 

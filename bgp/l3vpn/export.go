@@ -93,7 +93,7 @@ func (s *Service) own(v *vrf, p wire.Prefix, r *route) (own policy.Route, hops [
 // tag adds what makes a VPN route.
 func (s *Service) tag(v *vrf, p wire.Prefix, a wire.Attributes) *wire.Attributes {
 	a.ExtCommunities = slices.Concat(wire.Targeting(v.Export).ExtCommunities, a.ExtCommunities)
-	a.ExtCommunities = slices.DeleteFunc(a.ExtCommunities, func(c uint64) bool { return c == wire.Steering })
+	a.RemoveSteering()
 	a.AddEncapsulations(s.transport.Encapsulation)
 	if t := s.transport.prefixFor(p.IP()); t.Community {
 		a.AddPrefixCommunity(s.transport.CodePoints, t.Prefix)

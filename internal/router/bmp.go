@@ -97,6 +97,7 @@ var messageLeaves = map[int]string{0: "route-monitoring", 1: "statistics", 2: "p
 func (m *monitoring) readRouters(_ []string, emit emitter) {
 	for _, r := range m.collector.Routers() {
 		var l leaves
+		l.add("state/address", r.Address.String())
 		l.add("state/sys-name", r.Name)
 		l.add("state/sys-description", r.Description)
 		l.add("state/established-time", uint64(r.Since.UnixNano()))
@@ -134,6 +135,7 @@ func (m *monitoring) readLabels(asked []string, emit emitter) {
 				continue
 			}
 			var l leaves
+			l.add("state/value", uint64(label))
 			l.add("state/rd", mapping.RD.String())
 			l.add("state/mode", labelModes[mapping.Mode()])
 			if mapping.NextHop.IsValid() {

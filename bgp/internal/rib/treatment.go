@@ -83,6 +83,11 @@ func (t *Table[K]) treat(from *adjacency, key K, a *wire.Attributes) *wire.Attri
 		}
 		a = &clean
 	}
+	if from.peer.peering.External && a.Steers() {
+		clean := *a
+		clean.RemoveSteering()
+		a = &clean
+	}
 	if from.In.Policy == nil {
 		return a
 	}
