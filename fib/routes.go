@@ -32,39 +32,19 @@ func (f *FIB) SetRoute(vrf string, prefix netip.Prefix, vias []Via) {
 	t := f.routes
 	t.mu.Lock()
 	defer t.mu.Unlock()
-	if !slices.Equal(vias, t.last) {
-		t.last = slices.Clone(vias)
+	if t.last == nil || !slices.Equal(vias, *t.last) {
+		t.last = new(slices.Clone(vias))
 	}
 	if t.pending[vrf] == nil {
-		t.pending[vrf] = &routeChanges{place: map[netip.Prefix]int{}}
+		t.pending[vrf] = &routeChanges{place: map[prefixKey]uint32{}}
 	}
-	t.pending[vrf].set(prefix, t.last)
+	t.pending[vrf].set(keyOf(prefix), t.last)
 	signal(t.wake)
 }
 
 // DeleteRoute undoes SetRoute.
 func (f *FIB) DeleteRoute(vrf string, prefix netip.Prefix) {
 	f.SetRoute(vrf, prefix, nil)
-}
-
-// routeChanges has the last word on each prefix, in the order that they first came. Neighbors in
-// that order tend to be neighbors in the kernel's trie, which then misses the cache far less.
-type routeChanges struct {
-	list  []routeChange
-	place map[netip.Prefix]int
-}
-
-type routeChange struct {
-	prefix netip.Prefix
-	vias   []Via
-}
-
-func (c *routeChanges) set(prefix netip.Prefix, vias []Via) {
-	if i, ok := c.place[prefix]; ok {
-		c.list[i].vias = vias
-		return
-	}
-	c.place[prefix], c.list = len(c.list), append(c.list, routeChange{prefix, vias})
 }
 
 // routeTable owns the routes that BGP gives. It keeps those of a VRF whether or not it has a
@@ -75,11 +55,11 @@ type routeTable struct {
 
 	mu      sync.Mutex
 	pending map[string]*routeChanges
-	last    []Via // routes come in runs with the same ways, and share them
+	last    *[]Via // routes come in runs with the same ways, and share them
 
 	// Guarded by FIB.mu.
 	nexthopTable
-	routes map[string]map[netip.Prefix]*nexthop
+	routes map[string]map[prefixKey]*nexthop
 }
 
 func newRouteTable(tunnels *tunnelTable, attachments *attachmentTable, links *linkTable, log *slog.Logger) (*routeTable, error) {
@@ -92,7 +72,7 @@ func newRouteTable(tunnels *tunnelTable, attachments *attachmentTable, links *li
 		wake:         make(chan struct{}, 1),
 		pending:      map[string]*routeChanges{},
 		nexthopTable: newNexthopTable(socket, tunnels, attachments, links),
-		routes:       map[string]map[netip.Prefix]*nexthop{},
+		routes:       map[string]map[prefixKey]*nexthop{},
 	}, nil
 }
 
@@ -107,15 +87,15 @@ func (t *routeTable) flush() {
 	for vrf, changes := range pending {
 		routes := t.routes[vrf]
 		if routes == nil {
-			routes = make(map[netip.Prefix]*nexthop, len(changes.list))
+			routes = make(map[prefixKey]*nexthop, len(changes.list))
 			t.routes[vrf] = routes
 		}
 		var n *nexthop
 		for i, c := range changes.list {
-			if n != nil && slices.Equal(c.vias, changes.list[i-1].vias) {
+			if n != nil && c.vias == changes.list[i-1].vias {
 				n.holders++
 			} else {
-				n = t.hold(vrf, c.vias)
+				n = t.hold(vrf, *c.vias)
 			}
 			prefix, old := c.prefix, routes[c.prefix]
 			if routes[prefix] = n; n == nil {
@@ -144,10 +124,11 @@ func (t *routeTable) flush() {
 }
 
 // replace takes nil for no route.
-func (t *routeTable) replace(table uint32, prefix netip.Prefix, old, n *nexthop) {
+func (t *routeTable) replace(table uint32, key prefixKey, old, n *nexthop) {
 	if table == 0 {
 		return
 	}
+	prefix := key.prefix()
 	if n != nil {
 		t.socket.setRoute(routeKey{table, prefix, n.metric()}, n.id, n.mtu)
 	}
@@ -179,8 +160,9 @@ func (t *routeTable) restore(lost []routeKey) (restored int) {
 		vrfs[table] = vrf
 	}
 	for _, key := range lost {
-		if vrf, ok := vrfs[key.table]; ok && key.fromBGP() && t.routes[vrf][key.prefix] != nil {
-			t.replace(key.table, key.prefix, nil, t.routes[vrf][key.prefix])
+		prefix := keyOf(key.prefix)
+		if vrf, ok := vrfs[key.table]; ok && key.fromBGP() && t.routes[vrf][prefix] != nil {
+			t.replace(key.table, prefix, nil, t.routes[vrf][prefix])
 			restored++
 		}
 	}
