@@ -27,7 +27,8 @@ type link struct {
 	syncBy   time.Time         // zero once the session's offers are all in
 	refusing bool              // the session is ending by a refusal, ours or theirs
 	refusals Refusals
-	warnings rate.Sometimes
+
+	warnings, news rate.Sometimes // the neighbor can cause either at will
 
 	received map[wire.VPNKey]received
 	unused   UnusedRoutes
@@ -50,7 +51,7 @@ func (s *Service) openLink(now time.Time, c Link, border *rib.Border) {
 	l := &link{
 		Link: c, service: s, log: s.Log.With("link", c.Interface), border: border, vlans: vlan.New(c.terms()),
 		members: map[string]*member{}, received: map[wire.VPNKey]received{},
-		warnings: rate.Sometimes{First: 10, Interval: time.Minute},
+		warnings: rate.Sometimes{First: 10, Interval: time.Minute}, news: rate.Sometimes{First: 20, Interval: time.Second},
 	}
 	s.links[c.Interface] = l
 	for _, v := range s.vrfs {

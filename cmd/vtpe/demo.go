@@ -51,6 +51,17 @@ It needs root, does not touch the host's network, and leaves nothing behind.`,
 		Args: cobra.NoArgs,
 		RunE: interruptible(demo.Steering),
 	})
+	cmd.AddCommand(&cobra.Command{
+		Use:   "interconnect",
+		Short: "Watch VPNs cross between two ASes on VLANs that nobody configured",
+		Long: `Run a PE and a border PE in each of two ASes, with one link between the borders.
+Add two VPNs by gNMI, and show the VLAN that each is given, the time to its
+first ping, and the loss and delay that each AS measures on its own part.
+
+It needs root, does not touch the host's network, and leaves nothing behind.`,
+		Args: cobra.NoArgs,
+		RunE: interruptible(demo.Interconnect),
+	})
 	return cmd
 }
 

@@ -19,7 +19,7 @@ func (f fibForwarder) SetRoute(vrf string, prefix netip.Prefix, vias []l3vpn.Via
 	for _, v := range vias {
 		converted = append(converted, fib.Via{
 			PE: v.PE, RD: uint64(v.RD), Label: v.Label, Offers: offered(v.Offers), Spread: v.Spread,
-			Hop: fib.Hop(v.Hop), VRF: v.VRF, Backup: v.Backup, KeepLabel: v.Steered,
+			Hop: fib.Hop(v.Hop), VRF: v.VRF, Border: v.Border, Backup: v.Backup, KeepLabel: v.Steered,
 		})
 	}
 	f.FIB.SetRoute(vrf, prefix, converted)

@@ -58,6 +58,7 @@ func (h helpers) note(id bgp.NeighborID, helping bool) {
 // store makes durable what peers or a client are about to be told.
 func (r *Router) store() {
 	r.bindings.Sync()
+	r.vlans.Sync()
 	r.helpers.Sync()
 }
 

@@ -8,6 +8,7 @@ import (
 	"sync/atomic"
 
 	"vtpe/bgp"
+	"vtpe/bgp/interconnect"
 	"vtpe/bgp/l3vpn"
 	"vtpe/bgp/vt"
 	"vtpe/fib"
@@ -41,6 +42,8 @@ type Router struct {
 	speaker    *bgp.Speaker
 	vpn        *l3vpn.Service
 	vt         *vt.Service
+	borders    *interconnect.Service
+	vlans      *journal.Journal
 	tunnels    *tunnels
 	monitoring *monitoring
 	ready      chan struct{} // closed once the fields above are set
@@ -63,7 +66,11 @@ func New(o Options) (*Router, error) {
 	if err != nil {
 		return nil, err
 	}
-	r := &Router{log: o.Log, changes: o.Changes, labels: labels, bindings: bindings, helpers: helpers, closing: make(chan struct{}), ready: make(chan struct{})}
+	vlans, err := journal.Open(o.Dir, vlansFile, o.Log)
+	if err != nil {
+		return nil, err
+	}
+	r := &Router{vlans: vlans, log: o.Log, changes: o.Changes, labels: labels, bindings: bindings, helpers: helpers, closing: make(chan struct{}), ready: make(chan struct{})}
 	r.running.Store(new(intent.Intent))
 	defer close(r.ready)
 
@@ -76,7 +83,7 @@ func New(o Options) (*Router, error) {
 			Store:           o.Dir,
 			Capacity:        o.Capacity,
 			VRFChanged:      r.vrfChanged,
-			LinkChanged:     func(name string) { r.changes.Mark(interfacePath, name) },
+			LinkChanged:     r.linkChanged,
 			UnderlayChanged: func() { <-r.ready; r.speaker.ResolveAgain() },
 		})
 		if err != nil {
@@ -89,6 +96,7 @@ func New(o Options) (*Router, error) {
 	r.vpn = l3vpn.New(r.speaker, labels, forwarder)
 	r.vpn.Watch(aftWatcher{r})
 	r.vt = vt.New(r.speaker, labels, r.vpn, r.tunnels)
+	r.openBorders()
 	r.monitoring = newMonitoring(r)
 	if r.fib != nil {
 		r.wg.Go(func() { receive(r.fib, r.tunnels.monitor) })
@@ -112,6 +120,8 @@ func (r *Router) Close() {
 	r.restarting.Wait()
 	r.monitoring.close()
 	r.speaker.Close()
+	r.borders.Close()
+	r.vlans.Close()
 	r.bindings.Close()
 	r.helpers.Close()
 	if r.fib != nil {
@@ -211,5 +221,9 @@ func (r *Router) configureBGP(c *intent.Intent) error {
 		return !enabled
 	}))
 	r.tunnels.forgetAllBut(c.VT)
-	return r.vpn.Configure(transport(c), c.VPNs)
+	if err := r.vpn.Configure(transport(c), c.VPNs); err != nil {
+		return err
+	}
+	r.borders.Configure(c.Interconnect)
+	return nil
 }

@@ -49,6 +49,13 @@ func (r *Router) Sources() []server.Source {
 		{Path: groupPath, Read: r.readGroups},
 		{Path: memberPath, Read: r.readMembers},
 		{Path: nextHopPath, Read: r.readNextHops},
+		{Path: linkPath, Read: r.readLinks, Polled: true},
+		{Path: attachmentPath, Read: r.readAttachments, Polled: true},
+		{Path: lldpPath, Read: r.readLLDP, Polled: true},
+		{Path: lldpPortPath, Read: r.readLLDPPorts, Polled: true},
+		{Path: lldpNeighborPath, Read: r.readLLDPNeighbors, Polled: true},
+		{Path: lldpAddressPath, Read: r.readLLDPAddresses, Polled: true},
+		{Path: lldpCapabilityPath, Read: r.readLLDPCapabilities, Polled: true},
 	}...)
 }
 

@@ -197,6 +197,8 @@ func (l *leaves) addVia(via l3vpn.Via) {
 		if via.Spread.IsValid() {
 			l.add("state/tunnel-address-prefix", via.Spread.String())
 		}
+	case via.Border != "":
+		l.add("interface-ref/state/interface", via.Border)
 	case via.VRF != "":
 		l.add("state/network-instance", via.VRF)
 	default:

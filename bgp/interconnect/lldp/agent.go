@@ -26,7 +26,7 @@ func (c Config) TTL() uint16 { return uint16(min(holdMultiplier*c.Hello/time.Sec
 func (c Config) message(port string) Message {
 	return Message{
 		Chassis: c.Chassis(), Port: ID{InterfaceName, port}, TTL: c.TTL(),
-		SystemName: c.SystemName, SystemDescription: "vtpe",
+		PortDescription: port, SystemName: c.SystemName, SystemDescription: "vtpe",
 		Capabilities: capabilityRouter, Enabled: capabilityRouter,
 		Addresses: []ManagementAddress{{Address: c.Address, Numbering: numberingUnknown}},
 	}

@@ -24,7 +24,7 @@ func unhex(t testing.TB, s string) []byte {
 
 const (
 	mandatory = "0206 05 01c0000201  0403 05 6531  0602 0078"
-	ours      = mandatory + "0a02 6231  0c04 76747065  0e04 00100010  100c 05 01c0000201 01 00000000 00  0000"
+	ours      = mandatory + "0802 6531  0a02 6231  0c04 76747065  0e04 00100010  100c 05 01c0000201 01 00000000 00  0000"
 )
 
 func TestOurMessageOnTheWire(t *testing.T) {

@@ -12,6 +12,7 @@ import (
 
 	"vtpe/bgp"
 	"vtpe/bgp/bmp"
+	"vtpe/bgp/interconnect"
 	"vtpe/bgp/l3vpn"
 	"vtpe/bgp/policy"
 	"vtpe/bgp/steering"
@@ -31,10 +32,12 @@ type Intent struct {
 	Prefixes  []TunnelPrefix
 	VPNs      []l3vpn.VRF   // every VRF
 	VT        map[string]VT // those of them that make tunnels
-	Stations  []bmp.Station
-	Collector bmp.CollectorConfig
-	Steering  []steering.Policy
-	deferral  time.Duration // zero if unset
+
+	Interconnect interconnect.Config
+	Stations     []bmp.Station
+	Collector    bmp.CollectorConfig
+	Steering     []steering.Policy
+	deferral     time.Duration // zero if unset
 }
 
 type (
@@ -98,6 +101,9 @@ func Read(root *gen.Root) (*Intent, error) {
 		return nil, err
 	}
 	if err := r.readSteering(); err != nil {
+		return nil, err
+	}
+	if err := r.readInterconnect(); err != nil {
 		return nil, err
 	}
 	return &r.Intent, nil
