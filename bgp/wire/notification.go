@@ -50,8 +50,11 @@ func (c Cause) Code() uint8 { return uint8(c >> 8) }
 func (c Cause) Subcode() uint8 { return uint8(c) }
 
 func (c Cause) String() string {
-	if c == SendHoldTimerExpired {
-		return "code 8(send hold timer expired)" // newer than GoBGP's list
+	switch c { // those that GoBGP has no name for
+	case SendHoldTimerExpired:
+		return "code 8(send hold timer expired)"
+	case HardReset:
+		return "code 6(cease) subcode 9(hard reset)"
 	}
 	return gobgp.NotificationErrorCode(c).String()
 }

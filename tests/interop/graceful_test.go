@@ -17,6 +17,8 @@ import (
 type gracefulStock struct {
 	ce        func(t *testing.T, c ce, again bool)
 	reflector func(t *testing.T, on *lab.Node, again bool, clients ...netip.Addr)
+	// reflectorOnlyHelps is for FRR. Set to restart too, version 8.4 never selects a VPN route.
+	reflectorOnlyHelps bool
 }
 
 func gracefulBIRD(t *testing.T, on *lab.Host, config string, again bool) {
@@ -41,12 +43,14 @@ func forEachGracefulStock(t *testing.T, test func(*testing.T, gracefulStock)) {
 			func(t *testing.T, on *lab.Node, again bool, clients ...netip.Addr) {
 				gracefulBIRD(t, on.Host, expand(t, birdReflectorConfig, clients), again)
 			},
+			false,
 		},
 		"FRR": {
 			func(t *testing.T, c ce, _ bool) { gracefulFRR(t, c.Site.Host, expand(t, frrCEConfig, c)) },
 			func(t *testing.T, on *lab.Node, _ bool, clients ...netip.Addr) {
-				gracefulFRR(t, on.Host, expand(t, frrReflectorConfig, clients))
+				frrReflector(t, on, clients...)
 			},
+			true,
 		},
 	} {
 		t.Run(name, func(t *testing.T) {
@@ -201,11 +205,17 @@ func TestGracefulRestartWithAStockReflector(t *testing.T) {
 
 		t.Run("ItHelps", func(t *testing.T) {
 			s.reflector(t, theirs, false, pe1.Address, pe2.Address)
-			await(t, false)
+			if !s.reflectorOnlyHelps {
+				await(t, false)
+			}
 			check := steady(t, pe1.Site, addresses(pe1.Site), pe2.Site, addresses(pe2.Site))
 			pe1.restartBothWays(t)
 			check()
 		})
+		if s.reflectorOnlyHelps {
+			pe1.Await(t, lab.NeighborPath(theirs.Address), rig.Want{"state/established": false, rig.Family(rig.VPNv4) + "prefixes/received": 0})
+			return
+		}
 		await(t, true)
 		check := steady(t, pe1.Site, addresses(pe1.Site), pe2.Site, addresses(pe2.Site))
 		s.reflector(t, theirs, true, pe1.Address, pe2.Address)
