@@ -115,6 +115,23 @@ func TestTheDemoReportsWhatWasDropped(t *testing.T) {
 	}
 }
 
+func TestTheInterconnectDemoTimesAVPNAndMeasuresEachAS(t *testing.T) {
+	d := startDemo(t, "interconnect")
+	if err := d.end(); err != nil {
+		t.Fatalf("%v\n%s", err, d.text)
+	}
+	t.Log(d.text)
+	for pattern, count := range map[string]int{
+		`VLAN 10[01]\. From Set to the first ping: \d+ ms\.`:           2,
+		`(?m)^ +(red|blue) +65001 +pe1 to border1 +\d{4,} +\d+ .* ms$`: 2,
+		`(?m)^ +(red|blue) +65002 +border2 to pe2 +\d{4,} +\d+ .* ms$`: 2,
+	} {
+		if got := len(regexp.MustCompile(pattern).FindAllString(d.text, -1)); got != count {
+			t.Errorf("%d matches of %s, want %d", got, pattern, count)
+		}
+	}
+}
+
 func TestTheSpreadingDemoShowsBeforeAndAfter(t *testing.T) {
 	d := startDemo(t, "spreading")
 	if err := d.end(); err != nil {

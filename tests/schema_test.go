@@ -67,6 +67,7 @@ func busyPE(n *network) *node {
 	awaitLoss(a, b, 5, 0)
 	a.pe.await(peerPath(b.pe), want{"tunnel-address-prefixes": []any{spread.String()}})
 	collectLabels(a, b)
+	busyBorder(a.pe)
 	return a.pe
 }
 
