@@ -65,7 +65,9 @@ func tunnelKeys(k fib.TunnelKey) []string {
 }
 
 func (t *tunnels) mark(k fib.TunnelKey) {
-	t.changes.Mark(tunnelPath, tunnelKeys(k)...)
+	if t.changes.Watched(tunnelPath) {
+		t.changes.Mark(tunnelPath, tunnelKeys(k)...)
+	}
 }
 
 func (t *tunnels) logTrouble(k fib.TunnelKey, cause error) {
