@@ -194,3 +194,18 @@ func FuzzParseTooBig(f *testing.F) {
 		}
 	})
 }
+
+func TestAPacketFromOneTunnelGoesOnInAnother(t *testing.T) {
+	isolated(t, func(r *rig) {
+		r.start()
+		r.transport(Transport{Source: ourPE, Encapsulation: MPLS}, theirPE)
+		for _, p := range outbound {
+			p = p.ofLength(100)
+			p.protocol = 6 // which goes by way of the internal link
+			r.core.send(fromPeer(stack(0, 64, redLabel), p.bytes()).frame())
+			if got, want := r.core.nextFrame()[14:], append(stack(5, 63, remoteVT, remoteVPN), p.withTTL(63).bytes()...); !bytes.Equal(got, want) {
+				r.Errorf("\n got %x\nwant %x", got, want)
+			}
+		}
+	})
+}

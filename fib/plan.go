@@ -61,7 +61,7 @@ func (p *plan) addHost(c Config) {
 		p.add(0, s)
 	}
 	// Only with need, because this also stops the host from following router advertisements.
-	if c.Source.Is6() || slices.ContainsFunc(c.VRFs, hasIPv6) {
+	if c.Source.Is6() || len(c.Borders) > 0 || slices.ContainsFunc(c.VRFs, hasIPv6) {
 		for _, name := range []string{"all", insideName, outsideName} {
 			p.add(0, sysctl{"ipv6/conf/" + name + "/forwarding", "1"})
 		}

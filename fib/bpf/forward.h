@@ -26,6 +26,17 @@ INLINE void count_packet(struct count *count, const struct packet *p)
 	__sync_fetch_and_add(&count->octets, p->octets);
 }
 
+/* The internal link has no offloads, so from_host gets finished packets. */
+INLINE int finish_first(struct __sk_buff *skb, __u32 table)
+{
+	__be16 protocol = skb->protocol; /* the frame may still name the tunnel that it came in */
+
+	if (bpf_skb_store_bytes(skb, offsetof(struct ethhdr, h_proto), &protocol, sizeof(protocol), 0))
+		return drop(DROP_ENCAPSULATION_FAILED);
+	skb->mark = table;
+	return bpf_redirect(inside_ifindex, 0);
+}
+
 INLINE int to_tunnel(struct __sk_buff *skb, const struct packet *p, const struct adjacency *next,
 		     __u32 table, enum origin origin)
 {
@@ -50,11 +61,8 @@ INLINE int to_tunnel(struct __sk_buff *skb, const struct packet *p, const struct
 		return TC_ACT_SHOT;
 
 	if (origin != FROM_HOST && (needs_finishing(skb, &t, p->protocol) ||
-				    (t.encapsulation != ENCAP_MPLS && !grow_offloaded(skb, &t)))) {
-		/* The internal link has no offloads, so from_host gets finished packets. */
-		skb->mark = table;
-		return bpf_redirect(inside_ifindex, 0);
-	}
+				    (t.encapsulation != ENCAP_MPLS && !grow_offloaded(skb, &t))))
+		return finish_first(skb, table);
 	if ((origin == FROM_HOST || t.encapsulation == ENCAP_MPLS) && !grow_plain(skb, &t))
 		return drop(DROP_ENCAPSULATION_FAILED);
 	if (!write_headers(skb, &t, p->tos >> 2))
