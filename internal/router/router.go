@@ -54,6 +54,8 @@ type Router struct {
 	mu        sync.Mutex // held while a configuration is applied
 	inherited bool       // the first has been
 	running   atomic.Pointer[intent.Intent]
+	lastFIB   lastConfigured
+	lastRead  lastRead
 }
 
 // New starts a router with no configuration.
@@ -138,11 +140,14 @@ func Check(root *gen.Root) error {
 }
 
 // Check is the function of that name, for the server.
-func (*Router) Check(root *gen.Root) error { return Check(root) }
+func (r *Router) Check(root *gen.Root) error {
+	_, err := r.lastRead.read(root)
+	return err
+}
 
 // Apply brings every component to a configuration, or leaves each as it was.
 func (r *Router) Apply(root *gen.Root) error {
-	next, err := intent.Read(root)
+	next, err := r.lastRead.read(root)
 	if err != nil {
 		return err
 	}
@@ -200,7 +205,7 @@ func (r *Router) configureFIB(old, next *intent.Intent) error {
 		assumeLocalRoutes(r.vpn, old.FIB.VRFs, next.FIB.VRFs)
 		return nil
 	}
-	err := r.fib.Configure(next.FIB)
+	err := r.lastFIB.configure(r.fib, &next.FIB)
 	if used, ok := errors.AsType[*fib.TableInUseError](err); ok {
 		return intent.InstancePath(used.VRF).Errorf("config/table-id", "%w", used)
 	}
