@@ -61,7 +61,8 @@ func measureTunnels(b *testing.B, vrfs, perVPN int, ofBudget float64) {
 		}
 		return nil
 	}))
-	delays := streamDelays(b, d, gnmi.SubscriptionList_STREAM)
+	subscribed, delays := time.Now(), streamDelays(b, d, gnmi.SubscriptionList_STREAM)
+	time.Sleep(time.Until(subscribed.Add(streamInterval * 9 / 10))) // so as to watch whole samples
 	delaysBefore, sentBefore, began := delays.Load(), packetsSent(b, nodes[0]), time.Now()
 	const intervals = 2
 	busy := cores(intervals * streamInterval)
