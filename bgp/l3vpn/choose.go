@@ -12,7 +12,8 @@ import (
 // route is one prefix of one VRF. It lives while it has a candidate, a local
 // route or an export.
 type route struct {
-	candidates []candidate // in order of RD, which breaks the last tie
+	candidates []candidate  // in order of RD, which breaks the last tie
+	room       [1]candidate // for the first, to spare each route an allocation
 	exported   *export
 	overruled  bool // a customer has a route, and one from elsewhere is better
 
@@ -27,6 +28,7 @@ func (v *vrf) route(p wire.Prefix) *route {
 	r := v.routes[p]
 	if r == nil {
 		r = &route{}
+		r.candidates = r.room[:0]
 		v.routes[p] = r
 	}
 	return r

@@ -89,7 +89,9 @@ func (s *Service) add(v *vrf, key wire.VPNKey, p rib.Path) {
 	}
 	c := candidate{key.RD, p, s.judge(v, key.Prefix, p.Set)}
 	i, _ := slices.BinarySearchFunc(r.candidates, c, func(a, b candidate) int { return cmp.Compare(a.rd, b.rd) })
-	r.candidates = slices.Insert(r.candidates, i, c)
+	if r.candidates = slices.Insert(r.candidates, i, c); len(r.candidates) > len(r.room) {
+		clear(r.room[:]) // they have moved out
+	}
 	v.countSteering(key.Prefix, c, true)
 	if v.WaitForLabel {
 		s.waiters.count(v, key.Prefix, c, +1)
