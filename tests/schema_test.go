@@ -31,7 +31,7 @@ func busyPE(n *network) *node {
 	a.Static = map[netip.Prefix]string{network: a.site.Addr(lab.IPv4).String(), behind[lab.IPv6].hole: "DROP"}
 	// Another VRF lends it a subnet, for which the other PE is the backup.
 	lent := a.pe.addVRFOn("lender", redTarget, 9).site.Subnet
-	b.Static = map[netip.Prefix]string{lent.Prefix(lab.IPv4): "DROP"}
+	b.Static = map[netip.Prefix]string{lent.Prefix(lab.IPv4): "DROP", steeringExit: b.site.Addr(lab.IPv4).String()}
 	maps.Copy(a.PM, lab.Object{"loss-threshold-ppm": 1000, "delay-threshold-ns": 1 << 33, "disabled-channel-types": []string{"DM", "DLM"}})
 	n.start()
 

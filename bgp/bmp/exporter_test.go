@@ -14,7 +14,9 @@ import (
 
 	"vtpe/bgp"
 	bt "vtpe/bgp/internal/bgptest"
+	"vtpe/bgp/internal/rib"
 	"vtpe/bgp/l3vpn"
+	"vtpe/bgp/wire"
 )
 
 var everything = Station{Views: PrePolicy | PostPolicy | LocRIB | AdjRIBOut, LabelType: labelType}
@@ -186,6 +188,43 @@ func TestTheLifeOfAPeerAndOfALocRIB(t *testing.T) {
 	})
 }
 
+func TestABorderNeighborIsReportedFromItsOwnTables(t *testing.T) {
+	bt.Run(t, func(t *testing.T, n *bt.Network) {
+		pe, e, apply := startPE(t, n)
+		abroad := bt.Neighbor(4)
+		abroad.PeerAS, abroad.Passive, abroad.Border, abroad.Families = 65004, true, "e1", []wire.Family{wire.VPNv4}
+		pe.Config.Neighbors = append(pe.Config.Neighbors, abroad)
+		apply()
+		pe.Do(func(r *rib.RIB) {
+			r.Border("e1").Table(wire.VPNv4).Originate(bt.VPN("1:1", "10.1.0.0/16"), 3, bt.Addr(1), wire.Targeting(nil))
+		})
+		peer := n.Dial(4, 1)
+		peer.Open.AS = abroad.PeerAS
+		peer.Establish().Announce(bt.VPN("4:4", "10.4.0.0/16"), bt.Through(abroad.PeerAS))
+		got := slices.Sorted(maps.Keys(listen(t, e, everything).peers["0 0 192.0.2.4"]))
+		bt.Want(t, got, "00 4:4:10.4.0.0/16", "40 4:4:10.4.0.0/16", "50 1:1:10.1.0.0/16")
+	})
+}
+
+func TestALabelThatAsksForALookupNamesNoExit(t *testing.T) {
+	bt.Run(t, func(t *testing.T, n *bt.Network) {
+		pe, e, apply := startPE(t, n)
+		pe.VRFs[0].Labels = l3vpn.PerPrefix
+		apply()
+		l := listen(t, e, Station{LabelType: labelType})
+		for _, step := range [][]string{{"10.1.0.0/16"}, {"10.1.0.0/16 192.0.2.11", "10.1.0.0/16"}, {"10.1.0.0/16"}} {
+			pe.SetLocal("red", step[0])
+			var got []string
+			for m := range l.drain().labels {
+				if m.Prefix.IsValid() {
+					got = append(got, m.Prefix.String())
+				}
+			}
+			bt.Want(t, got, step[1:]...)
+		}
+	})
+}
+
 func TestASlowStationEndsUpLikeANewOne(t *testing.T) {
 	for seed := range uint64(4) {
 		bt.Run(t, func(t *testing.T, n *bt.Network) {
@@ -257,6 +296,7 @@ func checkLabels(t *testing.T, pe *bt.Router, other *bt.Peer, got map[Mapping]ui
 		}
 		switch label := other.Route(key).Label; {
 		case label == own:
+		case !pe.State().Hops[label].Gateway.IsValid(): // it asks for a lookup, and names no exit
 		case v.Labels == l3vpn.PerPrefix:
 			want[Mapping{RD: v.RD, Prefix: key.Prefix.IP()}] = label
 		default:

@@ -158,6 +158,11 @@ func (s *station) serve(ctx context.Context, conn net.Conn) error {
 			if err := s.write(conn, b); err != nil {
 				return err
 			}
+			select {
+			case <-statistics:
+				f.report()
+			default:
+			}
 		} else {
 			select {
 			case <-wake:

@@ -105,3 +105,29 @@ func TestStationThatNeverReadsIsGivenUpAndDelaysNoRemoval(t *testing.T) {
 		}
 	})
 }
+
+// endless is a feed that always has more.
+type endless struct{ scripted }
+
+func (f *endless) fill(b []byte) []byte { return append(f.scripted.fill(b), "route "...) }
+
+func TestABusyStationGetsReports(t *testing.T) {
+	synctest.Test(t, func(t *testing.T) {
+		near, far := net.Pipe()
+		s := &station{
+			Station: Station{Statistics: time.Minute}, log: quiet, changed: func() {}, initiation: []byte("initiation "),
+			open: func(func()) feed { return &endless{} },
+			dial: func(context.Context) (net.Conn, error) { return near, nil },
+		}
+		s.start()
+		reports, b := 0, make([]byte, 100)
+		for range 150 {
+			time.Sleep(time.Second)
+			n, _ := far.Read(b)
+			reports += bytes.Count(b[:n], []byte("report"))
+		}
+		if s.finish(nil); reports != 2 {
+			t.Errorf("%d reports in 150 s, want 2", reports)
+		}
+	})
+}

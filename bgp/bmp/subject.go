@@ -103,6 +103,8 @@ func (f *routerFeed) openPeer(c *rib.Conversation, h peerHeader) *subject {
 	for _, family := range familiesIn(p.VRF) {
 		switch _, negotiated := p.Families[family]; {
 		case !negotiated:
+		case p.Border != nil:
+			addPeerTables(f, s, p, family, p.Border.Table(family))
 		case p.VRF == "":
 			addPeerTables(f, s, p, family, f.rib.VPN(family))
 		default:

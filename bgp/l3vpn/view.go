@@ -56,7 +56,7 @@ func (s *Service) chosen(v *vrf, p wire.Prefix) rib.Route {
 }
 
 // Labels is the VPN labels of all VRFs, by what they stand for. One that only
-// lingers is not among them.
+// lingers is not among them, nor a prefix's that names no exit.
 func (s *Service) Labels(*rib.RIB) rib.View[rib.Binding, uint32] {
 	return rib.View[rib.Binding, uint32]{
 		Keys: func(yield func(rib.Binding) bool) {
@@ -99,11 +99,15 @@ func (v *vrf) meanings(yield func(rib.Binding) bool) {
 	}
 }
 
+// isPrefixExit reports whether b is one prefix's label, and leads to a customer's
+// router. One that asks for a lookup would take steered traffic somewhere else.
+func (b *binding) isPrefixExit() bool { return b != nil && !b.perHop && b.hop.Gateway.IsValid() }
+
 func (s *Service) labelFor(m rib.Binding) (label uint32) {
 	switch v := s.byRD[m.RD]; {
 	case v == nil:
 	case m.Prefix.IsValid():
-		if r := v.routes[wire.PrefixFrom(m.Prefix)]; r != nil && r.exported != nil && r.exported.label != nil && !r.exported.label.perHop {
+		if r := v.routes[wire.PrefixFrom(m.Prefix)]; r != nil && r.exported != nil && r.exported.label.isPrefixExit() {
 			label = r.exported.label.label
 		}
 	case m.NextHop.IsValid():
