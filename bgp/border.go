@@ -58,6 +58,8 @@ func (s borderSession) Outranks() bool {
 
 func (s borderSession) Synced() bool { return s.peer.Ends() == len(s.peer.Families) }
 
+func (s borderSession) Announced() bool { return s.peer.Announced() }
+
 func (s borderSession) Refuse(data []byte) {
 	n := s.neighbor.speaker.config.Border.refusal().Errorf("invalid VRF interface attribute with VLAN number")
 	n.Data = data

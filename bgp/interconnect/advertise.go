@@ -30,7 +30,8 @@ func (s *Service) chosen(name string, p wire.Prefix, o rib.Origin) {
 	if v == nil {
 		return
 	}
-	before, after := v.routes[p], s.export(v, p, o)
+	before := v.routes[p]
+	after := s.withhold(vrfPrefix{name, p}, before, s.export(v, p, o))
 	if v.routes[p] = after; after.attributes == nil {
 		delete(v.routes, p)
 	}
@@ -52,14 +53,15 @@ func (s *Service) chosen(name string, p wire.Prefix, o rib.Origin) {
 
 // export treats a route as the VRF's own: whatever targets brought it here, it leaves with the VRF's.
 func (s *Service) export(v *vrf, p wire.Prefix, o rib.Origin) (r route) {
-	if o.Protocol == 0 {
+	// No policy may strip NO_ADVERTISE, which is what keeps a steering route at home.
+	if o.Protocol == 0 || slices.Contains(o.Attributes.Communities, wire.NoAdvertise) {
 		return r
 	}
 	clean := *o.Attributes
 	clean.RemoveProviders(s.config.CodePoints)
 	clean.OriginatorID, clean.ClusterList = 0, nil
 	allowed := v.ExportPolicy.Apply(policy.Route{Prefix: p.IP(), Protocol: o.Protocol, Attributes: &clean})
-	if allowed == nil {
+	if allowed == nil || slices.ContainsFunc(allowed.Communities, confines) {
 		return r
 	}
 	allowed.ExtCommunities = slices.Concat(wire.Targeting(v.Export).ExtCommunities, allowed.ExtCommunities)
@@ -67,6 +69,11 @@ func (s *Service) export(v *vrf, p wire.Prefix, o rib.Origin) (r route) {
 		r.from = o.Except.Border.Link
 	}
 	return r
+}
+
+// confines reports whether a community keeps a route from other ASes (RFC 1997).
+func confines(c uint32) bool {
+	return c == wire.NoAdvertise || c == wire.NoExport || c == wire.NoExportSubconfed
 }
 
 func (m *member) carries(r route) bool { return r.attributes != nil && r.from != m.link.Interface }

@@ -21,6 +21,7 @@ type link struct {
 	border  *rib.Border
 	vlans   *vlan.Link
 	members map[string]*member
+	rests   map[uint16]string // as the store has them
 	discovery
 
 	session  rib.BorderSession // nil unless established
@@ -44,6 +45,7 @@ type member struct {
 	outbound  int // of the VRF's routes, those that did not come over this link
 	inbound   map[wire.VPNKey]struct{}
 	offers    map[vlan.Tags]int // counts those by their VLAN
+	heeded    []vlan.Tags       // the offers that the negotiation knows of
 	ambiguous int               // routes that another VRF imports too
 }
 
@@ -94,6 +96,7 @@ func (l *link) close() {
 	}
 	delete(l.service.links, l.Interface)
 	l.service.Store.Delete(l.key("peer"))
+	l.saveRests(nil)
 	l.service.Changed(l.Interface, "")
 }
 
@@ -158,7 +161,11 @@ func (l *link) negotiate(now time.Time) time.Time {
 		l.syncBy = time.Time{}
 		l.vlans.Synced()
 	}
+	if l.session != nil && l.session.Announced() {
+		l.vlans.Announced(now)
+	}
 	r := l.vlans.Step(now)
+	l.saveRests(l.vlans.Rests())
 	next := map[*member]vlan.Status{}
 	for _, name := range r.Changed {
 		if m := l.members[name]; m != nil {

@@ -1,7 +1,6 @@
 package interconnect
 
 import (
-	"maps"
 	"slices"
 
 	"vtpe/bgp/interconnect/internal/vlan"
@@ -130,8 +129,8 @@ func (l *link) count(v *verdict, delta int) {
 		if m.offers[v.tags] += delta; m.offers[v.tags] == 0 {
 			delete(m.offers, v.tags)
 		}
-		if len(m.offers) != had {
-			l.vlans.SetOffers(m.vrf.Name, slices.Collect(maps.Keys(m.offers)))
+		if len(m.offers) != had && m.heed() {
+			l.vlans.SetOffers(m.vrf.Name, m.heeded)
 			l.service.Wake()
 		}
 	} else if v != nil {
@@ -140,6 +139,26 @@ func (l *link) count(v *verdict, delta int) {
 			m.ambiguous += delta
 		}
 	}
+}
+
+// maxOffers bounds the work that a neighbor can cause. A sound one has two VLANs for a VRF at most,
+// while it moves from one to the other.
+const maxOffers = 16
+
+// heed drops the offers that have gone and fills their places. It reports whether any has changed.
+func (m *member) heed() (changed bool) {
+	had := len(m.heeded)
+	m.heeded = slices.DeleteFunc(m.heeded, func(t vlan.Tags) bool { return m.offers[t] == 0 })
+	changed = len(m.heeded) != had
+	for t := range m.offers {
+		if len(m.heeded) == maxOffers {
+			break
+		}
+		if !slices.Contains(m.heeded, t) {
+			m.heeded, changed = append(m.heeded, t), true
+		}
+	}
+	return changed
 }
 
 // eachUsed visits the routes that have the member's VLAN.

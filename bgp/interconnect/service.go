@@ -31,7 +31,8 @@ type Service struct {
 	links     map[string]*link
 	vrfs      map[string]*vrf
 	importers map[wire.RouteTarget][]*vrf
-	stored    map[string]string // from before a restart, until the first Configure
+	stored    map[string]string  // from before a restart, until the first Configure
+	withheld  map[vrfPrefix]bool // nil except during a Hold
 }
 
 // New returns a Service with no links.
@@ -128,6 +129,7 @@ func (s *Service) Configure(c Config) {
 		s.config = c
 		everything := c.SystemID != old.SystemID || c.Attribute != old.Attribute || c.CodePoints != old.CodePoints
 		s.configureVRFs(everything)
+		s.endHold()
 		for _, next := range c.Links {
 			if l := s.links[next.Interface]; l != nil {
 				l.configure(next)

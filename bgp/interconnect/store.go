@@ -4,6 +4,8 @@ import (
 	"encoding/json"
 	"fmt"
 	"net/url"
+	"strconv"
+	"strings"
 	"time"
 
 	"vtpe/bgp/interconnect/internal/vlan"
@@ -13,6 +15,7 @@ import (
 //
 //	INTERFACE/NEIGHBOR/peer      the other end, in JSON
 //	INTERFACE/NEIGHBOR/vrf/NAME  OUTER.INNER, for each VRF that is attached
+//	INTERFACE/NEIGHBOR/rest/ID   NAME, for each VLAN that rests after a VRF's use
 
 const tagsFormat = "%d.%d"
 
@@ -40,6 +43,23 @@ func (l *link) savePeer() {
 	delete(l.service.stored, l.key("peer"))
 }
 
+func (l *link) restKey(id uint16) string { return l.key(fmt.Sprint("rest/", id)) }
+
+func (l *link) saveRests(rests map[uint16]string) {
+	for id, name := range rests {
+		if l.rests[id] != name {
+			l.service.Store.Set(l.restKey(id), url.PathEscape(name))
+			delete(l.service.stored, l.restKey(id))
+		}
+	}
+	for id := range l.rests {
+		if _, ok := rests[id]; !ok {
+			l.service.Store.Delete(l.restKey(id))
+		}
+	}
+	l.rests = rests
+}
+
 // restore passes over what it cannot read, which is then agreed afresh.
 func (l *link) restore(now time.Time) {
 	stored := l.service.stored
@@ -50,6 +70,29 @@ func (l *link) restore(now time.Time) {
 		var t vlan.Tags
 		if _, err := fmt.Sscanf(stored[m.key()], tagsFormat, &t.Outer, &t.Inner); err == nil {
 			l.vlans.Restore(now, name, t)
+		}
+	}
+	l.restoreRests()
+}
+
+// restoreRests rests every stored VLAN that is not attached again: the neighbor may still use it.
+func (l *link) restoreRests() {
+	restore := func(escaped string, id uint16) {
+		if name, err := url.PathUnescape(escaped); err == nil {
+			l.vlans.RestoreRest(name, id)
+		}
+	}
+	vrfs, rests := l.key("vrf/"), l.key("rest/")
+	for key, value := range l.service.stored {
+		if name, ok := strings.CutPrefix(key, vrfs); ok {
+			var t vlan.Tags
+			if _, err := fmt.Sscanf(value, tagsFormat, &t.Outer, &t.Inner); err == nil {
+				restore(name, t.Inner)
+			}
+		} else if text, ok := strings.CutPrefix(key, rests); ok {
+			if id, err := strconv.ParseUint(text, 10, 16); err == nil {
+				restore(value, uint16(id))
+			}
 		}
 	}
 }

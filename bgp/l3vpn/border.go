@@ -26,6 +26,13 @@ func (b Borders) Repeat(name string) {
 	}
 }
 
+// RepeatPrefix tells of one.
+func (b Borders) RepeatPrefix(name string, p wire.Prefix) {
+	if v := b.s.vrfs[name]; v != nil {
+		b.s.choose(v, p)
+	}
+}
+
 // Replace changes a VRF's candidate from a border link. Either path may be zero.
 func (b Borders) Replace(name string, key wire.VPNKey, before, after rib.Path) {
 	v := b.s.vrfs[name]

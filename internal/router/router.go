@@ -158,8 +158,9 @@ func (r *Router) Apply(root *gen.Root) error {
 	if err := r.labels.Exclude(next.FIB.LocalLabel); err != nil {
 		return intent.Path(transportPath).Errorf("config/local-label", "%w", err)
 	}
-	release := r.vpn.Hold()
-	defer release()
+	releaseBorders, releaseVPNs := r.borders.Hold(), r.vpn.Hold()
+	defer releaseBorders()
+	defer releaseVPNs()
 	// The kernel goes first: it is the likeliest to refuse, and then no session has been reset.
 	if err := r.configureFIB(old, next); err != nil {
 		return errors.Join(err, r.labels.Exclude(old.FIB.LocalLabel))

@@ -2,6 +2,7 @@ package rib
 
 import (
 	"net/netip"
+	"slices"
 
 	"vtpe/bgp/wire"
 )
@@ -13,7 +14,7 @@ type Border struct {
 	Link string
 	// Session is nil unless one is established.
 	Session BorderSession
-	// Changed is called when that changes, and at each End-of-RIB.
+	// Changed is called when that changes, and at each End-of-RIB in either direction.
 	Changed func()
 	// Refused is given the data of a NOTIFICATION by which the neighbor refuses a VLAN, before the
 	// session ends.
@@ -30,6 +31,8 @@ type BorderSession interface {
 	Outranks() bool
 	// Synced reports whether every family's End-of-RIB has come.
 	Synced() bool
+	// Announced reports whether ours have all gone out.
+	Announced() bool
 	// Refuse ends the session, with both ends keeping its routes for the next.
 	Refuse(data []byte)
 	// Reset ends it with neither keeping them.
@@ -101,3 +104,8 @@ func (borderRules) prefix(key wire.VPNKey) netip.Prefix { return key.Prefix.IP()
 // Recognized returns the type code that is configured for the session: on a border link, that of
 // the interconnect attribute.
 func (p *Peer) Recognized() uint8 { return p.peering.Recognized }
+
+// Announced reports whether the peer has been sent every family's End-of-RIB.
+func (p *Peer) Announced() bool {
+	return !slices.ContainsFunc(p.adjacencies, func(a *adjacency) bool { return a.waiting || a.dumping })
+}

@@ -126,7 +126,9 @@ func (t *Table[K]) send(a *adjacency, b []byte) ([]byte, int) {
 	}
 	if a.dumping {
 		if a.dumpLeft -= n; a.dumpLeft <= 0 {
-			a.dumping = false
+			if a.dumping = false; a.peer.Border != nil {
+				a.peer.Border.Changed()
+			}
 			return wire.AppendUpdate(b, a.code, nil, nil, nil), updates + 1
 		}
 	}

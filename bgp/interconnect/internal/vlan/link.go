@@ -53,7 +53,7 @@ const RestoreTime = 3 * time.Minute
 type Link struct {
 	config  Config
 	paired  bool // we know who is at the other end
-	session struct{ up, synced, wins, refusing bool }
+	session struct{ up, synced, announced, wins, refusing bool }
 
 	vrfs      map[string]*vrf
 	pool      pool
@@ -89,6 +89,25 @@ func (l *Link) Restore(now time.Time, name string, t Tags) {
 		l.attach(v, t)
 		v.agreed, v.restored, l.restoring = true, true, now.Add(RestoreTime)
 	}
+}
+
+// RestoreRest follows every Restore. It rests a VLAN that a VRF had before a restart, unless that
+// has been attached again.
+func (l *Link) RestoreRest(name string, id uint16) {
+	if l.pool.holders[id] == nil {
+		l.pool.resting[id] = rest{vrf: name, used: true}
+	}
+}
+
+// Rests returns the resting VLANs that may still carry traffic, and whose that is.
+func (l *Link) Rests() map[uint16]string {
+	rests := map[uint16]string{}
+	for id, r := range l.pool.resting {
+		if r.used {
+			rests[id] = r.vrf
+		}
+	}
+	return rests
 }
 
 // Configure changes our end.
@@ -141,10 +160,23 @@ func (l *Link) Synced() {
 	l.markOffers(true)
 }
 
+// Announced says that our End-of-RIB has gone out. Until then the neighbor may be sending by stale
+// routes of ours, so every rest begins anew. Only the first call in a session counts.
+func (l *Link) Announced(now time.Time) {
+	if l.session.announced {
+		return
+	}
+	l.session.announced = true
+	for id, r := range l.pool.resting {
+		r.until = now.Add(l.config.HoldDown)
+		l.pool.resting[id] = r
+	}
+}
+
 // SessionDown says that BGP has ended. Unless a refusal by either end was the cause, the neighbor
 // may come back changed, so what it has refused is worth another try.
 func (l *Link) SessionDown(byRefusal bool) {
-	l.session.up, l.session.synced, l.session.refusing = false, false, false
+	l.session.up, l.session.synced, l.session.announced, l.session.refusing = false, false, false, false
 	l.markOffers(false)
 	if !byRefusal {
 		l.Retry()

@@ -47,6 +47,7 @@ func (p *pair) connect() {
 			e.stale[name] = true
 		}
 		e.SessionUp(i == 1)
+		e.Announced(p.now)
 	}
 	for i := range p.ends {
 		p.step(i)

@@ -34,7 +34,9 @@ func (l *Link) Step(now time.Time) Result {
 			v.restored, l.dirty[v] = false, true
 		}
 	}
-	l.pool.wake(now)
+	if l.session.announced {
+		l.pool.wake(now)
+	}
 	maps.Copy(l.dirty, l.blocked)
 	clear(l.blocked)
 
@@ -57,7 +59,9 @@ func (l *Link) Step(now time.Time) Result {
 		full = l.choose(v, full)
 		l.conclude(v, &r)
 	}
-	r.Wake = l.pool.nextWake(l.restoring)
+	if r.Wake = l.restoring; l.session.announced {
+		r.Wake = l.pool.nextWake(r.Wake)
+	}
 	return r
 }
 

@@ -1,0 +1,42 @@
+package interconnect
+
+import (
+	"vtpe/bgp/internal/rib"
+	"vtpe/bgp/wire"
+)
+
+type vrfPrefix struct {
+	vrf    string
+	prefix wire.Prefix
+}
+
+// Hold begins a change of configuration. The VRFs take theirs before the Service does, and a route
+// that this gives them must not cross under the old targets and policies. So until Configure, or
+// release is called, routes are retracted but none is added or replaced.
+func (s *Service) Hold() (release func()) {
+	s.speaker.Do(func(*rib.RIB) {
+		if s.withheld == nil {
+			s.withheld = map[vrfPrefix]bool{}
+		}
+	})
+	return func() { s.speaker.Do(func(*rib.RIB) { s.endHold() }) }
+}
+
+// withhold returns the route that stands for now.
+func (s *Service) withhold(key vrfPrefix, before, after route) route {
+	if s.withheld == nil || after.attributes == nil {
+		return after
+	}
+	if s.withheld[key] = true; before.from != after.from {
+		return route{} // or a link would go on being offered what now comes over it
+	}
+	return before
+}
+
+func (s *Service) endHold() {
+	withheld := s.withheld
+	s.withheld = nil
+	for key := range withheld {
+		s.vpn.RepeatPrefix(key.vrf, key.prefix)
+	}
+}
