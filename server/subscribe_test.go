@@ -200,7 +200,7 @@ func TestSubscribeRefusesAndLogsWhy(t *testing.T) {
 		}{
 			{with(&gpb.SubscribeRequest{}, "poll {}"), codes.InvalidArgument, "must be a SubscriptionList"},
 			{with(&gpb.SubscribeRequest{}, `subscribe {prefix {elem {name: "transport"}}}`), codes.InvalidArgument, "has no subscription"},
-			{subscribeTo("/lldp", "", ""), codes.Unimplemented, "lldp"},
+			{subscribeTo("/qos", "", ""), codes.Unimplemented, "qos"},
 			{subscribeTo("/transport[a=b]", "", ""), codes.InvalidArgument, "takes no keys"},
 			{subscribeTo("/", "", "encoding: ASCII"), codes.Unimplemented, "encoding"},
 			{subscribeTo("/", "", "mode: 7"), codes.InvalidArgument, "subscription mode"},
