@@ -14,7 +14,7 @@ demo: build
 	@scripts/as-root bin/vtpe demo
 
 # Every check. Test binaries run as root, since many use the real kernel. The
-# end-to-end tests build their daemon with the race detector too, which the
+# end-to-end tests build their daemons, some with the race detector too, which the
 # test cache cannot see into: hence -count=1. They mostly wait, so four run at once.
 test: lint check-generated
 	@scripts/need test interop guest

@@ -20,7 +20,7 @@ func TestRandomSetsEndLikeAFreshStart(t *testing.T) {
 	t.Parallel()
 	for seed := range uint64(4) {
 		t.Run(fmt.Sprint("seed ", seed), func(t *testing.T) {
-			edited := newNetwork(t)
+			edited := newRacingNetwork(t)
 			edited.addPorts()
 			edited.start()
 			random := rand.New(rand.NewPCG(seed, 0))
@@ -35,7 +35,7 @@ func TestRandomSetsEndLikeAFreshStart(t *testing.T) {
 }
 
 func compareWithFreshStart(t *testing.T, edited *network) {
-	fresh := anotherNetwork(t)
+	fresh := networkOf(t, vtpe)
 	fresh.addPorts()
 	for i, pe := range fresh.nodes {
 		pe.vrfs = edited.nodes[i].vrfs

@@ -29,7 +29,7 @@ type demoRun struct {
 func startDemo(t *testing.T, flags ...string) *demoRun {
 	t.Helper()
 	// Not parallel: the demo has a time limit, and is a whole network by itself.
-	n := anotherNetwork(t)
+	n := networkOf(t, vtpe)
 	d := &demoRun{host: n.addNode(1, lab.Veth), temp: t.TempDir()}
 	d.kernel = d.host.restingKernel()
 	r, w, err := os.Pipe()

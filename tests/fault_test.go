@@ -126,7 +126,7 @@ func (p *node) goroutines() (began []string) {
 
 func TestFaultsEndLikeAFreshStart(t *testing.T) {
 	for i := range *faultSeeds {
-		t.Run(fmt.Sprint("seed ", *faultSeed+i), func(t *testing.T) { weather(newStormy(newNetwork(t), *faultSeed+i)) })
+		t.Run(fmt.Sprint("seed ", *faultSeed+i), func(t *testing.T) { weather(newStormy(newRacingNetwork(t), *faultSeed+i)) })
 	}
 }
 
@@ -174,7 +174,7 @@ func weather(s *stormy) {
 
 func (s *stormy) compareWithFreshStart() {
 	s.Helper()
-	fresh := newStormy(anotherNetwork(s.T), 0)
+	fresh := newStormy(networkOf(s.T, vtpe), 0)
 	for i, pe := range fresh.nodes {
 		pe.vrfs = s.nodes[i].vrfs
 		pe.start("--config", fresh.file(pe.Name+".json", pe.config()))

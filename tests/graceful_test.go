@@ -120,7 +120,7 @@ func TestNoPacketIsLostToARestart(t *testing.T) {
 }
 
 func TestNoPacketIsLostWhenEveryDaemonRestartsAtOnce(t *testing.T) {
-	n := newNetwork(t)
+	n := newRacingNetwork(t)
 	pes := n.reflected(2)
 	a, b := pes[0].addVRF("red", redTarget), pes[1].addVRF("red", redTarget)
 	n.start()

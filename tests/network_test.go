@@ -50,13 +50,20 @@ func needKernel(t *testing.T) {
 func newNetwork(t *testing.T) *network {
 	t.Helper()
 	t.Parallel()
-	return anotherNetwork(t)
+	return networkOf(t, vtpe)
 }
 
-func anotherNetwork(t *testing.T) *network {
+// newRacingNetwork does the same with daemons that have the race detector.
+func newRacingNetwork(t *testing.T) *network {
+	t.Helper()
+	t.Parallel()
+	return networkOf(t, labtest.Racing(t))
+}
+
+func networkOf(t *testing.T, binary string) *network {
 	t.Helper()
 	needKernel(t)
-	l, err := lab.New(vtpe)
+	l, err := lab.New(binary)
 	n := &network{T: t, lab: l}
 	n.must(err)
 	t.Cleanup(n.close)

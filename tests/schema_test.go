@@ -72,7 +72,7 @@ func busyPE(n *network) *node {
 }
 
 func TestEveryStreamedLeafIsInTheSchemaAndEveryStateLeafIsFilled(t *testing.T) {
-	n := newNetwork(t)
+	n := newRacingNetwork(t)
 	pe := busyPE(n)
 	pe.set(lab.Update("/system/aaa/authentication/users/user[username=ops]/config",
 		lab.Object{"role": "SYSTEM_ROLE_ADMIN", "password": "for this test"}))

@@ -34,7 +34,7 @@ type border struct {
 
 func newLab(t *testing.T) *lab.Lab {
 	t.Parallel()
-	return rig.NewLab(t, vtpe)
+	return rig.NewLab(t, labtest.Racing(t))
 }
 
 // newBorder makes node n, in AS 65000+n, with sites for red and blue.

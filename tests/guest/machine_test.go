@@ -15,7 +15,6 @@ import (
 	"golang.org/x/sys/unix"
 
 	"vtpe/internal/lab"
-	"vtpe/internal/lab/labtest"
 	"vtpe/tests/internal/rig"
 )
 
@@ -33,7 +32,7 @@ type machine struct {
 // boot starts the guest inside a host. The taps become its eth0, eth1 and so on.
 func boot(t *testing.T, in *lab.Host, kernel string, taps ...*os.File) *machine {
 	t.Helper()
-	image := makeImage(t, kernel, labtest.BuildStatic(t))
+	image := makeImage(t, kernel, vtpe)
 	pair, err := unix.Socketpair(unix.AF_UNIX, unix.SOCK_STREAM|unix.SOCK_CLOEXEC, 0)
 	rig.Must(t, err)
 	ours, theirs := os.NewFile(uintptr(pair[0]), "serial"), os.NewFile(uintptr(pair[1]), "serial")

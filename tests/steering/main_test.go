@@ -28,7 +28,7 @@ type network struct {
 
 func start(t *testing.T, mode string) *network {
 	t.Parallel()
-	x, err := rig.NewLab(t, vtpe).AddExits()
+	x, err := rig.NewLab(t, labtest.Racing(t)).AddExits()
 	rig.Must(t, err)
 	t.Cleanup(func() {
 		for _, r := range append(x.PEs[:], x.Controller) {
