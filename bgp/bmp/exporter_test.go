@@ -143,7 +143,7 @@ func (l *listener) news() (events []string) {
 }
 
 // startPE returns a PE with two internal neighbors, and two customers in VRF red.
-func startPE(t *testing.T, n *bt.Network) (pe *bt.Router, e *Exporter, apply func()) {
+func startPE(n *bt.Network) (pe *bt.Router, e *Exporter, apply func()) {
 	pe = n.Router(1, bt.Client(2), bt.Client(3))
 	pe.Config.VRFs = []bgp.VRF{{Name: "red", Neighbors: []bgp.Neighbor{bt.Customer(11, 65101), bt.Customer(12, 65101)}}}
 	pe.VRFs = []l3vpn.VRF{bt.VRF("red", "1:1", "7:7", "7:7")}
@@ -160,7 +160,7 @@ func startPE(t *testing.T, n *bt.Network) (pe *bt.Router, e *Exporter, apply fun
 
 func TestTheLifeOfAPeerAndOfALocRIB(t *testing.T) {
 	bt.Run(t, func(t *testing.T, n *bt.Network) {
-		pe, e, apply := startPE(t, n)
+		pe, e, apply := startPE(n)
 		l := listen(t, e, Station{Views: PrePolicy | LocRIB})
 		want := func(events ...string) {
 			t.Helper()
@@ -190,7 +190,7 @@ func TestTheLifeOfAPeerAndOfALocRIB(t *testing.T) {
 
 func TestABorderNeighborIsReportedFromItsOwnTables(t *testing.T) {
 	bt.Run(t, func(t *testing.T, n *bt.Network) {
-		pe, e, apply := startPE(t, n)
+		pe, e, apply := startPE(n)
 		abroad := bt.Neighbor(4)
 		abroad.PeerAS, abroad.Passive, abroad.Border, abroad.Families = 65004, true, "e1", []wire.Family{wire.VPNv4}
 		pe.Config.Neighbors = append(pe.Config.Neighbors, abroad)
@@ -208,7 +208,7 @@ func TestABorderNeighborIsReportedFromItsOwnTables(t *testing.T) {
 
 func TestALabelThatAsksForALookupNamesNoExit(t *testing.T) {
 	bt.Run(t, func(t *testing.T, n *bt.Network) {
-		pe, e, apply := startPE(t, n)
+		pe, e, apply := startPE(n)
 		pe.VRFs[0].Labels = l3vpn.PerPrefix
 		apply()
 		l := listen(t, e, Station{LabelType: labelType})
@@ -229,7 +229,7 @@ func TestASlowStationEndsUpLikeANewOne(t *testing.T) {
 	for seed := range uint64(4) {
 		bt.Run(t, func(t *testing.T, n *bt.Network) {
 			random := rand.New(rand.NewPCG(seed, 7))
-			pe, e, apply := startPE(t, n)
+			pe, e, apply := startPE(n)
 			dial := func(i int) *bt.Peer {
 				if i < 2 {
 					return n.Customer(11+i, 1, 1, 65101)

@@ -51,7 +51,9 @@ func newRouter(conn net.Conn, from netip.Addr) *router {
 }
 
 func (c *Collector) serve(r *router) {
-	for stream := newReader(r.conn); c.step(r, stream); {
+	stream := newReader(r.conn)
+	for more := true; more; {
+		more = c.step(r, stream)
 	}
 }
 

@@ -54,7 +54,7 @@ func (s *Service) chosen(name string, p wire.Prefix, o rib.Origin) {
 // export treats a route as the VRF's own: whatever targets brought it here, it leaves with the VRF's.
 func (s *Service) export(v *vrf, p wire.Prefix, o rib.Origin) (r route) {
 	// No policy may strip NO_ADVERTISE, which is what keeps a steering route at home.
-	if o.Protocol == 0 || slices.Contains(o.Attributes.Communities, wire.NoAdvertise) {
+	if o.Protocol == 0 || slices.Contains(o.Communities, wire.NoAdvertise) {
 		return r
 	}
 	clean := *o.Attributes

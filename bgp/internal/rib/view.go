@@ -69,7 +69,10 @@ func (t *Table[K]) viewOf(s side, look func(d ref) Route) View[K, Route] {
 	return View[K, Route]{
 		// In the order of the slab, which keeps together the routes that came together.
 		Keys: func(yield func(K) bool) {
-			for d := ref(1); d <= t.dests.last && yield(t.dests.at(d).key); d++ {
+			for d := ref(1); d <= t.dests.last; d++ {
+				if !yield(t.dests.at(d).key) {
+					break
+				}
 			}
 		},
 		Look: func(key K) Route {
