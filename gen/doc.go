@@ -8,7 +8,5 @@
 package gen
 
 //go:generate sh -c "go tool generator -path=../yang -output_file=gen.go -package_name=gen -generate_fakeroot -fakeroot_name=root -generate_simple_unions -generate_getters -generate_leaf_getters -shorten_enum_leaf_names -typedef_enum_with_defmod ../yang/*.yang"
-
-// ygot names itself by where its source lies, which differs between machines.
-//go:generate sed -i -E "s|[^ ]*/genutil/names[.]go|ygot|" gen.go
+//go:generate go run ./internal/settle gen.go
 //go:generate gofmt -s -w gen.go

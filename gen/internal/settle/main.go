@@ -1,0 +1,98 @@
+// Command settle rewrites ygot's output so that it is the same on every run and every machine.
+//
+// ygot names itself by where its source lies, and embeds a schema that lists the augments of a
+// node in the order of a map. The schema also loses its indentation, which every start would parse.
+package main
+
+import (
+	"bytes"
+	"compress/gzip"
+	"encoding/hex"
+	"encoding/json"
+	"errors"
+	"fmt"
+	"go/format"
+	"log"
+	"os"
+	"regexp"
+	"slices"
+)
+
+var (
+	generatorPath = regexp.MustCompile(`\S*/genutil/names\.go`)
+	schemaLiteral = regexp.MustCompile(`ySchema = \[\]byte\{([^}]*)\}`)
+	notHex        = regexp.MustCompile(`0x|[,\s]`)
+)
+
+func main() {
+	if err := settle(os.Args[1]); err != nil {
+		log.Fatal(err)
+	}
+}
+
+func settle(path string) error {
+	source, err := os.ReadFile(path)
+	if err != nil {
+		return err
+	}
+	source = generatorPath.ReplaceAll(source, []byte("ygot"))
+	at := schemaLiteral.FindSubmatchIndex(source)
+	if at == nil {
+		return errors.New("no embedded schema")
+	}
+	schema, err := decode(source[at[2]:at[3]])
+	if err != nil {
+		return err
+	}
+	sortAugments(schema)
+	literal, err := encode(schema)
+	if err != nil {
+		return err
+	}
+	if source, err = format.Source(slices.Concat(source[:at[2]], literal, source[at[3]:])); err != nil {
+		return err
+	}
+	return os.WriteFile(path, source, 0o644)
+}
+
+func decode(literal []byte) (schema any, err error) {
+	text, err := gzip.NewReader(hex.NewDecoder(bytes.NewReader(notHex.ReplaceAll(literal, nil))))
+	if err != nil {
+		return nil, err
+	}
+	d := json.NewDecoder(text)
+	d.UseNumber()
+	err = d.Decode(&schema)
+	return schema, err
+}
+
+func encode(schema any) (literal []byte, err error) {
+	var zipped bytes.Buffer
+	w := gzip.NewWriter(&zipped)
+	if err := errors.Join(json.NewEncoder(w).Encode(schema), w.Close()); err != nil {
+		return nil, err
+	}
+	for line := range slices.Chunk(zipped.Bytes(), 16) {
+		literal = append(literal, '\n')
+		for _, b := range line {
+			literal = fmt.Appendf(literal, "0x%02x, ", b)
+		}
+	}
+	return append(literal, '\n'), nil
+}
+
+// sortAugments goes by each augment's printed form, in which a map's keys are in order.
+func sortAugments(node any) {
+	switch node := node.(type) {
+	case []any:
+		for _, child := range node {
+			sortAugments(child)
+		}
+	case map[string]any:
+		for _, child := range node {
+			sortAugments(child)
+		}
+		augments, _ := node["Augmented"].([]any)
+		slices.SortFunc(augments, func(a, b any) int { return bytes.Compare(fmt.Append(nil, a), fmt.Append(nil, b)) })
+	}
+}
