@@ -51,7 +51,6 @@ func newEndpointTable(d *datapath, log *slog.Logger, revised chan struct{}) *end
 		log:      log,
 		datapath: d,
 		revised:  revised,
-		underlay: underlay{paths: hostPaths},
 		peers:    map[netip.Addr]*peer{},
 		ids:      newNumbers(1, len(d.endpoints)),
 	}

@@ -42,8 +42,7 @@ func (r *reach) destination(hash uint32) netip.Addr {
 // underlay is what the way to an endpoint depends on.
 type underlay struct {
 	Transport
-	core  []string
-	paths func(netip.Prefix) []path
+	core []string
 }
 
 // reach works out the way to an endpoint whose peer has made these offers. A path MTU that
@@ -84,7 +83,7 @@ func (u *underlay) reach(key endpointKey, offers Encapsulation, learned int) *re
 
 // labeledPaths keeps to core interfaces: only there is the program that finishes a labeled frame.
 func (u *underlay) labeledPaths(to netip.Prefix) (paths []path) {
-	for _, p := range u.paths(to) {
+	for _, p := range hostPaths(to) {
 		if label, ok := u.LSPs[to.Addr()]; ok {
 			p.labels = []uint32{label}
 		}
@@ -99,12 +98,12 @@ func (u *underlay) labeledPaths(to netip.Prefix) (paths []path) {
 // tunnel prefers the tunnel address prefix to the peer's own address, if the host reaches it.
 func (u *underlay) tunnel(r *reach, prefix netip.Prefix) {
 	if prefix.IsValid() && prefix.Addr().Is4() == u.Source.Is4() {
-		r.paths = u.paths(prefix)
+		r.paths = hostPaths(prefix)
 	}
 	if r.usable() {
 		r.to = prefix
 	} else {
-		r.paths = u.paths(r.to)
+		r.paths = hostPaths(r.to)
 	}
 	// The kernel would hash all of a tunnel's flows to one path, and will not tell of a labeled one.
 	r.ownPaths = len(r.paths) > 1 || r.usable() && len(r.paths[0].labels) > 0

@@ -48,19 +48,16 @@ func (t *nexthopTable) reviseNexthops() map[*nexthop]bool {
 		return nil
 	}
 	t.findLost()
-	rewrite, lost := map[*nexthop]bool{}, map[*nexthop]bool{}
+	rewrite := map[*nexthop]bool{}
 	for _, n := range t.singles {
 		mtu, gone := n.mtu, t.deleted[n.id]
-		if t.writeSingle(n, gone); gone {
-			lost[n] = true
-		}
-		if gone || n.mtu != mtu {
+		if t.writeSingle(n, gone); gone || n.mtu != mtu {
 			rewrite[n] = true
 		}
 	}
-	isLost := func(n *nexthop) bool { return lost[n] }
+	isLost := func(n *nexthop) bool { return t.deleted[n.id] }
 	for _, n := range t.groups {
-		mtu, gone := n.mtu, t.deleted[n.id] || slices.ContainsFunc(n.primary, isLost) || slices.ContainsFunc(n.backup, isLost)
+		mtu, gone := n.mtu, isLost(n) || slices.ContainsFunc(n.primary, isLost) || slices.ContainsFunc(n.backup, isLost)
 		if t.writeGroup(n, gone); gone || n.mtu != mtu {
 			rewrite[n] = true
 		}
