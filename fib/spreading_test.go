@@ -61,7 +61,10 @@ func TestFlowsSpreadOverAPrefixThatTheHostReaches(t *testing.T) {
 		}
 
 		r.ip("route delete 198.51.100.0/24")
-		r.eventually("the prefix is given up", func() bool { return r.destinationOf(outbound[0]) == theirPE })
+		r.eventually("the prefix is given up", func() bool { return len(r.Peers()[0].Prefixes) == 0 })
+		if got := r.destinationOf(outbound[0]); got != theirPE {
+			r.Errorf("with the route to the prefix gone, sent to %v", got)
+		}
 	})
 }
 
