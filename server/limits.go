@@ -6,6 +6,7 @@ import "time"
 // value or file are in internal/document. docs/gnmi.md lists them all.
 const (
 	maxMessageBytes = 32 << 20
+	maxHeaderBytes  = 16 << 10  // of an RPC or an HTTP request
 	maxOperations   = 50_000    // in a Set
 	maxPaths        = 2048      // in a Get or a SubscriptionList, and wildcard deletes in a Set
 	maxGetLeaves    = 1_000_000 // a GetResponse is built in memory
@@ -16,4 +17,12 @@ const (
 
 	minInterval = 100 * time.Millisecond // of samples and heartbeats
 	maxInterval = 365 * 24 * time.Hour
+)
+
+// Limits on the HTTP listener, which docs/security.md lists.
+const (
+	maxHTTPConnections = 256 // more wait to be accepted
+	httpReadTimeout    = 10 * time.Second
+	httpWriteTimeout   = time.Minute
+	httpIdleTimeout    = 2 * time.Minute // longer than Prometheus waits between scrapes by default
 )

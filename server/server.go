@@ -3,6 +3,7 @@ package server
 import (
 	"cmp"
 	"context"
+	"crypto/tls"
 	"errors"
 	"fmt"
 	"log/slog"
@@ -10,6 +11,7 @@ import (
 	"sync/atomic"
 	"time"
 
+	"golang.org/x/sync/errgroup"
 	"golang.org/x/time/rate"
 	"google.golang.org/grpc"
 	"google.golang.org/grpc/credentials"
@@ -31,6 +33,10 @@ type Options struct {
 	// Listen is host:port or unix:///path; empty means 127.0.0.1:57400. An
 	// address beyond loopback needs a user with a password, or TLSClientCA.
 	Listen string
+	// HTTP is where to serve the status page, the metrics and the health probes;
+	// empty means nowhere. It has Listen's forms, its rule and its users. It speaks
+	// TLS beyond loopback or with TLSClientCA, and plain HTTP otherwise.
+	HTTP string
 
 	Backend Backend
 	Sources []Source
@@ -43,7 +49,7 @@ type Options struct {
 	// TLSClientCA, if set, names the PEM file of the authorities by one of which
 	// every client's certificate must be signed.
 	TLSClientCA string
-	// Plaintext turns TLS off. It is refused beyond loopback.
+	// Plaintext turns gNMI's TLS off. It is refused beyond loopback.
 	Plaintext bool
 }
 
@@ -53,6 +59,7 @@ type Server struct {
 	loginLog *rate.Limiter // anyone who can connect can cause these lines
 	listener net.Listener
 	grpc     *grpc.Server
+	http     *httpListener // nil without Options.HTTP
 
 	auth    *auth.Authenticator
 	store   *store.Store
@@ -75,11 +82,17 @@ func New(o Options) (_ *Server, err error) {
 	if s.sources, err = bindSources(o.Sources, s.log); err != nil {
 		return nil, err
 	}
-	at, err := resolve(cmp.Or(o.Listen, "127.0.0.1:57400"))
+	at, err := resolve("gNMI", cmp.Or(o.Listen, "127.0.0.1:57400"))
 	if err != nil {
 		return nil, err
 	}
-	s.auth = auth.New(at.exposed(), o.TLSClientCA != "")
+	var httpAt endpoint
+	if o.HTTP != "" {
+		if httpAt, err = resolve("HTTP", o.HTTP); err != nil {
+			return nil, err
+		}
+	}
+	s.auth = auth.New(firstExposed(at, httpAt), o.TLSClientCA != "")
 	var start func() error
 	s.store, start, err = store.Open(store.Options{
 		Log: s.log, Dir: o.Dir, File: o.ConfigFile,
@@ -88,41 +101,53 @@ func New(o Options) (_ *Server, err error) {
 	if err != nil {
 		return nil, err
 	}
-	creds, err := s.credentials(o, at)
+	config, err := s.tlsConfig(o, at, httpAt)
 	if err != nil {
 		return nil, err
 	}
+	creds := insecure.NewCredentials()
+	if !o.Plaintext {
+		creds = credentials.NewTLS(config)
+	}
 	if s.listener, err = at.listen(); err != nil {
-		return nil, fmt.Errorf("gNMI: %w", err)
+		return nil, err
+	}
+	if o.HTTP != "" {
+		if !httpAt.exposed() && o.TLSClientCA == "" {
+			config = nil // no password crosses a network, and no certificate is asked for
+		}
+		if s.http, err = listenHTTP(httpAt, config); err != nil {
+			return nil, errors.Join(err, s.listener.Close())
+		}
 	}
 	if err := start(); err != nil {
+		if s.http != nil {
+			s.http.Close()
+		}
 		return nil, errors.Join(err, s.listener.Close())
 	}
 	s.grpc = s.newGRPC(creds)
 	return s, nil
 }
 
-func (s *Server) credentials(o Options, at endpoint) (_ credentials.TransportCredentials, err error) {
+// tlsConfig returns what both listeners share, or nil if neither speaks TLS.
+func (s *Server) tlsConfig(o Options, at, httpAt endpoint) (_ *tls.Config, err error) {
 	files := auth.Files{Cert: o.TLSCert, Key: o.TLSKey, ClientCA: o.TLSClientCA}
 	switch {
 	case o.Plaintext && at.exposed():
 		return nil, fmt.Errorf("gNMI without TLS is for loopback only, not %s", at.address)
 	case o.Plaintext && files != auth.Files{}:
 		return nil, errors.New("gNMI without TLS takes no certificates")
-	case o.Plaintext:
-		return insecure.NewCredentials(), nil
+	case o.Plaintext && !httpAt.exposed():
+		return nil, nil
 	case (files.Cert == "") != (files.Key == ""):
 		return nil, errors.New("a TLS certificate and its key go together; give both or neither")
 	case files.Cert == "":
-		if files.Cert, files.Key, err = auth.SelfSigned(o.Dir, at.ip); err != nil {
+		if files.Cert, files.Key, err = auth.SelfSigned(o.Dir, at.ip, httpAt.ip); err != nil {
 			return nil, fmt.Errorf("make a TLS certificate: %w", err)
 		}
 	}
-	config, err := auth.TLS(files, s.log)
-	if err != nil {
-		return nil, err
-	}
-	return credentials.NewTLS(config), nil
+	return auth.TLS(files, s.log)
 }
 
 // Addr returns the address on which the server listens.
@@ -132,12 +157,19 @@ func (s *Server) Addr() net.Addr { return s.listener.Addr() }
 // commit that was not confirmed has been rolled back, and neither the Backend
 // nor a Source will be called again.
 func (s *Server) Serve(ctx context.Context) error {
-	stop := context.AfterFunc(ctx, s.grpc.Stop)
-	defer stop()
-	err := s.grpc.Serve(s.listener)
-	s.grpc.Stop() // waits for the handlers
-	if errors.Is(err, grpc.ErrServerStopped) {
-		err = nil
+	g, ctx := errgroup.WithContext(ctx)
+	g.Go(func() error { return s.serveGNMI(ctx) })
+	if s.http != nil {
+		g.Go(func() error { return s.serveHTTP(ctx) })
 	}
-	return errors.Join(err, s.store.Close())
+	return errors.Join(g.Wait(), s.store.Close())
+}
+
+func (s *Server) serveGNMI(ctx context.Context) error {
+	defer s.grpc.Stop() // waits for the handlers
+	defer context.AfterFunc(ctx, s.grpc.Stop)()
+	if err := s.grpc.Serve(s.listener); !errors.Is(err, grpc.ErrServerStopped) {
+		return err
+	}
+	return nil
 }

@@ -28,7 +28,7 @@ func (s *Server) newGRPC(creds credentials.TransportCredentials) *grpc.Server {
 		grpc.Creds(creds),
 		grpc.StreamInterceptor(s.authenticate),
 		grpc.MaxRecvMsgSize(maxMessageBytes),
-		grpc.MaxHeaderListSize(16<<10),
+		grpc.MaxHeaderListSize(maxHeaderBytes),
 		grpc.MaxConcurrentStreams(maxStreams),
 		grpc.ConnectionTimeout(10*time.Second),
 		grpc.KeepaliveParams(keepalive.ServerParameters{Time: time.Minute}), // frees a vanished subscriber's place
@@ -93,7 +93,7 @@ func (s *Server) authenticate(srv any, stream grpc.ServerStream, _ *grpc.StreamS
 
 // identify adds the caller, as the running configuration knows it, to an RPC's context.
 func (s *Server) identify(ctx context.Context) (context.Context, error) {
-	id, err := s.auth.Authenticate(ctx, s.store.Snapshot().Root)
+	id, err := s.auth.Authenticate(ctx, s.store.Snapshot().Root, auth.FromRPC(ctx))
 	ctx = context.WithValue(ctx, callerKey{}, id)
 	if err != nil && s.loginLog.Allow() {
 		method, _ := grpc.Method(ctx)

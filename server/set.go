@@ -13,6 +13,7 @@ import (
 	"google.golang.org/grpc/codes"
 	"google.golang.org/grpc/status"
 
+	"vtpe/server/internal/auth"
 	"vtpe/server/internal/store"
 	"vtpe/server/internal/tree"
 )
@@ -45,7 +46,7 @@ func (s *Server) set(ctx context.Context, req *gpb.SetRequest) (*gpb.SetResponse
 
 // authorize is asked when a Set's turn comes: the one before it may have changed the users.
 func (s *Server) authorize(ctx context.Context, running *tree.Node) error {
-	id, err := s.auth.Authenticate(ctx, running)
+	id, err := s.auth.Authenticate(ctx, running, auth.FromRPC(ctx))
 	if err == nil && !id.CanWrite {
 		return errReadOnly
 	}

@@ -10,6 +10,7 @@ import (
 	"google.golang.org/grpc/codes"
 	"google.golang.org/grpc/status"
 
+	"vtpe/server/internal/auth"
 	"vtpe/server/internal/store"
 )
 
@@ -99,7 +100,7 @@ func (s *subscriber) parse(req *gpb.SubscribeRequest) error {
 // be a user.
 func (s *subscriber) catchUp() error {
 	s.config = s.store.Snapshot()
-	_, err := s.auth.Authenticate(s.stream.Context(), s.config.Root)
+	_, err := s.auth.Authenticate(s.stream.Context(), s.config.Root, auth.FromRPC(s.stream.Context()))
 	return err
 }
 

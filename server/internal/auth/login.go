@@ -5,14 +5,10 @@ import (
 	"crypto/hmac"
 	"crypto/rand"
 	"crypto/sha256"
-	"net/http"
 	"sync"
 
 	"golang.org/x/crypto/bcrypt"
 	"google.golang.org/grpc/codes"
-	"google.golang.org/grpc/credentials"
-	"google.golang.org/grpc/metadata"
-	"google.golang.org/grpc/peer"
 	"google.golang.org/grpc/status"
 
 	"vtpe/server/internal/tree"
@@ -25,7 +21,7 @@ var decoy = sync.OnceValue(func() string {
 	return string(hash)
 })
 
-// Identity is the caller of an RPC.
+// Identity is the caller of an RPC or an HTTP request.
 type Identity struct {
 	Name     string // empty if unknown
 	CanWrite bool
@@ -33,30 +29,44 @@ type Identity struct {
 
 // Authenticator checks callers against the configured users.
 type Authenticator struct {
-	exposed, clientCertificates bool
+	exposed            string
+	clientCertificates bool
 
 	hashing  chan struct{} // one bcrypt at a time, so that guessing cannot starve routing
 	key      []byte
 	verified sync.Map // user name → the HMAC of the hash and password that last matched
 }
 
-// New takes whether the listener can be reached from other hosts, and whether
-// TLS demands a client certificate.
-func New(exposed, clientCertificates bool) *Authenticator {
+// New takes the name of a listener that other hosts can reach, if there is one,
+// and whether every caller needs a client certificate.
+func New(exposed string, clientCertificates bool) *Authenticator {
 	return &Authenticator{
 		exposed: exposed, clientCertificates: clientCertificates,
 		hashing: make(chan struct{}, 1), key: []byte(rand.Text()),
 	}
 }
 
-// Authenticate identifies the caller of an RPC under the configuration root.
+// Open reports whether anyone who can connect is let in.
+func (a *Authenticator) Open(root *tree.Node) bool {
+	return !a.clientCertificates && len(users(root)) == 0
+}
+
+// LacksCertificate reports whether a caller needs a client certificate and has
+// shown none.
+func (a *Authenticator) LacksCertificate(c Credentials) bool {
+	return a.clientCertificates && !c.certified
+}
+
+// Authenticate identifies a caller under the configuration root.
 // The error is a gRPC status; beside it, Name is set only if that user exists.
-func (a *Authenticator) Authenticate(ctx context.Context, root *tree.Node) (Identity, error) {
-	certified := certifiedName(ctx)
+func (a *Authenticator) Authenticate(ctx context.Context, root *tree.Node, c Credentials) (Identity, error) {
+	if a.LacksCertificate(c) {
+		return Identity{}, status.Error(codes.Unauthenticated, "a client certificate is required")
+	}
+	name, password, certified := c.name, c.password, c.commonName
 	if len(users(root)) == 0 {
 		return Identity{certified, true}, nil // Admit has seen to it that this is safe
 	}
-	name, password := supplied(ctx)
 	if password == "" && certified != "" && (name == "" || name == certified) {
 		user, _ := root.Find(userList, []string{certified})
 		if user == nil {
@@ -84,12 +94,16 @@ func (a *Authenticator) Authenticate(ctx context.Context, root *tree.Node) (Iden
 	return Identity{name, isAdmin(user)}, nil
 }
 
-// verify remembers a success, because clients send the password with each RPC.
+// verify remembers a success, because clients send the password with each request.
 func (a *Authenticator) verify(ctx context.Context, name, password, hash string) (bool, error) {
 	mac := hmac.New(sha256.New, a.key)
 	mac.Write([]byte(hash + "\x00" + password))
 	proof := mac.Sum(nil)
-	if known, ok := a.verified.Load(name); ok && hmac.Equal(known.([]byte), proof) {
+	remembered := func() bool {
+		known, ok := a.verified.Load(name)
+		return ok && hmac.Equal(known.([]byte), proof)
+	}
+	if remembered() {
 		return true, nil
 	}
 	select {
@@ -97,6 +111,9 @@ func (a *Authenticator) verify(ctx context.Context, name, password, hash string)
 		defer func() { <-a.hashing }()
 	case <-ctx.Done():
 		return false, ctx.Err()
+	}
+	if remembered() { // by a request that was ahead in the queue
+		return true, nil
 	}
 	if hash == "" {
 		hash = decoy()
@@ -106,23 +123,4 @@ func (a *Authenticator) verify(ctx context.Context, name, password, hash string)
 		a.verified.Store(name, proof)
 	}
 	return ok, nil
-}
-
-// supplied reads gNMI's username and password, or else HTTP Basic.
-func supplied(ctx context.Context) (name, password string) {
-	first := func(key string) string { return append(metadata.ValueFromIncomingContext(ctx, key), "")[0] }
-	basic := http.Request{Header: http.Header{"Authorization": {first("authorization")}}}
-	if name, password, ok := basic.BasicAuth(); ok && first("password") == "" {
-		return name, password
-	}
-	return first("username"), first("password")
-}
-
-func certifiedName(ctx context.Context) string {
-	if p, ok := peer.FromContext(ctx); ok {
-		if info, ok := p.AuthInfo.(credentials.TLSInfo); ok && len(info.State.VerifiedChains) > 0 {
-			return info.State.VerifiedChains[0][0].Subject.CommonName
-		}
-	}
-	return ""
 }

@@ -11,6 +11,7 @@ import (
 	"io/fs"
 	"net"
 	"os"
+	"slices"
 	"time"
 
 	"vtpe/internal/statedir"
@@ -23,15 +24,15 @@ const (
 
 // SelfSigned returns the paths of the daemon's own certificate and key, which
 // it makes if there are none. They are good for loopback, the host's name and
-// listen, which may be nil.
-func SelfSigned(dir *statedir.Dir, listen net.IP) (cert, key string, err error) {
+// the addresses in listen, which may be nil.
+func SelfSigned(dir *statedir.Dir, listen ...net.IP) (cert, key string, err error) {
 	if _, err = dir.ReadFile(certFile); errors.Is(err, fs.ErrNotExist) {
 		err = makeCertificate(dir, listen)
 	}
 	return dir.Path(certFile), dir.Path(keyFile), err
 }
 
-func makeCertificate(dir *statedir.Dir, listen net.IP) error {
+func makeCertificate(dir *statedir.Dir, listen []net.IP) error {
 	key, err := ecdsa.GenerateKey(elliptic.P256(), rand.Reader)
 	if err != nil {
 		return err
@@ -51,8 +52,10 @@ func makeCertificate(dir *statedir.Dir, listen net.IP) error {
 	if host, err := os.Hostname(); err == nil && isASCII(host) {
 		template.DNSNames = append(template.DNSNames, host)
 	}
-	if listen.IsGlobalUnicast() {
-		template.IPAddresses = append(template.IPAddresses, listen)
+	for _, ip := range listen {
+		if ip.IsGlobalUnicast() && !slices.ContainsFunc(template.IPAddresses, ip.Equal) {
+			template.IPAddresses = append(template.IPAddresses, ip)
+		}
 	}
 	certDER, err := x509.CreateCertificate(rand.Reader, template, template, key.Public(), key)
 	if err != nil {

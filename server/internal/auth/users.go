@@ -77,9 +77,9 @@ func (a *Authenticator) Admit(root *tree.Node, atStart bool) (*tree.Node, error)
 		reader, writer = reader || canLogIn, writer || canLogIn && isAdmin(user)
 	}
 	switch {
-	case a.exposed && !a.clientCertificates && !reader:
-		return nil, &tree.Error{Path: userList.Parent.Path, Err: errors.New(
-			"gNMI listens beyond loopback, so there must be a user with a password, or --tls-client-ca")}
+	case a.exposed != "" && !a.clientCertificates && !reader:
+		return nil, &tree.Error{Path: userList.Parent.Path, Err: fmt.Errorf(
+			"%s listens beyond loopback, so there must be a user with a password, or --tls-client-ca", a.exposed)}
 	case !atStart && len(users(root)) > 0 && !writer:
 		return nil, &tree.Error{Path: userList.Parent.Path, Err: fmt.Errorf(
 			"nobody could write again; keep a user who can log in and has the role %s", adminRole)}

@@ -1,0 +1,73 @@
+package view
+
+import (
+	"fmt"
+
+	"vtpe/server/internal/schema"
+)
+
+// Reader visits the entries that a query is about: those that are configured,
+// then those that are only state. keys narrow the list's path, outermost first;
+// one that is empty or left off means any. It is safe for concurrent use, and
+// holds no lock during a visit.
+type Reader func(q *Query, visit func(Entry), keys ...string)
+
+// Query names leaves of one list or top-level container.
+type Query struct {
+	Owner  *schema.Node
+	Leaves []*schema.Node
+	index  map[string]int
+}
+
+// NewQuery takes a path without keys, and leaves relative to it that are not
+// inside a further list. It is for package variables, and panics on a name that
+// the schema lacks.
+func NewQuery(path string, leaves ...string) *Query {
+	at := schema.Root().Find(path)
+	if at == nil || len(leaves) == 0 {
+		panic(fmt.Sprintf("view: want a path in the schema and some leaves, not %s %q", path, leaves))
+	}
+	q := &Query{Owner: at.Owner, index: map[string]int{}}
+	for i, name := range leaves {
+		leaf := at.Find(name)
+		if leaf == nil || !leaf.IsLeaf() || leaf.Owner != q.Owner {
+			panic(fmt.Sprintf("view: %s has no leaf %s of its own", path, name))
+		}
+		q.Leaves, q.index[name] = append(q.Leaves, leaf), i
+	}
+	return q
+}
+
+// Entry is one entry of a list. Its slices are valid during the visit.
+type Entry struct {
+	Query *Query
+	// Keys has the text of every list key along the path, outermost first.
+	Keys []string
+	// Values follows the order of the query's leaves. Each is a uint64, int64,
+	// bool, string or []any, or nil if absent. Enumerations go by their names.
+	Values []any
+}
+
+// Value returns the value of a leaf, named as it was to NewQuery.
+func (e Entry) Value(leaf string) any {
+	i, ok := e.Query.index[leaf]
+	if !ok {
+		panic("view: the query has no leaf " + leaf)
+	}
+	return e.Values[i]
+}
+
+// Uint returns an unsigned leaf, and whether it is present.
+func (e Entry) Uint(leaf string) (uint64, bool) {
+	v, ok := e.Value(leaf).(uint64)
+	return v, ok
+}
+
+// Bool reports whether a leaf is present and true.
+func (e Entry) Bool(leaf string) bool { return e.Value(leaf) == true }
+
+// Text returns a string or an enumeration's name, or "" if it is absent.
+func (e Entry) Text(leaf string) string {
+	v, _ := e.Value(leaf).(string)
+	return v
+}

@@ -1,0 +1,25 @@
+package server
+
+import (
+	"vtpe/server/internal/schema"
+	"vtpe/server/internal/view"
+)
+
+// view is the server's [view.Reader].
+func (s *Server) view(q *view.Query, visit func(view.Entry), keys ...string) {
+	matches := make([]schema.Match, len(q.Leaves))
+	for i, leaf := range q.Leaves {
+		matches[i].Node = leaf
+	}
+	values := make([]any, len(q.Leaves))
+	_ = s.read(s.store.Snapshot().Root, selections(matches, filter{})[0], scope{node: q.Owner, keys: keys}, func(r record) error {
+		for i, leaf := range q.Leaves {
+			values[i] = r.values[leaf.Slot]
+			if enum, ok := values[i].(*schema.Enum); ok {
+				values[i] = enum.Name
+			}
+		}
+		visit(view.Entry{Query: q, Keys: r.keys, Values: values})
+		return nil // the only error that read could give
+	})
+}
