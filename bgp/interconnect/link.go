@@ -34,6 +34,7 @@ type link struct {
 	received map[wire.VPNKey]received
 	unused   UnusedRoutes
 	last     *verdict // the routes of one UPDATE share it
+	narrowed bool     // the upcoming configuration may bar some
 }
 
 // A member is one VRF on one link.
@@ -85,7 +86,7 @@ func (l *link) configure(c Link) {
 	}
 }
 
-func (l *link) close() {
+func (l *link) close(now time.Time) {
 	l.border.Disown()
 	for key := range l.received {
 		l.receive(key, rib.Path{})
@@ -96,7 +97,8 @@ func (l *link) close() {
 	}
 	delete(l.service.links, l.Interface)
 	l.service.Store.Delete(l.key("peer"))
-	l.saveRests(nil)
+	l.vlans.Step(now)
+	l.bequeathRests(now)
 	l.service.Changed(l.Interface, "")
 }
 

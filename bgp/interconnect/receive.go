@@ -20,6 +20,21 @@ type verdict struct {
 	tags      vlan.Tags
 	importers []*member
 	unused    *uint64 // the count that they are in, unless one VRF takes them
+	barred    bool    // that VRF is about to lose them: they still offer their VLAN, but are not used
+}
+
+// importers has the names of the VRFs that import each target.
+type importers map[wire.RouteTarget][]string
+
+func (i importers) of(set *rib.Set) (names []string) {
+	for rt := range set.Targets() {
+		for _, name := range i[rt] {
+			if !slices.Contains(names, name) {
+				names = append(names, name)
+			}
+		}
+	}
+	return names
 }
 
 func (l *link) judge(set *rib.Set) *verdict {
@@ -34,18 +49,16 @@ func (l *link) judge(set *rib.Set) *verdict {
 		v.unused = &l.unused.WrongEndpoint
 		return v
 	}
-	for rt := range set.Targets() {
-		for _, importer := range l.service.importers[rt] {
-			if m := l.members[importer.Name]; !slices.Contains(v.importers, m) {
-				v.importers = append(v.importers, m)
-			}
-		}
+	for _, name := range l.service.importers.of(set) {
+		v.importers = append(v.importers, l.members[name])
 	}
 	switch v.tags = a.tags; {
 	case len(v.importers) == 0:
 		v.unused = &l.unused.NoVRF
 	case len(v.importers) > 1:
 		v.unused = &l.unused.SeveralVRFs
+	default:
+		v.barred = l.service.upcoming.bars(v.importers[0], a.Endpoint, set)
 	}
 	return v
 }
@@ -60,7 +73,7 @@ func (v *verdict) taker() *member {
 
 // user returns the member that forwards by the route: its taker, if that has the route's VLAN.
 func (r received) user() *member {
-	if m := r.taker(); m != nil && m.Attached && m.Tags == r.tags {
+	if m := r.taker(); m != nil && m.Attached && m.Tags == r.tags && !r.barred {
 		return m
 	}
 	return nil
@@ -85,7 +98,7 @@ func (l *link) rematch() {
 	for key, r := range l.received {
 		v := verdicts[r.Set]
 		if v == nil {
-			if v = l.judge(r.Set); v.unused == r.unused && v.tags == r.tags && slices.Equal(v.importers, r.importers) {
+			if v = l.judge(r.Set); v.unused == r.unused && v.tags == r.tags && v.barred == r.barred && slices.Equal(v.importers, r.importers) {
 				v = r.verdict
 			}
 			verdicts[r.Set] = v
@@ -164,7 +177,7 @@ func (m *member) heed() (changed bool) {
 // eachUsed visits the routes that have the member's VLAN.
 func (m *member) eachUsed(visit func(wire.VPNKey, rib.Path)) {
 	for key := range m.inbound {
-		if r := m.link.received[key]; r.tags == m.Tags {
+		if r := m.link.received[key]; r.tags == m.Tags && !r.barred {
 			visit(key, r.Path)
 		}
 	}

@@ -30,16 +30,20 @@ type Service struct {
 	config    Config
 	links     map[string]*link
 	vrfs      map[string]*vrf
-	importers map[wire.RouteTarget][]*vrf
-	stored    map[string]string  // from before a restart, until the first Configure
+	importers importers
 	withheld  map[vrfPrefix]bool // nil except during a Hold
+	upcoming  *upcoming          // nil except during a Configure
+
+	stored      map[string]string // what the store has of links that are not open
+	storedUntil time.Time
 }
 
 // New returns a Service with no links.
 func New(speaker *bgp.Speaker, vpn *l3vpn.Service, o Options) *Service {
 	s := &Service{
 		Options: o, speaker: speaker, work: make(chan struct{}, 1), done: make(chan struct{}),
-		links: map[string]*link{}, vrfs: map[string]*vrf{}, stored: o.Store.Entries(),
+		links: map[string]*link{}, vrfs: map[string]*vrf{},
+		stored: o.Store.Entries(), storedUntil: time.Now().Add(keepTime),
 	}
 	s.agent = lldp.New(o.Log, func(port string) {
 		o.Changed(port, "")
@@ -105,7 +109,7 @@ func (s *Service) step(now time.Time) (next time.Time) {
 	for _, l := range s.links {
 		next = sooner(next, l.negotiate(now))
 	}
-	return next
+	return sooner(next, s.expireStored(now))
 }
 
 func sooner(a, b time.Time) time.Time {
@@ -115,39 +119,51 @@ func sooner(a, b time.Time) time.Time {
 	return a
 }
 
-// Configure converges on c. Call it after the speaker's Configure and l3vpn's. When the first call
-// returns, the attachments from before a restart have been set again.
-func (s *Service) Configure(c Config) {
+// Configure converges on c. Call it after the speaker's Configure, and give it l3vpn's as vrfs: that
+// runs when the VRFs have lost the routes that c does not give them, and before they gain any. If it
+// fails, the Service stays as it was. When the first call returns, the attachments from before a
+// restart have been set again.
+func (s *Service) Configure(c Config, vrfs func() error) error {
+	s.speaker.Do(func(*rib.RIB) { s.expect(newUpcoming(c)) })
+	err := vrfs()
 	s.speaker.Do(func(*rib.RIB) {
-		now, old := time.Now(), s.config
-		for name, l := range s.links {
-			same := func(next Link) bool { return next.Interface == name && next.Neighbor == l.Neighbor }
-			if !slices.ContainsFunc(c.Links, same) || s.rib.Border(name) != l.border {
-				l.close()
-			}
+		if err == nil {
+			s.converge(time.Now(), c)
+		} else {
+			s.stopExpecting()
 		}
-		s.config = c
-		everything := c.SystemID != old.SystemID || c.Attribute != old.Attribute || c.CodePoints != old.CodePoints
-		s.configureVRFs(everything)
-		s.endHold()
-		for _, next := range c.Links {
-			if l := s.links[next.Interface]; l != nil {
-				l.configure(next)
-			} else if border := s.rib.Border(next.Interface); border != nil {
-				s.openLink(now, next, border)
-			}
-		}
-		s.step(now)
-		s.forgetUnrestored()
 	})
 	s.Wake()
+	return err
+}
+
+func (s *Service) converge(now time.Time, c Config) {
+	for name, l := range s.links {
+		if _, kept := s.upcoming.link(l); !kept || s.rib.Border(name) != l.border {
+			l.close(now)
+		}
+	}
+	old := s.config
+	s.config = c
+	s.configureVRFs(c.SystemID != old.SystemID || c.Attribute != old.Attribute || c.CodePoints != old.CodePoints)
+	s.endHold()
+	for _, next := range c.Links {
+		if l := s.links[next.Interface]; l != nil {
+			l.configure(next)
+		} else if border := s.rib.Border(next.Interface); border != nil {
+			s.openLink(now, next, border)
+		}
+	}
+	s.step(now)
+	s.stopExpecting()
+	s.forgetUnrestored()
 }
 
 // configureVRFs retracts before it announces, since an RD may pass from one VRF to another.
 func (s *Service) configureVRFs(everything bool) {
 	var added, edited, moved []*vrf
 	before, rematch := s.vrfs, everything
-	s.vrfs, s.importers = make(map[string]*vrf, len(s.config.VRFs)), map[wire.RouteTarget][]*vrf{}
+	s.vrfs, s.importers = make(map[string]*vrf, len(s.config.VRFs)), s.upcoming.importers
 	for _, c := range s.config.VRFs {
 		v := before[c.Name]
 		switch delete(before, c.Name); {
@@ -162,9 +178,6 @@ func (s *Service) configureVRFs(everything bool) {
 		}
 		rematch = rematch || !slices.Equal(c.Import, v.Import)
 		v.VRF, s.vrfs[c.Name] = c, v
-		for _, rt := range c.Import {
-			s.importers[rt] = append(s.importers[rt], v)
-		}
 	}
 	for _, v := range before {
 		s.eachMember(v, (*member).retractAll)

@@ -55,12 +55,26 @@ func startBorder(t *testing.T, n *bt.Network, store memory, vrfs ...l3vpn.VRF) b
 	return b
 }
 
-func (b border) enable(vrfs ...l3vpn.VRF) {
-	b.service.Configure(Config{
+func enabling(vrfs ...l3vpn.VRF) Config {
+	return Config{
 		SystemID: bt.Addr(1), Attribute: code, CodePoints: wire.DefaultCodePoints, VRFs: vrfs,
 		Links: []Link{{Interface: "e1", Neighbor: bt.Addr(2), Active: true, MinVLAN: 100, MaxVLAN: 100, HoldDown: holdDown, Peer: otherEnd}},
-	})
+	}
+}
+
+func (b border) configure(c Config) {
+	_ = b.service.Configure(c, func() error { return nil }) // only that function can fail
 	bt.Pass(time.Second)
+}
+
+func (b border) enable(vrfs ...l3vpn.VRF) { b.configure(enabling(vrfs...)) }
+
+// offer returns a route of the neighbor's.
+func offer(targets string, id uint16) bt.Route {
+	r := bt.Tagged(implicitNull, targets)
+	r.ASPath = bt.Through(otherAS).ASPath
+	r.SetTransitive(code, attribute{otherEnd, vlan.Tags{Inner: id}}.marshal())
+	return r
 }
 
 func (b border) connect() *bt.Peer {
@@ -81,6 +95,25 @@ func TestAVLANRestsUntilTheNeighborHasHeardThatItsVRFIsGone(t *testing.T) {
 		},
 		"deleted with no session": func(t *testing.T, n *bt.Network, m memory) border {
 			b := startBorder(t, n, m, red, blue)
+			b.enable(blue)
+			return b
+		},
+		"gone with its link": func(t *testing.T, n *bt.Network, m memory) border {
+			b := startBorder(t, n, m, red, blue)
+			b.configure(Config{})
+			b.enable(blue)
+			return b
+		},
+		"gone with its link, before a restart": func(t *testing.T, n *bt.Network, m memory) border {
+			b := startBorder(t, n, m, red, blue)
+			b.configure(Config{})
+			b.Close()
+			return startBorder(t, n, m, blue)
+		},
+		"gone as the neighbor changes": func(t *testing.T, n *bt.Network, m memory) border {
+			b, moved := startBorder(t, n, m, red, blue), enabling(blue)
+			moved.Links[0].Neighbor = bt.Addr(9)
+			b.configure(moved)
 			b.enable(blue)
 			return b
 		},
@@ -108,6 +141,16 @@ func TestAVLANRestsUntilTheNeighborHasHeardThatItsVRFIsGone(t *testing.T) {
 			})
 		})
 	}
+}
+
+func TestNothingIsStoredForLongOfALinkThatIsGone(t *testing.T) {
+	bt.Run(t, func(t *testing.T, n *bt.Network) {
+		store := memory{"e1/192.0.2.2/vrf/red": "0.100", "e7/192.0.2.7/vrf/red": "0.107"}
+		b := startBorder(t, n, store, red)
+		b.configure(Config{})
+		bt.Pass(keepTime)
+		b.Do(func(*rib.RIB) { bt.Want(t, slices.Collect(maps.Keys(store))) })
+	})
 }
 
 func TestDuringAnEditTheBorderOnlyRetracts(t *testing.T) {
@@ -170,10 +213,7 @@ func TestOffersAreBoundedAndNoneIsLost(t *testing.T) {
 		peer := b.connect()
 		key := func(id uint16) wire.VPNKey { return bt.VPN("2:2", fmt.Sprintf("10.%d.0.0/16", id)) }
 		for id := uint16(1); id <= 100; id++ {
-			r := bt.Tagged(implicitNull, "7:7")
-			r.ASPath = bt.Through(otherAS).ASPath
-			r.SetTransitive(code, attribute{otherEnd, vlan.Tags{Inner: id}}.marshal())
-			peer.Announce(key(id), r)
+			peer.Announce(key(id), offer("7:7", id))
 		}
 		b.Do(func(*rib.RIB) {
 			if m := b.service.links["e1"].members["red"]; len(m.offers) != 100 || len(m.heeded) != maxOffers {

@@ -9,6 +9,7 @@ import (
 	"time"
 
 	"vtpe/bgp/interconnect/internal/vlan"
+	"vtpe/internal/label"
 )
 
 // The store has, for each link:
@@ -17,10 +18,22 @@ import (
 //	INTERFACE/NEIGHBOR/vrf/NAME  OUTER.INNER, for each VRF that is attached
 //	INTERFACE/NEIGHBOR/rest/ID   NAME, for each VLAN that rests after a VRF's use
 
-const tagsFormat = "%d.%d"
+const (
+	tagsFormat = "%d.%d"
+	// keepTime is how long the entries of a link outlast it. By then the other end has given up our routes.
+	keepTime = label.Rest
+)
 
 func (l *link) key(below string) string {
 	return fmt.Sprintf("%s/%v/%s", url.PathEscape(l.Interface), l.Neighbor, below)
+}
+
+// splitKey undoes key, but for the neighbor.
+func splitKey(key string) (iface, below string) {
+	escaped, rest, _ := strings.Cut(key, "/")
+	_, below, _ = strings.Cut(rest, "/")
+	iface, _ = url.PathUnescape(escaped) // empty, and so no link's, if it is damaged
+	return iface, below
 }
 
 func (m *member) key() string { return m.link.key("vrf/" + url.PathEscape(m.vrf.Name)) }
@@ -75,21 +88,25 @@ func (l *link) restore(now time.Time) {
 	l.restoreRests()
 }
 
-// restoreRests rests every stored VLAN that is not attached again: the neighbor may still use it.
+// restoreRests rests every stored VLAN that is not attached again: the other end may still use it.
+// That holds whatever its address was, since a frame says nothing of that.
 func (l *link) restoreRests() {
 	restore := func(escaped string, id uint16) {
 		if name, err := url.PathUnescape(escaped); err == nil {
 			l.vlans.RestoreRest(name, id)
 		}
 	}
-	vrfs, rests := l.key("vrf/"), l.key("rest/")
 	for key, value := range l.service.stored {
-		if name, ok := strings.CutPrefix(key, vrfs); ok {
+		iface, below := splitKey(key)
+		if iface != l.Interface {
+			continue
+		}
+		if name, ok := strings.CutPrefix(below, "vrf/"); ok {
 			var t vlan.Tags
 			if _, err := fmt.Sscanf(value, tagsFormat, &t.Outer, &t.Inner); err == nil {
 				restore(name, t.Inner)
 			}
-		} else if text, ok := strings.CutPrefix(key, rests); ok {
+		} else if text, ok := strings.CutPrefix(below, "rest/"); ok {
 			if id, err := strconv.ParseUint(text, 10, 16); err == nil {
 				restore(value, uint16(id))
 			}
@@ -97,10 +114,39 @@ func (l *link) restoreRests() {
 	}
 }
 
-// forgetUnrestored ends the first Configure.
+// bequeathRests leaves a closed link's resting VLANs to the next link on its interface.
+func (l *link) bequeathRests(now time.Time) {
+	s := l.service
+	l.saveRests(l.vlans.Rests())
+	for id, name := range l.rests {
+		s.stored[l.restKey(id)] = url.PathEscape(name)
+	}
+	if until := now.Add(max(keepTime, l.HoldDown)); until.After(s.storedUntil) {
+		s.storedUntil = until
+	}
+}
+
+// forgetUnrestored deletes what the open links have passed over.
 func (s *Service) forgetUnrestored() {
 	for key := range s.stored {
-		s.Store.Delete(key)
+		if iface, _ := splitKey(key); s.links[iface] != nil {
+			s.forget(key)
+		}
 	}
-	s.stored = nil
+}
+
+// expireStored gives up on links that have not come back, and returns when it will; zero for never.
+func (s *Service) expireStored(now time.Time) time.Time {
+	if len(s.stored) > 0 && now.Before(s.storedUntil) {
+		return s.storedUntil
+	}
+	for key := range s.stored {
+		s.forget(key)
+	}
+	return time.Time{}
+}
+
+func (s *Service) forget(key string) {
+	s.Store.Delete(key)
+	delete(s.stored, key)
 }

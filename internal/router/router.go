@@ -227,9 +227,5 @@ func (r *Router) configureBGP(c *intent.Intent) error {
 		return !enabled
 	}))
 	r.tunnels.forgetAllBut(c.VT)
-	if err := r.vpn.Configure(transport(c), c.VPNs); err != nil {
-		return err
-	}
-	r.borders.Configure(c.Interconnect)
-	return nil
+	return r.borders.Configure(c.Interconnect, func() error { return r.vpn.Configure(transport(c), c.VPNs) })
 }

@@ -1,0 +1,71 @@
+package interconnect
+
+import (
+	"maps"
+	"slices"
+
+	"vtpe/bgp/internal/rib"
+)
+
+// upcoming is a configuration that the VRFs may have already, and the Service not yet. They export
+// what they have from a border under their new targets, so meanwhile they have only the routes that
+// both configurations give them.
+type upcoming struct {
+	Config
+	importers importers
+}
+
+func newUpcoming(c Config) *upcoming {
+	u := &upcoming{c, importers{}}
+	for _, v := range c.VRFs {
+		for _, rt := range v.Import {
+			u.importers[rt] = append(u.importers[rt], v.Name)
+		}
+	}
+	return u
+}
+
+// link returns what becomes of an open link. With another neighbor it is another link.
+func (u *upcoming) link(l *link) (next Link, kept bool) {
+	i := slices.IndexFunc(u.Links, func(next Link) bool { return next.Interface == l.Interface && next.Neighbor == l.Neighbor })
+	if i < 0 {
+		return next, false
+	}
+	return u.Links[i], true
+}
+
+// bars reports whether a member is about to lose the routes that an endpoint has sent with a set.
+func (u *upcoming) bars(m *member, from Endpoint, set *rib.Set) bool {
+	if u == nil {
+		return false
+	}
+	next, kept := u.link(m.link)
+	return !kept || next.Peer != Endpoint{} && next.Peer != from || !slices.Equal(u.importers.of(set), []string{m.vrf.Name})
+}
+
+// narrows reports whether any route of a link may be barred. Most edits bar none, and so walk none.
+func (u *upcoming) narrows(l *link) bool {
+	next, kept := u.link(l)
+	return !kept || next.Peer != l.Peer || !maps.EqualFunc(u.importers, l.service.importers, slices.Equal)
+}
+
+// expect begins the time in which routes are barred.
+func (s *Service) expect(u *upcoming) {
+	s.upcoming = u
+	for _, l := range s.links {
+		if l.narrowed = u.narrows(l); l.narrowed {
+			l.rematch()
+		}
+	}
+}
+
+// stopExpecting ends it.
+func (s *Service) stopExpecting() {
+	s.upcoming = nil
+	for _, l := range s.links {
+		if l.narrowed {
+			l.narrowed = false
+			l.rematch()
+		}
+	}
+}
