@@ -16,6 +16,7 @@ type route struct {
 	room       [1]candidate // for the first, to spare each route an allocation
 	exported   *export
 	overruled  bool // a customer has a route, and one from elsewhere is better
+	hindered   bool // a candidate has an Obstacle
 
 	// What is installed.
 	group    *group          // nil for nothing, or a route that discards
@@ -75,6 +76,7 @@ func (s *Service) choose(v *vrf, p wire.Prefix) {
 	s.steer(v, p, r, &c)
 	s.vias = c.vias
 	s.install(v, p, r, c)
+	s.noteObstacles(v, p, r)
 	if overruled != r.overruled {
 		r.overruled = overruled
 		s.relabel(v, p, r)
@@ -94,11 +96,7 @@ func (s *Service) contenders(v *vrf, r *route, wanted func(candidate) bool) *fie
 	f := &s.field
 	f.candidates, f.sets = f.candidates[:0], f.sets[:0]
 	for _, c := range r.candidates {
-		switch {
-		case c.view == nil || c.Steering() || !wanted(c):
-		case c.Customer() && c.Border() == "" && len(s.attachment(v.Name).hops(c.Set)) == 0:
-		case v.WaitForLabel && c.remote() && s.held(v.Name, c.site()):
-		default:
+		if !c.Steering() && wanted(c) && s.obstacle(v, c) == "" {
 			f.candidates, f.sets = append(f.candidates, c), append(f.sets, c.view)
 		}
 	}
@@ -198,6 +196,9 @@ func (s *Service) install(v *vrf, p wire.Prefix, r *route, c choice) {
 	}
 	if g != r.group || c.Protocol != r.protocol || c.from != r.from {
 		s.watcher.EntryChanged(v.Name, p.IP())
+	}
+	if comes := c.Protocol != 0; comes != (r.protocol != 0) {
+		v.count(p, comes)
 	}
 	s.releaseGroup(v, r.group)
 	r.group, r.protocol, r.from, r.given = g, c.Protocol, c.from, give

@@ -124,8 +124,9 @@ type edit struct {
 }
 
 // reimport brings in what the edited VRFs now import, then drops what they no
-// longer do.
-func (s *Service) reimport(edits []edit) {
+// longer do. It returns the routes that must wait until these VRFs have exported
+// again, since their targets are still those from before the edit.
+func (s *Service) reimport(edits []edit, exporting []*vrf) (postponed []wire.VPNKey) {
 	gainers := map[wire.RouteTarget][]*vrf{}
 	for _, e := range edits {
 		if e.WaitForLabel && !e.was.WaitForLabel {
@@ -140,7 +141,7 @@ func (s *Service) reimport(edits []edit) {
 		}
 	}
 	if len(gainers) > 0 {
-		s.gain(gainers)
+		postponed = s.gain(gainers, exporting)
 	}
 	for _, e := range edits {
 		s.attachCustomers(e.vrf)
@@ -157,10 +158,15 @@ func (s *Service) reimport(edits []edit) {
 			s.choose(e.vrf, p)
 		}
 	}
+	return postponed
 }
 
 // gain looks at each attribute set once, and at the routes of only those that match.
-func (s *Service) gain(gainers map[wire.RouteTarget][]*vrf) {
+func (s *Service) gain(gainers map[wire.RouteTarget][]*vrf, exporting []*vrf) (postponed []wire.VPNKey) {
+	outdated := make(map[*vrf]bool, len(exporting))
+	for _, v := range exporting {
+		outdated[v] = true
+	}
 	var vrfs []*vrf // those that gain the set being visited
 	for _, f := range families {
 		s.rib.VPN(f).Each(func(set *rib.Set) bool {
@@ -170,11 +176,16 @@ func (s *Service) gain(gainers map[wire.RouteTarget][]*vrf) {
 			}
 			return len(vrfs) > 0
 		}, func(key wire.VPNKey, p rib.Path) {
+			if p.Local() && !p.Steering() && outdated[s.byRD[key.RD]] {
+				postponed = append(postponed, key)
+				return
+			}
 			for _, v := range vrfs {
 				s.add(v, key, p)
 			}
 		})
 	}
+	return postponed
 }
 
 func (v *vrf) imports(set *rib.Set) bool {

@@ -94,3 +94,21 @@ func TestDuringAHoldRoutesGoButDoNotCome(t *testing.T) {
 		})
 	}
 }
+
+func TestAnEditJoinsNoNewImportToAnOldExport(t *testing.T) {
+	bt.Run(t, func(t *testing.T, n *bt.Network) {
+		pe := n.Router(1)
+		pe.SetVRFs(bt.VRF("red", "1:1", "", "7:7"), bt.VRF("blue", "1:2", "", ""))
+		pe.SetLocal("red", "10.1.0.0/16")
+		pe.Events()
+		next := []l3vpn.VRF{bt.VRF("red", "1:1", "", "8:8"), bt.VRF("blue", "1:2", "7:7", "")}
+		pe.SetVRFs(next...)
+		bt.Want(t, pe.Events())
+
+		// The exporter is edited again, but in nothing that its route shows.
+		next[0].Labels, next[1].Import = l3vpn.PerNextHop, next[0].Export
+		if pe.SetVRFs(next...); len(pe.Routes()) != 1 {
+			t.Errorf("blue has %q", pe.Routes())
+		}
+	})
+}

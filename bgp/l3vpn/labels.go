@@ -18,6 +18,7 @@ type binding struct {
 	label  uint32
 	hop    bgp.Hop
 	perHop bool
+	prefix wire.Prefix // of its first route
 	routes int
 }
 
@@ -55,7 +56,7 @@ func (s *Service) bind(v *vrf, p wire.Prefix, r *route, old *binding, hops []bgp
 		if !ok {
 			return nil
 		}
-		if b = (&binding{label: label, hop: hop, perHop: mode == PerNextHop}); b.perHop {
+		if b = (&binding{label: label, hop: hop, perHop: mode == PerNextHop, prefix: p}); b.perHop {
 			v.hopLabels[hop] = b
 		}
 		s.forwarder.SetLabel(label, v.Name, hop)

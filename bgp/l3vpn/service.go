@@ -82,6 +82,8 @@ type vrf struct {
 	routes    map[wire.Prefix]*route
 	customers *rib.Customers // nil without neighbors
 
+	ipv4Entries, ipv6Entries int
+
 	bindings  map[uint32]*binding
 	steered   map[uint32][]wire.Prefix // those with a steering route, by its label
 	hopLabels map[bgp.Hop]*binding
@@ -219,7 +221,7 @@ func (s *Service) converge(t Transport, configs []VRF, labels map[string]uint32)
 			s.importers[rt] = append(s.importers[rt], v)
 		}
 	}
-	s.reimport(importing)
+	postponed := s.reimport(importing, exporting)
 	s.rib.SetSelf(t.Source)
 	s.rib.Want(rib.Importing, slices.Collect(maps.Keys(s.importers)))
 	if moved {
@@ -228,6 +230,11 @@ func (s *Service) converge(t Transport, configs []VRF, labels map[string]uint32)
 	for _, v := range exporting {
 		for p := range v.routes {
 			s.export(v, p)
+		}
+	}
+	for _, key := range postponed {
+		if r := s.byRD[key.RD].routes[key.Prefix]; r != nil && r.exported != nil {
+			s.pathChanged(key, r.exported.path, r.exported.path)
 		}
 	}
 }

@@ -88,6 +88,7 @@ func (s *Service) rebound(v *vrf, p wire.Prefix, bindings ...*binding) {
 		if v.bindings[b.label] = b; b.routes == 0 {
 			delete(v.bindings, b.label)
 		}
+		s.watcher.LabelChanged(v.Name, b.label)
 		s.labelMonitors.Tell(struct{}{}, v.meaning(p, b))
 		for _, steered := range v.steered[b.label] {
 			s.choose(v, steered)

@@ -26,17 +26,21 @@ type Group struct {
 	Vias []Via // a backup is last
 }
 
-// Watcher is told when Entries or Groups may have a new answer, under the same
-// rules as a Forwarder.
+// Watcher is told when Entries, Groups, Unused or RouteLabels may have a new
+// answer, under the same rules as a Forwarder.
 type Watcher interface {
 	EntryChanged(vrf string, p netip.Prefix)
 	GroupChanged(vrf string, g Group)
+	UnusedChanged(vrf string, p netip.Prefix)
+	LabelChanged(vrf string, label uint32)
 }
 
 type noWatcher struct{}
 
-func (noWatcher) EntryChanged(string, netip.Prefix) {}
-func (noWatcher) GroupChanged(string, Group)        {}
+func (noWatcher) EntryChanged(string, netip.Prefix)  {}
+func (noWatcher) GroupChanged(string, Group)         {}
+func (noWatcher) UnusedChanged(string, netip.Prefix) {}
+func (noWatcher) LabelChanged(string, uint32)        {}
 
 // Watch names the one Watcher.
 func (s *Service) Watch(w Watcher) { s.speaker.Do(func(*rib.RIB) { s.watcher = w }) }
@@ -49,12 +53,7 @@ func (s *Service) Entries(name string, only netip.Prefix) iter.Seq[Entry] {
 		if v == nil {
 			return
 		}
-		routes := v.routes
-		if only.IsValid() {
-			p := wire.PrefixFrom(only)
-			routes = map[wire.Prefix]*route{p: routes[p]}
-		}
-		for p, r := range routes {
+		for p, r := range v.routesFor(only) {
 			if r == nil || r.protocol == 0 {
 				continue
 			}
@@ -70,6 +69,38 @@ func (s *Service) Entries(name string, only netip.Prefix) iter.Seq[Entry] {
 			}
 		}
 	})
+}
+
+// routesFor returns all routes or, if there is a prefix, its own, which may be nil.
+func (v *vrf) routesFor(only netip.Prefix) map[wire.Prefix]*route {
+	if !only.IsValid() {
+		return v.routes
+	}
+	p := wire.PrefixFrom(only)
+	return map[wire.Prefix]*route{p: v.routes[p]}
+}
+
+// Size returns how many entries a VRF has.
+func (s *Service) Size(name string) (ipv4, ipv6 int) {
+	s.speaker.Do(func(*rib.RIB) {
+		if v := s.vrfs[name]; v != nil {
+			ipv4, ipv6 = v.ipv4Entries, v.ipv6Entries
+		}
+	})
+	return ipv4, ipv6
+}
+
+// count follows an entry that comes or goes.
+func (v *vrf) count(p wire.Prefix, comes bool) {
+	n := &v.ipv6Entries
+	if p.Unicast() == wire.IPv4 {
+		n = &v.ipv4Entries
+	}
+	if comes {
+		*n++
+	} else {
+		*n--
+	}
 }
 
 // Groups is like Entries, for the group with one ID or all.
