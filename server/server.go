@@ -37,6 +37,8 @@ type Options struct {
 	// empty means nowhere. It has Listen's forms, its rule and its users. It speaks
 	// TLS beyond loopback or with TLSClientCA, and plain HTTP otherwise.
 	HTTP string
+	// Version is the program's, for the metrics.
+	Version string
 
 	Backend Backend
 	Sources []Source
@@ -59,7 +61,9 @@ type Server struct {
 	loginLog *rate.Limiter // anyone who can connect can cause these lines
 	listener net.Listener
 	grpc     *grpc.Server
+	health   grpcHealth
 	http     *httpListener // nil without Options.HTTP
+	version  string
 
 	auth    *auth.Authenticator
 	store   *store.Store
@@ -76,8 +80,8 @@ type Server struct {
 func New(o Options) (_ *Server, err error) {
 	s := &Server{
 		log: cmp.Or(o.Log, slog.Default()), loginLog: rate.NewLimiter(rate.Every(time.Second), 20),
-		changes: cmp.Or(o.Changes, NewChanges()),
-		gets:    make(chan struct{}, maxGets), subscribers: make(chan struct{}, maxSubscribers),
+		changes: cmp.Or(o.Changes, NewChanges()), version: o.Version,
+		gets: make(chan struct{}, maxGets), subscribers: make(chan struct{}, maxSubscribers),
 	}
 	if s.sources, err = bindSources(o.Sources, s.log); err != nil {
 		return nil, err
@@ -167,7 +171,7 @@ func (s *Server) Serve(ctx context.Context) error {
 
 func (s *Server) serveGNMI(ctx context.Context) error {
 	defer s.grpc.Stop() // waits for the handlers
-	defer context.AfterFunc(ctx, s.grpc.Stop)()
+	defer context.AfterFunc(ctx, s.stopGRPC)()
 	if err := s.grpc.Serve(s.listener); !errors.Is(err, grpc.ErrServerStopped) {
 		return err
 	}

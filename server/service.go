@@ -45,6 +45,7 @@ func (s *Server) newGRPC(creds credentials.TransportCredentials) *grpc.Server {
 			{StreamName: "Subscribe", Handler: s.subscribe, ServerStreams: true, ClientStreams: true},
 		},
 	}, nil)
+	s.registerHealth(g)
 	reflection.Register(g)
 	return g
 }

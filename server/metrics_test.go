@@ -1,0 +1,168 @@
+package server
+
+import (
+	"fmt"
+	"io"
+	"net/http"
+	"net/http/httptest"
+	"os/exec"
+	"strconv"
+	"strings"
+	"sync"
+	"testing"
+
+	"vtpe/internal/lab/labtest"
+	"vtpe/server/internal/schema"
+)
+
+// ask sends a request straight to the server's HTTP handler.
+func ask(h http.Handler, path string) *httptest.ResponseRecorder {
+	w := httptest.NewRecorder()
+	h.ServeHTTP(w, httptest.NewRequest(http.MethodGet, "http://localhost"+path, nil))
+	return w
+}
+
+func (g *target) handler() http.Handler { return g.server.guard(g.server.routes()) }
+
+func monitored(t testing.TB) *target {
+	g := newTarget(t)
+	g.options.HTTP, g.options.Version = "127.0.0.1:0", "v1.2.3"
+	return g
+}
+
+// scrape returns the lines of /metrics that begin so.
+func (g *target) scrape(prefix string) string {
+	g.Helper()
+	w := ask(g.handler(), "/metrics")
+	if w.Code != http.StatusOK {
+		g.Fatalf("/metrics: %d %s", w.Code, w.Body)
+	}
+	var kept strings.Builder
+	for line := range strings.Lines(w.Body.String()) {
+		if strings.HasPrefix(line, prefix) {
+			kept.WriteString(line)
+		}
+	}
+	return kept.String()
+}
+
+func TestMetricsHaveBaseUnitsAndLeaveOutWhatIsNotMeasured(t *testing.T) {
+	const at = `remote_pe="192.0.2.2",remote_rd="64500:1",vrf="red"`
+	loss := func(method string) []Leaf {
+		return []Leaf{{"loss/state/method", method}, {"loss/state/forward-sent-pkts", uint64(100)}, {"loss/state/forward-lost-pkts", uint64(7)}}
+	}
+	const totals = `vtpe_tunnel_measured_packets_total{direction="forward",` + at + "} 100\n" +
+		`vtpe_tunnel_delivered_packets_total{direction="forward",` + at + "} 93\n"
+	g := monitored(t)
+	g.start()
+	for name, c := range map[string]struct {
+		leaves []Leaf
+		want   string
+	}{
+		"nothing measured": {[]Leaf{{"state/up", false}}, "vtpe_tunnel_up{" + at + "} 0\n"},
+		"gone":             {nil, ""},
+		"marked loss":      {loss("ALTERNATE_MARKING"), totals + `vtpe_tunnel_lost_packets_total{direction="forward",` + at + "} 7\n"},
+		"direct loss":      {loss("DIRECT"), totals},
+		"delay": {
+			[]Leaf{{"delay/state/backward-ns", int64(-1_500_000)}, {"delay/state/jitter-ns", uint64(250_000)}},
+			`vtpe_tunnel_one_way_delay_seconds{direction="backward",` + at + "} -0.0015\nvtpe_tunnel_jitter_seconds{" + at + "} 0.00025\n",
+		},
+	} {
+		g.tunnel("red", "64500:1", c.leaves...)
+		if got := g.scrape("vtpe_tunnel_"); got != c.want {
+			t.Errorf("%s: got\n%swant\n%s", name, got, c.want)
+		}
+	}
+
+	g.set(update(redPM+"/loss-threshold-ppm", "2500"))
+	for _, want := range []string{
+		`vtpe_vrf_loss_threshold_ratio{vrf="red"} 0.0025`, `vtpe_bgp_neighbor_enabled{neighbor="192.0.2.2",vrf="default"} 1`,
+		`version="v1.2.3"} 1`, "\ngo_goroutines ", "\nprocess_resident_memory_bytes ",
+	} {
+		if got := g.scrape(""); !strings.Contains(got, want) {
+			t.Errorf("no %s in\n%s", want, got)
+		}
+	}
+}
+
+func TestAnyNameIsASafeLabelValue(t *testing.T) {
+	labtest.NeedTool(t, "promtool")
+	const name = "a\"} 1\nvtpe_forged{x=\"\\n\r\t# é"
+	g := monitored(t)
+	g.start()
+	g.set(update(instances, `[{"name": `+strconv.Quote(name)+`, "config": {"type": "L3VRF", "route-distinguisher": "64500:77"}}]`))
+	g.tunnel(name, "64500:2", Leaf{"state/up", true})
+
+	const want = `vtpe_tunnel_up{remote_pe="192.0.2.2",remote_rd="64500:2",vrf="a\"} 1\nvtpe_forged{x=\"\\n` + "\r\t# é\"} 1\n"
+	if got := g.scrape("vtpe_tunnel_up") + g.scrape("vtpe_forged"); got != want {
+		t.Errorf("got %q, want %q", got, want)
+	}
+	check := exec.Command("promtool", "check", "metrics")
+	check.Stdin = strings.NewReader(g.scrape(""))
+	if out, err := check.CombinedOutput(); err != nil {
+		t.Errorf("promtool: %v\n%s", err, out)
+	}
+}
+
+func TestOneScrapeTooManyIsRefusedAtOnce(t *testing.T) {
+	reading, release := make(chan struct{}, 4), make(chan struct{})
+	g := monitored(t)
+	g.options.Sources = []Source{{Path: tunnelPath, Read: func([]string, func([]string, []Leaf)) {
+		reading <- struct{}{}
+		<-release
+	}}}
+	g.start()
+	h := g.handler()
+	var scrapes sync.WaitGroup
+	for range 3 {
+		scrapes.Go(func() { ask(h, "/metrics") })
+		<-reading
+	}
+	if got := ask(h, "/metrics").Code; got != http.StatusServiceUnavailable {
+		t.Errorf("a fourth scrape: %d", got)
+	}
+	if got := ask(h, "/healthz").Code; got != http.StatusOK {
+		t.Errorf("/healthz meanwhile: %d", got)
+	}
+	close(release)
+	scrapes.Wait()
+	if got := ask(h, "/metrics").Code; got != http.StatusOK {
+		t.Errorf("a scrape afterwards: %d", got)
+	}
+}
+
+// BenchmarkScrape10000Tunnels has every leaf of every tunnel, but no router.
+func BenchmarkScrape10000Tunnels(b *testing.B) {
+	g := monitored(b)
+	g.start()
+	g.set(update(instances, manyVRFs(100)))
+	for i := range 10_000 {
+		var leaves []Leaf
+		for j, leaf := range schema.Root().Find(tunnelPath).Leaves[2:] {
+			value := map[string]any{"boolean": true, "int64": int64(i * j * 37), "uint64": uint64(i * j * 7919)}[leaf.Type.String()]
+			if value != nil {
+				leaves = append(leaves, Leaf{strings.TrimPrefix(leaf.Path, tunnelPath+"/"), value})
+			}
+		}
+		pe := fmt.Sprint("192.0.2.", i%100+1)
+		g.put(tunnelPath, []string{fmt.Sprint("v", i/100), pe, fmt.Sprint(pe, ":", i/100)}, append(leaves, Leaf{"loss/state/method", "ALTERNATE_MARKING"})...)
+	}
+	series := strings.Count(g.scrape("vtpe_tunnel_"), "\n")
+	for _, encoding := range []string{"identity", "gzip"} {
+		b.Run(encoding, func(b *testing.B) {
+			req, err := http.NewRequest(http.MethodGet, g.server.http.url()+"metrics", nil)
+			g.check(err)
+			req.Header.Set("Accept-Encoding", encoding)
+			b.ReportAllocs()
+			for b.Loop() {
+				resp, err := http.DefaultClient.Do(req)
+				g.check(err)
+				size, err := io.Copy(io.Discard, resp.Body)
+				g.check(err)
+				resp.Body.Close()
+				b.ReportMetric(float64(size)/1e6, "MB")
+			}
+			b.ReportMetric(float64(series), "series")
+		})
+	}
+}
