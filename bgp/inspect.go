@@ -15,25 +15,49 @@ type VPNRoute struct {
 	Neighbor, NextHop netip.Addr
 	Label             uint32
 	Targets           []wire.RouteTarget
-	// Valid says that it is accepted, has not looped and has a reachable next hop.
-	Valid, Best bool
+	// Fault is empty if it is accepted, has not looped and has a reachable next hop.
+	Fault string
+	Best  bool
 }
 
-// VPNRoutes yields the received routes with one key or, if it is nil, all.
-func (s *Speaker) VPNRoutes(key *wire.VPNKey) iter.Seq[VPNRoute] {
-	return Stream(s, func(yield func(VPNRoute) bool) {
-		tables := []iter.Seq[rib.Entry[wire.VPNKey]]{s.rib.VPN(wire.VPNv4).Entries, s.rib.VPN(wire.VPNv6).Entries}
-		if key != nil {
-			tables = append(tables[:0], slices.Values(s.rib.VPN(key.Prefix.Family()).Lookup(*key)))
-		}
-		for _, entries := range tables {
+// VPNRoutes yields the received routes that have an RD, unless it is nil, and a
+// prefix, unless that is zero. With only one of them it searches the table.
+func (s *Speaker) VPNRoutes(rd *wire.RD, prefix netip.Prefix) iter.Seq[VPNRoute] {
+	families, anyPrefix, p := []wire.Family{wire.VPNv4, wire.VPNv6}, !prefix.IsValid(), wire.Prefix{}
+	if !anyPrefix {
+		p = wire.PrefixFrom(prefix)
+		families = []wire.Family{p.Family()}
+	}
+	wanted := func(k *wire.VPNKey) bool { return (anyPrefix || k.Prefix == p) && (rd == nil || k.RD == *rd) }
+	return Sift(s, func(yield func(*VPNRoute) bool) {
+		for _, f := range families {
+			entries := s.rib.VPN(f).Search(wanted)
+			if rd != nil && !anyPrefix {
+				entries = slices.Values(s.rib.VPN(f).Lookup(wire.VPNKey{RD: *rd, Prefix: p}))
+			}
 			for e := range entries {
-				if !yield(VPNRoute{e.Key, e.Neighbor(), e.NextHop(), e.Label, slices.Collect(e.Targets()), e.Usable, e.Best}) {
+				var route *VPNRoute
+				if e.Set != nil {
+					route = &VPNRoute{e.Key, e.Neighbor(), e.NextHop(), e.Label, slices.Collect(e.Targets()), string(e.Fault), e.Best}
+				}
+				if !yield(route) {
 					return
 				}
 			}
 		}
 	})
+}
+
+// Sift is Stream for a walk that may go far between finds. The nils that such a
+// walk yields on its way let the lock go, and are not passed on.
+func Sift[T any](s *Speaker, walk iter.Seq[*T]) iter.Seq[T] {
+	return func(yield func(T) bool) {
+		for item := range Stream(s, walk) {
+			if item != nil && !yield(*item) {
+				return
+			}
+		}
+	}
 }
 
 // streamChunk is how many items Stream takes in one hold of the lock.

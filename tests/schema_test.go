@@ -32,6 +32,11 @@ func busyPE(n *network) *node {
 	// Another VRF lends it a subnet, for which the other PE is the backup.
 	lent := a.pe.addVRFOn("lender", redTarget, 9).site.Subnet
 	b.Static = map[netip.Prefix]string{lent.Prefix(lab.IPv4): "DROP", steeringExit: b.site.Addr(lab.IPv4).String()}
+	// A third PE asks for native MPLS. Its IPv6 routes are rejected, as are all that the lender imports.
+	third := n.addNode(3, lab.Veth)
+	third.addVRF("red", redTarget).VT["enabled"] = false
+	third.transport["encapsulation"], third.neighbors = "MPLS", []lab.Neighbor{{Address: a.pe.Address}}
+	a.pe.neighbors = append(a.pe.neighbors, lab.Neighbor{Address: third.Address})
 	maps.Copy(a.PM, lab.Object{"loss-threshold-ppm": 1000, "delay-threshold-ns": 1 << 33, "disabled-channel-types": []string{"DM", "DLM"}})
 	n.start()
 
@@ -48,7 +53,11 @@ func busyPE(n *network) *node {
 		lab.Update(neighbor+"/config/description", "the other PE"),
 		lab.Update(neighbor+"/transport/config/local-address", a.pe.Address),
 		lab.Update(neighbor+"/route-reflector/config/route-reflector-cluster-id", "192.0.2.99"),
+		lab.Update(lab.InstancePath("lender")+"/inter-instance-policies/apply-policy/config/default-import-policy", "REJECT_ROUTE"),
+		lab.Update(lab.NeighborPath(third.Address)+"/afi-safis/afi-safi[afi-safi-name=L3VPN_IPV6_UNICAST]/apply-policy/config/default-import-policy", "REJECT_ROUTE"),
+		lab.Update(lab.InstancePath("lender")+"/encapsulation/config/label-allocation-mode", "PER_PREFIX"),
 	)
+	a.pe.setLSP(third, transportLabel)
 	// The core routes these addresses as it does the loopback's.
 	spread := netip.MustParsePrefix("192.0.2.128/25")
 	n.must(n.lab.Core().Route(spread, netip.MustParseAddr("198.51.100.5"), netip.Addr{}))
@@ -66,6 +75,8 @@ func busyPE(n *network) *node {
 	a.lose(b, a.pe.Out, lab.IPv4, 20, 5)
 	awaitLoss(a, b, 5, 0)
 	a.pe.await(peerPath(b.pe), want{"tunnel-address-prefixes": []any{spread.String()}})
+	a.pe.await(peerPath(third), want{"encapsulation": "MPLS", "reachable": true})
+	a.pe.await(lab.NeighborPath(third.Address)+"/afi-safis/afi-safi[afi-safi-name=L3VPN_IPV6_UNICAST]/state", want{"prefixes/received-pre-policy": atLeast(1)})
 	collectLabels(a, b)
 	busyBorder(a.pe)
 	return a.pe

@@ -18,6 +18,8 @@ type touched map[string]bool
 
 func (t touched) EntryChanged(vrf string, p netip.Prefix) { t[vrf+" "+p.String()] = true }
 func (touched) GroupChanged(string, l3vpn.Group)          {}
+func (touched) UnusedChanged(string, netip.Prefix)        {}
+func (touched) LabelChanged(string, uint32)               {}
 
 const (
 	leaking = `

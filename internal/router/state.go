@@ -7,20 +7,24 @@ import (
 
 // The nodes under which the router has state of its own.
 const (
-	interfacePath = "/interfaces/interface"
-	transportPath = "/transport"
-	peerPath      = "/transport/peers/peer"
-	instancePath  = "/network-instances/network-instance"
-	tunnelPath    = instancePath + "/vt/tunnels/tunnel"
-	bgpPath       = instancePath + "/protocols/protocol/bgp"
-	neighborPath  = bgpPath + "/neighbors/neighbor"
-	familyPath    = neighborPath + "/afi-safis/afi-safi"
-	vpnRoutePath  = bgpPath + "/rib/vpn-routes/route"
-	ipv4EntryPath = instancePath + "/afts/ipv4-unicast/ipv4-entry"
-	ipv6EntryPath = instancePath + "/afts/ipv6-unicast/ipv6-entry"
-	groupPath     = instancePath + "/afts/next-hop-groups/next-hop-group"
-	memberPath    = groupPath + "/next-hops/next-hop"
-	nextHopPath   = instancePath + "/afts/next-hops/next-hop"
+	interfacePath  = "/interfaces/interface"
+	transportPath  = "/transport"
+	peerPath       = "/transport/peers/peer"
+	corePathPath   = peerPath + "/paths/path"
+	instancePath   = "/network-instances/network-instance"
+	tunnelPath     = instancePath + "/vt/tunnels/tunnel"
+	bgpPath        = instancePath + "/protocols/protocol/bgp"
+	neighborPath   = bgpPath + "/neighbors/neighbor"
+	familyPath     = neighborPath + "/afi-safis/afi-safi"
+	vpnRoutePath   = bgpPath + "/rib/vpn-routes/route"
+	ipv4EntryPath  = instancePath + "/afts/ipv4-unicast/ipv4-entry"
+	ipv6EntryPath  = instancePath + "/afts/ipv6-unicast/ipv6-entry"
+	groupPath      = instancePath + "/afts/next-hop-groups/next-hop-group"
+	memberPath     = groupPath + "/next-hops/next-hop"
+	nextHopPath    = instancePath + "/afts/next-hops/next-hop"
+	tableSizePath  = instancePath + "/afts/state"
+	unusedPath     = instancePath + "/afts/unused-routes/unused-route"
+	routeLabelPath = instancePath + "/afts/route-labels/route-label"
 )
 
 type emitter = func(keys []string, leaves []server.Leaf)
@@ -37,6 +41,7 @@ func (r *Router) Sources() []server.Source {
 	return append(r.monitoring.sources(), []server.Source{
 		{Path: interfacePath, Read: r.readInterfaces, Polled: true},
 		{Path: peerPath, Read: r.readPeers, Polled: true},
+		{Path: corePathPath, Read: r.readCorePaths, Polled: true},
 		{Path: resourcePath, Read: r.readResources, Polled: true},
 		{Path: transportPath, Read: r.readTransport, Polled: true},
 		{Path: instancePath, Read: r.readInstances},
@@ -49,6 +54,9 @@ func (r *Router) Sources() []server.Source {
 		{Path: groupPath, Read: r.readGroups},
 		{Path: memberPath, Read: r.readMembers},
 		{Path: nextHopPath, Read: r.readNextHops},
+		{Path: tableSizePath, Read: r.readTableSizes, Polled: true},
+		{Path: unusedPath, Read: r.readUnused},
+		{Path: routeLabelPath, Read: r.readRouteLabels},
 		{Path: linkPath, Read: r.readLinks, Polled: true},
 		{Path: attachmentPath, Read: r.readAttachments, Polled: true},
 		{Path: lldpPath, Read: r.readLLDP, Polled: true},

@@ -2,6 +2,7 @@ package router
 
 import (
 	"math"
+	"net/netip"
 
 	"vtpe/fib"
 )
@@ -70,6 +71,26 @@ func (r *Router) readPeers(_ []string, emit emitter) {
 			l.add("state/tunnel-address-prefixes", prefixes)
 		}
 		emit([]string{p.Address.String()}, l)
+	}
+}
+
+func (r *Router) readCorePaths(asked []string, emit emitter) {
+	if r.fib == nil {
+		return
+	}
+	only, _ := netip.ParseAddr(asked[0])
+	for _, p := range r.fib.Paths(only) {
+		var labels []string
+		for _, label := range p.Labels {
+			labels = append(labels, decimal(uint64(label)))
+		}
+		var l leaves
+		l.add("state/destination", p.To.String())
+		l.add("state/index", uint64(p.Index))
+		l.add("state/interface", p.Interface)
+		l.add("state/next-hop", p.Gateway.String())
+		l.add("state/transport-labels", labels)
+		emit([]string{p.PE.String(), p.To.String(), decimal(uint64(p.Index))}, l)
 	}
 }
 

@@ -24,14 +24,14 @@ func (r *Router) readVPNRoutes(asked []string, emit emitter) {
 	if !matches(asked[0], intent.DefaultInstance) {
 		return
 	}
-	var only *wire.VPNKey
-	rd, errRD := wire.ParseRD(asked[3])
-	if p, err := netip.ParsePrefix(asked[4]); err == nil && errRD == nil {
-		only = &wire.VPNKey{RD: rd, Prefix: wire.PrefixFrom(p)}
+	var onlyRD *wire.RD
+	if rd, err := wire.ParseRD(asked[3]); err == nil {
+		onlyRD = &rd
 	}
+	onlyPrefix, _ := netip.ParsePrefix(asked[4])
 	protocol := r.running.Load().Protocols[intent.DefaultInstance]
 	var l leaves
-	for route := range r.speaker.VPNRoutes(only) {
+	for route := range r.speaker.VPNRoutes(onlyRD, onlyPrefix) {
 		keys := []string{intent.DefaultInstance, "BGP", protocol, route.RD.String(), route.Prefix.String(), route.Neighbor.String()}
 		var targets []string
 		for _, rt := range route.Targets {
@@ -44,7 +44,10 @@ func (r *Router) readVPNRoutes(asked []string, emit emitter) {
 		l.add("state/next-hop", route.NextHop.String())
 		l.add("state/label", uint64(route.Label))
 		l.add("state/route-targets", targets)
-		l.add("state/valid-route", route.Valid)
+		l.add("state/valid-route", route.Fault == "")
+		if route.Fault != "" {
+			l.add("state/invalid-reason", route.Fault)
+		}
 		l.add("state/best", route.Best)
 		emit(keys, l)
 	}
@@ -189,6 +192,7 @@ func (r *Router) readNextHops(asked []string, emit emitter) {
 }
 
 func (l *leaves) addVia(via l3vpn.Via) {
+	l.add("state/steered", via.Steered)
 	switch {
 	case via.PE.IsValid():
 		l.add("state/ip-address", via.PE.String())

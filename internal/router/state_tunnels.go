@@ -65,9 +65,11 @@ func (t *tunnels) describe(key fib.TunnelKey, l *leaves) bool {
 	l.addTime("state/last-change", tun.changed)
 	if tun.LocalLabel != 0 {
 		l.add("state/local-label", uint64(tun.LocalLabel))
+		l.add("state/local-label-pair", tun.LocalPair)
 	}
 	if tun.RemoteLabel != 0 {
 		l.add("state/remote-label", uint64(tun.RemoteLabel))
+		l.add("state/remote-label-pair", tun.RemotePair)
 	}
 	if t.fib == nil {
 		return true

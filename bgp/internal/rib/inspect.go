@@ -1,23 +1,60 @@
 package rib
 
+import (
+	"iter"
+	"slices"
+)
+
 // Entry is a received path as an operator sees it, usable or not.
 type Entry[K Key] struct {
 	Key K
 	Path
 	Usable, Best bool
+	Fault        Fault // empty if it is usable
+}
+
+// Fault is why a received path is not usable, by its name in the model.
+type Fault string
+
+func (t *Table[K]) fault(p *path) Fault {
+	switch s := t.setOf(p); {
+	case p.label&unusable == 0:
+		return ""
+	case p.label&rejected != 0 && s.ASPath.Count(s.from.peer.LocalAS) > int(s.from.In.AllowOwnAS):
+		return "INVALID_AS_LOOP"
+	case p.label&rejected != 0:
+		return "REJECTED_IMPORT_POLICY"
+	case slices.ContainsFunc(s.ClusterList, func(id uint32) bool { return slices.Contains(t.rib.clusters, id) }):
+		return "INVALID_CLUSTER_LOOP"
+	case s.NextHop() == t.rib.self && !s.steering:
+		return "OWN_NEXT_HOP"
+	}
+	return "NEXT_HOP_UNREACHABLE"
 }
 
 // OnTouch names the function that is told of a key whose entries may have changed.
 func (t *Table[K]) OnTouch(touched func(K)) { t.touched = touched }
 
-// Entries yields every received path. The table may change between two of them.
-func (t *Table[K]) Entries(yield func(Entry[K]) bool) {
-	var entries []Entry[K]
-	for d := ref(1); d <= t.dests.last; d++ {
-		entries = t.appendEntries(entries[:0], d)
-		for _, e := range entries {
-			if !yield(e) {
-				return
+// searchStride is how many destinations Search passes between two chances to pause.
+const searchStride = 256
+
+// Search yields the received paths to the keys that are wanted, and among them
+// zero entries, at which a caller can pause a walk that finds little. The table
+// may change between two.
+func (t *Table[K]) Search(wanted func(*K) bool) iter.Seq[Entry[K]] {
+	return func(yield func(Entry[K]) bool) {
+		var entries []Entry[K]
+		for d := ref(1); d <= t.dests.last; d++ {
+			if entries = entries[:0]; wanted(&t.dests.at(d).key) {
+				entries = t.appendEntries(entries, d)
+			}
+			if d%searchStride == 0 {
+				entries = append(entries, Entry[K]{})
+			}
+			for _, e := range entries {
+				if !yield(e) {
+					return
+				}
 			}
 		}
 	}
@@ -36,7 +73,7 @@ func (t *Table[K]) appendEntries(entries []Entry[K], d ref) []Entry[K] {
 	for r := dest.first; r != 0; r = t.paths.at(r).next {
 		p := t.paths.at(r)
 		if s, usable := t.setOf(p), p.label&unusable == 0; !s.Local() {
-			entries = append(entries, Entry[K]{dest.key, Path{s, p.label &^ (rejected | unusable)}, usable, usable && r == dest.first})
+			entries = append(entries, Entry[K]{dest.key, Path{s, p.label &^ (rejected | unusable)}, usable, usable && r == dest.first, t.fault(p)})
 		}
 	}
 	return entries

@@ -1,0 +1,119 @@
+package l3vpn
+
+import (
+	"iter"
+	"net/netip"
+	"slices"
+
+	"vtpe/bgp"
+	"vtpe/bgp/wire"
+)
+
+// Obstacle is what keeps a route out of a VRF's choice, by its name in the model.
+type Obstacle string
+
+// obstacle is empty for a candidate that is in the running.
+func (s *Service) obstacle(v *vrf, c candidate) Obstacle {
+	switch {
+	case c.view == nil:
+		return "REJECTED_VRF_POLICY"
+	case c.Customer() && c.Border() == "" && len(s.attachment(v.Name).hops(c.Set)) == 0:
+		return "NEXT_HOP_NOT_CONNECTED"
+	case v.WaitForLabel && c.remote() && s.held(v.Name, c.site()):
+		return "WAITING_FOR_LABEL"
+	}
+	return ""
+}
+
+// noteObstacles comes after each choice.
+func (s *Service) noteObstacles(v *vrf, p wire.Prefix, r *route) {
+	was := r.hindered
+	r.hindered = slices.ContainsFunc(r.candidates, func(c candidate) bool { return s.obstacle(v, c) != "" })
+	if was || r.hindered {
+		s.watcher.UnusedChanged(v.Name, p.IP())
+	}
+}
+
+// Unused is a route that has reached a VRF, and is not in the running.
+type Unused struct {
+	Prefix   netip.Prefix
+	Index    int        // among those for the prefix
+	RD       *wire.RD   // nil for one from a customer's router
+	NextHop  netip.Addr // zero for another VRF's, on a PE with no source address
+	Obstacle Obstacle
+}
+
+// unusedStride is how many routes Unused passes between two chances to pause.
+const unusedStride = 16
+
+// Unused is like Entries, for the routes that have an Obstacle.
+func (s *Service) Unused(name string, only netip.Prefix) iter.Seq[Unused] {
+	return bgp.Sift(s.speaker, func(yield func(*Unused) bool) {
+		v := s.vrfs[name]
+		if v == nil {
+			return
+		}
+		passed := 0
+		for p, r := range v.routesFor(only) {
+			found := s.unused(v, p, r)
+			if passed++; passed%unusedStride == 0 {
+				found = append(found, nil)
+			}
+			for _, u := range found {
+				if !yield(u) {
+					return
+				}
+			}
+		}
+	})
+}
+
+func (s *Service) unused(v *vrf, p wire.Prefix, r *route) (found []*Unused) {
+	if r == nil || !r.hindered {
+		return nil
+	}
+	for _, c := range r.candidates {
+		if obstacle := s.obstacle(v, c); obstacle != "" {
+			u := &Unused{Prefix: p.IP(), Index: len(found), NextHop: c.NextHop(), Obstacle: obstacle}
+			if c.Family().IsVPN() {
+				u.RD = new(c.rd)
+			}
+			found = append(found, u)
+		}
+	}
+	return found
+}
+
+// RouteLabel is a VPN label other than the VRF's own.
+type RouteLabel struct {
+	Label  uint32
+	Prefix netip.Prefix // zero if it is the label of a next hop
+	Hop    bgp.Hop      // zero if it asks for a lookup
+}
+
+// RouteLabels is like Entries, for one label or, if that is zero, all. One that
+// only lingers is not among them.
+func (s *Service) RouteLabels(name string, only uint32) iter.Seq[RouteLabel] {
+	return bgp.Stream(s.speaker, func(yield func(RouteLabel) bool) {
+		v := s.vrfs[name]
+		if v == nil {
+			return
+		}
+		bindings := v.bindings
+		if only != 0 {
+			bindings = map[uint32]*binding{only: bindings[only]}
+		}
+		for _, b := range bindings {
+			if b == nil {
+				continue
+			}
+			l := RouteLabel{Label: b.label, Hop: b.hop}
+			if !b.perHop {
+				l.Prefix = b.prefix.IP()
+			}
+			if !yield(l) {
+				return
+			}
+		}
+	})
+}
