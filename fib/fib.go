@@ -104,6 +104,7 @@ func (f *FIB) Close() {
 	f.watcher.close()
 	closeAll(f.tooBig)
 	f.wg.Wait()
+	f.labels.close()
 	f.release()
 }
 

@@ -5,6 +5,7 @@ import (
 	"net/netip"
 	"sync"
 	"sync/atomic"
+	"time"
 )
 
 // Hop is a customer's router on a port.
@@ -26,12 +27,14 @@ func (f *FIB) DeleteLabel(label uint32) {
 
 // labelTable owns the datapath's labels, and the adjacencies that they name.
 type labelTable struct {
-	datapath *datapath
-	links    *linkTable
+	datapath   *datapath
+	links      *linkTable
+	retirement time.Duration
 
 	mu          sync.Mutex
 	tables      map[string]uint32 // replaced, never changed
 	bindings    map[uint32]binding
+	retired     map[uint32]*time.Timer
 	adjacencies map[Hop]*adjacency
 	ids         *numbers
 }
@@ -52,7 +55,9 @@ func newLabelTable(d *datapath, links *linkTable) *labelTable {
 	return &labelTable{
 		datapath:    d,
 		links:       links,
+		retirement:  retirement,
 		bindings:    map[uint32]binding{},
+		retired:     map[uint32]*time.Timer{},
 		adjacencies: map[Hop]*adjacency{},
 		ids:         newNumbers(1, len(d.adjacencies)),
 	}
@@ -63,6 +68,7 @@ func (t *labelTable) set(label uint32, b binding) {
 	t.mu.Lock()
 	defer t.mu.Unlock()
 	old := t.bindings[label]
+	delete(t.retired, label)
 	if b.hop.Gateway.IsValid() {
 		if id := t.hold(b.hop); id != 0 {
 			b.bits = datapathLabelBitsLABEL_ADJACENCY | datapathLabelBits(id)
@@ -136,6 +142,7 @@ func (t *labelTable) setTables(tables map[string]uint32) {
 		return
 	}
 	t.tables = tables
+	t.freeOrphans()
 	for label, b := range t.bindings {
 		t.write(label, b)
 	}

@@ -164,7 +164,11 @@ func (t *tunnelTable) write(tun *tunnel, vt VT) {
 	old, e := *tun.vt, &t.datapath.tunnels[tun.id]
 	*tun.vt = vt
 	if old.LocalLabel != vt.LocalLabel || old.LocalPair != vt.LocalPair {
-		t.bind(old, binding{})
+		if vt.LocalLabel != 0 {
+			t.retire(old)
+		} else {
+			t.bind(old, binding{})
+		}
 		drain(&e.In, &tun.past.InPackets, &tun.past.InOctets)
 		t.bind(vt, binding{vrf: tun.key.VRF, bits: datapathLabelBitsLABEL_VT | datapathLabelBits(tun.id)})
 	}

@@ -269,3 +269,35 @@ func TestAPeerWithoutMarkingIsMeasuredDirectly(t *testing.T) {
 	a.relabeled = true
 	check(marked, 2, 42, 16)
 }
+
+func TestNoPacketIsLostToAnEditOfMarkingOrVT(t *testing.T) {
+	n := newNetwork(t)
+	a, b := n.red(lab.Veth)
+	n.start()
+	connect(a, b)
+	a.relabeled, b.relabeled = true, true
+	there, back := a.flows(2, b.addresses()...), b.flows(2, a.addresses()...)
+	n.steady(there)
+	n.steady(back)
+	// edit keeps the far end on the old labels for some packets.
+	edit := func(leaf string, value bool) {
+		t.Helper()
+		n.must(b.pe.daemon.Pause())
+		a.pe.set(lab.Update(a.path()+leaf, value))
+		b.deliver(a, lab.IPv4, 50, lab.Shape{})
+		n.must(b.pe.daemon.Resume())
+	}
+	for _, how := range []string{direct, marked} {
+		edit("/vt/pm/config/alternate-marking", how == marked)
+		a.await(b, want{method: how})
+		b.await(a, want{method: how})
+	}
+	edit("/vt/config/enabled", false)
+	b.awaitTunnels()
+	edit("/vt/config/enabled", true)
+	connect(a, b)
+	n.stopTraffic()
+	n.awaitArrivals(b.site, there, there.Sent())
+	n.awaitArrivals(a.site, back, back.Sent())
+	awaitLoss(a, b, 0, 0)
+}

@@ -226,6 +226,6 @@ func (r *Router) configureBGP(c *intent.Intent) error {
 		_, enabled := c.VT[v.Name]
 		return !enabled
 	}))
-	r.tunnels.forgetAllBut(c.VT)
+	r.tunnels.forgetDisabled()
 	return r.borders.Configure(c.Interconnect, func() error { return r.vpn.Configure(transport(c), c.VPNs) })
 }

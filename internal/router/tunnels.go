@@ -28,8 +28,9 @@ type tunnels struct {
 }
 
 type vrfTunnels struct {
-	config  *intent.VT
-	tunnels map[fib.TunnelKey]tunnel
+	config   *intent.VT
+	disabled bool // and its tunnels are about to go
+	tunnels  map[fib.TunnelKey]tunnel
 }
 
 type tunnel struct {
@@ -83,6 +84,10 @@ func (t *tunnels) logTrouble(k fib.TunnelKey, cause error) {
 func (t *tunnels) configure(configs map[string]intent.VT) {
 	t.mu.Lock()
 	defer t.mu.Unlock()
+	for name, v := range t.vrfs {
+		_, kept := configs[name]
+		v.disabled = !kept
+	}
 	for name, c := range configs {
 		v := t.vrfs[name]
 		if v == nil {
@@ -96,14 +101,11 @@ func (t *tunnels) configure(configs map[string]intent.VT) {
 	}
 }
 
-// forgetAllBut must come after BGP has deleted the other VRFs' tunnels.
-func (t *tunnels) forgetAllBut(configs map[string]intent.VT) {
+// forgetDisabled must come after BGP has deleted those VRFs' tunnels.
+func (t *tunnels) forgetDisabled() {
 	t.mu.Lock()
 	defer t.mu.Unlock()
-	maps.DeleteFunc(t.vrfs, func(name string, _ *vrfTunnels) bool {
-		_, kept := configs[name]
-		return !kept
-	})
+	maps.DeleteFunc(t.vrfs, func(_ string, v *vrfTunnels) bool { return v.disabled })
 }
 
 // SetTunnel implements vt.Observer.
@@ -128,11 +130,14 @@ func (t *tunnels) SetTunnel(agreed vt.Tunnel) {
 func (t *tunnels) DeleteTunnel(gone vt.Key) {
 	t.mu.Lock()
 	defer t.mu.Unlock()
-	key := tunnelKey(gone)
-	delete(t.vrfs[gone.VRF].tunnels, key)
+	key, v := tunnelKey(gone), t.vrfs[gone.VRF]
+	delete(v.tunnels, key)
 	if t.fib != nil {
-		t.monitor.Delete(key)
-		t.fib.DeleteVT(key)
+		if t.monitor.Delete(key); v.disabled {
+			t.fib.RetireVT(key)
+		} else {
+			t.fib.DeleteVT(key)
+		}
 	}
 	t.changed(key)
 }
