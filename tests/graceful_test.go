@@ -55,7 +55,7 @@ func (v *vrf) transferring(far *vrf) {
 	})
 }
 
-func TestNoPacketIsLostToARestart(t *testing.T) {
+func TestNoPacketIsLostToARestartOrAnUpgrade(t *testing.T) {
 	for mode, vt := range map[string]string{"INSTANCE_LABEL": "ADDITIONAL", "PER_NEXTHOP": "REPLACE", "PER_PREFIX": "ADDITIONAL"} {
 		t.Run(mode+" "+vt, func(t *testing.T) {
 			n := newNetwork(t)
@@ -89,11 +89,13 @@ func TestNoPacketIsLostToARestart(t *testing.T) {
 			n.steady(there)
 			n.steady(back)
 			a.transferring(b)
+			var checkUpgrade func()
+			upgrade := func(p *node) { checkUpgrade = p.upgrade() }
 			for _, step := range []struct {
 				end          func(*node)
 				node, helper *node
 			}{
-				{(*node).kill, a.pe, reflector}, {(*node).stop, a.pe, reflector},
+				{(*node).kill, a.pe, reflector}, {upgrade, a.pe, reflector},
 				{(*node).kill, reflector, b.pe}, {(*node).stop, reflector, b.pe},
 			} {
 				step.end(step.node)
@@ -103,6 +105,7 @@ func TestNoPacketIsLostToARestart(t *testing.T) {
 				n.must(differ("VPN labels", labels, b.pe.learned()), differ("the VT label", vtLabel, a.vtLabel(b)))
 				a.pe.await("/transport/state", want{"labels-in-use": inUse})
 			}
+			checkUpgrade()
 			n.stopTraffic()
 			n.awaitArrivals(b.site, there, there.Sent())
 			n.awaitArrivals(a.site, back, back.Sent())
@@ -114,7 +117,7 @@ func TestNoPacketIsLostToARestart(t *testing.T) {
 			awaitLoss(a, b, 0, 0)
 			a.lose(b, a.pe.Out, lab.IPv4, 100, 19)
 			awaitLoss(a, b, 19, 0)
-			t.Logf("all of %d packets arrived through four restarts", there.Sent()+back.Sent())
+			t.Logf("all of %d packets arrived through three restarts and an upgrade", there.Sent()+back.Sent())
 		})
 	}
 }

@@ -34,6 +34,7 @@ type VRF struct {
 	Import, Export []string
 	Interfaces     []Interface
 	Static         map[netip.Prefix]string // to an address, or DROP
+	Customers      []Object                // the entries of its BGP neighbors
 	VT, PM         Object                  // the leaves of vt/config and vt/pm/config
 }
 
@@ -106,6 +107,9 @@ func (v VRF) MarshalJSON() ([]byte, error) {
 	}
 	if len(routes) > 0 {
 		protocols = []Object{{"identifier": "STATIC", "name": "STATIC", "static-routes": container("static", routes)}}
+	}
+	if len(v.Customers) > 0 {
+		protocols = append(protocols, Object{"identifier": "BGP", "name": "BGP", "bgp": Object{"neighbors": container("neighbor", v.Customers)}})
 	}
 	targets := container("import-route-target", v.Import)
 	if len(v.Export) > 0 {

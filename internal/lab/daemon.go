@@ -1,6 +1,7 @@
 package lab
 
 import (
+	"cmp"
 	"context"
 	"fmt"
 	"os"
@@ -34,7 +35,7 @@ func (n *Node) Start(ctx context.Context, flags ...string) (*Daemon, error) {
 		return nil, err
 	}
 	defer log.Close()
-	cmd := exec.Command(n.lab.binary, append([]string{"run", "--state-dir", n.StateDir()}, flags...)...)
+	cmd := exec.Command(cmp.Or(n.Binary, n.lab.binary), append([]string{"run", "--state-dir", n.StateDir()}, flags...)...)
 	cmd.Stdout, cmd.Stderr = log, log
 	process, err := n.Spawn(cmd)
 	if err != nil {

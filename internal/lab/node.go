@@ -31,6 +31,8 @@ type Node struct {
 	Address netip.Addr
 	// Out carries frames to the core, and In from it. They are nil on a veth link.
 	Out, In *Wire
+	// Binary, if not empty, is the vtpe that the node starts in place of the lab's.
+	Binary string
 }
 
 // AddNode attaches node n, from 1 to 127, to the core.
