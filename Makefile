@@ -1,14 +1,26 @@
-VERSION ?= $(shell git describe --tags --always --dirty 2>/dev/null || echo unknown)
+VERSION ?= $(shell scripts/version)
 LINT_VERSION := v2.15.0
 LINT := bin/golangci-lint-$(LINT_VERSION)/golangci-lint
 
-.PHONY: soak fuzz build demo test lint generate check-generated clean
+# Without cgo the binary is static. The tools, the linters and the daemon then also
+# share one compilation of each package. Only the race detector needs another.
+export CGO_ENABLED := 0
+RACE_TEST := CGO_ENABLED=1 go test -race -vet=off -count=1 -exec '$(CURDIR)/scripts/as-root'
+
+.PHONY: build package demo test test-tools soak fuzz bench lint generate check-generated clean
 .NOTPARALLEL:
 
 # A static binary, bin/vtpe.
 build:
 	@scripts/need build
-	CGO_ENABLED=0 go build -trimpath -ldflags '-X main.version=$(VERSION)' -o bin/vtpe ./cmd/vtpe
+	go build -ldflags '-X main.version=$(VERSION)' -o bin/vtpe ./cmd/vtpe
+
+# A static binary and a .deb for each architecture, in dist/.
+ARCH := amd64 arm64
+package:
+	@scripts/need build package
+	rm -rf dist
+	GOFLAGS="$$(go env GOFLAGS) -trimpath" scripts/package dist '$(VERSION)' $(ARCH)
 
 demo: build
 	@scripts/as-root bin/vtpe demo
@@ -16,16 +28,18 @@ demo: build
 # Every check. Test binaries run as root, since many use the real kernel. The
 # end-to-end tests build their daemons, some with the race detector too, which the
 # test cache cannot see into: hence -count=1. They mostly wait, so four run at once.
-test: lint check-generated
-	@scripts/need test interop guest
-	go test -race -count=1 -parallel 4 -timeout 15m -exec '$(CURDIR)/scripts/as-root' ./...
+test: test-tools lint check-generated
+	$(RACE_TEST) -parallel 4 -timeout 15m ./...
+
+test-tools:
+	@scripts/need build generate package test interop guest
 
 # The fault test at length. `make soak SEED=7 SEEDS=1` repeats one run's faults.
 SEED ?= 1
 SEEDS ?= 12
 soak:
 	@scripts/need test
-	go test -race -count=1 -parallel 2 -timeout 2h -v -exec '$(CURDIR)/scripts/as-root' ./tests \
+	$(RACE_TEST) -parallel 2 -timeout 2h -v ./tests \
 		-run FaultsEndLikeAFreshStart -fault.seed $(SEED) -fault.seeds $(SEEDS) -fault.steps 500
 
 # Every fuzz target, each for this long.
@@ -55,7 +69,7 @@ check-generated:
 # Installed by version, so that its dependencies stay out of go.mod.
 $(LINT):
 	@scripts/need build
-	GOBIN='$(abspath $(@D))' go install github.com/golangci/golangci-lint/v2/cmd/golangci-lint@$(LINT_VERSION)
+	GOBIN='$(abspath $(@D))' go install -ldflags=-s github.com/golangci/golangci-lint/v2/cmd/golangci-lint@$(LINT_VERSION)
 
 clean:
-	rm -rf bin
+	rm -rf bin dist

@@ -2,11 +2,11 @@ package main
 
 import (
 	"context"
-	"log/slog"
 	"os"
 	"os/signal"
 	"syscall"
 
+	"github.com/coreos/go-systemd/v22/daemon"
 	"github.com/spf13/cobra"
 
 	"vtpe/fib"
@@ -53,7 +53,7 @@ func run(ctx context.Context, o server.Options, stateDir string, host router.Opt
 		return err
 	}
 	defer dir.Close()
-	o.Log, o.Dir, o.Changes = slog.New(slog.NewTextHandler(os.Stderr, nil)), dir, server.NewChanges()
+	o.Log, o.Dir, o.Changes = newLogger(), dir, server.NewChanges()
 
 	host.Log, host.Dir, host.Changes = o.Log, dir, o.Changes
 	r, err := router.New(host)
@@ -62,11 +62,25 @@ func run(ctx context.Context, o server.Options, stateDir string, host router.Opt
 	}
 	defer r.Close()
 	o.Backend, o.Sources = r, r.Sources()
+	// The datapath is loaded, and neither BGP nor gNMI listens yet.
+	if err := dropLoadingCapabilities(); err != nil {
+		return err
+	}
 
 	s, err := server.New(o)
 	if err != nil {
 		return err
 	}
 	o.Log.Info("vtpe is running", "version", versionText(), "gnmi", s.Addr().String(), "state-dir", stateDir)
-	return s.Serve(ctx)
+	notify(o.Log, daemon.SdNotifyReady)
+
+	// The server stops only once the stop has been announced.
+	serving, stop := context.WithCancel(context.WithoutCancel(ctx))
+	defer stop()
+	defer context.AfterFunc(ctx, func() {
+		o.Log.Info("vtpe is stopping", "cause", context.Cause(ctx).Error())
+		notify(o.Log, daemon.SdNotifyStopping)
+		stop()
+	})()
+	return s.Serve(serving)
 }

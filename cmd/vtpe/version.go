@@ -4,18 +4,23 @@ import (
 	"fmt"
 	"runtime"
 	"runtime/debug"
+	"strings"
 
 	"github.com/spf13/cobra"
 )
 
-// version is set by the Makefile.
+// version is set by the linker, to what scripts/version prints.
 var version string
 
+// versionText falls back on what the go command learned from git, as in `go install ./cmd/vtpe`.
 func versionText() string {
-	if info, ok := debug.ReadBuildInfo(); ok && version == "" {
-		return info.Main.Version
+	if version != "" {
+		return version
 	}
-	return version
+	if info, ok := debug.ReadBuildInfo(); ok && strings.HasPrefix(info.Main.Version, "v") {
+		return info.Main.Version[1:]
+	}
+	return "0.0.0+unknown"
 }
 
 func newVersionCommand() *cobra.Command {
