@@ -12,7 +12,9 @@ import (
 
 // gnmi_cli is the reference client, from the gnmi module.
 func TestGNMICLI(t *testing.T) {
-	binary, err := exec.Command("go", "tool", "-n", "gnmi_cli").Output()
+	build := exec.Command("go", "tool", "-n", "gnmi_cli")
+	build.Env = append(build.Environ(), "CGO_ENABLED=0") // to share the daemon's compiled packages
+	binary, err := build.Output()
 	if err != nil {
 		t.Fatalf("build gnmi_cli: %v", err)
 	}

@@ -42,7 +42,7 @@ func Racing(t testing.TB) string {
 }
 
 var (
-	shipped = sync.OnceValues(func() (string, error) { return build("shipped", "CGO_ENABLED=0", "-trimpath") })
+	shipped = sync.OnceValues(func() (string, error) { return build("shipped", "CGO_ENABLED=0", "-race=false") })
 	racing  = sync.OnceValues(func() (string, error) {
 		if info, ok := debug.ReadBuildInfo(); ok && slices.Contains(info.Settings, debug.BuildSetting{Key: "-race", Value: "true"}) {
 			return build("racing", "CGO_ENABLED=1", "-race")
