@@ -52,8 +52,8 @@ func (s *Server) admit(w http.ResponseWriter, r *http.Request) bool {
 	}
 	reason := status.Convert(err).Message()
 	// A browser always tries without credentials first, which is no event.
-	if given != (auth.Credentials{}) && s.loginLog.Allow() {
-		s.log.Warn("login refused", "user", id.Name, "peer", r.RemoteAddr, "url", clip(r.URL.Path), "reason", reason)
+	if given != (auth.Credentials{}) {
+		s.log.Warn("login refused", "user", id.Name, "peer", r.RemoteAddr, "url", clip(r.URL.Path), "cause", reason)
 	}
 	if s.auth.LacksCertificate(given) {
 		http.Error(w, reason, http.StatusForbidden) // no password would help

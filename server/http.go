@@ -9,12 +9,11 @@ import (
 	"log/slog"
 	"net"
 	"net/http"
-	"strings"
 	"sync"
-	"time"
 
 	"golang.org/x/net/netutil"
-	"golang.org/x/time/rate"
+
+	"vtpe/internal/logging"
 )
 
 // httpListener is the socket of Options.HTTP.
@@ -71,7 +70,7 @@ func (s *Server) serveHTTP(ctx context.Context) error {
 		WriteTimeout:   httpWriteTimeout,
 		IdleTimeout:    httpIdleTimeout,
 		MaxHeaderBytes: maxHeaderBytes,
-		ErrorLog:       log.New(httpLog{s.log, rate.NewLimiter(rate.Every(time.Minute), 5)}, "", 0),
+		ErrorLog:       log.New(logging.Writer(s.log, slog.LevelWarn, "HTTP connection failed"), "", 0),
 		BaseContext:    func(net.Listener) context.Context { return ctx },
 		ConnState: func(_ net.Conn, state http.ConnState) {
 			if state == http.StateNew {
@@ -90,18 +89,4 @@ func (s *Server) serveHTTP(ctx context.Context) error {
 		return fmt.Errorf("HTTP: %w", err)
 	}
 	return nil
-}
-
-// httpLog takes net/http's complaints, such as of a failed handshake, which
-// anyone who can connect can cause.
-type httpLog struct {
-	log   *slog.Logger
-	limit *rate.Limiter
-}
-
-func (l httpLog) Write(line []byte) (int, error) {
-	if l.limit.Allow() {
-		l.log.Warn("HTTP connection failed", "err", strings.TrimPrefix(strings.TrimSpace(string(line)), "http: "))
-	}
-	return len(line), nil
 }

@@ -66,17 +66,6 @@ func TestEveryRPCIsAuthenticated(t *testing.T) {
 	})
 }
 
-func TestRefusedLoginsDoNotFloodTheLog(t *testing.T) {
-	bubble(t, func(g *target) {
-		g.addUsers()
-		g.metadata()
-		for range 50 {
-			g.refused(g.ping(), codes.Unauthenticated)
-		}
-		g.equal(strings.Count(g.log.String(), "login refused"), 20)
-	})
-}
-
 func TestRolesAndTheLogOfSets(t *testing.T) {
 	bubble(t, func(g *target) {
 		g.addUsers()

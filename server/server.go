@@ -9,10 +9,8 @@ import (
 	"log/slog"
 	"net"
 	"sync/atomic"
-	"time"
 
 	"golang.org/x/sync/errgroup"
-	"golang.org/x/time/rate"
 	"google.golang.org/grpc"
 	"google.golang.org/grpc/credentials"
 	"google.golang.org/grpc/credentials/insecure"
@@ -24,7 +22,7 @@ import (
 
 // Options configure a Server. Dir and Backend are required.
 type Options struct {
-	Log *slog.Logger // nil means slog's default
+	Log *slog.Logger // nil means slog's default; strangers can cause lines, so it should limit floods
 	Dir *statedir.Dir
 
 	// ConfigFile, if set, replaces the stored configuration when it is new or
@@ -58,7 +56,6 @@ type Options struct {
 // Server is a gNMI target.
 type Server struct {
 	log      *slog.Logger
-	loginLog *rate.Limiter // anyone who can connect can cause these lines
 	listener net.Listener
 	grpc     *grpc.Server
 	health   grpcHealth
@@ -79,7 +76,7 @@ type Server struct {
 // releases what New has taken.
 func New(o Options) (_ *Server, err error) {
 	s := &Server{
-		log: cmp.Or(o.Log, slog.Default()), loginLog: rate.NewLimiter(rate.Every(time.Second), 20),
+		log:     cmp.Or(o.Log, slog.Default()),
 		changes: cmp.Or(o.Changes, NewChanges()), version: o.Version,
 		gets: make(chan struct{}, maxGets), subscribers: make(chan struct{}, maxSubscribers),
 	}

@@ -96,9 +96,9 @@ func (s *Server) authenticate(srv any, stream grpc.ServerStream, _ *grpc.StreamS
 func (s *Server) identify(ctx context.Context) (context.Context, error) {
 	id, err := s.auth.Authenticate(ctx, s.store.Snapshot().Root, auth.FromRPC(ctx))
 	ctx = context.WithValue(ctx, callerKey{}, id)
-	if err != nil && s.loginLog.Allow() {
+	if err != nil {
 		method, _ := grpc.Method(ctx)
-		s.logFor(ctx).Warn("login refused", "rpc", method, "reason", status.Convert(err).Message())
+		s.logFor(ctx).Warn("login refused", "rpc", method, "cause", status.Convert(err).Message())
 	}
 	return ctx, err
 }

@@ -13,6 +13,7 @@ import (
 	"google.golang.org/grpc/codes"
 	"google.golang.org/grpc/status"
 
+	"vtpe/internal/logging"
 	"vtpe/server/internal/auth"
 	"vtpe/server/internal/store"
 	"vtpe/server/internal/tree"
@@ -37,10 +38,10 @@ func (s *Server) set(ctx context.Context, req *gpb.SetRequest) (*gpb.SetResponse
 		err = setStatus(s.transact(ctx, req, len(results) > 0, commit))
 	}
 	if err != nil {
-		log.Warn("set refused", "code", status.Code(err), "reason", status.Convert(err).Message())
+		log.Warn("set refused", "code", status.Code(err), "cause", status.Convert(err).Message())
 		return nil, err
 	}
-	log.Info("set")
+	log.InfoContext(logging.Always(ctx), "set")
 	return &gpb.SetResponse{Prefix: req.GetPrefix(), Response: results, Timestamp: time.Now().UnixNano()}, nil
 }
 

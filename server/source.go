@@ -155,6 +155,6 @@ func checkValue(leaf *schema.Node, v any) (any, error) {
 
 func (s *source) report(leaf string, err error) {
 	if _, done := s.reported.LoadOrStore(leaf, true); !done {
-		s.log.Error("state does not fit the schema", "source", s.Path, "leaf", leaf, "err", err)
+		s.log.Error("state does not fit the schema", "source", s.Path, "leaf", leaf, "cause", err)
 	}
 }

@@ -27,7 +27,7 @@ func (s *Server) subscribe(_ any, stream grpc.ServerStream) error {
 	err := (&subscriber{Server: s, stream: stream}).serve()
 	if err != nil && stream.Context().Err() == nil {
 		// gnmic shows nothing of a refused stream, and quietly tries again.
-		s.logFor(stream.Context()).Warn("subscription refused", "code", status.Code(err), "reason", status.Convert(err).Message())
+		s.logFor(stream.Context()).Warn("subscription refused", "code", status.Code(err), "cause", status.Convert(err).Message())
 	}
 	return err
 }

@@ -20,6 +20,7 @@ func newRunCommand() *cobra.Command {
 		options  server.Options
 		stateDir string
 		host     router.Options
+		logs     logFlags
 	)
 	c := &cobra.Command{
 		Use:   "run",
@@ -28,6 +29,12 @@ func newRunCommand() *cobra.Command {
 			"until `vtpe cleanup`.",
 		Args: cobra.NoArgs,
 		RunE: func(c *cobra.Command, _ []string) error {
+			log, flush, err := logs.open()
+			if err != nil {
+				return err
+			}
+			defer flush()
+			options.Log, options.Version = log, versionText()
 			ctx, stop := signal.NotifyContext(c.Context(), os.Interrupt, syscall.SIGTERM)
 			defer stop()
 			return run(ctx, options, stateDir, host)
@@ -39,6 +46,7 @@ func newRunCommand() *cobra.Command {
 	c.Flags().IntVar(&host.Capacity.Tunnels, "max-tunnels", fib.DefaultCapacity.Tunnels, "room for this `number` of pairs of a local and a remote VRF; a change interrupts forwarding")
 	c.Flags().IntVar(&host.Capacity.Peers, "max-peers", fib.DefaultCapacity.Peers, "room for this `number` of other PEs and tunnel address prefixes; a change interrupts forwarding")
 	addStateDirFlag(c, &stateDir)
+	logs.addTo(c)
 	addServerFlags(c.Flags(), &options)
 	return c
 }
@@ -53,7 +61,7 @@ func run(ctx context.Context, o server.Options, stateDir string, host router.Opt
 		return err
 	}
 	defer dir.Close()
-	o.Log, o.Dir, o.Changes = newLogger(), dir, server.NewChanges()
+	o.Dir, o.Changes = dir, server.NewChanges()
 
 	host.Log, host.Dir, host.Changes = o.Log, dir, o.Changes
 	r, err := router.New(host)

@@ -28,7 +28,7 @@ func TLS(files Files, log *slog.Logger) (*tls.Config, error) {
 		switch changed, err := r.reload(); {
 		case err != nil && err.Error() != r.complaint:
 			r.complaint = err.Error()
-			log.Error("keeping the old TLS certificates", "err", err)
+			log.Error("keeping the old TLS certificates", "cause", err)
 		case changed:
 			r.complaint = ""
 			log.Info("TLS certificates reloaded", "cert", files.Cert)

@@ -22,6 +22,7 @@ type pendingCommit struct {
 	id       string
 	previous *tree.Node
 	timer    *time.Timer
+	failure  string // why the last rollback failed
 }
 
 // Commit is [Store.Set] on trial: the result is rolled back after the given
@@ -105,8 +106,11 @@ func (s *Store) expire(p *pendingCommit) {
 		return // settled or extended while the timer fired
 	}
 	if err := s.rollBack(); err != nil {
-		s.Log.Error("cannot roll back an unconfirmed commit", "id", p.id, "retry", rollbackRetry, "err", err)
+		if err.Error() != p.failure {
+			s.Log.Error("cannot roll back an unconfirmed commit", "id", p.id, "retry", rollbackRetry, "cause", err)
+		}
 		s.await(p.id, p.previous, rollbackRetry)
+		s.pending.failure = err.Error()
 		return
 	}
 	s.Log.Warn("commit not confirmed in time, and rolled back", "id", p.id)
