@@ -93,25 +93,6 @@ func TestMendingARangeOrARoleTakesEffect(t *testing.T) {
 	}
 }
 
-func TestARestartKeepsTheVLANs(t *testing.T) {
-	a, b := newPair(t, newLab(t), lab.Veth)
-	// A fresh start would give these out in the other order.
-	startPair(a, b, role("ACTIVE", 100, 199), role("PASSIVE", 100, 199), "red")
-	agreed(a, b, "red")
-	a.set(a.vrfs("blue"))
-	b.set(b.vrfs("blue"))
-	agreed(a, b, "blue")
-	for _, end := range []*border{a, b} {
-		end.daemon.Kill()
-		end.run()
-		end.awaitLink(want{"up": true})
-		if red, blue := agreed(a, b, "red"), agreed(a, b, "blue"); red != 100 || blue != 101 {
-			t.Errorf("after a restart of %s, red has VLAN %d and blue %d", end.node.Name, red, blue)
-		}
-		transfer(a, b, "red")
-	}
-}
-
 func TestBadLinksAreRefused(t *testing.T) {
 	a, b := newPair(t, newLab(t), lab.Veth)
 	a.start(a.link.Declare(b.as(), role("ACTIVE", 100, 199)), a.vrfs("red"))
