@@ -13,5 +13,6 @@ func (s *Server) routes() (public, private *http.ServeMux) {
 	public.HandleFunc("/healthz", serveHealthz)
 	public.Handle("/readyz", &readiness{read: s.view})
 	private.Handle("/metrics", metrics.Handler(s.view, s.version, s.log))
+	s.page.Mount(private)
 	return public, private
 }

@@ -18,6 +18,7 @@ import (
 	"vtpe/internal/statedir"
 	"vtpe/server/internal/auth"
 	"vtpe/server/internal/store"
+	"vtpe/server/internal/web"
 )
 
 // Options configure a Server. Dir and Backend are required.
@@ -60,6 +61,7 @@ type Server struct {
 	grpc     *grpc.Server
 	health   grpcHealth
 	http     *httpListener // nil without Options.HTTP
+	page     *web.Page     // likewise
 	version  string
 
 	auth    *auth.Authenticator
@@ -127,6 +129,9 @@ func New(o Options) (_ *Server, err error) {
 		}
 		return nil, errors.Join(err, s.listener.Close())
 	}
+	if s.http != nil {
+		s.page = web.New(s.view)
+	}
 	s.grpc = s.newGRPC(creds)
 	return s, nil
 }
@@ -154,6 +159,14 @@ func (s *Server) tlsConfig(o Options, at, httpAt endpoint) (_ *tls.Config, err e
 // Addr returns the address on which the server listens.
 func (s *Server) Addr() net.Addr { return s.listener.Addr() }
 
+// HTTPAddr returns the address of Options.HTTP, or nil if that is empty.
+func (s *Server) HTTPAddr() net.Addr {
+	if s.http == nil {
+		return nil
+	}
+	return s.http.Addr()
+}
+
 // Serve answers clients until ctx ends, which is no error. When it returns, a
 // commit that was not confirmed has been rolled back, and neither the Backend
 // nor a Source will be called again.
@@ -162,6 +175,7 @@ func (s *Server) Serve(ctx context.Context) error {
 	g.Go(func() error { return s.serveGNMI(ctx) })
 	if s.http != nil {
 		g.Go(func() error { return s.serveHTTP(ctx) })
+		g.Go(func() error { s.page.Run(ctx); return nil })
 	}
 	return errors.Join(g.Wait(), s.store.Close())
 }

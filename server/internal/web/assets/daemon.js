@@ -1,0 +1,50 @@
+// Requests to the daemon.
+
+import { prepare } from "./model.js";
+
+/** @import {Detail, Key, Overview, Recent} from "./model.js" */
+
+const patience = 10_000;
+
+/** The daemon answered, but not with what was asked for. */
+export class Refusal extends Error {
+  /** @param {number} status @param {string} reason */
+  constructor(status, reason) {
+    super(`${status}, ${reason}`);
+    this.status = status;
+  }
+}
+
+/**
+ * @param {string} file
+ * @param {string[][]} query
+ * @param {HeadersInit} headers
+ */
+async function get(file, query, headers = {}) {
+  // Not a relative URL: fetch refuses one that would inherit a password from the page's.
+  const url = new URL(`page/${file}?${new URLSearchParams(query)}`, location.origin + location.pathname);
+  const response = await fetch(url, { headers, signal: AbortSignal.timeout(patience) });
+  if (response.status >= 400) throw new Refusal(response.status, (await response.text()).trim().slice(0, 200));
+  return response;
+}
+
+let lastTag = "";
+
+/** @returns {Promise<Overview | undefined>} undefined if there is no new sample */
+export async function overview() {
+  const response = await get("overview.json", [], lastTag ? { "If-None-Match": lastTag } : {});
+  if (response.status === 304) return undefined;
+  const fresh = prepare(await response.json());
+  lastTag = response.headers.get("ETag") ?? "";
+  return fresh;
+}
+
+/** @param {number[]} ids @returns {Promise<Recent>} */
+export async function recent(ids) {
+  return (await get("recent.json", ids.map((id) => ["id", String(id)]))).json();
+}
+
+/** @param {Key} key @returns {Promise<Detail>} */
+export async function detail([vrf, pe, rd]) {
+  return (await get("tunnel.json", Object.entries({ vrf, pe, rd }))).json();
+}

@@ -1,0 +1,98 @@
+// The three tables: tunnels, neighbors and interconnects.
+
+import { badge, byID, html } from "./dom.js";
+import * as format from "./format.js";
+import { hasKey, keyOf } from "./model.js";
+import { sparkline } from "./plot.js";
+import { Table } from "./table.js";
+
+/** @import {Figure, Key, Link, Neighbor, Overview, Recent, Series, Tunnel} from "./model.js" */
+
+/** A name that may be cut short, and is whole under the pointer. @param {string} text */
+const named = (text) => html("span", { title: format.name(text) }, format.name(text));
+
+/** @param {Neighbor} n */
+export const neighborIsDown = (n) => n.state !== "ESTABLISHED" && n.state !== "DISABLED";
+
+/** @param {Series} s @returns {Figure[]} the loss in the worse direction */
+const worse = (s) => s.forward.map((f, i) => (f === null ? s.backward[i] : Math.max(f, s.backward[i] ?? 0)));
+
+export class Lists {
+  /** @type {Recent} */ recent = { times: [], series: [] };
+  #now = 0;
+  #tunnels;
+  #neighbors;
+  #links;
+
+  /** @param {(t: Tunnel) => void} select @param {() => void} turned */
+  constructor(select, turned) {
+    this.#tunnels = new Table(byID("worst"), {
+      key: (/** @type {Tunnel} */ t) => keyOf(t).join(" "), pageSize: 8, turned, select,
+      columns: [
+        { title: "VRF", style: "name", cell: (t) => named(t.vrf) },
+        { title: "Remote PE, RD", cell: (t) => html("span", {}, t.pe, html("small", {}, t.rd)) },
+        { title: "State", cell: (t) => badge(t.state) },
+        { title: "Peak loss", style: "number", cell: (t) => html("span", { title: "in the last minute" }, format.loss(t.peak)) },
+        { title: "", style: "wide", cell: (t) => this.#spark(t, worse, "forward") },
+        { title: "Delay", style: "number", cell: (t) => format.delay(t.delay) },
+        { title: "", style: "wide", cell: (t) => this.#spark(t, (s) => s.delay, "delay") },
+      ],
+    });
+    this.#neighbors = new Table(byID("neighbors"), {
+      key: (/** @type {Neighbor} */ n) => `${n.instance} ${n.address}`, pageSize: 15, turned,
+      columns: [
+        { title: "Address", cell: (n) => n.address },
+        { title: "Instance", style: "name", cell: (n) => named(n.instance) },
+        { title: "AS", style: "wide", cell: (n) => String(n.as) },
+        { title: "State", cell: (n) => badge({ label: format.words(n.state), tone: neighborIsDown(n) ? "bad" : "" }) },
+        { title: "Description", style: "prose wide", cell: (n) => named(n.description) },
+        { title: "Up for", style: "number", cell: (n) => (n.state === "ESTABLISHED" ? format.duration(this.#now - n.since) : "–") },
+        { title: "Times established", style: "number wide", cell: (n) => format.count(n.transitions) },
+        { title: "Routes received", style: "number wide", cell: (n) => format.count(n.received) },
+        { title: "Routes sent", style: "number wide", cell: (n) => format.count(n.sent) },
+      ],
+    });
+    this.#links = new Table(byID("links"), {
+      key: (/** @type {Link} */ l) => `${l.interface} ${l.vrf}`, pageSize: 15, turned,
+      columns: [
+        { title: "Link", cell: (l) => format.name(l.interface) },
+        { title: "Neighbor", style: "wide", cell: (l) => l.neighbor },
+        { title: "VRF", style: "name", cell: (l) => (l.vrf ? named(l.vrf) : html("span", { class: "empty" }, "the link")) },
+        { title: "VLAN", cell: (l) => (l.vlan === 0 ? "untagged" : String(l.vlan ?? "–")) },
+        { title: "State", cell: (l) => badge(l.up ? { label: "up", tone: "" } : { label: format.words(l.reason || "down"), tone: l.vrf ? "warn" : "bad" }) },
+      ],
+    });
+  }
+
+  /** @param {Tunnel} t @param {(s: Series) => Figure[]} values @param {string} style */
+  #spark(t, values, style) {
+    const series = this.recent.series.find((s) => hasKey(t, s.key));
+    return series ? sparkline(this.recent.times, values(series), style) : html("span", { class: "spark" });
+  }
+
+  rewind() {
+    for (const table of [this.#tunnels, this.#neighbors, this.#links]) table.rewind();
+  }
+
+  /**
+   * Returns the tunnels that are in sight.
+   * @param {Tunnel[]} ranked
+   * @param {Key | undefined} chosen
+   */
+  showTunnels(ranked, chosen) {
+    return this.#tunnels.show(ranked, "", (t) => hasKey(t, chosen));
+  }
+
+  /** @param {Overview} all @param {Overview} narrowed */
+  showPeers(all, { time, neighbors, links }) {
+    const { byName } = format;
+    this.#now = time;
+    this.#neighbors.show(
+      neighbors.toSorted((a, b) => +neighborIsDown(b) - +neighborIsDown(a) || byName(a.instance, b.instance) || byName(a.address, b.address)),
+      all.neighbors.length ? "No neighbor matches the filter." : "No neighbors are configured.");
+    byID("links").hidden = !all.links.length;
+    this.#links.show(
+      links.toSorted((a, b) => +a.up - +b.up || byName(a.interface, b.interface) || byName(a.vrf, b.vrf)),
+      "No interconnect matches the filter.");
+  }
+}

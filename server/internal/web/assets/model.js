@@ -1,0 +1,93 @@
+// What the daemon sends, and how the page ranks and filters it. Times are in
+// milliseconds, loss in parts per million and delay in microseconds.
+
+import { byName, name } from "./format.js";
+
+/**
+ * @typedef {number | null} Figure null if not measured
+ * @typedef {[vrf: string, pe: string, rd: string]} Key
+ * @typedef {{label: string, tone: string, rank: number, hint: string}} State
+ * @typedef {{id: number, pe: string, rd: string, condition?: keyof typeof states, loss: Figure, peak: Figure, delay: Figure}} Reported
+ * @typedef {Reported & {vrf: string, state: State}} Tunnel
+ * @typedef {{name: string, tunnels: Tunnel[]}} VRF
+ * @typedef {{instance: string, address: string, description: string, as: number, state: string,
+ *   since: number, transitions: number, received: number, sent: number}} Neighbor
+ * @typedef {{interface: string, neighbor: string, vrf: string, vlan: number | null, up: boolean, reason: string}} Link
+ * @typedef {{time: number, step: number, routerID?: string, as?: number, vrfs: VRF[], neighbors: Neighbor[], links: Link[]}} Overview
+ * @typedef {{key: Key, forward: Figure[], backward: Figure[], delay: Figure[]}} Series each list goes with the end of the times
+ * @typedef {{times: number[], series: Series[]}} Recent
+ * @typedef {{times: number[], series: Series | null, lossLimit: Figure, delayLimit: Figure, leaves: Record<string, any>}} Detail
+ */
+
+/** The states of a tunnel. The lowest rank is the worst. */
+export const states = {
+  silent: { rank: 0, tone: "bad", label: "not responding", hint: "The remote PE does not answer queries, so traffic may be lost unseen." },
+  down: { rank: 1, tone: "bad", label: "down", hint: "Neither label is known." },
+  exceeded: { rank: 2, tone: "bad", label: "over threshold", hint: "" },
+  lossy: { rank: 3, tone: "warn", label: "loss", hint: "" },
+  gone: { rank: 4, tone: "warn", label: "gone", hint: "BGP no longer has this tunnel. It is shown for ten minutes after it went." },
+  "one-way": { rank: 5, tone: "warn", label: "one-way", hint: "Only one label is known. Traffic uses the plain VPN label, and is not measured." },
+  up: { rank: 6, tone: "", label: "up", hint: "" },
+  unmeasured: { rank: 7, tone: "quiet", label: "not measured", hint: "The tunnel is up, but this PE sends no queries on it." },
+};
+
+/** @param {Tunnel} t */
+export const troubled = (t) => t.state.rank < states.up.rank;
+
+/** @param {Tunnel} t @returns {Key} */
+export const keyOf = (t) => [t.vrf, t.pe, t.rd];
+
+/** @param {Tunnel | undefined} t @param {Key | undefined} key */
+export const hasKey = (t, key) => !!t && !!key && t.vrf === key[0] && t.pe === key[1] && t.rd === key[2];
+
+/** @param {Key} key */
+export const title = ([vrf, pe]) => `${name(vrf)} → ${name(pe)}`;
+
+/**
+ * Completes the tunnels of an overview that has just come.
+ * @param {Overview} overview
+ */
+export function prepare(overview) {
+  overview.vrfs.sort((a, b) => byName(a.name, b.name));
+  for (const vrf of overview.vrfs) {
+    for (const t of vrf.tunnels) {
+      t.vrf = vrf.name;
+      t.state = states[t.condition ?? (t.peak ? "lossy" : "up")];
+    }
+  }
+  return overview;
+}
+
+/**
+ * Orders by state, then by the last minute's peak loss, then by delay. Delays
+ * within a factor of two or so count as equal, so that jitter moves no rows.
+ * @param {Tunnel} a
+ * @param {Tunnel} b
+ */
+export function worstFirst(a, b) {
+  const octave = (/** @type {Tunnel} */ t) => Math.clz32(1 + (t.delay ?? 0) / 750);
+  return a.state.rank - b.state.rank || (b.peak ?? 0) - (a.peak ?? 0) || octave(a) - octave(b) || a.id - b.id;
+}
+
+/**
+ * Keeps what has every word of the filter in one of its names.
+ * @param {Overview} overview
+ * @param {string} filter
+ * @returns {Overview}
+ */
+export function narrow(overview, filter) {
+  const wanted = filter.toLowerCase().split(/\s+/).filter(Boolean);
+  if (!wanted.length) return overview;
+  const fits = (/** @type {string[]} */ ...names) => {
+    const text = names.join(" ").toLowerCase();
+    return wanted.every((word) => text.includes(word));
+  };
+  return {
+    ...overview,
+    vrfs: overview.vrfs
+      .map((v) => ({ name: v.name, tunnels: v.tunnels.filter((t) => fits(...keyOf(t))) }))
+      .filter((v) => v.tunnels.length || fits(v.name)),
+    neighbors: overview.neighbors.filter((n) => fits(n.instance, n.address, n.description, String(n.as))),
+    links: overview.links.filter((l) => fits(l.interface, l.neighbor, l.vrf)),
+  };
+}

@@ -1,0 +1,72 @@
+package web
+
+import (
+	"maps"
+	"slices"
+	"time"
+
+	"vtpe/server/internal/view"
+)
+
+// peakWindow is how long a loss keeps a tunnel among the worst.
+const peakWindow = time.Minute
+
+// overview has all but history. assets/model.js describes the documents for the page.
+type overview struct {
+	Time      int64      `json:"time"`
+	Step      int64      `json:"step"`
+	RouterID  string     `json:"routerID,omitempty"`
+	AS        uint64     `json:"as,omitempty"`
+	VRFs      []vrf      `json:"vrfs"`
+	Neighbors []neighbor `json:"neighbors"`
+	Links     []link     `json:"links"`
+}
+
+type vrf struct {
+	Name    string   `json:"name"`
+	Tunnels []tunnel `json:"tunnels"`
+}
+
+type tunnel struct {
+	ID        uint64    `json:"id"`
+	PE        string    `json:"pe"`
+	RD        string    `json:"rd"`
+	Condition condition `json:"condition,omitempty"`
+	Loss      figure    `json:"loss"`
+	Peak      figure    `json:"peak"`
+	Delay     figure    `json:"delay"`
+}
+
+var routerQuery = view.NewQuery(instancePath+"/protocols/protocol", "bgp/global/config/router-id", "bgp/global/config/as")
+
+func (p *Page) overview() overview {
+	o := p.history.overview()
+	o.Neighbors, o.Links = readNeighbors(p.read), readLinks(p.read)
+	p.read(routerQuery, func(e view.Entry) {
+		o.RouterID = e.Text("bgp/global/config/router-id")
+		o.AS, _ = e.Uint("bgp/global/config/as")
+	}, "default", "BGP")
+	return o
+}
+
+func (h *history) overview() overview {
+	h.mu.RLock()
+	defer h.mu.RUnlock()
+	tunnels, recent := map[string][]tunnel{}, h.count(h.now().Add(-peakWindow))
+	for name := range h.vrfs {
+		tunnels[name] = []tunnel{}
+	}
+	for _, t := range h.tracks {
+		var peak figure
+		for _, p := range last(t.points, recent) {
+			peak = max(peak, p.loss())
+		}
+		now := t.points[len(t.points)-1]
+		tunnels[t.key.vrf] = append(tunnels[t.key.vrf], tunnel{t.id, t.key.pe, t.key.rd, t.condition, now.loss(), peak, now.delay})
+	}
+	o := overview{Time: h.now().UnixMilli(), Step: h.step.Milliseconds(), VRFs: []vrf{}}
+	for _, name := range slices.Sorted(maps.Keys(tunnels)) {
+		o.VRFs = append(o.VRFs, vrf{name, tunnels[name]})
+	}
+	return o
+}

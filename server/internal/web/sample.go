@@ -1,0 +1,112 @@
+package web
+
+import (
+	"time"
+
+	"vtpe/server/internal/view"
+)
+
+const (
+	instancePath = "/network-instances/network-instance"
+	tunnelPath   = instancePath + "/vt/tunnels/tunnel"
+)
+
+var (
+	vrfQuery = view.NewQuery(instancePath, "config/type",
+		"vt/pm/config/enabled", "vt/pm/config/interval-ms", "vt/pm/config/loss-threshold-ppm", "vt/pm/config/delay-threshold-ns")
+
+	sampleQuery = view.NewQuery(tunnelPath, "state/oper-status", "pm/state/responding", "pm/state/queries-sent",
+		forward.sent, forward.lost, forward.ppm, backward.sent, backward.lost, backward.ppm,
+		"loss/state/threshold-exceeded", "delay/state/two-way-ns", "delay/state/threshold-exceeded")
+)
+
+// A direction names the leaves of one way's loss.
+type direction struct{ sent, lost, ppm string }
+
+var (
+	forward  = direction{"loss/state/forward-sent-pkts", "loss/state/forward-lost-pkts", "loss/state/forward-ppm"}
+	backward = direction{"loss/state/backward-sent-pkts", "loss/state/backward-lost-pkts", "loss/state/backward-ppm"}
+)
+
+// A condition is how a tunnel is, apart from its figures.
+type condition string
+
+const (
+	measured   condition = "" // as most are, so it takes no room in the overview
+	exceeded   condition = "exceeded"
+	unmeasured condition = "unmeasured"
+	silent     condition = "silent"
+	oneWay     condition = "one-way"
+	down       condition = "down"
+	gone       condition = "gone"
+)
+
+// vrfSettings are how a VRF's tunnels are measured.
+type vrfSettings struct {
+	enabled               bool
+	interval              time.Duration
+	lossLimit, delayLimit figure
+}
+
+type tunnelKey struct{ vrf, pe, rd string }
+
+// A reading is what the router says of one tunnel.
+type reading struct {
+	key               tunnelKey
+	condition         condition
+	forward, backward totals
+	delay             figure
+}
+
+func readVRFs(read view.Reader) map[string]vrfSettings {
+	vrfs := map[string]vrfSettings{}
+	read(vrfQuery, func(e view.Entry) {
+		if e.Text("config/type") == "L3VRF" {
+			ms, _ := e.Uint("vt/pm/config/interval-ms")
+			vrfs[e.Keys[0]] = vrfSettings{
+				enabled:    e.Bool("vt/pm/config/enabled"),
+				interval:   time.Duration(ms) * time.Millisecond,
+				lossLimit:  figureOf(e.Uint("vt/pm/config/loss-threshold-ppm")),
+				delayLimit: microseconds(e.Uint("vt/pm/config/delay-threshold-ns")),
+			}
+		}
+	})
+	return vrfs
+}
+
+func readTunnels(read view.Reader, vrfs map[string]vrfSettings) (readings []reading) {
+	read(sampleQuery, func(e view.Entry) {
+		readings = append(readings, reading{
+			key:       tunnelKey{e.Keys[0], e.Keys[1], e.Keys[2]},
+			condition: conditionOf(e, vrfs[e.Keys[0]]),
+			forward:   forward.read(e),
+			backward:  backward.read(e),
+			delay:     microseconds(e.Uint("delay/state/two-way-ns")),
+		})
+	})
+	return readings
+}
+
+func (d direction) read(e view.Entry) (t totals) {
+	t.sent, _ = e.Uint(d.sent)
+	t.lost, _ = e.Uint(d.lost)
+	t.rate = figureOf(e.Uint(d.ppm))
+	return t
+}
+
+func conditionOf(e view.Entry, vrf vrfSettings) condition {
+	queries, _ := e.Uint("pm/state/queries-sent")
+	switch status := e.Text("state/oper-status"); {
+	case status == "ONE_WAY":
+		return oneWay
+	case status != "UP":
+		return down
+	case !vrf.enabled || queries == 0:
+		return unmeasured
+	case !e.Bool("pm/state/responding"):
+		return silent
+	case e.Bool("loss/state/threshold-exceeded") || e.Bool("delay/state/threshold-exceeded"):
+		return exceeded
+	}
+	return measured
+}
