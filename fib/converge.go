@@ -28,6 +28,7 @@ type kernel struct {
 	order   []*placed
 	placed  map[any]*placed
 	toggled []int // links that were set up or down
+	rules   int   // counts those that had to be added
 }
 
 type placed struct {

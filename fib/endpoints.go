@@ -69,9 +69,6 @@ func (t *endpointTable) hold(key endpointKey, offers Encapsulation) *endpoint {
 		e = &endpoint{endpointKey: key, id: t.ids.take()}
 		p.endpoints[key.prefix] = e
 		t.datapath.endpoints[e.id].Held = 1
-		if e.id == 0 && t.ids.usage("").Refused == 1 {
-			t.log.Error("the datapath has no room for more peers: traffic to further ones is dropped", "mend", "--max-peers")
-		}
 	}
 	e.holders++
 	if p.offers[offers]++; p.offers[offers] == 1 || e.holders == 1 {
@@ -138,12 +135,13 @@ func (t *endpointTable) resolve(p *peer) {
 			atomic.StoreUint32(&entry.Active, idle)
 		}
 		e.reach.Store(r)
+		t.logReach(e, old, r)
 		if old != nil {
 			t.changes.Add(1)
 			signal(t.revised)
 		}
 		if r.usable() && r.mtu < minIPv6MTU && (old == nil || old.mtu != r.mtu) {
-			t.log.Warn("the path to a peer is too small for IPv6 packets of the least MTU", "peer", e.pe, "mtu", r.mtu)
+			t.log.Warn("the path to a peer is too small for IPv6 packets of the least MTU", "remote-pe", e.pe, "mtu", r.mtu)
 		}
 	}
 }

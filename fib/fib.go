@@ -77,6 +77,7 @@ func Open(opts Options) (_ *FIB, err error) {
 	f.endpoints = newEndpointTable(f.datapath, opts.Log, revised)
 	f.tunnels = newTunnelTable(f.datapath, opts.Log, f.labels, f.endpoints)
 	f.attachments = newAttachmentTable(f.datapath, f.links, opts.Log, revised)
+	f.setAlarms()
 	if f.routes, err = newRouteTable(f.tunnels, f.attachments, f.links, opts.Log); err != nil {
 		return nil, err
 	}

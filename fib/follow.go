@@ -62,6 +62,7 @@ func (f *FIB) changeKernel(change func()) {
 // announce shows the links' state to all that depends on it, and tells the callbacks what is new.
 func (f *FIB) announce() {
 	changed := f.links.publish()
+	f.links.logFaults(f.opts.Log)
 	if len(changed) > 0 {
 		f.labels.followLinks()
 		f.attachments.followLinks()

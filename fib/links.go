@@ -60,6 +60,7 @@ func (l link) state() LinkState { return LinkState{l.index, l.enabled, l.up, l.m
 type linkTable struct {
 	unsure    map[string]bool // has every tracked name; true if it must be looked up
 	present   map[string]link
+	faults    map[string]string // as last logged
 	published atomic.Pointer[map[string]link]
 }
 

@@ -9,6 +9,7 @@ const restingNumbers = 4096
 // numbers hands out the places in one of the datapath's tables.
 type numbers struct {
 	first, end uint32
+	alarm      alarm
 
 	mu      sync.Mutex
 	next    uint32
@@ -32,7 +33,9 @@ func (n *numbers) take() (number uint32) {
 		number = n.next
 		n.next++
 	default:
-		n.refused++
+		if n.refused++; n.refused == 1 {
+			n.alarm.raise()
+		}
 	}
 	return number
 }
@@ -51,7 +54,9 @@ func (n *numbers) give(number uint32) {
 	n.mu.Lock()
 	defer n.mu.Unlock()
 	if number == 0 {
-		n.refused--
+		if n.refused--; n.refused == 0 {
+			n.alarm.clear()
+		}
 	} else {
 		n.free = append(n.free, number)
 	}

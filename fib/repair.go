@@ -34,8 +34,12 @@ func (f *FIB) repair(e events) {
 	}
 
 	if doubted || damaged {
+		rules := f.kernel.rules
 		if err := f.converge(f.config, f.labels.tablesNow()); err != nil {
 			f.opts.Log.Error("the host changed, and part of the configuration cannot be put back", "cause", err)
+		}
+		if e.rules && f.kernel.rules > rules {
+			f.opts.Log.Warn("put back rules that were removed from the kernel", "count", f.kernel.rules-rules)
 		}
 		f.announce()
 	}

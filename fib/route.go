@@ -136,8 +136,12 @@ func (r rule) message() *netlink.Rule {
 	return m
 }
 
-func (r rule) add(*kernel) error {
-	return unlessThere(netlink.RuleAdd(r.message()))
+func (r rule) add(k *kernel) error {
+	err := netlink.RuleAdd(r.message())
+	if err == nil {
+		k.rules++
+	}
+	return unlessThere(err)
 }
 
 func (r rule) remove(*kernel) error {

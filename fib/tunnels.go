@@ -220,8 +220,6 @@ func (t *tunnelTable) find(key TunnelKey) *tunnel {
 		t.byID[tun.id] = tun
 		e := &t.datapath.tunnels[tun.id]
 		e.Peer, e.Rd, e.Vrf = addressOf(key.PE), key.RD, hashName(key.VRF)
-	} else if t.ids.usage("").Refused == 1 {
-		t.log.Error("the datapath has no room for more tunnels: traffic to further remote VRFs is not measured", "mend", "--max-tunnels")
 	}
 	return tun
 }

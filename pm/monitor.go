@@ -24,6 +24,8 @@ type Options struct {
 	Changed func(fib.TunnelKey)
 	// Trouble is called when a peer falls silent or refuses, and with nil when it responds again.
 	Trouble func(tunnel fib.TunnelKey, cause error)
+	// Alarm, if set, is called when a threshold is crossed, and when that is over.
+	Alarm func(fib.TunnelKey, Alarm)
 }
 
 // Monitor measures a set of tunnels, and answers their peers. It is safe for concurrent use.
@@ -132,6 +134,7 @@ func (m *Monitor) answer(t *tunnel, query *message, fault error, in *fib.Arrival
 	m.send(response.departure(t.key, in.Class, t.nextTurn()))
 	if response.code == success && t.marker.on {
 		t.overhear(query, in)
+		m.checkThresholds(t)
 		m.opts.Changed(t.key)
 	}
 }
@@ -197,5 +200,6 @@ func (m *Monitor) report(t *tunnel) {
 		t.reported = t.trouble
 		m.opts.Trouble(t.key, t.trouble)
 	}
+	m.checkThresholds(t)
 	m.opts.Changed(t.key)
 }

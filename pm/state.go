@@ -16,7 +16,7 @@ type State struct {
 }
 
 func (q *querier) state(c *Config) State {
-	s := State{
+	return State{
 		Responding:      q.responding,
 		Queries:         q.queries,
 		Responses:       q.responses,
@@ -26,8 +26,15 @@ func (q *querier) state(c *Config) State {
 		Backward:        q.loss.backward.Loss,
 		Unmeasurable:    q.loss.unmeasurable,
 		Delay:           q.delay.delay(),
+		LossExceeded:    q.lossExceeded(c),
+		DelayExceeded:   q.delayExceeded(c),
 	}
-	s.LossExceeded = c.LossThresholdPPM != nil && max(s.Forward.PPM, s.Backward.PPM) > *c.LossThresholdPPM
-	s.DelayExceeded = c.DelayThreshold != nil && s.Delay.TwoWay > *c.DelayThreshold
-	return s
+}
+
+func (q *querier) lossExceeded(c *Config) bool {
+	return c.LossThresholdPPM != nil && max(q.loss.forward.PPM, q.loss.backward.PPM) > *c.LossThresholdPPM
+}
+
+func (q *querier) delayExceeded(c *Config) bool {
+	return c.DelayThreshold != nil && q.delay.forward+q.delay.backward > *c.DelayThreshold
 }

@@ -15,6 +15,8 @@ type tunnel struct {
 	querier
 	responder
 
+	lossAlarm, delayAlarm alarm
+
 	reported error // the last argument of Trouble
 	due      time.Time
 	place    int // in the queue, or -1

@@ -48,12 +48,11 @@ type Collector struct {
 	changed func(router netip.Addr, label uint32)
 	running sync.WaitGroup
 
-	mu        sync.Mutex
-	config    CollectorConfig
-	listener  net.Listener
-	routers   map[netip.Addr]*router
-	refused   uint64
-	complaint time.Time // when a refusal was last logged
+	mu       sync.Mutex
+	config   CollectorConfig
+	listener net.Listener
+	routers  map[netip.Addr]*router
+	refused  uint64
 }
 
 // NewCollector returns a collector that does not listen yet. It calls changed
@@ -113,16 +112,18 @@ func (c *Collector) listen(endpoint string) error {
 }
 
 func (c *Collector) accept(l net.Listener) {
-	for {
+	for failing := false; ; {
 		conn, err := l.Accept()
 		switch {
 		case errors.Is(err, net.ErrClosed):
 			return
-		case err != nil:
-			c.log.Warn("the BMP collector cannot accept a connection", "cause", err)
-			time.Sleep(time.Second)
-		default:
+		case err == nil:
 			c.admit(conn, conn.RemoteAddr().(*net.TCPAddr).AddrPort().Addr().Unmap().WithZone(""))
+		case !failing:
+			c.log.Warn("the BMP collector cannot accept a connection", "cause", err)
+		}
+		if failing = err != nil; failing {
+			time.Sleep(time.Second)
 		}
 	}
 }
@@ -151,10 +152,7 @@ func (c *Collector) admit(conn net.Conn, from netip.Addr) {
 func (c *Collector) refuse(conn net.Conn, from netip.Addr, cause string) {
 	c.refused++
 	conn.Close()
-	if time.Since(c.complaint) >= time.Minute {
-		c.complaint = time.Now()
-		c.log.Warn("refused a BMP connection", "router", from, "cause", cause, "refused", c.refused)
-	}
+	c.log.Warn("refused a BMP connection", "router", from, "cause", cause)
 }
 
 // Addr returns where the collector listens, if it does.

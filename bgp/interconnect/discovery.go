@@ -58,13 +58,11 @@ func (l *link) discover(now time.Time) {
 	}
 	l.peer, l.problem = p, problem
 	l.savePeer()
-	l.news.Do(func() {
-		if problem == "" {
-			l.log.Info("the other end of a border link is known", "system-id", p.Systems[0], "port-id", lldp.ID{Value: string(p.Port)})
-		} else {
-			l.log.Info("the other end of a border link is not known", "cause", problem)
-		}
-	})
+	if problem == "" {
+		l.log.Info("the other end of a border link is known", "system-id", p.Systems[0], "port-id", lldp.ID{Value: string(p.Port)})
+	} else {
+		l.log.Warn("the other end of a border link is not known", "cause", problem)
+	}
 	l.vlans.SetPaired(problem == "")
 	l.rematch()
 	l.service.Changed(l.Interface, "")

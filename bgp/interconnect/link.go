@@ -1,10 +1,9 @@
 package interconnect
 
 import (
+	"cmp"
 	"log/slog"
 	"time"
-
-	"golang.org/x/time/rate"
 
 	"vtpe/bgp/interconnect/internal/vlan"
 	"vtpe/bgp/internal/rib"
@@ -29,8 +28,6 @@ type link struct {
 	refusing bool              // the session is ending by a refusal, ours or theirs
 	refusals Refusals
 
-	warnings, news rate.Sometimes // the neighbor can cause either at will
-
 	received map[wire.VPNKey]received
 	unused   UnusedRoutes
 	last     *verdict // the routes of one UPDATE share it
@@ -54,7 +51,6 @@ func (s *Service) openLink(now time.Time, c Link, border *rib.Border) {
 	l := &link{
 		Link: c, service: s, log: s.Log.With("link", c.Interface), border: border, vlans: vlan.New(c.terms()),
 		members: map[string]*member{}, received: map[wire.VPNKey]received{},
-		warnings: rate.Sometimes{First: 10, Interval: time.Minute}, news: rate.Sometimes{First: 20, Interval: time.Second},
 	}
 	s.links[c.Interface] = l
 	for _, v := range s.vrfs {
@@ -145,12 +141,10 @@ func (l *link) refused(data []byte) {
 	l.refusals.Received++
 	a, err := parseAttribute(wire.TransitiveValue(data, l.service.config.Attribute))
 	if err != nil || a.Endpoint != l.endpoint() {
-		l.warnings.Do(func() { l.log.Warn("the neighbor has refused a VLAN, but does not say which of ours") })
+		l.log.Warn("the neighbor has refused a VLAN, but does not say which of ours")
 		return
 	}
-	l.warnings.Do(func() {
-		l.log.Warn("the neighbor has refused a VLAN", "vlan", a.tags.Inner, "outer-vlan", a.tags.Outer)
-	})
+	l.log.Warn("the neighbor has refused a VLAN", "vlan", a.tags.Inner, "outer-vlan", a.tags.Outer)
 	l.vlans.Refused(a.tags)
 }
 
@@ -177,7 +171,7 @@ func (l *link) negotiate(now time.Time) time.Time {
 	// Every VLAN falls out of use before any is taken: one may pass from VRF to VRF.
 	for m, status := range next {
 		if m.Attached && m.moves(status) {
-			m.detach(status.Attached)
+			m.detach(status)
 		}
 	}
 	for m, status := range next {
@@ -192,9 +186,7 @@ func (l *link) negotiate(now time.Time) time.Time {
 func (l *link) refuse(r vlan.Refusal) {
 	for key := range l.members[r.VRF].inbound {
 		if route := l.received[key]; route.tags == r.Tags && l.session != nil {
-			l.warnings.Do(func() {
-				l.log.Warn("refusing a VLAN", "vrf", r.VRF, "vlan", r.Tags.Inner, "outer-vlan", r.Tags.Outer, "cause", r.Reason)
-			})
+			l.log.Warn("refusing a VLAN", "vrf", r.VRF, "vlan", r.Tags.Inner, "outer-vlan", r.Tags.Outer, "cause", r.Reason)
 			whole, _ := route.Transitive(l.service.config.Attribute)
 			l.refusing = true
 			l.refusals.Sent++
@@ -207,12 +199,12 @@ func (l *link) refuse(r vlan.Refusal) {
 func (m *member) moves(to vlan.Status) bool { return m.Attached != to.Attached || m.Tags != to.Tags }
 
 // detach stops using the VLAN. If another follows, our routes stay to be replaced.
-func (m *member) detach(moving bool) {
+func (m *member) detach(next vlan.Status) {
 	m.eachUsed(func(key wire.VPNKey, p rib.Path) { m.link.service.vpn.Replace(m.vrf.Name, key, p, rib.Path{}) })
-	if !moving {
+	if !next.Attached {
 		m.retractAll()
 		m.link.service.Forwarder.DeleteAttachment(m.vrf.Name, m.link.Interface)
-		m.link.log.Info("VRF detached", "vrf", m.vrf.Name, "vlan", m.Tags.Inner)
+		m.link.log.Info("VRF detached", "vrf", m.vrf.Name, "vlan", m.Tags.Inner, "cause", cmp.Or(next.Reason, "the configuration has changed"))
 		m.Attached = false
 		m.save()
 	}
@@ -220,8 +212,8 @@ func (m *member) detach(moving bool) {
 
 func (m *member) adopt(status vlan.Status) {
 	l, s, fresh := m.link, m.link.service, status.Attached && m.moves(status)
-	if status.Reason == vlan.Exhausted {
-		l.warnings.Do(func() { l.log.Warn("no VLAN is left for a VRF", "vrf", m.vrf.Name) })
+	if status.Reason == vlan.Exhausted && m.Reason != vlan.Exhausted {
+		l.log.Warn("no VLAN is left for a VRF", "vrf", m.vrf.Name)
 	}
 	if m.Status = status; fresh {
 		m.save()

@@ -148,7 +148,11 @@ func (c *Controller) apply(gone map[wire.VPNKey]bool, entries []*entry) {
 			case e.state.Label != was.Label:
 				r.Steer(key, e.state.Label, e.Egress, e.Targets, e.recipients())
 			}
-			c.log.Info("steering", "policy", e.Name, "active", e.state.Active, "label", e.state.Label, "reason", e.state.Reason)
+			if e.state.Reason == "" {
+				c.log.Info("steering policy in effect", "policy", e.Name, "label", e.state.Label)
+			} else {
+				c.log.Warn("steering policy not in full effect", "policy", e.Name, "active", e.state.Active, "cause", e.state.Reason)
+			}
 			c.changed(e.Name)
 		}
 		for key := range gone {

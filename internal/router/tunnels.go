@@ -51,7 +51,7 @@ func (t tunnel) status() string {
 func newTunnels(f *fib.FIB, log *slog.Logger, changes *server.Changes) *tunnels {
 	t := &tunnels{log: log, changes: changes, fib: f, vrfs: map[string]*vrfTunnels{}}
 	if f != nil {
-		t.monitor = pm.New(pm.Options{Datapath: f, Changed: t.mark, Trouble: t.logTrouble})
+		t.monitor = pm.New(pm.Options{Datapath: f, Changed: t.mark, Trouble: t.logTrouble, Alarm: t.logAlarm})
 	}
 	return t
 }
@@ -68,15 +68,6 @@ func tunnelKeys(k fib.TunnelKey) []string {
 func (t *tunnels) mark(k fib.TunnelKey) {
 	if t.changes.Watched(tunnelPath) {
 		t.changes.Mark(tunnelPath, tunnelKeys(k)...)
-	}
-}
-
-func (t *tunnels) logTrouble(k fib.TunnelKey, cause error) {
-	log := t.log.With("vrf", k.VRF, "remote-pe", k.PE, "remote-rd", wire.RD(k.RD).String())
-	if cause != nil {
-		log.Warn("tunnel is not being measured", "cause", cause)
-	} else {
-		log.Info("tunnel is being measured again")
 	}
 }
 
@@ -121,6 +112,7 @@ func (t *tunnels) SetTunnel(agreed vt.Tunnel) {
 	if old, ok := v.tunnels[key]; ok && old.status() == tun.status() {
 		tun.changed = old.changed
 	}
+	t.logStatus(key, v.tunnels[key], tun)
 	v.tunnels[key] = tun
 	t.program(key, tun, v.config)
 	t.changed(key)
@@ -131,6 +123,7 @@ func (t *tunnels) DeleteTunnel(gone vt.Key) {
 	t.mu.Lock()
 	defer t.mu.Unlock()
 	key, v := tunnelKey(gone), t.vrfs[gone.VRF]
+	t.logRemoval(key, v.tunnels[key])
 	delete(v.tunnels, key)
 	if t.fib != nil {
 		if t.monitor.Delete(key); v.disabled {

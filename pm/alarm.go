@@ -1,0 +1,50 @@
+package pm
+
+import "time"
+
+// calm is how long results must stay within a threshold for its alarm to clear, so
+// that a loss now and then is one alarm.
+const calm = 10 * time.Second
+
+// An Alarm says that a tunnel's results have gone above a threshold, or are within it again.
+type Alarm struct {
+	Measure string // "loss" or "delay"
+	Raised  bool
+	State   State // at that moment
+	Config  *Config
+}
+
+// alarm is the memory of one threshold.
+type alarm struct {
+	raised bool
+	within time.Time // since when, while it is raised
+}
+
+// update reports whether the alarm has been raised or cleared. While there is no result, neither happens.
+func (a *alarm) update(known, exceeded bool) bool {
+	switch {
+	case exceeded:
+		was := a.raised
+		*a = alarm{raised: true}
+		return !was
+	case !a.raised || !known:
+	case a.within.IsZero():
+		a.within = time.Now()
+	case time.Since(a.within) >= calm:
+		*a = alarm{}
+		return true
+	}
+	return false
+}
+
+func (m *Monitor) checkThresholds(t *tunnel) {
+	if m.opts.Alarm == nil {
+		return
+	}
+	if t.lossAlarm.update(t.loss.forward.HasRate || t.loss.backward.HasRate, t.lossExceeded(t.config)) {
+		m.opts.Alarm(t.key, Alarm{"loss", t.lossAlarm.raised, t.state(t.config), t.config})
+	}
+	if t.delayAlarm.update(len(t.delay.window) > 0, t.delayExceeded(t.config)) {
+		m.opts.Alarm(t.key, Alarm{"delay", t.delayAlarm.raised, t.state(t.config), t.config})
+	}
+}
