@@ -19,7 +19,7 @@ func main() {
 	root.SetFlagErrorFunc(func(c *cobra.Command, err error) error {
 		return fmt.Errorf("%w (see %s --help)", err, c.CommandPath())
 	})
-	root.AddCommand(newRunCommand(), newCheckCommand(), newDemoCommand(), newCleanupCommand(),
+	root.AddCommand(newRunCommand(), newShowCommand(), newExplainCommand(), newCheckCommand(), newDemoCommand(), newCleanupCommand(),
 		newHashPasswordCommand(), newVersionCommand())
 	if err := root.Execute(); err != nil {
 		fmt.Fprintln(os.Stderr, "vtpe:", err)

@@ -1,0 +1,145 @@
+package client
+
+import (
+	"fmt"
+	"net/netip"
+	"slices"
+	"strings"
+
+	"github.com/openconfig/gnmi/proto/gnmi"
+)
+
+// Path is a gNMI path. The nil Path is the root.
+type Path []*gnmi.PathElem
+
+// To returns a longer path. The last of the names, which have slashes between
+// them, gets the keys: a name and a value in turn. An empty value matches any.
+func (p Path) To(names string, keys ...string) Path {
+	p = slices.Clip(p)
+	for name := range strings.SplitSeq(names, "/") {
+		p = append(p, &gnmi.PathElem{Name: name, Key: map[string]string{}})
+	}
+	for pair := range slices.Chunk(keys, 2) {
+		if pair[1] != "" {
+			p[len(p)-1].Key[pair[0]] = pair[1]
+		}
+	}
+	return p
+}
+
+// Entry is leaves of one list entry or top-level container. Its methods take
+// paths relative to that, and give nil or the zero value for a leaf that is absent.
+type Entry struct {
+	path    Path
+	updates []*gnmi.Update
+}
+
+// Name returns the name of the list or container.
+func (e Entry) Name() string {
+	if len(e.path) == 0 {
+		return ""
+	}
+	return e.path[len(e.path)-1].GetName()
+}
+
+// Key returns a key of the entry, or of one that it is inside.
+func (e Entry) Key(list, name string) string {
+	for _, elem := range e.path {
+		if elem.GetName() == list {
+			return elem.GetKey()[name]
+		}
+	}
+	return ""
+}
+
+func (e Entry) id() string {
+	var b []byte
+	for _, elem := range e.path {
+		b = fmt.Appendf(b, "%s%q", elem.GetName(), elem.GetKey())
+	}
+	return string(b)
+}
+
+func (e Entry) value(leaf string) *gnmi.TypedValue {
+	for _, u := range e.updates {
+		if spells(u.GetPath().GetElem(), leaf) {
+			return u.GetVal()
+		}
+	}
+	return nil
+}
+
+// spells compares from the end, where paths differ soonest.
+func spells(elems []*gnmi.PathElem, path string) bool {
+	for i, elem := range slices.Backward(elems) {
+		var ok bool
+		if path, ok = strings.CutSuffix(path, elem.GetName()); !ok {
+			return false
+		}
+		if path, ok = strings.CutSuffix(path, "/"); ok != (i > 0) {
+			return false
+		}
+	}
+	return path == ""
+}
+
+// Text returns a leaf that is a string, an enumeration or an identity.
+func (e Entry) Text(leaf string) string { return e.value(leaf).GetStringVal() }
+
+// Is returns a boolean leaf.
+func (e Entry) Is(leaf string) bool { return e.value(leaf).GetBoolVal() }
+
+// Count returns an unsigned leaf, where absent means none.
+func (e Entry) Count(leaf string) uint64 { return e.value(leaf).GetUintVal() }
+
+// Uint returns an unsigned leaf, where absent means unknown.
+func (e Entry) Uint(leaf string) *uint64 {
+	if v, ok := e.value(leaf).GetValue().(*gnmi.TypedValue_UintVal); ok {
+		return new(v.UintVal)
+	}
+	return nil
+}
+
+// Int is Uint for a signed leaf.
+func (e Entry) Int(leaf string) *int64 {
+	if v, ok := e.value(leaf).GetValue().(*gnmi.TypedValue_IntVal); ok {
+		return new(v.IntVal)
+	}
+	return nil
+}
+
+// Addr returns a leaf that is an IP address.
+func (e Entry) Addr(leaf string) netip.Addr {
+	a, _ := netip.ParseAddr(e.Text(leaf))
+	return a
+}
+
+// Prefix returns a leaf that is an IP prefix.
+func (e Entry) Prefix(leaf string) netip.Prefix {
+	p, _ := netip.ParsePrefix(e.Text(leaf))
+	return p
+}
+
+// Texts returns a leaf-list of strings, never nil.
+func (e Entry) Texts(leaf string) []string { return list(e, leaf, (*gnmi.TypedValue).GetStringVal) }
+
+// Uints returns a leaf-list of unsigned numbers, never nil.
+func (e Entry) Uints(leaf string) []uint64 { return list(e, leaf, (*gnmi.TypedValue).GetUintVal) }
+
+func list[T any](e Entry, leaf string, get func(*gnmi.TypedValue) T) []T {
+	items := []T{}
+	for _, item := range e.value(leaf).GetLeaflistVal().GetElement() {
+		items = append(items, get(item))
+	}
+	return items
+}
+
+// Counters yields the unsigned leaves, by their last names.
+func (e Entry) Counters(yield func(string, uint64) bool) {
+	for _, u := range e.updates {
+		elems := u.GetPath().GetElem()
+		if v, ok := u.GetVal().GetValue().(*gnmi.TypedValue_UintVal); ok && len(elems) > 0 && !yield(elems[len(elems)-1].GetName(), v.UintVal) {
+			return
+		}
+	}
+}

@@ -1,0 +1,12 @@
+// Package explain says how a packet in a VRF would go, and why.
+//
+//	explain.go   the longest match, and the verdict
+//	ways.go      each of its next hops: the labels, tunnel and VT, or the VLAN
+//	unused.go    the routes that would have matched as well or better, and what keeps each out
+//	hints.go     what else might be wrong, when there is no route
+//	write.go     all that in words
+//
+// It decides nothing that the daemon has decided: every fact is read from the
+// model, mostly by key. Only the order of the labels is worked out here, as
+// to_tunnel does in fib/bpf/forward.h, and a test holds it against the wire.
+package explain

@@ -1,0 +1,174 @@
+package explain
+
+import (
+	"context"
+	"fmt"
+	"net/netip"
+	"slices"
+	"strings"
+
+	"vtpe/internal/cli/client"
+	"vtpe/internal/cli/state"
+)
+
+// Explanation is what would become of a packet. Its JSON is the output of --json.
+type Explanation struct {
+	VRF     string     `json:"vrf"`
+	Address netip.Addr `json:"address"`
+	Outcome string     `json:"outcome"`
+	Reason  string     `json:"reason,omitempty"` // why it is dropped
+	Summary string     `json:"summary"`
+	Route   *match     `json:"route,omitempty"`
+	Ways    []way      `json:"ways"`
+	Unused  []unused   `json:"unused-routes"` // the likeliest to have been meant first
+	Hints   []string   `json:"hints"`
+}
+
+// The outcomes.
+const (
+	forwarded = "FORWARDED"
+	local     = "LOCAL"
+	dropped   = "DROPPED"
+)
+
+type match struct {
+	Prefix   netip.Prefix `json:"prefix"`
+	Protocol string       `json:"origin-protocol"`
+	From     string       `json:"origin-network-instance,omitempty"`
+}
+
+// inquiry is one lookup, with what has been read for it.
+type inquiry struct {
+	*Explanation
+	client    *client.Client
+	transport state.Transport
+	vrf       state.VRF
+	again     bool // another VRF has handed the packet over
+
+	subnets  []state.Subnet
+	route    *state.Route
+	covering state.Prefixes // that are as long as the route's
+	received []state.Received
+}
+
+// Explain follows a packet from a customer in a VRF to an address.
+func Explain(ctx context.Context, c *client.Client, vrf string, address netip.Addr) (*Explanation, error) {
+	if err := state.Require(ctx, c, vrf); err != nil {
+		return nil, err
+	}
+	transport, err := state.ReadTransport(ctx, c)
+	if err != nil {
+		return nil, err
+	}
+	return (&inquiry{client: c, transport: transport}).run(ctx, vrf, address)
+}
+
+func (q *inquiry) run(ctx context.Context, vrf string, address netip.Addr) (*Explanation, error) {
+	q.Explanation = &Explanation{VRF: vrf, Address: address, Ways: []way{}, Unused: []unused{}, Hints: []string{}}
+	if err := q.readVRF(ctx); err != nil || q.endsHere() {
+		return q.Explanation, err
+	}
+	for _, step := range []func(context.Context) error{q.readRoutes, q.followWays, q.findUnused, q.findHints} {
+		if err := step(ctx); err != nil {
+			return nil, err
+		}
+	}
+	q.conclude()
+	return q.Explanation, nil
+}
+
+func (q *inquiry) readVRF(ctx context.Context) error {
+	vrfs, err := state.VRFs(ctx, q.client, q.VRF)
+	if err != nil {
+		return err
+	}
+	i := slices.IndexFunc(vrfs, func(v state.VRF) bool { return v.Name == q.VRF })
+	if i < 0 {
+		return fmt.Errorf("VRF %q has just been removed", q.VRF)
+	}
+	q.vrf = vrfs[i]
+	q.subnets, err = state.Subnets(ctx, q.client, &q.vrf)
+	return err
+}
+
+// endsHere deals with the addresses that no route is asked about.
+func (q *inquiry) endsHere() bool {
+	for _, s := range q.subnets {
+		if s.Address.Addr() == q.Address && s.Status == "UP" {
+			q.say(local, "", "is this PE's own address on %s. It answers ping, traceroute and BGP there", s.Interface)
+			return true
+		}
+	}
+	if a := q.Address; a.IsMulticast() || a == netip.AddrFrom4([4]byte{255, 255, 255, 255}) {
+		q.say(dropped, "NOT_UNICAST", "is dropped: only unicast is forwarded")
+		return true
+	}
+	return false
+}
+
+func (q *inquiry) readRoutes(ctx context.Context) error {
+	q.covering = state.Covering(q.Address, 0)
+	routes, err := state.Routes(ctx, q.client, q.VRF, q.covering)
+	if err != nil {
+		return err
+	}
+	if len(routes) > 0 {
+		r := slices.MaxFunc(routes, func(a, b state.Route) int { return a.Prefix.Bits() - b.Prefix.Bits() })
+		q.route, q.Route, q.covering = &r, &match{r.Prefix, r.Protocol, r.From}, state.Covering(q.Address, r.Prefix.Bits())
+	}
+	q.received, err = state.ReceivedRoutes(ctx, q.client, "", q.covering, func(*state.Received) bool { return true })
+	return err
+}
+
+func (q *inquiry) say(outcome, reason, format string, args ...any) {
+	q.Outcome, q.Reason = outcome, reason
+	q.Summary = fmt.Sprintf("%s in %s %s.", q.Address, q.VRF, fmt.Sprintf(format, args...))
+}
+
+func (q *inquiry) conclude() {
+	var used []string
+	for _, w := range q.Ways {
+		if w.Used {
+			used = append(used, w.destination())
+		}
+	}
+	switch {
+	case q.route == nil && len(q.Unused) > 0:
+		q.say(dropped, q.Unused[0].Reason, "is dropped: %s", headlines[q.Unused[0].Reason])
+	case q.route == nil:
+		q.say(dropped, "NO_ROUTE", "is dropped: there is no route to it, and none is on offer")
+	case len(q.Ways) == 0:
+		q.say(dropped, "DROP_ROUTE", "is dropped by the static route %s, whose next hop is DROP", q.route.Prefix)
+	case len(q.transport.Drops) == 0:
+		q.say(dropped, "NO_FORWARDING_PLANE", "has a route, but the daemon runs with --no-fib and forwards nothing")
+	case len(used) == 0:
+		q.say(dropped, q.Ways[0].Problem, "is dropped: %s", headlines[q.Ways[0].Problem])
+	case len(used) > 1:
+		q.say(forwarded, "", "goes one of %d ways, chosen by a hash: %s", len(used), strings.Join(used, "; "))
+	case q.Ways[0].Then != nil && q.Ways[0].Then.Outcome != forwarded:
+		q.say(q.Ways[0].Then.Outcome, q.Ways[0].Then.Reason, "goes %s, where %s", used[0], strings.TrimSuffix(q.Ways[0].Then.Summary, "."))
+	case q.Ways[0].Steered:
+		q.say(forwarded, "", "is steered %s", used[0])
+	default:
+		q.say(forwarded, "", "goes %s", used[0])
+	}
+}
+
+// headlines have each reason in a few words.
+var headlines = map[string]string{
+	noMatchingTarget:         "no matching route target",
+	oneWayMembership:         "one-way membership",
+	interfaceDown:            "its interface is down",
+	notConnected:             "the next hop is in no connected subnet",
+	"NEXT_HOP_UNREACHABLE":   "next hop unreachable",
+	"WAITING_FOR_LABEL":      "waiting for a VT label",
+	"REJECTED_VRF_POLICY":    "the VRF's import policy rejects the route",
+	"REJECTED_IMPORT_POLICY": "the neighbor's import policy rejects the route",
+	"INVALID_AS_LOOP":        "the route has been through our AS",
+	"INVALID_CLUSTER_LOOP":   "the route has been through our cluster",
+	"OWN_NEXT_HOP":           "the route's next hop is this PE",
+	notBest:                  "a better route has the prefix",
+	noTunnel:                 "no tunnel can be sent to the PE",
+	attachmentDown:           "the VRF has no VLAN on the border link",
+	secondLookup:             "a packet passes from one VRF to another only once",
+}

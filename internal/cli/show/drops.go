@@ -1,0 +1,60 @@
+package show
+
+import (
+	"context"
+	"errors"
+	"io"
+	"strings"
+
+	goyang "github.com/openconfig/goyang/pkg/yang"
+
+	"vtpe/internal/cli/client"
+	"vtpe/internal/cli/state"
+	"vtpe/internal/cli/text"
+	"vtpe/yang"
+)
+
+// Drops is the datapath's drop counters.
+func Drops(ctx context.Context, c *client.Client, o Options, w io.Writer) error {
+	transport, err := state.ReadTransport(ctx, c)
+	if err != nil {
+		return err
+	}
+	meanings, err := dropMeanings()
+	if err != nil {
+		return err
+	}
+	if len(transport.Drops) == 0 {
+		return errors.New("the daemon runs with --no-fib, so it has no packets to drop")
+	}
+	drops := keep(transport.Drops, func(d state.Drop) bool { return !o.Unhealthy || d.Packets > 0 })
+	o.Unhealthy = false // they are just "drops"
+	return write(w, o, "drops", drops, []text.Column[state.Drop]{
+		column("REASON", text.Left, func(d *state.Drop) string { return d.Reason }),
+		column("PACKETS", text.Right, func(d *state.Drop) string { return text.Exact(&d.Packets) }),
+		column("COUNTS", text.Left, func(d *state.Drop) string { return meanings[d.Reason] }),
+	})
+}
+
+// dropMeanings returns the descriptions in the module that has the counters, by leaf.
+func dropMeanings() (map[string]string, error) {
+	const file = "vtpe-transport.yang"
+	module, err := yang.Modules.ReadFile(file)
+	if err != nil {
+		return nil, err
+	}
+	statements, err := goyang.Parse(string(module), file)
+	meanings := map[string]string{}
+	for i := 0; i < len(statements); i++ { // which grows
+		for _, s := range statements[i].SubStatements() {
+			if s.Keyword == "description" {
+				meanings[statements[i].Argument], _, _ = strings.Cut(strings.Join(strings.Fields(s.Argument), " "), ":")
+			}
+			statements = append(statements, s)
+		}
+	}
+	for leaf, meaning := range meanings {
+		meanings[leaf] = strings.TrimSuffix(meaning, ".")
+	}
+	return meanings, err
+}

@@ -1,0 +1,85 @@
+package show
+
+import (
+	"cmp"
+	"context"
+	"io"
+	"slices"
+	"time"
+
+	"vtpe/internal/cli/client"
+	"vtpe/internal/cli/state"
+	"vtpe/internal/cli/text"
+)
+
+// Orders are the values of --sort. All but the first put the worst first.
+var Orders = []string{"name", "loss", "lost", "delay", "jitter"}
+
+// Tunnels is the VTs, with their loss and delay.
+func Tunnels(ctx context.Context, c *client.Client, o Options, w io.Writer) error {
+	if err := o.require(ctx, c); err != nil {
+		return err
+	}
+	tunnels, err := state.Tunnels(ctx, c, state.TunnelKey{VRF: o.VRF, PE: o.PE, RD: o.RD})
+	if err != nil {
+		return err
+	}
+	tunnels = keep(tunnels, func(t state.Tunnel) bool { return !o.Unhealthy || len(t.Problems) > 0 })
+	slices.SortStableFunc(tunnels, func(a, b state.Tunnel) int { return cmp.Compare(badness(&b, o.Sort), badness(&a, o.Sort)) })
+	return write(w, o, "tunnels", tunnels, tunnelColumns(time.Now(), o.Wide))
+}
+
+// badness is -1 where it is not measured.
+func badness(t *state.Tunnel, order string) float64 {
+	var figures [2]*uint64
+	switch order {
+	case "loss":
+		figures[0], figures[1] = t.ForwardPPM, t.BackwardPPM
+	case "lost":
+		figures[0], figures[1] = t.ForwardLost, t.BackwardLost
+	case "delay":
+		figures[0] = t.Delay
+	case "jitter":
+		figures[0] = t.Jitter
+	}
+	worst := -1.0
+	for _, f := range figures {
+		if f != nil {
+			worst = max(worst, float64(*f))
+		}
+	}
+	return worst
+}
+
+func tunnelColumns(now time.Time, wide bool) []text.Column[state.Tunnel] {
+	type T = state.Tunnel
+	columns := []text.Column[T]{
+		column("VRF", text.Left, func(t *T) string { return t.VRF }),
+		column("REMOTE-PE", text.Left, func(t *T) string { return t.PE.String() }),
+		column("REMOTE-RD", text.Left, func(t *T) string { return t.RD }),
+		column("STATE", text.Left, func(t *T) string { return t.Status }),
+		column("FOR", text.Right, func(t *T) string { return text.Age(now, t.LastChange) }),
+		column("TX", text.Right, func(t *T) string { return text.Count(t.OutPackets) }),
+		column("TX-LOST", text.Right, func(t *T) string { return text.Exact(t.ForwardLost) }),
+		column("TX-LOSS", text.Right, func(t *T) string { return text.Loss(t.ForwardPPM) }),
+		column("RX", text.Right, func(t *T) string { return text.Count(t.InPackets) }),
+		column("RX-LOST", text.Right, func(t *T) string { return text.Exact(t.BackwardLost) }),
+		column("RX-LOSS", text.Right, func(t *T) string { return text.Loss(t.BackwardPPM) }),
+		column("RTT", text.Right, func(t *T) string { return text.Delay(t.Delay) }),
+		column("JITTER", text.Right, func(t *T) string { return text.Delay(t.Jitter) }),
+	}
+	if wide {
+		columns = append(columns,
+			column("MIN", text.Right, func(t *T) string { return text.Delay(t.DelayMin) }),
+			column("MEAN", text.Right, func(t *T) string { return text.Delay(t.DelayMean) }),
+			column("P99", text.Right, func(t *T) string { return text.Delay(t.DelayP99) }),
+			column("MAX", text.Right, func(t *T) string { return text.Delay(t.DelayMax) }),
+			column("TX-BYTES", text.Right, func(t *T) string { return text.Count(t.OutOctets) }),
+			column("RX-BYTES", text.Right, func(t *T) string { return text.Count(t.InOctets) }),
+			column("TX-LABEL", text.Left, func(t *T) string { return labels(t.RemoteLabel, t.RemotePair) }),
+			column("RX-LABEL", text.Left, func(t *T) string { return labels(t.LocalLabel, t.LocalPair) }),
+			column("METHOD", text.Left, func(t *T) string { return t.Method }),
+		)
+	}
+	return append(columns, column("PROBLEM", text.Optional, func(t *T) string { return text.Words(t.Problems...) }))
+}

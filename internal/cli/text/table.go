@@ -1,0 +1,74 @@
+package text
+
+import (
+	"bufio"
+	"io"
+	"slices"
+	"strings"
+)
+
+// Absent stands in a table for a value that is not known.
+const Absent = "-"
+
+// Column is one column of a table of T.
+type Column[T any] struct {
+	Title string
+	Style Style
+	Cell  func(*T) string // empty for absent
+}
+
+// Style is how a column is laid out.
+type Style int
+
+// The styles, which combine.
+const (
+	Left     Style = 0
+	Right    Style = 1 << iota // for numbers
+	Optional                   // left out if all its cells are empty
+)
+
+// Table writes rows under a line of titles. It makes each cell twice rather than keep a million rows of them.
+func Table[T any](w io.Writer, columns []Column[T], rows []T) error {
+	columns = slices.DeleteFunc(slices.Clone(columns), func(c Column[T]) bool {
+		for i := 0; c.Style&Optional != 0 && i < len(rows); i++ {
+			if c.Cell(&rows[i]) != "" {
+				return false
+			}
+		}
+		return c.Style&Optional != 0
+	})
+	widths := make([]int, len(columns))
+	for i, c := range columns {
+		widths[i] = cells(c.Title)
+		for r := range rows {
+			widths[i] = max(widths[i], cells(Safe(c.Cell(&rows[r]))))
+		}
+	}
+
+	const gap = 2
+	out, spaces := bufio.NewWriter(w), strings.Repeat(" ", 2*slices.Max(widths)+gap)
+	line := func(cell func(Column[T]) string) error {
+		owed := 0 // spaces, written only if something follows them
+		for i, c := range columns {
+			s := Safe(cell(c))
+			if s == "" && (i < len(columns)-1 || c.Style&Optional == 0) {
+				s = Absent
+			}
+			pad := widths[i] - cells(s)
+			if c.Style&Right != 0 {
+				owed, pad = owed+pad, 0
+			}
+			if s != "" {
+				out.WriteString(spaces[:owed])
+				out.WriteString(s)
+			}
+			owed = pad + gap
+		}
+		return out.WriteByte('\n')
+	}
+	err := line(func(c Column[T]) string { return c.Title })
+	for r := 0; r < len(rows) && err == nil; r++ {
+		err = line(func(c Column[T]) string { return c.Cell(&rows[r]) })
+	}
+	return out.Flush()
+}
