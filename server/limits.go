@@ -3,7 +3,7 @@ package server
 import "time"
 
 // Limits on what a client may ask, all well above real use. Those on one JSON
-// value or file are in internal/document. docs/gnmi.md lists them all.
+// value or file are in internal/document. docs/limits.md lists them all.
 const (
 	maxMessageBytes = 32 << 20
 	maxHeaderBytes  = 16 << 10  // of an RPC or an HTTP request
