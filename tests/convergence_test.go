@@ -171,11 +171,12 @@ var (
 	innerGateway = regexp.MustCompile(`via (inet6 )?fe80:[0-9a-f:]+`)
 )
 
-// describe lists the state and the kernel objects of one of two nodes, with the
-// name of the VRF in the place of each table number and remote VPN label.
+// describe lists the state and the kernel objects of a node, with the name of
+// the VRF in the place of each table number and remote VPN label. The first two
+// nodes are the PEs.
 func (n *network) describe(i int) []string {
 	n.Helper()
-	p, far := n.nodes[i], n.nodes[1-i]
+	p, far := n.nodes[i], n.nodes[1-i%2]
 	tables, labels := map[string]string{}, map[uint64]string{}
 	for _, v := range p.vrfs {
 		id := p.number(v.path()+"/state", "table-id")

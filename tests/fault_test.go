@@ -19,77 +19,126 @@ import (
 var (
 	faultSeed  = flag.Uint64("fault.seed", 1, "the first seed of the fault test")
 	faultSeeds = flag.Uint64("fault.seeds", 1, "how many seeds it tries")
-	faultSteps = flag.Int("fault.steps", 40, "how many faults each has")
+	faultSteps = flag.Int("fault.steps", 36, "how many faults each has")
 )
 
-// A stormy network is two PEs with two customers that have the same addresses, and ports for more.
+// A stormy network is two PEs and their reflector. The PEs have two customers with the same
+// addresses, and ports for more. With an even seed they are each other's neighbors too.
 type stormy struct {
 	*network
+	seed      uint64
 	random    *rand.Rand
+	pes       []*node
+	reflector *node
 	customers [2][2]*vrf // by customer and PE
+	ce        *ce        // the first customer's, on the first PE
 }
 
 func newStormy(n *network, seed uint64) *stormy {
 	n.Helper()
-	s := &stormy{network: n, random: rand.New(rand.NewPCG(seed, 0))}
-	n.twoPEs(lab.Relayed)
-	for i, pe := range n.nodes {
+	s := &stormy{network: n, seed: seed, random: rand.New(rand.NewPCG(seed, 0))}
+	s.pes = []*node{n.addNode(1, lab.Relayed), n.addNode(2, lab.Veth)}
+	if seed%2 == 0 {
+		peer(s.pes[0], s.pes[1])
+	}
+	s.reflector = n.addReflector(s.pes...)
+	for i, pe := range s.pes {
 		s.customers[0][i], s.customers[1][i] = pe.addVRF("red", "65000:11"), pe.addVRF("blue", "65000:12")
 		for _, port := range ports {
 			_, err := pe.AddSite(port, 0)
 			n.must(err)
 		}
 	}
+	s.ce = s.customers[0][0].addCE()
 	return s
 }
 
-// strike does one thing to one PE, and returns its name.
+// connect waits until every site reaches its customer's other, and the LANs behind the CE.
+func (s *stormy) connect() {
+	s.Helper()
+	for _, c := range s.customers {
+		connect(c[0], c[1])
+	}
+	for _, host := range s.ce.hosts {
+		s.must(s.customers[0][1].site.Reach(s.ctx(), s.ce.site, host))
+	}
+}
+
+// strike does one thing to one router, and returns its name.
 func (s *stormy) strike() string {
 	s.Helper()
-	i := s.random.IntN(2)
-	pe, customer := s.nodes[i], s.customers[s.random.IntN(2)][i]
-	if pe.daemon == nil {
-		pe.start()
-		return "start"
-	}
-	switch s.random.IntN(12) {
+	switch s.random.IntN(8) {
 	case 0:
-		pe.kill()
-		return "kill"
+		return s.strikeCE()
 	case 1:
-		pe.stop()
-		return "stop"
-	case 2:
+		return "reflector " + s.strikeDaemon(s.reflector)
+	}
+	i := s.random.IntN(2)
+	pe, customer := s.pes[i], s.customers[s.random.IntN(2)][i]
+	kind := s.random.IntN(13)
+	if pe.daemon == nil || kind < 3 {
+		return s.strikeDaemon(pe)
+	}
+	switch kind {
+	case 3:
 		pe.stop()
 		s.must(pe.Cleanup())
 		return "cleanup"
-	case 3:
+	case 4:
 		pe.run("ip", "link", "set", customer.Name, "down")
 		pe.run("ip", "link", "set", customer.Name, "up")
 		return "flap"
-	case 4:
+	case 5:
 		s.partition(s.random.IntN(3) == 0)
 		return "partition"
-	case 5:
+	case 6:
 		pe.set(lab.Delete(customer.path()))
 		pe.apply()
 		return "recreate"
-	case 6:
-		mode := []string{"PER_PREFIX", "PER_NEXTHOP", "INSTANCE_LABEL"}[s.random.IntN(3)]
-		pe.set(lab.Update(customer.path()+"/encapsulation/config/label-allocation-mode", mode))
-		return "relabel"
 	case 7:
-		pe.set(lab.Update(lab.NeighborPath(s.nodes[1-i].Address)+"/config/enabled", s.random.IntN(2) == 0))
-		return "neighbor"
+		mode := []string{"PER_PREFIX", "PER_NEXTHOP", "INSTANCE_LABEL"}[s.random.IntN(3)]
+		pe.set(lab.Update(customer.path()+"/encapsulation/config/label-allocation-mode", mode),
+			lab.Update(customer.path()+"/vt/pm/config/alternate-marking", s.random.IntN(2) == 0))
+		return "relabel"
 	}
 	pe.editAtRandom(s.random)
 	return "edit"
 }
 
-// partition drops all between the PEs for a moment or, if long, until a hold timer has ended the session.
+// strikeDaemon does what can be done to a PE and a reflector alike.
+func (s *stormy) strikeDaemon(p *node) string {
+	s.Helper()
+	if p.daemon == nil {
+		p.start()
+		return "start"
+	}
+	switch s.random.IntN(3) {
+	case 0:
+		p.kill()
+		return "kill"
+	case 1:
+		p.stop()
+		return "stop"
+	}
+	neighbor := p.neighbors[s.random.IntN(len(p.neighbors))]
+	p.set(lab.Update(lab.NeighborPath(neighbor.Address)+"/config/enabled", s.random.IntN(2) == 0))
+	return "neighbor"
+}
+
+func (s *stormy) strikeCE() string {
+	s.Helper()
+	if s.ce.bird == nil {
+		s.ce.start()
+		return "CE start"
+	}
+	s.ce.kill()
+	return "CE kill"
+}
+
+// partition cuts the first PE off for a moment or, if long, until a hold timer has ended its session with the reflector.
 func (s *stormy) partition(long bool) {
 	s.Helper()
-	near, far := s.nodes[0], s.nodes[1]
+	near, far := s.pes[0], s.reflector
 	if long = long && near.daemon != nil && far.daemon != nil; long {
 		far.apply()
 		near.set(lab.Replace("/", near.config()), lab.Update(lab.NeighborPath(far.Address)+"/timers/config/hold-time", 3))
@@ -132,12 +181,12 @@ func TestFaultsEndLikeAFreshStart(t *testing.T) {
 
 func weather(s *stormy) {
 	s.start()
+	s.ce.start()
+	s.connect()
 	sent := map[*vrf]lab.Flows{}
 	for _, c := range s.customers {
-		connect(c[0], c[1])
-		for i, v := range c {
-			sent[v] = v.flows(2, c[1-i].addresses()...)
-		}
+		sent[c[0]] = c[0].flows(2, c[1].addresses()...)
+		sent[c[1]] = c[1].flows(4, append(c[0].addresses(), s.ce.hosts...)...) // though only one customer has those
 	}
 	s.steady(slices.Concat(slices.Collect(maps.Values(sent))...))
 	struck := map[string]int{}
@@ -145,15 +194,16 @@ func weather(s *stormy) {
 		struck[s.strike()]++
 		time.Sleep(time.Duration(s.random.IntN(150)) * time.Millisecond) // so that the next may strike half-way
 	}
-	for _, pe := range s.nodes {
-		if pe.daemon == nil {
-			pe.start()
+	if s.ce.bird == nil {
+		s.ce.start()
+	}
+	for _, p := range s.nodes {
+		if p.daemon == nil {
+			p.start()
 		}
-		pe.apply()
+		p.apply()
 	}
-	for _, c := range s.customers {
-		connect(c[0], c[1])
-	}
+	s.connect()
 	s.stopTraffic()
 
 	for customer, c := range s.customers {
@@ -174,25 +224,31 @@ func weather(s *stormy) {
 
 func (s *stormy) compareWithFreshStart() {
 	s.Helper()
-	fresh := newStormy(networkOf(s.T, vtpe), 0)
-	for i, pe := range fresh.nodes {
-		pe.vrfs = s.nodes[i].vrfs
-		pe.start("--config", fresh.file(pe.Name+".json", pe.config()))
+	fresh := newStormy(networkOf(s.T, vtpe), s.seed)
+	for i, p := range fresh.nodes {
+		p.vrfs = s.nodes[i].vrfs
+		p.start("--config", fresh.file(p.Name+".json", p.config()))
 	}
-	for _, c := range fresh.customers {
-		connect(c[0], c[1])
-	}
+	fresh.ce.start()
+	fresh.connect()
 	s.eventually(func() error {
-		return errors.Join(differ("the first PE", fresh.describe(0), s.describe(0)), differ("the second PE", fresh.describe(1), s.describe(1)))
+		err := differ("what the CE has heard", fresh.ce.heard(), s.ce.heard())
+		for i, p := range s.nodes {
+			err = errors.Join(err, differ(p.Name, fresh.describe(i), s.describe(i)))
+		}
+		if fresh.ce.heard() == "" {
+			return errors.New("the CE has heard nothing")
+		}
+		return err
 	})
-	for _, pe := range s.nodes {
+	for _, p := range s.nodes {
 		s.eventually(func() error {
-			_, since, _ := strings.Cut(lastRun(pe.Log()), "restarting gracefully")
+			_, since, _ := strings.Cut(lastRun(p.Log()), "restarting gracefully")
 			return differ("whether a restart is under way", false, since != "" && !strings.Contains(since, "graceful restart is complete"))
 		})
 	}
-	// One of each pair: the other begins to dial as soon as the first is gone.
-	i := s.random.IntN(2)
+	// One of each network: the others begin to dial as soon as it is gone.
+	i := s.random.IntN(len(s.nodes))
 	wanted := fresh.nodes[i].goroutines()
 	if s.must(differ("the goroutines", wanted, s.nodes[i].goroutines())); len(wanted) == 0 {
 		s.Error("no goroutine has been seen")

@@ -19,9 +19,6 @@ func (p *node) restart(flags ...string) {
 	p.net.Helper()
 	const complete = "graceful restart is complete"
 	before := strings.Count(p.Log(), complete)
-	if p.reflector {
-		flags = append(flags, "--no-fib")
-	}
 	p.start(flags...)
 	p.net.eventually(func() error { return differ("restarts of "+p.Name, before+1, strings.Count(p.Log(), complete)) })
 	for _, v := range p.vrfs {
@@ -134,7 +131,7 @@ func TestNoPacketIsLostWhenEveryDaemonRestartsAtOnce(t *testing.T) {
 	for _, p := range n.nodes {
 		p.kill()
 	}
-	n.nodes[0].start("--no-fib")
+	n.nodes[0].start()
 	a.pe.start()
 	b.pe.restart()
 	a.pe.awaitLog("graceful restart is complete")
@@ -143,6 +140,45 @@ func TestNoPacketIsLostWhenEveryDaemonRestartsAtOnce(t *testing.T) {
 	n.stopTraffic()
 	n.awaitArrivals(b.site, there, there.Sent())
 	n.awaitArrivals(a.site, back, back.Sent())
+	awaitLoss(a, b, 0, 0)
+}
+
+// The families and transports that the tests above do not have.
+func TestNoPacketIsLostToARestartOnOtherTransports(t *testing.T) {
+	t.Parallel()
+	t.Run("native MPLS", func(t *testing.T) {
+		a, b := transport{encapsulation: "MPLS"}.start(newNetwork(t), lab.Veth)
+		crashUnderTraffic(a, b)
+	})
+	t.Run("a tunnel address prefix in IPv6, with RT constraint", func(t *testing.T) {
+		n := newNetwork(t)
+		n.lab.UseIPv6()
+		v := n.newSpreadVPN()
+		n.start()
+		for i, pe := range n.nodes {
+			families := lab.NeighborPath(n.nodes[1-i].Address) + "/afi-safis/afi-safi"
+			pe.set(lab.Update(families+"[afi-safi-name=ENCAP_IPV6]/config/enabled", true), lab.Update(families+"[afi-safi-name=RT_CONSTRAINT]/config/enabled", true))
+		}
+		v.announce("ENCAP_SAFI")
+		connect(v.a, v.b)
+		crashUnderTraffic(v.a, v.b)
+		v.awaitSpreading()
+	})
+}
+
+func crashUnderTraffic(a, b *vrf) {
+	n := a.net
+	n.Helper()
+	there, back, label := a.flows(8, b.addresses()...), b.flows(8, a.addresses()...), a.vtLabel(b)
+	n.steady(there)
+	n.steady(back)
+	a.pe.kill()
+	b.pe.awaitStale(a.pe, true)
+	a.pe.restart()
+	n.stopTraffic()
+	n.awaitArrivals(b.site, there, there.Sent())
+	n.awaitArrivals(a.site, back, back.Sent())
+	n.must(differ("the VT label", label, a.vtLabel(b)))
 	awaitLoss(a, b, 0, 0)
 }
 

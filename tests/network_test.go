@@ -157,35 +157,46 @@ func peer(pe1, pe2 *node) (_, _ *node) {
 	return pe1, pe2
 }
 
-// reflected returns PEs that are not yet running, and have one reflector.
+// reflected returns PEs that are not yet running, and have one reflector: the first node.
 func (n *network) reflected(count uint8) (pes []*node) {
+	n.Helper()
+	reflector := n.addReflector()
+	for i := range count {
+		pes = append(pes, n.addNode(i+1, lab.Relayed))
+	}
+	reflector.reflect(pes...)
+	return pes
+}
+
+func (n *network) addReflector(clients ...*node) *node {
 	n.Helper()
 	reflector := n.addNode(100, lab.Veth)
 	reflector.reflector = true
-	for i := range count {
-		pe := n.addNode(i+1, lab.Relayed)
-		pe.neighbors = []lab.Neighbor{{Address: reflector.Address}}
-		reflector.neighbors = append(reflector.neighbors, lab.Neighbor{Address: pe.Address, Client: true})
-		pes = append(pes, pe)
+	reflector.reflect(clients...)
+	return reflector
+}
+
+func (p *node) reflect(clients ...*node) {
+	for _, pe := range clients {
+		pe.neighbors = append(pe.neighbors, lab.Neighbor{Address: p.Address})
+		p.neighbors = append(p.neighbors, lab.Neighbor{Address: pe.Address, Client: true})
 	}
-	return pes
 }
 
 // start runs a daemon on every node, and configures it over gNMI.
 func (n *network) start() {
 	n.Helper()
 	for _, p := range n.nodes {
-		if p.reflector {
-			p.start("--no-fib")
-		} else {
-			p.start()
-		}
+		p.start()
 		p.apply()
 	}
 }
 
 func (p *node) start(flags ...string) {
 	p.net.Helper()
+	if p.reflector {
+		flags = append(flags, "--no-fib")
+	}
 	var err error
 	p.daemon, err = p.Start(p.net.ctx(), flags...)
 	p.net.must(err)
