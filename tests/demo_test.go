@@ -14,11 +14,13 @@ import (
 	"time"
 
 	"vtpe/internal/lab"
+	"vtpe/internal/lab/labtest"
 )
 
 // A demoRun is `vtpe demo` inside a node, which stands for the user's machine.
 type demoRun struct {
 	*lab.Process
+	binary string
 	host   *node
 	kernel []string
 	temp   string
@@ -28,16 +30,28 @@ type demoRun struct {
 
 func startDemo(t *testing.T, flags ...string) *demoRun {
 	t.Helper()
+	return startDemoOf(t, vtpe, exec.Command(vtpe, append([]string{"demo"}, flags...)...))
+}
+
+// startPackagedDemo runs the binary from the .deb, where the source tree is an empty directory.
+func startPackagedDemo(t *testing.T) *demoRun {
+	t.Helper()
+	labtest.NeedTool(t, "unshare")
+	binary := filepath.Join(unpacked(t), "usr/bin/vtpe")
+	return startDemoOf(t, binary, exec.Command("unshare", "--mount", "sh", "-ec", `mount -t tmpfs none "$0"; exec "$1" demo`, labtest.Root(t), binary))
+}
+
+func startDemoOf(t *testing.T, binary string, cmd *exec.Cmd) *demoRun {
+	t.Helper()
 	// Not parallel: the demo has a time limit, and is a whole network by itself.
-	n := networkOf(t, vtpe)
-	d := &demoRun{host: n.addNode(1, lab.Veth), temp: t.TempDir()}
+	n := networkOf(t, binary)
+	d := &demoRun{binary: binary, host: n.addNode(1, lab.Veth), temp: t.TempDir()}
 	d.kernel = d.host.restingKernel()
 	r, w, err := os.Pipe()
 	n.must(err, r.SetReadDeadline(time.Now().Add(2*time.Minute)))
 	defer w.Close()
 	t.Cleanup(func() { r.Close() })
 
-	cmd := exec.Command(vtpe, append([]string{"demo"}, flags...)...)
 	cmd.Dir, cmd.Stdout, cmd.Stderr = d.temp, w, w
 	// With no PATH it can call no other program.
 	cmd.Env = []string{"GORACE=" + os.Getenv("GORACE"), "HOME=" + d.temp, "TMPDIR=" + d.temp}
@@ -65,7 +79,7 @@ func (d *demoRun) daemons() (found []string) {
 	for _, p := range processes {
 		// A process that ends meanwhile reads as empty.
 		command, _ := os.ReadFile(p + "/cmdline")
-		if !strings.HasPrefix(string(command), vtpe+"\x00run\x00") {
+		if !strings.HasPrefix(string(command), d.binary+"\x00run\x00") {
 			continue
 		}
 		if environment, _ := os.ReadFile(p + "/environ"); strings.Contains(string(environment), "HOME="+d.temp+"\x00") {
@@ -98,7 +112,7 @@ func (d *demoRun) end() error {
 }
 
 func TestTheDemoReportsWhatWasDropped(t *testing.T) {
-	d := startDemo(t)
+	d := startPackagedDemo(t)
 	if err := d.end(); err != nil {
 		t.Fatalf("%v\n%s", err, d.text)
 	}
