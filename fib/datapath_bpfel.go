@@ -25,6 +25,15 @@ type datapathAdjacency struct {
 	_       [4]byte
 }
 
+type datapathAnswer struct {
+	_           structs.HostLayout
+	Tick        uint64
+	Destination datapathAddress
+	Next        datapathAdjacency
+	Longest     uint32
+	Times       uint32
+}
+
 type datapathArrival struct {
 	_     structs.HostLayout
 	Time  uint64
@@ -212,6 +221,7 @@ type datapathWay struct {
 // Used for safe lookups in a Collection or CollectionSpec.
 const (
 	datapathMapAdjacencies        = "adjacencies"
+	datapathMapAnswers            = "answers"
 	datapathMapArrivals           = "arrivals"
 	datapathMapAttachments        = "attachments"
 	datapathMapChunks             = "chunks"
@@ -302,6 +312,7 @@ type datapathProgramSpecs struct {
 // It can be passed ebpf.CollectionSpec.Assign.
 type datapathMapSpecs struct {
 	Adjacencies *ebpf.MapSpec `ebpf:"adjacencies"`
+	Answers     *ebpf.MapSpec `ebpf:"answers"`
 	Arrivals    *ebpf.MapSpec `ebpf:"arrivals"`
 	Attachments *ebpf.MapSpec `ebpf:"attachments"`
 	Chunks      *ebpf.MapSpec `ebpf:"chunks"`
@@ -354,6 +365,7 @@ func (o *datapathObjects) Close() error {
 // It can be passed to loadDatapathObjects or ebpf.CollectionSpec.LoadAndAssign.
 type datapathMaps struct {
 	Adjacencies *ebpf.Map `ebpf:"adjacencies"`
+	Answers     *ebpf.Map `ebpf:"answers"`
 	Arrivals    *ebpf.Map `ebpf:"arrivals"`
 	Attachments *ebpf.Map `ebpf:"attachments"`
 	Chunks      *ebpf.Map `ebpf:"chunks"`
@@ -371,6 +383,7 @@ type datapathMaps struct {
 func (m *datapathMaps) Close() error {
 	return _DatapathClose(
 		m.Adjacencies,
+		m.Answers,
 		m.Arrivals,
 		m.Attachments,
 		m.Chunks,

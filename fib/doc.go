@@ -21,4 +21,4 @@
 // state beside what it finds (legacy.go). What others remove is put back (repair.go).
 package fib
 
-//go:generate go tool bpf2go -target bpfel -type address -type vlan -type count -type path -type way -type arrival -type departure -type departure_bits -type drop -type label_bits -type note_kind -type tunnel_bits -type encapsulation datapath bpf/datapath.c -- -Wall -Werror -mcpu=v3 -I/usr/include/x86_64-linux-gnu -I/usr/include/aarch64-linux-gnu
+//go:generate go tool bpf2go -target bpfel -type address -type vlan -type count -type path -type way -type arrival -type departure -type departure_bits -type drop -type label_bits -type note_kind -type tunnel_bits -type encapsulation datapath bpf/datapath.c -- -Wall -Werror -fno-strict-aliasing -mcpu=v3 -I/usr/include/x86_64-linux-gnu -I/usr/include/aarch64-linux-gnu

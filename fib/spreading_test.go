@@ -149,3 +149,32 @@ func TestOneTunnelsFloodIsCutOff(t *testing.T) {
 		}
 	})
 }
+
+// The datapath remembers the host's answer for a destination that is busy.
+func TestABusyTunnelFollowsTheHostsRoute(t *testing.T) {
+	isolated(t, func(r *rig) {
+		r.ip("neighbor add 203.0.113.3 dev core lladdr 02:00:00:00:00:03")
+		r.start()
+		lastOfBurst := func() (neighbor byte) {
+			for range 100 {
+				r.red.send(outbound[0].frame())
+			}
+			for range 100 {
+				neighbor = r.core.nextFrame()[5]
+			}
+			return neighbor
+		}
+		if got := lastOfBurst(); got != 2 {
+			r.Fatalf("sent to neighbor %d", got)
+		}
+		r.ip("route replace 192.0.2.2 via 203.0.113.3 metric 30")
+		r.eventually("the new neighbor is used", func() bool { return lastOfBurst() == 3 })
+
+		// Short packets do not vouch for a long one, even before the daemon knows of the MTU.
+		r.endpoints.mu.Lock()
+		defer r.endpoints.mu.Unlock()
+		r.ip("route replace 192.0.2.2 via 203.0.113.3 metric 30 mtu lock 1400")
+		lastOfBurst()
+		r.drops("a long packet", "too-big", r.red, outbound[0].ofLength(1450).frame())
+	})
+}

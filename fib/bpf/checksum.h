@@ -1,4 +1,4 @@
-/* The Internet checksum (RFC 1071) of tunnel headers. */
+/* The Internet checksum (RFC 1071). */
 #pragma once
 
 #include "kernel.h"
@@ -25,7 +25,10 @@ INLINE __u16 fold(__u32 sum)
 /* Zero for a header whose checksum is right. */
 INLINE __u16 ipv4_checksum(const struct iphdr *ip)
 {
-	return ~fold(bpf_csum_diff(0, 0, (__be32 *)ip, sizeof(*ip), 0));
+	const __u32 *word = (const __u32 *)ip;
+	__u64 sum = (__u64)word[0] + word[1] + word[2] + word[3] + word[4];
+
+	return ~fold((sum >> 16 & 0xffff) + (sum & 0xffff) + (sum >> 32));
 }
 
 /* The prefix of a mapped IPv4 address sums to nothing, so this serves both families. */

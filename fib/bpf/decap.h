@@ -10,12 +10,12 @@
 
 INLINE bool pop_label(struct __sk_buff *skb, struct tunneled *in, __u32 *lse)
 {
-	__be32 wire;
+	const __be32 *wire = HEADER(__be32, skb, in->at);
 
-	if (bpf_skb_load_bytes(skb, in->at, &wire, sizeof(wire)))
+	if (!wire)
 		return false;
-	in->at += sizeof(wire);
-	*lse = bpf_ntohl(wire);
+	in->at += sizeof(*wire);
+	*lse = bpf_ntohl(*wire);
 	return true;
 }
 
@@ -52,6 +52,13 @@ INLINE struct binding find_label(__u32 lse)
 	return (struct binding){ .table = entry, .bits = entry >> 32 };
 }
 
+INLINE bool ipv6_follows(struct __sk_buff *skb, const struct tunneled *in)
+{
+	const __u8 *first = HEADER(__u8, skb, in->at);
+
+	return first && *first >> 4 == 6;
+}
+
 INLINE bool strip_headers(struct __sk_buff *skb, const struct tunneled *in, bool ipv6)
 {
 	/* The kernel shortens only what it takes for IP. */
@@ -68,9 +75,8 @@ INLINE int accept_payload(struct __sk_buff *skb, const struct tunneled *in, stru
 	__u32 number = last.bits & LABEL_NUMBER;
 	const struct adjacency *named = NULL;
 	struct packet p = {};
-	__u8 first;
 
-	if (bpf_skb_load_bytes(skb, in->at, &first, 1) || !parse(skb, in->at, first >> 4 == 6, &p))
+	if (!parse(skb, in->at, ipv6_follows(skb, in), &p))
 		return drop(DROP_MALFORMED);
 	if (count)
 		count_packet(count, &p);
@@ -89,9 +95,7 @@ INLINE int accept_payload(struct __sk_buff *skb, const struct tunneled *in, stru
 /* The provider's own IP, such as BGP, comes by the same LSP as the customers' packets. */
 INLINE int accept_unlabeled(struct __sk_buff *skb, const struct tunneled *in)
 {
-	__u8 first;
-
-	if (bpf_skb_load_bytes(skb, in->at, &first, 1) || !strip_headers(skb, in, first >> 4 == 6))
+	if (in->at >= skb->len || !strip_headers(skb, in, ipv6_follows(skb, in)))
 		return drop(DROP_MALFORMED);
 	return TC_ACT_UNSPEC;
 }

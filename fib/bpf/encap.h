@@ -1,7 +1,6 @@
 /* Putting labels on a packet: bare, in GRE (RFC 4023), or in UDP (RFC 7510). */
 #pragma once
 
-#include "checksum.h"
 #include "underlay.h"
 
 #define OUTER_TTL 64
@@ -79,20 +78,25 @@ INLINE bool write_ip(struct __sk_buff *skb, const struct trip *t, __u8 dscp)
 		__builtin_memcpy(&ip.daddr, &t->destination, sizeof(ip.daddr));
 		return store(skb, ETH_HLEN, &ip, sizeof(ip));
 	} else {
-		struct iphdr ip = {
+		__be16 length = length_from(skb, ETH_HLEN);
+		struct iphdr *ip = HEADER(struct iphdr, skb, ETH_HLEN);
+
+		if (!ip)
+			return false;
+		/* It sums to nothing, so the kernel's checksum of the frame stays right. */
+		*ip = (struct iphdr){
 			.version = 4,
 			.ihl = 5,
 			.tos = dscp << 2,
-			.tot_len = length_from(skb, ETH_HLEN),
+			.tot_len = length,
 			.frag_off = bpf_htons(IP_DONT_FRAGMENT),
 			.ttl = OUTER_TTL,
 			.protocol = protocol,
 			.saddr = transport.source.word[3],
 			.daddr = t->destination.word[3],
 		};
-
-		ip.check = ipv4_checksum(&ip);
-		return store(skb, ETH_HLEN, &ip, sizeof(ip));
+		ip->check = ipv4_checksum(ip);
+		return true;
 	}
 }
 

@@ -38,6 +38,8 @@
 #define ICMP6_NEIGHBOR_SOLICIT 135
 #define ICMP6_NEIGHBOR_ADVERT  136
 
+#define MAX_HEADERS 0x3fff /* more than tunnel, labels and extension headers can be */
+
 #define INLINE static __always_inline
 
 /* Keeps a type that no map names in the object, for the daemon's copy to be generated from. */
@@ -63,6 +65,36 @@ INLINE bool same_address(const struct address *a, const struct address *b)
 	return a->word[3] == b->word[3] && a->word[2] == b->word[2] &&
 	       a->word[1] == b->word[1] && a->word[0] == b->word[0];
 }
+
+INLINE void *linear_bytes(struct __sk_buff *skb, __u64 at, __u32 length)
+{
+	void *data, *end;
+
+	/* The compiler would share the fields' addresses between calls, which the verifier refuses. */
+	asm volatile("%0 = *(u32 *)(%2 + %3); %1 = *(u32 *)(%2 + %4)"
+		     : "=&r"(data), "=&r"(end)
+		     : "r"(skb), "i"(offsetof(struct __sk_buff, data)), "i"(offsetof(struct __sk_buff, data_end)));
+	data += at;
+	return data + length <= end ? data : NULL;
+}
+
+/*
+ * Points into the frame, which costs far less than a helper's copy; NULL if the frame is too
+ * short. The pointer is good until the next call that may move the frame, this one included.
+ */
+INLINE void *bytes_at(struct __sk_buff *skb, __u64 at, __u32 length)
+{
+	void *bytes;
+
+	barrier_var(at);
+	if (at > MAX_HEADERS)
+		return NULL;
+	if ((bytes = linear_bytes(skb, at, length)))
+		return bytes;
+	return bpf_skb_pull_data(skb, at + length) ? NULL : linear_bytes(skb, at, length);
+}
+
+#define HEADER(type, skb, at) ((type *)bytes_at(skb, at, sizeof(type)))
 
 /*
  * Changes what the kernel takes a frame to hold, which no helper offers for MPLS. Popping a

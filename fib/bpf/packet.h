@@ -1,7 +1,7 @@
 /* Reading a customer's IP packet, and the one field that we write in it. */
 #pragma once
 
-#include "kernel.h"
+#include "checksum.h"
 
 #define MAX_EXTENSION_HEADERS 4
 
@@ -48,22 +48,22 @@ INLINE bool ipv6_link_scope(const __be32 address[4])
 
 INLINE bool parse_ipv4(struct __sk_buff *skb, __u32 at, struct packet *p)
 {
-	struct iphdr ip;
+	const struct iphdr *ip = HEADER(struct iphdr, skb, at);
 
-	if (bpf_skb_load_bytes(skb, at, &ip, sizeof(ip)) || ip.version != 4 || ip.ihl < 5)
+	if (!ip || ip->version != 4 || ip->ihl < 5)
 		return false;
-	p->may_fragment = !(ip.frag_off & bpf_htons(IP_DONT_FRAGMENT));
-	p->fragment = ip.frag_off & bpf_htons(IP_MORE_FRAGMENTS | IP_FRAGMENT_OFFSET);
-	p->later_fragment = ip.frag_off & bpf_htons(IP_FRAGMENT_OFFSET);
-	p->link_scope = ipv4_link_scope(ip.saddr) || ipv4_link_scope(ip.daddr);
-	p->ttl = ip.ttl;
-	p->tos = ip.tos;
-	p->protocol = ip.protocol;
-	p->transport = ip.ihl * 4;
-	p->octets = bpf_ntohs(ip.tot_len);
+	p->may_fragment = !(ip->frag_off & bpf_htons(IP_DONT_FRAGMENT));
+	p->fragment = ip->frag_off & bpf_htons(IP_MORE_FRAGMENTS | IP_FRAGMENT_OFFSET);
+	p->later_fragment = ip->frag_off & bpf_htons(IP_FRAGMENT_OFFSET);
+	p->link_scope = ipv4_link_scope(ip->saddr) || ipv4_link_scope(ip->daddr);
+	p->ttl = ip->ttl;
+	p->tos = ip->tos;
+	p->protocol = ip->protocol;
+	p->transport = ip->ihl * 4;
+	p->octets = bpf_ntohs(ip->tot_len);
 	p->route.family = AF_INET;
-	p->route.ipv4_src = ip.saddr;
-	p->route.ipv4_dst = ip.daddr;
+	p->route.ipv4_src = ip->saddr;
+	p->route.ipv4_dst = ip->daddr;
 	return true;
 }
 
@@ -90,18 +90,18 @@ INLINE void skip_extension_headers(struct __sk_buff *skb, __u32 at, struct packe
 
 INLINE bool parse_ipv6(struct __sk_buff *skb, __u32 at, struct packet *p)
 {
-	struct ipv6hdr ip;
+	const struct ipv6hdr *ip = HEADER(struct ipv6hdr, skb, at);
 
-	if (bpf_skb_load_bytes(skb, at, &ip, sizeof(ip)) || ip.version != 6)
+	if (!ip || ip->version != 6)
 		return false;
-	p->ttl = ip.hop_limit;
-	p->tos = ip.priority << 4 | ip.flow_lbl[0] >> 4;
-	p->protocol = ip.nexthdr;
-	p->transport = sizeof(ip);
-	p->octets = sizeof(ip) + bpf_ntohs(ip.payload_len);
+	p->ttl = ip->hop_limit;
+	p->tos = ip->priority << 4 | ip->flow_lbl[0] >> 4;
+	p->protocol = ip->nexthdr;
+	p->transport = sizeof(*ip);
+	p->octets = sizeof(*ip) + bpf_ntohs(ip->payload_len);
 	p->route.family = AF_INET6;
-	__builtin_memcpy(p->route.ipv6_src, &ip.saddr, sizeof(ip.saddr));
-	__builtin_memcpy(p->route.ipv6_dst, &ip.daddr, sizeof(ip.daddr));
+	__builtin_memcpy(p->route.ipv6_src, &ip->saddr, sizeof(ip->saddr));
+	__builtin_memcpy(p->route.ipv6_dst, &ip->daddr, sizeof(ip->daddr));
 	p->link_scope = ipv6_link_scope(p->route.ipv6_src) || ipv6_link_scope(p->route.ipv6_dst);
 	skip_extension_headers(skb, at, p);
 	return true;
@@ -130,6 +130,16 @@ INLINE bool count_segments(struct __sk_buff *skb, __u32 at, struct packet *p)
 	return true;
 }
 
+INLINE void read_ports(struct __sk_buff *skb, __u32 at, struct packet *p)
+{
+	const __be16 *ports = bytes_at(skb, at, 2 * sizeof(*ports));
+
+	if (ports) {
+		p->route.sport = ports[0];
+		p->route.dport = ports[1];
+	}
+}
+
 /* Fills p, which must be zero, from the IP packet at the given offset. */
 INLINE bool parse(struct __sk_buff *skb, __u32 at, bool ipv6, struct packet *p)
 {
@@ -139,7 +149,7 @@ INLINE bool parse(struct __sk_buff *skb, __u32 at, bool ipv6, struct packet *p)
 	if (!p->fragment) {
 		p->route.l4_protocol = p->protocol;
 		if (p->protocol == IPPROTO_TCP || p->protocol == IPPROTO_UDP || p->protocol == IPPROTO_SCTP)
-			bpf_skb_load_bytes(skb, at + p->transport, &p->route.sport, 4);
+			read_ports(skb, at + p->transport, p);
 	}
 	if (skb->gso_size)
 		return count_segments(skb, at, p);
@@ -172,11 +182,15 @@ INLINE __u32 flow_hash(const struct packet *p)
 INLINE bool set_ttl(struct __sk_buff *skb, struct packet *p, __u8 ttl)
 {
 	__be16 from = bpf_htons(p->ttl << 8), to = bpf_htons(ttl << 8);
+	struct iphdr *ip;
 
 	p->ttl = ttl;
 	if (p->ipv6)
 		return !bpf_skb_store_bytes(skb, ETH_HLEN + offsetof(struct ipv6hdr, hop_limit),
 					    &ttl, 1, BPF_F_RECOMPUTE_CSUM);
-	return !bpf_l3_csum_replace(skb, ETH_HLEN + offsetof(struct iphdr, check), from, to, 2) &&
-	       !bpf_skb_store_bytes(skb, ETH_HLEN + offsetof(struct iphdr, ttl), &ttl, 1, 0);
+	if (!(ip = HEADER(struct iphdr, skb, ETH_HLEN)))
+		return false;
+	ip->ttl = ttl;
+	ip->check = ~fold((__u16)~ip->check + (__u16)~from + to); /* RFC 1624 section 3 */
+	return true;
 }

@@ -83,6 +83,49 @@ INLINE long ask_kernel(struct __sk_buff *skb, struct trip *t, __u32 length)
 	return result;
 }
 
+/* What the kernel has said of a destination during one tick of its clock. */
+struct answer {
+	__u64 tick;
+	struct address destination;
+	struct adjacency next;
+	__u32 longest; /* packet that fitted */
+	__u32 times;
+};
+
+#define ANSWERS      256
+#define ASK_PER_TICK 8
+
+struct {
+	__uint(type, BPF_MAP_TYPE_PERCPU_ARRAY);
+	__uint(max_entries, ANSWERS);
+	__type(key, __u32);
+	__type(value, struct answer);
+} answers SEC(".maps");
+
+/* A quiet destination follows a change of route at once, and a busy one at the next tick. */
+INLINE long find_next_hop(struct __sk_buff *skb, struct trip *t, __u32 endpoint, __u32 length)
+{
+	__u32 slot = (endpoint * 31 + (t->destination.word[3] >> 24)) % ANSWERS;
+	struct answer *a = bpf_map_lookup_elem(&answers, &slot);
+	__u64 tick = bpf_jiffies64();
+	long result;
+
+	if (!a)
+		return BPF_FIB_LKUP_RET_BLACKHOLE;
+	if (a->tick != tick || !same_address(&a->destination, &t->destination))
+		*a = (struct answer){ .tick = tick, .destination = t->destination };
+	if (a->times >= ASK_PER_TICK && length <= a->longest) {
+		t->next = a->next;
+		return BPF_FIB_LKUP_RET_SUCCESS;
+	}
+	if ((result = ask_kernel(skb, t, length)) == BPF_FIB_LKUP_RET_SUCCESS) {
+		a->next = t->next;
+		a->longest = length > a->longest ? length : a->longest;
+		a->times++;
+	}
+	return result;
+}
+
 /*
  * Fills t, which must be zero, for a payload whose longest packet has this length under the
  * labels top and inner; with inner zero, top is the only one. Counts the drop if there is no way.
@@ -122,7 +165,7 @@ INLINE bool plan_trip(struct __sk_buff *skb, struct trip *t, __u32 id, __u32 has
 
 	length += trip_overhead(t);
 	if (!path)
-		result = ask_kernel(skb, t, length);
+		result = find_next_hop(skb, t, id, length);
 	else if (length > path->mtu)
 		result = BPF_FIB_LKUP_RET_FRAG_NEEDED;
 	else

@@ -23,29 +23,46 @@ const (
 )
 
 func BenchmarkPackets(b *testing.B) {
-	const turn = 500 // so short that most are not interrupted
 	atBothSizes(b, 2*million, func(b *testing.B, packets int) {
-		gre, mpls := vtpePath(b, "GRE"), vtpePath(b, "MPLS")
-		generators := []*generator{newGenerator(b, gre), newGenerator(b, mpls), newGenerator(b, plainPath(b)), newGenerator(b, vxlanPath(b))}
-		times := make([]samples, len(generators))
-		onOneCore(b, func() {
-			for range packets / turn {
-				for i, g := range generators {
-					times[i].add(float64(g.send(b, turn)) / turn)
-				}
+		var gre, mpls, plain, vxlan samples
+		for range *rounds {
+			times := timePackets(b, packets, vtpePath(b, "GRE"), vtpePath(b, "MPLS"), plainPath(b), vxlanPath(b))
+			for i, s := range []*samples{&gre, &mpls, &plain, &vxlan} {
+				s.add(times[i].median())
 			}
-		})
-		for _, g := range generators {
-			g.awaitArrived(b, packets)
 		}
-		gre.awaitCounted(b, packets)
-		mpls.awaitCounted(b, packets)
-		for i, name := range []string{"GRE", "native MPLS"} {
+		report := func(name string, ours samples) {
 			work, size := "A 60-byte packet in "+name, thousands(packets)+" packets"
-			results.add(row{work, size, "ns", times[i].median(), "plain IP", times[2].median(), 1.25})
-			results.add(row{work, size, "ns", times[i].median(), "VXLAN", times[3].median(), 0.65})
+			results.add(row{work, size, "ns", ours.median(), "plain IP", plain.median(), 1.25})
+			results.add(row{work, size, "ns", ours.median(), "VXLAN", vxlan.median(), 0.65})
+		}
+		report("GRE", gre)
+		report("native MPLS", mpls)
+	})
+}
+
+// timePackets has the paths take turns, and returns for each the nanoseconds a packet took in each turn.
+func timePackets(b *testing.B, packets int, paths ...*path) []samples {
+	const turn = 500 // so short that most are not interrupted
+	var generators []*generator
+	for _, p := range paths {
+		generators = append(generators, newGenerator(b, p))
+	}
+	times := make([]samples, len(paths))
+	onOneCore(b, func() {
+		for range packets / turn {
+			for i, g := range generators {
+				times[i].add(float64(g.send(b, turn)) / turn)
+			}
 		}
 	})
+	for i, p := range paths {
+		generators[i].awaitArrived(b, packets)
+		if p.daemons[0] != nil {
+			p.awaitCounted(b, packets)
+		}
+	}
+	return times
 }
 
 func BenchmarkBulkTCP(b *testing.B) {
