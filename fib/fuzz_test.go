@@ -9,7 +9,7 @@ import (
 	"vtpe/internal/lab/labtest"
 )
 
-// FuzzPrograms runs frames through the programs in the kernel, attached to nothing and with no
+// FuzzPrograms runs frames through every program in the kernel, attached to nothing and with no
 // VRF's routes. Whatever comes, a drop is counted once, and nothing is sent anywhere.
 func FuzzPrograms(f *testing.F) {
 	labtest.NeedRoot(f)
@@ -42,7 +42,11 @@ func FuzzPrograms(f *testing.F) {
 		}
 	}
 
-	const actShot, actRedirect = 2, 7
+	const actShot, actRedirect, unfinished = 2, 7, 0x76747065
+	marks := map[*ebpf.Program]uint32{
+		d.FromCustomer: 0, d.FromCore: 0, d.FromBorder: 0, d.FromDaemon: 0,
+		d.LeavingHost: table, d.FromHost: table, d.ToCore: unfinished, d.ToBorder: unfinished,
+	}
 	dropped := func(t *testing.T) (total uint64) {
 		drops, err := (&FIB{datapath: d}).Drops()
 		if err != nil {
@@ -55,13 +59,15 @@ func FuzzPrograms(f *testing.F) {
 	}
 	f.Fuzz(func(t *testing.T, b []byte) {
 		data := slices.Concat(make([]byte, 12), b) // to the loopback's own address
-		for _, program := range []*ebpf.Program{d.FromCustomer, d.FromCore, d.FromBorder} {
+		for program, mark := range marks {
 			before := dropped(t)
-			action, err := program.Run(&ebpf.RunOptions{Data: data})
+			action, err := program.Run(&ebpf.RunOptions{Data: data, Context: [3]uint32{2: mark}}) // the start of a __sk_buff
 			if err != nil {
 				t.Skip("the kernel makes no packet of it:", err)
 			}
-			if counted := dropped(t) - before; action == actRedirect || counted > 1 || action == actShot != (counted == 1) {
+			counted := dropped(t) - before
+			chatter := counted == 0 && (program == d.FromHost || program == d.FromDaemon) // of the internal link
+			if action == actRedirect || counted > 1 || action == actShot != (counted == 1) && !chatter {
 				t.Errorf("%v: action %d with %d drops counted", program, action, counted)
 			}
 		}

@@ -2,6 +2,7 @@ package wire
 
 import (
 	"net/netip"
+	"slices"
 	"strings"
 	"testing"
 )
@@ -141,6 +142,25 @@ func FuzzUnlabeled(f *testing.F) {
 		for _, endpoint := range []netip.Addr{endpoint4, endpoint6} {
 			if p := a.PrefixAttribute(DefaultCodePoints, endpoint); p.IsValid() && p.Addr().Is4() != endpoint.Is4() {
 				t.Errorf("%x gives %v for %v", b, p, endpoint)
+			}
+		}
+	})
+}
+
+func FuzzPrefixCommunity(f *testing.F) {
+	f.Add(unhex("c6336400 0018"))
+	f.Add(unhex("20010db8 00000000 00000000 00000000 0040"))
+	f.Fuzz(func(t *testing.T, value []byte) {
+		padded := slices.Concat([]byte{0, DefaultCodePoints.PrefixSubtype}, value, make([]byte, 18))
+		a := Attributes{ExtCommunities: []uint64{layoutIPv4<<56 | be.Uint64(padded)}, IPv6Communities: []IPv6Community{IPv6Community(padded)}}
+		for _, endpoint := range []netip.Addr{endpoint4, endpoint6} {
+			p := a.PrefixCommunity(DefaultCodePoints, endpoint)
+			if !p.IsValid() {
+				continue
+			}
+			var again Attributes
+			if again.AddPrefixCommunity(DefaultCodePoints, p); p != p.Masked() || again.PrefixCommunity(DefaultCodePoints, endpoint) != p {
+				t.Errorf("%x gives %v for %v", value, p, endpoint)
 			}
 		}
 	})
