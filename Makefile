@@ -38,7 +38,7 @@ test-tools:
 SEED ?= 1
 SEEDS ?= 12
 soak:
-	@scripts/need test
+	@scripts/need test interop
 	$(RACE_TEST) -parallel 2 -timeout 2h -v ./tests \
 		-run FaultsEndLikeAFreshStart -fault.seed $(SEED) -fault.seeds $(SEEDS) -fault.steps 500
 
