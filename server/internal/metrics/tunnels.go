@@ -4,6 +4,7 @@ const instancePath = "/network-instances/network-instance"
 
 var vrfs = newList(instancePath, []string{"vrf"},
 	gauge("vrf_info", "Always 1, for each VRF that has a route distinguisher.", info("rd", "state/route-distinguisher")),
+	gauge("vrf_routes", "Routes in the VRF's table.", leaf("afts/state/ipv4-entries").as("ipv4"), leaf("afts/state/ipv6-entries").as("ipv6")).by("family"),
 	gauge("vrf_loss_threshold_ratio", "The configured loss threshold of the VRF's tunnels.", leaf("vt/pm/state/loss-threshold-ppm")),
 	gauge("vrf_delay_threshold_seconds", "The configured two-way delay threshold of the VRF's tunnels.", leaf("vt/pm/state/delay-threshold-ns")),
 )
