@@ -76,6 +76,8 @@ func (c *Collector) Configure(config CollectorConfig) error {
 	c.config = config
 	for _, r := range c.routers {
 		switch {
+		case config.endpoint() == "":
+			c.drop(r, errors.New("the collector is stopping"))
 		case !config.allows(r.Address):
 			c.drop(r, errors.New("its address is no longer allowed"))
 		case retyped:
