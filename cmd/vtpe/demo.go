@@ -21,12 +21,13 @@ func newDemoCommand() *cobra.Command {
 namespaces, make one core link drop packets, and set what the link dropped
 beside what the PEs report over gNMI. The exit status is 0 if they agree.
 
-The demo needs root. It does not touch the host's network, and leaves nothing
-behind however it ends.`,
+The demo needs root. It offers one PE's status page on the host's loopback, and
+prints the URL. Otherwise it does not touch the host's network, and it leaves
+nothing behind however it ends.`,
 		Args: cobra.NoArgs,
 		RunE: interruptible(func(ctx context.Context, out io.Writer) error { return demo.Run(ctx, out, keep) }),
 	}
-	cmd.Flags().BoolVar(&keep, "keep", false, "stay up until Ctrl-C, and print gnmic commands to try")
+	cmd.Flags().BoolVar(&keep, "keep", false, "stay up until Ctrl-C, and print commands to try")
 	cmd.AddCommand(&cobra.Command{
 		Use:   "spreading",
 		Short: "Watch a tunnel address prefix spread flows over four core links",

@@ -21,6 +21,8 @@ const (
 // Run plays the demo of loss on out. With keep, the network then stays up until ctx ends.
 func Run(ctx context.Context, out io.Writer, keep bool) error {
 	return inLab(ctx, func(l *lab.Lab) error {
+		ctx, cancel := context.WithCancel(ctx)
+		defer cancel()
 		s := newScreen(out)
 		s.say(picture)
 		n, err := play(ctx, l, s)
@@ -30,7 +32,7 @@ func Run(ctx context.Context, out io.Writer, keep bool) error {
 		case keep:
 			return n.keep(ctx, s)
 		}
-		s.say("\nTo explore this network with gnmic, run: vtpe demo --keep")
+		s.say("\nTo keep this network and its status page, and explore them, run: vtpe demo --keep")
 		return nil
 	})
 }
@@ -66,7 +68,8 @@ func checkMachine() error {
 	return missing
 }
 
-// play runs the script. The network's subscriptions last as long as session.
+// play runs the script. The network's subscriptions and its status page last as
+// long as session.
 func play(session context.Context, l *lab.Lab, s *screen) (*network, error) {
 	ctx, cancel := context.WithTimeoutCause(session, timeLimit, fmt.Errorf("not done after %v", timeLimit))
 	defer cancel()
@@ -76,6 +79,10 @@ func play(session context.Context, l *lab.Lab, s *screen) (*network, error) {
 	if err != nil {
 		return nil, err
 	}
+	if n.page, err = n.pes[0].offerPage(session); err != nil {
+		n.page = fmt.Sprintf("(not offered: %v)", err) // the demo can do without
+	}
+	s.say("\n   Watch pe1's status page in a browser: " + s.paint(bold, n.page))
 	s.step("Configuring them over gNMI, and subscribing to their tunnels")
 	if err := n.configure(ctx); err != nil {
 		return nil, err

@@ -3,6 +3,7 @@ package demo
 import (
 	"context"
 	"fmt"
+	"os"
 	"time"
 
 	"vtpe/internal/lab"
@@ -15,7 +16,14 @@ func (n *network) keep(ctx context.Context, s *screen) error {
 	enter := func(h *lab.Host) string { return "nsenter --net=" + h.Path() }
 	gnmic := enter(pe.Host) + " gnmic -a localhost --skip-verify"
 	vrf := lab.InstancePath("red")
+	binary, err := os.Executable()
+	if err != nil {
+		return err
+	}
+	vtpe, far := enter(pe.Host)+" "+binary, n.pes[2].sites["red"].Addr(lab.IPv4)
 	for _, try := range []struct{ what, command string }{
+		{"watch pe1's tunnels", vtpe + " show tunnels --watch"},
+		{"how red's packets get from pe1 to pe3", fmt.Sprintf("%s explain red %s", vtpe, far)},
 		{"pe1's BGP session with the reflector",
 			fmt.Sprintf("%s get \\\n  --path '%s/state'", gnmic, lab.NeighborPath(n.reflector.Address))},
 		{"measure red ten times a second",
@@ -23,7 +31,7 @@ func (n *network) keep(ctx context.Context, s *screen) error {
 		{"stream the loss on red's tunnels",
 			fmt.Sprintf("%s subscribe --format flat \\\n  --stream-mode sample -i 1s --path '%s/vt/tunnels/tunnel/loss'", gnmic, vrf)},
 		{"be the customer",
-			fmt.Sprintf("%s ping -c 3 %s", enter(pe.sites["red"].Host), n.pes[2].sites["red"].Addr(lab.IPv4))},
+			fmt.Sprintf("%s ping -c 3 %s", enter(pe.sites["red"].Host), far)},
 	} {
 		s.say("\n" + s.paint(dim, "# "+try.what) + "\n" + try.command)
 	}
@@ -31,6 +39,7 @@ func (n *network) keep(ctx context.Context, s *screen) error {
 	for _, r := range n.routers() {
 		s.say(fmt.Sprintf("   %-9s  %s  %s", r.Name, enter(r.Host), r.LogFile()))
 	}
+	s.say("\npe1's status page: " + s.paint(bold, n.page))
 	s.say("\n" + s.paint(bold, "Ctrl-C ends the demo and removes everything."))
 
 	n.victim.In.Drop(lossy)

@@ -34,6 +34,7 @@ type network struct {
 	pes       []*router
 	victim    *router // whose link goes bad
 	pairs     []*pair
+	page      string // the URL of pe1's status page, or why there is none
 }
 
 type router struct {
@@ -76,7 +77,7 @@ func build(ctx context.Context, l *lab.Lab) (*network, error) {
 	}
 	start(n.reflector, "--no-fib")
 	for _, pe := range n.pes {
-		start(pe)
+		start(pe, "--http", pageAddress.String())
 	}
 	return n, starting.Wait()
 }

@@ -8,8 +8,8 @@ import (
 	"vtpe/server/internal/view"
 )
 
-// peakWindow is how long a loss keeps a tunnel among the worst.
-const peakWindow = time.Minute
+// rankWindow is the time over which tunnels are ranked, so that the order is steady.
+const rankWindow = time.Minute
 
 // overview has all but history. assets/model.js describes the documents for the page.
 type overview struct {
@@ -33,8 +33,9 @@ type tunnel struct {
 	RD        string    `json:"rd"`
 	Condition condition `json:"condition,omitempty"`
 	Loss      figure    `json:"loss"`
-	Peak      figure    `json:"peak"`
 	Delay     figure    `json:"delay"`
+	Peak      figure    `json:"peak"` // loss, in the rankWindow
+	Mean      figure    `json:"mean"` // delay, likewise
 }
 
 var routerQuery = view.NewQuery(instancePath+"/protocols/protocol", "bgp/global/config/router-id", "bgp/global/config/as")
@@ -52,21 +53,28 @@ func (p *Page) overview() overview {
 func (h *history) overview() overview {
 	h.mu.RLock()
 	defer h.mu.RUnlock()
-	tunnels, recent := map[string][]tunnel{}, h.count(h.now().Add(-peakWindow))
+	tunnels, recent := map[string][]tunnel{}, h.count(h.now().Add(-rankWindow))
 	for name := range h.vrfs {
 		tunnels[name] = []tunnel{}
 	}
 	for _, t := range h.tracks {
-		var peak figure
-		for _, p := range last(t.points, recent) {
-			peak = max(peak, p.loss())
-		}
+		peak, mean := summarize(last(t.points, recent))
 		now := t.points[len(t.points)-1]
-		tunnels[t.key.vrf] = append(tunnels[t.key.vrf], tunnel{t.id, t.key.pe, t.key.rd, t.condition, now.loss(), peak, now.delay})
+		tunnels[t.key.vrf] = append(tunnels[t.key.vrf], tunnel{t.id, t.key.pe, t.key.rd, t.condition, now.loss(), now.delay, peak, mean})
 	}
 	o := overview{Time: h.now().UnixMilli(), Step: h.step.Milliseconds(), VRFs: []vrf{}}
 	for _, name := range slices.Sorted(maps.Keys(tunnels)) {
 		o.VRFs = append(o.VRFs, vrf{name, tunnels[name]})
 	}
 	return o
+}
+
+func summarize(points []point) (peakLoss, meanDelay figure) {
+	var sum, measured uint64
+	for _, p := range points {
+		if peakLoss = max(peakLoss, p.loss()); p.delay != 0 {
+			sum, measured = sum+uint64(p.delay), measured+1
+		}
+	}
+	return peakLoss, figure(sum / max(1, measured))
 }

@@ -36,7 +36,7 @@ export function showDetail(key, tunnel, detail) {
 /** @param {Detail} detail @returns {string[][]} */
 function facts({ leaves, times }) {
   const delays = (/** @type {string[]} */ ...names) =>
-    names.map((leaf) => format.delay(leaves[leaf] == null ? null : leaves[leaf] / 1000)).join(", ");
+    names.filter((leaf) => leaves[leaf] != null).map((leaf) => format.delay(leaves[leaf] / 1000)).join(", ") || "–";
   const share = (/** @type {string} */ part, /** @type {string} */ all) =>
     (leaves[all] == null ? "–" : `${format.count(leaves[part])} of ${format.count(leaves[all])}`);
   return [

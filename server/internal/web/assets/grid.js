@@ -14,7 +14,7 @@ import { troubled } from "./model.js";
  */
 
 const smallest = 4; // pixels
-const roomy = 16;
+const roomy = 20;
 
 /**
  * @param {VRF[]} vrfs
@@ -32,6 +32,7 @@ export function arrange(vrfs, width, height) {
   }
   const pes = [...spans.keys()].sort(byName);
   const columns = pes.flatMap((pe) => Array(spans.get(pe)).fill(pe));
+  const nth = pes.flatMap((pe) => [...Array(spans.get(pe)).keys()]);
   if (columns.length * smallest > width) return wrap(vrfs, pes, width, height);
 
   const fits = rows.length * smallest <= height;
@@ -39,10 +40,10 @@ export function arrange(vrfs, width, height) {
   return {
     lines: rows.map(({ vrf, byPE }) => ({
       label: vrf.name,
-      cells: columns.map((pe, i) => byPE.get(pe)?.[i - columns.indexOf(pe)]),
+      cells: columns.map((pe, i) => byPE.get(pe)?.[nth[i]]),
     })),
     columns,
-    cellWidth: Math.min(width / Math.max(1, columns.length), 260),
+    cellWidth: Math.min(width / Math.max(1, columns.length), 320),
     cellHeight: fits ? Math.min(Math.floor(height / rows.length), rows.length > 6 ? 26 : 40) : roomy,
   };
 }
@@ -56,7 +57,7 @@ export function arrange(vrfs, width, height) {
  */
 function wrap(vrfs, pes, width, height) {
   const across = (/** @type {number} */ size) => Math.max(1, Math.floor(width / size));
-  const fitting = [roomy, 12, 8, 6, smallest].find((size) =>
+  const fitting = [roomy, 16, 12, 8, 6, smallest].find((size) =>
     size * vrfs.reduce((lines, v) => lines + 1 + Math.ceil(v.tunnels.length / across(size)), -1) <= height);
   const size = fitting ?? 12;
   const place = new Map(pes.map((pe, i) => [pe, i]));

@@ -11,6 +11,7 @@ import { hasKey, keyOf, title } from "./model.js";
 
 const tallest = 400; // pixels of cells, before scrolling
 const headerHeight = 20;
+const edge = 3; // for the ring around a small cell
 const textHeight = 14;
 
 /** @type {Record<string, [number, number]>} */
@@ -60,6 +61,13 @@ export class HeatMap {
     this.restyle();
   }
 
+  /** Has another map scroll with this one. @param {HeatMap} other */
+  lead(other) {
+    this.#viewport.addEventListener("scroll", () => {
+      if (this.#viewport.matches(":hover, :focus-within")) other.#viewport.scrollTop = this.#viewport.scrollTop;
+    });
+  }
+
   /** Takes up a change of theme. */
   restyle() {
     this.#color = palette();
@@ -80,10 +88,10 @@ export class HeatMap {
     const c = this.#context();
     const longest = this.#vrfs.reduce((a, v) => (v.name.length > a.length ? v.name : a), "");
     this.#left = Math.round(Math.min(c.measureText(format.name(longest)).width + 18, width / 5));
-    this.#grid = arrange(this.#vrfs, width - this.#left, tallest);
-    this.#top = this.#grid.columns.length ? headerHeight : 0;
+    this.#grid = arrange(this.#vrfs, width - this.#left - edge, tallest);
+    this.#top = this.#grid.columns.length ? headerHeight : textHeight / 2;
     const all = this.#grid.lines.length * this.#grid.cellHeight;
-    const height = this.#top + Math.min(all, tallest);
+    const height = this.#top + Math.min(all, tallest) + edge;
     this.#viewport.style.height = this.#canvas.style.height = `${height}px`;
     this.#spacer.style.height = `${Math.max(0, all - tallest)}px`;
     this.#canvas.style.width = `${width}px`;
@@ -102,7 +110,7 @@ export class HeatMap {
   /** @param {number} line @param {number} column @returns {[number, number, number, number]} */
   #box(line, column) {
     const { cellWidth, cellHeight } = this.#grid;
-    const gap = Math.min(cellWidth, cellHeight) >= 24 ? 3 : 1;
+    const gap = [7, 22, 24].filter((size) => Math.min(cellWidth, cellHeight) >= size).length;
     const x = Math.round(column * cellWidth);
     return [
       this.#left + x, Math.round(this.#top + line * cellHeight - this.#viewport.scrollTop),
@@ -122,23 +130,24 @@ export class HeatMap {
         if (t) paintCell(c, color, this.#scale, lookOf(this.#scale, t), this.#box(line, column), roomForText ? textOf(this.#scale, t) : "");
       });
       const [, y, , h] = this.#box(line, 0);
-      const middle = y + Math.max(h, textHeight - 2) / 2 + 1;
+      const middle = y + h / 2 + 1;
       if (lines[line].label && middle >= free && (cellHeight >= textHeight - 2 || middle + 6 < this.#canvas.clientHeight)) {
         c.textAlign = "left";
         c.fillStyle = color("text");
-        c.fillText(shorten(c, format.name(lines[line].label), this.#left - 6), 0, middle);
+        c.fillText(shorten(c, format.name(lines[line].label), this.#left - 8), 0, middle);
+        if (cellHeight < textHeight - 2) c.fillRect(this.#left - 5, y + (h >> 1), 4, 1); // points at the line that is meant
         free = middle + (cellHeight < textHeight - 2 ? 2 * textHeight : 0);
       }
     }
-    const at = find(this.#grid, (t) => hasKey(t, this.#chosen));
-    if (at) this.#ring(c, this.#box(...at));
     this.#paintHeader(c);
+    const at = find(this.#grid, (t) => hasKey(t, this.#chosen));
+    if (at && at[0] >= first) this.#ring(c, this.#box(...at));
     this.#describe();
   }
 
   /** @param {CanvasRenderingContext2D} c @param {number[]} box */
   #ring(c, [x, y, w, h]) {
-    const out = Math.min(w, h) < 12 ? 3 : 0; // around a small cell, and inside a large one
+    const out = Math.min(w, h) < 12 ? edge : 0; // around a small cell, and inside a large one
     c.lineWidth = 2;
     c.strokeStyle = this.#color("text");
     c.strokeRect(x + 1 - out, y + 1 - out, w - 2 + 2 * out, h - 2 + 2 * out);
@@ -149,7 +158,7 @@ export class HeatMap {
 
   /** Names as many columns as there is room for. @param {CanvasRenderingContext2D} c */
   #paintHeader(c) {
-    c.clearRect(0, 0, this.#canvas.clientWidth, this.#top);
+    if (this.#viewport.scrollTop) c.clearRect(0, 0, this.#canvas.clientWidth, this.#top);
     c.fillStyle = this.#color("dim");
     c.textAlign = "left";
     let free = 0;
@@ -178,7 +187,8 @@ export class HeatMap {
     const at = pointed ? undefined : find(this.#grid, (t) => hasKey(t, this.#chosen));
     const t = at ? this.#grid.lines[at[0]].cells[at[1]] : pointed;
     this.#canvas.style.cursor = pointed ? "pointer" : "";
-    update(this.#readout, t ? `${title(keyOf(t))}, RD ${t.rd}: ${textOf(this.#scale, t)}` : "");
+    const remark = t?.condition === "exceeded" ? `; ${t.state.label}` : "";
+    update(this.#readout, t ? `${title(keyOf(t))}, RD ${t.rd}: ${textOf(this.#scale, t)}${remark}` : "");
   }
 
   /** @param {KeyboardEvent} e */

@@ -29,13 +29,13 @@ export class Lists {
     this.#tunnels = new Table(byID("worst"), {
       key: (/** @type {Tunnel} */ t) => keyOf(t).join(" "), pageSize: 8, turned, select,
       columns: [
-        { title: "VRF", style: "name", cell: (t) => named(t.vrf) },
-        { title: "Remote PE, RD", cell: (t) => html("span", {}, t.pe, html("small", {}, t.rd)) },
+        { title: "VRF", style: "name", cell: (t) => html("span", {}, named(t.vrf), html("small", { class: "narrow" }, t.pe)) },
+        { title: "Remote PE, RD", style: "wide", cell: (t) => html("span", {}, t.pe, html("small", {}, t.rd)) },
         { title: "State", cell: (t) => badge(t.state) },
-        { title: "Peak loss", style: "number", cell: (t) => html("span", { title: "in the last minute" }, format.loss(t.peak)) },
-        { title: "", style: "wide", cell: (t) => this.#spark(t, worse, "forward") },
-        { title: "Delay", style: "number", cell: (t) => format.delay(t.delay) },
-        { title: "", style: "wide", cell: (t) => this.#spark(t, (s) => s.delay, "delay") },
+        { title: "Peak loss", style: "number", cell: (t) => format.loss(t.peak) },
+        { title: "", style: "trend", cell: (t) => this.#spark(t, worse, "forward") },
+        { title: "Mean delay", style: "number", cell: (t) => format.delay(t.mean) },
+        { title: "", style: "trend", cell: (t) => this.#spark(t, (s) => s.delay, "delay") },
       ],
     });
     this.#neighbors = new Table(byID("neighbors"), {
@@ -46,7 +46,7 @@ export class Lists {
         { title: "AS", style: "wide", cell: (n) => String(n.as) },
         { title: "State", cell: (n) => badge({ label: format.words(n.state), tone: neighborIsDown(n) ? "bad" : "" }) },
         { title: "Description", style: "prose wide", cell: (n) => named(n.description) },
-        { title: "Up for", style: "number", cell: (n) => (n.state === "ESTABLISHED" ? format.duration(this.#now - n.since) : "–") },
+        { title: "Up for", style: "number wide", cell: (n) => (n.state === "ESTABLISHED" ? format.duration(this.#now - n.since) : "–") },
         { title: "Times established", style: "number wide", cell: (n) => format.count(n.transitions) },
         { title: "Routes received", style: "number wide", cell: (n) => format.count(n.received) },
         { title: "Routes sent", style: "number wide", cell: (n) => format.count(n.sent) },

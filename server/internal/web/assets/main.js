@@ -16,7 +16,10 @@ import { showSummary } from "./summary.js";
 
 const filter = /** @type {HTMLInputElement} */ (byID("filter"));
 const maps = [new HeatMap(byID("loss-map"), lossScale, select), new HeatMap(byID("delay-map"), delayScale, select)];
-const lists = new Lists(select, render);
+const lists = new Lists((t) => {
+  select(t);
+  if (byID("detail").offsetTop > byID("worst").offsetTop) byID("detail").scrollIntoView({ block: "nearest" });
+}, render);
 
 /** @type {Overview | undefined} */ let overview;
 /** @type {Key | undefined} the user's choice */ let selected;
@@ -56,7 +59,8 @@ function writeURL() {
 /** Stays with one bad tunnel until another is clearly worse, so that its plots can be read. */
 function worst() {
   const [held, first] = [ranked.find((t) => hasKey(t, chosen)), ranked[0]];
-  const stays = held?.state === first?.state && 2 * (held?.peak ?? 0) >= (first?.peak ?? 0);
+  const near = (/** @type {"peak" | "mean"} */ figure) => 2 * (held?.[figure] ?? 0) >= (first?.[figure] ?? 0);
+  const stays = held?.state === first?.state && near(first?.peak ? "peak" : "mean");
   return stays ? held && keyOf(held) : keyOf(first);
 }
 
@@ -69,7 +73,6 @@ function whyNoTunnels(all) {
 
 function render() {
   if (!overview) return;
-  const start = performance.now();
   const narrowed = narrow(overview, filter.value);
   ranked = narrowed.vrfs.flatMap((v) => v.tunnels).sort(worstFirst);
   const before = chosen;
@@ -88,8 +91,6 @@ function render() {
     for (const map of maps) map.show(narrowed.vrfs, chosen);
     loadHistory();
   }
-  performance.clearMeasures();
-  performance.measure("render", { start });
 }
 
 function renderHistory() {
@@ -121,6 +122,8 @@ async function loadHistory() {
   loadHistory(); // the view may have changed meanwhile
 }
 
+maps[0].lead(maps[1]);
+maps[1].lead(maps[0]);
 filter.oninput = () => {
   lists.rewind();
   writeURL();

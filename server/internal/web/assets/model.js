@@ -7,7 +7,8 @@ import { byName, name } from "./format.js";
  * @typedef {number | null} Figure null if not measured
  * @typedef {[vrf: string, pe: string, rd: string]} Key
  * @typedef {{label: string, tone: string, rank: number, hint: string}} State
- * @typedef {{id: number, pe: string, rd: string, condition?: keyof typeof states, loss: Figure, peak: Figure, delay: Figure}} Reported
+ * @typedef {{id: number, pe: string, rd: string, condition?: keyof typeof states,
+ *   loss: Figure, delay: Figure, peak: Figure, mean: Figure}} Reported peak loss and mean delay are of the last minute
  * @typedef {Reported & {vrf: string, state: State}} Tunnel
  * @typedef {{name: string, tunnels: Tunnel[]}} VRF
  * @typedef {{instance: string, address: string, description: string, as: number, state: string,
@@ -24,7 +25,7 @@ export const states = {
   silent: { rank: 0, tone: "bad", label: "not responding", hint: "The remote PE does not answer queries, so traffic may be lost unseen." },
   down: { rank: 1, tone: "bad", label: "down", hint: "Neither label is known." },
   exceeded: { rank: 2, tone: "bad", label: "over threshold", hint: "" },
-  lossy: { rank: 3, tone: "warn", label: "loss", hint: "" },
+  lossy: { rank: 3, tone: "warn", label: "lossy", hint: "" },
   gone: { rank: 4, tone: "warn", label: "gone", hint: "BGP no longer has this tunnel. It is shown for ten minutes after it went." },
   "one-way": { rank: 5, tone: "warn", label: "one-way", hint: "Only one label is known. Traffic uses the plain VPN label, and is not measured." },
   up: { rank: 6, tone: "", label: "up", hint: "" },
@@ -59,14 +60,12 @@ export function prepare(overview) {
 }
 
 /**
- * Orders by state, then by the last minute's peak loss, then by delay. Delays
- * within a factor of two or so count as equal, so that jitter moves no rows.
+ * Orders by state, then by peak loss, then by mean delay.
  * @param {Tunnel} a
  * @param {Tunnel} b
  */
 export function worstFirst(a, b) {
-  const octave = (/** @type {Tunnel} */ t) => Math.clz32(1 + (t.delay ?? 0) / 750);
-  return a.state.rank - b.state.rank || (b.peak ?? 0) - (a.peak ?? 0) || octave(a) - octave(b) || a.id - b.id;
+  return a.state.rank - b.state.rank || (b.peak ?? 0) - (a.peak ?? 0) || (b.mean ?? 0) - (a.mean ?? 0) || a.id - b.id;
 }
 
 /**

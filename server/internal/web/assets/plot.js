@@ -11,19 +11,24 @@ import * as format from "./format.js";
  */
 
 /**
- * Returns an SVG path, in which a figure between two gaps is a dot.
+ * Returns a line and the area under it. A figure between two gaps is a short dash.
  * @param {number[]} times
  * @param {Figure[]} values
+ * @param {string} style
  * @param {(time: number) => number} x
  * @param {(value: number) => number} y
  */
-function line(times, values, x, y) {
+function draw(times, values, style, x, y) {
   const skipped = times.length - values.length;
-  return values.map((value, i) => {
-    if (value === null) return "";
-    const at = `${x(times[skipped + i]).toFixed(1)},${y(value).toFixed(1)}`;
-    return values[i - 1] == null ? `M${at}h0` : `L${at}`;
-  }).join("");
+  let [line, area] = ["", ""];
+  values.forEach((value, i) => {
+    if (value === null) return;
+    const [across, up] = [x(times[skipped + i]).toFixed(1), y(value).toFixed(1)];
+    const [first, last] = [values[i - 1] == null, values[i + 1] == null];
+    line += `${first ? "M" : "L"}${across},${up}${first && last ? "h-2" : ""}`;
+    area += `${first ? `M${across},${y(0)}` : ""}L${across},${up}${last ? `V${y(0)}Z` : ""}`;
+  });
+  return [svg("path", { class: `${style} area`, d: area }), svg("path", { class: style, d: line })];
 }
 
 /** Returns a round number that is no less than any value. @param {Figure[]} values @param {number} least */
@@ -44,8 +49,9 @@ const startOf = (times) => Math.min(times[0], times[times.length - 1] - 30_000);
  */
 export function sparkline(times, values, style) {
   const [start, end, top] = [startOf(times), times[times.length - 1], ceiling(values, 100)];
-  const d = line(times, values, (t) => (72 * (t - start)) / (end - start), (v) => 21 - (20 * v) / top);
-  return svg("svg", { class: "spark", viewBox: "0 0 72 22", "aria-hidden": "true" }, svg("path", { class: style, d }));
+  return svg("svg", { class: "spark", viewBox: "0 0 72 22", "aria-hidden": "true" },
+    svg("path", { class: "grid", d: "M0,21.5H72" }),
+    ...draw(times, values, values.some(Boolean) ? style : "zero", (t) => (72 * (t - start)) / (end - start), (v) => 21.5 - (20 * v) / top));
 }
 
 const margin = { left: 52, right: 4, top: 10, bottom: 20 };
@@ -82,7 +88,8 @@ export class Plot {
     const { width, height } = this.#image.getBoundingClientRect();
     const [left, right, bottom] = [margin.left, width - margin.right, height - margin.bottom];
     const [start, end] = [startOf(times), times[times.length - 1]];
-    const top = ceiling(traces.flatMap((t) => t.values), 100);
+    const all = traces.flatMap((t) => t.values);
+    const [top, empty] = [ceiling(all, 100), all.every((value) => value === null)];
     const x = (/** @type {number} */ time) => left + ((right - left) * (time - start)) / (end - start);
     const y = (/** @type {number} */ value) => bottom - ((bottom - margin.top) * value) / top;
     const rule = (/** @type {number} */ value, /** @type {string} */ style) =>
@@ -93,12 +100,13 @@ export class Plot {
     update(this.#image,
       ...[0, top / 2, top].flatMap((value) => [
         rule(value, "grid"),
-        svg("text", { x: left - 8, y: y(value) + 4, "text-anchor": "end" }, this.#text(value)),
+        svg("text", { x: left - 8, y: y(value) + 4, "text-anchor": "end" }, empty ? "" : this.#text(value)),
       ]),
       ...ticks(start, end, right - left).filter((time) => x(time) < right - 24).map((time) =>
         svg("text", { x: x(time), y: height - 4, "text-anchor": "middle" }, format.clock(time))),
-      ...(limit !== null && limit <= top ? [rule(limit, "limit")] : []),
-      ...traces.map((t) => svg("path", { class: t.style, d: line(times, t.values, x, y) })).reverse(),
+      ...(limit !== null && limit <= top && !empty ? [rule(limit, "limit")] : []),
+      ...traces.flatMap((t) => draw(times, t.values, t.style, x, y)),
+      ...(empty ? [svg("text", { x: (left + right) / 2, y: y(top * 0.7), "text-anchor": "middle" }, "Nothing was measured in this time")] : []),
       ...(this.#pointer === undefined ? [] : [svg("path", { class: "cursor", d: `M${x(times[at])},${margin.top}V${bottom}` })]));
 
     const key = (/** @type {string} */ style, /** @type {string} */ text) =>

@@ -55,6 +55,7 @@ export async function poll(show) {
     const next = new Promise((resolve) => setTimeout(resolve, interval));
     if (!latest || !(paused || document.hidden)) {
       await daemon.overview().then((fresh) => {
+        if (refused || (paused && latest)) return; // since it was asked for
         if (fresh) [latest, arrived] = [fresh, performance.now()];
         const late = latest && performance.now() - arrived > 3 * latest.step + 10_000;
         complain(late ? "The daemon answers, but has taken no new sample." : "");

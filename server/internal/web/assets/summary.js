@@ -36,7 +36,7 @@ export function showSummary({ vrfs, neighbors, links, routerID, as }) {
   const trouble = kinds.reduce((sum, [, some]) => sum + some.length, 0);
   const present = tunnels.filter((t) => t.state !== states.gone).length;
   const enabled = neighbors.filter((n) => n.state !== "DISABLED");
-  const causes = kinds.map(([state, some]) => `${format.count(some.length)} ${state === states.lossy ? "with loss" : state.label}`);
+  const causes = kinds.map(([state, some]) => `${format.count(some.length)} ${state.label}`.replaceAll(" ", "\u00a0"));
   update(byID("summary"),
     tile("Tunnels", format.count(present), `in ${several(vrfs.length, "VRF")}`),
     tile("In trouble", format.count(trouble), causes.join(", ") || "none", kinds[0]?.[0].tone),
