@@ -186,7 +186,7 @@ func TestGoInstallGivesAVersion(t *testing.T) {
 		t.Skip("the source is not a clone")
 	}
 	bin := t.TempDir()
-	mustOutput(t, "..", []string{"GOBIN=" + bin, "CGO_ENABLED=0"}, "go", "install", "-buildvcs=true", "-ldflags=-s", "./cmd/vtpe")
+	mustOutput(t, "..", []string{"GOBIN=" + bin, "CGO_ENABLED=0", "GIT_OPTIONAL_LOCKS=0"}, "go", "install", "-buildvcs=true", "-ldflags=-s", "./cmd/vtpe")
 	info, err := buildinfo.ReadFile(filepath.Join(bin, "vtpe"))
 	if err != nil {
 		t.Fatal(err)
