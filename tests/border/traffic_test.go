@@ -58,7 +58,10 @@ func TestBulkTCPWithNoneOneAndTwoTags(t *testing.T) {
 			for _, c := range []struct {
 				vlan, outer int
 				tags        string
-			}{{7, 0, "7 "}, {8, 300, "300,8 "}, {0, 0, ""}} {
+				shown, told string // by vtpe show and vtpe explain
+			}{
+				{7, 0, "7 ", "7", "VLAN 7"}, {8, 300, "300,8 ", "300 8", "VLAN 8 inside VLAN 300"}, {0, 0, "", "untagged", "no tag"},
+			} {
 				for _, end := range []*border{b, a} {
 					config := end.link.Path() + "/config"
 					outer := lab.Delete(config + "/outer-vlan")
@@ -71,6 +74,7 @@ func TestBulkTCPWithNoneOneAndTwoTags(t *testing.T) {
 				agreed(a, b, "red")
 				transfer(a, b, "red")
 				if link == lab.Relayed {
+					a.shows(c.shown, c.told)
 					a.link.Out.Record()
 				}
 				from, to := a.sites["red"], b.sites["red"]
@@ -87,6 +91,15 @@ func TestBulkTCPWithNoneOneAndTwoTags(t *testing.T) {
 			}
 		})
 	}
+}
+
+// shows checks what the commands say of red's way over the link.
+func (b *border) shows(vlan, tags string) {
+	b.t.Helper()
+	sh := rig.Shell{T: b.t, Host: b.node.Host, Binary: vtpe}
+	sh.Lists("show interconnect", `border \S+ ACTIVE 192.0.2.2 border red `+vlan+` UP [1-9]\S* [1-9]\S*`)
+	sh.Lists("show routes --prefix 198.18.2.0/24", "red 198.18.2.0/24 bgp border - border")
+	sh.Prints("explain red 198.18.2.2", ".* goes over border link border.", "Frame plain IP with "+tags+", to border PE .*")
 }
 
 // Three ASes in a ring, each with a link to both others.
@@ -114,6 +127,7 @@ func TestRoutesCrossSeveralLinksWithoutLooping(t *testing.T) {
 
 	rig.Must(t, a.node.Netlink.LinkSetDown(link(t, a.node.Host, links[0][0].Interface)))
 	b.Await(t, links[0][1].Path(), want{"state/reason": "INTERFACE_DOWN"})
+	rig.Shell{T: t, Host: b.node.Host, Binary: vtpe}.Lists("show interconnect --unhealthy", links[0][1].Interface+" .* red .* DOWN .* interface down")
 	transfer(a, b, "red") // by way of c
 	c.Await(t, links[1][1].AttachmentPath("red"), want{"state/counters/out-octets": rig.AtLeast(512 << 10)})
 

@@ -136,6 +136,13 @@ func TestAPolicyFollowsItsLabelAndSaysWhyItIsNotInForce(t *testing.T) {
 	first, _ := n.controller.Await(t, state, inForce).Uint("label")
 	streamed(first, lab.Leaves{"value": first, "rd": "65000:2", "mode": perRoute, "prefix": d.Whole.String()})
 	n.takes(d.Host, exit)
+	controller := rig.Shell{T: t, Host: n.Controller.Host, Binary: vtpe}
+	controller.Lists("show steering", fmt.Sprintf("a %s 192.0.2.2 65000:2 %s INGRESS 192.0.2.3 %d ACTIVE", d.Steered, d.Whole, first))
+	controller.Lists(fmt.Sprint("show labels --collected --pe 192.0.2.2 --label ", first), fmt.Sprintf("192.0.2.2 %d PER_PREFIX 65000:2 %s", first, d.Whole))
+	// A steered packet keeps its VPN label in this mode too.
+	n.pe[3].Set(t, lab.Update(lab.InstancePath(lab.ExitsVRF)+"/vt/config/label-mode", "REPLACE"))
+	rig.Shell{T: t, Host: n.PEs[2].Host, Binary: vtpe}.Prints(fmt.Sprint("explain transit ", d.Host),
+		".* is steered to PE 192.0.2.2.", fmt.Sprint("Labels VT .* over VPN ", first))
 	idle := func(reason string) {
 		t.Helper()
 		n.controller.Await(t, state, rig.Want{"active": false, "label": nil, "reason": reason})
@@ -144,6 +151,7 @@ func TestAPolicyFollowsItsLabelAndSaysWhyItIsNotInForce(t *testing.T) {
 
 	rig.Must(t, exit.BGP[d.Family].Withdraw(d.Whole))
 	idle("192.0.2.2 reports no label for prefix 10.2.0.0/16 in 65000:2")
+	controller.Lists("show steering --unhealthy", "a .* - INACTIVE 192.0.2.2 reports no label for prefix .*")
 	streamed(first, nil)
 	rig.Must(t, exit.BGP[d.Family].Announce(d.Whole))
 	if second, _ := n.controller.Await(t, state, inForce).Uint("label"); second == first {

@@ -71,7 +71,7 @@ func New(o Options) (*Client, error) {
 		grpc.WithInitialWindowSize(window), grpc.WithInitialConnWindowSize(window),
 		grpc.WithConnectParams(grpc.ConnectParams{
 			Backoff:           backoff.Config{BaseDelay: time.Second, Multiplier: 1, MaxDelay: time.Second},
-			MinConnectTimeout: 2 * o.Timeout,
+			MinConnectTimeout: o.Timeout + 20*time.Second, // so that it is the silence that is reported
 		}),
 	)
 	return c, err

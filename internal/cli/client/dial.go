@@ -10,6 +10,7 @@ import (
 	"io/fs"
 	"net"
 	"os"
+	"strconv"
 	"strings"
 	"syscall"
 )
@@ -25,15 +26,17 @@ type dialer struct {
 
 func newDialer(o Options) (*dialer, error) {
 	d := &dialer{network: "tcp", address: o.Address, skipVerify: o.SkipVerify}
-	host, _, err := net.SplitHostPort(o.Address)
-	if path, ok := strings.CutPrefix(o.Address, "unix://"); ok {
-		d.network, d.address, host = "unix", path, "localhost"
-	} else if err != nil {
-		host = strings.Trim(o.Address, "[]")
-		d.address = net.JoinHostPort(host, defaultPort)
+	host, port, err := net.SplitHostPort(o.Address)
+	if err != nil {
+		host, port = strings.Trim(o.Address, "[]"), defaultPort
+		d.address = net.JoinHostPort(host, port)
+	}
+	_, err = strconv.ParseUint(port, 10, 16)
+	if path, ok := strings.CutPrefix(o.Address, "unix://"); ok && path != "" {
+		d.network, d.address, host, err = "unix", path, "localhost", nil
 	}
 	switch {
-	case host == "" || d.address == "" || strings.Contains(host, "/"):
+	case err != nil || host == "" || strings.Contains(host, "/"):
 		return nil, fmt.Errorf("address %q: want host, host:port or unix:///path", o.Address)
 	case o.Plaintext && o.CA+o.Cert+o.Key+o.ServerName != "":
 		return nil, errors.New("--plaintext takes no certificates")

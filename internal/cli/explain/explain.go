@@ -5,7 +5,6 @@ import (
 	"fmt"
 	"net/netip"
 	"slices"
-	"strings"
 
 	"vtpe/internal/cli/client"
 	"vtpe/internal/cli/state"
@@ -22,6 +21,8 @@ type Explanation struct {
 	Ways    []way      `json:"ways"`
 	Unused  []unused   `json:"unused-routes"` // the likeliest to have been meant first
 	Hints   []string   `json:"hints"`
+
+	fate string // the summary without its subject
 }
 
 // The outcomes.
@@ -95,7 +96,7 @@ func (q *inquiry) readVRF(ctx context.Context) error {
 func (q *inquiry) endsHere() bool {
 	for _, s := range q.subnets {
 		if s.Address.Addr() == q.Address && s.Status == "UP" {
-			q.say(local, "", "is this PE's own address on %s. It answers ping, traceroute and BGP there", s.Interface)
+			q.say(local, "", "is this PE's own address on interface %s, and is not forwarded", s.Interface)
 			return true
 		}
 	}
@@ -121,17 +122,12 @@ func (q *inquiry) readRoutes(ctx context.Context) error {
 }
 
 func (q *inquiry) say(outcome, reason, format string, args ...any) {
-	q.Outcome, q.Reason = outcome, reason
-	q.Summary = fmt.Sprintf("%s in %s %s.", q.Address, q.VRF, fmt.Sprintf(format, args...))
+	q.Outcome, q.Reason, q.fate = outcome, reason, fmt.Sprintf(format, args...)
+	q.Summary = fmt.Sprintf("%s in %s %s.", q.Address, q.VRF, q.fate)
 }
 
 func (q *inquiry) conclude() {
-	var used []string
-	for _, w := range q.Ways {
-		if w.Used {
-			used = append(used, w.destination())
-		}
-	}
+	used := slices.DeleteFunc(slices.Clone(q.Ways), func(w way) bool { return !w.Used })
 	switch {
 	case q.route == nil && len(q.Unused) > 0:
 		q.say(dropped, q.Unused[0].Reason, "is dropped: %s", headlines[q.Unused[0].Reason])
@@ -144,13 +140,13 @@ func (q *inquiry) conclude() {
 	case len(used) == 0:
 		q.say(dropped, q.Ways[0].Problem, "is dropped: %s", headlines[q.Ways[0].Problem])
 	case len(used) > 1:
-		q.say(forwarded, "", "goes one of %d ways, chosen by a hash: %s", len(used), strings.Join(used, "; "))
-	case q.Ways[0].Then != nil && q.Ways[0].Then.Outcome != forwarded:
-		q.say(q.Ways[0].Then.Outcome, q.Ways[0].Then.Reason, "goes %s, where %s", used[0], strings.TrimSuffix(q.Ways[0].Then.Summary, "."))
-	case q.Ways[0].Steered:
-		q.say(forwarded, "", "is steered %s", used[0])
+		q.say(forwarded, "", "goes one of %d equally good ways, chosen by a hash", len(used))
+	case used[0].Then != nil:
+		q.say(used[0].Then.Outcome, used[0].Then.Reason, "goes %s, where it %s", used[0].destination(), used[0].Then.fate)
+	case used[0].Steered:
+		q.say(forwarded, "", "is steered %s", used[0].destination())
 	default:
-		q.say(forwarded, "", "goes %s", used[0])
+		q.say(forwarded, "", "goes %s", used[0].destination())
 	}
 }
 

@@ -69,7 +69,7 @@ func (q *inquiry) unusedOwn(ctx context.Context) error {
 	}
 	for _, s := range q.subnets {
 		if p := s.Address.Masked(); p.Contains(q.Address) && displaced(p) && (s.Status == "DOWN" || s.Status == "NOT_PRESENT") {
-			q.add(unused{Prefix: p, Source: "the subnet of " + s.Interface, Reason: interfaceDown}, "%s is %s", s.Interface, text.Words(s.Status))
+			q.add(unused{Prefix: p, Source: "the subnet of " + s.Interface, Reason: interfaceDown}, "interface %s is %s", s.Interface, text.Words(s.Status))
 		}
 	}
 	statics, err := state.Statics(ctx, q.client, q.VRF, q.covering)

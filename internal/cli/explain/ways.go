@@ -106,7 +106,9 @@ func (q *inquiry) toPE(ctx context.Context, w *way) error {
 
 // carriesVT reports whether packets get a VT label. A VT that found no room in
 // the datapath is up, but has no counters.
-func (w *way) carriesVT() bool { return w.VT != nil && w.VT.Status == "UP" && w.VT.OutPackets != nil }
+func (w *way) carriesVT() bool {
+	return w.VT != nil && w.VT.LocalLabel != nil && w.VT.RemoteLabel != nil && w.VT.OutPackets != nil
+}
 
 func (w *way) stack(replace bool) (stack []label) {
 	if w.Tunnel != nil {

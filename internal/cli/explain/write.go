@@ -64,13 +64,13 @@ func (w *way) destination() string {
 	case state.ToPE:
 		return fmt.Sprintf("to PE %s", w.Address)
 	case state.ToCE:
-		return fmt.Sprintf("to CE %s on %s", w.Address, w.Interface)
+		return fmt.Sprintf("to CE %s on interface %s", w.Address, w.Interface)
 	case state.ToBorder:
 		return "over border link " + w.Interface
 	case state.ToVRF:
 		return "into VRF " + w.VRF
 	}
-	return "straight to the host on " + w.Interface
+	return "straight out of interface " + w.Interface
 }
 
 func (w *way) write(p *page) {
@@ -89,13 +89,12 @@ func (w *way) write(p *page) {
 	switch {
 	case w.Kind == state.ToPE:
 		w.writeTunnel(p)
-	case w.Link != nil && w.Problem == "":
+	case w.Kind == state.ToBorder && w.Problem == "":
 		w.writeBorder(p)
 	case w.Problem != "":
 		p.line("Problem", "%s", headlines[w.Problem])
 	}
 	if p.indent = ""; w.Then != nil {
-		p.WriteString("\n" + text.Safe(w.Then.Summary) + "\n")
 		w.Then.write(p)
 	}
 }
@@ -145,16 +144,16 @@ func (w *way) describeVT() string {
 	case !w.vtEnabled:
 		return "disabled in this VRF, so nothing is measured"
 	case t == nil:
-		return "none: that VRF offers none, so nothing is measured"
+		return "none, so nothing is measured: that VRF offers no VT"
 	case t.RemoteLabel == nil:
-		return t.Status + ": that PE has sent no label, so nothing is measured"
+		return t.Status + ", so nothing is measured: that PE has sent no label"
 	case t.LocalLabel == nil:
-		return t.Status + ": that VRF imports none of this one's targets, or labels have run out; nothing is measured, and replies may have no route"
+		return t.Status + ", so nothing is measured: that VRF imports none of this one's targets, or labels have run out"
 	case !w.carriesVT():
 		return "UP, but not in the datapath, so nothing is measured"
 	}
 	parts := []string{"UP for " + text.Age(time.Now(), t.LastChange)}
-	if t.ForwardLost != nil {
+	if t.ForwardLost != nil && t.ForwardSent != nil {
 		parts = append(parts, fmt.Sprintf("%d of %s lost this way", *t.ForwardLost, text.Plural(*t.ForwardSent, "packet")))
 	}
 	if t.Delay != nil {

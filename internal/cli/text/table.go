@@ -51,7 +51,7 @@ func Table[T any](w io.Writer, columns []Column[T], rows []T) error {
 		owed := 0 // spaces, written only if something follows them
 		for i, c := range columns {
 			s := Safe(cell(c))
-			if s == "" && (i < len(columns)-1 || c.Style&Optional == 0) {
+			if s == "" && (i < len(columns)-1 || c.Style != Optional) { // a last column of remarks stays blank
 				s = Absent
 			}
 			pad := widths[i] - cells(s)
