@@ -22,7 +22,7 @@ protocol bgp {
 	local %[3]s as %[4]d;
 	neighbor %[5]s as %[6]d;
 	graceful restart on; hold time 15; connect delay time 1; connect retry time 1; error wait time 1, 1;
-	%[1]s { import all; export where source = RTS_STATIC; };
+	%[1]s { import where net != %[7]s; export where source = RTS_STATIC; };
 }
 `
 )
@@ -43,7 +43,8 @@ func (v *vrf) addCE() *ce {
 		host, own := ceLAN.Host(f).Addr(), v.site.Addr(f)
 		v.net.must(v.site.Up("lo", alone(host)))
 		c.hosts = append(c.hosts, host)
-		c.config += fmt.Sprintf(ceFamilyConfig, fmt.Sprintf("ipv%d", f), ceLAN.Prefix(f), own, ceAS, v.site.Subnet.Gateway(f).Addr(), lab.AS)
+		gateway, subnet := v.site.Subnet.Gateway(f).Addr(), v.site.Subnet.Prefix(f) // which must stay a connected route
+		c.config += fmt.Sprintf(ceFamilyConfig, fmt.Sprintf("ipv%d", f), ceLAN.Prefix(f), own, ceAS, gateway, lab.AS, subnet)
 		v.Customers = append(v.Customers, rig.Neighbor(own, ceAS, fmt.Sprintf("IPV%d_UNICAST", f)))
 	}
 	return c

@@ -1,6 +1,7 @@
 package tests
 
 import (
+	"context"
 	"errors"
 	"flag"
 	"fmt"
@@ -13,6 +14,7 @@ import (
 	"testing"
 	"time"
 
+	"vtpe/bgp/l3vpn"
 	"vtpe/internal/lab"
 )
 
@@ -231,7 +233,9 @@ func (s *stormy) compareWithFreshStart() {
 	}
 	fresh.ce.start()
 	fresh.connect()
-	s.eventually(func() error {
+	ctx, cancel := context.WithTimeout(s.Context(), l3vpn.Linger+patience) // a label that has been replaced may still forward
+	defer cancel()
+	s.must(lab.Until(ctx, func() error {
 		err := differ("what the CE has heard", fresh.ce.heard(), s.ce.heard())
 		for i, p := range s.nodes {
 			err = errors.Join(err, differ(p.Name, fresh.describe(i), s.describe(i)))
@@ -240,7 +244,7 @@ func (s *stormy) compareWithFreshStart() {
 			return errors.New("the CE has heard nothing")
 		}
 		return err
-	})
+	}))
 	for _, p := range s.nodes {
 		s.eventually(func() error {
 			_, since, _ := strings.Cut(lastRun(p.Log()), "restarting gracefully")
