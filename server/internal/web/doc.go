@@ -1,7 +1,7 @@
 // Package web is the status page: its files, and the data that it polls.
 //
 //	view.Reader → sample → history ─┬→ overview.json  every tunnel's last figures, neighbors, links
-//	                                ├→ recent.json    a few tunnels' last two minutes
+//	                                ├→ recent.json    a few tunnels' last minute
 //	                                └→ tunnel.json    one tunnel's leaves and whole history
 //
 // History is the only state. The more tunnels there are the less often they are

@@ -31,6 +31,7 @@ func (f figure) MarshalJSON() ([]byte, error) {
 type totals struct {
 	sent, lost uint64
 	rate       figure
+	passed     uint64 // packets that have passed this end, accounted for or not
 }
 
 // A lossMeter turns running totals into the loss between samples, so that a
@@ -42,13 +43,15 @@ type lossMeter struct {
 
 // next returns the loss since the last call, if any packets were accounted for.
 func (m *lossMeter) next(now time.Time, t totals, interval time.Duration) figure {
+	flowing := t.passed != m.counted.passed
+	m.counted.passed = t.passed
 	switch {
 	case t.rate == 0:
 		m.counted.rate = 0 // its packets will be in the next figure
 		return 0
 	case t.sent == m.counted.sent:
-		// Either the next interval has not ended, or nothing is being sent.
-		if now.Sub(m.at) > interval*3/2 {
+		// The last figure stands until the next interval ends, unless nothing is being sent.
+		if !flowing && now.Sub(m.at) > interval*3/2 {
 			m.counted.rate = 0
 		}
 		return m.counted.rate

@@ -16,16 +16,16 @@ var (
 		"vt/pm/config/enabled", "vt/pm/config/interval-ms", "vt/pm/config/loss-threshold-ppm", "vt/pm/config/delay-threshold-ns")
 
 	sampleQuery = view.NewQuery(tunnelPath, "state/oper-status", "pm/state/responding", "pm/state/queries-sent",
-		forward.sent, forward.lost, forward.ppm, backward.sent, backward.lost, backward.ppm,
+		forward.sent, forward.lost, forward.ppm, forward.passed, backward.sent, backward.lost, backward.ppm, backward.passed,
 		"loss/state/threshold-exceeded", "delay/state/two-way-ns", "delay/state/threshold-exceeded")
 )
 
 // A direction names the leaves of one way's loss.
-type direction struct{ sent, lost, ppm string }
+type direction struct{ sent, lost, ppm, passed string }
 
 var (
-	forward  = direction{"loss/state/forward-sent-pkts", "loss/state/forward-lost-pkts", "loss/state/forward-ppm"}
-	backward = direction{"loss/state/backward-sent-pkts", "loss/state/backward-lost-pkts", "loss/state/backward-ppm"}
+	forward  = direction{"loss/state/forward-sent-pkts", "loss/state/forward-lost-pkts", "loss/state/forward-ppm", "state/counters/out-pkts"}
+	backward = direction{"loss/state/backward-sent-pkts", "loss/state/backward-lost-pkts", "loss/state/backward-ppm", "state/counters/in-pkts"}
 )
 
 // A condition is how a tunnel is, apart from its figures.
@@ -90,6 +90,7 @@ func readTunnels(read view.Reader, vrfs map[string]vrfSettings) (readings []read
 func (d direction) read(e view.Entry) (t totals) {
 	t.sent, _ = e.Uint(d.sent)
 	t.lost, _ = e.Uint(d.lost)
+	t.passed, _ = e.Uint(d.passed)
 	t.rate = figureOf(e.Uint(d.ppm))
 	return t
 }

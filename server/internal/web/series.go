@@ -11,10 +11,7 @@ import (
 	"vtpe/server/internal/view"
 )
 
-const (
-	recentWindow = 2 * time.Minute
-	maxRecent    = 100 // tunnels in one request
-)
+const maxRecent = 100 // tunnels in one request
 
 var detailQuery = view.NewQuery(tunnelPath, "state/last-change", "state/local-label", "state/remote-label",
 	forward.sent, forward.lost, backward.sent, backward.lost, "loss/state/method", "loss/state/unmeasurable-intervals",
@@ -53,13 +50,13 @@ func (p *Page) serveRecent(w http.ResponseWriter, r *http.Request) {
 		}
 		ids = append(ids, id)
 	}
-	encode(p.history.recent(ids)).send(w, r)
+	encode(p.history.recent(ids, sampleOf(r))).send(w, r)
 }
 
 func (p *Page) serveTunnel(w http.ResponseWriter, r *http.Request) {
 	q := r.URL.Query()
 	key := tunnelKey{q.Get("vrf"), q.Get("pe"), q.Get("rd")}
-	d := p.history.detail(key)
+	d := p.history.detail(key, sampleOf(r))
 	if d.Series != nil {
 		p.read(detailQuery, func(e view.Entry) {
 			for i, leaf := range detailQuery.Leaves {
@@ -70,33 +67,54 @@ func (p *Page) serveTunnel(w http.ResponseWriter, r *http.Request) {
 	encode(d).send(w, r)
 }
 
-func (h *history) recent(ids []uint64) recent {
+// sampleOf returns the time of the overview that a request goes with, or zero.
+func sampleOf(r *http.Request) int64 {
+	ms, _ := strconv.ParseInt(r.URL.Query().Get("at"), 10, 64)
+	return ms
+}
+
+// later returns how many samples have come since that of an overview. They are
+// left out, so that all of the page is of one moment. If that sample is no longer
+// kept, none are.
+func (h *history) later(at int64) int {
+	i := slices.IndexFunc(h.times, func(t time.Time) bool { return t.UnixMilli() == at })
+	if i < 0 {
+		return 0
+	}
+	return len(h.times) - 1 - i
+}
+
+func (h *history) recent(ids []uint64, at int64) recent {
 	h.mu.RLock()
 	defer h.mu.RUnlock()
-	n := h.count(h.now().Add(-recentWindow))
-	r := recent{milliseconds(last(h.times, n)), []series{}}
+	later := h.later(at)
+	times := h.times[:len(h.times)-later]
+	n := h.count(times[len(times)-1].Add(-rankWindow)) - later
+	r := recent{milliseconds(last(times, n)), []series{}}
 	for _, id := range ids {
 		if i, ok := slices.BinarySearchFunc(h.tracks, id, func(t *track, id uint64) int { return cmp.Compare(t.id, id) }); ok {
-			r.Series = append(r.Series, *h.tracks[i].series(n))
+			r.Series = append(r.Series, *h.tracks[i].series(n, later))
 		}
 	}
 	return r
 }
 
-func (h *history) detail(key tunnelKey) detail {
+func (h *history) detail(key tunnelKey, at int64) detail {
 	h.mu.RLock()
 	defer h.mu.RUnlock()
-	vrf := h.vrfs[key.vrf]
-	d := detail{Times: milliseconds(h.times), LossLimit: vrf.lossLimit, DelayLimit: vrf.delayLimit, Leaves: map[string]any{}}
+	vrf, later := h.vrfs[key.vrf], h.later(at)
+	n := len(h.times) - later
+	d := detail{Times: milliseconds(h.times[:n]), LossLimit: vrf.lossLimit, DelayLimit: vrf.delayLimit, Leaves: map[string]any{}}
 	if t := h.byKey[key]; t != nil {
-		d.Series = t.series(len(h.times))
+		d.Series = t.series(n, later)
 	}
 	return d
 }
 
-func (t *track) series(n int) *series {
-	s := &series{Key: [3]string{t.key.vrf, t.key.pe, t.key.rd}}
-	for _, p := range last(t.points, n) {
+// series has up to n points, which end before the latest so many.
+func (t *track) series(n, later int) *series {
+	s := &series{[3]string{t.key.vrf, t.key.pe, t.key.rd}, []figure{}, []figure{}, []figure{}}
+	for _, p := range last(t.points[:max(0, len(t.points)-later)], n) {
 		s.Forward, s.Backward, s.Delay = append(s.Forward, p.forward), append(s.Backward, p.backward), append(s.Delay, p.delay)
 	}
 	return s

@@ -11,7 +11,6 @@ import { states } from "./model.js";
  * @property {"loss" | "delay"} name of the figure, and of its colors
  * @property {number[]} bounds where each step but the last ends
  * @property {string[]} labels of the steps
- * @property {string} blank why a tunnel that is being measured may have no figure
  * @property {(value: Figure) => string} text
  *
  * @typedef {number | "broken" | "gone" | "blank"} Look a step of the scale, or a mark
@@ -20,13 +19,13 @@ import { states } from "./model.js";
 
 /** @type {Scale} */
 export const lossScale = {
-  name: "loss", text: format.loss, blank: "no traffic",
+  name: "loss", text: format.loss,
   bounds: [1, 100, 1e3, 1e4, 1e5], labels: ["none", "<0.01%", "<0.1%", "<1%", "<10%", "more"],
 };
 
 /** @type {Scale} */
 export const delayScale = {
-  name: "delay", text: format.delay, blank: "no figure",
+  name: "delay", text: format.delay,
   bounds: [1e3, 3e3, 1e4, 3e4, 1e5], labels: ["<1 ms", "<3 ms", "<10 ms", "<30 ms", "<100 ms", "more"],
 };
 
@@ -49,7 +48,7 @@ export function lookOf(scale, t) {
 /** @param {Scale} scale @param {Tunnel} t */
 export function textOf(scale, t) {
   if (t[scale.name] !== null) return scale.text(t[scale.name]);
-  return t.condition && t.condition !== "exceeded" ? t.state.label : scale.blank;
+  return t.condition && t.condition !== "exceeded" ? t.state.label : "no figure";
 }
 
 /**

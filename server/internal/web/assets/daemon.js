@@ -39,12 +39,12 @@ export async function overview() {
   return fresh;
 }
 
-/** @param {number[]} ids @returns {Promise<Recent>} */
-export async function recent(ids) {
-  return (await get("recent.json", ids.map((id) => ["id", String(id)]))).json();
+/** @param {number[]} ids @param {number} time of the overview @returns {Promise<Recent>} */
+export async function recent(ids, time) {
+  return (await get("recent.json", [["at", String(time)], ...ids.map((id) => ["id", String(id)])])).json();
 }
 
-/** @param {Key} key @returns {Promise<Detail>} */
-export async function detail([vrf, pe, rd]) {
-  return (await get("tunnel.json", Object.entries({ vrf, pe, rd }))).json();
+/** @param {Key} key @param {number} time of the overview @returns {Promise<Detail>} */
+export async function detail([vrf, pe, rd], time) {
+  return (await get("tunnel.json", Object.entries({ vrf, pe, rd, at: String(time) }))).json();
 }

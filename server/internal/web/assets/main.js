@@ -103,13 +103,13 @@ let loaded = "";
 
 /** Fetches the history of what is in sight, one request of each kind at a time. */
 async function loadHistory() {
-  const [key, ids] = [chosen, listed.map((t) => t.id)];
-  const wanted = JSON.stringify([overview?.time, key, ids]);
+  const [time, key, ids] = [overview?.time ?? 0, chosen, listed.map((t) => t.id)];
+  const wanted = JSON.stringify([time, key, ids]);
   if (loading || !key || !welcome() || (wanted === loaded && detail)) return;
   loading = true;
   let answers;
   try {
-    answers = await Promise.all([daemon.recent(ids), daemon.detail(key)]);
+    answers = await Promise.all([daemon.recent(ids, time), daemon.detail(key, time)]);
   } catch (error) {
     failed(error);
     return;
