@@ -1,8 +1,6 @@
 package server
 
 import (
-	"fmt"
-	"io"
 	"net/http"
 	"net/http/httptest"
 	"os/exec"
@@ -12,7 +10,6 @@ import (
 	"testing"
 
 	"vtpe/internal/lab/labtest"
-	"vtpe/server/internal/schema"
 )
 
 // ask sends a request straight to the server's HTTP handler.
@@ -104,19 +101,29 @@ func TestAnyNameIsASafeLabelValue(t *testing.T) {
 	}
 }
 
+// slowClient waits before it takes each piece of a response.
+type slowClient struct {
+	http.ResponseWriter
+	wait func()
+}
+
+func (c slowClient) Write(p []byte) (int, error) {
+	c.wait()
+	return len(p), nil
+}
+
 func TestOneScrapeTooManyIsRefusedAtOnce(t *testing.T) {
-	reading, release := make(chan struct{}, 4), make(chan struct{})
 	g := monitored(t)
-	g.options.Sources = []Source{{Path: tunnelPath, Read: func([]string, func([]string, []Leaf)) {
-		reading <- struct{}{}
-		<-release
-	}}}
 	g.start()
-	h := g.handler()
+	h, writing, release := g.handler(), make(chan struct{}), make(chan struct{})
 	var scrapes sync.WaitGroup
 	for range 3 {
-		scrapes.Go(func() { ask(h, "/metrics") })
-		<-reading
+		client := slowClient{httptest.NewRecorder(), sync.OnceFunc(func() {
+			writing <- struct{}{}
+			<-release
+		})}
+		scrapes.Go(func() { h.ServeHTTP(client, httptest.NewRequest(http.MethodGet, "http://localhost/metrics", nil)) })
+		<-writing
 	}
 	if got := ask(h, "/metrics").Code; got != http.StatusServiceUnavailable {
 		t.Errorf("a fourth scrape: %d", got)
@@ -128,41 +135,5 @@ func TestOneScrapeTooManyIsRefusedAtOnce(t *testing.T) {
 	scrapes.Wait()
 	if got := ask(h, "/metrics").Code; got != http.StatusOK {
 		t.Errorf("a scrape afterwards: %d", got)
-	}
-}
-
-// BenchmarkScrape10000Tunnels has every leaf of every tunnel, but no router.
-func BenchmarkScrape10000Tunnels(b *testing.B) {
-	g := monitored(b)
-	g.start()
-	g.set(update(instances, manyVRFs(100)))
-	for i := range 10_000 {
-		var leaves []Leaf
-		for j, leaf := range schema.Root().Find(tunnelPath).Leaves[2:] {
-			value := map[string]any{"boolean": true, "int64": int64(i * j * 37), "uint64": uint64(i * j * 7919)}[leaf.Type.String()]
-			if value != nil {
-				leaves = append(leaves, Leaf{strings.TrimPrefix(leaf.Path, tunnelPath+"/"), value})
-			}
-		}
-		pe := fmt.Sprint("192.0.2.", i%100+1)
-		g.put(tunnelPath, []string{fmt.Sprint("v", i/100), pe, fmt.Sprint(pe, ":", i/100)}, append(leaves, Leaf{"loss/state/method", "ALTERNATE_MARKING"})...)
-	}
-	series := strings.Count(g.scrape("vtpe_tunnel_"), "\n")
-	for _, encoding := range []string{"identity", "gzip"} {
-		b.Run(encoding, func(b *testing.B) {
-			req, err := http.NewRequest(http.MethodGet, g.server.http.url()+"metrics", nil)
-			g.check(err)
-			req.Header.Set("Accept-Encoding", encoding)
-			b.ReportAllocs()
-			for b.Loop() {
-				resp, err := http.DefaultClient.Do(req)
-				g.check(err)
-				size, err := io.Copy(io.Discard, resp.Body)
-				g.check(err)
-				resp.Body.Close()
-				b.ReportMetric(float64(size)/1e6, "MB")
-			}
-			b.ReportMetric(float64(series), "series")
-		})
 	}
 }
