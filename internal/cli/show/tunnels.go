@@ -61,10 +61,10 @@ func tunnelColumns(now time.Time, wide bool) []text.Column[state.Tunnel] {
 		column("FOR", text.Right, func(t *T) string { return text.Age(now, t.LastChange) }),
 		column("TX", text.Right, func(t *T) string { return text.Count(t.OutPackets) }),
 		column("TX-LOST", text.Right, func(t *T) string { return text.Exact(t.ForwardLost) }),
-		column("TX-LOSS", text.Right, func(t *T) string { return text.Loss(t.ForwardPPM) }),
+		column("LOSS-NOW", text.Right, func(t *T) string { return text.Loss(t.ForwardPPM) }),
 		column("RX", text.Right, func(t *T) string { return text.Count(t.InPackets) }),
 		column("RX-LOST", text.Right, func(t *T) string { return text.Exact(t.BackwardLost) }),
-		column("RX-LOSS", text.Right, func(t *T) string { return text.Loss(t.BackwardPPM) }),
+		column("LOSS-NOW", text.Right, func(t *T) string { return text.Loss(t.BackwardPPM) }),
 		column("RTT", text.Right, func(t *T) string { return text.Delay(t.Delay) }),
 		column("JITTER", text.Right, func(t *T) string { return text.Delay(t.Jitter) }),
 	}
