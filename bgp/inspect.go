@@ -28,7 +28,7 @@ func (s *Speaker) VPNRoutes(rd *wire.RD, prefix netip.Prefix) iter.Seq[VPNRoute]
 		p = wire.PrefixFrom(prefix)
 		families = []wire.Family{p.Family()}
 	}
-	wanted := func(k *wire.VPNKey) bool { return (anyPrefix || k.Prefix == p) && (rd == nil || k.RD == *rd) }
+	wanted := func(k wire.VPNKey) bool { return (anyPrefix || k.Prefix == p) && (rd == nil || k.RD == *rd) }
 	return Sift(s, func(yield func(*VPNRoute) bool) {
 		for _, f := range families {
 			entries := s.rib.VPN(f).Search(wanted)

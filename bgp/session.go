@@ -13,7 +13,7 @@ import (
 )
 
 const (
-	readSize = 64 << 10
+	readSize = 32 << 10
 	// lingerTime is how long a closing session waits for the peer to take its last message.
 	lingerTime = time.Second
 )

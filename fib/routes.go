@@ -1,10 +1,13 @@
 package fib
 
 import (
+	"cmp"
 	"log/slog"
 	"net/netip"
 	"slices"
 	"sync"
+
+	"vtpe/internal/dense"
 )
 
 // Via is one way for a route to go. It has a PE, a Hop, a VRF or a Border.
@@ -36,9 +39,9 @@ func (f *FIB) SetRoute(vrf string, prefix netip.Prefix, vias []Via) {
 		t.last = new(slices.Clone(vias))
 	}
 	if t.pending[vrf] == nil {
-		t.pending[vrf] = &routeChanges{place: map[prefixKey]uint32{}}
+		t.pending[vrf] = &routeChanges{}
 	}
-	t.pending[vrf].set(keyOf(prefix), t.last)
+	t.pending[vrf].Swap(keyOf(prefix), t.last)
 	signal(t.wake)
 }
 
@@ -46,6 +49,13 @@ func (f *FIB) SetRoute(vrf string, prefix netip.Prefix, vias []Via) {
 func (f *FIB) DeleteRoute(vrf string, prefix netip.Prefix) {
 	f.SetRoute(vrf, prefix, nil)
 }
+
+// routeChanges has the last word on each prefix, in the order that they first came. Neighbors in
+// that order tend to be neighbors in the kernel's trie, which then misses the cache less.
+type routeChanges = dense.Map[prefixKey, *[]Via]
+
+// vrfRoutes is what the kernel has of one VRF.
+type vrfRoutes = dense.Map[prefixKey, *nexthop]
 
 // routeTable owns the routes that BGP gives. It keeps those of a VRF whether or not it has a
 // table at the moment, so that they are back when an undone configuration gives it one again.
@@ -59,7 +69,7 @@ type routeTable struct {
 
 	// Guarded by FIB.mu.
 	nexthopTable
-	routes map[string]map[prefixKey]*nexthop
+	routes map[string]*vrfRoutes
 }
 
 func newRouteTable(tunnels *tunnelTable, attachments *attachmentTable, links *linkTable, log *slog.Logger) (*routeTable, error) {
@@ -72,7 +82,7 @@ func newRouteTable(tunnels *tunnelTable, attachments *attachmentTable, links *li
 		wake:         make(chan struct{}, 1),
 		pending:      map[string]*routeChanges{},
 		nexthopTable: newNexthopTable(socket, tunnels, attachments, links),
-		routes:       map[string]map[prefixKey]*nexthop{},
+		routes:       map[string]*vrfRoutes{},
 	}, nil
 }
 
@@ -85,32 +95,7 @@ func (t *routeTable) flush() {
 
 	var released []*nexthop
 	for vrf, changes := range pending {
-		routes := t.routes[vrf]
-		if routes == nil {
-			routes = make(map[prefixKey]*nexthop, len(changes.list))
-			t.routes[vrf] = routes
-		}
-		var n *nexthop
-		for i, c := range changes.list {
-			if n != nil && c.vias == changes.list[i-1].vias {
-				n.holders++
-			} else {
-				n = t.hold(vrf, *c.vias)
-			}
-			prefix, old := c.prefix, routes[c.prefix]
-			if routes[prefix] = n; n == nil {
-				delete(routes, prefix)
-			}
-			if n != old {
-				t.replace(t.tables[vrf], prefix, old, n)
-			}
-			if old != nil {
-				released = append(released, old)
-			}
-		}
-		if len(routes) == 0 {
-			delete(t.routes, vrf)
-		}
+		released = t.apply(vrf, changes, released)
 	}
 	// A tunnel's number is given up only when the kernel has no route to it any more.
 	t.socket.send()
@@ -121,6 +106,38 @@ func (t *routeTable) flush() {
 		t.log.Error("cannot tell the datapath of steered routes", "cause", err)
 	}
 	t.finish()
+}
+
+// apply appends the next hops that routes have left.
+func (t *routeTable) apply(vrf string, changes *routeChanges, released []*nexthop) []*nexthop {
+	routes, table := cmp.Or(t.routes[vrf], &vrfRoutes{}), t.tables[vrf]
+	var (
+		n    *nexthop
+		last *[]Via
+	)
+	for prefix, vias := range changes.All() {
+		if n != nil && vias == last {
+			n.holders++
+		} else {
+			n, last = t.hold(vrf, *vias), vias
+		}
+		var old *nexthop
+		if n == nil {
+			old = routes.Delete(prefix)
+		} else {
+			old = routes.Swap(prefix, n)
+		}
+		if n != old {
+			t.replace(table, prefix, old, n)
+		}
+		if old != nil {
+			released = append(released, old)
+		}
+	}
+	if t.routes[vrf] = routes; routes.Len() == 0 {
+		delete(t.routes, vrf)
+	}
+	return released
 }
 
 // replace takes nil for no route.
@@ -143,7 +160,7 @@ func (t *routeTable) revise() {
 	if rewrite := t.reviseNexthops(); len(rewrite) > 0 {
 		t.socket.send()
 		for vrf, routes := range t.routes {
-			for prefix, n := range routes {
+			for prefix, n := range routes.All() {
 				if rewrite[n] {
 					t.replace(t.tables[vrf], prefix, nil, n)
 				}
@@ -160,9 +177,13 @@ func (t *routeTable) restore(lost []routeKey) (restored int) {
 		vrfs[table] = vrf
 	}
 	for _, key := range lost {
+		vrf, ok := vrfs[key.table]
+		if !ok || !key.fromBGP() || t.routes[vrf] == nil {
+			continue
+		}
 		prefix := keyOf(key.prefix)
-		if vrf, ok := vrfs[key.table]; ok && key.fromBGP() && t.routes[vrf][prefix] != nil {
-			t.replace(key.table, prefix, nil, t.routes[vrf][prefix])
+		if n := t.routes[vrf].Get(prefix); n != nil {
+			t.replace(key.table, prefix, nil, n)
 			restored++
 		}
 	}
@@ -174,7 +195,7 @@ func (t *routeTable) restore(lost []routeKey) (restored int) {
 func (t *routeTable) setTables(tables map[string]uint32) {
 	for vrf, routes := range t.routes {
 		if from, to := t.tables[vrf], tables[vrf]; from != to {
-			for prefix, n := range routes {
+			for prefix, n := range routes.All() {
 				t.replace(from, prefix, n, nil)
 				t.replace(to, prefix, nil, n)
 			}

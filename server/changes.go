@@ -4,6 +4,7 @@ import (
 	"slices"
 	"strings"
 	"sync"
+	"sync/atomic"
 )
 
 // maxMarks is how many changed entries a subscriber remembers. Past that it
@@ -12,6 +13,8 @@ const maxMarks = 1024
 
 // Changes carries word of changed state from its owners to the subscribers.
 type Changes struct {
+	watching atomic.Int32 // len(watchers)
+
 	mu       sync.Mutex
 	watchers map[*watcher]struct{}
 }
@@ -69,6 +72,7 @@ func (c *Changes) watch(paths []string) *watcher {
 	c.mu.Lock()
 	defer c.mu.Unlock()
 	c.watchers[w] = struct{}{}
+	c.watching.Add(1)
 	return w
 }
 
@@ -76,6 +80,7 @@ func (c *Changes) unwatch(w *watcher) {
 	c.mu.Lock()
 	defer c.mu.Unlock()
 	delete(c.watchers, w)
+	c.watching.Add(-1)
 }
 
 func (c *Changes) take(w *watcher) map[markID]mark {

@@ -6,6 +6,9 @@ import "slices"
 // with that path. The owner of a very busy list asks before it spells out keys.
 // It asks after the change, since a subscriber reads only once it is watching.
 func (c *Changes) Watched(sourcePath string) bool {
+	if c.watching.Load() == 0 {
+		return false
+	}
 	c.mu.Lock()
 	defer c.mu.Unlock()
 	for w := range c.watchers {

@@ -20,7 +20,7 @@ func (s *Service) Borders(_ *rib.RIB, chosen func(vrf string, p wire.Prefix, o r
 // Repeat tells of all of a VRF's routes.
 func (b Borders) Repeat(name string) {
 	if v := b.s.vrfs[name]; v != nil {
-		for p := range v.routes {
+		for p := range v.routes.All() {
 			b.s.choose(v, p)
 		}
 	}

@@ -26,18 +26,17 @@ type route struct {
 }
 
 func (v *vrf) route(p wire.Prefix) *route {
-	r := v.routes[p]
-	if r == nil {
-		r = &route{}
-		r.candidates = r.room[:0]
-		v.routes[p] = r
+	place := v.routes.At(v.routes.Insert(p))
+	if *place == nil {
+		r := &route{}
+		r.candidates, *place = r.room[:0], r
 	}
-	return r
+	return *place
 }
 
 func (v *vrf) forgetIfIdle(p wire.Prefix, r *route) {
 	if len(r.candidates) == 0 && r.exported == nil && r.protocol == 0 {
-		delete(v.routes, p)
+		v.routes.Delete(p)
 	}
 }
 
@@ -53,7 +52,7 @@ var noAttributes = wire.Targeting(nil)
 
 // choose brings the forwarder and the customers up to date on one prefix.
 func (s *Service) choose(v *vrf, p wire.Prefix) {
-	r := v.routes[p]
+	r := v.routes.Get(p)
 	if r == nil {
 		return
 	}
@@ -137,7 +136,7 @@ func (s *Service) share(v *vrf, p wire.Prefix, vias []Via, winners []candidate) 
 			vias = appendHops(vias, s.attachment(v.Name).hops(c.Set))
 		case c.Local():
 			from := s.byRD[c.rd]
-			if hops := from.routes[p].exported.hops; len(hops) > 0 {
+			if hops := from.routes.Get(p).exported.hops; len(hops) > 0 {
 				vias = appendHops(vias, hops)
 			} else {
 				vias = appendVia(vias, Via{VRF: from.Name})

@@ -18,7 +18,7 @@ type export struct {
 
 // export brings peers and the other VRFs here up to date on one prefix.
 func (s *Service) export(v *vrf, p wire.Prefix) {
-	r := v.routes[p]
+	r := v.routes.Get(p)
 	if r == nil {
 		return
 	}

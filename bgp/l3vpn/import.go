@@ -100,7 +100,7 @@ func (s *Service) add(v *vrf, key wire.VPNKey, p rib.Path) {
 
 // drop undoes add, and reports whether there was anything to undo.
 func (s *Service) drop(v *vrf, key wire.VPNKey, p rib.Path) bool {
-	r := v.routes[key.Prefix]
+	r := v.routes.Get(key.Prefix)
 	if r == nil {
 		return false
 	}
@@ -146,7 +146,7 @@ func (s *Service) reimport(edits []edit, exporting []*vrf) (postponed []wire.VPN
 	for _, e := range edits {
 		s.attachCustomers(e.vrf)
 		rejudge := !e.ImportPolicy.Equal(e.was.ImportPolicy)
-		for p, r := range e.routes {
+		for p, r := range e.routes.All() {
 			for _, c := range slices.Backward(r.candidates) {
 				if !c.Customer() && !e.imports(c.Set) {
 					s.drop(e.vrf, wire.VPNKey{RD: c.rd, Prefix: p}, c.Path)

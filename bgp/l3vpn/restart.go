@@ -23,7 +23,7 @@ func (v *vrf) owner(mode LabelMode, p wire.Prefix, hop bgp.Hop) string {
 // speaker was still learning them.
 func (s *Service) selectAll() {
 	for _, v := range s.vrfs {
-		for p := range v.routes {
+		for p := range v.routes.All() {
 			s.choose(v, p)
 		}
 	}

@@ -11,6 +11,7 @@ import (
 	"vtpe/bgp"
 	"vtpe/bgp/internal/rib"
 	"vtpe/bgp/wire"
+	"vtpe/internal/dense"
 	"vtpe/internal/label"
 )
 
@@ -79,7 +80,7 @@ type Service struct {
 type vrf struct {
 	VRF       // its targets sorted
 	label     uint32
-	routes    map[wire.Prefix]*route
+	routes    dense.Map[wire.Prefix, *route]
 	customers *rib.Customers // nil without neighbors
 
 	ipv4Entries, ipv6Entries int
@@ -182,7 +183,7 @@ func (s *Service) takeBack(configs []VRF) {
 		case c.Standalone && !v.Standalone:
 			s.leaveVPN(v)
 		case c.RD != v.RD:
-			for p, r := range v.routes {
+			for p, r := range v.routes.All() {
 				s.withdraw(v, p, r)
 			}
 		}
@@ -228,12 +229,12 @@ func (s *Service) converge(t Transport, configs []VRF, labels map[string]uint32)
 		s.announceEndpoint(was)
 	}
 	for _, v := range exporting {
-		for p := range v.routes {
+		for p := range v.routes.All() {
 			s.export(v, p)
 		}
 	}
 	for _, key := range postponed {
-		if r := s.byRD[key.RD].routes[key.Prefix]; r != nil && r.exported != nil {
+		if r := s.byRD[key.RD].routes.Get(key.Prefix); r != nil && r.exported != nil {
 			s.pathChanged(key, r.exported.path, r.exported.path)
 		}
 	}
@@ -241,7 +242,7 @@ func (s *Service) converge(t Transport, configs []VRF, labels map[string]uint32)
 
 func (s *Service) newVRF(name string) *vrf {
 	v := &vrf{
-		VRF: VRF{Name: name}, routes: map[wire.Prefix]*route{},
+		VRF:      VRF{Name: name},
 		bindings: map[uint32]*binding{}, steered: map[uint32][]wire.Prefix{},
 		hopLabels: map[bgp.Hop]*binding{}, lingering: map[uint32]bgp.Hop{},
 		groups: map[Via][]*group{}, groupIDs: map[uint64]*group{},
@@ -255,7 +256,7 @@ func (s *Service) newVRF(name string) *vrf {
 
 // leaveVPN takes back a VRF's routes and labels.
 func (s *Service) leaveVPN(v *vrf) {
-	for p, r := range v.routes {
+	for p, r := range v.routes.All() {
 		s.unexport(v, p, r)
 	}
 	s.stopLingering(v, func(bgp.Hop) bool { return true })
@@ -271,9 +272,9 @@ func (s *Service) empty(v *vrf) {
 	if v.WaitForLabel {
 		s.waiters.countAll(v, -1)
 	}
-	for p, r := range v.routes {
+	for p, r := range v.routes.All() {
 		s.install(v, p, r, choice{})
+		v.routes.Delete(p)
 	}
-	clear(v.routes)
 	s.detachCustomers(v)
 }

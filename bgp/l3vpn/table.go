@@ -71,13 +71,13 @@ func (s *Service) Entries(name string, only netip.Prefix) iter.Seq[Entry] {
 	})
 }
 
-// routesFor returns all routes or, if there is a prefix, its own, which may be nil.
-func (v *vrf) routesFor(only netip.Prefix) map[wire.Prefix]*route {
+// routesFor yields all routes or, if there is a prefix, its own, which may be nil.
+func (v *vrf) routesFor(only netip.Prefix) iter.Seq2[wire.Prefix, *route] {
 	if !only.IsValid() {
-		return v.routes
+		return v.routes.All()
 	}
 	p := wire.PrefixFrom(only)
-	return map[wire.Prefix]*route{p: v.routes[p]}
+	return func(yield func(wire.Prefix, *route) bool) { yield(p, v.routes.Get(p)) }
 }
 
 // Size returns how many entries a VRF has.

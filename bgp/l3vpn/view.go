@@ -15,7 +15,7 @@ func (s *Service) Chosen(_ *rib.RIB, name string, f wire.Family) rib.View[wire.P
 	return rib.View[wire.Prefix, rib.Route]{
 		Keys: func(yield func(wire.Prefix) bool) {
 			if v := s.vrfs[name]; v != nil {
-				for p := range v.routes {
+				for p := range v.routes.All() {
 					if !yield(p) {
 						return
 					}
@@ -33,7 +33,7 @@ func (s *Service) Chosen(_ *rib.RIB, name string, f wire.Family) rib.View[wire.P
 }
 
 func (s *Service) chosen(v *vrf, p wire.Prefix) rib.Route {
-	r := v.routes[p]
+	r := v.routes.Get(p)
 	if r == nil || r.protocol == 0 {
 		return rib.Route{}
 	}
@@ -91,7 +91,7 @@ func (v *vrf) meanings(yield func(rib.Binding) bool) {
 		}
 	}
 	if v.Labels == PerPrefix {
-		for p := range v.routes {
+		for p := range v.routes.All() {
 			if !yield(rib.Binding{RD: v.RD, Prefix: p.IP()}) {
 				return
 			}
@@ -107,7 +107,7 @@ func (s *Service) labelFor(m rib.Binding) (label uint32) {
 	switch v := s.byRD[m.RD]; {
 	case v == nil:
 	case m.Prefix.IsValid():
-		if r := v.routes[wire.PrefixFrom(m.Prefix)]; r != nil && r.exported != nil && r.exported.label.isPrefixExit() {
+		if r := v.routes.Get(wire.PrefixFrom(m.Prefix)); r != nil && r.exported != nil && r.exported.label.isPrefixExit() {
 			label = r.exported.label.label
 		}
 	case m.NextHop.IsValid():

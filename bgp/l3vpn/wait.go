@@ -54,7 +54,7 @@ func (w waiters) count(v *vrf, p wire.Prefix, c candidate, delta int) {
 }
 
 func (w waiters) countAll(v *vrf, delta int) {
-	for p, r := range v.routes {
+	for p, r := range v.routes.All() {
 		for _, c := range r.candidates {
 			w.count(v, p, c, delta)
 		}

@@ -119,8 +119,8 @@ func newMembershipTable(r *RIB) *Table[wire.Membership] {
 func (m membershipRules) recipients(d ref, key wire.Membership, _ *Set) recipients {
 	t := m.table
 	return recipients{pick: func(to *adjacency) (best *Set) {
-		for r := t.dests.at(d).first; r != 0; r = t.paths.at(r).next {
-			switch s := t.view(t.paths.at(r)).Set; {
+		for r := t.dests.At(d).first; r != 0; r = t.paths.At(r).next {
+			switch s := t.view(t.paths.At(r)).Set; {
 			case s == nil || !to.accepts(s):
 			case !s.Local():
 				if s.from.peer.serves&to.peer.serves != 0 && (best == nil || nearer(s, best)) {

@@ -87,21 +87,21 @@ func (s *Set) distance() int {
 // decide puts the best path of d first, and passes the news on if it is not the
 // one that was.
 func (t *Table[K]) decide(d ref, was Path) {
-	dest := t.dests.at(d)
-	if dest.first != 0 && t.paths.at(dest.first).next != 0 {
+	dest := t.dests.At(d)
+	if dest.first != 0 && t.paths.At(dest.first).next != 0 {
 		t.promote(d)
 	}
 	if best := t.best(d); best != was || best.ownSteering() {
 		t.offer(d, best, true)
-		t.rules.changed(d, dest.key, best)
+		t.rules.changed(d, t.dests.Key(d), best)
 	}
 }
 
 // promote lets a route of our own beat any other.
 func (t *Table[K]) promote(d ref) {
-	dest, sets := t.dests.at(d), t.rib.candidates[:0]
-	for r := dest.first; r != 0; r = t.paths.at(r).next {
-		if p := t.view(t.paths.at(r)); p.Set != nil {
+	dest, sets := t.dests.At(d), t.rib.candidates[:0]
+	for r := dest.first; r != 0; r = t.paths.At(r).next {
+		if p := t.view(t.paths.At(r)); p.Set != nil {
 			sets = append(sets, p.Set)
 		}
 	}
@@ -115,6 +115,6 @@ func (t *Table[K]) promote(d ref) {
 	}
 	link := t.linkTo(d, sets[winner].from)
 	best := *link
-	*link = t.paths.at(best).next
-	t.paths.at(best).next, dest.first = dest.first, best
+	*link = t.paths.At(best).next
+	t.paths.At(best).next, dest.first = dest.first, best
 }

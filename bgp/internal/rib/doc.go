@@ -11,10 +11,10 @@
 //   - A [Set] is what the routes of one UPDATE share: peer, next hop and
 //     attributes. It is decoded once, and encoded once for each kind of peer.
 //
-// Destinations and paths number in the millions, so they live in slabs, refer
-// to each other by index and hold no pointers. Each set lists its paths. That
-// is how a lost peer, a changed next hop or an edited route target finds the
-// routes it concerns without looking at the others.
+// Destinations and paths number in the millions, so they live in the slabs of
+// package dense, refer to each other by index and hold no pointers. Each set
+// lists its paths. That is how a lost peer, a changed next hop or an edited route
+// target finds the routes it concerns without looking at the others.
 //
 // A route is never lost to policy. A rejected path stays, marked, and a changed
 // one has a set that points to the set as it came, so an edit is applied by

@@ -41,14 +41,15 @@ const searchStride = 256
 // Search yields the received paths to the keys that are wanted, and among them
 // zero entries, at which a caller can pause a walk that finds little. The table
 // may change between two.
-func (t *Table[K]) Search(wanted func(*K) bool) iter.Seq[Entry[K]] {
+func (t *Table[K]) Search(wanted func(K) bool) iter.Seq[Entry[K]] {
 	return func(yield func(Entry[K]) bool) {
 		var entries []Entry[K]
-		for d := ref(1); d <= t.dests.last; d++ {
-			if entries = entries[:0]; wanted(&t.dests.at(d).key) {
+		passed := 0
+		for d := range t.dests.Refs() {
+			if entries = entries[:0]; wanted(t.dests.Key(d)) {
 				entries = t.appendEntries(entries, d)
 			}
-			if d%searchStride == 0 {
+			if passed++; passed%searchStride == 0 {
 				entries = append(entries, Entry[K]{})
 			}
 			for _, e := range entries {
@@ -62,18 +63,18 @@ func (t *Table[K]) Search(wanted func(*K) bool) iter.Seq[Entry[K]] {
 
 // Lookup returns the received paths to one key.
 func (t *Table[K]) Lookup(key K) []Entry[K] {
-	if d := t.find(key, t.hash(key)); d != 0 {
+	if d := t.dests.Find(key); d != 0 {
 		return t.appendEntries(nil, d)
 	}
 	return nil
 }
 
 func (t *Table[K]) appendEntries(entries []Entry[K], d ref) []Entry[K] {
-	dest := t.dests.at(d)
-	for r := dest.first; r != 0; r = t.paths.at(r).next {
-		p := t.paths.at(r)
+	dest := t.dests.At(d)
+	for r := dest.first; r != 0; r = t.paths.At(r).next {
+		p := t.paths.At(r)
 		if s, usable := t.setOf(p), p.label&unusable == 0; !s.Local() {
-			entries = append(entries, Entry[K]{dest.key, Path{s, p.label &^ (rejected | unusable)}, usable, usable && r == dest.first, t.fault(p)})
+			entries = append(entries, Entry[K]{t.dests.Key(d), Path{s, p.label &^ (rejected | unusable)}, usable, usable && r == dest.first, t.fault(p)})
 		}
 	}
 	return entries

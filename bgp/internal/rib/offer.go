@@ -29,7 +29,7 @@ func (t *Table[K]) recipients(d ref, best Path) recipients {
 	if best.Set == nil {
 		return recipients{}
 	}
-	return t.rules.recipients(d, t.dests.at(d).key, best.Set)
+	return t.rules.recipients(d, t.dests.Key(d), best.Set)
 }
 
 // offer queues d for the peers that should gain or lose it and, if the path is
@@ -37,14 +37,14 @@ func (t *Table[K]) recipients(d ref, best Path) recipients {
 func (t *Table[K]) offer(d ref, best Path, isNew bool) {
 	to := t.recipients(d, best)
 	for _, a := range t.peers {
-		if has, should := a.sent.has(d), to.setFor(a) != nil; has != should || has && isNew {
+		if has, should := a.sent.Has(d), to.setFor(a) != nil; has != should || has && isNew {
 			a.enqueue(d)
 		}
 	}
 }
 
 func (t *Table[K]) offerKey(key K, isNew bool) {
-	if d := t.find(key, t.hash(key)); d != 0 {
+	if d := t.dests.Find(key); d != 0 {
 		t.offer(d, t.best(d), isNew)
 	}
 }
@@ -61,7 +61,7 @@ func (t *Table[K]) dump(a *adjacency) {
 // reoffer queues what the peer should gain or lose of the sets concerned.
 func (t *Table[K]) reoffer(a *adjacency, concerned func(*Set) bool) {
 	t.eachBest(a, concerned, func(d ref, should bool) {
-		if should != a.sent.has(d) {
+		if should != a.sent.Has(d) {
 			a.enqueue(d)
 		}
 	})
@@ -69,7 +69,7 @@ func (t *Table[K]) reoffer(a *adjacency, concerned func(*Set) bool) {
 
 func (t *Table[K]) eachBest(a *adjacency, wanted func(*Set) bool, visit func(d ref, should bool)) {
 	t.eachPath(wanted, func(r ref, p *path) {
-		if t.dests.at(p.dest).first == r {
+		if t.dests.At(p.dest).first == r {
 			visit(p.dest, t.recipients(p.dest, t.view(p)).setFor(a) != nil)
 		}
 	})

@@ -9,6 +9,7 @@ import (
 	"golang.org/x/time/rate"
 
 	"vtpe/bgp/wire"
+	"vtpe/internal/dense"
 )
 
 // Session is what an established session was configured with and has negotiated.
@@ -63,13 +64,13 @@ type adjacency struct {
 	rejected int  // of those received
 	complete bool // End-of-RIB has come
 
-	stale      bitset // the destinations whose path is from an earlier session
+	stale      dense.Set // the destinations whose path is from an earlier session
 	staleCount int
 
-	sent      bitset // the destinations that the peer has from us
+	sent      dense.Set // the destinations that the peer has from us
 	sentCount int
 	queue     []ref // the destinations to look at again
-	queued    bitset
+	queued    dense.Set
 	waiting   bool // nothing may be sent yet
 	dumping   bool // End-of-RIB has yet to be sent,
 	dumpLeft  int  // after this much of the queue
@@ -192,7 +193,9 @@ func (t *Table[K]) join(p *Peer, earlier []*adjacency) {
 // mute stops sending to a peer, and forgets what it has been sent.
 func (t *Table[K]) mute(a *adjacency) {
 	t.peers = slices.DeleteFunc(t.peers, func(other *adjacency) bool { return other == a })
-	a.sent.each(func(d ref) { t.markWithdrawn(a, d) })
+	for d := range a.sent.All() {
+		t.markWithdrawn(a, d)
+	}
 	a.queue, a.queued, a.refresh, a.refreshLeft = nil, nil, false, 0
 }
 
@@ -200,7 +203,7 @@ func (t *Table[K]) leave(a *adjacency) {
 	t.mute(a)
 	for _, s := range a.sets {
 		for s.first != 0 {
-			t.remove(t.paths.at(s.first).dest, a)
+			t.remove(t.paths.At(s.first).dest, a)
 		}
 	}
 }

@@ -46,14 +46,26 @@ func (p *Peer) adjacencyOf(r *wire.Routes) *adjacency {
 	return a
 }
 
-func (t *Table[K]) withdraw(a *adjacency, nlri []byte) error {
+// read fills t.keys and t.labels.
+func (t *Table[K]) read(nlri []byte) error {
+	t.keys, t.labels = t.keys[:0], t.labels[:0]
 	for len(nlri) > 0 {
-		key, _, rest, err := t.parse(t.family, nlri)
+		key, label, rest, err := t.parse(t.family, nlri)
 		if err != nil {
 			return err
 		}
-		t.remove(t.find(key, t.hash(key)), a)
-		nlri = rest
+		t.keys, t.labels, nlri = append(t.keys, key), append(t.labels, label), rest
+	}
+	t.dests.Warm(t.keys)
+	return nil
+}
+
+func (t *Table[K]) withdraw(a *adjacency, nlri []byte) error {
+	if err := t.read(nlri); err != nil {
+		return err
+	}
+	for _, key := range t.keys {
+		t.remove(t.dests.Find(key), a)
 	}
 	return nil
 }
@@ -74,18 +86,16 @@ func (t *Table[K]) announce(a *adjacency, u *wire.Update, routes *wire.Routes) e
 		s.variants--
 		t.releaseSet(s)
 	}()
-	for nlri := routes.NLRI; len(nlri) > 0; {
-		key, label, rest, err := t.parse(t.family, nlri)
-		if err != nil {
-			return err
-		}
+	if err := t.read(routes.NLRI); err != nil {
+		return err
+	}
+	for i, key := range t.keys {
 		if t.rules.known(key) {
 			if a.staleCount > 0 {
-				a.freshen(t.find(key, t.hash(key)))
+				a.freshen(t.dests.Find(key))
 			}
-			t.admit(key, s, label)
+			t.admit(key, s, t.labels[i])
 		}
-		nlri = rest
 	}
 	return nil
 }

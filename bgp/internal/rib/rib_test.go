@@ -65,9 +65,7 @@ func drain(t *testing.T, p *Peer) (bodies [][]byte) {
 	return bodies
 }
 
-func (s *slab[T]) len() int { return int(s.last) - len(s.free) }
-
-func (t *Table[K]) size() int { return t.dests.len() + t.paths.len() + t.sets.len() + t.index.count }
+func (t *Table[K]) size() int { return t.dests.Len() + t.paths.Len() + t.sets.Len() }
 
 func wantEmpty(t *testing.T, r *RIB) {
 	t.Helper()
@@ -83,7 +81,7 @@ func TestRoutesShareSetsBytesAndMessages(t *testing.T) {
 	for i := range 1000 {
 		receive(t, source, announcement(wire.VPNv4, i%2, vpn(i).Append(nil, 16)))
 	}
-	if got := r.vpn4.sets.len(); got != 2 {
+	if got := r.vpn4.sets.Len(); got != 2 {
 		t.Errorf("%d sets, want 2", got)
 	}
 	a, b := client(r, 3), client(r, 4)
@@ -121,7 +119,7 @@ func TestAPeerThatNeverReadsCostsNoMoreThanTheTable(t *testing.T) {
 		receive(t, source, announcement(wire.VPNv4, i%7, vpn(i).Append(nil, 16)))
 		receive(t, source, withdrawal(wire.VPNv4, vpn(i-10).AppendWithdrawn(nil)))
 	}
-	if queued, dests := len(deaf.adjacency(wire.VPNv4.Code(0)).queue), r.vpn4.dests.last; queued > 11 || dests > 11 {
+	if queued, dests := len(deaf.adjacency(wire.VPNv4.Code(0)).queue), r.vpn4.dests.Len(); queued > 11 || dests > 11 {
 		t.Errorf("%d queued and %d destinations, for 10 routes", queued, dests)
 	}
 }

@@ -7,8 +7,9 @@ import (
 	"vtpe/bgp/wire"
 )
 
-// batchSize bounds the work of one Send, and so how long others wait for the RIB.
-const batchSize = 2048
+// batchSize bounds the work of one Send, and so how long others wait for the RIB. It is more than
+// one read of a session brings, so that routes go out again while they are still in the cache.
+const batchSize = 4096
 
 // withdrawals stands for a group in a batch. It sorts last: new routes go out
 // before the ones that they make needless are taken back.
@@ -46,10 +47,10 @@ func (a *adjacency) due() bool {
 
 // enqueue has d looked at again when the peer can take it.
 func (a *adjacency) enqueue(d ref) {
-	if a.queued.has(d) {
+	if a.queued.Has(d) {
 		return
 	}
-	a.queued.add(d)
+	a.queued.Add(d)
 	if a.queue = append(a.queue, d); len(a.queue) == 1 {
 		a.peer.Wake()
 	}
@@ -101,16 +102,16 @@ func (t *Table[K]) send(a *adjacency, b []byte) ([]byte, int) {
 	n, batch := min(len(a.queue), batchSize), &t.rib.batch
 	defer batch.reset()
 	for _, d := range a.queue[:n] {
-		a.queued.remove(d)
+		a.queued.Remove(d)
 		// The destination may have gone since, and another may have its place.
 		if s := t.recipients(d, t.best(d)).setFor(a); s != nil {
-			key := t.dests.at(d).key
+			key := t.dests.Key(d)
 			if attributes, shared := t.word(a, key, s); attributes != nil && t.fits(a, key, s, attributes) {
 				batch.add(d, s, attributes, shared)
 				continue
 			}
 		}
-		if a.sent.has(d) {
+		if a.sent.Has(d) {
 			batch.routes = append(batch.routes, withdrawals<<32|uint64(d))
 		}
 	}
@@ -158,8 +159,7 @@ func (t *Table[K]) pack(a *adjacency, b []byte, batch []uint64) (_ []byte, rest 
 	room, nlri := wire.Room(nextHop, attributes), t.rib.nlri[:0]
 	for ; len(batch) > 0 && batch[0]>>32 == id; batch = batch[1:] {
 		d, size := ref(batch[0]), len(nlri)
-		dest := t.dests.at(d)
-		key := dest.key
+		key := t.dests.Key(d)
 		if id == withdrawals {
 			nlri = key.AppendWithdrawn(nlri)
 		} else {
@@ -171,10 +171,10 @@ func (t *Table[K]) pack(a *adjacency, b []byte, batch []uint64) (_ []byte, rest 
 		}
 		if id == withdrawals {
 			t.markWithdrawn(a, d)
-		} else if !a.sent.has(d) {
-			a.sent.add(d)
+		} else if !a.sent.Has(d) {
+			a.sent.Add(d)
 			a.sentCount++
-			dest.holders++
+			t.dests.At(d).holders++
 		}
 		if t.monitors != nil {
 			t.monitors.Tell(side{a.peer, true}, key)
@@ -185,8 +185,8 @@ func (t *Table[K]) pack(a *adjacency, b []byte, batch []uint64) (_ []byte, rest 
 }
 
 func (t *Table[K]) markWithdrawn(a *adjacency, d ref) {
-	a.sent.remove(d)
+	a.sent.Remove(d)
 	a.sentCount--
-	t.dests.at(d).holders--
+	t.dests.At(d).holders--
 	t.releaseDest(d)
 }

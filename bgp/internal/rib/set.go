@@ -101,7 +101,7 @@ func (t *Table[K]) addSet(from *adjacency, key []byte, via *nextHop, a *wire.Att
 	if s.steering = t.family.IsVPN() && a.Steers(); s.steering {
 		s.noAdvertise = !s.Local()
 	}
-	s.ref = t.sets.add(s)
+	s.ref = t.sets.Add(s)
 	from.sets[s.key] = s
 	return s
 }
@@ -112,7 +112,7 @@ func (t *Table[K]) releaseSet(s *Set) {
 		return
 	}
 	delete(s.from.sets, s.key)
-	t.sets.remove(s.ref)
+	t.sets.Remove(s.ref)
 	s.ref = 0
 	if s.base != nil {
 		s.base.variants--
@@ -124,23 +124,23 @@ func (t *Table[K]) releaseSet(s *Set) {
 
 // link makes s the set of path r.
 func (t *Table[K]) link(r ref, s *Set) {
-	p := t.paths.at(r)
+	p := t.paths.At(r)
 	p.set, p.before, p.after = s.ref, 0, s.first
 	if s.first != 0 {
-		t.paths.at(s.first).before = r
+		t.paths.At(s.first).before = r
 	}
 	s.first = r
 }
 
 // unlink takes path r out of its set, which the caller must release.
 func (t *Table[K]) unlink(r ref) *Set {
-	p := t.paths.at(r)
+	p := t.paths.At(r)
 	s := t.setOf(p)
 	if p.after != 0 {
-		t.paths.at(p.after).before = p.before
+		t.paths.At(p.after).before = p.before
 	}
 	if p.before != 0 {
-		t.paths.at(p.before).after = p.after
+		t.paths.At(p.before).after = p.after
 	} else {
 		s.first = p.after
 	}
@@ -150,10 +150,10 @@ func (t *Table[K]) unlink(r ref) *Set {
 // eachPath visits the paths of every set that is wanted. The visitor may
 // originate and retract routes.
 func (t *Table[K]) eachPath(wanted func(*Set) bool, visit func(ref, *path)) {
-	for r := ref(1); r <= t.sets.last; r++ {
-		if s := *t.sets.at(r); s != nil && wanted(s) {
-			for r := s.first; r != 0; r = t.paths.at(r).after {
-				visit(r, t.paths.at(r))
+	for r := range t.sets.Refs() {
+		if s := *t.sets.At(r); wanted(s) {
+			for r := s.first; r != 0; r = t.paths.At(r).after {
+				visit(r, t.paths.At(r))
 			}
 		}
 	}

@@ -91,22 +91,24 @@ func (t *Table[K]) suspend(a *adjacency) {
 	t.mute(a)
 	t.dropSteering(a)
 	for _, s := range a.sets {
-		for r := s.first; r != 0; r = t.paths.at(r).after {
-			a.stale.add(t.paths.at(r).dest)
+		for r := s.first; r != 0; r = t.paths.At(r).after {
+			a.stale.Add(t.paths.At(r).dest)
 		}
 	}
 	a.staleCount = a.received
 }
 
 func (t *Table[K]) purge(a *adjacency) {
-	a.stale.each(func(d ref) { t.remove(d, a) })
+	for d := range a.stale.All() {
+		t.remove(d, a)
+	}
 	a.stale = nil
 }
 
 // freshen notes that the path to d has been repeated or has gone.
 func (a *adjacency) freshen(d ref) {
-	if a.stale.has(d) {
-		a.stale.remove(d)
+	if a.stale.Has(d) {
+		a.stale.Remove(d)
 		a.staleCount--
 	}
 }

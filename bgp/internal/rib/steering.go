@@ -44,8 +44,8 @@ func (r *RIB) Unsteer(key wire.VPNKey) {
 func (r *RIB) steeringRecipients(d ref, key wire.VPNKey, s *Set) recipients {
 	t := r.VPN(key.Prefix.Family())
 	var others []*Set
-	for p := t.dests.at(d).first; p != 0; p = t.paths.at(p).next {
-		if other := t.view(t.paths.at(p)).Set; other != nil && !other.steering {
+	for p := t.dests.At(d).first; p != 0; p = t.paths.At(p).next {
+		if other := t.view(t.paths.At(p)).Set; other != nil && !other.steering {
 			others = append(others, other)
 		}
 	}
@@ -66,9 +66,9 @@ func (s *Set) ownSteering() bool { return s != nil && s.steering && s.Local() }
 
 // labelIn returns the label of the path to d that has set s, nearly always the first.
 func (t *Table[K]) labelIn(d ref, s *Set) uint32 {
-	p := t.paths.at(t.dests.at(d).first)
+	p := t.paths.At(t.dests.At(d).first)
 	for p.set != s.ref && p.next != 0 {
-		p = t.paths.at(p.next)
+		p = t.paths.At(p.next)
 	}
 	return p.label
 }
@@ -87,7 +87,7 @@ func withoutSteering(sets []*Set) []*Set {
 func (t *Table[K]) dropSteering(a *adjacency) {
 	for _, s := range a.sets {
 		for s.steering && s.first != 0 {
-			t.remove(t.paths.at(s.first).dest, a)
+			t.remove(t.paths.At(s.first).dest, a)
 		}
 	}
 }

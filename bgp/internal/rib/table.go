@@ -2,12 +2,12 @@ package rib
 
 import (
 	"encoding/binary"
-	"hash/maphash"
 	"net/netip"
 	"slices"
 
 	"vtpe/bgp/policy"
 	"vtpe/bgp/wire"
+	"vtpe/internal/dense"
 )
 
 // Key names a route within its family.
@@ -32,11 +32,12 @@ type Table[K Key] struct {
 	watch   func(key K, before, after Path)
 	touched func(K)
 
-	seed  maphash.Seed
-	index index
-	dests slab[dest[K]]
-	paths slab[path]
-	sets  slab[*Set]
+	dests dense.Map[K, dest]
+	paths dense.Slab[path]
+	sets  dense.Slab[*Set]
+
+	keys   []K // those of the UPDATE being received
+	labels []uint32
 
 	local *adjacency
 	peers []*adjacency
@@ -44,11 +45,12 @@ type Table[K Key] struct {
 	monitors Watchers[side, K]
 }
 
+type ref = dense.Ref
+
 type parser[K Key] func(wire.Family, []byte) (key K, label uint32, rest []byte, err error)
 
 // dest lives as long as it has a path, or a peer has to be told that it has none.
-type dest[K Key] struct {
-	key     K
+type dest struct {
 	first   ref    // the best path, if any is usable
 	holders uint32 // the peers that have it from us
 }
@@ -73,7 +75,6 @@ func newTable[K Key](r *RIB, f wire.Family, parse parser[K]) *Table[K] {
 		rib: r, family: f, parse: parse, rules: plainRules[K]{},
 		watch:   func(K, Path, Path) {},
 		touched: func(K) {},
-		seed:    maphash.MakeSeed(),
 		local:   &adjacency{family: f, sets: map[string]*Set{}},
 	}
 }
@@ -87,14 +88,14 @@ func (t *Table[K]) Watch(watch func(key K, before, after Path)) { t.watch = watc
 func (t *Table[K]) Each(wanted func(*Set) bool, visit func(K, Path)) {
 	t.eachPath(wanted, func(_ ref, p *path) {
 		if v := t.view(p); v.Set != nil {
-			visit(t.dests.at(p.dest).key, v)
+			visit(t.dests.Key(p.dest), v)
 		}
 	})
 }
 
 // Best returns the best path to key, if there is one.
 func (t *Table[K]) Best(key K) Path {
-	if d := t.find(key, t.hash(key)); d != 0 {
+	if d := t.dests.Find(key); d != 0 {
 		return t.best(d)
 	}
 	return Path{}
@@ -134,20 +135,9 @@ func (t *Table[K]) OriginateAs(key K, label uint32, o Origin) *Set {
 func (t *Table[K]) Relabel(key K, s *Set, label uint32) { t.put(key, s, label) }
 
 // Retract withdraws a route of our own.
-func (t *Table[K]) Retract(key K) { t.remove(t.find(key, t.hash(key)), t.local) }
+func (t *Table[K]) Retract(key K) { t.remove(t.dests.Find(key), t.local) }
 
-func (t *Table[K]) hash(key K) uint32 { return uint32(maphash.Comparable(t.seed, key)) }
-
-func (t *Table[K]) find(key K, hash uint32) ref {
-	for d := range t.index.matches(hash) {
-		if t.dests.at(d).key == key {
-			return d
-		}
-	}
-	return 0
-}
-
-func (t *Table[K]) setOf(p *path) *Set { return *t.sets.at(p.set) }
+func (t *Table[K]) setOf(p *path) *Set { return *t.sets.At(p.set) }
 
 // view returns p as others see it: not at all, if it is unusable.
 func (t *Table[K]) view(p *path) Path {
@@ -158,8 +148,8 @@ func (t *Table[K]) view(p *path) Path {
 }
 
 func (t *Table[K]) best(d ref) Path {
-	if first := t.dests.at(d).first; first != 0 {
-		return t.view(t.paths.at(first))
+	if first := t.dests.At(d).first; first != 0 {
+		return t.view(t.paths.At(first))
 	}
 	return Path{}
 }
@@ -167,9 +157,9 @@ func (t *Table[K]) best(d ref) Path {
 // linkTo returns the link to the path that d has from a. If there is no such
 // path, it is the link at the end of the list, which holds zero.
 func (t *Table[K]) linkTo(d ref, a *adjacency) *ref {
-	link := &t.dests.at(d).first
-	for *link != 0 && t.setOf(t.paths.at(*link)).from != a {
-		link = &t.paths.at(*link).next
+	link := &t.dests.At(d).first
+	for *link != 0 && t.setOf(t.paths.At(*link)).from != a {
+		link = &t.paths.At(*link).next
 	}
 	return link
 }
@@ -188,21 +178,16 @@ func (t *Table[K]) flag(key K, s *Set) uint32 {
 
 // put adds the path to key that has set s, in place of any from the same peer.
 func (t *Table[K]) put(key K, s *Set, label uint32) {
-	hash := t.hash(key)
-	d := t.find(key, hash)
-	if d == 0 {
-		d = t.dests.add(dest[K]{key: key})
-		t.index.add(hash, d)
-	}
+	d := t.dests.Insert(key)
 	label |= t.flag(key, s)
 	was, link := t.best(d), t.linkTo(d, s.from)
 	var before Path
 	if *link == 0 {
-		*link = t.paths.add(path{dest: d})
+		*link = t.paths.Add(path{dest: d})
 		t.link(*link, s)
 		s.from.received++
 	} else {
-		p := t.paths.at(*link)
+		p := t.paths.At(*link)
 		if p.set == s.ref && p.label == label {
 			return
 		}
@@ -212,7 +197,7 @@ func (t *Table[K]) put(key K, s *Set, label uint32) {
 			t.releaseSet(old)
 		}
 	}
-	p := t.paths.at(*link)
+	p := t.paths.At(*link)
 	s.from.rejected += rejections(label) - rejections(p.label)
 	p.label = label
 	t.decide(d, was)
@@ -229,11 +214,11 @@ func (t *Table[K]) remove(d ref, a *adjacency) {
 	if r == 0 {
 		return
 	}
-	key, was, before := t.dests.at(d).key, t.best(d), t.view(t.paths.at(r))
-	*link = t.paths.at(r).next
-	a.rejected -= rejections(t.paths.at(r).label)
+	key, was, before := t.dests.Key(d), t.best(d), t.view(t.paths.At(r))
+	*link = t.paths.At(r).next
+	a.rejected -= rejections(t.paths.At(r).label)
 	t.releaseSet(t.unlink(r))
-	t.paths.remove(r)
+	t.paths.Remove(r)
 	a.received--
 	a.freshen(d)
 	t.decide(d, was)
@@ -249,7 +234,7 @@ func (t *Table[K]) review(concerned func(*Set) bool) {
 		if p.label&rejected != 0 {
 			return
 		}
-		key, s := t.dests.at(p.dest).key, t.setOf(p)
+		key, s := t.dests.Key(p.dest), t.setOf(p)
 		was, before := t.best(p.dest), t.view(p)
 		p.label = p.label&^unusable | t.flag(key, s)
 		t.decide(p.dest, was)
@@ -270,8 +255,7 @@ func (t *Table[K]) tell(from *adjacency, key K, before, after Path) {
 }
 
 func (t *Table[K]) releaseDest(d ref) {
-	if dest := t.dests.at(d); dest.first == 0 && dest.holders == 0 {
-		t.index.remove(t.hash(dest.key), d)
-		t.dests.remove(d)
+	if dest := t.dests.At(d); dest.first == 0 && dest.holders == 0 {
+		t.dests.Remove(d)
 	}
 }

@@ -48,7 +48,9 @@ func (p *Peer) Treat(f wire.Family, t Treatment) {
 		a.table.readmit(a)
 	}
 	if !p.suspended && !reflect.DeepEqual(old.Out, t.Out) {
-		a.sent.each(a.enqueue)
+		for d := range a.sent.All() {
+			a.enqueue(d)
+		}
 		a.table.dump(a)
 	}
 }
@@ -112,7 +114,7 @@ func (t *Table[K]) readmit(a *adjacency) {
 	paths := make([]ref, 0, a.received)
 	t.eachPath(func(s *Set) bool { return s.from == a }, func(r ref, _ *path) { paths = append(paths, r) })
 	for _, r := range paths {
-		p := t.paths.at(r)
-		t.admit(t.dests.at(p.dest).key, t.setOf(p).asReceived(), p.label&^(rejected|unusable))
+		p := t.paths.At(r)
+		t.admit(t.dests.Key(p.dest), t.setOf(p).asReceived(), p.label&^(rejected|unusable))
 	}
 }

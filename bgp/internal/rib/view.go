@@ -69,14 +69,14 @@ func (t *Table[K]) viewOf(s side, look func(d ref) Route) View[K, Route] {
 	return View[K, Route]{
 		// In the order of the slab, which keeps together the routes that came together.
 		Keys: func(yield func(K) bool) {
-			for d := ref(1); d <= t.dests.last; d++ {
-				if !yield(t.dests.at(d).key) {
+			for d := range t.dests.Refs() {
+				if !yield(t.dests.Key(d)) {
 					break
 				}
 			}
 		},
 		Look: func(key K) Route {
-			if d := t.find(key, t.hash(key)); d != 0 {
+			if d := t.dests.Find(key); d != 0 {
 				return look(d)
 			}
 			return Route{}
@@ -100,14 +100,14 @@ func (t *Table[K]) From(peer *Peer, treated bool) View[K, Route] {
 	a := peer.adjacency(peer.Families[t.family])
 	return t.viewOf(side{peer: peer}, func(d ref) Route {
 		r := *t.linkTo(d, a)
-		if r == 0 || treated && t.paths.at(r).label&rejected != 0 {
+		if r == 0 || treated && t.paths.At(r).label&rejected != 0 {
 			return Route{}
 		}
-		s := t.setOf(t.paths.at(r))
+		s := t.setOf(t.paths.At(r))
 		if !treated {
 			s = s.asReceived()
 		}
-		return Route{Attributes: &s.Attributes, NextHop: s.NextHop(), Label: t.paths.at(r).label &^ (rejected | unusable)}
+		return Route{Attributes: &s.Attributes, NextHop: s.NextHop(), Label: t.paths.At(r).label &^ (rejected | unusable)}
 	})
 }
 
@@ -116,14 +116,14 @@ func (t *Table[K]) From(peer *Peer, treated bool) View[K, Route] {
 func (t *Table[K]) To(peer *Peer) View[K, Route] {
 	a := peer.adjacency(peer.Families[t.family])
 	return t.viewOf(side{peer, true}, func(d ref) Route {
-		if !a.sent.has(d) {
+		if !a.sent.Has(d) {
 			return Route{}
 		}
 		s := t.recipients(d, t.best(d)).setFor(a)
 		if s == nil {
 			return Route{}
 		}
-		attributes, _ := t.word(a, t.dests.at(d).key, s)
+		attributes, _ := t.word(a, t.dests.Key(d), s)
 		return Route{Encoded: attributes, NextHop: a.nextHop(s), Label: t.labelIn(d, s)}
 	})
 }
