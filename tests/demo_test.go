@@ -3,7 +3,12 @@ package tests
 import (
 	"bufio"
 	"context"
+	"errors"
 	"fmt"
+	"io"
+	"net"
+	"net/http"
+	"net/netip"
 	"os"
 	"os/exec"
 	"path/filepath"
@@ -111,6 +116,28 @@ func (d *demoRun) end() error {
 	return status
 }
 
+// awaitPage waits until a browser on the host would get something that matches.
+func (d *demoRun) awaitPage(url, pattern string) {
+	browser := http.Client{Timeout: patience, Transport: &http.Transport{
+		DisableKeepAlives: true,
+		DialContext: func(ctx context.Context, _, address string) (net.Conn, error) {
+			return d.host.Dial(ctx, netip.MustParseAddrPort(address))
+		},
+	}}
+	d.host.net.Helper()
+	d.host.net.eventually(func() error {
+		resp, err := browser.Get(url)
+		if err != nil {
+			return err
+		}
+		defer resp.Body.Close()
+		if body, err := io.ReadAll(resp.Body); err != nil || !regexp.MustCompile(pattern).Match(body) {
+			return errors.Join(err, fmt.Errorf("%s has no %s:\n%s", url, pattern, body))
+		}
+		return nil
+	})
+}
+
 func TestTheDemoReportsWhatWasDropped(t *testing.T) {
 	d := startPackagedDemo(t)
 	if err := d.end(); err != nil {
@@ -194,6 +221,13 @@ func TestTheDemoCanBeKeptAndEntered(t *testing.T) {
 	if got := d.host.run("nsenter", way[1], "ss", "-Hltn"); !strings.Contains(got, "127.0.0.1:57400") {
 		t.Errorf("in there, these listen:\n%s", got)
 	}
+	// The page is on the host's own loopback, and shows the bad link to pe2.
+	page := regexp.MustCompile(`status page: (http://\S+)`).FindStringSubmatch(d.text)
+	if page == nil {
+		t.Fatalf("no URL in:\n%s", d.text)
+	}
+	d.awaitPage(page[1], `<title>vtpe`)
+	d.awaitPage(page[1]+"page/overview.json", `"pe":"192.0.2.2","rd":"192.0.2.2:1","loss":[1-9]\d*,"delay":\d{4}`)
 	d.host.net.must(d.Signal(syscall.SIGINT))
 	if err := d.end(); err != nil {
 		t.Errorf("%v\n%s", err, d.text)
