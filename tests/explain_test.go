@@ -126,7 +126,8 @@ func TestExplainGivesEachReason(t *testing.T) {
 	explains(sh, "red 198.18.9.2", "FORWARDED", ".* goes into VRF lender, where it goes straight out of interface lender.",
 		"Route 198.18.9.0/24, imported from VRF lender, where it is connected", "Route 198.18.9.0/24, connected")
 	explains(sh, "red 198.18.9.200", "SECOND_VRF_LOOKUP", ".* passes from one VRF to another only once.")
-	explains(sh, "red 224.0.0.5", "NOT_UNICAST")
+	explains(sh, "red 224.0.0.5", "NOT_ROUTABLE")
+	explains(sh, "red fe80::9", "NOT_ROUTABLE")
 	explains(sh, "red 10.2.4.1", "DROP_ROUTE", ".* is dropped by the static route 10.2.0.0/16, .*", "Not used 10.2.4.0/24, from PE 192.0.2.2, .*")
 	explains(sh, "red 10.3.0.1", "NEXT_HOP_NOT_CONNECTED", "Not used 10.3.0.0/16, a static route:", "its next hop 203.0.113.9 is in no subnet .*")
 	const mismatch = "the route has route targets 65000:2, 65000:20, and red imports route target 65000:1"

@@ -178,20 +178,20 @@ func showsManyRoutes(sh rig.Shell, near, far *vrf) {
 			Label uint32 `json:"vpn-label"`
 		} `json:"next-hops"`
 	}
-	far.pe.shell().JSON("show labels --vrf blue", &given)
-	sh.JSON("show routes --vrf vrf10", &routes)
-	labels := map[netip.Prefix]uint32{}
-	for _, l := range given {
-		labels[l.Prefix] = l.Label
-	}
-	for i, r := range routes {
-		if len(r.NextHops) != 1 || r.NextHops[0].Label != labels[r.Prefix] || i > 0 && routes[i-1].Prefix.Compare(r.Prefix) >= 0 {
-			sh.T.Fatalf("route %d is %v, and its PE has given it label %d", i, r, labels[r.Prefix])
+	far.net.eventually(func() error {
+		far.pe.shell().JSON("show labels --vrf blue", &given)
+		sh.JSON("show routes --vrf vrf10", &routes)
+		labels := map[netip.Prefix]uint32{}
+		for _, l := range given {
+			labels[l.Prefix] = l.Label
 		}
-	}
-	if len(routes) != count {
-		sh.T.Errorf("%d routes are shown, want %d", len(routes), count)
-	}
+		for i, r := range routes {
+			if len(r.NextHops) != 1 || r.NextHops[0].Label != labels[r.Prefix] || i > 0 && routes[i-1].Prefix.Compare(r.Prefix) >= 0 {
+				return fmt.Errorf("route %d is %v, and its PE has given it label %d", i, r, labels[r.Prefix])
+			}
+		}
+		return differ("the number of routes", count, len(routes))
+	})
 }
 
 func watchOutlastsARestart(sh rig.Shell, pe *node) {

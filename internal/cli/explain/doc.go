@@ -7,6 +7,7 @@
 //	write.go     all that in words
 //
 // It decides nothing that the daemon has decided: every fact is read from the
-// model, mostly by key. Only the order of the labels is worked out here, as
-// to_tunnel does in fib/bpf/forward.h, and a test holds it against the wire.
+// model, mostly by key. What the datapath decides for each packet, such as the
+// order of the labels (to_tunnel in fib/bpf/forward.h), is worked out again here,
+// and a test holds it against the wire.
 package explain

@@ -92,6 +92,13 @@ func (q *inquiry) readVRF(ctx context.Context) error {
 	return err
 }
 
+// unroutable is what has link scope in fib/bpf/packet.h.
+var unroutable = []netip.Prefix{
+	netip.MustParsePrefix("0.0.0.0/8"), netip.MustParsePrefix("127.0.0.0/8"), netip.MustParsePrefix("224.0.0.0/4"),
+	netip.MustParsePrefix("255.255.255.255/32"),
+	netip.MustParsePrefix("::/32"), netip.MustParsePrefix("fe80::/10"), netip.MustParsePrefix("ff00::/8"),
+}
+
 // endsHere deals with the addresses that no route is asked about.
 func (q *inquiry) endsHere() bool {
 	for _, s := range q.subnets {
@@ -100,8 +107,8 @@ func (q *inquiry) endsHere() bool {
 			return true
 		}
 	}
-	if a := q.Address; a.IsMulticast() || a == netip.AddrFrom4([4]byte{255, 255, 255, 255}) {
-		q.say(dropped, "NOT_UNICAST", "is dropped: only unicast is forwarded")
+	if slices.ContainsFunc(unroutable, func(p netip.Prefix) bool { return p.Contains(q.Address) }) {
+		q.say(dropped, "NOT_ROUTABLE", "is dropped: multicast, broadcast and addresses of one link or host are never forwarded")
 		return true
 	}
 	return false
