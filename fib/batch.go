@@ -14,10 +14,11 @@ const batchSize = 512
 // batch writes BGP's routes and their nexthop objects, which the netlink library lacks. It asks
 // for no acknowledgements: the kernel handles requests within the call, and answers only failures.
 type batch struct {
-	fd       int
-	buffer   []byte
-	start    int // of the request being built
-	requests int
+	fd        int
+	buffer    []byte
+	start     int // of the request being built
+	requests  int
+	replacing bool // nexthop objects that exist
 
 	failures int
 	cause    error // of the first failure
@@ -122,7 +123,7 @@ func (b *batch) send() {
 	if b.requests == 0 {
 		return
 	}
-	if err := unix.Sendto(b.fd, b.buffer, 0, &unix.SockaddrNetlink{Family: unix.AF_NETLINK}); err != nil {
+	if err := b.write(); err != nil {
 		b.fail(b.requests, err)
 	}
 	b.buffer, b.requests = b.buffer[:0], 0
@@ -144,6 +145,14 @@ func (b *batch) send() {
 			b.fail(1, err)
 		}
 	}
+}
+
+func (b *batch) write() error {
+	call := func() error { return unix.Sendto(b.fd, b.buffer, 0, &unix.SockaddrNetlink{Family: unix.AF_NETLINK}) }
+	if b.replacing {
+		return withoutCompatMode(call)
+	}
+	return call()
 }
 
 func (b *batch) fail(requests int, cause error) {

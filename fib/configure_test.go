@@ -224,7 +224,7 @@ func TestResolveFollowsTheMainTable(t *testing.T) {
 		if metric, ok := r.Resolve(theirPE); metric != 30 || !ok {
 			r.Errorf("the peer: metric %d, %t", metric, ok)
 		}
-		r.must(writeSysctl("ipv4/nexthop_compat_mode", "0"))
+		r.must(writeSysctl(compatMode, "0"))
 		r.ip("nexthop add id 7 via 203.0.113.2 dev core", "route replace 192.0.2.2 nhid 7 metric 30")
 		if _, ok := r.Resolve(theirPE); !ok {
 			r.Error("the peer is unreachable by a nexthop object")

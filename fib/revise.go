@@ -48,6 +48,7 @@ func (t *nexthopTable) reviseNexthops() map[*nexthop]bool {
 		return nil
 	}
 	t.findLost()
+	t.socket.replacing = true
 	rewrite := map[*nexthop]bool{}
 	for _, n := range t.singles {
 		mtu, gone := n.mtu, t.deleted[n.id]
@@ -62,6 +63,8 @@ func (t *nexthopTable) reviseNexthops() map[*nexthop]bool {
 			rewrite[n] = true
 		}
 	}
+	t.socket.send()
+	t.socket.replacing = false
 	t.changes, t.retabled = changes, false
 	clear(t.doubted)
 	clear(t.deleted)

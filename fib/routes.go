@@ -158,7 +158,6 @@ func (t *routeTable) replace(table uint32, key prefixKey, old, n *nexthop) {
 // hops, makes it look at routes.
 func (t *routeTable) revise() {
 	if rewrite := t.reviseNexthops(); len(rewrite) > 0 {
-		t.socket.send()
 		for vrf, routes := range t.routes {
 			for prefix, n := range routes.All() {
 				if rewrite[n] {

@@ -2,9 +2,13 @@ package fib
 
 import (
 	"bytes"
+	"encoding/binary"
 	"net/netip"
+	"os"
 	"strings"
 	"testing"
+
+	"golang.org/x/sys/unix"
 )
 
 func ce(port, gateway string) Hop { return Hop{Port: port, Gateway: netip.MustParseAddr(gateway)} }
@@ -76,9 +80,20 @@ func TestMultipathAndItsBackup(t *testing.T) {
 			}
 		}
 		r.eventually("both share it", reaches(2, 3))
+		notices, err := routeSocket(1 << (unix.RTNLGRP_IPV4_ROUTE - 1))
+		r.must(err)
 		r.ip("route delete 192.0.2.2", "route delete 192.0.2.3")
 		r.eventually("the FIB knows", func() bool { return !r.Peers()[0].Reachable && !r.Peers()[1].Reachable })
 		r.eventually("the backup has it", reaches(4))
+		for notice := make([]byte, unix.SizeofNlMsghdr); err == nil; {
+			if _, _, err = unix.Recvfrom(notices, notice, unix.MSG_DONTWAIT); binary.NativeEndian.Uint16(notice[4:]) == unix.RTM_NEWROUTE {
+				r.Error("the kernel walked the routes, to announce those of the group")
+			}
+		}
+		r.flush()
+		if mode, _ := os.ReadFile(sysctlRoot + compatMode); string(mode) != "1\n" {
+			r.Errorf("%s is left at %q", compatMode, mode)
+		}
 		r.ip("route add 192.0.2.3 via 203.0.113.2")
 		r.eventually("one is back", reaches(3))
 	})

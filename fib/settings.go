@@ -6,6 +6,7 @@ import (
 	"io/fs"
 	"net"
 	"os"
+	"path/filepath"
 	"strings"
 
 	"github.com/vishvananda/netlink"
@@ -42,6 +43,9 @@ func (s sysctl) remove(k *kernel) error {
 }
 
 func writeSysctl(path, value string) error {
+	if !filepath.IsLocal(path) { // it may come from the state directory, which root need not own
+		return fmt.Errorf("%q is not a network setting", path)
+	}
 	return os.WriteFile(sysctlRoot+path, []byte(value), 0)
 }
 

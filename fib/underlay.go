@@ -20,6 +20,8 @@ func (*FIB) Resolve(address netip.Addr) (metric uint32, reachable bool) {
 
 // hostRoute returns the route that the host would use, with those of its next hops that have a carrier.
 func hostRoute(to netip.Addr) (netlink.Route, []*netlink.NexthopInfo) {
+	compatLock.RLock()
+	defer compatLock.RUnlock()
 	routes, err := netlink.RouteGetWithOptions(to.AsSlice(), &netlink.RouteGetOptions{FIBMatch: true})
 	if err != nil || len(routes) == 0 {
 		return netlink.Route{}, nil

@@ -1,3 +1,4 @@
+/* SPDX-License-Identifier: BSD-2-Clause OR GPL-2.0-only */
 /* A border link: plain IP, with a VLAN for each VRF, on a kernel that may have no VLAN devices. */
 #pragma once
 

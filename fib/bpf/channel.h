@@ -1,3 +1,4 @@
+/* SPDX-License-Identifier: BSD-2-Clause OR GPL-2.0-only */
 /*
  * The associated channel of a VT (RFC 5586). The daemon builds and reads the messages; the
  * counts and times in them are taken here, where customers' packets are counted.

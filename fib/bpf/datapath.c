@@ -1,3 +1,4 @@
+/* SPDX-License-Identifier: BSD-2-Clause OR GPL-2.0-only */
 /*
  * The datapath: a tc program for each way that a packet can come, and some that touch it up.
  *

@@ -1,3 +1,4 @@
+/* SPDX-License-Identifier: BSD-2-Clause OR GPL-2.0-only */
 /* Taking a packet out of a tunnel: its labels, then the customer's packet. */
 #pragma once
 

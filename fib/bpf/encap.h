@@ -1,3 +1,4 @@
+/* SPDX-License-Identifier: BSD-2-Clause OR GPL-2.0-only */
 /* Putting labels on a packet: bare, in GRE (RFC 4023), or in UDP (RFC 7510). */
 #pragma once
 

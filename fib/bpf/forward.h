@@ -1,3 +1,4 @@
+/* SPDX-License-Identifier: BSD-2-Clause OR GPL-2.0-only */
 /* Forwarding within a VRF: to a customer's port, into a tunnel, or up to the host. */
 #pragma once
 

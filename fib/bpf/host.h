@@ -1,3 +1,4 @@
+/* SPDX-License-Identifier: BSD-2-Clause OR GPL-2.0-only */
 /*
  * What a customer's packet may ask of the host's own stack: to answer for the VRF's
  * addresses, to send an ICMP error, or to fragment.

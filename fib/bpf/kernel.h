@@ -1,3 +1,4 @@
+/* SPDX-License-Identifier: BSD-2-Clause OR GPL-2.0-only */
 /* The kernel's headers, and what Linux 6.6 has beyond those that Debian 12 ships. */
 #pragma once
 

@@ -1,3 +1,4 @@
+/* SPDX-License-Identifier: BSD-2-Clause OR GPL-2.0-only */
 /* Recognising a tunnel to us, and finding its labels. */
 #pragma once
 

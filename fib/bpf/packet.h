@@ -1,3 +1,4 @@
+/* SPDX-License-Identifier: BSD-2-Clause OR GPL-2.0-only */
 /* Reading a customer's IP packet, and the one field that we write in it. */
 #pragma once
 

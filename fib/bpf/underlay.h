@@ -1,3 +1,4 @@
+/* SPDX-License-Identifier: BSD-2-Clause OR GPL-2.0-only */
 /* Choosing a packet's way across the core, and sending it to a neighbor. */
 #pragma once
 

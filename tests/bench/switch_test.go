@@ -33,7 +33,8 @@ func BenchmarkSwitch(b *testing.B) {
 	})
 }
 
-// dualHomed is an edge that has each route from two PEs, which are raw sockets.
+// dualHomed is an edge that has each route from two PEs, which are raw sockets. The
+// backup has them in 100 RDs, so the kernel has 100 groups of next hops.
 type dualHomed struct {
 	edge
 	primary, backup   feed
@@ -46,7 +47,7 @@ func newDualHomed(b *testing.B, routes int) *dualHomed {
 	l := newLab(b)
 	d := &dualHomed{edge: newEdge(b, l), vtLabel: 1000}
 	d.primary = feed{routes: routes, perRD: routes, pe: lab.Address(2), localPref: 200}
-	d.backup = feed{routes: routes, perRD: routes, pe: lab.Address(3), localPref: 100}
+	d.backup = feed{routes: routes, perRD: routes / 100, pe: lab.Address(3), localPref: 100}
 	d.atPrimary = socket(b, rig.AddNode(b, l, 2, lab.Veth).Host, unix.AF_INET, unix.SOCK_RAW, unix.IPPROTO_GRE)
 	d.atBack = socket(b, rig.AddNode(b, l, 3, lab.Veth).Host, unix.AF_INET, unix.SOCK_RAW, unix.IPPROTO_GRE)
 	d.probes = socket(b, d.site.Host, unix.AF_INET, unix.SOCK_DGRAM, 0)
@@ -54,7 +55,7 @@ func newDualHomed(b *testing.B, routes int) *dualHomed {
 		d.feeder.send(d.vtRoute(wire.AutoDiscovery)), d.feeder.send(d.vtRoute(wire.Labeled)),
 		d.feeder.send(d.primary.announcements(routesPerSet)), d.feeder.send(d.backup.announcements(routesPerSet)))
 	d.awaitRoutes(b, routes)
-	d.awaitTraffic(b, d.atPrimary, d.vtLabel)
+	d.awaitTraffic(b, d.atPrimary)
 	settle(b, d.daemon.Process)
 	checkRoutes(b, d.node.Host, d.table, routes)
 	return d
@@ -77,12 +78,15 @@ func (d *dualHomed) vtRoute(kind wire.VTType) []byte {
 }
 
 // awaitTraffic sends to the first, middle and last route in turn, each until a
-// packet for it reaches a PE with this label on top.
-func (d *dualHomed) awaitTraffic(b *testing.B, pe int, label uint32) {
+// packet for it reaches a PE with the route's label on top.
+func (d *dualHomed) awaitTraffic(b *testing.B, pe int) {
 	const labelAt, fromEnd = 24, 12 // the destination, in an empty datagram
 	deadline, packet := time.Now().Add(time.Minute), make([]byte, 128)
 	for _, route := range []int{0, d.primary.routes / 2, d.primary.routes - 1} {
-		to := prefixOf(route).Addr().Next().As4()
+		to, label := prefixOf(route).Addr().Next().As4(), d.vtLabel
+		if pe == d.atBack {
+			label = d.backup.label(route)
+		}
 		for arrived := false; !arrived; {
 			if time.Now().After(deadline) {
 				b.Fatalf("no packet for %v came with label %d", netip.AddrFrom4(to), label)
@@ -104,7 +108,7 @@ func (d *dualHomed) changeLabel(b *testing.B) time.Duration {
 	d.vtLabel++
 	update, began := d.vtRoute(wire.Labeled), time.Now()
 	rig.Must(b, d.feeder.send(update))
-	d.awaitTraffic(b, d.atPrimary, d.vtLabel)
+	d.awaitTraffic(b, d.atPrimary)
 	defer settle(b, d.daemon.Process)
 	return time.Since(began)
 }
@@ -113,11 +117,11 @@ func (d *dualHomed) changeLabel(b *testing.B) time.Duration {
 func (d *dualHomed) failPrimary(b *testing.B) time.Duration {
 	gone, began := &netlink.Route{Dst: netlink.NewIPNet(d.primary.pe.AsSlice()), Type: unix.RTN_UNREACHABLE}, time.Now()
 	rig.Must(b, d.node.Netlink.RouteAdd(gone))
-	d.awaitTraffic(b, d.atBack, d.backup.label(0))
+	d.awaitTraffic(b, d.atBack)
 	took := time.Since(began)
 	settle(b, d.daemon.Process)
 	rig.Must(b, d.node.Netlink.RouteDel(gone))
-	d.awaitTraffic(b, d.atPrimary, d.vtLabel)
+	d.awaitTraffic(b, d.atPrimary)
 	settle(b, d.daemon.Process)
 	drain(d.atBack)
 	return took
