@@ -129,7 +129,9 @@ func (r *rig) open() {
 type failOnWrite struct{ t *testing.T }
 
 func (w failOnWrite) Write(line []byte) (int, error) {
-	w.t.Errorf("logged: %s", line)
+	if w.t.Context().Err() == nil { // afterwards the taps go, and it rightly says so
+		w.t.Errorf("logged: %s", line)
+	}
 	return len(line), nil
 }
 
