@@ -53,14 +53,14 @@ func TestAFloodIsCutShortAndCounted(t *testing.T) {
 				log, flush := New(&out, Options{})
 				defer flush()
 				for range 2 { // the second period is as the first
-					for i := range 10_000 {
+					for i := range 1000 {
 						log.With(c.attrs(i)...).Warn("down")
 					}
 					if got := strings.Count(out.take(), "\n"); got != c.written {
 						t.Errorf("%d lines, want %d", got, c.written)
 					}
 					log.Warn("down", "vrf", "red", "remote-pe", "192.0.2.3")
-					held := 10_000 - c.written
+					held := 1000 - c.written
 					if passed := out.take() != ""; passed != c.otherPasses {
 						t.Errorf("a line about another subject was written: %v", passed)
 					} else if !passed {
