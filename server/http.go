@@ -73,9 +73,10 @@ func (s *Server) serveHTTP(ctx context.Context) error {
 		ErrorLog:       log.New(logging.Writer(s.log, slog.LevelWarn, "HTTP connection failed"), "", 0),
 		BaseContext:    func(net.Listener) context.Context { return ctx },
 		ConnState: func(_ net.Conn, state http.ConnState) {
-			if state == http.StateNew {
+			switch state {
+			case http.StateNew:
 				connections.Add(1)
-			} else if state == http.StateClosed {
+			case http.StateClosed:
 				connections.Done()
 			}
 		},

@@ -19,7 +19,7 @@ const (
 	maxInterval = 365 * 24 * time.Hour
 )
 
-// Limits on the HTTP listener, which docs/security.md lists.
+// Limits on the HTTP listener, which docs/limits.md lists.
 const (
 	maxHTTPConnections = 256 // more wait to be accepted
 	httpReadTimeout    = 10 * time.Second

@@ -9,6 +9,7 @@ import (
 	"path/filepath"
 	"strings"
 	"sync"
+	"sync/atomic"
 	"testing"
 	"time"
 
@@ -55,6 +56,8 @@ type tab struct {
 	mu         sync.Mutex
 	tolerated  []string // parts of console messages
 	complaints []string
+
+	requests, excused atomic.Int32 // which show that the tab is being heard
 }
 
 // newTab has a window to itself, since a page that is out of sight does not poll.
@@ -86,6 +89,7 @@ func (b *tab) watch(d *daemon) {
 	must(b, chromedp.Listen(b.ctx, func(event any) {
 		switch e := event.(type) {
 		case *network.EventRequestWillBeSent:
+			b.requests.Add(1)
 			if u, err := url.Parse(e.Request.URL); err != nil || u.Host != origin {
 				b.complain("a request for " + e.Request.URL)
 			}
@@ -99,6 +103,9 @@ func (b *tab) watch(d *daemon) {
 	}))
 	b.Cleanup(func() {
 		b.picture("")
+		if b.requests.Load() == 0 {
+			b.Error("no request was seen")
+		}
 		b.mu.Lock()
 		defer b.mu.Unlock()
 		for _, c := range b.complaints {
@@ -112,6 +119,7 @@ func (b *tab) complain(text string) {
 	defer b.mu.Unlock()
 	for _, part := range b.tolerated {
 		if strings.Contains(text, part) {
+			b.excused.Add(1)
 			return
 		}
 	}

@@ -153,6 +153,7 @@ func TestNamesAreShownAsText(t *testing.T) {
 	// Were the page to try, the browser would not let it.
 	b.tolerate("TrustedHTML")
 	b.equals(`await (async () => { $("h1").innerHTML = "<i>"; })().catch((e) => e.name)`, "TypeError")
+	b.await("0", "a complaint on the console", func(string) bool { return b.excused.Load() > 0 })
 }
 
 func TestOneBadTunnelStandsOutAmongMany(t *testing.T) {
