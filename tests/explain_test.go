@@ -151,9 +151,29 @@ func TestExplainGivesEachReason(t *testing.T) {
 	pe1.set(lab.Update(lab.NeighborPath(pe3.Address)+"/apply-policy/config/default-import-policy", "REJECT_ROUTE"))
 	explains(sh, "red 10.6.0.1", "REJECTED_IMPORT_POLICY", "the import policy of neighbor 192.0.2.3 rejects it")
 
+	explainsLoops(sh, pe1, pe2, pe3)
 	explainsWhatAVRFHoldsBack(sh, pe1, pe2)
 	pe1.set(lab.Update("/interfaces/interface[name=red]/config/enabled", false))
 	explains(sh, "red 198.18.1.2", "INTERFACE_DOWN", "Not used 198.18.1.0/24, the subnet of red:", "interface red is down")
+}
+
+// explainsLoops has the far PE's route come by a reflector that is in the near PE's cluster.
+func explainsLoops(sh rig.Shell, near, reflector, far *node) {
+	const cluster = "/route-reflector/config/route-reflector-cluster-id"
+	near.set(lab.Delete(lab.NeighborPath(far.Address)),
+		lab.Replace(lab.NeighborPath(lab.Address(10)), lab.Neighbor{Address: lab.Address(10), Client: true}))
+	reflector.set(lab.Replace(lab.NeighborPath(far.Address), lab.Neighbor{Address: far.Address, Client: true}),
+		lab.Update(lab.NeighborPath(far.Address)+cluster, near.Address))
+	far.neighbors = []lab.Neighbor{{Address: reflector.Address}}
+	far.apply()
+	explains(sh, "red 10.6.0.1", "INVALID_CLUSTER_LOOP", ".* is dropped: the route has been through our cluster.")
+
+	// Allowed at the reflector, our own AS in the path comes before the cluster.
+	const actions = "/routing-policy/policy-definitions/policy-definition[name=loop]/statements/statement[name=1]/actions"
+	reflector.set(lab.Update(lab.NeighborPath(far.Address)+"/as-path-options/config/allow-own-as", 1))
+	far.set(lab.Update(actions+"/config/policy-result", "ACCEPT_ROUTE"), lab.Update(actions+"/bgp-actions/set-as-path-prepend/config/asn", lab.AS),
+		lab.Update(lab.InstancePath("red")+"/inter-instance-policies/apply-policy/config/export-policy", []string{"loop"}))
+	explains(sh, "red 10.6.0.1", "INVALID_AS_LOOP", ".* is dropped: the route has been through our AS.")
 }
 
 // explainsWhatAVRFHoldsBack also checks that a subscriber hears of it.

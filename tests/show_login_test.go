@@ -83,6 +83,10 @@ func TestShowTrustsAndLogsIn(t *testing.T) {
 	pe.start("--no-fib", "--config", config)
 	own := filepath.Join(pe.StateDir(), "gnmi.crt")
 	sh.Lists("show vrfs", listed)
+	labtest.NeedTool(t, "setpriv")
+	const asAnother = "--reuid=54321 --regid=54321 --clear-groups "
+	another := rig.Shell{T: t, Host: pe.Host, Binary: "setpriv"}
+	another.Lists(asAnother+vtpe+" show vrfs", listed) // who cannot read the certificate
 	sh.Lists("show vrfs -a localhost --tls-ca "+own, listed)
 	sh.Refuses("show vrfs --plaintext", "leave out --plaintext")
 	sh.Refuses("show drops", "--no-fib")
@@ -118,12 +122,12 @@ func TestShowTrustsAndLogsIn(t *testing.T) {
 	sh.Lists("show vrfs -a 127.0.0.1:57401"+asOps, listed)
 	sh.Refuses("show vrfs -a 127.0.0.1:57401 --tls-ca "+own+asOps, "is not trusted")
 
-	// Another user's daemon is not trusted for being on this host.
-	labtest.NeedTool(t, "setpriv")
-	strangers := serve([]string{"setpriv", "--reuid=54321", "--regid=54321", "--clear-groups"}, "--gnmi", "127.0.0.1:57402")
+	// Another user's daemon is trusted by that user alone.
+	strangers := serve(strings.Fields("setpriv "+asAnother), "--gnmi", "127.0.0.1:57402")
 	started("127.0.0.1:57402")
 	known.Refuses("show vrfs -a 127.0.0.1:57402", "is not trusted", "runs as user 54321")
 	sh.Prints("show vrfs -a 127.0.0.1:57402 --tls-ca "+strangers, "No VRFs.")
+	another.Prints(asAnother+vtpe+" show vrfs -a 127.0.0.1:57402", "No VRFs.")
 
 	socket := "unix://" + filepath.Join(n.lab.Dir, "socket")
 	serve(nil, "--gnmi", socket)

@@ -126,9 +126,20 @@ func showsRoutesAndLabels(sh rig.Shell, a, b *vrf) {
 	sh.Lists("show labels --vrf red", fmt.Sprint(a.vpnLabel(), " INSTANCE_LABEL red -"), vt)
 	sh.Lists(fmt.Sprint("show labels --label ", a.vtLabel(b)+1), vt)
 	mode := a.path() + "/encapsulation/config/label-allocation-mode"
+	mirror, err := a.pe.daemon.Watch(a.net.Context(), a.path()+"/afts/route-labels/route-label/state/value", 0)
+	a.net.must(err)
+	streamed := func(count int) {
+		a.net.eventually(func() error {
+			leaves, err := mirror.Leaves()
+			a.net.must(err)
+			return differ("the number of labels that a subscriber has", count, len(leaves))
+		})
+	}
 	a.pe.set(lab.Update(mode, "PER_NEXTHOP"), lab.Update("/transport/config/local-label", transportLabel))
 	sh.Prints("show labels", "16000 TRANSPORT .*", `\d+ PER_NEXTHOP red - - 198.18.1.2 red`)
+	streamed(1)
 	a.pe.set(lab.Update(mode, "PER_PREFIX"))
+	streamed(4)
 	sh.Prints("show labels", `\d+ PER_PREFIX red - - 10.1.0.0/16 198.18.1.2 red`)
 }
 

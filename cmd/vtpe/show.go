@@ -94,7 +94,7 @@ func newShowCommand() *cobra.Command {
 			return c.Help()
 		}
 		if near := text.Nearest(args[0], names); near != "" {
-			return fmt.Errorf("no table %q; did you mean %s?", args[0], near) //nolint:revive // it is a question
+			return fmt.Errorf("no table %q; did you mean %s?", args[0], near)
 		}
 		return fmt.Errorf("no table %q; there are %s", args[0], strings.Join(names, ", "))
 	}

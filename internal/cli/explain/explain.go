@@ -172,6 +172,5 @@ var headlines = map[string]string{
 	"OWN_NEXT_HOP":           "the route's next hop is this PE",
 	notBest:                  "a better route has the prefix",
 	noTunnel:                 "no tunnel can be sent to the PE",
-	attachmentDown:           "the VRF has no VLAN on the border link",
 	secondLookup:             "a packet passes from one VRF to another only once",
 }

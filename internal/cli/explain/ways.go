@@ -10,9 +10,8 @@ import (
 
 // What keeps a way from being used.
 const (
-	noTunnel       = "NO_TUNNEL"
-	attachmentDown = "ATTACHMENT_DOWN"
-	secondLookup   = "SECOND_VRF_LOOKUP"
+	noTunnel     = "NO_TUNNEL"
+	secondLookup = "SECOND_VRF_LOOKUP"
 )
 
 // way is one next hop of the route, followed until the packet has left.
@@ -154,11 +153,9 @@ func (q *inquiry) imported(targets []string) []string {
 
 func (q *inquiry) toBorder(ctx context.Context, w *way) error {
 	links, err := state.Links(ctx, q.client, w.Interface, q.VRF)
-	if len(links) > 0 {
+	// The route exists only while the VRF has a VLAN, but both may have gone since it was read.
+	if len(links) > 0 && len(links[0].Attachments) > 0 && links[0].Attachments[0].VLAN != nil {
 		w.Link = &links[0]
-	}
-	if w.Link == nil || len(w.Link.Attachments) == 0 || w.Link.Attachments[0].VLAN == nil {
-		w.Problem = attachmentDown
 	}
 	return err
 }

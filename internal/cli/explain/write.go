@@ -89,7 +89,7 @@ func (w *way) write(p *page) {
 	switch {
 	case w.Kind == state.ToPE:
 		w.writeTunnel(p)
-	case w.Kind == state.ToBorder && w.Problem == "":
+	case w.Link != nil:
 		w.writeBorder(p)
 	case w.Problem != "":
 		p.line("Problem", "%s", headlines[w.Problem])

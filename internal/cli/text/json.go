@@ -21,23 +21,18 @@ func JSON(w io.Writer, value any) error {
 
 // JSONList writes an array with an item on each line.
 func JSONList[T any](w io.Writer, items []T) error {
-	out := bufio.NewWriter(w)
-	out.WriteByte('[')
+	out, before, end := bufio.NewWriter(w), "[", "[]"
 	for i := range items {
 		b, err := json.Marshal(&items[i])
+		if err == nil {
+			_, err = fmt.Fprintf(out, "%s\n  %s", before, escape(b))
+		}
 		if err != nil {
 			return err
 		}
-		if i > 0 {
-			out.WriteByte(',')
-		}
-		out.WriteString("\n  ")
-		out.Write(escape(b))
+		before, end = ",", "\n]"
 	}
-	if len(items) > 0 {
-		out.WriteByte('\n')
-	}
-	out.WriteString("]\n")
+	fmt.Fprintln(out, end)
 	return out.Flush()
 }
 

@@ -48,7 +48,7 @@ func Table[T any](w io.Writer, columns []Column[T], rows []T) error {
 	const gap = 2
 	out, spaces := bufio.NewWriter(w), strings.Repeat(" ", 2*slices.Max(widths)+gap)
 	line := func(cell func(Column[T]) string) error {
-		owed := 0 // spaces, written only if something follows them
+		b, owed := out.AvailableBuffer(), 0 // spaces, written only if something follows them
 		for i, c := range columns {
 			s := Safe(cell(c))
 			if s == "" && (i < len(columns)-1 || c.Style != Optional) { // a last column of remarks stays blank
@@ -59,12 +59,12 @@ func Table[T any](w io.Writer, columns []Column[T], rows []T) error {
 				owed, pad = owed+pad, 0
 			}
 			if s != "" {
-				out.WriteString(spaces[:owed])
-				out.WriteString(s)
+				b = append(append(b, spaces[:owed]...), s...)
 			}
 			owed = pad + gap
 		}
-		return out.WriteByte('\n')
+		_, err := out.Write(append(b, '\n'))
+		return err
 	}
 	err := line(func(c Column[T]) string { return c.Title })
 	for r := 0; r < len(rows) && err == nil; r++ {
