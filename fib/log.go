@@ -35,9 +35,9 @@ func (t *linkTable) logFaults(log *slog.Logger) {
 	faults := map[string]string{}
 	for name := range t.unsure {
 		fault := t.present[name].fault()
-		switch {
-		case fault == t.faults[name]:
-		case fault == "":
+		switch fault {
+		case t.faults[name]:
+		case "":
 			log.Info("interface up", "interface", name)
 		default:
 			log.Warn("interface down", "interface", name, "cause", fault)
