@@ -10,6 +10,7 @@ import (
 	"net/netip"
 	"os"
 	"os/exec"
+	"regexp"
 	"slices"
 	"strings"
 	"sync"
@@ -125,11 +126,14 @@ func (r *rig) open() {
 	r.FIB = f
 }
 
-// failOnWrite makes any log line a failure: the FIB logs only what went wrong.
+// hostEvent matches the lines that tell of what the tests themselves do to links and routes.
+var hostEvent = regexp.MustCompile(`msg="(interface (up|down)|a PE is (unreachable|reachable again))"`)
+
+// failOnWrite makes any other log line a failure: it tells of what went wrong.
 type failOnWrite struct{ t *testing.T }
 
 func (w failOnWrite) Write(line []byte) (int, error) {
-	if w.t.Context().Err() == nil { // afterwards the taps go, and it rightly says so
+	if !hostEvent.Match(line) && w.t.Context().Err() == nil { // afterwards the taps go
 		w.t.Errorf("logged: %s", line)
 	}
 	return len(line), nil
