@@ -68,7 +68,7 @@ func (a *Authenticator) Authenticate(ctx context.Context, root *tree.Node, c Cre
 		return Identity{certified, true}, nil // Admit has seen to it that this is safe
 	}
 	if password == "" && certified != "" && (name == "" || name == certified) {
-		user, _ := root.Find(userList, []string{certified})
+		user, _ := root.Find(userList(), []string{certified})
 		if user == nil {
 			return Identity{}, status.Errorf(codes.Unauthenticated, "the certificate's name %.64q is not a user", certified)
 		}
@@ -80,10 +80,10 @@ func (a *Authenticator) Authenticate(ctx context.Context, root *tree.Node, c Cre
 
 	var id Identity
 	var hash string
-	user, _ := root.Find(userList, []string{name})
+	user, _ := root.Find(userList(), []string{name})
 	if user != nil {
 		id.Name = name
-		hash, _ = user.Value(hashLeaf).(string)
+		hash, _ = user.Value(hashLeaf()).(string)
 	}
 	switch ok, err := a.verify(ctx, name, password, hash); {
 	case err != nil:

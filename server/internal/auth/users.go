@@ -5,6 +5,7 @@ import (
 	"fmt"
 	"regexp"
 	"strconv"
+	"sync"
 
 	"golang.org/x/crypto/bcrypt"
 
@@ -17,29 +18,34 @@ const (
 	maxCost   = 14 // a second or so for each attempt
 )
 
+// userNode finds its node when first asked, so that commands which need no schema do not load it.
+func userNode(below string) func() *schema.Node {
+	return sync.OnceValue(func() *schema.Node { return schema.Root().Find("/system/aaa/authentication/users/user" + below) })
+}
+
 var (
-	userList     = schema.Root().Find("/system/aaa/authentication/users/user")
-	passwordLeaf = userList.Find("config/password")
-	hashLeaf     = userList.Find("config/password-hashed")
-	roleLeaf     = userList.Find("config/role")
+	userList     = userNode("")
+	passwordLeaf = userNode("/config/password")
+	hashLeaf     = userNode("/config/password-hashed")
+	roleLeaf     = userNode("/config/role")
 
 	bcryptHash = regexp.MustCompile(`^\$2[aby]\$([0-9]{2})\$[./A-Za-z0-9]{53}$`)
 )
 
 func users(root *tree.Node) []*tree.Node {
-	container, _ := root.Find(userList.Parent, nil)
-	return container.Child(userList).Entries(nil)
+	container, _ := root.Find(userList().Parent, nil)
+	return container.Child(userList()).Entries(nil)
 }
 
-func isAdmin(user *tree.Node) bool { return schema.Text(user.Value(roleLeaf)) == adminRole }
+func isAdmin(user *tree.Node) bool { return schema.Text(user.Value(roleLeaf())) == adminRole }
 
 // CheckPasswords refuses passwords and hashes that could never be used.
 func CheckPasswords(root *tree.Node) error {
 	for _, user := range users(root) {
-		if password, _ := user.Value(passwordLeaf).(string); !isASCII(password) {
-			return &tree.Error{Path: passwordLeaf.Format(user.Keys()), Err: errors.New("want printable ASCII, which is all that gRPC metadata carries")}
+		if password, _ := user.Value(passwordLeaf()).(string); !isASCII(password) {
+			return &tree.Error{Path: passwordLeaf().Format(user.Keys()), Err: errors.New("want printable ASCII, which is all that gRPC metadata carries")}
 		}
-		hash, ok := user.Value(hashLeaf).(string)
+		hash, ok := user.Value(hashLeaf()).(string)
 		if !ok || hash == tree.Hidden {
 			continue
 		}
@@ -48,7 +54,7 @@ func CheckPasswords(root *tree.Node) error {
 			cost, _ = strconv.Atoi(m[1])
 		}
 		if cost < bcrypt.MinCost || cost > maxCost {
-			return &tree.Error{Path: hashLeaf.Format(user.Keys()),
+			return &tree.Error{Path: hashLeaf().Format(user.Keys()),
 				Err: fmt.Errorf("want a bcrypt hash of cost %d..%d, such as vtpe hash-password prints", bcrypt.MinCost, maxCost)}
 		}
 	}
@@ -73,15 +79,15 @@ func (a *Authenticator) Admit(root *tree.Node, atStart bool) (*tree.Node, error)
 	}
 	var reader, writer bool
 	for _, user := range users(root) {
-		canLogIn := a.clientCertificates || user.Value(passwordLeaf) != nil || user.Value(hashLeaf) != nil
+		canLogIn := a.clientCertificates || user.Value(passwordLeaf()) != nil || user.Value(hashLeaf()) != nil
 		reader, writer = reader || canLogIn, writer || canLogIn && isAdmin(user)
 	}
 	switch {
 	case a.exposed != "" && !a.clientCertificates && !reader:
-		return nil, &tree.Error{Path: userList.Parent.Path, Err: fmt.Errorf(
+		return nil, &tree.Error{Path: userList().Parent.Path, Err: fmt.Errorf(
 			"%s listens beyond loopback, so there must be a user with a password, or --tls-client-ca", a.exposed)}
 	case !atStart && len(users(root)) > 0 && !writer:
-		return nil, &tree.Error{Path: userList.Parent.Path, Err: fmt.Errorf(
+		return nil, &tree.Error{Path: userList().Parent.Path, Err: fmt.Errorf(
 			"nobody could write again; keep a user who can log in and has the role %s", adminRole)}
 	}
 	return hashPasswords(root)
@@ -90,7 +96,7 @@ func (a *Authenticator) Admit(root *tree.Node, atStart bool) (*tree.Node, error)
 func hashPasswords(root *tree.Node) (*tree.Node, error) {
 	edited := root
 	for _, user := range users(root) {
-		password, ok := user.Value(passwordLeaf).(string)
+		password, ok := user.Value(passwordLeaf()).(string)
 		if !ok {
 			continue
 		}
@@ -99,8 +105,8 @@ func hashPasswords(root *tree.Node) (*tree.Node, error) {
 			return nil, err
 		}
 		edited = edited.Edit()
-		edited.Delete(schema.Match{Node: passwordLeaf, Keys: user.Keys()})
-		edited.Put(hashLeaf, user.Keys(), string(hash))
+		edited.Delete(schema.Match{Node: passwordLeaf(), Keys: user.Keys()})
+		edited.Put(hashLeaf(), user.Keys(), string(hash))
 	}
 	return edited, edited.Finish(root)
 }
