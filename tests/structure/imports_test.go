@@ -1,0 +1,45 @@
+package structure
+
+import (
+	"strings"
+	"testing"
+)
+
+func TestImportsPointOneWay(t *testing.T) {
+	const wire = "bgp/wire"
+	// What each part may import besides itself. The first that fits decides.
+	layers := []struct {
+		part string
+		may  []string
+	}{
+		{"cmd", []string{wire, "fib", "internal", "server"}},
+		{"tests", []string{"fib", "internal/lab"}},
+		{"examples", []string{"gen"}},
+		{"internal/router", []string{"bgp", "fib", "gen", "internal/journal", "internal/label", "internal/statedir", "pm", "server"}},
+		{"internal/demo", []string{"fib", "internal/lab"}},
+		{"internal/cli", []string{"yang"}},
+		{"internal/journal", []string{"internal/statedir"}},
+		{"server", []string{wire, "gen", "internal/logging", "internal/statedir", "yang"}},
+		{"pm", []string{"fib"}},
+		{"fib", []string{"internal/dense"}},
+		{"bgp", []string{"internal/dense", "internal/label"}},
+		{"internal/lab", nil},
+	}
+	for _, p := range tree(t) {
+		if p.ForTest != "" {
+			continue
+		}
+		var may []string
+		for _, l := range layers {
+			if within(p.PkgPath, l.part) {
+				may = append(l.may, l.part)
+				break
+			}
+		}
+		for path := range p.Imports {
+			if strings.HasPrefix(path, "vtpe/") && !within(path, may...) {
+				t.Errorf("%s imports %s", p.PkgPath, path)
+			}
+		}
+	}
+}
