@@ -42,9 +42,6 @@ func (e Encapsulation) String() string {
 	return map[Encapsulation]string{GRE: "GRE", UDP: "UDP", MPLS: "MPLS"}[e]
 }
 
-// MaxTunnelPrefixes is how many tunnel address prefixes the datapath holds.
-const MaxTunnelPrefixes = 256
-
 // Interface is the administrative state of a host interface.
 type Interface struct {
 	Name    string
@@ -83,11 +80,11 @@ type NextHop struct {
 // its rules names.
 type TableInUseError struct {
 	VRF   string
-	Table uint32
+	table uint32
 }
 
 func (e *TableInUseError) Error() string {
-	return fmt.Sprintf("the host already uses routing table %d: choose another, or leave it unset", e.Table)
+	return fmt.Sprintf("the host already uses routing table %d: choose another, or leave it unset", e.table)
 }
 
 // interfaceNames lists every interface that c names, some perhaps twice.

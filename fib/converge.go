@@ -28,7 +28,6 @@ type kernel struct {
 	order   []*placed
 	placed  map[any]*placed
 	toggled []int // links that were set up or down
-	rules   int   // counts those that had to be added
 }
 
 type placed struct {

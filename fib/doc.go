@@ -12,7 +12,7 @@
 //   - Labels and tunnels are single stores into memory shared with the programs (labels.go,
 //     tunnels.go). They take effect before the call returns, so a label works before it is advertised.
 //   - The way to each peer follows the host's main table (endpoints.go, underlay.go).
-//   - BGP's routes wait in a set of pending prefixes and are written in batches (routes.go).
+//   - BGP's routes wait in a set of pending prefixes and are written in batches (bgproutes.go).
 //
 // Each level names the next by number: a route its next hop, a next hop its tunnel and endpoint.
 // So a VT that comes or goes, or a peer that fails, needs no route to be written.

@@ -1,7 +1,6 @@
 package fib
 
 import (
-	"cmp"
 	"log/slog"
 	"net/netip"
 	"reflect"
@@ -144,37 +143,4 @@ func (t *endpointTable) resolve(p *peer) {
 			t.log.Warn("the path to a peer is too small for IPv6 packets of the least MTU", "remote-pe", e.pe, "mtu", r.mtu)
 		}
 	}
-}
-
-// Peer is how tunnels reach another PE.
-type Peer struct {
-	Address       netip.Addr
-	Reachable     bool
-	Encapsulation Encapsulation  // zero if there is none that we can send
-	MTU           int            // the longest customer packet that any of its tunnels takes; zero if unreachable
-	Prefixes      []netip.Prefix // the tunnel address prefixes that are in use
-}
-
-// Peers returns the PEs that routes or VTs lead to, in order.
-func (f *FIB) Peers() (peers []Peer) {
-	t := f.endpoints
-	t.mu.Lock()
-	defer t.mu.Unlock()
-	for address, p := range t.peers {
-		state := Peer{Address: address}
-		for prefix, e := range p.endpoints {
-			r := e.reach.Load()
-			state.Encapsulation = max(state.Encapsulation, r.encapsulation)
-			if r.usable() {
-				state.Reachable, state.MTU = true, min(cmp.Or(state.MTU, r.mtu), r.mtu)
-			}
-			if r.to == prefix {
-				state.Prefixes = append(state.Prefixes, prefix)
-			}
-		}
-		slices.SortFunc(state.Prefixes, netip.Prefix.Compare)
-		peers = append(peers, state)
-	}
-	slices.SortFunc(peers, func(a, b Peer) int { return a.Address.Compare(b.Address) })
-	return peers
 }

@@ -75,9 +75,11 @@ func Open(opts Options) (_ *FIB, err error) {
 	revised := make(chan struct{}, 1)
 	f.labels = newLabelTable(f.datapath, f.links)
 	f.endpoints = newEndpointTable(f.datapath, opts.Log, revised)
-	f.tunnels = newTunnelTable(f.datapath, opts.Log, f.labels, f.endpoints)
+	f.tunnels = newTunnelTable(f.datapath, f.labels, f.endpoints)
 	f.attachments = newAttachmentTable(f.datapath, f.links, opts.Log, revised)
-	f.setAlarms()
+	for _, r := range f.resources() {
+		r.alarmTo(opts.Log)
+	}
 	if f.routes, err = newRouteTable(f.tunnels, f.attachments, f.links, opts.Log); err != nil {
 		return nil, err
 	}

@@ -2,34 +2,6 @@ package fib
 
 import "log/slog"
 
-// alarm tells of a table that fills, and that has room again. It is silent without a log.
-type alarm struct {
-	log    *slog.Logger
-	effect string
-}
-
-func (f *FIB) setAlarms() {
-	set := func(n *numbers, resource, effect string) {
-		n.alarm = alarm{f.opts.Log.With("resource", resource, "capacity", n.end-n.first), effect}
-	}
-	set(f.tunnels.ids, "tunnels", "traffic to further remote VRFs is not measured; raise --max-tunnels")
-	set(f.endpoints.ids, "peers", "traffic to further PEs is dropped; raise --max-peers")
-	set(f.labels.ids, "adjacencies", "the labels of further next hops ask for a lookup in their VRF")
-	set(f.attachments.ids, "attachments", "traffic on further VLANs is dropped")
-}
-
-func (a alarm) raise() {
-	if a.log != nil {
-		a.log.Error("a table of the datapath is full", "effect", a.effect)
-	}
-}
-
-func (a alarm) clear() {
-	if a.log != nil {
-		a.log.Info("nothing lacks room in a table of the datapath any more")
-	}
-}
-
 // logFaults tells of each interface that has stopped working, or works again.
 func (t *linkTable) logFaults(log *slog.Logger) {
 	faults := map[string]string{}

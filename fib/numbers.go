@@ -9,7 +9,7 @@ const restingNumbers = 4096
 // numbers hands out the places in one of the datapath's tables.
 type numbers struct {
 	first, end uint32
-	alarm      alarm
+	alarm      func(full bool)
 
 	mu      sync.Mutex
 	next    uint32
@@ -19,7 +19,7 @@ type numbers struct {
 
 // newNumbers has those from first, which is not zero, up to before end.
 func newNumbers(first uint32, end int) *numbers {
-	return &numbers{first: first, next: first, end: uint32(end)}
+	return &numbers{first: first, next: first, end: uint32(end), alarm: func(bool) {}}
 }
 
 // take returns zero if all are taken. That too must be given back.
@@ -34,7 +34,7 @@ func (n *numbers) take() (number uint32) {
 		n.next++
 	default:
 		if n.refused++; n.refused == 1 {
-			n.alarm.raise()
+			n.alarm(true)
 		}
 	}
 	return number
@@ -55,15 +55,9 @@ func (n *numbers) give(number uint32) {
 	defer n.mu.Unlock()
 	if number == 0 {
 		if n.refused--; n.refused == 0 {
-			n.alarm.clear()
+			n.alarm(false)
 		}
 	} else {
 		n.free = append(n.free, number)
 	}
-}
-
-func (n *numbers) usage(name string) Resource {
-	n.mu.Lock()
-	defer n.mu.Unlock()
-	return Resource{Name: name, Used: int(n.next-n.first) - len(n.free), Capacity: int(n.end - n.first), Refused: n.refused}
 }

@@ -34,12 +34,13 @@ func (f *FIB) repair(e events) {
 	}
 
 	if doubted || damaged {
-		rules := f.kernel.rules
+		missing := f.kernel.missing(e, lost)
 		if err := f.converge(f.config, f.labels.tablesNow()); err != nil {
 			f.opts.Log.Error("the host changed, and part of the configuration cannot be put back", "cause", err)
 		}
-		if e.rules && f.kernel.rules > rules {
-			f.opts.Log.Warn("put back rules that were removed from the kernel", "count", f.kernel.rules-rules)
+		// What went with its link is no longer in the plan.
+		if missing = slices.DeleteFunc(missing, f.kernel.lacks); len(missing) > 0 {
+			f.opts.Log.Warn("put back what was removed from the kernel", "count", len(missing), "first", missing[0].String())
 		}
 		f.announce()
 	}
@@ -48,6 +49,29 @@ func (f *FIB) repair(e events) {
 		f.opts.Log.Warn("put back routes that were removed from the kernel", "count", n)
 	}
 }
+
+// missing returns the routes, rules and programs of the plan that these events have taken away.
+func (k *kernel) missing(e events, lost map[routeKey]bool) (objects []object) {
+	rules := map[rule]bool{}
+	haveRules := e.rules && dumpRules(func(r rule, ours bool) { rules[r] = rules[r] || ours }) == nil
+	for _, p := range k.order {
+		var gone bool
+		switch o := p.object.(type) {
+		case route:
+			gone = lost[o.routeKey]
+		case rule:
+			gone = haveRules && !rules[o]
+		case filter:
+			gone = slices.Contains(e.indexes, o.index) && ourFilter(o.index, o.side) == nil
+		}
+		if gone && !p.refused {
+			objects = append(objects, p.object)
+		}
+	}
+	return objects
+}
+
+func (k *kernel) lacks(o object) bool { return k.placed[o.key()] == nil || k.placed[o.key()].refused }
 
 // repairInside reports whether the internal link had to be set up again. Even if not, it may have
 // been down for a moment, and lost its next hops.

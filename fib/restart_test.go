@@ -3,7 +3,6 @@ package fib
 import (
 	"io"
 	"maps"
-	"os/exec"
 	"slices"
 	"strings"
 	"testing"
@@ -155,50 +154,6 @@ func TestAFullDatapathSaysSoAndStillForwards(t *testing.T) {
 			r.Errorf("%+v", got)
 		}
 	})
-}
-
-func TestWhatOthersRemoveIsPutBack(t *testing.T) {
-	isolated(t, func(r *rig) {
-		r.log = io.Discard
-		r.start()
-		r.SetRoute("red", prefixes("10.1.0.0/16")[0], []Via{{Hop: ce("red", "198.18.1.2")}})
-		r.flush()
-		ours := func() string {
-			filters, _ := exec.Command("sh", "-c", "for d in red core vtpe1; do tc filter show dev $d ingress; done").Output()
-			return r.ip("route show table 10000", "-6 route show table 10000", "rule", "-6 rule", "-br address show dev red") + string(filters)
-		}
-		want := ours()
-		for _, damage := range []string{
-			"ip route delete 198.18.2.0/24 table 10000",
-			"ip route flush table 10000 metric 10; ip -6 route delete default table 10000",
-			"ip route replace blackhole 198.18.2.0/24 table 10000 metric 20",
-			"ip nexthop flush protocol 244",
-			"ip rule delete table 10000; ip -6 rule delete table 10000",
-			"ip address delete 198.18.1.1/24 dev red",
-			"tc filter delete dev core ingress",
-			"tc qdisc delete dev red clsact",
-			"tc qdisc delete dev vtpe1 clsact",
-			"ip link set vtpe0 down",
-			"ip link delete vtpe0",
-		} {
-			if out, err := exec.Command("sh", "-ec", damage).CombinedOutput(); err != nil {
-				r.Fatalf("%s: %v: %s", damage, err, out)
-			}
-			r.eventually("it is undone: "+damage, func() bool { return sameLines(ours(), want) })
-			r.flush()
-		}
-		r.redForwards()
-
-		// With no daemon listening, as when events are lost.
-		r.watcher.close()
-		r.ip("route delete 198.18.2.0/24 table 10000", "route delete default table 10000", "rule delete table 10000")
-		r.watcher.record(nil, true)
-		r.eventually("all is written again", func() bool { return sameLines(ours(), want) })
-	})
-}
-
-func sameLines(a, b string) bool {
-	return slices.Equal(slices.Sorted(strings.Lines(a)), slices.Sorted(strings.Lines(b)))
 }
 
 func TestADaemonThatDiesWhileTakingOverLeavesTheVRFsKnown(t *testing.T) {

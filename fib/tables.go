@@ -37,7 +37,7 @@ func assignTables(vrfs []VRF, old map[string]uint32) (map[string]uint32, error) 
 			if used, err := host.uses(v.Table); err != nil {
 				return nil, err
 			} else if used {
-				return nil, &TableInUseError{VRF: v.Name, Table: v.Table}
+				return nil, &TableInUseError{VRF: v.Name, table: v.Table}
 			}
 		}
 		tables[v.Name], taken[v.Table] = v.Table, true

@@ -1,7 +1,6 @@
 package fib
 
 import (
-	"log/slog"
 	"net/netip"
 	"sync"
 	"sync/atomic"
@@ -36,7 +35,6 @@ func (vt VT) Marking() bool { return vt.LocalPair && vt.RemotePair }
 
 // tunnelTable owns the datapath's tunnels.
 type tunnelTable struct {
-	log       *slog.Logger
 	datapath  *datapath
 	labels    *labelTable
 	endpoints *endpointTable
@@ -60,9 +58,8 @@ type tunnel struct {
 	uses   []use    // by next hops
 }
 
-func newTunnelTable(d *datapath, log *slog.Logger, labels *labelTable, endpoints *endpointTable) *tunnelTable {
+func newTunnelTable(d *datapath, labels *labelTable, endpoints *endpointTable) *tunnelTable {
 	return &tunnelTable{
-		log:       log,
 		datapath:  d,
 		labels:    labels,
 		endpoints: endpoints,

@@ -70,7 +70,7 @@ func TestEachEventHasOneLineWithItsCause(t *testing.T) {
 	pe.awaitLogged(1, line{"msg": "interface up", "interface": "later"})
 
 	pe.run("ip", "-4", "rule", "del", "table", fmt.Sprint(pe.number(a.path()+"/state", "table-id")))
-	pe.awaitLogged(1, line{"msg": "put back rules that were removed from the kernel", "count": 1})
+	pe.awaitLogged(1, line{"msg": "put back what was removed from the kernel", "count": 1})
 
 	addBareVRFs(3, a.pe, b.pe)
 	pe.awaitLogged(1, line{"msg": "a table of the datapath is full", "resource": "tunnels"})

@@ -15,7 +15,7 @@
 #define MAX_ADJACENCIES (1 << 16)
 #define MAX_ATTACHMENTS (1 << 16)
 #define MAX_PORTS       (1 << 16)
-#define MAX_PREFIXES    256
+#define MAX_PREFIXES    256 /* the model has the same limit */
 #define MAX_PATHS       8
 #define MAX_TRANSPORT   4
 

@@ -33,20 +33,3 @@ func (f *FIB) Drops() (map[string]uint64, error) {
 	}
 	return drops, nil
 }
-
-// Resource is one of the datapath's tables.
-type Resource struct {
-	Name           string
-	Used, Capacity int
-	Refused        int // entries that are wanted and have no room
-}
-
-// Resources says how full the datapath is.
-func (f *FIB) Resources() []Resource {
-	return []Resource{
-		f.tunnels.ids.usage("tunnels"),
-		f.endpoints.ids.usage("peers"),
-		f.labels.ids.usage("adjacencies"),
-		f.attachments.ids.usage("attachments"),
-	}
-}
