@@ -7,8 +7,8 @@ import (
 	"slices"
 	"time"
 
-	"vtpe/bgp/policy"
 	"vtpe/bgp/wire"
+	"vtpe/internal/policy"
 )
 
 const (

@@ -5,8 +5,8 @@ import (
 
 	"vtpe/bgp/internal/rib"
 	"vtpe/bgp/l3vpn"
-	"vtpe/bgp/policy"
 	"vtpe/bgp/wire"
+	"vtpe/internal/policy"
 )
 
 // implicitNull is the label on our routes: the link carries none.

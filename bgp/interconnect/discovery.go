@@ -5,7 +5,7 @@ import (
 	"slices"
 	"time"
 
-	"vtpe/bgp/interconnect/lldp"
+	"vtpe/internal/lldp"
 )
 
 // rememberTime is how long after a restart the other end is taken to be who it was, if LLDP hears

@@ -7,10 +7,10 @@ import (
 	"time"
 
 	"vtpe/bgp"
-	"vtpe/bgp/interconnect/lldp"
 	"vtpe/bgp/internal/rib"
 	"vtpe/bgp/l3vpn"
 	"vtpe/bgp/wire"
+	"vtpe/internal/lldp"
 )
 
 var families = []wire.Family{wire.VPNv4, wire.VPNv6}

@@ -14,8 +14,8 @@ import (
 	bt "vtpe/bgp/internal/bgptest"
 	"vtpe/bgp/internal/rib"
 	"vtpe/bgp/l3vpn"
-	"vtpe/bgp/policy"
 	"vtpe/bgp/wire"
+	"vtpe/internal/policy"
 )
 
 const otherAS, code, holdDown = 65002, 253, 30 * time.Second

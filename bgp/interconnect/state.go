@@ -2,8 +2,8 @@ package interconnect
 
 import (
 	"vtpe/bgp/interconnect/internal/vlan"
-	"vtpe/bgp/interconnect/lldp"
 	"vtpe/bgp/internal/rib"
+	"vtpe/internal/lldp"
 )
 
 // severalVRFs is the one reason for an attachment to be down that the negotiation does not know.

@@ -2,8 +2,8 @@ package l3vpn
 
 import (
 	"vtpe/bgp/internal/rib"
-	"vtpe/bgp/policy"
 	"vtpe/bgp/wire"
+	"vtpe/internal/policy"
 )
 
 // Borders is how package interconnect reaches the VRFs. To a VRF, the other end of a border link

@@ -5,8 +5,8 @@ import (
 
 	"vtpe/bgp"
 	"vtpe/bgp/internal/rib"
-	"vtpe/bgp/policy"
 	"vtpe/bgp/wire"
+	"vtpe/internal/policy"
 )
 
 // route is one prefix of one VRF. It lives while it has a candidate, a local

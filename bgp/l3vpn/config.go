@@ -5,8 +5,8 @@ import (
 	"net/netip"
 	"slices"
 
-	"vtpe/bgp/policy"
 	"vtpe/bgp/wire"
+	"vtpe/internal/policy"
 )
 
 // MaxTargets is the most route targets that a VRF may import, or export. They

@@ -10,8 +10,8 @@ import (
 	"vtpe/bgp"
 	bt "vtpe/bgp/internal/bgptest"
 	"vtpe/bgp/l3vpn"
-	"vtpe/bgp/policy"
 	"vtpe/bgp/wire"
+	"vtpe/internal/policy"
 )
 
 const customerAS = 65101

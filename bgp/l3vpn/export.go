@@ -5,8 +5,8 @@ import (
 
 	"vtpe/bgp"
 	"vtpe/bgp/internal/rib"
-	"vtpe/bgp/policy"
 	"vtpe/bgp/wire"
+	"vtpe/internal/policy"
 )
 
 // export is a route of the VRF's own, as a VPN route.

@@ -5,8 +5,8 @@ import (
 	"slices"
 
 	"vtpe/bgp/internal/rib"
-	"vtpe/bgp/policy"
 	"vtpe/bgp/wire"
+	"vtpe/internal/policy"
 )
 
 // candidate is a path that a VRF could use: from another PE, from another VRF

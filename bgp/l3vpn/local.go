@@ -6,8 +6,8 @@ import (
 
 	"vtpe/bgp"
 	"vtpe/bgp/internal/rib"
-	"vtpe/bgp/policy"
 	"vtpe/bgp/wire"
+	"vtpe/internal/policy"
 )
 
 // A VRF's own routes: connected, static, and those of its customer's routers.

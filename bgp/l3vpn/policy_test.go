@@ -7,8 +7,8 @@ import (
 
 	"vtpe/bgp"
 	bt "vtpe/bgp/internal/bgptest"
-	"vtpe/bgp/policy"
 	"vtpe/bgp/wire"
+	"vtpe/internal/policy"
 )
 
 // on returns a chain that applies a statement to one prefix, and accepts the rest.

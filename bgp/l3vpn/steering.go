@@ -4,8 +4,8 @@ import (
 	"slices"
 
 	"vtpe/bgp/internal/rib"
-	"vtpe/bgp/policy"
 	"vtpe/bgp/wire"
+	"vtpe/internal/policy"
 )
 
 // A steering route (draft-gu-grow-bmp-vpn-te) changes where a VRF forwards a

@@ -7,8 +7,8 @@ import (
 
 	"vtpe/bgp"
 	"vtpe/bgp/internal/rib"
-	"vtpe/bgp/policy"
 	"vtpe/bgp/wire"
+	"vtpe/internal/policy"
 )
 
 // Entry is a route that a VRF forwards by.

@@ -9,8 +9,8 @@ import (
 	"vtpe/bgp"
 	bt "vtpe/bgp/internal/bgptest"
 	"vtpe/bgp/l3vpn"
-	"vtpe/bgp/policy"
 	"vtpe/bgp/wire"
+	"vtpe/internal/policy"
 )
 
 var (

@@ -5,8 +5,8 @@ import (
 	"time"
 
 	"vtpe/bgp/interconnect"
-	"vtpe/bgp/interconnect/lldp"
 	"vtpe/fib"
+	"vtpe/internal/lldp"
 )
 
 const (

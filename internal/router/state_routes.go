@@ -6,8 +6,8 @@ import (
 	"strconv"
 
 	"vtpe/bgp/l3vpn"
-	"vtpe/bgp/policy"
 	"vtpe/bgp/wire"
+	"vtpe/internal/policy"
 	"vtpe/internal/router/intent"
 )
 

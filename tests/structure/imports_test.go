@@ -15,14 +15,15 @@ func TestImportsPointOneWay(t *testing.T) {
 		{"cmd", []string{wire, "fib", "internal", "server"}},
 		{"tests", []string{"fib", "internal/lab"}},
 		{"examples", []string{"gen"}},
-		{"internal/router", []string{"bgp", "fib", "gen", "internal/journal", "internal/label", "internal/statedir", "pm", "server"}},
+		{"internal/router", []string{"bgp", "fib", "gen", "internal/journal", "internal/label", "internal/lldp", "internal/policy", "internal/statedir", "pm", "server"}},
 		{"internal/demo", []string{"fib", "internal/lab"}},
 		{"internal/cli", []string{"yang"}},
 		{"internal/journal", []string{"internal/statedir"}},
 		{"server", []string{wire, "gen", "internal/logging", "internal/statedir", "yang"}},
 		{"pm", []string{"fib"}},
 		{"fib", []string{"internal/dense"}},
-		{"bgp", []string{"internal/dense", "internal/label"}},
+		{"bgp", []string{"internal/dense", "internal/label", "internal/lldp", "internal/policy"}},
+		{"internal/policy", []string{wire}},
 		{"internal/lab", nil},
 	}
 	for _, p := range tree(t) {

@@ -5,8 +5,8 @@ import (
 	"net/netip"
 	"slices"
 
-	"vtpe/bgp/policy"
 	"vtpe/bgp/wire"
+	"vtpe/internal/policy"
 )
 
 // passes reports whether BGP lets a route from one peer go to another. From is

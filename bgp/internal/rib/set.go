@@ -4,8 +4,8 @@ import (
 	"net/netip"
 	"slices"
 
-	"vtpe/bgp/policy"
 	"vtpe/bgp/wire"
+	"vtpe/internal/policy"
 )
 
 // Set is what routes share: the peer that they came from, a next hop and

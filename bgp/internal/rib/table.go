@@ -5,9 +5,9 @@ import (
 	"net/netip"
 	"slices"
 
-	"vtpe/bgp/policy"
 	"vtpe/bgp/wire"
 	"vtpe/internal/dense"
+	"vtpe/internal/policy"
 )
 
 // Key names a route within its family.

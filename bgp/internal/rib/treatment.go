@@ -5,8 +5,8 @@ import (
 	"net/netip"
 	"reflect"
 
-	"vtpe/bgp/policy"
 	"vtpe/bgp/wire"
+	"vtpe/internal/policy"
 )
 
 // Treatment is what is done to one family's routes on their way from and to a

@@ -14,10 +14,10 @@ import (
 	"vtpe/bgp/bmp"
 	"vtpe/bgp/interconnect"
 	"vtpe/bgp/l3vpn"
-	"vtpe/bgp/policy"
 	"vtpe/bgp/steering"
 	"vtpe/fib"
 	"vtpe/gen"
+	"vtpe/internal/policy"
 	"vtpe/server"
 )
 

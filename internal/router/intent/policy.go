@@ -6,8 +6,8 @@ import (
 	"strconv"
 	"strings"
 
-	"vtpe/bgp/policy"
 	"vtpe/gen"
+	"vtpe/internal/policy"
 )
 
 type (

@@ -1,8 +1,8 @@
 package intent
 
 import (
-	"vtpe/bgp/policy"
 	"vtpe/gen"
+	"vtpe/internal/policy"
 )
 
 const definedSetsPath = Path("/routing-policy/defined-sets")
