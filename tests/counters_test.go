@@ -32,7 +32,7 @@ func (g growth) check(by map[string]uint64) error {
 		was, _ := g.before.Uint(leaf)
 		w[leaf] = was + more
 	}
-	return w.check(g.v.pe.read(g.v.tunnel(g.far)))
+	return w.Check(g.v.pe.read(g.v.tunnel(g.far)))
 }
 
 func (g growth) await(by map[string]uint64) {

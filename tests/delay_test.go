@@ -7,6 +7,7 @@ import (
 	"time"
 
 	"vtpe/internal/lab"
+	"vtpe/tests/internal/rig"
 )
 
 const (
@@ -40,7 +41,7 @@ func TestAKnownDelayShowsAsThatDelay(t *testing.T) {
 
 	heldOut, heldIn := n.quickest(a.pe.Out), n.quickest(a.pe.In)
 	forward, back := span{int64(out), int64(heldOut + slack)}, span{int64(in), int64(heldIn + slack)}
-	both := span{forward.min + back.min, forward.max + back.max}
+	both := span{forward[0] + back[0], forward[1] + back[1]}
 	// Both daemons read one clock, so one-way delays are true as well.
 	a.await(b, want{"delay/state/forward-ns": forward})
 	a.await(b, want{"delay/state/backward-ns": back})
@@ -56,7 +57,7 @@ func TestAKnownDelayShowsAsThatDelay(t *testing.T) {
 		"delay/state/two-way-mean-ns": between,
 		"delay/state/two-way-p99-ns":  between,
 		"delay/state/jitter-ns":       span{1, int64(most - least)},
-	}.check(got))
+	}.Check(got))
 	t.Logf("the wires held the quickest messages for %v; the least reported is %v", heldOut+heldIn, time.Duration(least))
 }
 
@@ -71,13 +72,13 @@ func TestAStoppedResponderDoesNotInflateDelay(t *testing.T) {
 	before := a.number(b, queries)
 	n.must(b.pe.daemon.Pause())
 	a.deliver(b, lab.IPv4, 100, lab.Shape{})
-	a.await(b, want{queries: atLeast(before + uint64(stopped/(200*time.Millisecond)))})
+	a.await(b, want{queries: rig.AtLeast(before + uint64(stopped/(200*time.Millisecond)))})
 	answered := a.number(b, responses)
 	n.must(b.pe.daemon.Resume())
 
 	// The queries that waited are answered now, some of them seconds late.
-	got := a.await(b, want{responses: atLeast(answered + 5), responding: true})
-	n.must(want{twoWayMax: span{1, int64(stopped / 20)}}.check(got))
+	got := a.await(b, want{responses: rig.AtLeast(answered + 5), responding: true})
+	n.must(want{twoWayMax: span{1, int64(stopped / 20)}}.Check(got))
 	awaitLoss(a, b, 0, 0)
 	t.Logf("stopped for %v; the greatest delay is %v ns", stopped, got[twoWayMax])
 }
@@ -89,7 +90,7 @@ func TestDelayThreshold(t *testing.T) {
 	a.PM["delay-threshold-ns"] = threshold.Nanoseconds()
 	n.start()
 
-	below, above := span{1, int64(threshold)}, atLeast(int(threshold)+1)
+	below, above := span{1, int64(threshold)}, rig.AtLeast(int(threshold)+1)
 	a.await(b, want{twoWay: below, exceeded: false})
 	a.pe.In.SetDelay(threshold)
 	a.await(b, want{twoWay: above, exceeded: true})

@@ -3,12 +3,7 @@ package tests
 import (
 	"bufio"
 	"context"
-	"errors"
 	"fmt"
-	"io"
-	"net"
-	"net/http"
-	"net/netip"
 	"os"
 	"os/exec"
 	"path/filepath"
@@ -20,6 +15,7 @@ import (
 
 	"vtpe/internal/lab"
 	"vtpe/internal/lab/labtest"
+	"vtpe/tests/internal/rig"
 )
 
 // A demoRun is `vtpe demo` inside a node, which stands for the user's machine.
@@ -118,23 +114,13 @@ func (d *demoRun) end() error {
 
 // awaitPage waits until a browser on the host would get something that matches.
 func (d *demoRun) awaitPage(url, pattern string) {
-	browser := http.Client{Timeout: patience, Transport: &http.Transport{
-		DisableKeepAlives: true,
-		DialContext: func(ctx context.Context, _, address string) (net.Conn, error) {
-			return d.host.Dial(ctx, netip.MustParseAddrPort(address))
-		},
-	}}
 	d.host.net.Helper()
 	d.host.net.eventually(func() error {
-		resp, err := browser.Get(url)
-		if err != nil {
-			return err
+		_, body, err := d.host.fetch(url)
+		if err == nil && !regexp.MustCompile(pattern).MatchString(body) {
+			err = fmt.Errorf("%s has no %s:\n%s", url, pattern, body)
 		}
-		defer resp.Body.Close()
-		if body, err := io.ReadAll(resp.Body); err != nil || !regexp.MustCompile(pattern).Match(body) {
-			return errors.Join(err, fmt.Errorf("%s has no %s:\n%s", url, pattern, body))
-		}
-		return nil
+		return err
 	})
 }
 
@@ -236,7 +222,7 @@ func TestTheDemoCanBeKeptAndEntered(t *testing.T) {
 
 func TestTheDemoSaysThatItNeedsRoot(t *testing.T) {
 	t.Parallel()
-	ctx, cancel := context.WithTimeout(t.Context(), patience)
+	ctx, cancel := context.WithTimeout(t.Context(), rig.Patience)
 	defer cancel()
 	cmd := exec.CommandContext(ctx, vtpe, "demo")
 	cmd.Dir = "/"

@@ -8,6 +8,7 @@ import (
 
 	"vtpe/internal/lab"
 	"vtpe/internal/lab/labtest"
+	"vtpe/tests/internal/rig"
 )
 
 // A transport is one way across the core.
@@ -91,8 +92,8 @@ func bulk(a, b *vrf, size int64) {
 	a.net.eventually(func() error {
 		sender := a.pe.read(a.tunnel(b))
 		return want{
-			inPackets: sender[outPackets], inOctets: sender[outOctets], outPackets: atLeast(before + uint64(2*size/1500)),
-		}.check(b.pe.read(b.tunnel(a)))
+			inPackets: sender[outPackets], inOctets: sender[outOctets], outPackets: rig.AtLeast(before + uint64(2*size/1500)),
+		}.Check(b.pe.read(b.tunnel(a)))
 	})
 }
 

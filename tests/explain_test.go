@@ -187,7 +187,7 @@ func explainsWhatAVRFHoldsBack(sh rig.Shell, near, far *node) {
 		n.eventually(func() error {
 			leaves, err := mirror.Leaves()
 			n.must(err)
-			return want{"unused-route[index=0][prefix=10.5.0.0/16]/state/reason": reason}.check(leaves.Below(list))
+			return want{"unused-route[index=0][prefix=10.5.0.0/16]/state/reason": reason}.Check(leaves.Below(list))
 		})
 	}
 

@@ -16,6 +16,7 @@ import (
 
 	"vtpe/bgp/l3vpn"
 	"vtpe/internal/lab"
+	"vtpe/tests/internal/rig"
 )
 
 var (
@@ -233,7 +234,7 @@ func (s *stormy) compareWithFreshStart() {
 	}
 	fresh.ce.start()
 	fresh.connect()
-	ctx, cancel := context.WithTimeout(s.Context(), l3vpn.Linger+patience) // a label that has been replaced may still forward
+	ctx, cancel := context.WithTimeout(s.Context(), l3vpn.Linger+rig.Patience) // a label that has been replaced may still forward
 	defer cancel()
 	s.must(lab.Until(ctx, func() error {
 		err := differ("what the CE has heard", fresh.ce.heard(), s.ce.heard())

@@ -10,6 +10,7 @@ import (
 	"testing"
 
 	"vtpe/internal/lab"
+	"vtpe/tests/internal/rig"
 )
 
 const gracefulRestart = lab.BGPPath + "/global/graceful-restart/config"
@@ -17,10 +18,9 @@ const gracefulRestart = lab.BGPPath + "/global/graceful-restart/config"
 // restart starts a daemon that has ended, and waits until it has swept.
 func (p *node) restart(flags ...string) {
 	p.net.Helper()
-	const complete = "graceful restart is complete"
-	before := strings.Count(p.Log(), complete)
+	await := rig.ExpectRestart(p.net, p.Node)
 	p.start(flags...)
-	p.net.eventually(func() error { return differ("restarts of "+p.Name, before+1, strings.Count(p.Log(), complete)) })
+	await()
 	for _, v := range p.vrfs {
 		v.relabeled = true
 	}
@@ -238,7 +238,7 @@ func TestWithoutItsForwardingAPEKeepsItsVPNLabelsButNoVTLabel(t *testing.T) {
 			n.must(a.pe.Cleanup())
 		}
 		a.pe.start(flags...)
-		b.await(a, want{remoteLabel: atLeast(uint64(vt + 1))})
+		b.await(a, want{remoteLabel: rig.AtLeast(uint64(vt + 1))})
 		connect(a, b)
 		n.must(differ("the VPN label", vpn, a.vpnLabel()))
 		b.relabeled = true

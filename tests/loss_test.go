@@ -92,7 +92,7 @@ func TestLossThreshold(t *testing.T) {
 		})
 		n.eventually(func() error {
 			n.must(s.Send(20))
-			return w.check(a.pe.read(a.tunnel(b)))
+			return w.Check(a.pe.read(a.tunnel(b)))
 		})
 	}
 	awaitInterval(20, want{ppm: 50_000, "loss/state/backward-ppm": 0, exceeded: false})

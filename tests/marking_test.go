@@ -8,6 +8,7 @@ import (
 	"time"
 
 	"vtpe/internal/lab"
+	"vtpe/tests/internal/rig"
 )
 
 var losslessFor = flag.Duration("lossless", 8*time.Second, "how long to watch lossless traffic across unequal paths")
@@ -193,7 +194,7 @@ func TestUpsetsGiveUnmeasurableIntervalsAndNoLoss(t *testing.T) {
 		before := a.number(b, unmeasurable)
 		cause()
 		n.follow(audits[:1], func() error {
-			return want{unmeasurable: atLeast(before + 1)}.check(a.pe.read(a.tunnel(b)))
+			return want{unmeasurable: rig.AtLeast(before + 1)}.Check(a.pe.read(a.tunnel(b)))
 		})
 		cure()
 		n.followIntervals(audits, 3)
@@ -252,7 +253,7 @@ func TestAPeerWithoutMarkingIsMeasuredDirectly(t *testing.T) {
 		awaitLoss(a, b, ab, ba)
 
 		a.pe.Out.Record()
-		b.pe.await(b.tunnel(a), want{responses: atLeast(b.number(a, responses) + 10)})
+		b.pe.await(b.tunnel(a), want{responses: rig.AtLeast(b.number(a, responses) + 10)})
 		n.eventually(func() error {
 			a.deliver(b, lab.IPv4, 1, lab.Shape{})
 			used := map[uint32]bool{}

@@ -47,7 +47,7 @@ func TestOneWayMembership(t *testing.T) {
 
 	oneWay := want{operStatus: "ONE_WAY", "state/up": false, forwardLost: nil}
 	atSender, atReceiver := sender.await(receiver, oneWay), receiver.await(sender, oneWay)
-	n.must(want{localLabel: atReceiver[remoteLabel], remoteLabel: atReceiver[localLabel]}.check(atSender))
+	n.must(want{localLabel: atReceiver[remoteLabel], remoteLabel: atReceiver[localLabel]}.Check(atSender))
 	if (atSender[localLabel] == nil) == (atSender[remoteLabel] == nil) {
 		t.Errorf("want one label of the two in %v", atSender)
 	}

@@ -93,7 +93,7 @@ func dashboardQueries(n *network) (queries []string) {
 			Targets     []struct{ Expr string }
 		}
 	}
-	text := strings.NewReplacer("$instance", ".*", "$vrf", "blue", "$__rate_interval", "10m", "$__range", "1h").Replace(n.repositoryFile("examples/grafana/dashboard.json"))
+	text := strings.NewReplacer("$instance", ".*", "$vrf", "blue", "$__rate_interval", "10m", "$__range", "1h").Replace(readText(n.T, "../examples/grafana/dashboard.json"))
 	n.must(json.Unmarshal([]byte(text), &dashboard))
 	for _, v := range dashboard.Templating.List {
 		if v.Type == "query" { // vector(1) takes away the group of series that lack the label
@@ -118,7 +118,7 @@ func dashboardQueries(n *network) (queries []string) {
 func checkScrape(pe *node) {
 	n := pe.net
 	n.Helper()
-	names := regexp.MustCompile(`[^:]\b(vtpe_\w*[a-z])\b`).FindAllStringSubmatch(n.repositoryFile("docs/monitoring.md")+n.repositoryFile("examples/prometheus/alerts.yaml"), -1)
+	names := regexp.MustCompile(`[^:]\b(vtpe_\w*[a-z])\b`).FindAllStringSubmatch(readText(n.T, "../docs/monitoring.md")+readText(n.T, "../examples/prometheus/alerts.yaml"), -1)
 	var scrape string
 	n.eventually(func() (err error) {
 		if _, scrape, err = pe.fetch("http://" + metricsAddress + "/metrics"); err != nil {

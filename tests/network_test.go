@@ -3,21 +3,15 @@ package tests
 import (
 	"context"
 	"encoding/json"
-	"errors"
-	"fmt"
 	"os"
 	"path/filepath"
-	"strings"
 	"testing"
 	"time"
 
-	"vtpe/fib"
 	"vtpe/internal/lab"
 	"vtpe/internal/lab/labtest"
+	"vtpe/tests/internal/rig"
 )
-
-// patience bounds each wait. Only a failing test uses it up.
-const patience = 40 * time.Second
 
 // A network is a lab that belongs to one test, and ends the test on any error.
 type network struct {
@@ -38,14 +32,6 @@ type node struct {
 	daemon    *lab.Daemon // nil unless one should be running
 }
 
-func needKernel(t *testing.T) {
-	t.Helper()
-	labtest.NeedRoot(t)
-	if err := fib.Supported(); err != nil {
-		labtest.Missing(t, "needs another kernel: %v", err)
-	}
-}
-
 // newNetwork makes the test parallel and gives it an empty network.
 func newNetwork(t *testing.T) *network {
 	t.Helper()
@@ -62,57 +48,29 @@ func newRacingNetwork(t *testing.T) *network {
 
 func networkOf(t *testing.T, binary string) *network {
 	t.Helper()
-	needKernel(t)
-	l, err := lab.New(binary)
-	n := &network{T: t, lab: l}
-	n.must(err)
+	n := &network{T: t, lab: rig.NewLab(t, binary)}
 	t.Cleanup(n.close)
 	return n
 }
 
 func (n *network) close() {
-	defer n.lab.Close()
 	n.stopTraffic()
 	for _, p := range n.nodes {
-		if n.Failed() && p.daemon != nil {
-			state, err := p.daemon.Read(n.ctx(), "/transport/state/drops")
-			n.Logf("drops on %s: %v %v", p.Name, state.Below("/transport/state/drops"), err)
-		}
-	}
-	for _, p := range n.nodes {
-		if p.daemon != nil {
-			if err := p.daemon.Stop(n.ctx()); err != nil {
-				n.Errorf("the daemon ended badly: %v", err)
-			}
-		}
-		if strings.Contains(p.Log(), "DATA RACE") {
-			n.Errorf("%s has a data race", p.Name)
-		}
-	}
-	for _, p := range n.nodes {
-		if n.Failed() {
-			n.Logf("log of %s:\n%s", p.Name, p.Log())
-		}
+		rig.Finish(n, p.Node, p.daemon)
 	}
 }
 
 func (n *network) must(errs ...error) {
 	n.Helper()
-	if err := errors.Join(errs...); err != nil {
-		n.Fatal(err)
-	}
+	rig.Must(n, errs...)
 }
 
 // ctx returns a context for one wait.
-func (n *network) ctx() context.Context {
-	ctx, cancel := context.WithTimeout(context.Background(), patience)
-	n.Cleanup(cancel)
-	return ctx
-}
+func (n *network) ctx() context.Context { return rig.Context(n) }
 
 func (n *network) eventually(check func() error) {
 	n.Helper()
-	n.must(lab.Until(n.ctx(), check))
+	rig.Eventually(n, check)
 }
 
 // briefly waits a moment for a condition that may never come, for use inside eventually.
@@ -134,9 +92,7 @@ func (n *network) file(name string, value any) string {
 // addNode adds a node with the address 192.0.2.number.
 func (n *network) addNode(number uint8, link lab.Link) *node {
 	n.Helper()
-	host, err := n.lab.AddNode(fmt.Sprint("node", number), number, link)
-	n.must(err)
-	return n.adopt(host)
+	return n.adopt(rig.AddNode(n, n.lab, number, link))
 }
 
 func (n *network) adopt(host *lab.Node) *node {

@@ -14,7 +14,7 @@ import (
 	"path/filepath"
 	"strings"
 
-	"vtpe/internal/lab/labtest"
+	"vtpe/tests/internal/rig"
 )
 
 // Addresses inside a node. The first is the target in examples/prometheus.
@@ -25,7 +25,7 @@ const (
 
 // fetch makes a GET inside the node.
 func (p *node) fetch(url string) (status int, body string, err error) {
-	client := http.Client{Timeout: patience, Transport: &http.Transport{
+	client := http.Client{Timeout: rig.Patience, Transport: &http.Transport{
 		DisableKeepAlives: true,
 		DialContext: func(ctx context.Context, _, address string) (net.Conn, error) {
 			return p.Dial(ctx, netip.MustParseAddrPort(address))
@@ -40,13 +40,6 @@ func (p *node) fetch(url string) (status int, body string, err error) {
 	return resp.StatusCode, string(text), err
 }
 
-func (n *network) repositoryFile(path string) string {
-	n.Helper()
-	text, err := os.ReadFile(filepath.Join(labtest.Root(n), path))
-	n.must(err)
-	return string(text)
-}
-
 // A prometheus is a real server inside a node.
 type prometheus struct{ *node }
 
@@ -55,7 +48,7 @@ func (p *node) startPrometheus() prometheus {
 	n, dir := p.net, p.net.TempDir()
 	n.Helper()
 	for _, name := range []string{"prometheus.yaml", "alerts.yaml"} {
-		text := strings.NewReplacer("interval: 15s", "interval: 1s", "localhost:", "127.0.0.1:").Replace(n.repositoryFile("examples/prometheus/" + name))
+		text := strings.NewReplacer("interval: 15s", "interval: 1s", "localhost:", "127.0.0.1:").Replace(readText(n.T, "../examples/prometheus/"+name))
 		n.must(os.WriteFile(filepath.Join(dir, name), []byte(text), 0o600))
 	}
 	var log strings.Builder

@@ -125,7 +125,7 @@ func TestAMultihomedSiteSharesAndFailsOver(t *testing.T) {
 				}
 				if err := n.briefly(func() error {
 					atB, atC := flows.Arrived(b.site)-atB, flows.Arrived(c.site)-atC
-					if atB+atC != count || !matches(atB, byB) {
+					if atB+atC != count || !byB.Has(atB) {
 						return fmt.Errorf("of %d flows %d came by b and %d by c, want %+v by b", count, atB, atC, byB)
 					}
 					return nil

@@ -21,6 +21,7 @@ import (
 	"vtpe/gen"
 	"vtpe/internal/lab"
 	"vtpe/internal/lab/labtest"
+	"vtpe/tests/internal/rig"
 )
 
 // busyPE returns a PE on which much is configured and everything has happened.
@@ -76,7 +77,7 @@ func busyPE(n *network) *node {
 	awaitLoss(a, b, 5, 0)
 	a.pe.await(peerPath(b.pe), want{"tunnel-address-prefixes": []any{spread.String()}})
 	a.pe.await(peerPath(third), want{"encapsulation": "MPLS", "reachable": true})
-	a.pe.await(lab.NeighborPath(third.Address)+"/afi-safis/afi-safi[afi-safi-name=L3VPN_IPV6_UNICAST]/state", want{"prefixes/received-pre-policy": atLeast(1)})
+	a.pe.await(lab.NeighborPath(third.Address)+"/afi-safis/afi-safi[afi-safi-name=L3VPN_IPV6_UNICAST]/state", want{"prefixes/received-pre-policy": rig.AtLeast(1)})
 	collectLabels(a, b)
 	busyBorder(a.pe)
 	return a.pe

@@ -16,6 +16,7 @@ import (
 
 	"vtpe/internal/lab"
 	"vtpe/internal/lab/labtest"
+	"vtpe/tests/internal/rig"
 )
 
 const (
@@ -44,7 +45,7 @@ type service struct {
 
 func newService(t *testing.T, capabilities []string) service {
 	t.Helper()
-	needKernel(t)
+	labtest.NeedRoot(t)
 	labtest.NeedTool(t, "setpriv")
 	root := unpacked(t)
 	dir, err := os.MkdirTemp(filepath.Dir(root), "service")
@@ -77,7 +78,7 @@ func (s service) manage(p *node) (expect func(string)) {
 	s.Cleanup(func() { socket.Close() })
 	return func(want string) {
 		s.Helper()
-		s.must(socket.SetReadDeadline(time.Now().Add(patience)))
+		s.must(socket.SetReadDeadline(time.Now().Add(rig.Patience)))
 		message := make([]byte, 256)
 		size, _, err := socket.ReadFrom(message)
 		s.must(err, differ("the notification", want, string(message[:size])))

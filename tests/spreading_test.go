@@ -10,6 +10,7 @@ import (
 	"time"
 
 	"vtpe/internal/lab"
+	"vtpe/tests/internal/rig"
 )
 
 // A spreadVPN is one customer across a fabric.
@@ -134,7 +135,7 @@ func (v *spreadVPN) checkDelayCoversAllLinks() {
 		if len(wire.Recorded(func(f lab.Frame) bool { return f.IsMeasurement() && f.To.String() == slowest })) == 0 {
 			return fmt.Errorf("the slowest tunnel address is %v, which is not on the slow link", slowest)
 		}
-		return want{twoWayMin: span{1, int64(2 * lab.FabricDelays[1])}, twoWayMax: atLeast(int(slow))}.check(got)
+		return want{twoWayMin: span{1, int64(2 * lab.FabricDelays[1])}, twoWayMax: rig.AtLeast(int(slow))}.Check(got)
 	})
 }
 

@@ -1,12 +1,11 @@
 package tests
 
 import (
-	"errors"
 	"fmt"
-	"reflect"
 	"slices"
 
 	"vtpe/internal/lab"
+	"vtpe/tests/internal/rig"
 )
 
 // Leaves of a tunnel.
@@ -23,44 +22,17 @@ const (
 	responses    = "pm/state/responses-received"
 )
 
-// A want says what some leaves must be: a value, a span, or nil for absent.
-type want map[string]any
+type (
+	want = rig.Want
+	span = rig.Span
+)
 
-// A span is a range of numbers, both ends included.
-type span struct{ min, max int64 }
-
-func atLeast[N int | uint64](n N) span { return span{int64(n), 1<<63 - 1} }
-
-func (w want) check(leaves lab.Leaves) error {
-	var errs []error
-	for path, wanted := range w {
-		if got := leaves[path]; !matches(got, wanted) {
-			errs = append(errs, fmt.Errorf("%s is %v, want %+v", path, got, wanted))
-		}
-	}
-	return errors.Join(errs...)
-}
-
-func matches(got, wanted any) bool {
-	switch wanted := wanted.(type) {
-	case int:
-		return got == uint64(wanted)
-	case span:
-		n, ok := got.(int64)
-		if u, unsigned := got.(uint64); unsigned {
-			n, ok = int64(u), true
-		}
-		return ok && wanted.min <= n && n <= wanted.max
-	}
-	return reflect.DeepEqual(got, wanted)
-}
+func (p *node) router() rig.Router { return rig.Router{Address: p.Address, Client: p.daemon.Client} }
 
 // read returns the leaves under a container or list entry, by relative path.
 func (p *node) read(path string) lab.Leaves {
 	p.net.Helper()
-	leaves, err := p.daemon.Read(p.net.ctx(), path)
-	p.net.must(err)
-	return leaves.Below(path)
+	return p.router().Read(p.net, path)
 }
 
 // number returns an unsigned leaf under a path, which must be there.
@@ -74,16 +46,9 @@ func (p *node) number(path, leaf string) uint64 {
 }
 
 // await waits until the leaves under a path are as wanted, all at once.
-func (p *node) await(path string, w want) (leaves lab.Leaves) {
+func (p *node) await(path string, w want) lab.Leaves {
 	p.net.Helper()
-	p.net.eventually(func() error {
-		leaves = p.read(path)
-		if err := w.check(leaves); err != nil {
-			return fmt.Errorf("%s %s:\n%w\nin %v", p.Name, path, err, leaves)
-		}
-		return nil
-	})
-	return leaves
+	return p.router().Await(p.net, path, w)
 }
 
 func (p *node) awaitSession(with *node, established bool) {
@@ -102,7 +67,7 @@ func (p *node) drops(reason string, count int, send func()) {
 	const path = "/transport/state/drops"
 	before := p.number(path, reason)
 	send()
-	p.await(path, want{reason: atLeast(before + uint64(count))})
+	p.await(path, want{reason: rig.AtLeast(before + uint64(count))})
 }
 
 // watch follows a path on change for the rest of the test.

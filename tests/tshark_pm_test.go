@@ -12,6 +12,7 @@ import (
 
 	"vtpe/internal/lab"
 	"vtpe/internal/lab/labtest"
+	"vtpe/tests/internal/rig"
 )
 
 func TestTsharkReadsOurMeasurementMessages(t *testing.T) {
@@ -40,12 +41,12 @@ func TestTsharkReadsOurMeasurementMessages(t *testing.T) {
 	frames := slices.Concat(out, in)
 	packets := n.dissect(frames)
 	q := len(out) - 1
-	for q > 0 && packets[q].field("mpls_pm.flags.r") != "0" {
+	for q > 0 && packets[q].Field("mpls_pm.flags.r") != "0" {
 		q--
 	}
-	query, sent := packets[q], packets[q].field("mpls_pm.timestamp1.ptp")
-	r := slices.IndexFunc(packets, func(p element) bool {
-		return p.field("mpls_pm.flags.r") == "1" && p.field("mpls_pm.timestamp3_ptp") == sent
+	query, sent := packets[q], packets[q].Field("mpls_pm.timestamp1.ptp")
+	r := slices.IndexFunc(packets, func(p rig.Element) bool {
+		return p.Field("mpls_pm.flags.r") == "1" && p.Field("mpls_pm.timestamp3_ptp") == sent
 	})
 	if r < 0 {
 		t.Fatalf("no response echoes the time %q", sent)
@@ -56,23 +57,23 @@ func TestTsharkReadsOurMeasurementMessages(t *testing.T) {
 	common := fields{
 		"_ws.malformed": "", "mpls.bottom": "0,1", "pwach.ver": 0, "pwach.channel_type": "0x000d",
 		"mpls_pm.version": 0, "mpls_pm.flags.t": 0, "mpls_pm.dflags.x": 1, "mpls_pm.dflags.b": 0, "mpls_pm.qtf": ptp,
-		"mpls_pm.session.id": query.field("mpls_pm.session.id"),
+		"mpls_pm.session.id": query.Field("mpls_pm.session.id"),
 	}
-	n.must(query.check(common), query.check(fields{
+	n.must(common.check(query), fields{
 		"mpls.label": fmt.Sprintf("%d,13", b.vtLabel(a)), "mpls.exp": "6,6",
 		"mpls_pm.flags.r": 0, "mpls_pm.ctrl.code": "0x00", "mpls_pm.length": len(frames[q].Inner) - 4,
 		"mpls_pm.rtf": 0, "mpls_pm.counter1": sentByA, "mpls_pm.counter2": 0,
-	}))
-	n.must(response.check(common), response.check(fields{
+	}.check(query))
+	n.must(common.check(response), fields{
 		"mpls.label":        fmt.Sprintf("%d,13", a.vtLabel(b)),
 		"mpls_pm.ctrl.code": "0x01", "mpls_pm.length": len(frames[r].Inner) - 4, "mpls_pm.rtf": ptp,
 		"mpls_pm.counter1": sentByB, "mpls_pm.counter2": 0, "mpls_pm.counter3": sentByA, "mpls_pm.counter4": sentByA - 30,
-	}))
+	}.check(response))
 
 	// The query left, it arrived, and the response left.
 	times := []float64{start}
 	for _, name := range []string{"timestamp3_ptp", "timestamp4.ptp", "timestamp1.ptp"} {
-		seconds, err := strconv.ParseFloat(response.field("mpls_pm."+name), 64)
+		seconds, err := strconv.ParseFloat(response.Field("mpls_pm."+name), 64)
 		n.must(err)
 		times = append(times, seconds)
 	}

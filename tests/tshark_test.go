@@ -1,52 +1,21 @@
 package tests
 
 import (
-	"bytes"
-	"encoding/binary"
-	"encoding/xml"
 	"fmt"
-	"os/exec"
 	"slices"
 	"strings"
 	"testing"
 
 	"vtpe/internal/lab"
 	"vtpe/internal/lab/labtest"
+	"vtpe/tests/internal/rig"
 )
-
-// An element is a packet, a protocol or a field as tshark reads it, in PDML.
-type element struct {
-	Name     string    `xml:"name,attr"`
-	Show     string    `xml:"show,attr"`
-	Caption  string    `xml:"showname,attr"`
-	Children []element `xml:",any"`
-}
-
-// find returns the elements of that name at any depth.
-func (e element) find(name string) (found []element) {
-	for _, c := range e.Children {
-		if c.Name == name {
-			found = append(found, c)
-		}
-		found = append(found, c.find(name)...)
-	}
-	return found
-}
-
-// field returns the values of every field of that name, joined by commas.
-func (e element) field(name string) string {
-	var values []string
-	for _, f := range e.find(name) {
-		values = append(values, f.Show)
-	}
-	return strings.Join(values, ",")
-}
 
 type fields map[string]any
 
-func (e element) check(wanted fields) error {
+func (wanted fields) check(e rig.Element) error {
 	for name, value := range wanted {
-		if got := e.field(name); got != fmt.Sprint(value) {
+		if got := e.Field(name); got != fmt.Sprint(value) {
 			return fmt.Errorf("tshark reads %s as %q, want %v", name, got, value)
 		}
 	}
@@ -54,21 +23,9 @@ func (e element) check(wanted fields) error {
 }
 
 // dissect returns tshark's reading of each frame.
-func (n *network) dissect(frames []lab.Frame) []element {
+func (n *network) dissect(frames []lab.Frame) []rig.Element {
 	n.Helper()
-	const magic, version, snapLength, ethernet = 0xa1b2c3d4, 4<<16 | 2, 1 << 16, 1
-	var pcap bytes.Buffer
-	words := func(w ...uint32) { n.must(binary.Write(&pcap, binary.LittleEndian, w)) }
-	words(magic, version, 0, 0, snapLength, ethernet)
-	for _, f := range frames {
-		words(uint32(f.Entered.Unix()), uint32(f.Entered.Nanosecond()/1000), uint32(len(f.Bytes)), uint32(len(f.Bytes)))
-		pcap.Write(f.Bytes)
-	}
-	cmd := exec.CommandContext(n.ctx(), "tshark", "-n", "-r", "-", "-T", "pdml", "-o", "ip.check_checksum:TRUE", "-o", "udp.check_checksum:TRUE")
-	cmd.Stdin = &pcap
-	out, err := cmd.Output()
-	var document element
-	n.must(err, xml.Unmarshal(out, &document))
+	document := rig.Dissect(n, rig.Capture(frames))
 	if len(document.Children) != len(frames) {
 		n.Fatalf("tshark read %d of %d frames", len(document.Children), len(frames))
 	}
@@ -85,10 +42,10 @@ func TestTsharkReadsOurVPNRoutes(t *testing.T) {
 	connect(a, b)
 
 	const reach = "bgp.update.path_attribute.mp_reach_nlri."
-	var updates []element
+	var updates []rig.Element
 	for _, packet := range n.dissect(a.pe.Out.Recorded(isUnderlay)) {
-		for _, message := range packet.find("bgp") {
-			if message.field(reach+"safi") == "128" {
+		for _, message := range packet.Find("bgp") {
+			if message.Field(reach+"safi") == "128" {
 				updates = append(updates, message)
 			}
 		}
@@ -117,13 +74,13 @@ func TestTsharkReadsOurVPNRoutes(t *testing.T) {
 			"bgp.label_stack":       fmt.Sprintf("%d (bottom)", a.vpnLabel()),
 		},
 	} {
-		i := slices.IndexFunc(updates, func(u element) bool { return u.field(reach+"afi") == afi })
+		i := slices.IndexFunc(updates, func(u rig.Element) bool { return u.Field(reach+"afi") == afi })
 		if i < 0 {
 			t.Fatalf("tshark finds no VPN route of AFI %s", afi)
 		}
-		n.must(updates[i].check(common), updates[i].check(wanted))
+		n.must(common.check(updates[i]), wanted.check(updates[i]))
 		// For IPv6 it has the RD and the prefix only in the label's caption.
-		if caption := updates[i].find("bgp.label_stack")[0].Caption; afi == "2" && !strings.HasSuffix(caption, "RD=65000:77, IPv6=2001:db8:1::/64") {
+		if caption := updates[i].Find("bgp.label_stack")[0].Caption; afi == "2" && !strings.HasSuffix(caption, "RD=65000:77, IPv6=2001:db8:1::/64") {
 			t.Errorf("tshark reads the IPv6 route as %q", caption)
 		}
 	}
@@ -147,15 +104,15 @@ func TestTsharkReadsOurLabelStacks(t *testing.T) {
 	const good = 1
 	tunnel := fields{"gre.flags_and_version": "0x0000", "gre.proto": "0x8847", "udp.checksum.status": good}
 	packets := n.dissect(frames)
-	n.must(packets[0].check(tunnel), packets[0].check(fields{
+	n.must(tunnel.check(packets[0]), fields{
 		"ip.src": "192.0.2.1,198.18.1.2", "ip.dst": "192.0.2.2,198.18.2.2", "ip.checksum.status": "1,1",
 		"mpls.label": fmt.Sprintf("%d,%d", vt, vpn), "mpls.bottom": "0,1", "mpls.exp": "3,3", "mpls.ttl": "39,39",
-	}))
-	n.must(packets[1].check(tunnel), packets[1].check(fields{
+	}.check(packets[0]))
+	n.must(tunnel.check(packets[1]), fields{
 		"ip.src": "192.0.2.1", "ip.dst": "192.0.2.2", "ip.checksum.status": good, "ip.flags.df": 1,
 		"ipv6.src": "2001:db8:1::2", "ipv6.dst": "2001:db8:2::2",
 		"mpls.label": vt, "mpls.bottom": 1, "mpls.exp": 3, "mpls.ttl": 39,
-	}))
+	}.check(packets[1]))
 }
 
 // checkWithTshark has it read a customer's packet and a measurement message in the transport.
@@ -189,9 +146,9 @@ func (tr transport) checkWithTshark(a, b *vrf) {
 			wanted[name] = fmt.Sprint(top, ",", wanted[name])
 		}
 	}
-	n.must(packets[0].check(wanted), packets[1].check(fields{"_ws.malformed": "", "mpls_pm.version": 0}))
+	n.must(wanted.check(packets[0]), fields{"_ws.malformed": "", "mpls_pm.version": 0}.check(packets[1]))
 	for i, inner := range []string{"mpls:ip:udp", "mpls:pwach:mplspm"} {
-		if got := packets[i].field("frame.protocols"); !strings.HasPrefix(got, outer+inner) {
+		if got := packets[i].Field("frame.protocols"); !strings.HasPrefix(got, outer+inner) {
 			n.Errorf("tshark reads %s, want %s", got, outer+inner)
 		}
 	}

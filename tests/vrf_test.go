@@ -7,6 +7,7 @@ import (
 	"strings"
 
 	"vtpe/internal/lab"
+	"vtpe/tests/internal/rig"
 )
 
 // A vrf is a customer on one PE, with one site.
@@ -122,7 +123,7 @@ func (v *vrf) awaitTunnels(far ...*vrf) {
 // connect waits until two VRFs measure each other, and their sites reach each other.
 func connect(a, b *vrf) {
 	a.net.Helper()
-	measured := want{operStatus: "UP", "state/up": true, responding: true, forwardLost: atLeast(0), backwardLost: atLeast(0)}
+	measured := want{operStatus: "UP", "state/up": true, responding: true, forwardLost: rig.AtLeast(0), backwardLost: rig.AtLeast(0)}
 	a.await(b, measured)
 	b.await(a, measured)
 	a.reach(b)
@@ -136,12 +137,12 @@ func settle(a, b *vrf) {
 	fromA, fromB := a.number(b, outPackets), b.number(a, outPackets)
 	sentByA, sentByB := a.number(b, queries), b.number(a, queries)
 	gotByA, gotByB := a.number(b, responses), b.number(a, responses)
-	a.await(b, want{queries: atLeast(sentByA + 3), responses: atLeast(gotByA + 3)})
-	b.await(a, want{queries: atLeast(sentByB + 3), responses: atLeast(gotByB + 3)})
+	a.await(b, want{queries: rig.AtLeast(sentByA + 3), responses: rig.AtLeast(gotByA + 3)})
+	b.await(a, want{queries: rig.AtLeast(sentByB + 3), responses: rig.AtLeast(gotByB + 3)})
 	// With marking, not every answer tells of loss, but the totals count from the first packet.
 	if a.pe.read(a.tunnel(b))[method] == marked && !a.relabeled {
-		a.await(b, want{forwardSent: atLeast(fromA), backwardSent: atLeast(fromB)})
-		b.await(a, want{forwardSent: atLeast(fromB), backwardSent: atLeast(fromA)})
+		a.await(b, want{forwardSent: rig.AtLeast(fromA), backwardSent: rig.AtLeast(fromB)})
+		b.await(a, want{forwardSent: rig.AtLeast(fromB), backwardSent: rig.AtLeast(fromA)})
 	}
 }
 

@@ -1,10 +1,7 @@
 package border
 
 import (
-	"bytes"
-	"encoding/binary"
 	"fmt"
-	"os/exec"
 	"slices"
 	"strings"
 	"sync"
@@ -45,17 +42,7 @@ func newBorder(t testing.TB, l *lab.Lab, n uint8) *border {
 		rig.Must(t, err)
 		b.sites[name] = site
 	}
-	t.Cleanup(func() {
-		if b.daemon != nil {
-			drops, _ := b.daemon.Read(rig.Context(t), "/transport/state/drops")
-			if err := b.daemon.Stop(rig.Context(t)); err != nil {
-				t.Errorf("%s ended badly: %v", b.node.Name, err)
-			}
-			if t.Failed() {
-				t.Logf("%s dropped %v, and logged:\n%s", b.node.Name, drops.Below("/transport/state/drops"), b.node.Log())
-			}
-		}
-	})
+	t.Cleanup(func() { rig.Finish(t, b.node, b.daemon) })
 	return b
 }
 
@@ -183,21 +170,11 @@ func steady(a, b *border, vrf string) (check func()) {
 // tshark returns the distinct lines of fields that it reads in the frames that pass a filter.
 func tshark(t testing.TB, frames []lab.Frame, filter string, fields ...string) []string {
 	t.Helper()
-	const magic, version, snapLength, ethernet = 0xa1b2c3d4, 4<<16 | 2, 1 << 16, 1
-	var pcap bytes.Buffer
-	words := func(w ...uint32) { rig.Must(t, binary.Write(&pcap, binary.LittleEndian, w)) }
-	words(magic, version, 0, 0, snapLength, ethernet)
-	for _, f := range frames {
-		words(0, 0, uint32(len(f.Bytes)), uint32(len(f.Bytes)))
-		pcap.Write(f.Bytes)
-	}
-	cmd := exec.CommandContext(rig.Context(t), "tshark", "-n", "-r", "-", "-Y", filter, "-T", "fields")
+	args := []string{"-n", "-r", "-", "-Y", filter, "-T", "fields"}
 	for _, f := range fields {
-		cmd.Args = append(cmd.Args, "-e", f)
+		args = append(args, "-e", f)
 	}
-	cmd.Stdin = &pcap
-	out, err := cmd.Output()
-	rig.Must(t, err)
+	out := rig.Pipe(t, rig.Capture(frames), "tshark", args...)
 	var lines []string
 	for line := range strings.Lines(string(out)) {
 		lines = append(lines, strings.Join(strings.Fields(line), " "))

@@ -1,9 +1,7 @@
 package border
 
 import (
-	"fmt"
 	"reflect"
-	"strings"
 	"testing"
 
 	"vtpe/internal/lab"
@@ -22,22 +20,16 @@ func (b *border) addPE(l *lab.Lab, n uint8) *border {
 
 // crash kills the daemons at once, starts them again, and waits until each has swept.
 func crash(ends ...*border) {
-	const complete = "graceful restart is complete"
-	before := map[*border]int{}
+	var restarts []func()
 	for _, b := range ends {
 		b.daemon.Kill()
-		before[b] = strings.Count(b.node.Log(), complete)
+		restarts = append(restarts, rig.ExpectRestart(b.t, b.node))
 	}
 	for _, b := range ends {
 		b.run()
 	}
-	for _, b := range ends {
-		rig.Eventually(b.t, func() error {
-			if strings.Count(b.node.Log(), complete) == before[b] {
-				return fmt.Errorf("%s has not logged %q", b.node.Name, complete)
-			}
-			return nil
-		})
+	for _, await := range restarts {
+		await()
 	}
 }
 

@@ -73,11 +73,7 @@ func startMortal(t *testing.T, n *lab.Node) *mortal {
 	m := &mortal{PE: rig.PE{Site: site}, node: n}
 	m.start(t)
 	m.Set(t, lab.Replace("/", rig.Config(n.Address, rig.Red)))
-	t.Cleanup(func() {
-		if err := m.daemon.Stop(rig.Context(t)); err != nil || t.Failed() {
-			t.Errorf("%s ended with %v, and logged:\n%s", n.Name, err, n.Log())
-		}
-	})
+	t.Cleanup(func() { rig.Finish(t, n, m.daemon) })
 	return m
 }
 
@@ -91,16 +87,12 @@ func (m *mortal) start(t *testing.T) {
 // restartBothWays ends the daemon by SIGKILL and then by SIGTERM, and each time waits for the next to sweep.
 func (m *mortal) restartBothWays(t *testing.T) {
 	t.Helper()
-	for i, signal := range []syscall.Signal{syscall.SIGKILL, syscall.SIGTERM} {
+	for _, signal := range []syscall.Signal{syscall.SIGKILL, syscall.SIGTERM} {
 		rig.Must(t, m.daemon.Signal(signal))
 		<-m.daemon.Done()
+		await := rig.ExpectRestart(t, m.node)
 		m.start(t)
-		rig.Eventually(t, func() error {
-			if n := strings.Count(m.node.Log(), "graceful restart is complete"); n != i+1 {
-				return fmt.Errorf("%d restarts are complete, want %d", n, i+1)
-			}
-			return nil
-		})
+		await()
 	}
 	if strings.Contains(m.node.Log(), "selection-deferral-time") {
 		t.Error("a neighbor sent no End-of-RIB")

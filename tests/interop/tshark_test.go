@@ -1,75 +1,40 @@
 package interop
 
 import (
-	"bytes"
 	"encoding/hex"
-	"encoding/xml"
 	"fmt"
 	"net/netip"
-	"os/exec"
 	"strconv"
 	"strings"
 	"testing"
 
 	"github.com/osrg/gobgp/v3/pkg/packet/bgp"
 
-	"vtpe/internal/lab/labtest"
 	"vtpe/tests/internal/rig"
 )
 
-// An element is a protocol or a field as tshark reads it, in PDML.
-type element struct {
-	Name     string    `xml:"name,attr"`
-	Show     string    `xml:"show,attr"`
-	Caption  string    `xml:"showname,attr"`
-	Hex      string    `xml:"value,attr"`
-	Children []element `xml:",any"`
-}
-
-// find returns the outermost elements of that name.
-func (e element) find(name string) (found []element) {
-	for _, c := range e.Children {
-		if c.Name == name {
-			found = append(found, c)
-		} else {
-			found = append(found, c.find(name)...)
-		}
-	}
-	return found
-}
-
 // dissect returns tshark's reading of one direction of a BGP session.
-func dissect(t *testing.T, stream []byte) (document element) {
+func dissect(t *testing.T, stream []byte) rig.Element {
 	t.Helper()
-	pipe := func(in []byte, tool string, args ...string) []byte {
-		labtest.NeedTool(t, tool)
-		cmd := exec.Command(tool, args...)
-		cmd.Stdin = bytes.NewReader(in)
-		out, err := cmd.Output()
-		rig.Must(t, err)
-		return out
-	}
-	capture := pipe(fmt.Appendf(nil, "000000 % x\n", stream), "text2pcap", "-q", "-T", "179,40000", "-", "-")
-	rig.Must(t, xml.Unmarshal(pipe(capture, "tshark", "-n", "-r", "-", "-T", "pdml"), &document))
-	return document
+	return rig.Dissect(t, rig.Pipe(t, fmt.Appendf(nil, "000000 % x\n", stream), "text2pcap", "-q", "-T", "179,40000", "-", "-"))
 }
 
 // dissectedRoutes returns the VPN routes of a session that withdraws none.
-func dissectedRoutes(t *testing.T, session element) map[vpnKey]vpnRoute {
+func dissectedRoutes(t *testing.T, session rig.Element) map[vpnKey]vpnRoute {
 	t.Helper()
 	const reach = "bgp.update.path_attribute.mp_reach_nlri"
 	routes := map[vpnKey]vpnRoute{}
-	for _, message := range session.find("bgp") {
+	for _, message := range session.Find("bgp") {
 		var route vpnRoute
-		for _, hop := range append(message.find(reach+".next_hop.ipv4"), message.find(reach+".next_hop.ipv6")...) {
+		for _, hop := range append(message.Find(reach+".next_hop.ipv4"), message.Find(reach+".next_hop.ipv6")...) {
 			route.NextHop = hop.Show
 		}
-		for _, community := range message.find("bgp.ext_community") {
+		for _, community := range message.Find("bgp.ext_community") {
 			if target, ok := strings.CutPrefix(community.Caption, "Route Target: "); ok {
 				route.Target += strings.Fields(target)[0]
 			}
 		}
-		for _, list := range message.find(reach) {
+		for _, list := range message.Find(reach) {
 			for _, nlri := range list.Children {
 				var key vpnKey
 				key, route.Label = dissectedNLRI(t, nlri)
@@ -80,7 +45,7 @@ func dissectedRoutes(t *testing.T, session element) map[vpnKey]vpnRoute {
 	return routes
 }
 
-func dissectedNLRI(t *testing.T, nlri element) (key vpnKey, label uint64) {
+func dissectedNLRI(t *testing.T, nlri rig.Element) (key vpnKey, label uint64) {
 	t.Helper()
 	const labelAndRD = 24 + 64
 	stack := nlri
@@ -93,11 +58,11 @@ func dissectedNLRI(t *testing.T, nlri element) (key vpnKey, label uint64) {
 		key.RD = bgp.GetRouteDistinguisher(raw[4:12]).String()
 		key.Prefix = netip.PrefixFrom(netip.AddrFrom16(address), int(raw[0])-labelAndRD).String()
 	} else {
-		stack = nlri.find("bgp.label_stack")[0]
-		bits, err := strconv.Atoi(nlri.find("bgp.prefix_length")[0].Show)
-		rd, errRD := bgp.ParseRouteDistinguisher(asdot(nlri.find("bgp.rd")[0].Show))
+		stack = nlri.Find("bgp.label_stack")[0]
+		bits, err := strconv.Atoi(nlri.Find("bgp.prefix_length")[0].Show)
+		rd, errRD := bgp.ParseRouteDistinguisher(asdot(nlri.Find("bgp.rd")[0].Show))
 		rig.Must(t, err, errRD)
-		key = vpnKey{rd.String(), fmt.Sprint(nlri.find("bgp.mp_reach_nlri_ipv4_prefix")[0].Show, "/", bits-labelAndRD)}
+		key = vpnKey{rd.String(), fmt.Sprint(nlri.Find("bgp.mp_reach_nlri_ipv4_prefix")[0].Show, "/", bits-labelAndRD)}
 	}
 	label, err := strconv.ParseUint(strings.TrimSuffix(strings.TrimPrefix(stack.Caption, "Label Stack: "), " (bottom)"), 10, 20)
 	rig.Must(t, err)

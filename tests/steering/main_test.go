@@ -31,16 +31,10 @@ func start(t *testing.T, mode string) *network {
 	x, err := rig.NewLab(t, labtest.Racing(t)).AddExits()
 	rig.Must(t, err)
 	t.Cleanup(func() {
-		for _, r := range append(x.PEs[:], x.Controller) {
-			if r.Daemon != nil && r != x.Controller {
-				if err := r.Stop(rig.Context(t)); err != nil {
-					t.Errorf("%s ended badly: %v", r.Name, err)
-				}
-			}
-			if t.Failed() {
-				t.Logf("%s logged:\n%s", r.Name, r.Log())
-			}
+		for _, pe := range x.PEs {
+			rig.Finish(t, pe.Node, pe.Daemon)
 		}
+		rig.Finish(t, x.Controller.Node, nil) // which some tests kill
 	})
 	rig.Must(t, x.Start(rig.Context(t), mode))
 	n := &network{Exits: x, t: t, controller: rig.Router{Address: x.Controller.Address, Client: x.Controller.Client}}

@@ -16,12 +16,12 @@ import (
 	"vtpe/internal/lab/labtest"
 )
 
-// patience bounds each wait. Only a failing test uses it up.
-const patience = 90 * time.Second
+// Patience bounds each wait. Only a failing test uses it up.
+const Patience = 90 * time.Second
 
 // Context returns a context for one wait.
 func Context(t testing.TB) context.Context {
-	ctx, cancel := context.WithTimeout(context.Background(), patience)
+	ctx, cancel := context.WithTimeout(context.Background(), Patience)
 	t.Cleanup(cancel)
 	return ctx
 }
@@ -40,6 +40,7 @@ func Eventually(t testing.TB, check func() error) {
 	Must(t, lab.Until(Context(t), check))
 }
 
+// supported is asked once, since it has the kernel verify the whole datapath.
 var supported = sync.OnceValue(fib.Supported)
 
 // NewLab returns a lab that closes with the test.

@@ -1,10 +1,8 @@
 package rig
 
 import (
-	"errors"
 	"fmt"
 	"net/netip"
-	"reflect"
 	"testing"
 
 	"vtpe/internal/lab"
@@ -29,16 +27,7 @@ func Start(t testing.TB, n *lab.Node, config lab.Config, flags ...string) Router
 	t.Helper()
 	d, err := n.Start(Context(t), flags...)
 	Must(t, err)
-	t.Cleanup(func() {
-		const path = "/transport/state/drops"
-		drops, _ := d.Read(Context(t), path)
-		if err := d.Stop(Context(t)); err != nil {
-			t.Errorf("the daemon ended badly: %v", err)
-		}
-		if t.Failed() {
-			t.Logf("%s dropped %v, and logged:\n%s", n.Name, drops.Below(path), n.Log())
-		}
-	})
+	t.Cleanup(func() { Finish(t, n, d) })
 	r := Router{n.Address, d.Client}
 	r.Set(t, lab.Replace("/", config))
 	return r
@@ -65,36 +54,17 @@ func (r Router) Number(t testing.TB, path, leaf string) uint64 {
 	return n
 }
 
-// A Want says what some leaves must be: a value, an [AtLeast], or nil for absent.
-type Want map[string]any
-
-// AtLeast matches a number that is no smaller.
-type AtLeast uint64
-
 // Await waits until the leaves under a path are as wanted, all at once.
 func (r Router) Await(t testing.TB, path string, w Want) (leaves lab.Leaves) {
 	t.Helper()
-	Eventually(t, func() (err error) {
+	Eventually(t, func() error {
 		leaves = r.Read(t, path)
-		for leaf, wanted := range w {
-			if !matches(leaves[leaf], wanted) {
-				err = errors.Join(err, fmt.Errorf("%s: %s/%s is %v, want %v", r.Address, path, leaf, leaves[leaf], wanted))
-			}
+		if err := w.Check(leaves); err != nil {
+			return fmt.Errorf("%s %s:\n%w\nin %v", r.Address, path, err, leaves)
 		}
-		return err
+		return nil
 	})
 	return leaves
-}
-
-func matches(got, wanted any) bool {
-	switch wanted := wanted.(type) {
-	case int:
-		return got == uint64(wanted)
-	case AtLeast:
-		n, ok := got.(uint64)
-		return ok && n >= uint64(wanted)
-	}
-	return reflect.DeepEqual(got, wanted)
 }
 
 // Neighbor returns the list entry of a neighbor with just these families.
