@@ -39,7 +39,8 @@ func TestShowTrustsAndLogsIn(t *testing.T) {
 	pe.addBareVRF("red", nil, nil).Static[netip.MustParsePrefix("10.1.0.0/16")] = "198.18.1.2"
 	pe.vrfs[0].Interfaces = []lab.Interface{{Name: "red", Subnet: 1}}
 	sh, config := pe.shell(), n.file("config.json", pe.config())
-	// serve runs one more daemon on the PE, and returns its certificate's file.
+	// serve runs one more daemon on the PE, and returns its certificate's file. The ports
+	// are below those that the kernel gives to clients, one of which could hold them.
 	serve := func(launcher []string, flags ...string) string {
 		dir, err := os.MkdirTemp("", "vtpe-state-")
 		n.must(err, os.Chmod(dir, 0o777))
@@ -109,30 +110,30 @@ func TestShowTrustsAndLogsIn(t *testing.T) {
 	// From another host, the certificate is all that there is to go by.
 	ops, asOps := clientCertificate(t, "ops")
 	_, asStranger := clientCertificate(t, "ops")
-	remote := serve(nil, "--config", config, "--gnmi", ":57401", "--tls-client-ca", ops)
-	started("127.0.0.1:57401")
-	const show = "show vrfs -a 192.0.2.1:57401"
-	desk.Refuses(show+asOps+" --tls-server-name localhost", "certificate of 192.0.2.1:57401 is not trusted", "--tls-ca")
+	remote := serve(nil, "--config", config, "--gnmi", ":9401", "--tls-client-ca", ops)
+	started("127.0.0.1:9401")
+	const show = "show vrfs -a 192.0.2.1:9401"
+	desk.Refuses(show+asOps+" --tls-server-name localhost", "certificate of 192.0.2.1:9401 is not trusted", "--tls-ca")
 	desk.Refuses(show+asOps+" --tls-ca "+remote, "--tls-server-name")
 	desk.Refuses(show+" --skip-verify", "give --tls-cert")
 	desk.Refuses(show+asStranger+" --skip-verify", "does not accept the certificate")
 	desk.Refuses(show+" --plaintext", "loopback and Unix sockets only")
 	desk.Lists(show+asOps+" --tls-server-name localhost --tls-ca "+remote, listed)
 	desk.Lists(show+asOps+" --skip-verify", listed)
-	sh.Lists("show vrfs -a 127.0.0.1:57401"+asOps, listed)
-	sh.Refuses("show vrfs -a 127.0.0.1:57401 --tls-ca "+own+asOps, "is not trusted")
+	sh.Lists("show vrfs -a 127.0.0.1:9401"+asOps, listed)
+	sh.Refuses("show vrfs -a 127.0.0.1:9401 --tls-ca "+own+asOps, "is not trusted")
 
 	// Another user's daemon is trusted by that user alone.
-	strangers := serve(strings.Fields("setpriv "+asAnother), "--gnmi", "127.0.0.1:57402")
-	started("127.0.0.1:57402")
-	known.Refuses("show vrfs -a 127.0.0.1:57402", "is not trusted", "runs as user 54321")
-	sh.Prints("show vrfs -a 127.0.0.1:57402 --tls-ca "+strangers, "No VRFs.")
-	another.Prints(asAnother+vtpe+" show vrfs -a 127.0.0.1:57402", "No VRFs.")
+	strangers := serve(strings.Fields("setpriv "+asAnother), "--gnmi", "127.0.0.1:9402")
+	started("127.0.0.1:9402")
+	known.Refuses("show vrfs -a 127.0.0.1:9402", "is not trusted", "runs as user 54321")
+	sh.Prints("show vrfs -a 127.0.0.1:9402 --tls-ca "+strangers, "No VRFs.")
+	another.Prints(asAnother+vtpe+" show vrfs -a 127.0.0.1:9402", "No VRFs.")
 
 	socket := "unix://" + filepath.Join(n.lab.Dir, "socket")
 	serve(nil, "--gnmi", socket)
 	sh.Prints("show vrfs -a "+socket, "No VRFs.")
-	serve(nil, "--gnmi", "127.0.0.1:57403", "--gnmi-plaintext")
-	sh.Prints("show vrfs -a 127.0.0.1:57403 --plaintext", "No VRFs.")
-	sh.Refuses("show vrfs -a 127.0.0.1:57403", "needs --plaintext")
+	serve(nil, "--gnmi", "127.0.0.1:9403", "--gnmi-plaintext")
+	sh.Prints("show vrfs -a 127.0.0.1:9403 --plaintext", "No VRFs.")
+	sh.Refuses("show vrfs -a 127.0.0.1:9403", "needs --plaintext")
 }
