@@ -1,6 +1,7 @@
 package tests
 
 import (
+	"cmp"
 	"fmt"
 	"net/netip"
 	"slices"
@@ -26,14 +27,15 @@ type explanation struct {
 	}
 }
 
-// explains waits for lines of the explanation, and checks the verdict in its JSON.
+// explains waits for lines of the explanation, and for the verdict in its JSON.
 func explains(sh rig.Shell, question, verdict string, lines ...string) {
 	sh.T.Helper()
 	sh.Prints("explain "+question, lines...)
-	var e explanation
-	if sh.JSON("explain "+question, &e); e.Reason != verdict && (e.Reason != "" || e.Outcome != verdict) {
-		sh.T.Errorf("explain %s: %s %s, want %s", question, e.Outcome, e.Reason, verdict)
-	}
+	rig.Eventually(sh.T, func() error {
+		var e explanation
+		sh.JSON("explain "+question, &e)
+		return differ("the verdict on "+question, verdict, cmp.Or(e.Reason, e.Outcome))
+	})
 }
 
 func TestExplainNamesTheLabelsThatAreOnTheWire(t *testing.T) {

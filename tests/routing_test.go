@@ -111,6 +111,7 @@ func TestAMultihomedSiteSharesAndFailsOver(t *testing.T) {
 	n.start()
 	connect(a, b)
 	connect(a, c)
+	connect(b, c) // their VT routes reach a too, and must not come while it counts UPDATEs
 
 	const count = 64
 	families := []lab.Flows{a.flows(count, hosts[0]), a.flows(count, hosts[1])}

@@ -88,7 +88,7 @@ func TestEveryStreamedLeafIsInTheSchemaAndEveryStateLeafIsFilled(t *testing.T) {
 	pe := busyPE(n)
 	pe.set(lab.Update("/system/aaa/authentication/users/user[username=ops]/config",
 		lab.Object{"role": "SYSTEM_ROLE_ADMIN", "password": "for this test"}))
-	ctx := metadata.AppendToOutgoingContext(n.ctx(), "username", "ops", "password", "for this test")
+	ctx := metadata.AppendToOutgoingContext(n.Context(), "username", "ops", "password", "for this test")
 
 	for mode, interval := range map[string]time.Duration{"ON_CHANGE": 0, "SAMPLE": time.Second} {
 		mirror, err := pe.daemon.Watch(ctx, "/", interval)
