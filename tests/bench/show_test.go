@@ -1,7 +1,6 @@
 package bench
 
 import (
-	"fmt"
 	"strings"
 	"testing"
 	"time"
@@ -46,22 +45,15 @@ func showRoutes(b *testing.B, routes int) {
 }
 
 func showTunnels(b *testing.B, vrfs int) {
-	const perVPN = 10
-	nodes, err := newLab(b).AddAdjacent(lab.Veth)
-	rig.Must(b, err)
-	var d *lab.Daemon
-	for i, n := range nodes {
-		d = start(b, n, lab.Config{Address: n.Address, Neighbors: []lab.Neighbor{{Address: nodes[1-i].Address}}, VRFs: manyVRFs(n, vrfs, perVPN)})
-	}
-	rig.Must(b, lab.Until(patiently(b), func() error {
-		time.Sleep(time.Second)
-		out, err := rig.Shell{Host: nodes[1].Host, Binary: *daemon}.Try("show", "tunnels", "--json")
-		if n := strings.Count(out, `"jitter-ns"`); err == nil && n != vrfs*perVPN {
-			return fmt.Errorf("%d tunnels are measured", n)
-		}
-		return err
-	}))
-	size := thousands(vrfs*perVPN) + " VTs"
-	timeCommand(b, nodes[1], d, size, "show tunnels --vrf v7", 1+perVPN)
-	timeCommand(b, nodes[1], d, size, "show tunnels", 1+vrfs*perVPN)
+	m := newMesh(b, vrfs, 10)
+	n, d := m.nodes[0], m.start(b, 0)
+	m.start(b, 1)
+	m.awaitMeasured(b, func() int {
+		out, err := rig.Shell{Host: n.Host, Binary: *daemon}.Try("show", "tunnels", "--json")
+		rig.Must(b, err)
+		return strings.Count(out, `"jitter-ns"`)
+	})
+	size := thousands(m.tunnels()) + " VTs"
+	timeCommand(b, n, d, size, "show tunnels --vrf v7", 1+m.perVPN)
+	timeCommand(b, n, d, size, "show tunnels", 1+m.tunnels())
 }

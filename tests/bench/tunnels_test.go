@@ -26,25 +26,10 @@ func BenchmarkTunnels(b *testing.B) {
 	}
 }
 
-// manyVRFs makes VPNs of perVPN VRFs each, with no interfaces.
-func manyVRFs(n *lab.Node, count, perVPN int) (vrfs []lab.VRF) {
-	for i := range count {
-		vpn := []string{fmt.Sprint(lab.AS, ":", i/perVPN)}
-		vrfs = append(vrfs, lab.VRF{Name: fmt.Sprint("v", i), RD: fmt.Sprint(n.Address, ":", i), Import: vpn, Export: vpn})
-	}
-	return vrfs
-}
-
 // measureTunnels watches one of two PEs, which both query and both respond.
 func measureTunnels(b *testing.B, vrfs, perVPN int, ofBudget float64) {
-	nodes, err := newLab(b).AddAdjacent(lab.Veth)
-	rig.Must(b, err)
-	startPE := func(i int) *lab.Daemon {
-		return start(b, nodes[i], lab.Config{
-			Address: nodes[i].Address, Neighbors: []lab.Neighbor{{Address: nodes[1-i].Address}}, VRFs: manyVRFs(nodes[i], vrfs, perVPN),
-		})
-	}
-	d, tunnels := startPE(0), vrfs*perVPN
+	m := newMesh(b, vrfs, perVPN)
+	d, tunnels := m.start(b, 0), m.tunnels()
 	cores := func(during time.Duration) float64 {
 		began, before := time.Now(), cpuTime(b, d.Process)
 		time.Sleep(during)
@@ -53,22 +38,16 @@ func measureTunnels(b *testing.B, vrfs, perVPN int, ofBudget float64) {
 	settle(b, d.Process)
 	idle, idleMemory := cores(time.Second), peakMemory(b, d.Process)
 
-	startPE(1)
-	rig.Must(b, lab.Until(patiently(b), func() error {
-		time.Sleep(time.Second)
-		if n := streamDelays(b, d, gnmi.SubscriptionList_ONCE).Load(); n != int64(tunnels) {
-			return fmt.Errorf("%d of %d tunnels have a delay", n, tunnels)
-		}
-		return nil
-	}))
+	m.start(b, 1)
+	m.awaitMeasured(b, func() int { return int(streamDelays(b, d, gnmi.SubscriptionList_ONCE).Load()) })
 	subscribed, delays := time.Now(), streamDelays(b, d, gnmi.SubscriptionList_STREAM)
 	time.Sleep(time.Until(subscribed.Add(streamInterval * 9 / 10))) // so as to watch whole samples
-	delaysBefore, sentBefore, began := delays.Load(), packetsSent(b, nodes[0]), time.Now()
+	delaysBefore, sentBefore, began := delays.Load(), packetsSent(b, m.nodes[0]), time.Now()
 	const intervals = 2
 	busy := cores(intervals * streamInterval)
 
 	// A query and a response leave for each tunnel each second.
-	measured := float64(packetsSent(b, nodes[0])-sentBefore) / (2 * float64(tunnels) * time.Since(began).Seconds())
+	measured := float64(packetsSent(b, m.nodes[0])-sentBefore) / (2 * float64(tunnels) * time.Since(began).Seconds())
 	streamed := float64(delays.Load()-delaysBefore) / float64(intervals*tunnels)
 	size := fmt.Sprintf("%s VTs in %s VRFs", thousands(tunnels), thousands(vrfs))
 	if min(measured, streamed) < 0.98 {
