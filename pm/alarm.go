@@ -21,7 +21,7 @@ type alarm struct {
 }
 
 // update reports whether the alarm has been raised or cleared. While there is no result, neither happens.
-func (a *alarm) update(known, exceeded bool) bool {
+func (a *alarm) update(now time.Time, known, exceeded bool) bool {
 	switch {
 	case exceeded:
 		was := a.raised
@@ -29,22 +29,10 @@ func (a *alarm) update(known, exceeded bool) bool {
 		return !was
 	case !a.raised || !known:
 	case a.within.IsZero():
-		a.within = time.Now()
-	case time.Since(a.within) >= calm:
+		a.within = now
+	case now.Sub(a.within) >= calm:
 		*a = alarm{}
 		return true
 	}
 	return false
-}
-
-func (m *Monitor) checkThresholds(t *tunnel) {
-	if m.opts.Alarm == nil {
-		return
-	}
-	if t.lossAlarm.update(t.loss.forward.HasRate || t.loss.backward.HasRate, t.lossExceeded(t.config)) {
-		m.opts.Alarm(t.key, Alarm{"loss", t.lossAlarm.raised, t.state(t.config), t.config})
-	}
-	if t.delayAlarm.update(len(t.delay.window) > 0, t.delayExceeded(t.config)) {
-		m.opts.Alarm(t.key, Alarm{"delay", t.delayAlarm.raised, t.state(t.config), t.config})
-	}
 }

@@ -203,3 +203,16 @@ func (m *Monitor) report(t *tunnel) {
 	m.checkThresholds(t)
 	m.opts.Changed(t.key)
 }
+
+func (m *Monitor) checkThresholds(t *tunnel) {
+	if m.opts.Alarm == nil {
+		return
+	}
+	now := time.Now()
+	if t.lossAlarm.update(now, t.loss.forward.HasRate || t.loss.backward.HasRate, t.lossExceeded(t.config)) {
+		m.opts.Alarm(t.key, Alarm{"loss", t.lossAlarm.raised, t.state(t.config), t.config})
+	}
+	if t.delayAlarm.update(now, len(t.delay.window) > 0, t.delayExceeded(t.config)) {
+		m.opts.Alarm(t.key, Alarm{"delay", t.delayAlarm.raised, t.state(t.config), t.config})
+	}
+}
