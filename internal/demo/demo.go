@@ -20,25 +20,24 @@ const (
 
 // Run plays the demo of loss on out. With keep, the network then stays up until ctx ends.
 func Run(ctx context.Context, out io.Writer, keep bool) error {
-	return inLab(ctx, func(l *lab.Lab) error {
-		ctx, cancel := context.WithCancel(ctx)
+	return perform(ctx, out, picture, func(limited context.Context, l *lab.Lab, s *screen) error {
+		session, cancel := context.WithCancel(ctx)
 		defer cancel()
-		s := newScreen(out)
-		s.say(picture)
-		n, err := play(ctx, l, s)
+		n, err := play(limited, session, l, s)
 		switch {
 		case err != nil:
 			return err
 		case keep:
-			return n.keep(ctx, s)
+			return n.keep(session, s)
 		}
 		s.say("\nTo keep this network and its status page, and explore them, run: vtpe demo --keep")
 		return nil
 	})
 }
 
-// inLab gives a script an empty lab, whose daemons are this executable.
-func inLab(ctx context.Context, script func(*lab.Lab) error) error {
+// perform shows a picture, and then gives a script its time limit and an empty
+// lab, whose daemons are this executable.
+func perform(ctx context.Context, out io.Writer, picture string, script func(context.Context, *lab.Lab, *screen) error) error {
 	if err := checkMachine(); err != nil {
 		return err
 	}
@@ -51,7 +50,11 @@ func inLab(ctx context.Context, script func(*lab.Lab) error) error {
 		return err
 	}
 	defer l.Close()
-	if err = script(l); err != nil && ctx.Err() != nil {
+	limited, cancel := context.WithTimeoutCause(ctx, timeLimit, fmt.Errorf("not done after %v", timeLimit))
+	defer cancel()
+	s := newScreen(out)
+	s.say(picture)
+	if err = script(limited, l, s); err != nil && ctx.Err() != nil {
 		return errors.New("the demo was interrupted; nothing is left behind")
 	}
 	return err
@@ -70,10 +73,7 @@ func checkMachine() error {
 
 // play runs the script. The network's subscriptions and its status page last as
 // long as session.
-func play(session context.Context, l *lab.Lab, s *screen) (*network, error) {
-	ctx, cancel := context.WithTimeoutCause(session, timeLimit, fmt.Errorf("not done after %v", timeLimit))
-	defer cancel()
-
+func play(ctx, session context.Context, l *lab.Lab, s *screen) (*network, error) {
 	s.step("Starting four daemons, each in its own network namespace")
 	n, err := build(ctx, l)
 	if err != nil {

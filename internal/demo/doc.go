@@ -1,7 +1,8 @@
 // Package demo is `vtpe demo`: two customers on three PEs, and a core link
-// that goes bad. `vtpe demo spreading` has two PEs, and four links to share.
+// that goes bad. Its subcommands, spreading, steering and interconnect, have a
+// file each.
 //
-// The demo treats the daemons as an operator would. It configures them by gNMI
-// Set and knows of them only what a subscription tells it. What the link
-// dropped is counted by the link, so the closing comparison can fail.
+// A demo treats the daemons as an operator would. It configures them by gNMI
+// Set and knows of them only what a subscription tells it. What became of the
+// packets is counted by the links and the sites, so a demo can fail.
 package demo

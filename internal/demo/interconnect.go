@@ -28,12 +28,7 @@ type providers [2]*provider
 
 // Interconnect plays the demo of automatic option A on out.
 func Interconnect(ctx context.Context, out io.Writer) error {
-	return inLab(ctx, func(l *lab.Lab) error {
-		ctx, cancel := context.WithTimeoutCause(ctx, timeLimit, fmt.Errorf("not done after %v", timeLimit))
-		defer cancel()
-		s := newScreen(out)
-		s.say(interconnectPicture)
-
+	return perform(ctx, out, interconnectPicture, func(ctx context.Context, l *lab.Lab, s *screen) error {
 		s.step("Starting four daemons, and declaring the border link once at each end")
 		both, err := buildProviders(ctx, l)
 		if err != nil {

@@ -22,13 +22,7 @@ const flowCount = 4096
 
 // Spreading plays the demo of a tunnel address prefix on out.
 func Spreading(ctx context.Context, out io.Writer) error {
-	return inLab(ctx, func(l *lab.Lab) error {
-		ctx, cancel := context.WithTimeoutCause(ctx, timeLimit, fmt.Errorf("not done after %v", timeLimit))
-		defer cancel()
-		s := newScreen(out)
-		s.say(spreadingPicture)
-		return spread(ctx, l, s)
-	})
+	return perform(ctx, out, spreadingPicture, spread)
 }
 
 func spread(ctx context.Context, l *lab.Lab, s *screen) error {

@@ -21,11 +21,7 @@ const steeredPackets = 1000
 
 // Steering plays the demo of a controller that chooses exits on out.
 func Steering(ctx context.Context, out io.Writer) error {
-	return inLab(ctx, func(l *lab.Lab) error {
-		ctx, cancel := context.WithTimeoutCause(ctx, timeLimit, fmt.Errorf("not done after %v", timeLimit))
-		defer cancel()
-		s := newScreen(out)
-		s.say(steeringPicture)
+	return perform(ctx, out, steeringPicture, func(ctx context.Context, l *lab.Lab, s *screen) error {
 		x, err := l.AddExits()
 		if err != nil {
 			return err
