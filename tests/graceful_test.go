@@ -2,7 +2,6 @@ package tests
 
 import (
 	"fmt"
-	"net"
 	"net/netip"
 	"os"
 	"path/filepath"
@@ -290,11 +289,8 @@ func TestAStartThatFailsLeavesForwardingAlone(t *testing.T) {
 		refused(path + " is damaged")
 		n.must(os.WriteFile(path, good, 0o600))
 	}
-	var squatter net.Listener
-	n.must(a.pe.Do(func() (err error) {
-		squatter, err = net.Listen("tcp", "127.0.0.1:179")
-		return err
-	}))
+	squatter, err := a.pe.ListenTCP(netip.MustParseAddrPort("127.0.0.1:179"))
+	n.must(err)
 	refused("cannot listen for BGP")
 	squatter.Close()
 	a.pe.restart()

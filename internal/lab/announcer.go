@@ -26,8 +26,8 @@ type Announcer struct {
 	heard map[netip.Prefix]bool // false once withdrawn
 }
 
-// Announce calls the site's PE until it has a session, which lasts until the lab closes.
-func (s *Site) Announce(ctx context.Context, f Family, as uint16, prefixes ...netip.Prefix) (*Announcer, error) {
+// announce calls the site's PE until it has a session, which lasts until the lab closes.
+func (s *Site) announce(ctx context.Context, f Family, as uint16, prefixes ...netip.Prefix) (*Announcer, error) {
 	a := &Announcer{from: s.Addr(f), as: as, heard: map[netip.Prefix]bool{}}
 	family := map[Family]gobgp.RouteFamily{IPv4: gobgp.RF_IPv4_UC, IPv6: gobgp.RF_IPv6_UC}[f]
 	// With no hold time, neither end owes the other keepalives.

@@ -14,11 +14,7 @@ import (
 // Converse keeps one TCP connection to one of the site's addresses busy until stop
 // is closed. It sends a block every few milliseconds, and checks that each arrives.
 func (h *Host) Converse(ctx context.Context, site *Site, at netip.Addr, stop <-chan struct{}) error {
-	var listener *net.TCPListener
-	err := site.Do(func() (err error) {
-		listener, err = net.ListenTCP("tcp", net.TCPAddrFromAddrPort(netip.AddrPortFrom(at, 0)))
-		return err
-	})
+	listener, err := site.ListenTCP(netip.AddrPortFrom(at, 0))
 	if err != nil {
 		return err
 	}

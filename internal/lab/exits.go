@@ -2,14 +2,9 @@ package lab
 
 import (
 	"context"
-	"encoding/binary"
 	"errors"
 	"fmt"
-	"net"
 	"net/netip"
-	"syscall"
-
-	"golang.org/x/sys/unix"
 )
 
 // Exits is the network of draft-gu-grow-bmp-vpn-te section 3: a VPN that
@@ -113,33 +108,6 @@ func (x *Exits) addCE(l *Lab, ce int) error {
 		err = errors.Join(err, host.Route(x.Source.Subnet.Prefix(f), x.Exit(1, ce).Subnet.Gateway(f).Addr(), netip.Addr{}))
 	}
 	return err
-}
-
-// listenOn counts the streams that come by one interface.
-func (s *Site) listenOn(iface string) error {
-	bound := net.ListenConfig{Control: func(_, _ string, raw syscall.RawConn) (refused error) {
-		err := raw.Control(func(fd uintptr) {
-			refused = errors.Join(unix.BindToDevice(int(fd), iface), unix.SetsockoptInt(int(fd), unix.SOL_SOCKET, unix.SO_RCVBUFFORCE, 32<<20))
-		})
-		return errors.Join(err, refused)
-	}}
-	return s.Do(func() error {
-		conn, err := bound.ListenPacket(context.Background(), "udp", fmt.Sprint(":", sinkPort))
-		if err != nil {
-			return err
-		}
-		s.lab.onClose(func() { conn.Close() })
-		go func() {
-			for payload := make([]byte, headerLen); ; {
-				n, _, err := conn.ReadFrom(payload)
-				if err != nil {
-					return
-				}
-				s.count(streamOf(payload[:n]), binary.BigEndian.Uint32(payload[4:]), nil)
-			}
-		}()
-		return nil
-	})
 }
 
 // Await sends packets to an address until one leaves by an exit that ok accepts.

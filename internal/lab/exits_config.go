@@ -12,7 +12,7 @@ import (
 // The VPN of [Exits].
 const (
 	ExitsVRF    = "transit"
-	ExitsTarget = "100:1"
+	exitsTarget = "100:1"
 )
 
 // ExitsRD returns the VRF's route distinguisher on a PE, counted from 1.
@@ -56,7 +56,7 @@ func (x *Exits) Start(ctx context.Context, mode string) error {
 				}
 			}
 			var err error
-			if e.BGP[f], err = e.Announce(ctx, f, ceAS(e.CE), prefixes...); err != nil {
+			if e.BGP[f], err = e.announce(ctx, f, ceAS(e.CE), prefixes...); err != nil {
 				return err
 			}
 		}
@@ -106,7 +106,7 @@ func (x *Exits) startPE(ctx context.Context, number int, mode string) (err error
 		return err
 	}
 	vrf := VRF{
-		Name: ExitsVRF, RD: ExitsRD(number), Import: []string{ExitsTarget}, Export: []string{ExitsTarget},
+		Name: ExitsVRF, RD: ExitsRD(number), Import: []string{exitsTarget}, Export: []string{exitsTarget},
 		PM: Object{"interval-ms": 100},
 	}
 	var ces []Object
@@ -153,7 +153,7 @@ func (x *Exits) startPE(ctx context.Context, number int, mode string) (err error
 // the label of that mode, with routes to the egress PEs or to the ingress PE.
 func (x *Exits) Policy(d Destination, to *Exit, mode, installAt string) Object {
 	policy := Object{
-		"prefix": d.Steered, "route-targets": []string{ExitsTarget},
+		"prefix": d.Steered, "route-targets": []string{exitsTarget},
 		"egress-pe": x.PEs[to.PE-1].Address, "rd": ExitsRD(to.PE),
 		"install-at": installAt, "routers": []netip.Addr{x.PEs[2].Address},
 	}

@@ -128,19 +128,19 @@ func (f *Fabric) Survey(ctx context.Context, flows Flows, to *Site) (s Survey, e
 	ours := map[StreamID]bool{}
 	for _, flow := range flows {
 		ours[flow.ID] = true
-		if to.Reordered(flow) {
+		if to.reordered(flow) {
 			s.Reordered++
 		}
 	}
 	first, split, destinations := map[StreamID]netip.Addr{}, map[StreamID]bool{}, map[netip.Addr]bool{}
 	for k, w := range f.Wires[0] {
-		for _, frame := range w.Recorded(func(f Frame) bool { return ours[f.Stream] }) {
+		for _, frame := range w.Recorded(func(f Frame) bool { return ours[f.stream] }) {
 			destinations[frame.To] = true
-			if was, seen := first[frame.Stream]; !seen {
-				first[frame.Stream] = frame.To
+			if was, seen := first[frame.stream]; !seen {
+				first[frame.stream] = frame.To
 				s.Flows[k]++
 			} else if was != frame.To {
-				split[frame.Stream] = true
+				split[frame.stream] = true
 			}
 		}
 	}

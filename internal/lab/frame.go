@@ -8,8 +8,8 @@ import (
 	"golang.org/x/sys/unix"
 )
 
-// GAL is the label that marks a measurement message (RFC 5586, section 4).
-const GAL = 13
+// gal is the G-ACh Label, which marks a measurement message (RFC 5586, section 4).
+const gal = 13
 
 // A Label is an entry of an MPLS label stack (RFC 3032, section 2.1).
 type Label struct {
@@ -28,12 +28,12 @@ type Frame struct {
 	Encapsulation string     // GRE, UDP or MPLS, if it has labels
 	Labels        []Label    // top first
 	Inner         []byte     // what follows the labels
-	Stream        StreamID   // zero unless this is a packet of a [Stream]
+	stream        StreamID   // zero unless this is a packet of a [Stream]
 }
 
 // IsMeasurement reports whether the frame is on the associated channel.
 func (f Frame) IsMeasurement() bool {
-	return len(f.Labels) > 0 && f.Labels[len(f.Labels)-1].Value == GAL
+	return len(f.Labels) > 0 && f.Labels[len(f.Labels)-1].Value == gal
 }
 
 // IsCustomer reports whether the frame is a customer's packet in a tunnel.
@@ -73,7 +73,7 @@ func parseFrame(b []byte) Frame {
 	}
 	if toPort(ip, sinkPort) {
 		_, udp := transport(ip)
-		f.Stream = streamOf(udp[udpLen:])
+		f.stream = streamOf(udp[udpLen:])
 	}
 	return f
 }

@@ -116,6 +116,15 @@ func (h *Host) Dial(ctx context.Context, to netip.AddrPort) (conn net.Conn, err 
 	return conn, err
 }
 
+// ListenTCP listens inside the host.
+func (h *Host) ListenTCP(at netip.AddrPort) (listener *net.TCPListener, err error) {
+	err = h.Do(func() error {
+		listener, err = net.ListenTCP("tcp", net.TCPAddrFromAddrPort(at))
+		return err
+	})
+	return listener, err
+}
+
 // veth joins two hosts. Both ends are left down.
 func veth(a *Host, nameA string, b *Host, nameB string, mtu int) error {
 	attrs := netlink.NewLinkAttrs()

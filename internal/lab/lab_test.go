@@ -123,7 +123,7 @@ func TestTrafficOfBothFamilies(t *testing.T) {
 
 func TestLabelsAreReadAsTheyWereSent(t *testing.T) {
 	ctx, node, _, _ := routed(t)
-	labels := []Label{{Value: 1048575, TC: 5, TTL: 63}, {Value: GAL, TTL: 1}}
+	labels := []Label{{Value: 1048575, TC: 5, TTL: 63}, {Value: gal, TTL: 1}}
 	node.Out.Record()
 	must(t, node.SendLabeled(Address(2), labels, []byte("inner")))
 	must(t, Until(ctx, func() error {

@@ -15,11 +15,7 @@ import (
 // Transfer sends size random octets by TCP to one of the site's addresses,
 // and checks that the site received just those.
 func (h *Host) Transfer(ctx context.Context, site *Site, at netip.Addr, size int64) error {
-	var listener *net.TCPListener
-	err := site.Do(func() (err error) {
-		listener, err = net.ListenTCP("tcp", net.TCPAddrFromAddrPort(netip.AddrPortFrom(at, 0)))
-		return err
-	})
+	listener, err := site.ListenTCP(netip.AddrPortFrom(at, 0))
 	if err != nil {
 		return err
 	}

@@ -34,7 +34,7 @@ type Shape struct {
 	Payload int // octets after the UDP header; at least 8
 	TTL     int // zero means the kernel's default
 	TOS     int // the whole octet, DSCP and ECN
-	Port    int // the source port; zero means any
+	port    int // the source port; zero means any
 	// Probe forbids fragmenting, and keeps ICMP errors for [Stream.Refused].
 	// Fragmentable allows it. Both ignore what the host knows of the path's MTU.
 	Probe, Fragmentable bool
@@ -75,7 +75,7 @@ func (h *Host) Stream(to netip.Addr, shape Shape) (*Stream, error) {
 		options = append(options, sockopt{level, discover, unix.IP_PMTUDISC_OMIT})
 	}
 	var err error
-	s.conn, err = h.listenUDP(network, shape.Port, options)
+	s.conn, err = h.listenUDP(network, shape.port, options)
 	return s, err
 }
 
@@ -99,7 +99,7 @@ func (s *Stream) Send(n int) error {
 func (s *Stream) Sent() uint64 { return s.sent.Load() }
 
 // Carries reports whether the frame holds one of the stream's packets.
-func (s *Stream) Carries(f Frame) bool { return f.Stream == s.ID }
+func (s *Stream) Carries(f Frame) bool { return f.stream == s.ID }
 
 // Reach sends packets to an address until one arrives at the site.
 func (h *Host) Reach(ctx context.Context, site *Site, at netip.Addr) error {
@@ -113,82 +113,6 @@ func (h *Host) Reach(ctx context.Context, site *Site, at netip.Addr) error {
 		}
 		return errors.Join(s.Send(1), fmt.Errorf("nothing from %s reaches %s at %s", h.Name, site.Name, at))
 	})
-}
-
-// Arrivals is what a site has seen of a stream.
-type Arrivals struct {
-	Packets  uint64
-	TTL, TOS int // of the last
-}
-
-// Arrived returns what the site has seen of a stream.
-func (s *Site) Arrived(stream *Stream) Arrivals {
-	s.mu.Lock()
-	defer s.mu.Unlock()
-	return s.arrivals[stream.ID].Arrivals
-}
-
-// Reordered reports whether a packet of the stream has come after a later one.
-func (s *Site) Reordered(stream *Stream) bool {
-	s.mu.Lock()
-	defer s.mu.Unlock()
-	return s.arrivals[stream.ID].reordered
-}
-
-type tally struct {
-	Arrivals
-	last      uint32 // the number of the last packet
-	reordered bool
-}
-
-func (s *Site) listen(network string) error {
-	level, ttl, tos := unix.IPPROTO_IP, unix.IP_RECVTTL, unix.IP_RECVTOS
-	if network == "udp6" {
-		level, ttl, tos = unix.IPPROTO_IPV6, unix.IPV6_RECVHOPLIMIT, unix.IPV6_RECVTCLASS
-	}
-	done := make(chan struct{})
-	conn, err := s.listenUDP(network, sinkPort, []sockopt{
-		{level, ttl, 1}, {level, tos, 1}, {unix.SOL_SOCKET, unix.SO_RCVBUFFORCE, 32 << 20},
-	})
-	if err != nil {
-		return err
-	}
-	s.lab.onClose(func() {
-		conn.Close()
-		<-done
-	})
-	go func() {
-		defer close(done)
-		payload, control := make([]byte, headerLen), make([]byte, 128)
-		for {
-			n, controlLen, _, _, err := conn.ReadMsgUDPAddrPort(payload, control)
-			if err != nil {
-				return
-			}
-			s.count(streamOf(payload[:n]), binary.BigEndian.Uint32(payload[4:]), control[:controlLen])
-		}
-	}()
-	return nil
-}
-
-func (s *Site) count(id StreamID, number uint32, control []byte) {
-	s.mu.Lock()
-	defer s.mu.Unlock()
-	a := s.arrivals[id]
-	a.Packets++
-	a.last, a.reordered = number, a.reordered || number < a.last
-	messages, _ := unix.ParseSocketControlMessage(control) // the kernel wrote them
-	for _, m := range messages {
-		switch m.Header.Type {
-		case unix.IP_TTL, unix.IPV6_HOPLIMIT:
-			a.TTL = int(binary.NativeEndian.Uint32(m.Data))
-		case unix.IPV6_TCLASS:
-			a.TOS = int(binary.NativeEndian.Uint32(m.Data))
-		case unix.IP_TOS:
-			a.TOS = int(m.Data[0])
-		}
-	}
-	s.arrivals[id] = a
 }
 
 type sockopt struct{ level, name, value int }

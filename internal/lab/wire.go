@@ -127,7 +127,7 @@ func (w *Wire) admit(f Frame) (delay time.Duration, ok bool) {
 	w.mu.Lock()
 	defer w.mu.Unlock()
 	if w.drop != nil && w.drop(f) {
-		w.dropped[f.Stream]++
+		w.dropped[f.stream]++
 		return 0, false
 	}
 	return w.delay, true

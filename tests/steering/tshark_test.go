@@ -2,7 +2,6 @@ package steering
 
 import (
 	"io"
-	"net"
 	"net/netip"
 	"slices"
 	"strconv"
@@ -19,11 +18,8 @@ func TestTsharkReadsEveryKindOfMessage(t *testing.T) {
 	labtest.NeedTool(t, "tshark")
 	n := start(t, perRoute)
 	address := netip.AddrPortFrom(n.controller.Address, 1790)
-	var listener *net.TCPListener
-	rig.Must(t, n.Controller.Do(func() (err error) {
-		listener, err = net.ListenTCP("tcp", net.TCPAddrFromAddrPort(address))
-		return err
-	}))
+	listener, err := n.Controller.ListenTCP(address)
+	rig.Must(t, err)
 	defer listener.Close()
 	station := lab.StationPath(address)
 	n.pe[1].Set(t, lab.Update(station+"/config", lab.Object{"route-monitoring": allViews, "label-messages": true, "statistics-interval": 1}))
