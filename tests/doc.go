@@ -6,8 +6,9 @@
 // own network with package lab, so they run in parallel, and each waits on
 // conditions: a loaded machine makes them slower, never wrong.
 //
-// The daemon is built once, with the race detector if the tests have it, and a
-// daemon that ends badly fails its test. A failed test prints every daemon's log.
+// Most tests run the daemon as it ships. Those in which most happens at once run
+// it with the race detector, if they have that themselves. A daemon that ends
+// badly fails its test, and a failed test prints every daemon's log.
 //
 // The flag -lossless sets how long the tests of alternate marking watch traffic.
 package tests

@@ -147,9 +147,8 @@ func (s *stormy) partition(long bool) {
 		near.set(lab.Replace("/", near.config()), lab.Update(lab.NeighborPath(far.Address)+"/timers/config/hold-time", 3))
 		near.await(lab.NeighborPath(far.Address), want{"timers/state/negotiated-hold-time": 3})
 	}
-	all := func(lab.Frame) bool { return true }
-	near.In.Drop(all)
-	near.Out.Drop(all)
+	near.In.Drop(lab.Everything)
+	near.Out.Drop(lab.Everything)
 	if time.Sleep(100 * time.Millisecond); long {
 		near.awaitSession(far, false)
 	}

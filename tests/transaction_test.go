@@ -2,6 +2,7 @@ package tests
 
 import (
 	"net/netip"
+	"strconv"
 	"testing"
 
 	"vtpe/internal/lab"
@@ -72,7 +73,8 @@ func TestATableThatTheHostUsesIsRefused(t *testing.T) {
 	connect(a, b)
 	check, leaf := a.pe.unchanged(), a.path()+"/config/table-id"
 
-	for table, text := range map[int]string{500: "500", 501: "501", 502: "502"} {
+	for _, table := range []int{500, 501, 502} {
+		text := strconv.Itoa(table)
 		n.must(refusal("table "+text, a.pe.daemon.Set(n.ctx(), lab.Update(leaf, table)), text))
 	}
 	check()

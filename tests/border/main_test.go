@@ -182,5 +182,3 @@ func tshark(t testing.TB, frames []lab.Frame, filter string, fields ...string) [
 	slices.Sort(lines)
 	return slices.Compact(lines)
 }
-
-func all(lab.Frame) bool { return true }

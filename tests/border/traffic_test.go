@@ -37,7 +37,7 @@ func TestTheLabFilesWorkUnchanged(t *testing.T) {
 				}
 			}
 		}
-		got := tshark(t, a.link.Out.Recorded(all), "udp", "vlan.id", "vlan.etype", "ip.dst", "ipv6.dst", "udp.payload")
+		got := tshark(t, a.link.Out.Recorded(lab.Everything), "udp", "vlan.id", "vlan.etype", "ip.dst", "ipv6.dst", "udp.payload")
 		for i, header := range []string{"0x0800 198.18.2.2", "0x86dd 2001:db8:2::2"} {
 			if line := fmt.Sprintf("%d %s %08x00000009", vlan, header, streams[i]); !slices.Contains(got, line) {
 				t.Errorf("tshark reads %q, without %q", got, line)
