@@ -2,6 +2,7 @@ package examples
 
 import (
 	"os"
+	"path/filepath"
 	"regexp"
 	"strings"
 	"testing"
@@ -27,19 +28,21 @@ func TestThePELoads(t *testing.T) {
 }
 
 func TestTheYAMLInTheDocsLoads(t *testing.T) {
-	for _, page := range []string{"../docs/configuration.md", "../docs/security.md"} {
+	pages, _ := filepath.Glob("../docs/*.md") // the pattern is sound
+	blocks := 0
+	for _, page := range pages {
 		text, err := os.ReadFile(page)
 		if err != nil {
 			t.Fatal(err)
 		}
-		blocks := regexp.MustCompile("(?s)```yaml\n(.*?)```").FindAllSubmatch(text, -1)
-		if len(blocks) == 0 {
-			t.Errorf("%s has no YAML", page)
-		}
-		for _, block := range blocks {
+		for _, block := range regexp.MustCompile("(?s)```yaml\n(.*?)```").FindAllSubmatch(text, -1) {
+			blocks++
 			if _, err := server.Load(block[1], router.Check); err != nil {
 				t.Errorf("%s: %v in\n%s", page, err, block[1])
 			}
 		}
+	}
+	if blocks == 0 {
+		t.Error("the docs have no YAML")
 	}
 }
