@@ -52,7 +52,7 @@ func (s *Server) admit(w http.ResponseWriter, r *http.Request) bool {
 	}
 	reason := status.Convert(err).Message()
 	// A browser always tries without credentials first, which is no event.
-	if given != (auth.Credentials{}) {
+	if !given.Anonymous() {
 		s.log.Warn("login refused", "user", id.Name, "peer", r.RemoteAddr, "url", clip(r.URL.Path), "cause", reason)
 	}
 	if s.auth.LacksCertificate(given) {

@@ -30,7 +30,7 @@ export function failed(error) {
   if (!(error instanceof daemon.Refusal)) {
     complain("The daemon cannot be reached. Trying again.");
   } else if (error.status === 401 || error.status === 403) {
-    // To go on would have the daemon hash a wrong password every second.
+    // To go on would have the daemon log a refusal, or the browser ask for a password, every second.
     refused = true;
     complain(`The daemon refused the login (${error.message}). Reload the page to log in.`);
   } else {
