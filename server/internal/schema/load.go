@@ -62,7 +62,7 @@ func load(files fs.FS) (*Schema, error) {
 			}
 		}
 	}
-	return &l.Schema, nil
+	return new(l.Schema), nil // a copy, or the loader would keep all of goyang's trees alive
 }
 
 func parse(files fs.FS) ([]*goyang.Module, error) {
