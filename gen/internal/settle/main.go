@@ -1,7 +1,10 @@
-// Command settle rewrites ygot's output so that it is the same on every run and every machine.
+// Command settle rewrites ygot's output so that it is the same on every run and every machine, and cheap to link in.
 //
 // ygot names itself by where its source lies, and embeds a schema that lists the augments of a
-// node in the order of a map. The schema also loses its indentation, which every start would parse.
+// node in the order of a map.
+//
+// ygot also unpacks that schema as the program starts, though the daemon never reads it. Here
+// that is put off until something is validated or unmarshalled.
 package main
 
 import (
@@ -16,6 +19,7 @@ import (
 	"os"
 	"regexp"
 	"slices"
+	"strings"
 )
 
 var (
@@ -35,7 +39,13 @@ func settle(path string) error {
 	if err != nil {
 		return err
 	}
-	source = generatorPath.ReplaceAll(source, []byte("ygot"))
+	// ygot's output is not yet formatted, and unpackLate goes by its text.
+	if source, err = format.Source(generatorPath.ReplaceAll(source, []byte("ygot"))); err != nil {
+		return err
+	}
+	if source, err = unpackLate(source); err != nil {
+		return err
+	}
 	at := schemaLiteral.FindSubmatchIndex(source)
 	if at == nil {
 		return errors.New("no embedded schema")
@@ -53,6 +63,38 @@ func settle(path string) error {
 		return err
 	}
 	return os.WriteFile(path, source, 0o644)
+}
+
+// unpackLate puts the function schemaTree in the place of the variable SchemaTree.
+func unpackLate(source []byte) ([]byte, error) {
+	const eager = `	SchemaTree map[string]*yang.Entry
+	ΛEnumTypes map[string][]reflect.Type
+)
+
+func init() {
+	var err error
+	initΛEnumTypes()
+	if SchemaTree, err = UnzipSchema(); err != nil {
+		panic("schema error: " + err.Error())
+	}
+}`
+	const lazy = `	ΛEnumTypes map[string][]reflect.Type
+)
+
+func init() { initΛEnumTypes() }
+
+var schemaTree = sync.OnceValue(func() map[string]*yang.Entry {
+	tree, err := UnzipSchema()
+	if err != nil {
+		panic("schema error: " + err.Error())
+	}
+	return tree
+})`
+	if !bytes.Contains(source, []byte(eager)) {
+		return nil, errors.New("ygot's initializer has changed")
+	}
+	edits := strings.NewReplacer(eager, lazy, "SchemaTree[", "schemaTree()[", "\t\"reflect\"\n", "\t\"reflect\"\n\t\"sync\"\n")
+	return []byte(edits.Replace(string(source))), nil
 }
 
 func decode(literal []byte) (schema any, err error) {
