@@ -23,7 +23,7 @@ func serveHealthz(w http.ResponseWriter, _ *http.Request) { fmt.Fprintln(w, "ok"
 
 const localRestarting = "graceful-restart/state/local-restarting"
 
-var restartQuery = view.NewQuery("/network-instances/network-instance/protocols/protocol/bgp/neighbors/neighbor", localRestarting)
+var restartQuery = view.NewQuery(view.Neighbors, localRestarting)
 
 // readiness answers /readyz: whether a graceful restart, if there was one, has its routes back.
 type readiness struct {

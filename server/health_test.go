@@ -18,7 +18,7 @@ func TestReadinessWaitsForARestartAndNeedsNoLogin(t *testing.T) {
 	var restarting atomic.Bool
 	restarting.Store(true)
 	g := monitored(t)
-	g.options.Sources = []Source{{Path: restartQuery.Owner.Path, Read: func(_ []string, emit func([]string, []Leaf)) {
+	g.options.Sources = []Source{{Path: restartQuery.Owner().Path, Read: func(_ []string, emit func([]string, []Leaf)) {
 		emit([]string{"default", "BGP", "main", "192.0.2.2"}, []Leaf{{localRestarting, restarting.Load()}})
 	}}}
 	g.start()

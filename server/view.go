@@ -7,13 +7,14 @@ import (
 
 // view is the server's [view.Reader].
 func (s *Server) view(q *view.Query, visit func(view.Entry), keys ...string) {
-	matches := make([]schema.Match, len(q.Leaves))
-	for i, leaf := range q.Leaves {
+	leaves := q.Leaves()
+	matches := make([]schema.Match, len(leaves))
+	for i, leaf := range leaves {
 		matches[i].Node = leaf
 	}
-	values := make([]any, len(q.Leaves))
-	_ = s.read(s.store.Snapshot().Root, selections(matches, filter{})[0], scope{node: q.Owner, keys: keys}, func(r record) error {
-		for i, leaf := range q.Leaves {
+	values := make([]any, len(leaves))
+	_ = s.read(s.store.Snapshot().Root, selections(matches, filter{})[0], scope{node: q.Owner(), keys: keys}, func(r record) error {
+		for i, leaf := range leaves {
 			values[i] = r.values[leaf.Slot]
 			if enum, ok := values[i].(*schema.Enum); ok {
 				values[i] = enum.Name

@@ -40,7 +40,7 @@ type series struct {
 // divisors has every unit of the model that is not a base unit.
 var divisors = map[string]float64{"nanoseconds": 1e9, "milliseconds": 1e3, "parts per million": 1e6, "percent": 100}
 
-// newList panics on a leaf that the model lacks, as view.NewQuery does.
+// newList panics on a leaf that the model lacks.
 func newList(path string, labels []string, metrics ...metric) list {
 	var leaves []string
 	for _, m := range metrics {
@@ -51,7 +51,7 @@ func newList(path string, labels []string, metrics ...metric) list {
 	query := view.NewQuery(path, leaves...)
 	for _, m := range metrics {
 		for i, s := range m.series {
-			m.series[i].divisor = max(divisors[query.Leaves[s.first].Units], 1)
+			m.series[i].divisor = max(divisors[query.Leaves()[s.first].Units], 1)
 		}
 	}
 	return list{query, labels, metrics}

@@ -10,10 +10,12 @@ import (
 	"vtpe/server/internal/view"
 )
 
-// lists is every table, in the order of docs/monitoring.md.
-var lists = []list{
-	tunnels, vrfs, neighbors, families, transport, peers, resources, interfaces,
-	links, attachments, stations, collector, monitored, policies,
+// lists makes every table, in the order of docs/monitoring.md.
+func lists() []list {
+	return []list{
+		tunnels(), vrfs(), neighbors(), families(), transport(), peers(), resources(), interfaces(),
+		links(), attachments(), stations(), collector(), monitored(), policies(),
+	}
 }
 
 // gather returns the families of the list that have any series now.

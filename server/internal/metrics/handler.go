@@ -24,7 +24,7 @@ const (
 
 // Handler answers scrapes.
 func Handler(read view.Reader, version string, log *slog.Logger) http.Handler {
-	process := prometheus.NewRegistry()
+	tables, process := lists(), prometheus.NewRegistry()
 	process.MustRegister(
 		collectors.NewGoCollector(),
 		collectors.NewProcessCollector(collectors.ProcessCollectorOpts{}),
@@ -38,7 +38,7 @@ func Handler(read view.Reader, version string, log *slog.Logger) http.Handler {
 		if err != nil {
 			log.Warn("metrics of the process are missing from a scrape", "cause", err)
 		}
-		for _, l := range lists {
+		for _, l := range tables {
 			all = append(all, l.gather(read)...)
 		}
 		return all, nil

@@ -14,7 +14,6 @@ import (
 
 var update = flag.Bool("update", false, "write the table of metrics into the manual")
 
-// A leaf that the model lacks fails every test here, since the tables are made as the package loads.
 func TestALeafThatTheModelLacksIsRefused(t *testing.T) {
 	defer func() {
 		if got := fmt.Sprint(recover()); !strings.Contains(got, "state/no-such-leaf") {
@@ -31,9 +30,9 @@ func TestEveryMetricFitsItsLeaves(t *testing.T) {
 	}
 	numeric := regexp.MustCompile(`^(u?int\d+|boolean)`)
 	named := map[string]bool{}
-	for _, l := range lists {
-		if want := len(l.query.Owner.PathKeys); len(l.labels) != want {
-			t.Errorf("%s has %d keys, and the labels %q", l.query.Owner.Path, want, l.labels)
+	for _, l := range lists() {
+		if want := len(l.query.Owner().PathKeys); len(l.labels) != want {
+			t.Errorf("%s has %d keys, and the labels %q", l.query.Owner().Path, want, l.labels)
 		}
 		for _, m := range l.metrics {
 			name, total := strings.CutSuffix(m.name, "_total")
@@ -42,7 +41,7 @@ func TestEveryMetricFitsItsLeaves(t *testing.T) {
 			}
 			named[name] = true
 			for _, s := range m.series {
-				leaf := l.query.Leaves[s.first]
+				leaf := l.query.Leaves()[s.first]
 				if !strings.HasSuffix(name, suffixes[leaf.Units]) {
 					t.Errorf("%s does not name the base unit of %s", m.name, leaf.Units)
 				}
@@ -60,7 +59,7 @@ func table() string {
 		fmt.Fprintf(&b, "| `%s` | %s | %s |\n", name, strings.Join(labels, ", "), help)
 	}
 	b.WriteString("| Metric | Labels | Meaning |\n|---|---|---|\n")
-	for _, l := range lists {
+	for _, l := range lists() {
 		for _, m := range l.metrics {
 			var values []string
 			for _, s := range m.series {

@@ -2,8 +2,19 @@ package view
 
 import (
 	"fmt"
+	"sync"
 
 	"vtpe/server/internal/schema"
+)
+
+// The lists that several readers ask about.
+const (
+	Instances   = "/network-instances/network-instance"
+	Tunnels     = Instances + "/vt/tunnels/tunnel"
+	Neighbors   = Instances + "/protocols/protocol/bgp/neighbors/neighbor"
+	Families    = Neighbors + "/afi-safis/afi-safi"
+	Links       = "/interconnect/links/link"
+	Attachments = Links + "/attachments/attachment"
 )
 
 // Reader visits the entries that a query is about: those that are configured,
@@ -14,29 +25,41 @@ type Reader func(q *Query, visit func(Entry), keys ...string)
 
 // Query names leaves of one list or top-level container.
 type Query struct {
-	Owner  *schema.Node
-	Leaves []*schema.Node
+	leaves func() []*schema.Node
 	index  map[string]int
 }
 
 // NewQuery takes a path without keys, and leaves relative to it that are not
-// inside a further list. It is for package variables, and panics on a name that
-// the schema lacks.
+// inside a further list. It is for package variables, and so leaves the schema
+// unloaded. The first use panics on a name that the schema lacks.
 func NewQuery(path string, leaves ...string) *Query {
-	at := schema.Root().Find(path)
-	if at == nil || len(leaves) == 0 {
-		panic(fmt.Sprintf("view: want a path in the schema and some leaves, not %s %q", path, leaves))
-	}
-	q := &Query{Owner: at.Owner, index: map[string]int{}}
+	q := &Query{sync.OnceValue(func() []*schema.Node { return find(path, leaves) }), map[string]int{}}
 	for i, name := range leaves {
-		leaf := at.Find(name)
-		if leaf == nil || !leaf.IsLeaf() || leaf.Owner != q.Owner {
-			panic(fmt.Sprintf("view: %s has no leaf %s of its own", path, name))
-		}
-		q.Leaves, q.index[name] = append(q.Leaves, leaf), i
+		q.index[name] = i
 	}
 	return q
 }
+
+func find(path string, names []string) (leaves []*schema.Node) {
+	at := schema.Root().Find(path)
+	if at == nil || len(names) == 0 {
+		panic(fmt.Sprintf("view: want a path in the schema and some leaves, not %s %q", path, names))
+	}
+	for _, name := range names {
+		leaf := at.Find(name)
+		if leaf == nil || !leaf.IsLeaf() || leaf.Owner != at.Owner {
+			panic(fmt.Sprintf("view: %s has no leaf %s of its own", path, name))
+		}
+		leaves = append(leaves, leaf)
+	}
+	return leaves
+}
+
+// Leaves returns the query's leaves, in the order in which they were named.
+func (q *Query) Leaves() []*schema.Node { return q.leaves() }
+
+// Owner returns the list or container that has the leaves.
+func (q *Query) Owner() *schema.Node { return q.leaves()[0].Owner }
 
 // Entry is one entry of a list. Its slices are valid during the visit.
 type Entry struct {

@@ -38,7 +38,7 @@ type tunnel struct {
 	Mean      figure    `json:"mean"` // delay, likewise
 }
 
-var routerQuery = view.NewQuery(instancePath+"/protocols/protocol", "bgp/global/config/router-id", "bgp/global/config/as")
+var routerQuery = view.NewQuery(view.Instances+"/protocols/protocol", "bgp/global/config/router-id", "bgp/global/config/as")
 
 func (p *Page) overview() overview {
 	o := p.history.overview()

@@ -2,17 +2,12 @@ package web
 
 import "vtpe/server/internal/view"
 
-const (
-	neighborPath = instancePath + "/protocols/protocol/bgp/neighbors/neighbor"
-	linkPath     = "/interconnect/links/link"
-)
-
 var (
-	neighborQuery = view.NewQuery(neighborPath, "state/description", "state/enabled", "state/peer-as",
+	neighborQuery = view.NewQuery(view.Neighbors, "state/description", "state/enabled", "state/peer-as",
 		"state/session-state", "state/last-established", "state/established-transitions")
-	familyQuery     = view.NewQuery(neighborPath+"/afi-safis/afi-safi", "state/prefixes/received", "state/prefixes/sent")
-	linkQuery       = view.NewQuery(linkPath, "state/neighbor", "state/up", "state/reason")
-	attachmentQuery = view.NewQuery(linkPath+"/attachments/attachment", "state/up", "state/reason", "state/vlan")
+	familyQuery     = view.NewQuery(view.Families, "state/prefixes/received", "state/prefixes/sent")
+	linkQuery       = view.NewQuery(view.Links, "state/neighbor", "state/up", "state/reason")
+	attachmentQuery = view.NewQuery(view.Attachments, "state/up", "state/reason", "state/vlan")
 )
 
 type neighbor struct {

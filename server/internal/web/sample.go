@@ -6,16 +6,11 @@ import (
 	"vtpe/server/internal/view"
 )
 
-const (
-	instancePath = "/network-instances/network-instance"
-	tunnelPath   = instancePath + "/vt/tunnels/tunnel"
-)
-
 var (
-	vrfQuery = view.NewQuery(instancePath, "config/type",
+	vrfQuery = view.NewQuery(view.Instances, "config/type",
 		"vt/pm/config/enabled", "vt/pm/config/interval-ms", "vt/pm/config/loss-threshold-ppm", "vt/pm/config/delay-threshold-ns")
 
-	sampleQuery = view.NewQuery(tunnelPath, "state/oper-status", "pm/state/responding", "pm/state/queries-sent",
+	sampleQuery = view.NewQuery(view.Tunnels, "state/oper-status", "pm/state/responding", "pm/state/queries-sent",
 		forward.sent, forward.lost, forward.ppm, forward.passed, backward.sent, backward.lost, backward.ppm, backward.passed,
 		"loss/state/threshold-exceeded", "delay/state/two-way-ns", "delay/state/threshold-exceeded")
 )

@@ -13,7 +13,7 @@ import (
 
 const maxRecent = 100 // tunnels in one request
 
-var detailQuery = view.NewQuery(tunnelPath, "state/last-change", "state/local-label", "state/remote-label",
+var detailQuery = view.NewQuery(view.Tunnels, "state/last-change", "state/local-label", "state/remote-label",
 	forward.sent, forward.lost, backward.sent, backward.lost, "loss/state/method", "loss/state/unmeasurable-intervals",
 	"delay/state/two-way-min-ns", "delay/state/two-way-mean-ns", "delay/state/two-way-p99-ns", "delay/state/two-way-max-ns",
 	"delay/state/jitter-ns", "pm/state/queries-sent", "pm/state/responses-received")
@@ -59,7 +59,7 @@ func (p *Page) serveTunnel(w http.ResponseWriter, r *http.Request) {
 	d := p.history.detail(key, sampleOf(r))
 	if d.Series != nil {
 		p.read(detailQuery, func(e view.Entry) {
-			for i, leaf := range detailQuery.Leaves {
+			for i, leaf := range detailQuery.Leaves() {
 				d.Leaves[leaf.Name] = e.Values[i]
 			}
 		}, key.vrf, key.pe, key.rd)
