@@ -2,10 +2,10 @@
 #
 # Write yours here, starting from /usr/share/doc/vtpe/examples/pe.yaml, and apply it:
 #
-#     vtpe check /etc/vtpe/vtpe.yaml && systemctl restart vtpe
+#     vtpe check /etc/vtpe/vtpe.yaml >/dev/null && systemctl restart vtpe
 #
 # Or leave this file alone, and configure over gNMI. Any change to the file, even
-# to a comment, replaces at the next start all that was Set over gNMI.
+# to a comment, discards at the next start whatever was set over gNMI.
 
 network-instances:
   network-instance:
