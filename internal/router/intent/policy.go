@@ -43,7 +43,13 @@ func (r *reader) readPolicies() error {
 		numbered, names := map[int]policy.Statement{}, map[int]string{}
 		for name, entry := range sorted(value(entry.Statements).Statement) {
 			at := at.entry("statements/statement", "name", name)
-			number, _ := strconv.Atoi(strings.TrimSuffix(name, strings.TrimLeft(name, "0123456789"))) // the schema has seen to it
+			words := strings.TrimLeft(name, "0123456789")
+			digits := strings.TrimSuffix(name, words)
+			number, err := strconv.Atoi(digits)
+			if err != nil || len(digits) > 9 {
+				return at.Errorf("", "statements run in the order of the number, of up to nine digits, that begins each name: call this one %q, for example",
+					strings.TrimSuffix("10-"+strings.TrimPrefix(words, "-"), "-"))
+			}
 			if other, taken := names[number]; taken {
 				return at.Errorf("", "statement %q has the same number, which leaves their order open", other)
 			}
