@@ -18,6 +18,7 @@ import (
 
 	"vtpe/bgp"
 	bt "vtpe/bgp/internal/bgptest"
+	"vtpe/bgp/wire"
 )
 
 // These tests use the host's TCP, on loopback addresses.
@@ -75,7 +76,7 @@ func TestTwoSpeakersOverTCP(t *testing.T) {
 	eventually(t, a.Routes, "red 10.2.0.0/16 1:1@192.0.2.2")
 	b.Close()
 	eventually(t, a.Tunnels)
-	if got := a.Neighbors()[0].Received; got.LastCode != 6 || got.LastSubcode != 2 {
+	if got := a.Neighbors()[0].Received; got.LastCause != wire.AdministrativeShutdown {
 		t.Errorf("received %+v, want an administrative shutdown", got)
 	}
 }

@@ -152,7 +152,7 @@ func TestWhatOurCapabilitySaysAndHowWeStop(t *testing.T) {
 		r.Apply()
 		bgptest.Pass(time.Second)
 		r.Close()
-		if n := observer.Neighbor(1); n.Graceful.PeerRestarting || n.Received.LastSubcode != 9 {
+		if n := observer.Neighbor(1); n.Graceful.PeerRestarting || n.Received.LastCause != wire.AdministrativeShutdown || len(observer.Logged("the peer sent code 6(cease) subcode 9(hard reset): code 6(cease) subcode 2")) != 1 {
 			t.Errorf("after a helper has stopped: %+v", n)
 		}
 	})

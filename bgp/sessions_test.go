@@ -51,7 +51,7 @@ func TestASessionStepByStep(t *testing.T) {
 		p.Send(bt.Message(wire.TypeNotification, "06 04"))
 		bt.Want(t, p.Events(), "closed")
 		got := r.Neighbor(2)
-		if want := (bgp.Messages{Updates: 3, Notifications: 1, LastCode: 6, LastSubcode: 4, LastNotification: time.Now()}); got.Received != want {
+		if want := (bgp.Messages{Updates: 3, Notifications: 1, LastCause: 0x0604, LastNotification: time.Now()}); got.Received != want {
 			t.Errorf("received %+v, want %+v", got.Received, want)
 		}
 		if got := r.NeighborChanges() - changes; got != 4 {
@@ -85,7 +85,7 @@ func TestNotifications(t *testing.T) {
 				events := p.Events()
 				bt.Want(t, events[len(events)-2:], "NOTIFICATION "+c.want, "closed")
 				sent := r.Neighbor(2).Sent
-				bt.Want(t, []string{fmt.Sprint(sent.LastCode, "/", sent.LastSubcode)}, c.want)
+				bt.Want(t, []string{fmt.Sprint(sent.LastCause.Code(), "/", sent.LastCause.Subcode())}, c.want)
 				wantState(t, r, 2, bgp.Active)
 			})
 		})
@@ -163,7 +163,7 @@ func TestSendHoldTimer(t *testing.T) {
 		bt.Pass(8*time.Minute - time.Millisecond)
 		wantState(t, r, 2, bgp.Established)
 		bt.Pass(time.Millisecond)
-		if got := r.Neighbor(2); got.State != bgp.Active || got.Sent.LastCode != 8 {
+		if got := r.Neighbor(2); got.State != bgp.Active || got.Sent.LastCause != wire.SendHoldTimerExpired {
 			t.Errorf("got %+v", got)
 		}
 	})

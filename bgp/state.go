@@ -49,14 +49,14 @@ type NeighborState struct {
 // Messages counts one direction, over all of a neighbor's sessions.
 type Messages struct {
 	Updates, Notifications uint64
-	// The last NOTIFICATION; its time is zero if there has been none.
-	LastCode, LastSubcode uint8
-	LastNotification      time.Time
+	// The reason for the last NOTIFICATION, and its time; zero if there has been none.
+	LastCause        wire.Cause
+	LastNotification time.Time
 }
 
 func (m *Messages) note(n *wire.Notification) {
 	m.Notifications++
-	m.LastCode, m.LastSubcode, m.LastNotification = n.Cause.Code(), n.Cause.Subcode(), time.Now()
+	m.LastCause, m.LastNotification = n.Reason(), time.Now()
 }
 
 // FamilyState describes one family of a neighbor.

@@ -84,14 +84,14 @@ func ParseNotification(body []byte) *Notification {
 	if err := m.DecodeFromBytes(body); err != nil {
 		return &Notification{detail: err.Error()}
 	}
-	n := &Notification{Cause: Cause(m.ErrorCode)<<8 | Cause(m.ErrorSubcode)}
+	n := (&Notification{Cause: Cause(m.ErrorCode)<<8 | Cause(m.ErrorSubcode)}).with(m.Data)
 	if n.Cause == AdministrativeShutdown && len(m.Data) > 1 && int(m.Data[0]) == len(m.Data)-1 {
 		n.detail = fmt.Sprintf("%q", m.Data[1:]) // the operator's words (RFC 9003)
 	}
-	if n.Cause == HardReset && len(m.Data) >= 2 && Cause(be.Uint16(m.Data)) != HardReset {
+	if n.Reason() != n.Cause {
 		n.detail = ParseNotification(m.Data).Error()
 	}
-	return n.with(m.Data)
+	return n
 }
 
 // Append appends the message.

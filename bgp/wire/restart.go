@@ -60,3 +60,11 @@ func (r *Restart) capability() *gobgp.CapGracefulRestart {
 func (n *Notification) Hard() *Notification {
 	return HardReset.Errorf("%v", n).with(append([]byte{n.Cause.Code(), n.Cause.Subcode()}, n.Data...))
 }
+
+// Reason returns the cause that a Hard Reset carries, or else n's own.
+func (n *Notification) Reason() Cause {
+	if n.Cause == HardReset && len(n.Data) >= 2 {
+		return Cause(be.Uint16(n.Data))
+	}
+	return n.Cause
+}

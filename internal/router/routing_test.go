@@ -56,7 +56,8 @@ func TestANeighborInheritsFromItsGroup(t *testing.T) {
 	group := speaker + "/peer-groups/peer-group[peer-group-name=core]"
 	one.await(group, "state/auth-password", "(hidden)")
 	must(0, one.set(group+"/afi-safis/afi-safi[afi-safi-name=L3VPN_IPV4_UNICAST]/l3vpn-ipv4-unicast/prefix-limit/config/max-prefixes", "1"))
-	one.await(neighbor, "state/session-state", "IDLE", "state/messages/sent/last-notification-error-code", "CEASE")
+	one.await(neighbor, "state/session-state", "IDLE", "state/messages/sent/last-notification-error-code", "CEASE",
+		"state/messages/sent/last-notification-error-subcode", "MAX_NUM_PREFIXES_REACHED")
 	one.await(vpnv4, "prefix-limit-exceeded", "true")
 	must(0, one.set(group+"/afi-safis", `{"afi-safi": [{"afi-safi-name": "L3VPN_IPV6_UNICAST", "config": {"enabled": true}}]}`))
 	one.await(vpnv4, "active", "")
@@ -115,7 +116,8 @@ func TestRoutingMistakesAreNamedByPath(t *testing.T) {
 		{"for this test", strings.Repeat("é", 41), "at most 80 bytes"},
 		{"export-policy: [mark]", "export-policy: [mrak]", `/apply-policy/config/export-policy: there is no policy definition "mrak"`},
 		{"9-statics", "010-statics", "has the same number"},
-		{"9-statics", "statics", "want text that matches"},
+		{"9-statics", "statics", `that begins each name: call this one "10-statics"`},
+		{"9-statics", "1000000000-statics", "of up to nine digits"},
 		{"12..24", "8..24", "within 12..32"},
 		{"mode: IPV4", "mode: IPV6", "does not fit the set's mode"},
 		{`community-member: ["65000:1"]`, `community-member: ["65000:.*"]`, "only REMOVE takes regular expressions"},

@@ -9,17 +9,6 @@ import (
 	"vtpe/internal/router/intent"
 )
 
-// errorCodes are OpenConfig's names for NOTIFICATION codes.
-var errorCodes = map[uint8]string{
-	1: "MESSAGE_HEADER_ERROR",
-	2: "OPEN_MESSAGE_ERROR",
-	3: "UPDATE_MESSAGE_ERROR",
-	4: "HOLD_TIMER_EXPIRED",
-	5: "FINITE_STATE_MACHINE_ERROR",
-	6: "CEASE",
-	7: "ROUTE_REFRESH_MESSAGE_ERROR",
-}
-
 func (r *Router) neighborChanged(vrf string, address netip.Addr) {
 	keys := []string{cmp.Or(vrf, intent.DefaultInstance), "BGP", "", address.String()}
 	r.changes.Mark(neighborPath, keys...)
@@ -74,15 +63,6 @@ func (l *leaves) addSettings(c *bgp.Neighbor) {
 	l.add("timers/state/restart-time", uint64(c.RestartTime/time.Second))
 	l.add("transport/state/passive-mode", c.Passive)
 	l.add("route-reflector/state/route-reflector-client", c.ReflectorClient)
-}
-
-func (l *leaves) addMessages(at string, m bgp.Messages) {
-	l.add(at+"UPDATE", m.Updates)
-	l.add(at+"NOTIFICATION", m.Notifications)
-	l.addTime(at+"last-notification-time", m.LastNotification)
-	if name, ok := errorCodes[m.LastCode]; ok {
-		l.add(at+"last-notification-error-code", name)
-	}
 }
 
 // addTime leaves out what has not happened.
