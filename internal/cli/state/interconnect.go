@@ -30,7 +30,7 @@ type Attachment struct {
 	Up     bool    `json:"up"`
 	Reason string  `json:"reason,omitempty"`
 	VLAN   *uint64 `json:"vlan,omitempty"`
-	Counters
+	counters
 }
 
 // Links returns one link or all, with the attachments of one VRF or all.

@@ -11,9 +11,8 @@ import (
 
 // Transport is this PE's end of all tunnels.
 type Transport struct {
-	Source     netip.Addr
-	LocalLabel *uint64
-	Drops      []Drop // the most first; none without a forwarding plane
+	Source netip.Addr
+	Drops  []Drop // the most first; none without a forwarding plane
 }
 
 // Drop counts the packets that were dropped for one reason.
@@ -25,9 +24,7 @@ type Drop struct {
 // ReadTransport returns the daemon's Transport.
 func ReadTransport(ctx context.Context, c *client.Client) (t Transport, err error) {
 	path := root.To("transport/state")
-	err = c.Read(ctx, func(e client.Entry) {
-		t.Source, t.LocalLabel = e.Addr("state/source-address"), e.Uint("state/local-label")
-	}, path)
+	err = c.Read(ctx, func(e client.Entry) { t.Source = e.Addr("state/source-address") }, path.To("source-address"))
 	if err != nil {
 		return t, err
 	}

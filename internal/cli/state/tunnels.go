@@ -23,7 +23,7 @@ type Tunnel struct {
 	RemoteLabel *uint64 `json:"remote-label,omitempty"`
 	LocalPair   bool    `json:"local-label-pair"`
 	RemotePair  bool    `json:"remote-label-pair"`
-	Counters
+	counters
 
 	ForwardSent  *uint64 `json:"forward-sent-pkts,omitempty"`
 	ForwardLost  *uint64 `json:"forward-lost-pkts,omitempty"`
@@ -43,16 +43,16 @@ type Tunnel struct {
 	BackwardDelay *int64  `json:"backward-ns,omitempty"`
 }
 
-// Counters count customers' traffic.
-type Counters struct {
+// counters count customers' traffic.
+type counters struct {
 	OutPackets *uint64 `json:"out-pkts,omitempty"`
 	OutOctets  *uint64 `json:"out-octets,omitempty"`
 	InPackets  *uint64 `json:"in-pkts,omitempty"`
 	InOctets   *uint64 `json:"in-octets,omitempty"`
 }
 
-func countersOf(e client.Entry) Counters {
-	return Counters{
+func countersOf(e client.Entry) counters {
+	return counters{
 		e.Uint("state/counters/out-pkts"), e.Uint("state/counters/out-octets"),
 		e.Uint("state/counters/in-pkts"), e.Uint("state/counters/in-octets"),
 	}
@@ -94,7 +94,7 @@ func tunnelOf(e client.Entry) Tunnel {
 		Status: e.Text("state/oper-status"), LastChange: e.Uint("state/last-change"), Problems: tunnelProblems(e),
 		LocalLabel: e.Uint("state/local-label"), LocalPair: e.Is("state/local-label-pair"),
 		RemoteLabel: e.Uint("state/remote-label"), RemotePair: e.Is("state/remote-label-pair"),
-		Counters: countersOf(e),
+		counters: countersOf(e),
 
 		ForwardSent: e.Uint("loss/state/forward-sent-pkts"), BackwardSent: e.Uint("loss/state/backward-sent-pkts"),
 		ForwardLost: e.Uint("loss/state/forward-lost-pkts"), BackwardLost: e.Uint("loss/state/backward-lost-pkts"),

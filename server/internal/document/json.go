@@ -12,7 +12,7 @@ import (
 )
 
 // ParseJSON reads one strict JSON value.
-func ParseJSON(data []byte) (*Value, error) { return parseJSON(data, MaxValues) }
+func ParseJSON(data []byte) (*Value, error) { return parseJSON(data, maxValues) }
 
 // ParseStored is [ParseJSON] without the limit on values, for what the server
 // wrote itself: many Sets can build more than any one of them may carry.

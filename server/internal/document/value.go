@@ -5,8 +5,8 @@ import "fmt"
 // Limits on one document, all far above what a configuration needs.
 const (
 	MaxFileBytes = 16 << 20
-	MaxDepth     = 64
-	MaxValues    = 2_000_000 // counting each use of a YAML alias in full
+	maxDepth     = 64
+	maxValues    = 2_000_000 // counting each use of a YAML alias in full
 )
 
 // Kind says what a Value is.
@@ -52,10 +52,10 @@ type limitError struct{ error }
 
 func (b *budget) spend(line, depth int) error {
 	switch *b--; {
-	case depth > MaxDepth:
-		return limitError{fmt.Errorf("line %d: nested more than %d deep", line, MaxDepth)}
+	case depth > maxDepth:
+		return limitError{fmt.Errorf("line %d: nested more than %d deep", line, maxDepth)}
 	case *b < 0:
-		return limitError{fmt.Errorf("line %d: the document expands to more than %d values", line, MaxValues)}
+		return limitError{fmt.Errorf("line %d: the document expands to more than %d values", line, maxValues)}
 	}
 	return nil
 }

@@ -25,11 +25,11 @@ var suspects = []struct {
 
 func parseYAML(data []byte) (*Value, error) {
 	// The parser builds all its nodes before any can be counted.
-	if bytes.Count(data, []byte{','})+bytes.Count(data, []byte{'\n'}) > MaxValues {
-		return nil, fmt.Errorf("the document has more than %d lines and values", MaxValues)
+	if bytes.Count(data, []byte{','})+bytes.Count(data, []byte{'\n'}) > maxValues {
+		return nil, fmt.Errorf("the document has more than %d lines and values", maxValues)
 	}
 	var found *Value
-	b := budget(MaxValues)
+	b := budget(maxValues)
 	for dec := yaml.NewDecoder(bytes.NewReader(data)); ; {
 		var doc yaml.Node
 		if err := dec.Decode(&doc); errors.Is(err, io.EOF) {

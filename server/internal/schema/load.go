@@ -17,7 +17,7 @@ import (
 
 // Schema is a set of modules.
 type Schema struct {
-	Root    *Node
+	root    *Node
 	Nodes   []*Node // by ID
 	Modules []Module
 }
@@ -35,7 +35,7 @@ var Get = sync.OnceValue(func() *Schema {
 })
 
 // Root returns the root of the embedded schema.
-func Root() *Node { return Get().Root }
+func Root() *Node { return Get().root }
 
 type loader struct {
 	Schema
@@ -53,7 +53,7 @@ func load(files fs.FS) (*Schema, error) {
 		l.Modules = append(l.Modules, Module{m.Name, m.Organization.Name, m.Current()})
 		maps.Copy(top.Dir, goyang.ToEntry(m).Dir)
 	}
-	l.Root = l.add(top, nil)
+	l.root = l.add(top, nil)
 	// Types come before rules, which read the types of other nodes.
 	for _, step := range []func(*Node) error{l.refuseUnsupported, l.resolveType, l.resolveRules} {
 		for _, n := range l.Nodes[1:] {

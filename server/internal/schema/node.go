@@ -116,11 +116,11 @@ func (n *Node) Find(path string) *Node {
 	return n
 }
 
-// Walk visits n and everything below it, parents first.
-func (n *Node) Walk(visit func(*Node)) {
+// walk visits n and everything below it, parents first.
+func (n *Node) walk(visit func(*Node)) {
 	visit(n)
 	for _, c := range n.Children {
-		c.Walk(visit)
+		c.walk(visit)
 	}
 }
 

@@ -119,7 +119,7 @@ func (m Match) below(n *Node) Match {
 func (m Match) step(elem *gpb.PathElem) (found []Match, err error) {
 	switch name := elem.GetName(); {
 	case name == "...":
-		m.Node.Walk(func(n *Node) { found = append(found, m.below(n)) })
+		m.Node.walk(func(n *Node) { found = append(found, m.below(n)) })
 	case name == "*" && !m.Node.IsLeaf():
 		for _, c := range m.Node.Children {
 			found = append(found, m.below(c))

@@ -53,7 +53,7 @@ func (l *loader) resolveType(n *Node) (err error) {
 	}
 	from := n
 	if strings.HasPrefix(e.Type.Path, "/") {
-		from = l.Root
+		from = l.root
 	}
 	target := from.Find(predicate.ReplaceAllString(e.Type.Path, ""))
 	if target == nil {

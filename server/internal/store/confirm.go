@@ -15,7 +15,7 @@ const rollbackRetry = 5 * time.Second
 var (
 	ErrPending    = errors.New("a commit is waiting to be confirmed; confirm or cancel it first")
 	ErrNotPending = errors.New("no commit is waiting to be confirmed; it may have been rolled back")
-	ErrWrongID    = errors.New("the commit that is waiting has another id")
+	errWrongID    = errors.New("the commit that is waiting has another id")
 )
 
 type pendingCommit struct {
@@ -88,7 +88,7 @@ func (s *Store) withPending(ctx context.Context, id string, do func() error) err
 	case s.pending == nil:
 		return ErrNotPending
 	case s.pending.id != id:
-		return ErrWrongID
+		return errWrongID
 	}
 	return do()
 }

@@ -43,10 +43,10 @@ type Edit func(candidate *tree.Node) error
 
 // ApplyError reports that a valid configuration could not be put into effect
 // or stored. The old one still runs.
-type ApplyError struct{ Err error }
+type ApplyError struct{ err error }
 
-func (e ApplyError) Error() string { return e.Err.Error() }
-func (e ApplyError) Unwrap() error { return e.Err }
+func (e ApplyError) Error() string { return e.err.Error() }
+func (e ApplyError) Unwrap() error { return e.err }
 
 // Store is the datastore. It is safe for concurrent use once started.
 type Store struct {
