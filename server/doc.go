@@ -10,6 +10,10 @@
 //
 //	request → selection → pass over tree and sources → records → Get's JSON, or Notifications
 //
+// The HTTP listener serves the status page (internal/web) and the metrics
+// (internal/metrics), which read by that same pass (internal/view), behind
+// gNMI's login (internal/auth).
+//
 // Each subscriber reads for itself, in its own goroutine, when it is ready to
 // send. No queue grows behind a slow one: it holds a bounded set of entries to
 // look at again, and gets their latest values.

@@ -58,6 +58,8 @@ type grpcHealth struct {
 }
 
 // registerHealth makes streams of the unary methods, so that they too come after the login.
+// No method is exempt, since gRPC has one limit on the size of a request for them all. A probe
+// that cannot log in has /healthz.
 func (s *Server) registerHealth(g *grpc.Server) {
 	h := &s.health
 	h.Server = health.NewServer()

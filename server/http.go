@@ -14,6 +14,7 @@ import (
 	"golang.org/x/net/netutil"
 
 	"vtpe/internal/logging"
+	"vtpe/server/internal/metrics"
 )
 
 // httpListener is the socket of Options.HTTP.
@@ -58,6 +59,17 @@ func (l *httpListener) url() string {
 		return fmt.Sprintf("https://%s/", l.Addr())
 	}
 	return fmt.Sprintf("http://%s/", l.Addr())
+}
+
+// routes says what the HTTP listener serves. What is on public needs no
+// credentials, and must reveal nothing.
+func (s *Server) routes() (public, private *http.ServeMux) {
+	public, private = http.NewServeMux(), http.NewServeMux()
+	public.HandleFunc("/healthz", serveHealthz)
+	public.Handle("/readyz", &readiness{read: s.view})
+	private.Handle("/metrics", metrics.Handler(s.view, s.version, s.log))
+	s.page.Mount(private)
+	return public, private
 }
 
 // serveHTTP answers until ctx ends, and returns after its last handler.

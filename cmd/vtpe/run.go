@@ -2,6 +2,7 @@ package main
 
 import (
 	"context"
+	"log/slog"
 	"os"
 	"os/signal"
 	"syscall"
@@ -91,4 +92,11 @@ func run(ctx context.Context, o server.Options, stateDir string, host router.Opt
 		stop()
 	})()
 	return s.Serve(serving)
+}
+
+// notify tells the service manager of a new state, if there is one that listens.
+func notify(log *slog.Logger, state string) {
+	if _, err := daemon.SdNotify(false, state); err != nil {
+		log.Warn("cannot notify the service manager", "state", state, "cause", err)
+	}
 }
