@@ -54,11 +54,25 @@ func (f *FIB) repair(e events) {
 func (k *kernel) missing(e events, lost map[routeKey]bool) (objects []object) {
 	rules := map[rule]bool{}
 	haveRules := e.rules && dumpRules(func(r rule, ours bool) { rules[r] = rules[r] || ours }) == nil
+	// The events tell of our own deletions too, which a later change may have undone.
+	dumped, there := map[uint32]bool{}, map[routeKey]bool{}
+	isThere := func(r routeKey) bool {
+		if !dumped[r.table] {
+			dumped[r.table] = true
+			_ = dumpRoutes(r.table, func(key routeKey, ours bool) bool { // failing that, the events are believed
+				if ours && lost[key] {
+					there[key] = true
+				}
+				return true
+			})
+		}
+		return there[r]
+	}
 	for _, p := range k.order {
 		var gone bool
 		switch o := p.object.(type) {
 		case route:
-			gone = lost[o.routeKey]
+			gone = lost[o.routeKey] && !isThere(o.routeKey)
 		case rule:
 			gone = haveRules && !rules[o]
 		case filter:

@@ -74,6 +74,22 @@ func TestWhatOthersRemoveIsPutBack(t *testing.T) {
 	})
 }
 
+func TestLateNewsOfOurOwnDeletionsIsNotLogged(t *testing.T) {
+	isolated(t, func(r *rig) {
+		r.start()
+		r.changeKernel(func() {
+			var news events
+			for _, p := range r.kernel.order {
+				if o, ok := p.object.(route); ok {
+					news.routes = append(news.routes, o.routeKey)
+				}
+			}
+			r.repair(news) // the rig fails the test for any line
+		})
+		r.redForwards()
+	})
+}
+
 func sameLines(a, b string) bool {
 	return slices.Equal(slices.Sorted(strings.Lines(a)), slices.Sorted(strings.Lines(b)))
 }
