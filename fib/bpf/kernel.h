@@ -98,6 +98,18 @@ INLINE void *bytes_at(struct __sk_buff *skb, __u64 at, __u32 length)
 #define HEADER(type, skb, at) ((type *)bytes_at(skb, at, sizeof(type)))
 
 /*
+ * Returns value, of which the verifier then knows nothing. It walks the code that follows once
+ * for each thing that it knows on some path, and the daemon's start waits for it.
+ */
+INLINE __u32 opaque(struct __sk_buff *skb, __u32 value)
+{
+	volatile __u32 *scratch = &skb->cb[0];
+
+	*scratch = value;
+	return *scratch;
+}
+
+/*
  * Changes what the kernel takes a frame to hold, which no helper offers for MPLS. Popping a
  * VLAN tag makes it read the EtherType again; the first tag is only ever held beside the frame.
  */

@@ -105,6 +105,7 @@ INLINE bool parse_ipv6(struct __sk_buff *skb, __u32 at, struct packet *p)
 	__builtin_memcpy(p->route.ipv6_dst, &ip->daddr, sizeof(ip->daddr));
 	p->link_scope = ipv6_link_scope(p->route.ipv6_src) || ipv6_link_scope(p->route.ipv6_dst);
 	skip_extension_headers(skb, at, p);
+	p->transport = opaque(skb, p->transport);
 	return true;
 }
 
