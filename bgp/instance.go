@@ -4,7 +4,6 @@ import (
 	"cmp"
 	"log/slog"
 	"net/netip"
-	"time"
 
 	"vtpe/bgp/wire"
 )
@@ -44,7 +43,6 @@ func (in *instance) converge(c VRF) {
 		n := in.neighbors[nc.Address]
 		if n == nil {
 			n = &neighbor{speaker: s, vrf: c.Name, log: in.log.With("neighbor", nc.Address)}
-			n.warnings[0].Interval, n.warnings[1].Interval = time.Minute, time.Minute
 			in.neighbors[nc.Address] = n
 			s.changed(c.Name, nc.Address)
 		}

@@ -9,8 +9,6 @@ import (
 	"net/netip"
 	"time"
 
-	"golang.org/x/time/rate"
-
 	"vtpe/bgp/wire"
 )
 
@@ -43,9 +41,8 @@ type neighbor struct {
 	backoff  time.Duration // before the next attempt
 	retained *retention    // while routes are stale
 
-	hold     *time.Timer // while a prefix limit keeps it idle
-	levels   byFamily[level]
-	warnings [2]rate.Sometimes // of being near a limit, and over
+	hold   *time.Timer // while a prefix limit keeps it idle
+	levels byFamily[level]
 
 	state           State
 	transitions     uint64

@@ -5,6 +5,7 @@ import (
 	"net/netip"
 	"slices"
 	"testing"
+	"time"
 
 	"vtpe/bgp"
 	bt "vtpe/bgp/internal/bgptest"
@@ -211,14 +212,19 @@ func TestOurOwnRouteBeatsAnyOther(t *testing.T) {
 func TestAMalformedUpdateWithdrawsItsRoutes(t *testing.T) {
 	bt.Run(t, func(t *testing.T, n *bt.Network) {
 		r, peers := star(n)
-		for range 3 {
+		malformed := route(func(r *bt.Route) { r.Origin = 3 })
+		for range 120 {
 			peers[client].Announce(key, route(plain))
-			peers[client].Announce(key, route(func(r *bt.Route) { r.Origin = 3 }))
+			peers[client].Announce(key, malformed)
 			bt.Want(t, peers[client2].Events(), "+"+key.String(), "-"+key.String())
 		}
 		wantState(t, r, client, bgp.Established)
-		if lines := r.Logged("ORIGIN: value 3"); len(lines) != 1 {
-			t.Errorf("logged %q, want one line", lines)
+		peers[internal].Announce(key, malformed)
+		if lines := r.Logged("ORIGIN: value 3"); len(lines) != 6 || len(r.Logged(`as a withdrawal" neighbor=192.0.2.4`)) != 1 {
+			t.Errorf("logged %q, want five lines of the flood and one of the other neighbor", lines)
+		}
+		if bt.Pass(time.Minute); len(r.Logged(`as a withdrawal" count=115`)) != 1 {
+			t.Errorf("logged %q, want a count of the rest", r.Logged("held back"))
 		}
 	})
 }

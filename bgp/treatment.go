@@ -57,6 +57,8 @@ const (
 	over
 )
 
+var limitWarnings = [...]string{near: "the neighbor is near its prefix limit", over: "the neighbor is over its prefix limit"}
+
 func (l Limit) level(routes int) level {
 	switch {
 	case l.Max == 0:
@@ -91,9 +93,7 @@ func (s *session) checkLimits() error {
 				return s.final(wire.TooManyPrefixes(f, c.Max))
 			}
 			if now > was {
-				n.warnings[now-near].Do(func() {
-					n.log.Warn("the neighbor is near or over its prefix limit", "family", f, "routes", c.routes, "limit", c.Max)
-				})
+				n.log.Warn(limitWarnings[now], "family", f, "routes", c.routes, "limit", c.Max)
 			}
 			n.levels[f] = max(n.levels[f], now)
 		}

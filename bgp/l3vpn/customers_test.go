@@ -183,7 +183,7 @@ func TestPrefixLimits(t *testing.T) {
 		limit(bgp.Rules{Accepted: bgp.Limit{Max: 2, WarnPercent: 50}})
 		bt.Want(t, announce(3).Events(), "NOTIFICATION 6/1", "closed")
 		bt.Want(t, pe.Routes())
-		if bt.Pass(29 * time.Second); pe.Neighbor(11).State != bgp.Idle || !over() || len(pe.Logged("prefix limit")) != 1 {
+		if bt.Pass(29 * time.Second); pe.Neighbor(11).State != bgp.Idle || !over() || len(pe.Logged("near its prefix limit")) != 1 {
 			t.Errorf("%+v, and the log has %q", pe.Neighbor(11), pe.Logged(""))
 		}
 		bt.Pass(2 * time.Second)

@@ -31,7 +31,7 @@ func TestFlappingRoutesPutOnlyTheirQuotaOfLabelsToRest(t *testing.T) {
 			if used, _ := pe.Pool.Usage(); used-before > l3vpn.RestingQuota+3 || pe.a.Route(siteVPN).Label != own {
 				t.Errorf("mode %d: %d labels are used up, and the route has %d", mode, used-before, pe.a.Route(siteVPN).Label)
 			}
-			if logged := pe.Logged("too many labels"); len(logged) != 1 {
+			if logged := pe.Logged("too many labels"); len(logged) != 5 {
 				t.Errorf("mode %d: the log has %q", mode, logged)
 			}
 

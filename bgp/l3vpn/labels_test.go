@@ -108,7 +108,7 @@ func TestRoutesShareTheVRFsLabelWhenNoOtherIsFree(t *testing.T) {
 		}
 		before := labels()
 		pe.VRFs[0].Labels = l3vpn.PerPrefix
-		if pe.Apply(); !slices.Equal(labels(), before) || len(pe.Logged("no MPLS label is free")) != 1 {
+		if pe.Apply(); !slices.Equal(labels(), before) || len(pe.Logged("no MPLS label is free")) != 5 {
 			t.Errorf("labels %v, and the log has %q", labels(), pe.Logged(""))
 		}
 	})

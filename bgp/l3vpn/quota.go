@@ -3,8 +3,6 @@ package l3vpn
 import (
 	"time"
 
-	"golang.org/x/time/rate"
-
 	"vtpe/internal/label"
 )
 
@@ -17,10 +15,7 @@ const RestingQuota = 8192
 type quota struct {
 	held, most int
 	resting    []time.Time // until when, the earliest first
-	complaints rate.Sometimes
 }
-
-func newQuota() quota { return quota{complaints: rate.Sometimes{Interval: label.Rest}} }
 
 // allocate finds a label for a route or a next hop.
 func (s *Service) allocate(v *vrf, owner string) (uint32, bool) {
@@ -29,16 +24,12 @@ func (s *Service) allocate(v *vrf, owner string) (uint32, bool) {
 		q.resting = q.resting[1:]
 	}
 	if len(q.resting) >= RestingQuota+q.most {
-		q.complaints.Do(func() {
-			s.rib.Log.Warn("a VRF's routes have given up too many labels: new ones share the VRF's", "vrf", v.Name, "resting", len(q.resting))
-		})
+		s.rib.Log.Warn("a VRF's routes have given up too many labels: new ones share the VRF's", "vrf", v.Name, "resting", len(q.resting))
 		return 0, false
 	}
 	l, ok := s.labels.AllocateSpare(owner)
 	if !ok {
-		q.complaints.Do(func() {
-			s.rib.Log.Error("no MPLS label is free: new routes share their VRF's", "vrf", v.Name, "in-use", s.labels.InUse())
-		})
+		s.rib.Log.Error("no MPLS label is free: new routes share their VRF's", "vrf", v.Name, "in-use", s.labels.InUse())
 		return 0, false
 	}
 	q.held++

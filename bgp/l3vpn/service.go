@@ -246,7 +246,6 @@ func (s *Service) newVRF(name string) *vrf {
 		bindings: map[uint32]*binding{}, steered: map[uint32][]wire.Prefix{},
 		hopLabels: map[bgp.Hop]*binding{}, lingering: map[uint32]bgp.Hop{},
 		groups: map[Via][]*group{}, groupIDs: map[uint64]*group{},
-		quota: newQuota(),
 	}
 	for p := range s.attachment(name).routes {
 		v.route(p)

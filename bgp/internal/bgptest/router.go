@@ -2,7 +2,6 @@ package bgptest
 
 import (
 	"fmt"
-	"log/slog"
 	"net/netip"
 	"slices"
 	"strings"
@@ -14,6 +13,7 @@ import (
 	"vtpe/bgp/vt"
 	"vtpe/bgp/wire"
 	"vtpe/internal/label"
+	"vtpe/internal/logging"
 )
 
 // AS is where routers and peers are, unless a test moves them.
@@ -54,8 +54,10 @@ func NewRouter(t testing.TB, n int, network bgp.Network) *Router {
 		id:        n,
 		t:         t,
 	}
+	log, flush := logging.New(logWriter{r.Record}, logging.Options{})
+	t.Cleanup(flush)
 	r.Speaker = bgp.New(bgp.Options{
-		Log:             slog.New(slog.NewTextHandler(logWriter{r.Record}, nil)),
+		Log:             log,
 		NeighborChanged: r.neighborChanged,
 		Resolve:         r.resolve,
 		BeforeSend:      func() { r.Disk <- struct{}{}; <-r.Disk },

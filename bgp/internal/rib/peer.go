@@ -4,9 +4,6 @@ import (
 	"log/slog"
 	"net/netip"
 	"slices"
-	"time"
-
-	"golang.org/x/time/rate"
 
 	"vtpe/bgp/wire"
 	"vtpe/internal/dense"
@@ -39,7 +36,7 @@ type Peer struct {
 	rib         *RIB
 	peering     wire.Peering
 	adjacencies []*adjacency // in the order of sending
-	complaints  rate.Sometimes
+	log         *slog.Logger
 	serial      uint64
 
 	suspended bool // between two sessions
@@ -89,7 +86,11 @@ type Counts struct {
 // Join adds a peer, and queues for it every route that it should have.
 func (r *RIB) Join(s Session) *Peer {
 	r.joined++
-	p := &Peer{rib: r, serial: r.joined, complaints: rate.Sometimes{Interval: time.Minute}}
+	p := &Peer{rib: r, serial: r.joined, log: r.Log}
+	if s.VRF != "" {
+		p.log = p.log.With("vrf", s.VRF)
+	}
+	p.log = p.log.With("neighbor", s.Address)
 	p.enter(s)
 	return p
 }
@@ -160,16 +161,6 @@ func (p *Peer) adjacency(c wire.Code) *adjacency {
 		}
 	}
 	return nil
-}
-
-// complain logs a fault that may come with every UPDATE, once a minute at most.
-func (p *Peer) complain(msg string, args ...any) {
-	p.complaints.Do(func() {
-		if p.VRF != "" {
-			args = append(args, "vrf", p.VRF)
-		}
-		p.rib.Log.With(slog.Any("neighbor", p.Address)).Warn(msg, args...)
-	})
 }
 
 func (t *Table[K]) join(p *Peer, earlier []*adjacency) {

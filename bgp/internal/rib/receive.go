@@ -41,7 +41,7 @@ func (p *Peer) adjacencyOf(r *wire.Routes) *adjacency {
 	}
 	a := p.adjacency(r.Code)
 	if a == nil && len(r.NLRI) > 0 {
-		p.complain("ignoring routes of a family that was not negotiated", "afi", r.Code.AFI, "safi", r.Code.SAFI)
+		p.log.Warn("ignoring routes of a family that was not negotiated", "afi", r.Code.AFI, "safi", r.Code.SAFI)
 	}
 	return a
 }
@@ -77,7 +77,7 @@ func (t *Table[K]) announce(a *adjacency, u *wire.Update, routes *wire.Routes) e
 	}
 	if err != nil {
 		if !errors.Is(err, errLoop) {
-			a.peer.complain("treating a malformed UPDATE as a withdrawal", "family", t.family, "cause", err)
+			a.peer.log.Warn("treating a malformed UPDATE as a withdrawal", "family", t.family, "cause", err)
 		}
 		return t.withdraw(a, routes.NLRI)
 	}

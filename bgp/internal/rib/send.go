@@ -144,7 +144,7 @@ func (t *Table[K]) fits(a *adjacency, key K, s *Set, attributes []byte) bool {
 	if len(key.Append(nil, 0)) <= wire.Room(wire.AppendNextHop(nil, t.family, a.nextHop(s)), attributes) {
 		return true
 	}
-	a.peer.complain("not sending a route whose attributes overfill a message", "route", key, "bytes", len(attributes))
+	a.peer.log.Warn("not sending a route whose attributes overfill a message", "route", key, "bytes", len(attributes))
 	return false
 }
 
