@@ -7,6 +7,7 @@ import (
 	"slices"
 	"time"
 
+	"vtpe/bgp/internal/tcp"
 	"vtpe/bgp/wire"
 	"vtpe/internal/policy"
 )
@@ -171,7 +172,7 @@ type terms struct {
 	prefixAttribute                   uint8               // with the Encapsulation SAFI; on a border link, the interconnect attribute
 	border                            string
 	graceful                          gracefulTerms
-	socket                            Socket
+	socket                            tcp.Socket
 	portName                          string // in a VRF; empty if none leads to the neighbor
 }
 
@@ -180,10 +181,10 @@ func (c Config) terms(v VRF, n Neighbor) terms {
 		localAS: v.AS, peerAS: n.PeerAS,
 		routerID: v.RouterID, clusterID: n.ClusterID, localAddress: n.LocalAddress,
 		port: n.Port, holdTime: n.HoldTime.Truncate(time.Second),
-		socket: Socket{Password: n.Password, TTL: maxTTL}, graceful: n.gracefulTerms(),
+		socket: tcp.Socket{Password: n.Password, TTL: tcp.MaxTTL}, graceful: n.gracefulTerms(),
 	}
 	if n.SecurityHops != 0 {
-		t.socket.MinTTL = maxTTL - (n.SecurityHops - 1)
+		t.socket.MinTTL = tcp.MaxTTL - (n.SecurityHops - 1)
 	} else if n.PeerAS != v.AS {
 		t.socket.TTL = cmp.Or(n.MultihopTTL, 1)
 	}

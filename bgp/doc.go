@@ -14,7 +14,6 @@
 //	helper.go    keeping routes over a neighbor's restart, and restart.go over ours
 //	border.go    the session over a link to another AS's border PE
 //	session.go   the two goroutines that move a connection's bytes
-//	network.go   sockets: ports, MD5 and TTL
 //	state.go     what the speaker tells of itself, and inspect.go of its routes
 //
 // Nothing waits for a peer while the lock is held. A session's writer asks the

@@ -1,11 +1,14 @@
 package bgp
 
 import (
+	"cmp"
 	"errors"
 	"fmt"
 	"net"
 	"net/netip"
 	"time"
+
+	"vtpe/bgp/internal/tcp"
 )
 
 // endpoint is where a listener listens. In a VRF there is one for each address
@@ -66,7 +69,7 @@ func (in *instance) listenAt(at endpoint, passwords map[netip.Addr]string) error
 		if err != nil {
 			return err
 		}
-		socket, err := s.network.Listen(at.AddrPort, Socket{Link: at.link, Mark: at.mark, Shared: shared})
+		socket, err := s.network.Listen(at.AddrPort, tcp.Socket{Link: at.link, Mark: at.mark, Shared: shared})
 		if err != nil {
 			return err
 		}
@@ -74,22 +77,28 @@ func (in *instance) listenAt(at endpoint, passwords map[netip.Addr]string) error
 		in.listeners[at] = l
 		s.goroutines.Go(func() { in.accept(socket, at.link) })
 	}
-	return adjust(l.Listener, func(o *options) {
-		for peer := range l.passwords {
-			if passwords[peer] == "" {
-				o.sign(peer, "")
-				delete(l.passwords, peer)
-			}
+	return l.sign(passwords)
+}
+
+// sign brings a listener's keys to these.
+func (l *listener) sign(passwords map[netip.Addr]string) (err error) {
+	for peer := range l.passwords {
+		if passwords[peer] == "" {
+			err = cmp.Or(err, tcp.Sign(l.Listener, peer, ""))
+			delete(l.passwords, peer)
 		}
-		for peer, password := range passwords {
-			if password == l.passwords[peer] {
-				continue
-			}
-			if o.sign(peer, password); o.err == nil {
-				l.passwords[peer] = password
-			}
+	}
+	for peer, password := range passwords {
+		if password == l.passwords[peer] {
+			continue
 		}
-	})
+		if fault := tcp.Sign(l.Listener, peer, password); fault != nil {
+			err = cmp.Or(err, fault)
+		} else {
+			l.passwords[peer] = password
+		}
+	}
+	return err
 }
 
 // share makes room for a listener beside ours, and reports whether it must be
@@ -98,7 +107,7 @@ func (in *instance) listenAt(at endpoint, passwords map[netip.Addr]string) error
 func (s *Speaker) share(at endpoint) (shared bool, err error) {
 	if at.link != 0 {
 		for _, l := range s.instances[global].listeners {
-			err = errors.Join(err, adjust(l.Listener, (*options).share))
+			err = errors.Join(err, tcp.Share(l.Listener))
 		}
 		return true, err
 	}
@@ -136,11 +145,7 @@ func (in *instance) admit(conn net.Conn, link int) {
 		conn.Close()
 		return
 	}
-	// The key is set again, in case the connection is older than the listener's.
-	err := adjust(conn, func(o *options) {
-		o.checkSYN(n.terms.socket.MinTTL)
-		o.guard(from, n.terms.socket)
-	})
+	err := tcp.Guard(conn, from, n.terms.socket)
 	if local := n.terms.localAddress; local.IsValid() && local != to {
 		err = fmt.Errorf("it connected to %v, but local-address is %v", to, local)
 	}

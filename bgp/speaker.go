@@ -8,6 +8,7 @@ import (
 	"sync"
 
 	"vtpe/bgp/internal/rib"
+	"vtpe/bgp/internal/tcp"
 	"vtpe/bgp/wire"
 )
 
@@ -31,7 +32,7 @@ type Options struct {
 	// what they promise. Unlike the others it runs without the lock, and may block.
 	BeforeSend func()
 	// Network carries the sessions; nil means the host's TCP.
-	Network Network
+	Network tcp.Network
 }
 
 // A Speaker keeps BGP sessions and the routes that pass over them. It is safe
@@ -41,7 +42,7 @@ type Speaker struct {
 	changed    func(string, netip.Addr)
 	helping    func(NeighborID, bool)
 	beforeSend func()
-	network    Network
+	network    tcp.Network
 	goroutines sync.WaitGroup
 
 	mu          sync.Mutex
@@ -75,7 +76,7 @@ func New(o Options) *Speaker {
 		s.beforeSend = func() {}
 	}
 	if s.network == nil {
-		s.network = hostNetwork{}
+		s.network = tcp.Host{}
 	}
 	s.rib = rib.New(s.log, o.Resolve)
 	if o.VPNRouteChanged != nil {

@@ -10,7 +10,7 @@ import (
 	"testing/synctest"
 	"time"
 
-	"vtpe/bgp"
+	"vtpe/bgp/internal/tcp"
 )
 
 // Network joins hosts, each with one address, 192.0.2.n.
@@ -89,13 +89,13 @@ func (n *Network) link(a, b netip.Addr) *link {
 	return n.links[key]
 }
 
-// host is a bgp.Network.
+// host is a tcp.Network.
 type host struct {
 	network *Network
 	addr    netip.Addr
 }
 
-func (h host) Listen(local netip.AddrPort, s bgp.Socket) (net.Listener, error) {
+func (h host) Listen(local netip.AddrPort, s tcp.Socket) (net.Listener, error) {
 	h.network.mu.Lock()
 	defer h.network.mu.Unlock()
 	l := &listener{h.network, endpoint{netip.AddrPortFrom(h.addr, local.Port()), s.Link}, make(chan net.Conn, 16)}
@@ -106,7 +106,7 @@ func (h host) Listen(local netip.AddrPort, s bgp.Socket) (net.Listener, error) {
 	return l, nil
 }
 
-func (h host) Dial(_ context.Context, _ netip.Addr, remote netip.AddrPort, s bgp.Socket) (net.Conn, error) {
+func (h host) Dial(_ context.Context, _ netip.Addr, remote netip.AddrPort, s tcp.Socket) (net.Conn, error) {
 	h.network.mu.Lock()
 	defer h.network.mu.Unlock()
 	l, to := h.network.link(h.addr, remote.Addr()), h.network.listeners[endpoint{remote, s.Link}]

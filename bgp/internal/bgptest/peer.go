@@ -11,7 +11,7 @@ import (
 	"testing"
 	"testing/synctest"
 
-	"vtpe/bgp"
+	"vtpe/bgp/internal/tcp"
 	"vtpe/bgp/wire"
 )
 
@@ -62,7 +62,7 @@ func (n *Network) Customer(from, to, port int, as uint32) *Peer {
 // DialPort is Dial to the port with an index, in a VRF.
 func (n *Network) DialPort(from, to, port int) *Peer {
 	n.t.Helper()
-	c, err := host{n, Addr(from)}.Dial(context.Background(), netip.Addr{}, netip.AddrPortFrom(Addr(to), 179), bgp.Socket{Link: port})
+	c, err := host{n, Addr(from)}.Dial(context.Background(), netip.Addr{}, netip.AddrPortFrom(Addr(to), 179), tcp.Socket{Link: port})
 	if err != nil {
 		n.t.Fatal(err)
 	}
@@ -71,7 +71,7 @@ func (n *Network) DialPort(from, to, port int) *Peer {
 
 // Accept waits on a host for one connection.
 func (n *Network) Accept(on int) *Peer {
-	l := must(host{n, Addr(on)}.Listen(netip.AddrPortFrom(Addr(on), 179), bgp.Socket{}))
+	l := must(host{n, Addr(on)}.Listen(netip.AddrPortFrom(Addr(on), 179), tcp.Socket{}))
 	defer l.Close()
 	return n.peer(on, must(l.Accept()))
 }

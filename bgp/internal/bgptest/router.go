@@ -9,6 +9,7 @@ import (
 	"time"
 
 	"vtpe/bgp"
+	"vtpe/bgp/internal/tcp"
 	"vtpe/bgp/l3vpn"
 	"vtpe/bgp/vt"
 	"vtpe/bgp/wire"
@@ -43,7 +44,7 @@ type Router struct {
 
 // NewRouter returns a router that is yet to be configured, and closes with the test.
 // Its labels begin at 1000 times n.
-func NewRouter(t testing.TB, n int, network bgp.Network) *Router {
+func NewRouter(t testing.TB, n int, network tcp.Network) *Router {
 	r := &Router{
 		Record:    newRecord(t),
 		Pool:      label.NewPool(label.Options{Start: uint32(1000 * n)}),

@@ -1,75 +1,14 @@
-package bgp
+package tcp
 
 import (
-	"context"
 	"errors"
 	"fmt"
-	"net"
 	"net/netip"
 	"syscall"
 	"unsafe"
 
 	"golang.org/x/sys/unix"
 )
-
-// Network makes the connections that sessions run over. Their addresses must
-// be *net.TCPAddr. What is asked of a socket after it is made is asked through
-// [syscall.Conn], and not at all of one that lacks it.
-type Network interface {
-	// Listen listens on all addresses if local has only a port.
-	Listen(local netip.AddrPort, s Socket) (net.Listener, error)
-	// Dial chooses the local address if none is given.
-	Dial(ctx context.Context, local netip.Addr, remote netip.AddrPort, s Socket) (net.Conn, error)
-}
-
-// Socket is what a socket must be before it sends or takes its first packet.
-type Socket struct {
-	// In a VRF: the index of the port, and the mark of the routing table.
-	Link int
-	Mark uint32
-	// Shared lets a listener have a TCP port that others of ours have.
-	Shared bool
-
-	Password    string // the MD5 key
-	TTL, MinTTL uint8  // zero for the kernel's
-}
-
-const maxTTL = 255
-
-type hostNetwork struct{}
-
-// Listen answers a SYN with the highest TTL, which a peer with TTL security
-// needs, and keeps it to be checked. A neighbor's own TTL is set once it is known.
-func (hostNetwork) Listen(local netip.AddrPort, s Socket) (net.Listener, error) {
-	network := "tcp"
-	if addr := local.Addr(); addr.Is4() {
-		network = "tcp4"
-	} else if addr.Is6() {
-		network = "tcp6"
-	}
-	config := net.ListenConfig{Control: func(_, _ string, c syscall.RawConn) error {
-		return control(c, func(o *options) {
-			o.place(s)
-			o.guard(netip.Addr{}, Socket{TTL: maxTTL})
-			o.set("TCP_SAVE_SYN", unix.IPPROTO_TCP, unix.TCP_SAVE_SYN, 1)
-		})
-	}}
-	config.SetMultipathTCP(false) // it has no MD5
-	return config.Listen(context.Background(), network, net.TCPAddrFromAddrPort(local).String())
-}
-
-func (hostNetwork) Dial(ctx context.Context, local netip.Addr, remote netip.AddrPort, s Socket) (net.Conn, error) {
-	dialer := net.Dialer{Control: func(_, _ string, c syscall.RawConn) error {
-		return control(c, func(o *options) {
-			o.place(s)
-			o.guard(remote.Addr(), s)
-		})
-	}}
-	if local.IsValid() {
-		dialer.LocalAddr = net.TCPAddrFromAddrPort(netip.AddrPortFrom(local, 0))
-	}
-	return dialer.DialContext(ctx, "tcp", remote.String())
-}
 
 // options sets those of one socket, and remembers the first failure.
 type options struct {
