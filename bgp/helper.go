@@ -239,6 +239,7 @@ type GracefulState struct {
 	PeerRestarting, LocalRestarting bool
 }
 
+// describeGraceful counts the received routes too, since they may outlast their session.
 func (n *neighbor) describeGraceful(state *NeighborState) {
 	g := &state.Graceful
 	g.PeerRestarting, g.LocalRestarting = n.retained != nil, n.speaker.restart != nil && n.terms.graceful.enabled

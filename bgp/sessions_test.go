@@ -42,9 +42,9 @@ func TestASessionStepByStep(t *testing.T) {
 		bt.Want(t, p.Events(), "OPEN", "KEEPALIVE", "End-of-RIB VPNv4")
 
 		want := bgp.NeighborState{
-			Address: bt.Addr(2), State: bgp.Established, RouterID: bt.Addr(2), HoldTime: time.Minute,
+			Address: bt.Addr(2), State: bgp.Established, HoldTime: time.Minute,
 			Transitions: 1, LastEstablished: time.Now(), Sent: bgp.Messages{Updates: 1}, Received: bgp.Messages{Updates: 3},
-			Families: []bgp.FamilyState{{Family: wire.VPNv4, Active: true, EndOfRIB: true, Received: 1, PrePolicy: 1}, {Family: wire.VPNv6}, {Family: wire.VTv4}},
+			Families: []bgp.FamilyState{{Family: wire.VPNv4, Active: true, Received: 1, PrePolicy: 1}, {Family: wire.VPNv6}, {Family: wire.VTv4}},
 		}
 		bt.Want(t, []string{fmt.Sprint(r.Neighbor(2))}, fmt.Sprint(want))
 

@@ -34,8 +34,7 @@ type NeighborState struct {
 	VRF     string // empty outside VRFs
 	Address netip.Addr
 	State   State
-	// RouterID is the peer's, and HoldTime the negotiated one, while Established.
-	RouterID netip.Addr
+	// HoldTime is the negotiated one, while Established.
 	HoldTime time.Duration
 	// Transitions counts the times that a session has been established.
 	Transitions     uint64
@@ -62,9 +61,8 @@ func (m *Messages) note(n *wire.Notification) {
 // FamilyState describes one family of a neighbor.
 type FamilyState struct {
 	Family wire.Family
-	// Active says that the established session has negotiated the family, and
-	// EndOfRIB that the peer has marked the end of its first routes.
-	Active, EndOfRIB bool
+	// Active says that the established session has negotiated the family.
+	Active bool
 	// These count the routes that stand now. Received are those of PrePolicy that are accepted.
 	Received, Sent, PrePolicy int
 	// OverLimit says that a prefix limit is exceeded, or holds the session down.
@@ -97,14 +95,13 @@ func (n *neighbor) describe() NeighborState {
 	}
 	s := n.established()
 	if s != nil {
-		state.RouterID, state.HoldTime = s.open.ID, s.holdTime
+		state.HoldTime = s.holdTime
 	}
 	for _, f := range n.config.Families {
 		family := FamilyState{Family: f, OverLimit: n.levels[f] == over}
 		if s != nil {
 			counts, active := s.peer.Counts(f)
-			family.Active, family.EndOfRIB, family.Sent = active, counts.EndOfRIB, counts.Sent
-			family.Received, family.PrePolicy = counts.Accepted, counts.Received
+			family.Active, family.Sent = active, counts.Sent
 		}
 		state.Families = append(state.Families, family)
 	}
