@@ -12,6 +12,7 @@ import (
 )
 
 func TestFlappingRoutesPutOnlyTheirQuotaOfLabelsToRest(t *testing.T) {
+	const restingQuota = 8192
 	// In the first mode the route needs a label because it is overruled.
 	for _, mode := range []l3vpn.LabelMode{l3vpn.PerInstance, l3vpn.PerNextHop, l3vpn.PerPrefix} {
 		bt.Run(t, func(t *testing.T, n *bt.Network) {
@@ -25,10 +26,10 @@ func TestFlappingRoutesPutOnlyTheirQuotaOfLabelsToRest(t *testing.T) {
 
 			code, nlri := wire.IPv4.Code(0), wire.PrefixFrom(netip.MustParsePrefix("10.1.0.0/16")).Append(nil, 0)
 			flap := wire.AppendUpdate(nil, code, bt.Addr(11).AsSlice(), route.Append(nil, wire.Peering{AS4: true, External: true}), nlri)
-			ce.Send(slices.Repeat(wire.AppendUpdate(flap, code, nil, nil, nlri), l3vpn.RestingQuota+100))
+			ce.Send(slices.Repeat(wire.AppendUpdate(flap, code, nil, nil, nlri), restingQuota+100))
 			ce.Announce(site, route)
 			own, _ := pe.VPN.Label("red")
-			if used, _ := pe.Pool.Usage(); used-before > l3vpn.RestingQuota+3 || pe.a.Route(siteVPN).Label != own {
+			if used, _ := pe.Pool.Usage(); used-before > restingQuota+3 || pe.a.Route(siteVPN).Label != own {
 				t.Errorf("mode %d: %d labels are used up, and the route has %d", mode, used-before, pe.a.Route(siteVPN).Label)
 			}
 			if logged := pe.Logged("too many labels"); len(logged) != 5 {

@@ -6,10 +6,10 @@ import (
 	"vtpe/internal/label"
 )
 
-// RestingQuota is how many labels a VRF's routes may have at rest, beyond the
+// restingQuota is how many labels a VRF's routes may have at rest, beyond the
 // most that they have held at once. So all of them can go and come back, but
 // routes that keep doing so end up with the VRF's label.
-const RestingQuota = 8192
+const restingQuota = 8192
 
 // quota is what a VRF's routes have taken of the labels that all VRFs share.
 type quota struct {
@@ -23,7 +23,7 @@ func (s *Service) allocate(v *vrf, owner string) (uint32, bool) {
 	for len(q.resting) > 0 && !time.Now().Before(q.resting[0]) {
 		q.resting = q.resting[1:]
 	}
-	if len(q.resting) >= RestingQuota+q.most {
+	if len(q.resting) >= restingQuota+q.most {
 		s.rib.Log.Warn("a VRF's routes have given up too many labels: new ones share the VRF's", "vrf", v.Name, "resting", len(q.resting))
 		return 0, false
 	}

@@ -76,19 +76,19 @@ type Attributes struct {
 	LocalPref    uint32
 	MED          uint32
 	OriginatorID uint32 // zero if the route has not been reflected
-	Aggregator   Aggregator
+	aggregator   aggregator
 	partial      uint32 // a bit for each type code that came with the partial flag, which must stay set
 
 	Origin          uint8 // 0 IGP, 1 EGP, 2 incomplete
 	HasMED          bool
-	AtomicAggregate bool
+	atomicAggregate bool
 }
 
 // IPv6Community is an IPv6 address specific extended community (RFC 5701).
 type IPv6Community [20]byte
 
-// Aggregator is the AGGREGATOR attribute; a zero AS means that there is none.
-type Aggregator struct{ AS, ID uint32 }
+// aggregator is the AGGREGATOR attribute; a zero AS means that there is none.
+type aggregator struct{ as, id uint32 }
 
 // Peering is what the encoding of attributes depends on.
 type Peering struct {
@@ -130,11 +130,11 @@ func (a *Attributes) Append(b []byte, p Peering) []byte {
 	if !p.External {
 		b = a.appendWords(b, attrLocalPref, a.LocalPref)
 	}
-	if a.AtomicAggregate {
+	if a.atomicAggregate {
 		b = a.appendOne(b, attrAtomicAggregate, nil)
 	}
-	if a.Aggregator.AS != 0 {
-		b = a.appendOne(b, attrAggregator, be.AppendUint32(appendAS(nil, a.Aggregator.AS, p.AS4), a.Aggregator.ID))
+	if a.aggregator.as != 0 {
+		b = a.appendOne(b, attrAggregator, be.AppendUint32(appendAS(nil, a.aggregator.as, p.AS4), a.aggregator.id))
 	}
 	b = a.appendWords(b, attrCommunities, a.Communities...)
 	if !p.External && a.OriginatorID != 0 {
@@ -153,8 +153,8 @@ func (a *Attributes) Append(b []byte, p Peering) []byte {
 	if !p.AS4 && a.ASPath.needsWide() {
 		b = a.appendOne(b, attrAS4Path, a.ASPath.encode(true))
 	}
-	if !p.AS4 && a.Aggregator.AS > math.MaxUint16 {
-		b = a.appendWords(b, attrAS4Aggregator, a.Aggregator.AS, a.Aggregator.ID)
+	if !p.AS4 && a.aggregator.as > math.MaxUint16 {
+		b = a.appendWords(b, attrAS4Aggregator, a.aggregator.as, a.aggregator.id)
 	}
 	var wide []byte
 	for _, c := range a.IPv6Communities {

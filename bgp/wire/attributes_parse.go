@@ -54,7 +54,7 @@ func ParseAttributes(list []byte, p Peering) (Attributes, error) {
 			d.Opaque = append(append(d.Opaque, a.flags&0xf0), a.whole[1:]...)
 		case a.code == p.Recognized && a.code != 0: // discarded: the route is good without it
 		case kinds[a.code] == 0 && a.flags&flagOptional == 0:
-			return Attributes{}, UnrecognizedWellKnown.Errorf("attribute %d", a.code).with(a.whole)
+			return Attributes{}, unrecognizedWellKnown.Errorf("attribute %d", a.code).with(a.whole)
 		case kinds[a.code] == 0 && a.flags&flagTransitive != 0:
 			d.Opaque = append(append(d.Opaque, a.flags&0xf0|flagPartial), a.whole[1:]...)
 		case kinds[a.code] == 0 || p.ignores(a.code):
@@ -94,7 +94,7 @@ type decoder struct {
 	Attributes
 	peering       Peering
 	as4Path       ASPath
-	as4Aggregator Aggregator
+	as4Aggregator aggregator
 }
 
 func (d *decoder) decode(a attribute) (err error) {
@@ -160,11 +160,11 @@ func (d *decoder) decodeValue(a attribute) error {
 	case *gobgp.PathAttributeLocalPref:
 		d.LocalPref = v.Value
 	case *gobgp.PathAttributeAtomicAggregate:
-		d.AtomicAggregate = true
+		d.atomicAggregate = true
 	case *gobgp.PathAttributeAggregator:
-		d.Aggregator = aggregator(v.Value)
+		d.aggregator = aggregatorFrom(v.Value)
 	case *gobgp.PathAttributeAs4Aggregator:
-		d.as4Aggregator = aggregator(v.Value)
+		d.as4Aggregator = aggregatorFrom(v.Value)
 	case *gobgp.PathAttributeCommunities:
 		d.Communities = v.Value
 	case *gobgp.PathAttributeOriginatorId:
@@ -177,20 +177,20 @@ func (d *decoder) decodeValue(a attribute) error {
 	return nil
 }
 
-func aggregator(v gobgp.PathAttributeAggregatorParam) Aggregator {
+func aggregatorFrom(v gobgp.PathAttributeAggregatorParam) aggregator {
 	if v.AS == 0 {
-		return Aggregator{} // RFC 7607
+		return aggregator{} // RFC 7607
 	}
-	return Aggregator{v.AS, be.Uint32(v.Address)}
+	return aggregator{v.AS, be.Uint32(v.Address)}
 }
 
 // widen applies AS4_PATH and AS4_AGGREGATOR (RFC 6793 section 4.2.3).
 func (d *decoder) widen() {
-	if d.Aggregator.AS != 0 && d.as4Aggregator.AS != 0 {
-		if d.Aggregator.AS != ASTrans {
+	if d.aggregator.as != 0 && d.as4Aggregator.as != 0 {
+		if d.aggregator.as != ASTrans {
 			return // an old speaker has aggregated since, so both are stale
 		}
-		d.Aggregator = d.as4Aggregator
+		d.aggregator = d.as4Aggregator
 	}
 	if d.as4Path != nil {
 		d.ASPath = d.ASPath.merge(d.as4Path)

@@ -36,7 +36,7 @@ func parse(t *testing.T, list string, p Peering) Attributes {
 func TestAttributeBytes(t *testing.T) {
 	want := Attributes{
 		Origin: 2, ASPath: ASPath{{ASNs: []uint32{4200000000}}, {Set: true, ASNs: []uint32{1, 2}}},
-		MED: 5, HasMED: true, LocalPref: 200, AtomicAggregate: true, Aggregator: Aggregator{4200000000, 0xc0000209},
+		MED: 5, HasMED: true, LocalPref: 200, atomicAggregate: true, aggregator: aggregator{4200000000, 0xc0000209},
 		Communities: []uint32{0xfde80001}, OriginatorID: 0xc0000201, ClusterList: []uint32{0xc0000208, 0xc0000209},
 		ExtCommunities: []uint64{0x0002fde800000001, 0x4300000000000001},
 		Opaque:         unhex("c0 20 0c 000000010000000200000003"),
@@ -106,7 +106,7 @@ func TestFaultsThatWithdrawTheRoutes(t *testing.T) {
 		}
 	}
 	_, err := ParseAttributes(unhex("40 01 01 03  40 f0 00"), internal)
-	wantCause(t, err, UnrecognizedWellKnown) // the graver of two faults
+	wantCause(t, err, unrecognizedWellKnown) // the graver of two faults
 }
 
 func TestAS4Path(t *testing.T) {
@@ -130,8 +130,8 @@ func TestAS4Path(t *testing.T) {
 }
 
 func TestAnAggregatorSurvivesAnOldSpeaker(t *testing.T) {
-	got := parse(t, mandatory+"c0 07 06 5ba0 c0000201  c0 12 08 fa56ea00 c0000201", Peering{}).Aggregator
-	if want := (Aggregator{4200000000, 0xc0000201}); got != want {
+	got := parse(t, mandatory+"c0 07 06 5ba0 c0000201  c0 12 08 fa56ea00 c0000201", Peering{}).aggregator
+	if want := (aggregator{4200000000, 0xc0000201}); got != want {
 		t.Errorf("got %+v, want %+v", got, want)
 	}
 }

@@ -49,13 +49,13 @@ func TestMembershipBytes(t *testing.T) {
 func TestBadPrefixesAndMemberships(t *testing.T) {
 	for _, text := range []string{"", "10 0000", "61 0000fde8 0002fde800000001 00", "60 0000fde8"} {
 		_, _, _, err := ParseMembership(RTConstraint, unhex(text))
-		wantCause(t, err, OptionalAttributeError)
+		wantCause(t, err, optionalAttributeError)
 	}
 	for _, c := range []struct {
 		Family
 		text string
 		Cause
-	}{{IPv4, "21 0a00000000", InvalidNetworkField}, {IPv4, "18 0a00", InvalidNetworkField}, {IPv6, "81", OptionalAttributeError}, {EncapV4, "18 c00002", OptionalAttributeError}} {
+	}{{IPv4, "21 0a00000000", invalidNetworkField}, {IPv4, "18 0a00", invalidNetworkField}, {IPv6, "81", optionalAttributeError}, {EncapV4, "18 c00002", optionalAttributeError}} {
 		_, _, _, err := ParsePrefix(c.Family, unhex(c.text))
 		wantCause(t, err, c.Cause)
 	}

@@ -26,9 +26,9 @@ func (m Membership) TargetBits() int { return max(0, int(m.Bits)-originBits) }
 func ParseMembership(_ Family, nlri []byte) (m Membership, label uint32, rest []byte, err error) {
 	switch {
 	case len(nlri) == 0 || len(nlri)-1 < (int(nlri[0])+7)/8:
-		return m, 0, nil, OptionalAttributeError.Errorf("a route target membership is cut short")
+		return m, 0, nil, optionalAttributeError.Errorf("a route target membership is cut short")
 	case nlri[0] > membershipBits || nlri[0] != 0 && nlri[0] < originBits:
-		return m, 0, nil, OptionalAttributeError.Errorf("a route target membership of %d bits", nlri[0])
+		return m, 0, nil, optionalAttributeError.Errorf("a route target membership of %d bits", nlri[0])
 	}
 	var value [membershipBits / 8]byte
 	rest = cutBits(value[:], nlri[1:], int(nlri[0]))

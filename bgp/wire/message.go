@@ -49,11 +49,11 @@ func Cut(stream []byte) (Message, int, error) {
 	n, t := int(be.Uint16(stream[16:])), Type(stream[18])
 	switch {
 	case string(stream[:16]) != marker:
-		return Message{}, 0, NotSynchronized.Errorf("the header has no marker")
+		return Message{}, 0, notSynchronized.Errorf("the header has no marker")
 	case t < TypeOpen || t > TypeRefresh:
-		return Message{}, 0, BadType.Errorf("message type %d", t).with(stream[18:19])
+		return Message{}, 0, badType.Errorf("message type %d", t).with(stream[18:19])
 	case n < lengths[t].min || n > lengths[t].max:
-		return Message{}, 0, BadLength.Errorf("%d bytes in a message of type %d", n, t).with(stream[16:18])
+		return Message{}, 0, badLength.Errorf("%d bytes in a message of type %d", n, t).with(stream[16:18])
 	case n > len(stream):
 		return Message{}, 0, nil
 	}

@@ -78,22 +78,22 @@ var badMessages = map[string]struct {
 	stream string
 	want   Cause
 }{
-	"marker":            {"00" + ones[2:] + "0013 04", NotSynchronized},
-	"type":              {ones + "0013 06", BadType},
-	"too short":         {ones + "0012 04", BadLength},
-	"too long":          {ones + "1001 02", BadLength},
-	"long KEEPALIVE":    {ones + "0014 04 00", BadLength},
-	"version":           {ones + "001d 01 03 fde8 005a c0000201 00", UnsupportedVersion},
+	"marker":            {"00" + ones[2:] + "0013 04", notSynchronized},
+	"type":              {ones + "0013 06", badType},
+	"too short":         {ones + "0012 04", badLength},
+	"too long":          {ones + "1001 02", badLength},
+	"long KEEPALIVE":    {ones + "0014 04 00", badLength},
+	"version":           {ones + "001d 01 03 fde8 005a c0000201 00", unsupportedVersion},
 	"identifier":        {ones + "001d 01 04 fde8 005a 00000000 00", BadIdentifier},
-	"hold time":         {ones + "001d 01 04 fde8 0002 c0000201 00", UnacceptableHoldTime},
-	"parameter type":    {ones + "001f 01 04 fde8 005a c0000201 02 0100", UnsupportedParameter},
-	"parameter length":  {ones + "001f 01 04 fde8 005a c0000201 02 0205", MalformedOpen},
-	"withdrawn length":  {ones + "0017 02 0003 0000", MalformedAttributeList},
-	"attributes length": {ones + "0017 02 0000 0001", MalformedAttributeList},
-	"hidden routes":     {ones + "001a 02 0000 0003 400109", MalformedAttributeList},
-	"two MP_REACH":      {ones + "004d 02 0000 0036" + reachAD + reachAD, MalformedAttributeList},
-	"next hop length":   {ones + "001f 02 0000 0008 800e05 0001 80 0c 00", OptionalAttributeError},
-	"short MP_UNREACH":  {ones + "001c 02 0000 0005 800f02 0001", OptionalAttributeError},
+	"hold time":         {ones + "001d 01 04 fde8 0002 c0000201 00", unacceptableHoldTime},
+	"parameter type":    {ones + "001f 01 04 fde8 005a c0000201 02 0100", unsupportedParameter},
+	"parameter length":  {ones + "001f 01 04 fde8 005a c0000201 02 0205", malformedOpen},
+	"withdrawn length":  {ones + "0017 02 0003 0000", malformedAttributeList},
+	"attributes length": {ones + "0017 02 0000 0001", malformedAttributeList},
+	"hidden routes":     {ones + "001a 02 0000 0003 400109", malformedAttributeList},
+	"two MP_REACH":      {ones + "004d 02 0000 0036" + reachAD + reachAD, malformedAttributeList},
+	"next hop length":   {ones + "001f 02 0000 0008 800e05 0001 80 0c 00", optionalAttributeError},
+	"short MP_UNREACH":  {ones + "001c 02 0000 0005 800f02 0001", optionalAttributeError},
 }
 
 func TestBadMessages(t *testing.T) {
@@ -120,7 +120,7 @@ func TestCutWaitsForTheWholeMessage(t *testing.T) {
 
 func TestNotificationBytes(t *testing.T) {
 	_, _, err := Cut(unhex(ones + "1001 02"))
-	wantCause(t, err, BadLength)
+	wantCause(t, err, badLength)
 	wantBytes(t, err.(*Notification).Append(nil), ones+"0017 03 01 02 1001") //nolint:errorlint // checked above
 	if got := ParseNotification(unhex("06 02 03 680a69")).Error(); !strings.HasSuffix(got, `shutdown): "h\ni"`) {
 		t.Errorf("got %s", got)

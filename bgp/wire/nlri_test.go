@@ -114,7 +114,7 @@ func TestBadVT(t *testing.T) {
 	} {
 		t.Run(name, func(t *testing.T) {
 			_, _, _, err := ParseVT(c.family, unhex(c.nlri))
-			wantCause(t, err, OptionalAttributeError)
+			wantCause(t, err, optionalAttributeError)
 		})
 	}
 }
@@ -157,7 +157,7 @@ func TestBadVPN(t *testing.T) {
 	} {
 		t.Run(name, func(t *testing.T) {
 			_, _, _, err := ParseVPN(VPNv4, unhex(nlri))
-			wantCause(t, err, OptionalAttributeError)
+			wantCause(t, err, optionalAttributeError)
 		})
 	}
 }
@@ -192,7 +192,7 @@ func TestNextHops(t *testing.T) {
 	} {
 		got, err := ParseNextHop(c.family, unhex(c.bytes))
 		if c.want == "" {
-			wantCause(t, err, OptionalAttributeError)
+			wantCause(t, err, optionalAttributeError)
 		} else if got.String() != c.want {
 			t.Errorf("%v %s: got %v, %v", c.family, c.bytes, got, err)
 		}

@@ -12,21 +12,21 @@ type Cause uint16
 
 // The causes that vtpe sends (RFC 4271, RFC 4486, RFC 6608, RFC 9687).
 const (
-	NotSynchronized Cause = 0x0101
-	BadLength       Cause = 0x0102
-	BadType         Cause = 0x0103
+	notSynchronized Cause = 0x0101
+	badLength       Cause = 0x0102
+	badType         Cause = 0x0103
 
-	MalformedOpen        Cause = 0x0200
-	UnsupportedVersion   Cause = 0x0201
+	malformedOpen        Cause = 0x0200
+	unsupportedVersion   Cause = 0x0201
 	BadPeerAS            Cause = 0x0202
 	BadIdentifier        Cause = 0x0203
-	UnsupportedParameter Cause = 0x0204
-	UnacceptableHoldTime Cause = 0x0206
+	unsupportedParameter Cause = 0x0204
+	unacceptableHoldTime Cause = 0x0206
 
-	MalformedAttributeList Cause = 0x0301
-	UnrecognizedWellKnown  Cause = 0x0302
-	OptionalAttributeError Cause = 0x0309
-	InvalidNetworkField    Cause = 0x030a
+	malformedAttributeList Cause = 0x0301
+	unrecognizedWellKnown  Cause = 0x0302
+	optionalAttributeError Cause = 0x0309
+	invalidNetworkField    Cause = 0x030a
 
 	HoldTimerExpired Cause = 0x0400
 
@@ -34,7 +34,7 @@ const (
 	UnexpectedInOpenConfirm Cause = 0x0502
 	UnexpectedInEstablished Cause = 0x0503
 
-	MaximumPrefixes        Cause = 0x0601
+	maximumPrefixes        Cause = 0x0601
 	AdministrativeShutdown Cause = 0x0602
 	PeerDeconfigured       Cause = 0x0603
 	ConfigurationChange    Cause = 0x0606
@@ -67,7 +67,7 @@ func (c Cause) Errorf(format string, args ...any) *Notification {
 // TooManyPrefixes returns the Cease for a family that is over its limit (RFC 4486 section 4).
 func TooManyPrefixes(f Family, limit uint32) *Notification {
 	c := f.Code(0)
-	return MaximumPrefixes.Errorf("more than %d %v routes", limit, f).with(be.AppendUint32(append(be.AppendUint16(nil, c.AFI), c.SAFI), limit))
+	return maximumPrefixes.Errorf("more than %d %v routes", limit, f).with(be.AppendUint32(append(be.AppendUint16(nil, c.AFI), c.SAFI), limit))
 }
 
 // Notification is a NOTIFICATION message, and the error that calls for one.

@@ -26,7 +26,7 @@ type Open struct {
 func ParseOpen(body []byte) (Open, error) {
 	var m gobgp.BGPOpen
 	if err := m.DecodeFromBytes(body); err != nil {
-		return Open{}, MalformedOpen.Errorf("%v", err)
+		return Open{}, malformedOpen.Errorf("%v", err)
 	}
 	o := Open{
 		AS:       uint32(m.MyAS),
@@ -35,16 +35,16 @@ func ParseOpen(body []byte) (Open, error) {
 	}
 	switch {
 	case m.Version != 4:
-		return Open{}, UnsupportedVersion.Errorf("version %d", m.Version).with([]byte{0, 4})
+		return Open{}, unsupportedVersion.Errorf("version %d", m.Version).with([]byte{0, 4})
 	case o.ID.IsUnspecified():
 		return Open{}, BadIdentifier.Errorf("the peer's router-id is zero")
 	case m.HoldTime == 1 || m.HoldTime == 2:
-		return Open{}, UnacceptableHoldTime.Errorf("%v: want 0 or at least 3s", o.HoldTime)
+		return Open{}, unacceptableHoldTime.Errorf("%v: want 0 or at least 3s", o.HoldTime)
 	}
 	for _, param := range m.OptParams {
 		capabilities, ok := param.(*gobgp.OptionParameterCapability)
 		if !ok {
-			return Open{}, UnsupportedParameter.Errorf("a parameter other than capabilities")
+			return Open{}, unsupportedParameter.Errorf("a parameter other than capabilities")
 		}
 		for _, c := range capabilities.Capability {
 			switch c := c.(type) {

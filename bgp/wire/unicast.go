@@ -6,9 +6,9 @@ import "net/netip"
 // Encapsulation SAFI, whose endpoints are written as host routes. Neither has a
 // label; the result is there so that all families parse alike.
 func ParsePrefix(f Family, nlri []byte) (p Prefix, label uint32, rest []byte, err error) {
-	fault := OptionalAttributeError
+	fault := optionalAttributeError
 	if f == IPv4 {
-		fault = InvalidNetworkField
+		fault = invalidNetworkField
 	}
 	switch {
 	case len(nlri) == 0 || len(nlri)-1 < (int(nlri[0])+7)/8:

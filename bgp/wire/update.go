@@ -30,11 +30,11 @@ func (u *Update) Split(body []byte) error {
 	*u = Update{Attributes: u.Attributes[:0]}
 	withdrawn, body, ok := cutField(body)
 	if !ok {
-		return MalformedAttributeList.Errorf("the withdrawn routes overrun the message")
+		return malformedAttributeList.Errorf("the withdrawn routes overrun the message")
 	}
 	list, nlri, ok := cutField(body)
 	if !ok {
-		return MalformedAttributeList.Errorf("the attributes overrun the message")
+		return malformedAttributeList.Errorf("the attributes overrun the message")
 	}
 	if len(nlri) > 0 {
 		u.Announced = Routes{Present: true, Code: IPv4.Code(0), NLRI: nlri}
@@ -47,7 +47,7 @@ func (u *Update) Split(body []byte) error {
 		if !ok {
 			if !u.Reach.Present && !u.Announced.Present {
 				// The routes to withdraw may lie in what cannot be read (RFC 7606 section 3j).
-				return MalformedAttributeList.Errorf("%v", errOverrun)
+				return malformedAttributeList.Errorf("%v", errOverrun)
 			}
 			u.Malformed = errOverrun
 			break
@@ -89,11 +89,11 @@ func (u *Update) EndOfRIB() bool {
 
 func (r *Routes) split(a attribute) error {
 	if r.Present {
-		return MalformedAttributeList.Errorf("attribute %d comes twice", a.code)
+		return malformedAttributeList.Errorf("attribute %d comes twice", a.code)
 	}
 	v := a.value
 	if len(v) < 3 || a.code == attrReach && (len(v) < 5 || len(v) < 5+int(v[3])) {
-		return OptionalAttributeError.Errorf("attribute %d is cut short", a.code).with(a.whole)
+		return optionalAttributeError.Errorf("attribute %d is cut short", a.code).with(a.whole)
 	}
 	*r = Routes{Present: true, Code: Code{be.Uint16(v), v[2]}, NLRI: v[3:]}
 	if a.code == attrReach {
@@ -179,7 +179,7 @@ func ParseNextHop(f Family, b []byte) (netip.Addr, error) {
 	case (n == 16 || n == 32) && (f.is6() || f == VPNv4 || f == RTConstraint):
 		addr = b[:16] // on VPN routes, the form of RFC 5549, which lacks the RD
 	default:
-		return netip.Addr{}, OptionalAttributeError.Errorf("a %v next hop of %d bytes", f, n)
+		return netip.Addr{}, optionalAttributeError.Errorf("a %v next hop of %d bytes", f, n)
 	}
 	a, _ := netip.AddrFromSlice(addr)
 	return a.Unmap(), nil

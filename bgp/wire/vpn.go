@@ -60,15 +60,15 @@ const (
 // its S bit says, and in a withdrawal it means nothing (RFC 8277 section 2).
 func ParseVPN(f Family, nlri []byte) (key VPNKey, label uint32, rest []byte, err error) {
 	if len(nlri) == 0 {
-		return key, 0, nil, OptionalAttributeError.Errorf("a %v route of no bytes", f)
+		return key, 0, nil, optionalAttributeError.Errorf("a %v route of no bytes", f)
 	}
 	bits := int(nlri[0]) - 8*vpnFixedLen
 	if bits < 0 || bits > 8*f.addrLen() {
-		return key, 0, nil, OptionalAttributeError.Errorf("a %v route of %d bits", f, nlri[0])
+		return key, 0, nil, optionalAttributeError.Errorf("a %v route of %d bits", f, nlri[0])
 	}
 	size := (bits + 7) / 8
 	if nlri = nlri[1:]; len(nlri) < vpnFixedLen+size {
-		return key, 0, nil, OptionalAttributeError.Errorf("a %v route is cut short", f)
+		return key, 0, nil, optionalAttributeError.Errorf("a %v route is cut short", f)
 	}
 	key = VPNKey{RD(be.Uint64(nlri[labelLen:])), Prefix{bits: uint8(bits), is6: f.is6()}}
 	return key, parseLabel(nlri), cutBits(key.Prefix.addr[:], nlri[vpnFixedLen:], bits), nil

@@ -62,7 +62,7 @@ type VTKey struct {
 // has exactly one.
 func ParseVT(f Family, nlri []byte) (key VTKey, label uint32, rest []byte, err error) {
 	if len(nlri) < 2 || len(nlri)-2 < int(nlri[1]) {
-		return key, 0, nil, OptionalAttributeError.Errorf("a %v route is cut short", f)
+		return key, 0, nil, optionalAttributeError.Errorf("a %v route is cut short", f)
 	}
 	end := 2 + int(nlri[1])
 	key.Type, rest = VTType(nlri[0]), nlri[end:]
@@ -76,7 +76,7 @@ func ParseVT(f Family, nlri []byte) (key VTKey, label uint32, rest []byte, err e
 			label = parseLabel(value[2*site:])
 		}
 	case key.Known():
-		return VTKey{}, 0, nil, OptionalAttributeError.Errorf("a %v route of type %d has %d bytes", f, key.Type, len(value))
+		return VTKey{}, 0, nil, optionalAttributeError.Errorf("a %v route of type %d has %d bytes", f, key.Type, len(value))
 	}
 	return key, label, rest, nil
 }

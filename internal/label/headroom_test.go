@@ -10,8 +10,8 @@ func TestSpareLabelsLeaveTheHeadroom(t *testing.T) {
 	for ok := true; ok; _, ok = p.AllocateSpare("route") {
 		continue
 	}
-	if used, all := p.Usage(); all-used != Headroom {
-		t.Errorf("%d labels are left, want %d", all-used, Headroom)
+	if used, all := p.Usage(); all-used != headroom {
+		t.Errorf("%d labels are left, want %d", all-used, headroom)
 	}
 	if l, _ := p.AllocateSpare("heir"); l != Max {
 		t.Errorf("an heir got label %d", l)

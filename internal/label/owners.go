@@ -72,8 +72,8 @@ func (p *Pool) Claim(owner string, pair bool) (uint32, bool) {
 func (p *Pool) AllocateFor(owner string) (uint32, bool) { return p.allocateFor(owner, 0) }
 
 // AllocateSpare is AllocateFor for an owner that can do without. It is refused
-// a new label once only Headroom are free.
-func (p *Pool) AllocateSpare(owner string) (uint32, bool) { return p.allocateFor(owner, Headroom) }
+// a new label once only headroom are free.
+func (p *Pool) AllocateSpare(owner string) (uint32, bool) { return p.allocateFor(owner, headroom) }
 
 func (p *Pool) allocateFor(owner string, leave int) (uint32, bool) {
 	l, ok := p.Claim(owner, false)

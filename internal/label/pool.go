@@ -23,9 +23,9 @@ const (
 	// routing usually take on the same host.
 	FirstDynamic = 300000
 
-	// Headroom is how many free labels AllocateSpare leaves, for the VRFs and
+	// headroom is how many free labels AllocateSpare leaves, for the VRFs and
 	// tunnels that cannot do without one.
-	Headroom = 1 << 16
+	headroom = 1 << 16
 
 	blockSize = 1024
 )

@@ -18,14 +18,14 @@ type Config struct {
 }
 
 // Chassis returns the chassis ID that the agent sends.
-func (c Config) Chassis() ID { return ID{NetworkAddress, string(addressBytes(c.Address))} }
+func (c Config) Chassis() ID { return ID{networkAddress, string(addressBytes(c.Address))} }
 
-// TTL returns the time to live that the agent sends, in seconds.
-func (c Config) TTL() uint16 { return uint16(min(holdMultiplier*c.Hello/time.Second, math.MaxUint16)) }
+// ttl returns the time to live that the agent sends, in seconds.
+func (c Config) ttl() uint16 { return uint16(min(holdMultiplier*c.Hello/time.Second, math.MaxUint16)) }
 
-func (c Config) message(port string) Message {
-	return Message{
-		Chassis: c.Chassis(), Port: ID{InterfaceName, port}, TTL: c.TTL(),
+func (c Config) message(port string) message {
+	return message{
+		Chassis: c.Chassis(), Port: ID{interfaceName, port}, TTL: c.ttl(),
 		PortDescription: port, SystemName: c.SystemName, SystemDescription: "vtpe",
 		Capabilities: capabilityRouter, Enabled: capabilityRouter,
 		Addresses: []ManagementAddress{{Address: c.Address, Numbering: numberingUnknown}},
@@ -66,7 +66,7 @@ func (a *Agent) Configure(c Config) {
 	for name, p := range a.ports {
 		gone := c.Ports[name] != p.index
 		if gone || c.Address != old.Address {
-			_ = p.socket.send(Message{Chassis: old.Chassis(), Port: ID{InterfaceName, name}}.marshal()) // it may be down
+			_ = p.socket.send(message{Chassis: old.Chassis(), Port: ID{interfaceName, name}}.marshal()) // it may be down
 		}
 		if gone {
 			a.remove(p)

@@ -20,28 +20,28 @@ type Kind string
 
 // The kinds.
 const (
-	AgentCircuitID   Kind = "AGENT_CIRCUIT_ID"
-	ChassisComponent Kind = "CHASSIS_COMPONENT"
-	InterfaceAlias   Kind = "INTERFACE_ALIAS"
-	InterfaceName    Kind = "INTERFACE_NAME"
-	Local            Kind = "LOCAL"
-	MACAddress       Kind = "MAC_ADDRESS"
-	NetworkAddress   Kind = "NETWORK_ADDRESS"
-	PortComponent    Kind = "PORT_COMPONENT"
+	agentCircuitID   Kind = "AGENT_CIRCUIT_ID"
+	chassisComponent Kind = "CHASSIS_COMPONENT"
+	interfaceAlias   Kind = "INTERFACE_ALIAS"
+	interfaceName    Kind = "INTERFACE_NAME"
+	locallyAssigned  Kind = "LOCAL"
+	macAddress       Kind = "MAC_ADDRESS"
+	networkAddress   Kind = "NETWORK_ADDRESS"
+	portComponent    Kind = "PORT_COMPONENT"
 )
 
 // The two TLVs number their subtypes differently.
 var (
-	chassisKinds = []Kind{1: ChassisComponent, InterfaceAlias, PortComponent, MACAddress, NetworkAddress, InterfaceName, Local}
-	portKinds    = []Kind{1: InterfaceAlias, PortComponent, MACAddress, NetworkAddress, InterfaceName, AgentCircuitID, Local}
+	chassisKinds = []Kind{1: chassisComponent, interfaceAlias, portComponent, macAddress, networkAddress, interfaceName, locallyAssigned}
+	portKinds    = []Kind{1: interfaceAlias, portComponent, macAddress, networkAddress, interfaceName, agentCircuitID, locallyAssigned}
 )
 
 // String gives an address in its usual form, text as it is, and anything else in hexadecimal.
 func (id ID) String() string {
-	if id.Kind == MACAddress && len(id.Value) == 6 {
+	if id.Kind == macAddress && len(id.Value) == 6 {
 		return net.HardwareAddr(id.Value).String()
 	}
-	if a, ok := parseAddress([]byte(id.Value)); ok && id.Kind == NetworkAddress {
+	if a, ok := parseAddress([]byte(id.Value)); ok && id.Kind == networkAddress {
 		return a.String()
 	}
 	if utf8.ValidString(id.Value) && !strings.ContainsFunc(id.Value, unprintable) {

@@ -8,8 +8,8 @@ import (
 	"slices"
 )
 
-// A Message is an LLDPDU, less the TLVs that we have no use for.
-type Message struct {
+// A message is an LLDPDU, less the TLVs that we have no use for.
+type message struct {
 	Chassis, Port ID
 	TTL           uint16 // seconds; zero says that the sender is leaving
 
@@ -47,8 +47,8 @@ const (
 
 // parse reads an LLDPDU. A fault in the framing or the three mandatory TLVs spoils all of it, and
 // a fault in an optional TLV only that TLV.
-func parse(b []byte) (Message, error) {
-	var m Message
+func parse(b []byte) (message, error) {
+	var m message
 	for position := tlvChassis; ; position++ {
 		kind, value, rest, err := nextTLV(b)
 		switch {
@@ -65,7 +65,7 @@ func parse(b []byte) (Message, error) {
 			m.parseOptional(kind, value)
 		}
 		if err != nil {
-			return Message{}, err
+			return message{}, err
 		}
 		b = rest
 	}
@@ -86,7 +86,7 @@ func nextTLV(b []byte) (kind int, value, rest []byte, err error) {
 	return kind, b[:length], b[length:], nil
 }
 
-func (m *Message) parseMandatory(kind int, value []byte) (err error) {
+func (m *message) parseMandatory(kind int, value []byte) (err error) {
 	switch {
 	case kind == tlvChassis:
 		m.Chassis, err = parseID("chassis", chassisKinds, value)
@@ -111,7 +111,7 @@ func parseID(what string, kinds []Kind, value []byte) (ID, error) {
 	return id, nil
 }
 
-func (m *Message) parseOptional(kind int, value []byte) {
+func (m *message) parseOptional(kind int, value []byte) {
 	switch kind {
 	case tlvPortDescription:
 		m.PortDescription = text(value)
@@ -135,7 +135,7 @@ func (m *Message) parseOptional(kind int, value []byte) {
 	}
 }
 
-func (m Message) marshal() []byte {
+func (m message) marshal() []byte {
 	be := binary.BigEndian
 	b := appendID(nil, tlvChassis, chassisKinds, m.Chassis)
 	b = appendID(b, tlvPort, portKinds, m.Port)

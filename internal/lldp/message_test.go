@@ -66,10 +66,10 @@ func TestABadOptionalTLVSpoilsOnlyItself(t *testing.T) {
 
 func TestIDsAsText(t *testing.T) {
 	for id, want := range map[ID]string{
-		{MACAddress, "\x00\x01\x02\x03\x04\xff"}: "00:01:02:03:04:ff",
-		{NetworkAddress, "\x01\xc0\x00\x02\x01"}: "192.0.2.1",
-		{InterfaceName, "Gi1/0/2"}:               "Gi1/0/2",
-		{Local, "a\x1b"}:                         "0x611b",
+		{macAddress, "\x00\x01\x02\x03\x04\xff"}: "00:01:02:03:04:ff",
+		{networkAddress, "\x01\xc0\x00\x02\x01"}: "192.0.2.1",
+		{interfaceName, "Gi1/0/2"}:               "Gi1/0/2",
+		{locallyAssigned, "a\x1b"}:               "0x611b",
 	} {
 		if id.String() != want {
 			t.Errorf("%q is shown as %s, want %s", id.Value, id, want)
@@ -80,15 +80,15 @@ func TestIDsAsText(t *testing.T) {
 // The expected values are what tshark reads.
 func TestCapturesOfRealDevices(t *testing.T) {
 	address := netip.MustParseAddr
-	for file, want := range map[string]Message{
+	for file, want := range map[string]message{
 		"cisco-cat9k.pcap": {
-			Chassis: ID{MACAddress, "\xc0\x64\xe4\xa9\x9b\x80"}, Port: ID{InterfaceName, "Gi1/0/2"}, TTL: 120,
+			Chassis: ID{macAddress, "\xc0\x64\xe4\xa9\x9b\x80"}, Port: ID{interfaceName, "Gi1/0/2"}, TTL: 120,
 			SystemName: "cisco-bt-switch", PortDescription: "GigabitEthernet1/0/2", Capabilities: 0x14, Enabled: 0x04,
 			Addresses: []ManagementAddress{{address("192.168.1.1"), 3, 53}},
 		},
-		"cisco-sg200.pcap": {Chassis: ID{MACAddress, "\x00\x35\x35\x35\x35\x35"}, Port: ID{InterfaceName, "g1"}, TTL: 120},
+		"cisco-sg200.pcap": {Chassis: ID{macAddress, "\x00\x35\x35\x35\x35\x35"}, Port: ID{interfaceName, "g1"}, TTL: 120},
 		"linux-host.pcap": {
-			Chassis: ID{MACAddress, "\x00\x23\x54\xc2\x57\x02"}, Port: ID{MACAddress, "\x00\x23\x54\xc2\x57\x02"}, TTL: 120,
+			Chassis: ID{macAddress, "\x00\x23\x54\xc2\x57\x02"}, Port: ID{macAddress, "\x00\x23\x54\xc2\x57\x02"}, TTL: 120,
 			SystemName: "upstairs.ofcourseimright.com", PortDescription: "eth0", Capabilities: 0x9c, Enabled: 0x08,
 			Addresses: []ManagementAddress{{address("62.12.173.114"), 2, 2}, {address("2001:8a8:1006:4:223:54ff:fec2:5702"), 2, 2}},
 		},

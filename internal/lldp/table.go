@@ -6,8 +6,8 @@ import (
 	"time"
 )
 
-// MaxNeighbors is how many neighbors a port remembers.
-const MaxNeighbors = 16
+// maxNeighbors is how many neighbors a port remembers.
+const maxNeighbors = 16
 
 // The standard's defaults.
 const (
@@ -19,7 +19,7 @@ const (
 
 // A Neighbor is a system that a port has heard and that has not yet expired.
 type Neighbor struct {
-	Message
+	message
 	Number  uint64 // tells it from the port's other neighbors, past and present
 	Updated time.Time
 }
@@ -62,9 +62,9 @@ func (t *table) receive(now time.Time, frame []byte) (changed bool) {
 		}
 	case i >= 0:
 		n := &t.neighbors[i]
-		changed = !reflect.DeepEqual(n.Message, m)
-		n.Message, n.Updated = m, now
-	case len(t.neighbors) == MaxNeighbors:
+		changed = !reflect.DeepEqual(n.message, m)
+		n.message, n.Updated = m, now
+	case len(t.neighbors) == maxNeighbors:
 		t.counters.Discarded++
 	default:
 		t.numbered++

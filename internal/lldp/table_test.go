@@ -10,7 +10,7 @@ import (
 func at(seconds int) time.Time { return time.Unix(int64(1000+seconds), 0) }
 
 func hello(chassis any, ttl uint16) []byte {
-	return Message{Chassis: ID{Local, fmt.Sprint(chassis)}, Port: ID{InterfaceName, "e1"}, TTL: ttl}.marshal()
+	return message{Chassis: ID{locallyAssigned, fmt.Sprint(chassis)}, Port: ID{interfaceName, "e1"}, TTL: ttl}.marshal()
 }
 
 func TestNeighborsComeAndGo(t *testing.T) {
@@ -37,8 +37,8 @@ func TestAFloodIsBounded(t *testing.T) {
 		}
 	}
 	p.receive(at(0), []byte{0xff})
-	want := Counters{In: 101, Malformed: 1, Discarded: 101 - MaxNeighbors}
-	if len(p.neighbors) != MaxNeighbors || sent != maxCredit || p.counters != want {
+	want := Counters{In: 101, Malformed: 1, Discarded: 101 - maxNeighbors}
+	if len(p.neighbors) != maxNeighbors || sent != maxCredit || p.counters != want {
 		t.Errorf("kept %d neighbors, sent %d frames, counted %+v", len(p.neighbors), sent, p.counters)
 	}
 }

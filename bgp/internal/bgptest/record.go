@@ -14,9 +14,9 @@ import (
 	"vtpe/bgp/vt"
 )
 
-// Record stands where the datapath and the underlay would. It fails the test at
+// record stands where the datapath and the underlay would. It fails the test at
 // any call that breaks the contract of l3vpn.Forwarder or vt.Observer.
-type Record struct {
+type record struct {
 	t testing.TB
 
 	mu      sync.Mutex
@@ -46,8 +46,8 @@ type RouteKey struct {
 // Unreachable is the metric of a next hop that has none.
 const Unreachable = -1
 
-func newRecord(t testing.TB) *Record {
-	return &Record{
+func newRecord(t testing.TB) *record {
+	return &record{
 		t:       t,
 		state:   State{map[uint32]string{}, map[uint32]bgp.Hop{}, map[RouteKey][]l3vpn.Via{}, map[vt.Key]vt.Tunnel{}},
 		issued:  map[uint32]bool{},
@@ -55,20 +55,20 @@ func newRecord(t testing.TB) *Record {
 	}
 }
 
-func (r *Record) lock() (unlock func()) {
+func (r *record) lock() (unlock func()) {
 	r.mu.Lock()
 	return r.mu.Unlock
 }
 
 // note records an event, and fails the test if it should not have happened.
-func (r *Record) note(proper bool, format string, args ...any) {
+func (r *record) note(proper bool, format string, args ...any) {
 	event := fmt.Sprintf(format, args...)
 	if r.events = append(r.events, event); !proper {
 		r.t.Errorf("needless or out of order: %s", event)
 	}
 }
 
-func (r *Record) issue(label uint32) {
+func (r *record) issue(label uint32) {
 	if r.issued[label] {
 		r.t.Errorf("label %d is used a second time", label)
 	}
@@ -76,7 +76,7 @@ func (r *Record) issue(label uint32) {
 }
 
 // SetLabel implements l3vpn.Forwarder.
-func (r *Record) SetLabel(label uint32, vrf string, to bgp.Hop) {
+func (r *record) SetLabel(label uint32, vrf string, to bgp.Hop) {
 	defer r.lock()()
 	was, repointed := r.state.Labels[label]
 	if !repointed {
@@ -89,7 +89,7 @@ func (r *Record) SetLabel(label uint32, vrf string, to bgp.Hop) {
 }
 
 // DeleteLabel implements l3vpn.Forwarder.
-func (r *Record) DeleteLabel(label uint32) {
+func (r *record) DeleteLabel(label uint32) {
 	defer r.lock()()
 	vrf, ok := r.state.Labels[label]
 	r.note(ok, "-label %s", vrf)
@@ -98,7 +98,7 @@ func (r *Record) DeleteLabel(label uint32) {
 }
 
 // SetRoute implements l3vpn.Forwarder.
-func (r *Record) SetRoute(vrf string, p netip.Prefix, vias []l3vpn.Via) {
+func (r *record) SetRoute(vrf string, p netip.Prefix, vias []l3vpn.Via) {
 	defer r.lock()()
 	key := RouteKey{vrf, p}
 	r.note(len(vias) > 0 && !vias[0].Backup && !slices.Equal(r.state.Routes[key], vias), "+route %s", routeText(key, vias))
@@ -106,7 +106,7 @@ func (r *Record) SetRoute(vrf string, p netip.Prefix, vias []l3vpn.Via) {
 }
 
 // DeleteRoute implements l3vpn.Forwarder.
-func (r *Record) DeleteRoute(vrf string, p netip.Prefix) {
+func (r *record) DeleteRoute(vrf string, p netip.Prefix) {
 	defer r.lock()()
 	_, ok := r.state.Routes[RouteKey{vrf, p}]
 	r.note(ok, "-route %s %v", vrf, p)
@@ -114,7 +114,7 @@ func (r *Record) DeleteRoute(vrf string, p netip.Prefix) {
 }
 
 // SetTunnel implements vt.Observer.
-func (r *Record) SetTunnel(t vt.Tunnel) {
+func (r *record) SetTunnel(t vt.Tunnel) {
 	defer r.lock()()
 	was := r.state.Tunnels[t.Key]
 	if t.LocalLabel != 0 && t.LocalLabel != was.LocalLabel {
@@ -127,7 +127,7 @@ func (r *Record) SetTunnel(t vt.Tunnel) {
 }
 
 // DeleteTunnel implements vt.Observer.
-func (r *Record) DeleteTunnel(k vt.Key) {
+func (r *record) DeleteTunnel(k vt.Key) {
 	defer r.lock()()
 	_, ok := r.state.Tunnels[k]
 	r.note(ok, "-tunnel %s %v@%v", k.VRF, k.RemoteRD, k.RemotePE)
@@ -135,14 +135,14 @@ func (r *Record) DeleteTunnel(k vt.Key) {
 }
 
 // State returns a copy of what the datapath would hold.
-func (r *Record) State() State {
+func (r *record) State() State {
 	defer r.lock()()
 	return State{maps.Clone(r.state.Labels), maps.Clone(r.state.Hops), maps.Clone(r.state.Routes), maps.Clone(r.state.Tunnels)}
 }
 
 // Routes lists the routes, each as "red 10.0.0.0/24" and its ways: "65000:1@192.0.2.1",
 // "192.0.2.9%port" or "in blue", with "over" before a prefix and "else" before a backup.
-func (r *Record) Routes() (list []string) {
+func (r *record) Routes() (list []string) {
 	for key, via := range r.State().Routes {
 		list = append(list, routeText(key, via))
 	}
@@ -152,7 +152,7 @@ func (r *Record) Routes() (list []string) {
 
 // Tunnels lists the tunnels, each as "red 65000:1@192.0.2.1 in out": in if it
 // has a local label, and out if it has a remote one.
-func (r *Record) Tunnels() (list []string) {
+func (r *record) Tunnels() (list []string) {
 	for _, t := range r.State().Tunnels {
 		list = append(list, tunnelText(t))
 	}
@@ -200,19 +200,19 @@ func tunnelText(t vt.Tunnel) string {
 }
 
 // Events returns the calls to the datapath since it was last called.
-func (r *Record) Events() (events []string) {
+func (r *record) Events() (events []string) {
 	defer r.lock()()
 	events, r.events = r.events, nil
 	return events
 }
 
 // Logged returns the lines of the log that contain text.
-func (r *Record) Logged(text string) []string {
+func (r *record) Logged(text string) []string {
 	defer r.lock()()
 	return slices.DeleteFunc(slices.Clone(r.log), func(line string) bool { return !strings.Contains(line, text) })
 }
 
-type logWriter struct{ *Record }
+type logWriter struct{ *record }
 
 func (w logWriter) Write(line []byte) (int, error) {
 	defer w.lock()()
@@ -220,30 +220,30 @@ func (w logWriter) Write(line []byte) (int, error) {
 	return len(line), nil
 }
 
-func (r *Record) neighborChanged(string, netip.Addr) {
+func (r *record) neighborChanged(string, netip.Addr) {
 	defer r.lock()()
 	r.changes++
 }
 
 // NeighborChanges counts the calls of Options.NeighborChanged.
-func (r *Record) NeighborChanges() int {
+func (r *record) NeighborChanges() int {
 	defer r.lock()()
 	return r.changes
 }
 
 // SetMetric sets the underlay's metric for host n; it begins as zero.
-func (r *Record) SetMetric(n, metric int) {
+func (r *record) SetMetric(n, metric int) {
 	defer r.lock()()
 	r.metrics[Addr(n)] = metric
 }
 
 // Resolved counts the calls of Options.Resolve.
-func (r *Record) Resolved() int {
+func (r *record) Resolved() int {
 	defer r.lock()()
 	return r.asked
 }
 
-func (r *Record) resolve(addr netip.Addr) (uint32, bool) {
+func (r *record) resolve(addr netip.Addr) (uint32, bool) {
 	defer r.lock()()
 	r.asked++
 	return uint32(max(0, r.metrics[addr])), r.metrics[addr] != Unreachable

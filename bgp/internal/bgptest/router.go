@@ -24,9 +24,9 @@ const AS = 65000
 // calls Apply.
 type Router struct {
 	*bgp.Speaker
-	*Record
+	*record
 	VPN  *l3vpn.Service
-	VT   *vt.Service
+	vt   *vt.Service
 	Pool *label.Pool
 
 	Config bgp.Config
@@ -46,7 +46,7 @@ type Router struct {
 // Its labels begin at 1000 times n.
 func NewRouter(t testing.TB, n int, network tcp.Network) *Router {
 	r := &Router{
-		Record:    newRecord(t),
+		record:    newRecord(t),
 		Pool:      label.NewPool(label.Options{Start: uint32(1000 * n)}),
 		Config:    bgp.Config{AS: AS, RouterID: Addr(n)},
 		Transport: l3vpn.Transport{Source: Addr(n)},
@@ -55,7 +55,7 @@ func NewRouter(t testing.TB, n int, network tcp.Network) *Router {
 		id:        n,
 		t:         t,
 	}
-	log, flush := logging.New(logWriter{r.Record}, logging.Options{})
+	log, flush := logging.New(logWriter{r.record}, logging.Options{})
 	t.Cleanup(flush)
 	r.Speaker = bgp.New(bgp.Options{
 		Log:             log,
@@ -65,8 +65,8 @@ func NewRouter(t testing.TB, n int, network tcp.Network) *Router {
 		Network:         network,
 	})
 	t.Cleanup(r.Close)
-	r.VPN = l3vpn.New(r.Speaker, r.Pool, r.Record)
-	r.VT = vt.New(r.Speaker, r.Pool, r.VPN, r.Record)
+	r.VPN = l3vpn.New(r.Speaker, r.Pool, r.record)
+	r.vt = vt.New(r.Speaker, r.Pool, r.VPN, r.record)
 	return r
 }
 
@@ -84,7 +84,7 @@ func (r *Router) Apply() {
 	if err := r.Configure(r.Config); err != nil {
 		r.t.Fatal(err)
 	}
-	r.VT.Configure(r.Transport, slices.DeleteFunc(slices.Clone(r.VRFs), func(v l3vpn.VRF) bool {
+	r.vt.Configure(r.Transport, slices.DeleteFunc(slices.Clone(r.VRFs), func(v l3vpn.VRF) bool {
 		return slices.Contains(r.NoVT, v.Name)
 	}))
 	if err := r.VPN.Configure(r.Transport, r.VRFs); err != nil {

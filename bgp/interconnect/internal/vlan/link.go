@@ -27,13 +27,13 @@ type Reason string
 
 // The reasons.
 const (
-	LinkDown   Reason = "LINK_DOWN"
+	linkDown   Reason = "LINK_DOWN"
 	NoRoutes   Reason = "NO_ROUTES"
 	NoOffer    Reason = "WAITING_FOR_NEIGHBOR"
 	Exhausted  Reason = "RANGE_EXHAUSTED"
-	OutOfRange Reason = "VLAN_OUT_OF_RANGE"
-	InUse      Reason = "VLAN_IN_USE"
-	Resting    Reason = "HOLD_DOWN"
+	outOfRange Reason = "VLAN_OUT_OF_RANGE"
+	inUse      Reason = "VLAN_IN_USE"
+	heldDown   Reason = "HOLD_DOWN"
 )
 
 // Status is where a VRF stands on the link.
@@ -43,11 +43,8 @@ type Status struct {
 	Reason   Reason
 }
 
-// Up reports whether both ends have the VLAN.
-func (s Status) Up() bool { return s.Attached && s.Reason == "" }
-
-// RestoreTime is how long a VLAN from before a restart is held with nothing to justify it.
-const RestoreTime = 3 * time.Minute
+// restoreTime is how long a VLAN from before a restart is held with nothing to justify it.
+const restoreTime = 3 * time.Minute
 
 // A Link is the negotiation on one link. It is not safe for concurrent use.
 type Link struct {
@@ -74,7 +71,7 @@ type vrf struct {
 	restored bool
 	refusals int // by the neighbor, since the last agreement
 
-	objection Tags // the offer that we would refuse, with reason OutOfRange or InUse
+	objection Tags // the offer that we would refuse, with reason outOfRange or inUse
 	told      int  // how often we have
 }
 
@@ -87,7 +84,7 @@ func New(c Config) *Link {
 func (l *Link) Restore(now time.Time, name string, t Tags) {
 	if v := l.touch(name); l.config.allows(t) && !v.Attached && l.pool.holders[t.Inner] == nil {
 		l.attach(v, t)
-		v.agreed, v.restored, l.restoring = true, true, now.Add(RestoreTime)
+		v.agreed, v.restored, l.restoring = true, true, now.Add(restoreTime)
 	}
 }
 

@@ -118,7 +118,7 @@ func TestAStubbornNeighborIsRefusedAFewTimes(t *testing.T) {
 		l.SetOffers("blue", []Tags{{Inner: 100}})
 		l.Synced()
 		if r := l.Step(now).Refuse; r != nil {
-			if want := (Refusal{"blue", Tags{Inner: 100}, InUse}); *r != want {
+			if want := (Refusal{"blue", Tags{Inner: 100}, inUse}); *r != want {
 				t.Fatalf("refused %+v, want %+v", *r, want)
 			}
 			refusals++
@@ -126,7 +126,7 @@ func TestAStubbornNeighborIsRefusedAFewTimes(t *testing.T) {
 			l.SessionUp(false)
 			l.Step(now)
 		}
-		if s, _ := l.Status("red"); !s.Up() {
+		if s, _ := l.Status("red"); !s.up() {
 			t.Fatalf("red is %+v", s)
 		}
 	}
@@ -162,7 +162,7 @@ func TestRestoredVLANsAreHeldUntilClaimed(t *testing.T) {
 	l.SetRoutes("new", true)
 	l.SetRoutes("red", true)
 	want("with a session", map[string]uint16{"red": 150, "idle": 100, "new": 101})
-	now = now.Add(RestoreTime)
+	now = now.Add(restoreTime)
 	want("later", map[string]uint16{"red": 150, "idle": 0, "new": 101})
 }
 

@@ -130,11 +130,11 @@ func (p *pair) check() {
 			if v.Attached && !e.config.allows(v.Tags) && !e.dirty[v] {
 				p.t.Fatalf("end %d has %s on %v, outside its range", i, name, v.Tags)
 			}
-			if h := p.ends[1-i].pool.holders[v.Tags.Inner]; v.reported.Up() && h != nil && h.name != name {
+			if h := p.ends[1-i].pool.holders[v.Tags.Inner]; v.reported.up() && h != nil && h.name != name {
 				p.t.Fatalf("end %d sends %s on %v, which is %s at the other", i, name, v.Tags, h.name)
 			}
 		}
-		if s, _ := e.Status(p.steady); p.steady != "" && !s.Up() {
+		if s, _ := e.Status(p.steady); p.steady != "" && !s.up() {
 			p.t.Fatalf("end %d lost %s: %+v", i, p.steady, s)
 		}
 	}
@@ -185,7 +185,7 @@ func (p *pair) wantUp(name string) uint16 {
 	p.t.Helper()
 	a, _ := p.ends[0].Status(name)
 	b, _ := p.ends[1].Status(name)
-	if !a.Up() || a != b {
+	if !a.up() || a != b {
 		p.t.Fatalf("%s is %+v and %+v, want it up on one VLAN", name, a, b)
 	}
 	return a.Tags.Inner
@@ -203,3 +203,6 @@ func names(e *end) []string {
 	slices.Sort(all)
 	return slices.Compact(all)
 }
+
+// up reports whether both ends have the VLAN.
+func (s Status) up() bool { return s.Attached && s.Reason == "" }

@@ -115,19 +115,19 @@ func (l *Link) insists(v *vrf) bool { return l.wants(v) && l.session.wins }
 // makeWay clears the way for v to have t, or says what stands in the way.
 func (l *Link) makeWay(now time.Time, v *vrf, t Tags) Reason {
 	if r := l.pool.resting[t.Inner]; r.left && r.vrf == v.name && l.config.Active {
-		return Resting // it may be a passive end's echo of our earlier choice: following it would never end
+		return heldDown // it may be a passive end's echo of our earlier choice: following it would never end
 	}
 	if !l.config.allows(t) {
-		return OutOfRange
+		return outOfRange
 	}
 	if holder := l.pool.holders[t.Inner]; holder != nil {
 		if holder.offers[t] || l.insists(holder) {
-			return InUse
+			return inUse
 		}
 		l.leave(now, holder)
 	}
 	if !l.pool.rested(t.Inner, v) {
-		return Resting
+		return heldDown
 	}
 	return ""
 }
@@ -142,7 +142,7 @@ func (l *Link) leave(now time.Time, v *vrf) {
 
 // choose picks a VLAN for v if that falls to us. It reports whether the range is known to be full.
 func (l *Link) choose(v *vrf, full bool) bool {
-	if v.Attached || !l.wants(v) || !l.session.up || v.Reason == Resting && !l.session.wins {
+	if v.Attached || !l.wants(v) || !l.session.up || v.Reason == heldDown && !l.session.wins {
 		return full
 	}
 	id, ok := l.pool.former(l.config, v)
@@ -170,7 +170,7 @@ func (l *Link) conclude(v *vrf, r *Result) {
 	if v.Reason != "" {
 		l.blocked[v] = true
 	}
-	if s := &l.session; (v.Reason == OutOfRange || v.Reason == InUse) && s.synced && !s.refusing && v.told < maxTold {
+	if s := &l.session; (v.Reason == outOfRange || v.Reason == inUse) && s.synced && !s.refusing && v.told < maxTold {
 		v.told++
 		s.refusing = true
 		r.Refuse = &Refusal{v.name, v.objection, v.Reason}
@@ -178,7 +178,7 @@ func (l *Link) conclude(v *vrf, r *Result) {
 	_, offered := v.offers[v.Tags]
 	switch {
 	case !l.paired:
-		v.Reason = LinkDown
+		v.Reason = linkDown
 	case v.Attached && offered:
 		v.Reason, v.agreed, v.refusals = "", true, 0
 		l.pool.accepted[v.Tags.Inner] = true
