@@ -1,7 +1,6 @@
 package bgp
 
 import (
-	"cmp"
 	"time"
 
 	"vtpe/bgp/wire"
@@ -51,10 +50,7 @@ func (s *session) tellBorder() {
 // borderSession is what the link's owner may ask of the session.
 type borderSession struct{ *session }
 
-func (s borderSession) Outranks() bool {
-	t := &s.neighbor.terms
-	return cmp.Or(t.routerID.Compare(s.open.ID), cmp.Compare(t.localAS, s.open.AS)) > 0
-}
+func (s borderSession) Outranks() bool { return s.outranks() }
 
 func (s borderSession) Synced() bool { return s.peer.Ends() == len(s.peer.Families) }
 

@@ -119,15 +119,14 @@ func (s *session) opened(body []byte) (err error) {
 }
 
 // collide returns the session to give up, if there are two. The one that stays
-// was begun by the higher identifier (RFC 4271 section 6.8), or else by the
-// higher AS (RFC 6286 section 2.3).
+// was begun by the end that outranks the other.
 func (s *session) collide() *session {
 	n := s.neighbor
 	in, out := n.sessions[inbound], n.sessions[outbound]
 	switch {
 	case in == nil || out == nil:
 		return nil
-	case cmp.Or(n.terms.routerID.Compare(s.open.ID), cmp.Compare(n.terms.localAS, s.open.AS)) > 0:
+	case s.outranks():
 		// No need to wait for the other OPEN. If we confirmed this connection
 		// meanwhile, the peer might establish it and drop the one that we keep.
 		return in
@@ -135,6 +134,13 @@ func (s *session) collide() *session {
 		return out
 	}
 	return nil
+}
+
+// outranks reports whether we have the higher identifier (RFC 4271 section 6.8), or
+// else the higher AS (RFC 6286 section 2.3).
+func (s *session) outranks() bool {
+	t := &s.neighbor.terms
+	return cmp.Or(t.routerID.Compare(s.open.ID), cmp.Compare(t.localAS, s.open.AS)) > 0
 }
 
 func (s *session) establish() {
@@ -235,7 +241,7 @@ func (s *session) close(why string, cause wire.Cause) {
 			s.lost(cause)
 		}
 		if n.hold == nil {
-			n.release()
+			n.endHoldDown()
 		}
 		if n.backoff = max(n.backoff, firstRetry); time.Since(n.lastEstablished) >= stableAfter || isRefusal(cause) {
 			n.backoff = min(firstRetry, n.config.ConnectRetry)

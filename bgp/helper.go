@@ -217,8 +217,8 @@ func (s *session) progressed() {
 	n.speaker.reviewRestart()
 }
 
-// retreatStale applies an edit to the routes that wait for a session.
-func (n *neighbor) retreatStale() {
+// treatStaleAgain applies an edit to the routes that wait for a session.
+func (n *neighbor) treatStaleAgain() {
 	r := n.retained
 	if r == nil || n.established() != nil {
 		return

@@ -64,7 +64,7 @@ func (n *neighbor) configure(c Neighbor, t terms, port Port) {
 		n.dropStale()
 	}
 	if n.hold != nil && !sameLimits(c.Rules, n.config.Rules) {
-		n.release()
+		n.endHoldDown()
 	}
 	switch {
 	case !c.Enabled:
@@ -81,9 +81,9 @@ func (n *neighbor) configure(c Neighbor, t terms, port Port) {
 	}
 	n.config, n.terms, n.port = c, t, port
 	if s := n.established(); s != nil {
-		s.retreat()
+		s.treatAgain()
 	}
-	n.retreatStale()
+	n.treatStaleAgain()
 	n.settle()
 }
 
@@ -96,7 +96,7 @@ func (n *neighbor) willing() bool {
 // is graceful, neither end keeps a route.
 func (n *neighbor) stop(cause wire.Cause, graceful bool) {
 	n.config.Enabled = false
-	n.release()
+	n.endHoldDown()
 	n.abandon()
 	n.backoff = 0
 	for _, s := range n.sessions {

@@ -38,8 +38,8 @@ func (s *session) treatment(f wire.Family) rib.Treatment {
 	return t
 }
 
-// retreat brings an established session to the neighbor's configuration.
-func (s *session) retreat() {
+// treatAgain brings an established session to the neighbor's configuration.
+func (s *session) treatAgain() {
 	for f := range s.peer.Families {
 		s.peer.Treat(f, s.treatment(f))
 	}
@@ -108,14 +108,14 @@ func (n *neighbor) holdDown() {
 		n.speaker.mu.Lock()
 		defer n.speaker.mu.Unlock()
 		if n.hold == timer {
-			n.release()
+			n.endHoldDown()
 			n.settle()
 		}
 	})
 	n.hold = timer
 }
 
-func (n *neighbor) release() {
+func (n *neighbor) endHoldDown() {
 	if n.hold != nil {
 		n.hold.Stop()
 		n.hold = nil

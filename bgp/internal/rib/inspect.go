@@ -1,9 +1,6 @@
 package rib
 
-import (
-	"iter"
-	"slices"
-)
+import "iter"
 
 // Entry is a received path as an operator sees it, usable or not.
 type Entry[K Key] struct {
@@ -24,7 +21,7 @@ func (t *Table[K]) fault(p *path) Fault {
 		return "INVALID_AS_LOOP"
 	case p.label&rejected != 0:
 		return "REJECTED_IMPORT_POLICY"
-	case slices.ContainsFunc(s.ClusterList, func(id uint32) bool { return slices.Contains(t.rib.clusters, id) }):
+	case t.rib.looped(s):
 		return "INVALID_CLUSTER_LOOP"
 	case s.NextHop() == t.rib.self && !s.steering:
 		return "OWN_NEXT_HOP"

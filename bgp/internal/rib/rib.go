@@ -143,6 +143,10 @@ func (r *RIB) SetClusters(ids []netip.Addr) {
 	}
 }
 
+func (r *RIB) looped(s *Set) bool {
+	return slices.ContainsFunc(s.ClusterList, func(id uint32) bool { return slices.Contains(r.clusters, id) })
+}
+
 // ResolveAgain asks about every next hop, and decides again where the answer is new.
 func (r *RIB) ResolveAgain() {
 	changed := map[*nextHop]bool{}

@@ -148,7 +148,7 @@ func (t *Table[K]) unlink(r ref) *Set {
 }
 
 // eachPath visits the paths of every set that is wanted. The visitor may
-// originate and retract routes.
+// originate and retract routes, but none of the set that is being visited.
 func (t *Table[K]) eachPath(wanted func(*Set) bool, visit func(ref, *path)) {
 	for r := range t.sets.Refs() {
 		if s := *t.sets.At(r); wanted(s) {

@@ -3,7 +3,6 @@ package rib
 import (
 	"encoding/binary"
 	"net/netip"
-	"slices"
 
 	"vtpe/bgp/wire"
 	"vtpe/internal/dense"
@@ -169,8 +168,7 @@ func (t *Table[K]) flag(key K, s *Set) uint32 {
 	if s.Local() {
 		return 0
 	}
-	looped := slices.ContainsFunc(s.ClusterList, func(id uint32) bool { return slices.Contains(t.rib.clusters, id) })
-	if looped || !s.via.reachable || s.via.tracked() && s.via.addr == t.rib.self && !s.steering || t.rules.own(key) {
+	if t.rib.looped(s) || !s.via.reachable || s.via.tracked() && s.via.addr == t.rib.self && !s.steering || t.rules.own(key) {
 		return unusable
 	}
 	return 0
