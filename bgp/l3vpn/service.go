@@ -273,6 +273,8 @@ func (s *Service) empty(v *vrf) {
 	}
 	for p, r := range v.routes.All() {
 		s.install(v, p, r, choice{})
+		r.candidates = nil
+		s.noteObstacles(v, p, r)
 		v.routes.Delete(p)
 	}
 	s.detachCustomers(v)

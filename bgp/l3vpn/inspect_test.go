@@ -1,0 +1,35 @@
+package l3vpn_test
+
+import (
+	"net/netip"
+	"slices"
+	"testing"
+
+	bt "vtpe/bgp/internal/bgptest"
+	"vtpe/bgp/l3vpn"
+	"vtpe/internal/policy"
+)
+
+// unusedNews lists the calls of UnusedChanged.
+type unusedNews []string
+
+func (u *unusedNews) UnusedChanged(vrf string, p netip.Prefix) { *u = append(*u, vrf+" "+p.String()) }
+func (*unusedNews) EntryChanged(string, netip.Prefix)          {}
+func (*unusedNews) GroupChanged(string, l3vpn.Group)           {}
+func (*unusedNews) LabelChanged(string, uint32)                {}
+
+func TestUnusedRoutesAreSeenToGoWithTheirVRF(t *testing.T) {
+	bt.Run(t, func(t *testing.T, n *bt.Network) {
+		rejecting := red
+		rejecting.ImportPolicy = &policy.Chain{}
+		pe, a, _ := start(n, rejecting)
+		a.Announce(bt.VPN("2:1", "10.2.0.0/16"), bt.Tagged(100, "7:7"))
+		if got := slices.Collect(pe.VPN.Unused("red", netip.Prefix{})); len(got) != 1 || got[0].Obstacle != "REJECTED_VRF_POLICY" {
+			t.Fatalf("unused: %+v", got)
+		}
+		var news unusedNews
+		pe.VPN.Watch(&news)
+		pe.SetVRFs()
+		bt.Want(t, news, "red 10.2.0.0/16")
+	})
+}
