@@ -92,14 +92,15 @@ func (d direction) read(e view.Entry) (t totals) {
 
 func conditionOf(e view.Entry, vrf vrfSettings) condition {
 	queries, _ := e.Uint("pm/state/queries-sent")
+	responding := e.Bool("pm/state/responding")
 	switch status := e.Text("state/oper-status"); {
 	case status == "ONE_WAY":
 		return oneWay
 	case status != "UP":
 		return down
-	case !vrf.enabled || queries == 0:
+	case !vrf.enabled || !responding && queries <= 1: // the first may be on its way
 		return unmeasured
-	case !e.Bool("pm/state/responding"):
+	case !responding:
 		return silent
 	case e.Bool("loss/state/threshold-exceeded") || e.Bool("delay/state/threshold-exceeded"):
 		return exceeded

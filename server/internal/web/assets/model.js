@@ -29,7 +29,7 @@ export const states = {
   gone: { rank: 4, tone: "warn", label: "gone", hint: "BGP no longer has this tunnel. It is shown for ten minutes after it went." },
   "one-way": { rank: 5, tone: "warn", label: "one-way", hint: "Only one label is known. Traffic uses the plain VPN label, and is not measured." },
   up: { rank: 6, tone: "", label: "up", hint: "" },
-  unmeasured: { rank: 7, tone: "quiet", label: "not measured", hint: "The tunnel is up, but this PE sends no queries on it." },
+  unmeasured: { rank: 7, tone: "quiet", label: "not measured", hint: "The tunnel is up, but this PE sends no queries on it, or has only just begun." },
 };
 
 /** @param {Tunnel} t */
