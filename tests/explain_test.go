@@ -14,7 +14,7 @@ import (
 // explanation is part of what `vtpe explain --json` prints.
 type explanation struct {
 	Outcome, Reason string
-	Ways            []struct {
+	NextHops        []struct {
 		Stack []struct {
 			Label     uint32
 			Alternate uint32 `json:"alternate-label"`
@@ -24,7 +24,7 @@ type explanation struct {
 			Source, Endpoint netip.Addr
 			Spread           netip.Prefix `json:"spread-over"`
 		}
-	}
+	} `json:"next-hops"`
 }
 
 // explains waits for lines of the explanation, and for the verdict in its JSON.
@@ -60,7 +60,7 @@ func TestExplainNamesTheLabelsThatAreOnTheWire(t *testing.T) {
 	}
 	vt, vpn := fmt.Sprintf(`VT %d \(or %d, by alternate marking\)`, b.vtLabel(a), b.vtLabel(a)+1), fmt.Sprint("VPN ", b.vpnLabel())
 
-	agrees("198.18.2.2 in red goes to PE 192.0.2.2.", "Route 198.18.2.0/24, learned by BGP", "Way to PE 192.0.2.2, RD 192.0.2.2:1",
+	agrees("198.18.2.2 in red goes to PE 192.0.2.2.", "Route 198.18.2.0/24, learned by BGP", "Next hop to PE 192.0.2.2, RD 192.0.2.2:1",
 		"Origin neighbor 192.0.2.2; imported by route target 65000:1", "Labels "+vt+" over "+vpn,
 		"Tunnel MPLS in GRE from 192.0.2.1 to 192.0.2.2; MTU 1568", `Path out of core to 198.51.100.\d+`, `VT UP for \w+; 0 of \d+ packets lost this way; round trip .*`)
 
@@ -85,10 +85,10 @@ func TestExplainNamesTheLabelsThatAreOnTheWire(t *testing.T) {
 
 // differs holds the explanation against the last of the frames.
 func (e explanation) differs(frames []lab.Frame) error {
-	if len(frames) == 0 || len(e.Ways) != 1 {
+	if len(frames) == 0 || len(e.NextHops) != 1 {
 		return fmt.Errorf("%d frames have left, and the explanation is %+v", len(frames), e)
 	}
-	f, way := frames[len(frames)-1], e.Ways[0]
+	f, way := frames[len(frames)-1], e.NextHops[0]
 	same := len(f.Labels) == len(way.Stack) && f.Encapsulation == way.Tunnel.Encapsulation
 	for i := 0; same && i < len(f.Labels); i++ {
 		same = slices.Contains([]uint32{way.Stack[i].Label, way.Stack[i].Alternate}, f.Labels[i].Value)
@@ -137,13 +137,13 @@ func TestExplainGivesEachReason(t *testing.T) {
 	explains(sh, "red 2001:db8:4::1", "NO_MATCHING_TARGET", mismatch)
 	explains(sh, "red 10.8.0.1", "NO_MATCHING_TARGET", "Not used 10.8.0.0/16, from VRF inner of this PE:")
 	explains(sh, "red 10.5.0.1", "ONE_WAY_MEMBERSHIP", ".* is dropped: one-way membership.", "that VRF imports red's routes, but the route has route target 65000:5, .*")
-	explains(sh, "red 10.9.0.1", "FORWARDED", ".* goes to PE 192.0.2.2.", "Way to PE 192.0.2.2, RD 192.0.2.2:1", "Backup to PE 192.0.2.3, .*",
+	explains(sh, "red 10.9.0.1", "FORWARDED", ".* goes to PE 192.0.2.2.", "Next hop to PE 192.0.2.2, RD 192.0.2.2:1", "Backup to PE 192.0.2.3, .*",
 		"Not used 10.9.0.0/16, from PE 192.0.2.2, RD 192.0.2.2:2:", "a better route has the prefix")
 	sh.Lists("show routes --vrf red --prefix 10.9.0.0/16", `red .* 192.0.2.2:1 \d+`, `red .* 192.0.2.3:1 \d+ backup`)
 	explains(sh, "red 203.0.113.1", "NO_ROUTE", ".* there is no route to it, .*", "Hint BGP is not established with 192.0.2.10.", `Hint Membership is one-way with .*192.0.2.2 \(RD 192.0.2.2:4\).*`)
 
 	pe1.set(lab.Update(lab.BGPPath+"/global/use-multiple-paths/config/enabled", true))
-	explains(sh, "red 10.9.0.1", "FORWARDED", ".* goes one of 3 equally good ways, .*", "Way to PE 192.0.2.2, .*", "Way to PE 192.0.2.2, .*", "Way to PE 192.0.2.3, .*")
+	explains(sh, "red 10.9.0.1", "FORWARDED", ".* goes to one of 3 equally good next hops, .*", "Next hop to PE 192.0.2.2, .*", "Next hop to PE 192.0.2.2, .*", "Next hop to PE 192.0.2.3, .*")
 
 	pe3.set(lab.Update("/transport/config/source-address", "203.0.113.3"))
 	explains(sh, "red 10.6.0.1", "NEXT_HOP_UNREACHABLE", ".* is dropped: next hop unreachable.", "the host's main table has no route to 203.0.113.3 .*")

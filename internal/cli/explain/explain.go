@@ -18,7 +18,7 @@ type Explanation struct {
 	Reason  string     `json:"reason,omitempty"` // why it is dropped
 	Summary string     `json:"summary"`
 	Route   *match     `json:"route,omitempty"`
-	Ways    []way      `json:"ways"`
+	Ways    []way      `json:"next-hops"`
 	Unused  []unused   `json:"unused-routes"` // the likeliest to have been meant first
 	Hints   []string   `json:"hints"`
 
@@ -139,7 +139,7 @@ func (q *inquiry) conclude() {
 	case q.route == nil && len(q.Unused) > 0:
 		q.say(dropped, q.Unused[0].Reason, "is dropped: %s", headlines[q.Unused[0].Reason])
 	case q.route == nil:
-		q.say(dropped, "NO_ROUTE", "is dropped: there is no route to it, and none is on offer")
+		q.say(dropped, "NO_ROUTE", "is dropped: there is no route to it, and no neighbor has sent one")
 	case len(q.Ways) == 0:
 		q.say(dropped, "DROP_ROUTE", "is dropped by the static route %s, whose next hop is DROP", q.route.Prefix)
 	case len(q.transport.Drops) == 0:
@@ -147,7 +147,7 @@ func (q *inquiry) conclude() {
 	case len(used) == 0:
 		q.say(dropped, q.Ways[0].Problem, "is dropped: %s", headlines[q.Ways[0].Problem])
 	case len(used) > 1:
-		q.say(forwarded, "", "goes one of %d equally good ways, chosen by a hash", len(used))
+		q.say(forwarded, "", "goes to one of %d equally good next hops, chosen by a hash", len(used))
 	case used[0].Then != nil:
 		q.say(used[0].Then.Outcome, used[0].Then.Reason, "goes %s, where it %s", used[0].destination(), used[0].Then.fate)
 	case used[0].Steered:

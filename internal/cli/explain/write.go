@@ -74,7 +74,7 @@ func (w *way) destination() string {
 }
 
 func (w *way) write(p *page) {
-	heading, about := "Way", w.destination()
+	heading, about := "Next hop", w.destination()
 	if w.Kind == state.ToPE {
 		about += ", RD " + w.RD
 	}
