@@ -79,6 +79,12 @@ func TestShow(t *testing.T) {
 	sh.Refuses("explain nowhere 10.0.0.1", "the daemon has red, vrf9, vrf10, "+unrulyShown)
 	showsManyRoutes(sh, a, far)
 	watchOutlastsARestart(sh, a.pe)
+
+	a.pe.awaitSession(b.pe, true)
+	b.pe.awaitSession(a.pe, true)
+	b.pe.neighbors = nil
+	b.pe.apply()
+	sh.Prints("show neighbors", `default 192.0.2.2 .* received cease \((peer de configured|connection rejected)\) \w+ ago session down.*`)
 }
 
 func showsTunnels(sh rig.Shell, a, b *vrf) {

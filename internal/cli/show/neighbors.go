@@ -72,10 +72,15 @@ func neighborColumns(now time.Time) []text.Column[session] {
 		column("SENT", text.Right, routesOf(func(f state.Family) uint64 { return f.Sent })),
 		column("FAMILIES", text.Left, families),
 		column("LAST-NOTIFICATION", text.Optional, func(n *session) string {
-			if m := n.Notification; m != nil {
-				return fmt.Sprintf("%s %s %s ago", m.Direction, cmp.Or(text.Words(m.Code), "unknown code"), text.Age(now, &m.Time))
+			m := n.Notification
+			if m == nil {
+				return ""
 			}
-			return ""
+			cause := cmp.Or(text.Words(m.Code), "unknown code")
+			if m.Subcode != "" {
+				cause += " (" + text.Words(m.Subcode) + ")"
+			}
+			return fmt.Sprintf("%s %s %s ago", m.Direction, cause, text.Age(now, &m.Time))
 		}),
 		column("PROBLEM", text.Optional, func(n *session) string { return text.Words(n.Problems...) }),
 		column("DESCRIPTION", text.Optional, func(n *session) string { return n.Description }),

@@ -32,6 +32,7 @@ func (n *Neighbor) Established() bool { return n.State == "ESTABLISHED" }
 type Notification struct {
 	Direction string `json:"direction"`
 	Code      string `json:"error-code,omitempty"`
+	Subcode   string `json:"error-subcode,omitempty"`
 	Time      uint64 `json:"time"`
 }
 
@@ -91,7 +92,7 @@ func neighborOf(e client.Entry) Neighbor {
 	for _, direction := range []string{"sent", "received"} {
 		leaf := "state/messages/" + direction + "/last-notification-"
 		if at := e.Uint(leaf + "time"); at != nil && (n.Notification == nil || *at > n.Notification.Time) {
-			n.Notification = &Notification{direction, e.Text(leaf + "error-code"), *at}
+			n.Notification = &Notification{direction, e.Text(leaf + "error-code"), e.Text(leaf + "error-subcode"), *at}
 		}
 	}
 	return n

@@ -98,7 +98,7 @@ func Words(constants ...string) string {
 	return initialisms.Replace(phrase)
 }
 
-var initialisms = strings.NewReplacer("vlan", "VLAN", "vrf", "VRF", "as loop", "AS loop")
+var initialisms = strings.NewReplacer("vlan", "VLAN", "vrf", "VRF", "as loop", "AS loop", "peer as", "peer AS")
 
 // IP writes an address or a prefix, and the zero one as "".
 func IP[T interface {
