@@ -217,7 +217,6 @@ func (r *Router) configureBGP(c *intent.Intent) error {
 	if err := r.monitoring.collector.Configure(c.Collector); err != nil {
 		return err
 	}
-	defer r.monitoring.configure(c)
 	if err := r.speaker.Configure(c.BGP); err != nil {
 		return err
 	}
@@ -227,5 +226,9 @@ func (r *Router) configureBGP(c *intent.Intent) error {
 		return !enabled
 	}))
 	r.tunnels.forgetDisabled()
-	return r.borders.Configure(c.Interconnect, func() error { return r.vpn.Configure(transport(c), c.VPNs) })
+	if err := r.borders.Configure(c.Interconnect, func() error { return r.vpn.Configure(transport(c), c.VPNs) }); err != nil {
+		return err
+	}
+	r.monitoring.configure(c)
+	return nil
 }
