@@ -110,7 +110,11 @@ func (r *Router) startAfresh(c *intent.Intent) (configured func()) {
 	}
 	return func() {
 		r.sweep()
-		time.AfterFunc(c.Deferral(), r.labels.Disinherit)
+		r.restarting.Go(func() {
+			if r.pause(c.Deferral()) {
+				r.labels.Disinherit()
+			}
+		})
 	}
 }
 

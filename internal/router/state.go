@@ -1,6 +1,9 @@
 package router
 
 import (
+	"strconv"
+	"time"
+
 	"vtpe/bgp/wire"
 	"vtpe/server"
 )
@@ -11,6 +14,7 @@ const (
 	transportPath  = "/transport"
 	peerPath       = "/transport/peers/peer"
 	corePathPath   = peerPath + "/paths/path"
+	resourcePath   = transportPath + "/resources/resource"
 	instancePath   = "/network-instances/network-instance"
 	tunnelPath     = instancePath + "/vt/tunnels/tunnel"
 	bgpPath        = instancePath + "/protocols/protocol/bgp"
@@ -35,6 +39,22 @@ type leaves []server.Leaf
 func (l *leaves) add(path string, value any) {
 	*l = append(*l, server.Leaf{Path: path, Value: value})
 }
+
+// addText leaves out the empty text.
+func (l *leaves) addText(path, value string) {
+	if value != "" {
+		l.add(path, value)
+	}
+}
+
+// addTime leaves out what has not happened.
+func (l *leaves) addTime(path string, t time.Time) {
+	if !t.IsZero() {
+		l.add(path, uint64(t.UnixNano()))
+	}
+}
+
+func decimal(n uint64) string { return strconv.FormatUint(n, 10) }
 
 // Sources returns the router's state, for the server to stream.
 func (r *Router) Sources() []server.Source {

@@ -65,13 +65,6 @@ func (l *leaves) addSettings(c *bgp.Neighbor) {
 	l.add("route-reflector/state/route-reflector-client", c.ReflectorClient)
 }
 
-// addTime leaves out what has not happened.
-func (l *leaves) addTime(path string, t time.Time) {
-	if !t.IsZero() {
-		l.add(path, uint64(t.UnixNano()))
-	}
-}
-
 // readFamilies shows the families that are enabled, be it only by a peer group.
 func (r *Router) readFamilies(asked []string, emit emitter) {
 	r.eachNeighbor(asked, func(keys []string, n bgp.NeighborState, c *bgp.Neighbor) {

@@ -111,3 +111,21 @@ func (r *Router) readTransport(_ []string, emit emitter) {
 	}
 	emit(nil, l)
 }
+
+func (r *Router) readResources(_ []string, emit emitter) {
+	show := func(res fib.Resource, exhausted bool) {
+		var l leaves
+		l.add("state/name", res.Name)
+		l.add("state/used", uint64(res.Used))
+		l.add("state/capacity", uint64(res.Capacity))
+		l.add("state/exhausted", exhausted)
+		emit([]string{res.Name}, l)
+	}
+	used, capacity := r.labels.Usage()
+	show(fib.Resource{Name: "labels", Used: used, Capacity: capacity}, used >= capacity)
+	if r.fib != nil {
+		for _, res := range r.fib.Resources() {
+			show(res, res.Refused > 0)
+		}
+	}
+}

@@ -37,12 +37,6 @@ func (r *Router) borderChanged(link, vrf string) {
 	r.changes.Mark(lldpNeighborPath, link, "")
 }
 
-func (l *leaves) addText(path, value string) {
-	if value != "" {
-		l.add(path, value)
-	}
-}
-
 func (r *Router) links(asked string) iter.Seq[interconnect.Link] {
 	return func(yield func(interconnect.Link) bool) {
 		for _, link := range r.running.Load().Interconnect.Links {

@@ -5,10 +5,7 @@ import (
 	"time"
 
 	"vtpe/bgp"
-	"vtpe/fib"
 )
-
-const resourcePath = transportPath + "/resources/resource"
 
 func (l *leaves) addGraceful(c bgp.Graceful, s bgp.GracefulState) {
 	const at = "graceful-restart/state/"
@@ -37,22 +34,4 @@ func (l *leaves) addFamilyGraceful(c bgp.Graceful, f bgp.FamilyState) {
 	l.add("graceful-restart/state/advertised", f.RestartAdvertised)
 	l.add("graceful-restart/state/received", f.RestartReceived)
 	l.add("state/prefixes/stale", uint64(f.Stale))
-}
-
-func (r *Router) readResources(_ []string, emit emitter) {
-	show := func(res fib.Resource, exhausted bool) {
-		var l leaves
-		l.add("state/name", res.Name)
-		l.add("state/used", uint64(res.Used))
-		l.add("state/capacity", uint64(res.Capacity))
-		l.add("state/exhausted", exhausted)
-		emit([]string{res.Name}, l)
-	}
-	used, capacity := r.labels.Usage()
-	show(fib.Resource{Name: "labels", Used: used, Capacity: capacity}, used >= capacity)
-	if r.fib != nil {
-		for _, res := range r.fib.Resources() {
-			show(res, res.Refused > 0)
-		}
-	}
 }

@@ -77,8 +77,6 @@ func ways(g l3vpn.Group) iter.Seq2[uint64, l3vpn.Via] {
 	}
 }
 
-func decimal(n uint64) string { return strconv.FormatUint(n, 10) }
-
 // aftWatcher marks what changes in the VRFs' tables.
 type aftWatcher struct{ *Router }
 

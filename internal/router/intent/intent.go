@@ -29,7 +29,7 @@ type Intent struct {
 	BGP       bgp.Config
 	Protocols map[string]string // the name under which BGP is configured, by instance
 	FIB       fib.Config
-	Prefixes  []TunnelPrefix
+	Prefixes  []l3vpn.TunnelPrefix
 	VPNs      []l3vpn.VRF   // every VRF
 	VT        map[string]VT // those of them that make tunnels
 

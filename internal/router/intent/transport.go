@@ -3,16 +3,10 @@ package intent
 import (
 	"net/netip"
 
+	"vtpe/bgp/l3vpn"
 	"vtpe/fib"
 	"vtpe/gen"
 )
-
-// TunnelPrefix is a tunnel address prefix to announce.
-type TunnelPrefix struct {
-	Prefix               netip.Prefix
-	Community, EncapSAFI bool
-	Destinations         []netip.Prefix // none for all that no other prefix names
-}
 
 const transportPath = Path("/transport")
 
@@ -73,7 +67,7 @@ func (r *reader) readTunnelPrefixes(list *gen.VtpeTransport_Transport_TunnelAddr
 			return at.Errorf("", "%v is not of the address family of the source address %v", prefix, r.FIB.Source)
 		}
 
-		p := TunnelPrefix{
+		p := l3vpn.TunnelPrefix{
 			Prefix:    prefix,
 			Community: entry.Config.Signal != gen.VtpeTransport_Signal_ENCAP_SAFI,
 			EncapSAFI: entry.Config.Signal != gen.VtpeTransport_Signal_COMMUNITY,
