@@ -74,7 +74,7 @@ func TestExhaustionAndHoldDown(t *testing.T) {
 	}
 	transfer(a, b, "blue")
 	a.awaitAttachment("red", want{"up": nil})
-	a.Await(t, lab.NeighborPath(a.link.Peer), want{"state/established-transitions": 1})
+	a.CheckFirstSession(t, lab.NeighborPath(a.link.Peer))
 }
 
 func TestMendingARangeOrARoleTakesEffect(t *testing.T) {

@@ -75,7 +75,7 @@ func TestStockCE(t *testing.T) {
 			rig.TransferBetween(t, ce1.Site, one.LAN.Addr().Next().Next(), ce2.Site, two.LAN.Addr().Next().Next())
 		}
 		for i, one := range ce1.Sessions() {
-			pe1.Await(t, redNeighbor(one.Own), rig.Want{"state/established": true, "state/established-transitions": 1})
+			pe1.CheckFirstSession(t, redNeighbor(one.Own))
 			pe1.Set(t, lab.Update(redNeighbor(one.Own)+"/config/enabled", false))
 			awaitRoute(t, ce2.Site.Host, one.LAN, false)
 			awaitRoute(t, ce1.Site.Host, ce2.Sessions()[i].LAN, false)

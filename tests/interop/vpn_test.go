@@ -38,9 +38,9 @@ func TestStockReflector(t *testing.T) {
 		t.Run("PassesOnTheTunnelAddressPrefix", v.testTunnelAddressPrefix)
 		t.Run("AnotherCustomerComesAndGoes", v.testAnotherCustomer)
 		for _, pe := range []rig.PE{v.pe1, v.pe2} {
-			pe.Await(t, lab.NeighborPath(lab.Address(stockNumber)), rig.Want{
-				"state/established": true, "state/established-transitions": 1, rig.Family(rig.RTConstraint) + "active": s.rtConstraint,
-			})
+			reflector := lab.NeighborPath(lab.Address(stockNumber))
+			pe.CheckFirstSession(t, reflector)
+			pe.Await(t, reflector, rig.Want{rig.Family(rig.RTConstraint) + "active": s.rtConstraint})
 		}
 	})
 }

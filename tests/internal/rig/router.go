@@ -67,6 +67,18 @@ func (r Router) Await(t testing.TB, path string, w Want) (leaves lab.Leaves) {
 	return leaves
 }
 
+// CheckFirstSession wants the session with a neighbor, given by its path, never to have been lost.
+// If both ends called at once, it may be the second: the first gave way (RFC 4271, section 6.8).
+func (r Router) CheckFirstSession(t testing.TB, neighbor string) {
+	t.Helper()
+	const collision, subcode = "CONN_COLLISION_RESOLUTION", "/last-notification-error-subcode"
+	state, sessions := r.Await(t, neighbor+"/state", Want{"established": true}), Span{1, 1}
+	if state["messages/sent"+subcode] == collision || state["messages/received"+subcode] == collision {
+		sessions = Span{1, 2}
+	}
+	Must(t, Want{"established-transitions": sessions}.Check(state))
+}
+
 // Neighbor returns the list entry of a neighbor with just these families.
 func Neighbor(address netip.Addr, as uint32, families ...string) lab.Object {
 	var list []lab.Object
