@@ -106,8 +106,9 @@ type ledger struct {
 // keep the one with the deficit as loss for ever. Both are summed here, so they cancel.
 func (l *ledger) add(d counts) {
 	l.enter(d)
-	if d.sent == 0 {
-		// Nothing is on its way, so a surplus was in flight at the very first sample.
+	if d == (counts{}) {
+		// Nothing is on its way, so a surplus was in flight at the very first sample. It is
+		// not enough that none was sent: traffic that begins just after a message can pass it.
 		l.balance = max(l.balance, 0)
 		l.peak = l.balance
 	}

@@ -96,3 +96,12 @@ func TestNoCountersCanCrashTheMeter(t *testing.T) {
 		}
 	}
 }
+
+func TestTrafficThatPassesAMessageAfterAnIdleIntervalIsNotLost(t *testing.T) {
+	var l ledger
+	for _, interval := range []counts{{sent: 0, received: 30}, {sent: 100, received: 70}, {}} {
+		if l.add(interval); l.Lost != 0 || l.PPM != 0 {
+			t.Errorf("after %+v, %d packets are lost, at %d ppm", interval, l.Lost, l.PPM)
+		}
+	}
+}
