@@ -106,7 +106,6 @@ INLINE int decapsulate(struct __sk_buff *skb, struct tunneled *in)
 {
 	struct tunnel *tunnel = NULL;
 	struct count *count = NULL;
-	struct tunneled payload;
 	struct binding b, below;
 	__u32 top, inner;
 
@@ -124,7 +123,7 @@ INLINE int decapsulate(struct __sk_buff *skb, struct tunneled *in)
 		tunnel = bpf_map_lookup_elem(&tunnels, &id);
 		if (!tunnel || !(in->native || !id || same_address(&tunnel->peer, &in->sender)))
 			return drop(DROP_WRONG_SENDER);
-		count = &tunnel->in[opaque(skb, b.bits) / LABEL_SECOND & 1];
+		count = b.bits & LABEL_SECOND ? &tunnel->in[1] : &tunnel->in[0];
 	}
 	if (!(top & LSE_BOTTOM)) {
 		if (!tunnel || !count || !pop_label(skb, in, &inner) || !(inner & LSE_BOTTOM))
@@ -138,6 +137,5 @@ INLINE int decapsulate(struct __sk_buff *skb, struct tunneled *in)
 			return drop(DROP_WRONG_VRF);
 		b = below;
 	}
-	payload = (struct tunneled){ .at = opaque(skb, in->at), .native = opaque(skb, in->native) & 1 };
-	return accept_payload(skb, &payload, b, count, LSE_TTL(top));
+	return accept_payload(skb, in, b, count, LSE_TTL(top));
 }

@@ -43,6 +43,12 @@
 
 #define INLINE static __always_inline
 
+/*
+ * The verifier checks such a function once, by itself, and its callers once for all that it may
+ * find. That spares most of the time to load. It must test its pointers, and return a number.
+ */
+#define GLOBAL __noinline
+
 /* Keeps a type that no map names in the object, for the daemon's copy to be generated from. */
 #define EXPORT_TYPE(kind, name) const kind name *name##_type __attribute__((unused))
 
@@ -96,18 +102,6 @@ INLINE void *bytes_at(struct __sk_buff *skb, __u64 at, __u32 length)
 }
 
 #define HEADER(type, skb, at) ((type *)bytes_at(skb, at, sizeof(type)))
-
-/*
- * Returns value, of which the verifier then knows nothing. It walks the code that follows once
- * for each thing that it knows on some path, and the daemon's start waits for it.
- */
-INLINE __u32 opaque(struct __sk_buff *skb, __u32 value)
-{
-	volatile __u32 *scratch = &skb->cb[0];
-
-	*scratch = value;
-	return *scratch;
-}
 
 /*
  * Changes what the kernel takes a frame to hold, which no helper offers for MPLS. Popping a

@@ -105,7 +105,6 @@ INLINE bool parse_ipv6(struct __sk_buff *skb, __u32 at, struct packet *p)
 	__builtin_memcpy(p->route.ipv6_dst, &ip->daddr, sizeof(ip->daddr));
 	p->link_scope = ipv6_link_scope(p->route.ipv6_src) || ipv6_link_scope(p->route.ipv6_dst);
 	skip_extension_headers(skb, at, p);
-	p->transport = opaque(skb, p->transport);
 	return true;
 }
 
@@ -143,8 +142,10 @@ INLINE void read_ports(struct __sk_buff *skb, __u32 at, struct packet *p)
 }
 
 /* Fills p, which must be zero, from the IP packet at the given offset. */
-INLINE bool parse(struct __sk_buff *skb, __u32 at, bool ipv6, struct packet *p)
+GLOBAL int parse(struct __sk_buff *skb, __u32 at, __u32 ipv6, struct packet *p)
 {
+	if (!p)
+		return false;
 	p->ipv6 = ipv6;
 	if (!(ipv6 ? parse_ipv6(skb, at, p) : parse_ipv4(skb, at, p)))
 		return false;
