@@ -227,6 +227,7 @@ const (
 	datapathMapChunks             = "chunks"
 	datapathMapDrops              = "drops"
 	datapathMapEndpoints          = "endpoints"
+	datapathMapHighPorts          = "high_ports"
 	datapathMapLabels             = "labels"
 	datapathMapPorts              = "ports"
 	datapathMapPrefixes           = "prefixes"
@@ -318,6 +319,7 @@ type datapathMapSpecs struct {
 	Chunks      *ebpf.MapSpec `ebpf:"chunks"`
 	Drops       *ebpf.MapSpec `ebpf:"drops"`
 	Endpoints   *ebpf.MapSpec `ebpf:"endpoints"`
+	HighPorts   *ebpf.MapSpec `ebpf:"high_ports"`
 	Labels      *ebpf.MapSpec `ebpf:"labels"`
 	Ports       *ebpf.MapSpec `ebpf:"ports"`
 	Prefixes    *ebpf.MapSpec `ebpf:"prefixes"`
@@ -371,6 +373,7 @@ type datapathMaps struct {
 	Chunks      *ebpf.Map `ebpf:"chunks"`
 	Drops       *ebpf.Map `ebpf:"drops"`
 	Endpoints   *ebpf.Map `ebpf:"endpoints"`
+	HighPorts   *ebpf.Map `ebpf:"high_ports"`
 	Labels      *ebpf.Map `ebpf:"labels"`
 	Ports       *ebpf.Map `ebpf:"ports"`
 	Prefixes    *ebpf.Map `ebpf:"prefixes"`
@@ -389,6 +392,7 @@ func (m *datapathMaps) Close() error {
 		m.Chunks,
 		m.Drops,
 		m.Endpoints,
+		m.HighPorts,
 		m.Labels,
 		m.Ports,
 		m.Prefixes,

@@ -34,12 +34,20 @@ type portEntry struct {
 func (p portEntry) key() any       { return p }
 func (p portEntry) String() string { return fmt.Sprintf("ifindex %d in table %d", p.index, p.table) }
 
+func (p portEntry) isHigh(d *datapath) bool { return uint32(p.index) >= d.Ports.MaxEntries() }
+
 func (p portEntry) add(k *kernel) error {
+	if p.isHigh(k.datapath) {
+		return k.datapath.HighPorts.Put(uint32(p.index), p.table)
+	}
 	return k.datapath.Ports.Put(uint32(p.index), p.table)
 }
 
 func (p portEntry) remove(k *kernel) error {
-	return k.datapath.Ports.Delete(uint32(p.index))
+	if p.isHigh(k.datapath) {
+		return k.datapath.HighPorts.Delete(uint32(p.index))
+	}
+	return k.datapath.Ports.Put(uint32(p.index), uint32(0))
 }
 
 // vrfEntry says whose a table is, and from which addresses it sends ICMP errors to remote sites.

@@ -220,6 +220,9 @@ func (r *rig) newTap(name string) *tap {
 	request, err := unix.NewIfreq(name)
 	r.must(err)
 	request.SetUint16(unix.IFF_TAP | unix.IFF_NO_PI)
+	if name == "blue" { // so that one port is past the datapath's array of them
+		r.must(unix.IoctlSetPointerInt(fd, unix.TUNSETIFINDEX, 70_000))
+	}
 	r.must(unix.IoctlIfreq(fd, unix.TUNSETIFF, request))
 	r.ip("link set "+name+" address "+nearMAC.String()+" addrgenmode none", "link set "+name+" up")
 	for _, neighbor := range []string{"203.0.113.2", "198.18.1.2", "198.18.1.3", "2001:db8:1::2"} {

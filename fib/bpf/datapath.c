@@ -30,16 +30,22 @@ INLINE bool strip_priority_tag(struct __sk_buff *skb)
 	return !skb->vlan_present || (!bpf_skb_vlan_pop(skb) && !skb->vlan_present);
 }
 
+INLINE __u32 table_of_port(__u32 ifindex)
+{
+	const __u32 *table = bpf_map_lookup_elem(&ports, &ifindex) ?: bpf_map_lookup_elem(&high_ports, &ifindex);
+
+	return table ? *table : 0;
+}
+
 /* Ingress of an interface in a VRF. */
 SEC("tc")
 int from_customer(struct __sk_buff *skb)
 {
-	__u32 ifindex = skb->ifindex, *found = bpf_map_lookup_elem(&ports, &ifindex), table;
+	__u32 table = table_of_port(skb->ifindex);
 	struct packet p = {};
 
-	if (!found)
+	if (!table)
 		return drop(DROP_NO_ROUTE);
-	table = *found;
 
 	/* These are for an interface stacked on this one; without one, the kernel drops them. */
 	if (skb->pkt_type == PACKET_OTHERHOST || (skb->vlan_present && skb->vlan_tci & VLAN_ID_MASK))

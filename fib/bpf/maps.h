@@ -49,14 +49,21 @@ __u32 inside_ifindex;
 __u32 outside_ifindex;
 __u8 inside_mac[ETH_ALEN];
 
-/* Customer interfaces: ifindex to the VRF's table. */
+/* Customer interfaces: ifindex to the VRF's table, or zero. The hash, which is slower, has those past the array. */
+struct {
+	__uint(type, BPF_MAP_TYPE_ARRAY);
+	__uint(max_entries, MAX_PORTS);
+	__type(key, __u32);
+	__type(value, __u32);
+} ports SEC(".maps");
+
 struct {
 	__uint(type, BPF_MAP_TYPE_HASH);
 	__uint(max_entries, MAX_PORTS);
 	__uint(map_flags, BPF_F_NO_PREALLOC);
 	__type(key, __u32);
 	__type(value, __u32);
-} ports SEC(".maps");
+} high_ports SEC(".maps");
 
 /* A VRF, by its table. It has one of its addresses in each family, or zero. */
 struct vrf {
