@@ -19,7 +19,8 @@ func TestAMapAgreesWithGos(t *testing.T) {
 			key, filling := rnd.IntN(10<<(seed%8)), step/1000%2 == 0
 			m.Warm([]int{key, key + 1})
 			old := want[key]
-			got, before := 0, m.Get(key)
+			before := m.Get(key)
+			var got int
 			if filling == (rnd.IntN(4) > 0) {
 				got, want[key] = m.Swap(key, step+1), step+1
 				if old == 0 {

@@ -1,6 +1,7 @@
 package structure
 
 import (
+	"slices"
 	"strings"
 	"testing"
 )
@@ -34,7 +35,7 @@ func TestImportsPointOneWay(t *testing.T) {
 		var may []string
 		for _, l := range layers {
 			if within(p.PkgPath, l.part) {
-				may = append(l.may, l.part)
+				may = slices.Concat(l.may, []string{l.part})
 				break
 			}
 		}

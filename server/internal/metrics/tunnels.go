@@ -35,7 +35,7 @@ func tunnels() list {
 		counter("tunnel_delivered_packets_total", "Measured packets that arrived.",
 			difference(forwardSent, forwardLost).as("forward"), difference(backwardSent, backwardLost).as("backward")).by("direction"),
 		// Without marking the total can step back, which Prometheus would take for a reset, and count it all again.
-	// Its highest value so far would not step back, but would report packets in flight as lost.
+		// Its highest value so far would not step back, but would report packets in flight as lost.
 		counter("tunnel_lost_packets_total", "Measured packets that did not arrive. Only with alternate marking; measured less delivered holds for either method.",
 			leaf(forwardLost).while(lossMethod, marking).as("forward"), leaf(backwardLost).while(lossMethod, marking).as("backward")).by("direction"),
 		counter("tunnel_unmeasurable_intervals_total", "Intervals that gave no figure for loss.", leaf("loss/state/unmeasurable-intervals")),
