@@ -167,7 +167,8 @@ func (p *node) goroutines() (began []string) {
 	p.daemon = nil
 	for stack := range strings.SplitSeq(p.Log()[before:], "\n\n") {
 		frames := goroutineOwner.FindAllString(stack, -1)
-		if len(frames) > 0 && !strings.Contains(stack, "time.goFunc") && !strings.Contains(stack, "vtpe/server") {
+		timer := strings.Contains(stack, "time.goFunc") || strings.Contains(stack, "router.(*Router).pause")
+		if len(frames) > 0 && !timer && !strings.Contains(stack, "vtpe/server") {
 			began = append(began, frames[len(frames)-1])
 		}
 	}

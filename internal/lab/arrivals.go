@@ -18,17 +18,15 @@ type Arrivals struct {
 }
 
 // Arrived returns what the site has seen of a stream.
-func (s *Site) Arrived(stream *Stream) Arrivals {
-	s.mu.Lock()
-	defer s.mu.Unlock()
-	return s.arrivals[stream.ID].Arrivals
-}
+func (s *Site) Arrived(stream *Stream) Arrivals { return s.tallyOf(stream).Arrivals }
 
 // reordered reports whether a packet of the stream has come after a later one.
-func (s *Site) reordered(stream *Stream) bool {
+func (s *Site) reordered(stream *Stream) bool { return s.tallyOf(stream).reordered }
+
+func (s *Site) tallyOf(stream *Stream) tally {
 	s.mu.Lock()
 	defer s.mu.Unlock()
-	return s.arrivals[stream.ID].reordered
+	return s.arrivals[stream.ID]
 }
 
 type tally struct {

@@ -101,16 +101,23 @@ func (s *Stream) Sent() uint64 { return s.sent.Load() }
 // Carries reports whether the frame holds one of the stream's packets.
 func (s *Stream) Carries(f Frame) bool { return f.stream == s.ID }
 
-// Reach sends packets to an address until one arrives at the site.
+// Reach sends packets to an address until they arrive at the site. It leaves none on the way,
+// to be counted or dropped as part of whatever comes next.
 func (h *Host) Reach(ctx context.Context, site *Site, at netip.Addr) error {
+	const lostAfter = 2 * time.Second
 	s, err := h.Stream(at, Shape{})
 	if err != nil {
 		return err
 	}
+	var sent time.Time
 	return Until(ctx, func() error {
-		if site.Arrived(s).Packets > 0 {
+		switch t := site.tallyOf(s); {
+		case t.Packets > 0 && uint64(t.last)+1 == s.Sent():
 			return nil
+		case t.Packets > 0 && time.Since(sent) < lostAfter:
+			return fmt.Errorf("the last packet from %s has not reached %s at %s", h.Name, site.Name, at)
 		}
+		sent = time.Now()
 		return errors.Join(s.Send(1), fmt.Errorf("nothing from %s reaches %s at %s", h.Name, site.Name, at))
 	})
 }
