@@ -24,6 +24,8 @@ type Arrival struct {
 
 	Time            uint64 // TAI, in nanoseconds since 1970
 	Packets, Octets uint64 // received on that label before it
+
+	Crowded bool // so many more are waiting that the reader is not keeping up
 }
 
 // Departure is a message for a VT's associated channel. The datapath completes it on its way out.
@@ -41,6 +43,9 @@ type Departure struct {
 	CountAt     uint8 // the packets sent on the label before it
 	CountOctets bool  // or the octets
 }
+
+// crowd is how many bytes of arrivals are too many to wait: some two thousand messages.
+const crowd = 1 << 18
 
 // channel carries messages between the daemon and the datapath.
 type channel struct {
@@ -129,6 +134,7 @@ func (f *FIB) Receive() (Arrival, error) {
 				Second:  note.Label&datapathLabelBitsLABEL_SECOND != 0,
 				Packets: note.Count.Packets,
 				Octets:  note.Count.Octets,
+				Crowded: c.record.Remaining > crowd,
 			}, nil
 		}
 	}

@@ -10,6 +10,10 @@ import (
 	"vtpe/fib"
 )
 
+// crowdedPace is the time between any two queries while messages come faster than we read them.
+// More would only have their responses dropped. So overload makes intervals longer.
+const crowdedPace = time.Millisecond
+
 // Datapath is the part of [fib.FIB] that measurement needs.
 type Datapath interface {
 	Send(fib.Departure) error
@@ -39,6 +43,7 @@ type Monitor struct {
 	tunnels map[fib.TunnelKey]*tunnel
 	queue   schedule
 	closed  bool
+	crowded bool // as the last arrival said
 }
 
 // New starts a Monitor with no tunnels.
@@ -115,6 +120,7 @@ func (m *Monitor) Receive(in fib.Arrival) {
 	msg, fault := parse(in.Message)
 	m.mu.Lock()
 	defer m.mu.Unlock()
+	m.crowded = in.Crowded
 	t := m.tunnels[in.Tunnel]
 	if m.closed || t == nil || !t.owns(&in) || errors.Is(fault, errNotOurs) || !t.config.allows(msg.kind) {
 		return
@@ -191,6 +197,9 @@ func (m *Monitor) queryNext() time.Duration {
 		}
 		heap.Fix(&m.queue, 0)
 		m.report(t)
+	}
+	if m.crowded {
+		return max(m.queue[0].due.Sub(now), crowdedPace)
 	}
 	return m.queue[0].due.Sub(now)
 }

@@ -53,6 +53,7 @@ type querier struct {
 	retry     time.Duration
 	handshake handshake
 	heard     time.Time // the last usable response, or the start
+	asked     bool      // a query has gone since then
 	newest    uint64    // when the newest query for loss that was answered had been sent, in PTP
 }
 
@@ -61,7 +62,7 @@ type querier struct {
 func (q *querier) start(now time.Time, c *Config) {
 	q.session = rand.Uint32()<<6 | uint32(c.Class)<<3
 	q.interval, q.retry = max(c.Interval, minInterval), firstRetry
-	q.handshake, q.heard = askMinimum, now
+	q.handshake, q.heard, q.asked = askMinimum, now, false
 	q.marker.since, q.marker.waiting = now, false
 }
 
@@ -74,11 +75,12 @@ func (q *querier) fail(cause error) {
 
 // tick returns the queries to send now, and the time until the next tick.
 func (q *querier) tick(now time.Time, c *Config, e ends) (queries []message, next time.Duration) {
-	if q.trouble == nil && now.Sub(q.heard) >= max(silentIntervals*q.interval, minSilence) {
+	if q.trouble == nil && q.asked && now.Sub(q.heard) >= max(silentIntervals*q.interval, minSilence) {
 		q.fail(errSilent)
 	}
 	for _, kind := range q.kindsDue(now, c) {
 		q.queries++
+		q.asked = true
 		m := message{
 			kind:          kind,
 			oneClass:      kind == DM,
@@ -162,7 +164,7 @@ func (q *querier) receive(now time.Time, m *message, fault error, in *fib.Arriva
 	q.agree(m)
 	switch m.code {
 	case success:
-		q.responding, q.trouble, q.heard = true, nil, now
+		q.responding, q.trouble, q.heard, q.asked = true, nil, now, false
 		q.measure(now, m, in, to)
 	case dataReset:
 		q.loss.forget()

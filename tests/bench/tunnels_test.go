@@ -39,7 +39,11 @@ func measureTunnels(b *testing.B, vrfs, perVPN int, ofBudget float64) {
 	idle, idleMemory := cores(time.Second), peakMemory(b, d.Process)
 
 	m.start(b, 1)
-	m.awaitMeasured(b, func() int { return int(streamDelays(b, d, gnmi.SubscriptionList_ONCE).Load()) })
+	if ofBudget != 0 {
+		m.awaitMeasured(b, func() int { return int(streamDelays(b, d, gnmi.SubscriptionList_ONCE).Load()) })
+	} else {
+		time.Sleep(2 * streamInterval) // it may never catch up; the row says how much was done
+	}
 	subscribed, delays := time.Now(), streamDelays(b, d, gnmi.SubscriptionList_STREAM)
 	time.Sleep(time.Until(subscribed.Add(streamInterval * 9 / 10))) // so as to watch whole samples
 	delaysBefore, sentBefore, began := delays.Load(), packetsSent(b, m.nodes[0]), time.Now()
