@@ -48,7 +48,9 @@ func datapathSpec(c Capacity) (*ebpf.CollectionSpec, error) {
 	if err != nil {
 		return nil, err
 	}
-	spec.Maps[datapathMapTunnels].MaxEntries = uint32(c.Tunnels + 1)
+	for _, name := range []string{datapathMapTunnels, datapathMapHistories, datapathMapRecords} {
+		spec.Maps[name].MaxEntries = uint32(c.Tunnels + 1)
+	}
 	spec.Maps[datapathMapEndpoints].MaxEntries = uint32(c.Peers + 1)
 	return spec, nil
 }
@@ -70,7 +72,9 @@ func openDatapath(spec *ebpf.CollectionSpec, inherited map[string]*ebpf.Map) (*d
 		share(d, d.Attachments, &d.attachments),
 	}
 	// The next daemon finds every map by way of this one program.
-	for _, m := range []*ebpf.Map{d.Labels, d.Adjacencies, d.Tunnels, d.Endpoints, d.Attachments, d.Drops, d.Vrfs} {
+	for _, m := range []*ebpf.Map{
+		d.Labels, d.Adjacencies, d.Tunnels, d.Endpoints, d.Attachments, d.Drops, d.Vrfs, d.Histories, d.Records,
+	} {
 		errs = append(errs, d.FromHost.BindMap(m))
 	}
 	if err := errors.Join(errs...); err != nil {

@@ -126,6 +126,13 @@ type datapathEndpoint struct {
 	Way    [2]datapathWay
 }
 
+type datapathHistory struct {
+	_    structs.HostLayout
+	Out  [2]datapathCount
+	In   [2]datapathCount
+	Note [64]uint8
+}
+
 type datapathLabelBits uint32
 
 const (
@@ -133,6 +140,8 @@ const (
 	datapathLabelBitsLABEL_VT        datapathLabelBits = 16777216
 	datapathLabelBitsLABEL_SECOND    datapathLabelBits = 33554432
 	datapathLabelBitsLABEL_ADJACENCY datapathLabelBits = 67108864
+	datapathLabelBitsLABEL_CHANNEL   datapathLabelBits = 134217728
+	datapathLabelBitsLABEL_RETIRED   datapathLabelBits = 268435456
 )
 
 type datapathNoteKind uint32
@@ -158,6 +167,11 @@ type datapathPrefix struct {
 	_       structs.HostLayout
 	Length  uint32
 	Address datapathAddress
+}
+
+type datapathRecord struct {
+	_     structs.HostLayout
+	Bytes [320]uint8
 }
 
 type datapathSettings struct {
@@ -190,6 +204,7 @@ const (
 	datapathTunnelBitsTUNNEL_LABEL   datapathTunnelBits = 1048575
 	datapathTunnelBitsTUNNEL_SECOND  datapathTunnelBits = 1048576
 	datapathTunnelBitsTUNNEL_REPLACE datapathTunnelBits = 2097152
+	datapathTunnelBitsTUNNEL_CHANNEL datapathTunnelBits = 4194304
 )
 
 type datapathVlan struct {
@@ -228,9 +243,11 @@ const (
 	datapathMapDrops              = "drops"
 	datapathMapEndpoints          = "endpoints"
 	datapathMapHighPorts          = "high_ports"
+	datapathMapHistories          = "histories"
 	datapathMapLabels             = "labels"
 	datapathMapPorts              = "ports"
 	datapathMapPrefixes           = "prefixes"
+	datapathMapRecords            = "records"
 	datapathMapScratch            = "scratch"
 	datapathMapTunnels            = "tunnels"
 	datapathMapVlans              = "vlans"
@@ -320,9 +337,11 @@ type datapathMapSpecs struct {
 	Drops       *ebpf.MapSpec `ebpf:"drops"`
 	Endpoints   *ebpf.MapSpec `ebpf:"endpoints"`
 	HighPorts   *ebpf.MapSpec `ebpf:"high_ports"`
+	Histories   *ebpf.MapSpec `ebpf:"histories"`
 	Labels      *ebpf.MapSpec `ebpf:"labels"`
 	Ports       *ebpf.MapSpec `ebpf:"ports"`
 	Prefixes    *ebpf.MapSpec `ebpf:"prefixes"`
+	Records     *ebpf.MapSpec `ebpf:"records"`
 	Scratch     *ebpf.MapSpec `ebpf:"scratch"`
 	Tunnels     *ebpf.MapSpec `ebpf:"tunnels"`
 	Vlans       *ebpf.MapSpec `ebpf:"vlans"`
@@ -374,9 +393,11 @@ type datapathMaps struct {
 	Drops       *ebpf.Map `ebpf:"drops"`
 	Endpoints   *ebpf.Map `ebpf:"endpoints"`
 	HighPorts   *ebpf.Map `ebpf:"high_ports"`
+	Histories   *ebpf.Map `ebpf:"histories"`
 	Labels      *ebpf.Map `ebpf:"labels"`
 	Ports       *ebpf.Map `ebpf:"ports"`
 	Prefixes    *ebpf.Map `ebpf:"prefixes"`
+	Records     *ebpf.Map `ebpf:"records"`
 	Scratch     *ebpf.Map `ebpf:"scratch"`
 	Tunnels     *ebpf.Map `ebpf:"tunnels"`
 	Vlans       *ebpf.Map `ebpf:"vlans"`
@@ -393,9 +414,11 @@ func (m *datapathMaps) Close() error {
 		m.Drops,
 		m.Endpoints,
 		m.HighPorts,
+		m.Histories,
 		m.Labels,
 		m.Ports,
 		m.Prefixes,
+		m.Records,
 		m.Scratch,
 		m.Tunnels,
 		m.Vlans,

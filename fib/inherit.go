@@ -16,6 +16,9 @@ var inheritedMaps = []string{
 	datapathMapDrops, datapathMapVrfs,
 }
 
+// optionalMaps are inherited too, but an earlier daemon may not have had them. They then start empty.
+var optionalMaps = []string{datapathMapHistories, datapathMapRecords}
+
 // inherit loads the datapath on an earlier daemon's maps if it can, and else on new ones.
 func inherit(opts Options) (*datapath, *legacy, error) {
 	spec, err := datapathSpec(opts.Capacity)
@@ -88,6 +91,11 @@ func readLegacy(spec *ebpf.CollectionSpec, found map[string]*ebpf.Map) (map[stri
 			return nil, nil, fmt.Errorf("its map of %s has another size: %w", name, err)
 		}
 		reused[name] = found[name]
+	}
+	for _, name := range optionalMaps {
+		if found[name] != nil && spec.Maps[name].Compatible(found[name]) == nil {
+			reused[name] = found[name]
+		}
 	}
 
 	l := &legacy{tables: map[uint64]uint32{}}

@@ -81,7 +81,7 @@ INLINE int accept_payload(struct __sk_buff *skb, const struct tunneled *in, stru
 		return drop(DROP_MALFORMED);
 	if (count)
 		count_packet(count, &p);
-	if (p.link_scope)
+	if (p.link_scope || last.bits & LABEL_CHANNEL)
 		return drop(DROP_NOT_PERMITTED);
 	if (!strip_headers(skb, in, p.ipv6))
 		return drop(DROP_ENCAPSULATION_FAILED);
@@ -135,7 +135,7 @@ INLINE int decapsulate(struct __sk_buff *skb, struct tunneled *in)
 			return drop(DROP_UNKNOWN_LABEL);
 		if (below.table != b.table || below.bits & LABEL_VT)
 			return drop(DROP_WRONG_VRF);
-		b = below;
+		b.bits = below.bits | (b.bits & LABEL_CHANNEL);
 	}
 	return accept_payload(skb, in, b, count, LSE_TTL(top));
 }

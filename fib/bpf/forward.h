@@ -52,7 +52,8 @@ INLINE int to_tunnel(struct __sk_buff *skb, const struct packet *p, const struct
 		return drop(DROP_NO_TUNNEL);
 	send = *(volatile __u32 *)&tunnel->send;
 	top = make_lse(bpf_ntohl(note->word[3]), class, p->ttl);
-	if ((vt = send & TUNNEL_LABEL)) {
+	vt = send & TUNNEL_CHANNEL ? 0 : send & TUNNEL_LABEL;
+	if (vt) {
 		count = send & TUNNEL_SECOND ? &tunnel->out[1] : &tunnel->out[0];
 		if (!(send & TUNNEL_REPLACE) || note_kind(next) == NOTE_EXIT)
 			inner = top;

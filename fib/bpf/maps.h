@@ -103,6 +103,8 @@ enum label_bits {
 	LABEL_VT        = 1 << 24,
 	LABEL_SECOND    = 1 << 25, /* of a VT's pair */
 	LABEL_ADJACENCY = 1 << 26, /* a VPN label that names its way out */
+	LABEL_CHANNEL   = 1 << 27, /* a VT label for measurement messages alone */
+	LABEL_RETIRED   = 1 << 28, /* a VT label that another has replaced; only the daemon cares */
 };
 
 EXPORT_TYPE(enum, label_bits);
@@ -120,6 +122,7 @@ enum tunnel_bits {
 	TUNNEL_LABEL   = 0xfffff, /* the VT label to send; zero for plain VPN traffic */
 	TUNNEL_SECOND  = 1 << 20, /* send the label after it, the second of a pair */
 	TUNNEL_REPLACE = 1 << 21, /* the VT label stands in for the VPN label */
+	TUNNEL_CHANNEL = 1 << 22, /* it is for measurement messages alone */
 };
 
 struct count {
@@ -172,6 +175,31 @@ struct endpoint {
 };
 
 SHARED_ARRAY(endpoints, CONFIGURED, struct endpoint);
+
+/*
+ * What the daemon knows of a tunnel and the next daemon must, by the tunnel's number. No program
+ * reads these. They are hash maps because an update is whole even if the daemon is killed.
+ */
+#define DAEMON_MAP(name, entry)                       \
+	struct {                                      \
+		__uint(type, BPF_MAP_TYPE_HASH);      \
+		__uint(max_entries, CONFIGURED);      \
+		__uint(map_flags, BPF_F_NO_PREALLOC); \
+		__type(key, __u32);                   \
+		__type(value, entry);                 \
+	} name SEC(".maps")
+
+struct history {
+	struct count out[2], in[2]; /* of the labels that it had before */
+	__u8 note[64];
+};
+
+struct record {
+	__u8 bytes[320];
+};
+
+DAEMON_MAP(histories, struct history);
+DAEMON_MAP(records, struct record);
 
 /* A frame's VLANs: the outer in the high half, the inner or only one in the low; zero for none. */
 struct vlan {
