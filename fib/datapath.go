@@ -24,6 +24,10 @@ type datapath struct {
 	endpoints   []datapathEndpoint
 	attachments []datapathAttachment
 	mapped      [][]byte
+
+	// The counters that the present Configure has removed, by the hash of the VRF's name. A VRF that
+	// moves to another table, or is put back after a refusal, goes on from them.
+	removedCounters map[uint64][]datapathVrfCounters
 }
 
 // Capacity is the size of the datapath. A zero field has its default.
@@ -57,7 +61,7 @@ func datapathSpec(c Capacity) (*ebpf.CollectionSpec, error) {
 
 // openDatapath loads the programs on these maps, and on new ones for the rest.
 func openDatapath(spec *ebpf.CollectionSpec, inherited map[string]*ebpf.Map) (*datapath, error) {
-	d := new(datapath)
+	d := &datapath{removedCounters: map[uint64][]datapathVrfCounters{}}
 	err := spec.LoadAndAssign(&d.datapathObjects, &ebpf.CollectionOptions{MapReplacements: inherited})
 	if errors.Is(err, unix.EPERM) {
 		return nil, errors.New("loading the eBPF datapath needs root (CAP_BPF and CAP_PERFMON)")
@@ -74,6 +78,7 @@ func openDatapath(spec *ebpf.CollectionSpec, inherited map[string]*ebpf.Map) (*d
 	// The next daemon finds every map by way of this one program.
 	for _, m := range []*ebpf.Map{
 		d.Labels, d.Adjacencies, d.Tunnels, d.Endpoints, d.Attachments, d.Drops, d.Vrfs, d.Histories, d.Records,
+		d.VrfCounters,
 	} {
 		errs = append(errs, d.FromHost.BindMap(m))
 	}

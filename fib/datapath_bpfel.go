@@ -221,6 +221,14 @@ type datapathVrf struct {
 	_    [4]byte
 }
 
+type datapathVrfCounters struct {
+	_     structs.HostLayout
+	Name  uint64
+	In    uint64
+	Out   uint64
+	Drops [14]uint64
+}
+
 type datapathWay struct {
 	_             structs.HostLayout
 	Encapsulation datapathEncapsulation
@@ -251,6 +259,7 @@ const (
 	datapathMapScratch            = "scratch"
 	datapathMapTunnels            = "tunnels"
 	datapathMapVlans              = "vlans"
+	datapathMapVrfCounters        = "vrf_counters"
 	datapathMapVrfs               = "vrfs"
 	datapathProgFromBorder        = "from_border"
 	datapathProgFromCore          = "from_core"
@@ -345,6 +354,7 @@ type datapathMapSpecs struct {
 	Scratch     *ebpf.MapSpec `ebpf:"scratch"`
 	Tunnels     *ebpf.MapSpec `ebpf:"tunnels"`
 	Vlans       *ebpf.MapSpec `ebpf:"vlans"`
+	VrfCounters *ebpf.MapSpec `ebpf:"vrf_counters"`
 	Vrfs        *ebpf.MapSpec `ebpf:"vrfs"`
 }
 
@@ -401,6 +411,7 @@ type datapathMaps struct {
 	Scratch     *ebpf.Map `ebpf:"scratch"`
 	Tunnels     *ebpf.Map `ebpf:"tunnels"`
 	Vlans       *ebpf.Map `ebpf:"vlans"`
+	VrfCounters *ebpf.Map `ebpf:"vrf_counters"`
 	Vrfs        *ebpf.Map `ebpf:"vrfs"`
 }
 
@@ -422,6 +433,7 @@ func (m *datapathMaps) Close() error {
 		m.Scratch,
 		m.Tunnels,
 		m.Vlans,
+		m.VrfCounters,
 		m.Vrfs,
 	)
 }

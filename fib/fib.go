@@ -132,6 +132,7 @@ func (f *FIB) release() {
 func (f *FIB) Configure(c Config) error {
 	f.mu.Lock()
 	defer f.mu.Unlock()
+	defer clear(f.datapath.removedCounters)
 
 	old := f.labels.tablesNow()
 	if f.kernel == nil {

@@ -17,7 +17,7 @@ var inheritedMaps = []string{
 }
 
 // optionalMaps are inherited too, but an earlier daemon may not have had them. They then start empty.
-var optionalMaps = []string{datapathMapHistories, datapathMapRecords}
+var optionalMaps = []string{datapathMapHistories, datapathMapRecords, datapathMapVrfCounters}
 
 // inherit loads the datapath on an earlier daemon's maps if it can, and else on new ones.
 func inherit(opts Options) (*datapath, *legacy, error) {

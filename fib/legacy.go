@@ -89,6 +89,9 @@ func (f *FIB) takeOver(c Config, had, tables map[string]uint32) (err error) {
 		return err
 	}
 	k.datapath = f.datapath
+	if err := k.discoverCounters(); err != nil {
+		return err
+	}
 	// The old programs know the old tables, and must not run beside routes in the new.
 	for vrf, table := range had {
 		if tables[vrf] != table {

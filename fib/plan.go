@@ -105,6 +105,7 @@ func (p *plan) addLinks(names []string, as role, links map[string]link) {
 }
 
 func (p *plan) addVRF(v VRF, table uint32, links map[string]link) {
+	p.add(0, countersEntry{table: table, name: hashName(v.Name)})
 	p.addTable(table, unix.RTN_UNREACHABLE)
 	p.add(0, ownAddresses(v, table))
 	for _, port := range v.Ports {

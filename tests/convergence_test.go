@@ -160,7 +160,7 @@ func (p *node) editAtRandom(random *rand.Rand) {
 
 var (
 	// History and measurements, which differ between any two runs. Resting labels count as used.
-	history = regexp.MustCompile(`/(messages|drops|counters|loss|delay)/|tunnel\[.*/pm/|/(last-\w+|established-transitions)$|=labels\]/state/used$`)
+	history = regexp.MustCompile(`/(messages|forwarding|drops|counters|loss|delay)/|tunnel\[.*/pm/|/(last-\w+|established-transitions)$|=labels\]/state/used$`)
 	// Numbers that a daemon or the kernel chose: only their presence counts.
 	chosenLeaf = regexp.MustCompile(`/(table-id|ifindex|(\w+-)?label)$|/afts/.*/(id|index|(backup-)?next-hop-group)$`)
 	chosenKey  = regexp.MustCompile(`\[(id|index)=\d+\]`) // in the AFT

@@ -96,6 +96,7 @@ INLINE __u64 ptp_now(void)
 
 INLINE int send_message(struct __sk_buff *skb)
 {
+	const struct visit no_vrf = {};
 	struct ethhdr blank = {};
 	const struct count *count;
 	struct tunnel *tunnel;
@@ -114,12 +115,13 @@ INLINE int send_message(struct __sk_buff *skb)
 		count++;
 		vt++;
 	}
-	if (!plan_trip(skb, &t, d.endpoint, d.hash, make_lse(vt, d.class, 255),
+	if (!plan_trip(skb, &no_vrf, &t, d.endpoint, d.hash, make_lse(vt, d.class, 255),
 		       make_lse(GAL, d.class, 1), skb->len - ETH_HLEN))
 		return TC_ACT_SHOT;
 	if (!grow_plain(skb, &t) || !write_headers(skb, &t, d.class << 3) ||
 	    !stamp(skb, &t, d.time_at, ptp_now()) ||
-	    !stamp(skb, &t, d.count_at, d.bits & DEPARTURE_OCTETS ? count->octets : count->packets))
+	    !stamp(skb, &t, d.count_at, d.bits & DEPARTURE_OCTETS ? count->octets : count->packets) ||
+	    !write_checksum(skb, &t))
 		return drop(DROP_ENCAPSULATION_FAILED);
 	return depart(skb, &t);
 }

@@ -37,12 +37,51 @@ INLINE __u32 table_of_port(__u32 ifindex)
 	return table ? *table : 0;
 }
 
+/* A whole visit, for a packet that is dropped as it comes in. */
+INLINE int refuse(__u32 table, __u32 packets, enum drop reason)
+{
+	struct visit v = begin_visit(table, packets);
+
+	count_in(&v);
+	return drop_in_vrf(&v, reason);
+}
+
+INLINE int forward_in_vrf(struct __sk_buff *skb, struct packet *p, __u32 table, enum origin origin)
+{
+	struct visit v = begin_visit(table, p->packets);
+	int action = forward(skb, p, &v, origin, NULL);
+
+	count_in(&v);
+	return action;
+}
+
+INLINE int accept_from_port(struct __sk_buff *skb, struct visit *v)
+{
+	struct packet p = {};
+
+	if (skb->protocol == bpf_htons(ETH_P_ARP))
+		return to_host(skb, v, FROM_PORT);
+	if (!is_ip(skb) || !parse_frame(skb, &p)) {
+		v->packets = segments_of(skb);
+		return is_ip(skb) ? drop_in_vrf(v, DROP_MALFORMED) : drop_in_vrf(v, DROP_NOT_IP);
+	}
+	v->packets = p.packets;
+	if (p.ipv6 && ipv6_link_only(p.route.ipv6_dst))
+		return deliver(skb, &p, v, FROM_PORT);
+	if (skb->pkt_type != PACKET_HOST)
+		return drop_in_vrf(v, DROP_NOT_PERMITTED);
+	if (p.link_scope)
+		return probes_neighbor(skb, &p) ? to_host(skb, v, FROM_PORT) : drop_in_vrf(v, DROP_NOT_PERMITTED);
+	return forward(skb, &p, v, FROM_PORT, NULL);
+}
+
 /* Ingress of an interface in a VRF. */
 SEC("tc")
 int from_customer(struct __sk_buff *skb)
 {
 	__u32 table = table_of_port(skb->ifindex);
-	struct packet p = {};
+	struct visit v;
+	int action;
 
 	if (!table)
 		return drop(DROP_NO_ROUTE);
@@ -51,21 +90,12 @@ int from_customer(struct __sk_buff *skb)
 	if (skb->pkt_type == PACKET_OTHERHOST || (skb->vlan_present && skb->vlan_tci & VLAN_ID_MASK))
 		return TC_ACT_UNSPEC;
 	if (!strip_priority_tag(skb))
-		return drop(DROP_NOT_IP);
+		return refuse(table, segments_of(skb), DROP_NOT_IP);
 
-	if (skb->protocol == bpf_htons(ETH_P_ARP))
-		return to_host(skb, table, FROM_PORT);
-	if (!is_ip(skb))
-		return drop(DROP_NOT_IP);
-	if (!parse_frame(skb, &p))
-		return drop(DROP_MALFORMED);
-	if (p.ipv6 && ipv6_link_only(p.route.ipv6_dst))
-		return deliver(skb, &p, table, FROM_PORT);
-	if (skb->pkt_type != PACKET_HOST)
-		return drop(DROP_NOT_PERMITTED);
-	if (p.link_scope)
-		return probes_neighbor(skb, &p) ? to_host(skb, table, FROM_PORT) : drop(DROP_NOT_PERMITTED);
-	return forward(skb, &p, table, FROM_PORT, NULL);
+	v = begin_visit(table, 1);
+	action = accept_from_port(skb, &v);
+	count_in(&v);
+	return action;
 }
 
 /* Ingress of a core interface. What is not a tunnel to us is the host's business. */
@@ -105,15 +135,15 @@ int from_border(struct __sk_buff *skb)
 	if (!a)
 		return drop(DROP_UNKNOWN_VLAN);
 	if (!strip_tags(skb) || !is_ip(skb))
-		return drop(DROP_NOT_IP);
+		return refuse(a->table, segments_of(skb), DROP_NOT_IP);
 	if (!parse_frame(skb, &p))
-		return drop(DROP_MALFORMED);
+		return refuse(a->table, segments_of(skb), DROP_MALFORMED);
 	if (!vlan.tags && is_between_borders(skb, &p, a))
 		return TC_ACT_UNSPEC;
 	if (p.link_scope || skb->pkt_type != PACKET_HOST)
-		return drop(DROP_NOT_PERMITTED);
+		return refuse(a->table, p.packets, DROP_NOT_PERMITTED);
 	count_packet(&a->in, &p);
-	return forward(skb, &p, a->table, FROM_CORE, NULL);
+	return forward_in_vrf(skb, &p, a->table, FROM_CORE);
 }
 
 /* Egress of a border link. */
@@ -133,7 +163,7 @@ int leaving_host(struct __sk_buff *skb)
 
 	if (skb->ingress_ifindex || !is_ip(skb) || !parse_frame(skb, &p) || sign_error(skb, &p, skb->mark))
 		return TC_ACT_OK;
-	return drop(DROP_NOT_PERMITTED);
+	return refuse(skb->mark, p.packets, DROP_NOT_PERMITTED);
 }
 
 /* Ingress of the internal link's outside: what the kernel routed towards a remote site. */
@@ -145,8 +175,8 @@ int from_host(struct __sk_buff *skb)
 	if (!skb->mark || !is_ip(skb))
 		return TC_ACT_SHOT; /* the link's own chatter, such as MLD */
 	if (!parse_frame(skb, &p) || p.link_scope)
-		return drop(DROP_MALFORMED);
-	return forward(skb, &p, skb->mark, FROM_HOST, NULL);
+		return refuse(skb->mark, 1, DROP_MALFORMED);
+	return forward_in_vrf(skb, &p, skb->mark, FROM_HOST);
 }
 
 /* Egress of the internal link's outside: it runs within the daemon's own system call. */

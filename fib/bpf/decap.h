@@ -69,28 +69,41 @@ INLINE bool strip_headers(struct __sk_buff *skb, const struct tunneled *in, bool
 				    BPF_F_ADJ_ROOM_FIXED_GSO | (ipv6 ? ROOM_DECAP_L3_IPV6 : ROOM_DECAP_L3_IPV4));
 }
 
-/* Forwards the IP packet below the labels, as the last of them says. count is its VT's, if any. */
-INLINE int accept_payload(struct __sk_buff *skb, const struct tunneled *in, struct binding last,
-			  struct count *count, __u8 ttl)
+/*
+ * Forwards the IP packet below the labels, as the last of them says. count is its VT's, if any:
+ * the packet has crossed the core, so it has arrived even if it goes no further.
+ */
+INLINE int accept_payload(struct __sk_buff *skb, const struct tunneled *in, struct visit *v,
+			  struct binding last, struct count *count, __u8 ttl)
 {
 	__u32 number = last.bits & LABEL_NUMBER;
 	const struct adjacency *named = NULL;
 	struct packet p = {};
+	bool parsed = parse(skb, in->at, ipv6_follows(skb, in), &p);
 
-	if (!parse(skb, in->at, ipv6_follows(skb, in), &p))
-		return drop(DROP_MALFORMED);
+	if (!parsed) {
+		p.packets = segments_of(skb);
+		p.octets = skb->len - in->at;
+	}
+	v->packets = p.packets;
 	if (count)
 		count_packet(count, &p);
+	if (!last.table)
+		return drop_in_vrf(v, DROP_UNKNOWN_LABEL);
+	if (last.table != v->table || last.bits & LABEL_VT)
+		return drop_in_vrf(v, DROP_WRONG_VRF);
+	if (!parsed)
+		return drop_in_vrf(v, DROP_MALFORMED);
 	if (p.link_scope || last.bits & LABEL_CHANNEL)
-		return drop(DROP_NOT_PERMITTED);
+		return drop_in_vrf(v, DROP_NOT_PERMITTED);
 	if (!strip_headers(skb, in, p.ipv6))
-		return drop(DROP_ENCAPSULATION_FAILED);
+		return drop_in_vrf(v, DROP_ENCAPSULATION_FAILED);
 	/* Hops that the label counted are the packet's too (RFC 3443, the uniform model). */
 	if (ttl < p.ttl && !set_ttl(skb, &p, ttl))
-		return drop(DROP_MALFORMED);
+		return drop_in_vrf(v, DROP_MALFORMED);
 	if (last.bits & LABEL_ADJACENCY)
 		named = bpf_map_lookup_elem(&adjacencies, &number);
-	return forward(skb, &p, last.table, FROM_CORE, named);
+	return forward(skb, &p, v, FROM_CORE, named);
 }
 
 /* The provider's own IP, such as BGP, comes by the same LSP as the customers' packets. */
@@ -106,8 +119,10 @@ INLINE int decapsulate(struct __sk_buff *skb, struct tunneled *in)
 {
 	struct tunnel *tunnel = NULL;
 	struct count *count = NULL;
-	struct binding b, below;
+	struct binding b, last;
 	__u32 top, inner;
+	struct visit v;
+	int action;
 
 	if (!pop_service_label(skb, in, &top))
 		return drop(DROP_MALFORMED);
@@ -125,17 +140,18 @@ INLINE int decapsulate(struct __sk_buff *skb, struct tunneled *in)
 			return drop(DROP_WRONG_SENDER);
 		count = b.bits & LABEL_SECOND ? &tunnel->in[1] : &tunnel->in[0];
 	}
+	/* At the bottom of the stack, a VT label stands in for a VPN label. */
+	last = (struct binding){ .table = b.table, .bits = b.bits & ~LABEL_VT };
 	if (!(top & LSE_BOTTOM)) {
 		if (!tunnel || !count || !pop_label(skb, in, &inner) || !(inner & LSE_BOTTOM))
 			return drop(DROP_MALFORMED);
 		if (LSE_LABEL(inner) == GAL)
 			return receive_message(skb, in->at, tunnel, b.bits, count, top);
-		below = find_label(inner);
-		if (!below.table)
-			return drop(DROP_UNKNOWN_LABEL);
-		if (below.table != b.table || below.bits & LABEL_VT)
-			return drop(DROP_WRONG_VRF);
-		b.bits = below.bits | (b.bits & LABEL_CHANNEL);
+		last = find_label(inner);
+		last.bits |= b.bits & LABEL_CHANNEL;
 	}
-	return accept_payload(skb, in, b, count, LSE_TTL(top));
+	v = begin_visit(b.table, 1);
+	action = accept_payload(skb, in, &v, last, count, LSE_TTL(top));
+	count_in(&v);
+	return action;
 }

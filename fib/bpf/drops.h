@@ -31,16 +31,12 @@ struct {
 
 EXPORT_TYPE(enum, drop);
 
-INLINE void count_drop(enum drop reason)
+/* Counts a buffer for the host alone. For a VRF's packet, there is drop_in_vrf. */
+INLINE int drop(enum drop reason)
 {
 	__u64 *n = bpf_map_lookup_elem(&drops, &reason);
 
 	if (n)
 		(*n)++;
-}
-
-INLINE int drop(enum drop reason)
-{
-	count_drop(reason);
 	return TC_ACT_SHOT;
 }

@@ -127,16 +127,20 @@ INLINE bool write_headers(struct __sk_buff *skb, const struct trip *t, __u8 dscp
 	return true;
 }
 
-/* Sends a packet whose bytes are final. */
+/* Sums a packet whose bytes are final, if its tunnel needs that. */
+INLINE bool write_checksum(struct __sk_buff *skb, const struct trip *t)
+{
+	__u32 at = ETH_HLEN + sizeof(struct ipv6hdr), length = skb->len - at;
+	__u16 pseudo, sum;
+
+	if (t->encapsulation != ENCAP_UDP || !t->ipv6)
+		return true;
+	pseudo = udp_pseudo_sum(&transport.source, &t->destination, length);
+	sum = udp_checksum(skb, at, length, pseudo) ?: 0xffff;
+	return store(skb, at + offsetof(struct udphdr, check), &sum, sizeof(sum));
+}
+
 INLINE int depart(struct __sk_buff *skb, const struct trip *t)
 {
-	if (t->encapsulation == ENCAP_UDP && t->ipv6) {
-		__u32 at = ETH_HLEN + sizeof(struct ipv6hdr), length = skb->len - at;
-		__u16 pseudo = udp_pseudo_sum(&transport.source, &t->destination, length);
-		__u16 sum = udp_checksum(skb, at, length, pseudo) ?: 0xffff;
-
-		if (!store(skb, at + offsetof(struct udphdr, check), &sum, sizeof(sum)))
-			return drop(DROP_ENCAPSULATION_FAILED);
-	}
 	return transmit(skb, &t->next, t->encapsulation == ENCAP_MPLS ? MARK_UNFINISHED : 0);
 }

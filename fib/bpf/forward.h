@@ -27,19 +27,23 @@ INLINE void count_packet(struct count *count, const struct packet *p)
 	__sync_fetch_and_add(&count->octets, p->octets);
 }
 
-/* The internal link has no offloads, so from_host gets finished packets. */
-INLINE int finish_first(struct __sk_buff *skb, __u32 table)
+/*
+ * The internal link has no offloads, so from_host gets finished packets. They are counted there
+ * and not here, since only the kernel knows how it will cut a customer's own tunnel.
+ */
+INLINE int finish_first(struct __sk_buff *skb, struct visit *v)
 {
 	__be16 protocol = skb->protocol; /* the frame may still name the tunnel that it came in */
 
 	if (bpf_skb_store_bytes(skb, offsetof(struct ethhdr, h_proto), &protocol, sizeof(protocol), 0))
-		return drop(DROP_ENCAPSULATION_FAILED);
-	skb->mark = table;
+		return drop_in_vrf(v, DROP_ENCAPSULATION_FAILED);
+	skb->mark = v->table;
+	v->packets = 0;
 	return bpf_redirect(inside_ifindex, 0);
 }
 
 INLINE int to_tunnel(struct __sk_buff *skb, const struct packet *p, const struct adjacency *next,
-		     __u32 table, enum origin origin)
+		     struct visit *v, enum origin origin)
 {
 	const struct address *note = &next->gateway;
 	__u32 id = bpf_ntohl(note->word[2]), send, vt, top, inner = 0;
@@ -49,7 +53,7 @@ INLINE int to_tunnel(struct __sk_buff *skb, const struct packet *p, const struct
 	struct trip t = {};
 
 	if (!tunnel)
-		return drop(DROP_NO_TUNNEL);
+		return drop_in_vrf(v, DROP_NO_TUNNEL);
 	send = *(volatile __u32 *)&tunnel->send;
 	top = make_lse(bpf_ntohl(note->word[3]), class, p->ttl);
 	vt = send & TUNNEL_CHANNEL ? 0 : send & TUNNEL_LABEL;
@@ -59,33 +63,37 @@ INLINE int to_tunnel(struct __sk_buff *skb, const struct packet *p, const struct
 			inner = top;
 		top = make_lse(send & TUNNEL_SECOND ? vt + 1 : vt, class, p->ttl);
 	}
-	if (!plan_trip(skb, &t, bpf_ntohl(note->word[1]), flow_hash(p), top, inner, p->longest))
+	if (!plan_trip(skb, v, &t, bpf_ntohl(note->word[1]), flow_hash(p), top, inner, p->longest))
 		return TC_ACT_SHOT;
 
 	if (origin != FROM_HOST && (needs_finishing(skb, &t, p->protocol) ||
 				    (t.encapsulation != ENCAP_MPLS && !grow_offloaded(skb, &t))))
-		return finish_first(skb, table);
+		return finish_first(skb, v);
 	if ((origin == FROM_HOST || t.encapsulation == ENCAP_MPLS) && !grow_plain(skb, &t))
-		return drop(DROP_ENCAPSULATION_FAILED);
-	if (!write_headers(skb, &t, p->tos >> 2))
-		return drop(DROP_ENCAPSULATION_FAILED);
+		return drop_in_vrf(v, DROP_ENCAPSULATION_FAILED);
+	if (!write_headers(skb, &t, p->tos >> 2) || !write_checksum(skb, &t))
+		return drop_in_vrf(v, DROP_ENCAPSULATION_FAILED);
+
+	/* From here on, a packet that does not arrive is the tunnel's loss. */
 	if (count)
 		count_packet(count, p);
+	count_out(v);
 	return depart(skb, &t);
 }
 
-INLINE int to_attachment(struct __sk_buff *skb, const struct packet *p, __u32 id)
+INLINE int to_attachment(struct __sk_buff *skb, const struct packet *p, const struct visit *v, __u32 id)
 {
 	struct attachment *a = bpf_map_lookup_elem(&attachments, &id);
 	struct adjacency next;
 
 	if (!a || !(next.ifindex = a->vlan.ifindex))
-		return drop(DROP_NO_ROUTE);
+		return drop_in_vrf(v, DROP_NO_ROUTE);
 	next.gateway = a->neighbor;
 	/* The kernel takes IPv6 only to an IPv6 neighbor; to_border undoes the disguise. */
 	if (p->ipv6 && !is_ipv6(&next.gateway) && !set_protocol(skb, ETH_P_IP))
-		return drop(DROP_ENCAPSULATION_FAILED);
+		return drop_in_vrf(v, DROP_ENCAPSULATION_FAILED);
 	count_packet(&a->out, p);
+	count_out(v);
 	skb->tc_index = id;
 	return transmit(skb, &next, MARK_UNFINISHED);
 }
@@ -118,7 +126,7 @@ INLINE long follow(struct __sk_buff *skb, const struct packet *p, const struct a
 }
 
 /* With named, the packet goes there whatever its destination, unless a route steers it. */
-INLINE int forward(struct __sk_buff *skb, struct packet *p, __u32 table, enum origin origin,
+INLINE int forward(struct __sk_buff *skb, struct packet *p, struct visit *v, enum origin origin,
 		   const struct adjacency *named)
 {
 	struct adjacency next = {};
@@ -126,38 +134,40 @@ INLINE int forward(struct __sk_buff *skb, struct packet *p, __u32 table, enum or
 	long result = 0;
 
 	if (!named || has_steered_routes)
-		result = look_up(skb, p, table, &next, &steered);
+		result = look_up(skb, p, v->table, &next, &steered);
 	if (named && !steered) {
 		next = *named;
 		result = follow(skb, p, &next);
 	} else if (!result && next.ifindex == inside_ifindex && note_kind(&next) == NOTE_VRF) {
-		table = bpf_ntohl(next.gateway.word[1]);
-		result = look_up(skb, p, table, &next, &steered);
+		cross_to(v, bpf_ntohl(next.gateway.word[1]));
+		result = look_up(skb, p, v->table, &next, &steered);
 	}
 	switch (result) {
 	case BPF_FIB_LKUP_RET_SUCCESS:
 		break;
 	case BPF_FIB_LKUP_RET_NOT_FWDED: /* a local route: every table has a default */
-		return deliver(skb, p, table, origin);
+		return deliver(skb, p, v, origin);
 	case BPF_FIB_LKUP_RET_FRAG_NEEDED:
-		return fragment(skb, p, table, origin);
+		return fragment(skb, p, v, origin);
 	case BPF_FIB_LKUP_RET_UNREACHABLE:
-		return reject(skb, p, table, origin, DROP_NO_ROUTE);
+		return reject(skb, p, v, origin, DROP_NO_ROUTE);
 	default:
-		return drop(DROP_NO_ROUTE);
+		return drop_in_vrf(v, DROP_NO_ROUTE);
 	}
 
 	if (origin != FROM_HOST) {
 		if (p->ttl <= 1)
-			return reject(skb, p, table, origin, DROP_TTL_EXPIRED);
+			return reject(skb, p, v, origin, DROP_TTL_EXPIRED);
 		if (!set_ttl(skb, p, p->ttl - 1))
-			return drop(DROP_MALFORMED);
+			return drop_in_vrf(v, DROP_MALFORMED);
 	}
-	if (next.ifindex != inside_ifindex)
+	if (next.ifindex != inside_ifindex) {
+		count_out(v);
 		return transmit(skb, &next, 0);
+	}
 	if (note_kind(&next) == NOTE_BORDER)
-		return to_attachment(skb, p, bpf_ntohl(next.gateway.word[1]));
+		return to_attachment(skb, p, v, bpf_ntohl(next.gateway.word[1]));
 	if (note_kind(&next) != NOTE_TUNNEL && note_kind(&next) != NOTE_EXIT)
-		return drop(DROP_NO_ROUTE);
-	return to_tunnel(skb, p, &next, table, origin);
+		return drop_in_vrf(v, DROP_NO_ROUTE);
+	return to_tunnel(skb, p, &next, v, origin);
 }

@@ -9,30 +9,42 @@
  */
 #pragma once
 
-#include "maps.h"
 #include "packet.h"
+#include "visit.h"
 
 #define TRACEROUTE_FIRST 33434
 #define TRACEROUTE_LAST  33534
 
 enum origin { FROM_PORT, FROM_CORE /* or a border link */, FROM_HOST };
 
-INLINE int to_host(struct __sk_buff *skb, __u32 table, enum origin origin)
+/* Counts nothing. Returns TC_ACT_SHOT if it cannot be done. */
+INLINE int pass_up(struct __sk_buff *skb, __u32 table, enum origin origin)
 {
 	struct ethhdr eth = { .h_proto = skb->protocol };
 
 	skb->mark = table;
 	if (origin == FROM_PORT)
 		return TC_ACT_OK;
-	if (origin == FROM_HOST)
-		return drop(DROP_NO_ROUTE); /* the route changed since the host chose it */
 
 	/* It enters by the internal link, so that the core's settings have no say. */
 	for (int i = 0; i < ETH_ALEN; i++)
 		eth.h_dest[i] = inside_mac[i];
 	if (bpf_skb_store_bytes(skb, 0, &eth, sizeof(eth), 0))
-		return drop(DROP_MALFORMED);
+		return TC_ACT_SHOT;
 	return bpf_redirect(inside_ifindex, BPF_F_INGRESS);
+}
+
+INLINE int to_host(struct __sk_buff *skb, const struct visit *v, enum origin origin)
+{
+	int action;
+
+	if (origin == FROM_HOST)
+		return drop_in_vrf(v, DROP_NO_ROUTE); /* the route changed since the host chose it */
+	action = pass_up(skb, v->table, origin);
+	if (action == TC_ACT_SHOT)
+		return drop_in_vrf(v, DROP_MALFORMED);
+	count_out(v);
+	return action;
 }
 
 /* The type of an ICMP message, or -1. */
@@ -133,7 +145,7 @@ INLINE bool passes_through(struct __sk_buff *skb, const struct packet *p, enum o
 }
 
 /* For a packet to one of its own VRF's addresses. */
-INLINE int deliver(struct __sk_buff *skb, const struct packet *p, __u32 table, enum origin origin)
+INLINE int deliver(struct __sk_buff *skb, const struct packet *p, const struct visit *v, enum origin origin)
 {
 	bool accepted;
 
@@ -145,25 +157,28 @@ INLINE int deliver(struct __sk_buff *skb, const struct packet *p, __u32 table, e
 		accepted = echoes_or_probes(skb, p);
 	if (accepted && !p->link_scope && !probes_neighbor(skb, p))
 		accepted = !host_owns(skb, p, true);
-	return accepted ? to_host(skb, table, origin) : drop(DROP_NOT_PERMITTED);
+	return accepted ? to_host(skb, v, origin) : drop_in_vrf(v, DROP_NOT_PERMITTED);
 }
 
 /* Drops a packet by way of the host, which tells the sender why. */
-INLINE int reject(struct __sk_buff *skb, const struct packet *p, __u32 table, enum origin origin,
+INLINE int reject(struct __sk_buff *skb, const struct packet *p, const struct visit *v, enum origin origin,
 		  enum drop reason)
 {
-	if (!passes_through(skb, p, origin))
-		return drop(reason);
-	count_drop(reason);
-	return to_host(skb, table, origin);
+	bool tell = passes_through(skb, p, origin);
+
+	drop_in_vrf(v, reason);
+	return tell ? pass_up(skb, v->table, origin) : TC_ACT_SHOT;
 }
 
-/* For a packet longer than its way out. */
-INLINE int fragment(struct __sk_buff *skb, const struct packet *p, __u32 table, enum origin origin)
+/* For a packet longer than its way out. Fragments for a remote site come back by from_host. */
+INLINE int fragment(struct __sk_buff *skb, const struct packet *p, const struct visit *v, enum origin origin)
 {
-	if (p->may_fragment && passes_through(skb, p, origin))
-		return to_host(skb, table, origin);
-	return reject(skb, p, table, origin, DROP_TOO_BIG);
+	if (!passes_through(skb, p, origin))
+		return drop_in_vrf(v, DROP_TOO_BIG);
+	if (p->may_fragment && p->ttl > 1)
+		return to_host(skb, v, origin);
+	drop_in_vrf(v, p->may_fragment ? DROP_TTL_EXPIRED : DROP_TOO_BIG);
+	return pass_up(skb, v->table, origin); /* which tells the sender why */
 }
 
 /*

@@ -2,8 +2,8 @@
 /* Choosing a packet's way across the core, and sending it to a neighbor. */
 #pragma once
 
-#include "maps.h"
 #include "packet.h"
+#include "visit.h"
 
 #define MPLS_UDP_PORT 6635
 #define GRE_LENGTH    4
@@ -131,8 +131,8 @@ INLINE long find_next_hop(struct __sk_buff *skb, struct trip *t, __u32 endpoint,
  * Fills t, which must be zero, for a payload whose longest packet has this length under the
  * labels top and inner; with inner zero, top is the only one. Counts the drop if there is no way.
  */
-INLINE bool plan_trip(struct __sk_buff *skb, struct trip *t, __u32 id, __u32 hash, __u32 top,
-		      __u32 inner, __u32 length)
+INLINE bool plan_trip(struct __sk_buff *skb, const struct visit *v, struct trip *t, __u32 id,
+		      __u32 hash, __u32 top, __u32 inner, __u32 length)
 {
 	const struct endpoint *e = bpf_map_lookup_elem(&endpoints, &id);
 	const struct path *path = NULL;
@@ -141,7 +141,7 @@ INLINE bool plan_trip(struct __sk_buff *skb, struct trip *t, __u32 id, __u32 has
 	__u64 paths;
 
 	if (!e || !(way = &e->way[*(volatile __u32 *)&e->active & 1])->encapsulation) {
-		count_drop(DROP_NO_TUNNEL);
+		drop_in_vrf(v, DROP_NO_TUNNEL);
 		return false;
 	}
 	t->encapsulation = way->encapsulation;
@@ -173,7 +173,10 @@ INLINE bool plan_trip(struct __sk_buff *skb, struct trip *t, __u32 id, __u32 has
 		t->next = path->next;
 	if (result == BPF_FIB_LKUP_RET_SUCCESS)
 		return true;
-	count_drop(result == BPF_FIB_LKUP_RET_FRAG_NEEDED ? DROP_TOO_BIG : DROP_NO_UNDERLAY_ROUTE);
+	if (result == BPF_FIB_LKUP_RET_FRAG_NEEDED)
+		drop_in_vrf(v, DROP_TOO_BIG);
+	else
+		drop_in_vrf(v, DROP_NO_UNDERLAY_ROUTE);
 	return false;
 }
 

@@ -65,6 +65,7 @@ func (r *Router) Sources() []server.Source {
 		{Path: resourcePath, Read: r.readResources, Polled: true},
 		{Path: transportPath, Read: r.readTransport, Polled: true},
 		{Path: instancePath, Read: r.readInstances},
+		{Path: forwardingPath, Read: r.readForwarding, Polled: true},
 		{Path: tunnelPath, Read: r.tunnels.read, Polled: true},
 		{Path: neighborPath, Read: r.readNeighbors, Polled: true},
 		{Path: familyPath, Read: r.readFamilies, Polled: true, Implied: true},
