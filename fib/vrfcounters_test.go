@@ -174,7 +174,8 @@ func TestAVRFCountsItsShareOfABorderLink(t *testing.T) {
 			r.counts("to it", r.red, p.frame(), in, out)
 			r.counts("from it", border, tagged(back.frame(), 100), in, out)
 			r.counts("cut short", border, tagged(back.frame()[:30], 100), in, "red malformed")
-			r.counts("multicast", border, tagged(back.pick("224.0.0.5", "ff02::5").frame(), 100), in, "red not-permitted")
+			group := back.pick("224.0.0.5", "ff02::5")
+			r.counts("multicast", border, tagged(group.frame(), 100), in, "red not-permitted")
 			r.counts("another VLAN", border, tagged(back.frame(), 101))
 		}
 		r.counts("ARP", border, tagged(frame(0x0806, make([]byte, 28)), 100), in, "red not-ip")
