@@ -34,6 +34,8 @@ type Departure struct {
 	Message []byte // from the ACH on
 	Class   uint8
 	Second  bool // on the second label of the pair
+	// Label, unless it is zero, is the remote label that the message was written for. It is not sent on another.
+	Label uint32
 
 	// Turn stands for a flow: successive turns go through the tunnel's addresses and paths.
 	Turn uint32
@@ -81,12 +83,15 @@ func (c *channel) close() {
 
 // Send sends a message under the VT label and the GAL.
 func (f *FIB) Send(d Departure) error {
-	tunnel, e, hash := f.tunnels.takeTurn(d.Tunnel, d.Turn)
-	if e == nil {
+	f.tunnels.mu.RLock() // so that the label and its counters stay until the datapath has read them
+	defer f.tunnels.mu.RUnlock()
+	tun := f.tunnels.byKey[d.Tunnel]
+	if tun == nil || tun.direct == nil || d.Label != 0 && d.Label != tun.vt.RemoteLabel {
 		return errors.New("no such tunnel")
 	}
+	e, hash := tun.takeTurn(d.Turn)
 	note := datapathDeparture{
-		Tunnel: tunnel, Hash: hash, Endpoint: uint16(e.id),
+		Tunnel: tun.id, Hash: hash, Endpoint: uint16(e.id),
 		Class: d.Class, TimeAt: d.TimeAt, CountAt: d.CountAt,
 	}
 	if d.Second {
@@ -107,10 +112,14 @@ func (f *FIB) Send(d Departure) error {
 
 // TunnelAddress returns the address to which a message of this turn goes.
 func (f *FIB) TunnelAddress(key TunnelKey, turn uint32) netip.Addr {
-	if _, e, hash := f.tunnels.takeTurn(key, turn); e != nil {
-		return e.reach.Load().destination(hash)
+	f.tunnels.mu.RLock()
+	defer f.tunnels.mu.RUnlock()
+	tun := f.tunnels.byKey[key]
+	if tun == nil || tun.direct == nil {
+		return netip.Addr{}
 	}
-	return netip.Addr{}
+	e, hash := tun.takeTurn(turn)
+	return e.reach.Load().destination(hash)
 }
 
 // Receive waits for a message, and fails once the FIB is closed. Only one goroutine may call it.

@@ -75,7 +75,7 @@ func Open(opts Options) (_ *FIB, err error) {
 	revised := make(chan struct{}, 1)
 	f.labels = newLabelTable(f.datapath, f.links)
 	f.endpoints = newEndpointTable(f.datapath, opts.Log, revised)
-	f.tunnels = newTunnelTable(f.datapath, f.labels, f.endpoints)
+	f.tunnels = newTunnelTable(opts.Log, f.datapath, f.labels, f.endpoints)
 	f.attachments = newAttachmentTable(f.datapath, f.links, opts.Log, revised)
 	for _, r := range f.resources() {
 		r.alarmTo(opts.Log)

@@ -39,6 +39,15 @@ func (f *FIB) Peers() (peers []Peer) {
 	return peers
 }
 
+// Reachable reports whether the host has a usable path to the address of a PE that a VT leads to.
+func (f *FIB) Reachable(pe netip.Addr) bool {
+	t := f.endpoints
+	t.mu.Lock()
+	defer t.mu.Unlock()
+	p := t.peers[pe]
+	return p != nil && p.endpoints[netip.Prefix{}] != nil && p.endpoints[netip.Prefix{}].reach.Load().usable()
+}
+
 // Path is one of the host's paths that tunnels to another PE take.
 type Path struct {
 	PE        netip.Addr

@@ -17,6 +17,14 @@ func (f *FIB) Resources() (all []Resource) {
 	return all
 }
 
+// TunnelsFull reports whether a VT for this key would find no room.
+func (f *FIB) TunnelsFull(key TunnelKey) bool {
+	t := f.tunnels
+	t.mu.RLock()
+	defer t.mu.RUnlock()
+	return t.byKey[key] == nil && len(t.byID) == len(t.datapath.tunnels)-1
+}
+
 // resource is a table that can fill, and what comes of that.
 type resource struct {
 	*numbers

@@ -1,8 +1,11 @@
 package fib
 
-import "time"
+import (
+	"slices"
+	"time"
+)
 
-// retirement is how long a VT's label goes on forwarding, uncounted, when an edit here has taken it
+// retirement is how long a VT's label goes on forwarding when an edit here has taken it
 // from the VT: the peer sends on it until it has heard. No label is reused so soon.
 const retirement = time.Minute
 
@@ -12,26 +15,61 @@ func (f *FIB) RetireVT(key TunnelKey) {
 	t.mu.Lock()
 	defer t.mu.Unlock()
 	if tun := t.byKey[key]; tun != nil && tun.vt != nil {
-		t.retire(*tun.vt)
+		t.retire(tun, *tun.vt, false)
 		tun.vt.LocalLabel = 0 // so that it is not freed
 		t.deleteVT(tun)
 	}
 }
 
-func (t *tunnelTable) retire(vt VT) {
-	if vt.LocalLabel == 0 {
-		return
-	}
-	if t.labels.retire(vt.LocalLabel); vt.LocalPair {
-		t.labels.retire(vt.LocalLabel + 1)
+// retire takes the local labels of vt from a tunnel. If counted, they still count for it.
+func (t *tunnelTable) retire(tun *tunnel, vt VT, counted bool) {
+	tun.retired = slices.DeleteFunc(tun.retired, func(label uint32) bool { return !t.labels.isRetired(label) })
+	for _, label := range vt.localLabels() {
+		t.labels.retire(label, counted)
+		if counted {
+			tun.retired = append(tun.retired, label)
+		}
 	}
 }
 
-// retire gives a label to tunnel zero, whose counters nobody reads.
-func (t *labelTable) retire(label uint32) {
+// stopCountingRetired must come before a tunnel's number means anything else.
+func (t *tunnelTable) stopCountingRetired(tun *tunnel) {
+	for _, label := range tun.retired {
+		t.labels.stopCounting(label)
+	}
+	tun.retired = nil
+}
+
+func (t *labelTable) isRetired(label uint32) bool {
 	t.mu.Lock()
 	defer t.mu.Unlock()
-	b := binding{vrf: t.bindings[label].vrf, bits: datapathLabelBitsLABEL_VT}
+	return t.retired[label] != nil
+}
+
+func (t *labelTable) stopCounting(label uint32) {
+	t.mu.Lock()
+	defer t.mu.Unlock()
+	if t.retired[label] != nil {
+		t.bindings[label] = t.bindings[label].uncounted()
+		t.write(label, t.bindings[label])
+	}
+}
+
+// uncounted gives a VT's label to tunnel zero, whose counters nobody reads.
+func (b binding) uncounted() binding {
+	b.bits &= datapathLabelBitsLABEL_VT | datapathLabelBitsLABEL_CHANNEL
+	return b
+}
+
+// retire frees a VT's label after a while.
+func (t *labelTable) retire(label uint32, counted bool) {
+	t.mu.Lock()
+	defer t.mu.Unlock()
+	b := t.bindings[label]
+	b.bits |= datapathLabelBitsLABEL_RETIRED
+	if !counted {
+		b = b.uncounted()
+	}
 	if t.tables[b.vrf] == 0 {
 		t.free(label)
 		return

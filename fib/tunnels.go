@@ -1,6 +1,7 @@
 package fib
 
 import (
+	"log/slog"
 	"net/netip"
 	"sync"
 	"sync/atomic"
@@ -21,13 +22,14 @@ type VT struct {
 	// The label is the first of two. Each of a pair has its own counters.
 	LocalPair, RemotePair bool
 
+	// The label is for measurement messages alone, and carries no customer's packet.
+	LocalChannel, RemoteChannel bool
+	// Cumulative says that the peer settles loss across a change of label. So a label that is
+	// replaced goes on counting for the tunnel, for as long as it forwards.
+	Cumulative bool
+
 	Replace bool          // send the VT label in place of the VPN label, not above it
 	Offers  Encapsulation // what the peer's VT routes ask for
-}
-
-// Counters count customers' IP packets on a VT, as they are on the wire.
-type Counters struct {
-	OutPackets, OutOctets, InPackets, InOctets uint64
 }
 
 // Marking reports whether both ends have a pair of labels to alternate between.
@@ -35,6 +37,7 @@ func (vt VT) Marking() bool { return vt.LocalPair && vt.RemotePair }
 
 // tunnelTable owns the datapath's tunnels.
 type tunnelTable struct {
+	log       *slog.Logger
 	datapath  *datapath
 	labels    *labelTable
 	endpoints *endpointTable
@@ -43,23 +46,27 @@ type tunnelTable struct {
 	byKey map[TunnelKey]*tunnel
 	byID  map[uint32]*tunnel
 	ids   *numbers
+
+	notes []Note // that an earlier daemon left
 }
 
 // A tunnel has an entry in the datapath while it has a VT or next hops.
 type tunnel struct {
-	key    TunnelKey
-	id     uint32 // zero if the datapath was full: then it carries plain VPN traffic
-	vt     *VT
-	direct *endpoint // the peer's own address, while there is a VT
-	second bool      // traffic is on the second label of the pair
-	legacy *VT       // what an earlier daemon had, which fills in for labels not yet given
-	given  VT
-	past   Counters // of the labels that it had before
-	uses   []use    // by next hops
+	key     TunnelKey
+	id      uint32 // zero if the datapath was full: then it carries plain VPN traffic
+	vt      *VT
+	direct  *endpoint // the peer's own address, while there is a VT
+	second  bool      // traffic is on the second label of the pair
+	legacy  *VT       // what an earlier daemon had, which fills in for labels not yet given
+	given   VT
+	history datapathHistory
+	retired []uint32 // local labels that may still count for it
+	uses    []use    // by next hops
 }
 
-func newTunnelTable(d *datapath, labels *labelTable, endpoints *endpointTable) *tunnelTable {
+func newTunnelTable(log *slog.Logger, d *datapath, labels *labelTable, endpoints *endpointTable) *tunnelTable {
 	return &tunnelTable{
+		log:       log,
 		datapath:  d,
 		labels:    labels,
 		endpoints: endpoints,
@@ -70,7 +77,8 @@ func newTunnelTable(d *datapath, labels *labelTable, endpoints *endpointTable) *
 }
 
 // SetVT makes or changes a VT. Its Counters run until DeleteVT. Those that messages carry
-// start at zero with each new label, and traffic starts on the first of a new pair.
+// start at zero with each new label, and traffic starts on the first of a new pair. A remote
+// label that is missing for a while and comes back is not new.
 func (f *FIB) SetVT(key TunnelKey, vt VT) {
 	t := f.tunnels
 	t.mu.Lock()
@@ -82,17 +90,14 @@ func (f *FIB) SetVT(key TunnelKey, vt VT) {
 	}
 	if tun.vt == nil {
 		tun.vt = new(VT)
-		e := &t.datapath.tunnels[tun.id]
-		drain(&e.Out, &tun.past.OutPackets, &tun.past.OutOctets)
-		drain(&e.In, &tun.past.InPackets, &tun.past.InOctets)
-		tun.past = Counters{}
+		t.clear(tun)
 	}
 	tun.direct, tun.given = direct, vt
 	if old := tun.legacy; old != nil && vt.LocalLabel == 0 {
-		vt.LocalLabel, vt.LocalPair = old.LocalLabel, old.LocalPair
+		vt.LocalLabel, vt.LocalPair, vt.LocalChannel = old.LocalLabel, old.LocalPair, old.LocalChannel
 	}
 	if old := tun.legacy; old != nil && vt.RemoteLabel == 0 {
-		vt.RemoteLabel, vt.RemotePair = old.RemoteLabel, old.RemotePair
+		vt.RemoteLabel, vt.RemotePair, vt.RemoteChannel = old.RemoteLabel, old.RemotePair, old.RemoteChannel
 	}
 	t.write(tun, vt)
 }
@@ -112,6 +117,7 @@ func (t *tunnelTable) deleteVT(tun *tunnel) {
 		t.endpoints.release(tun.direct, tun.given.Offers)
 	}
 	t.write(tun, VT{})
+	t.clear(tun)
 	tun.vt, tun.direct, tun.given = nil, nil, VT{}
 	if tun.legacy != nil {
 		*tun.legacy = VT{}
@@ -130,78 +136,76 @@ func (f *FIB) Alternate(key TunnelKey, second bool) {
 	}
 }
 
-// Counters returns the counters of a VT, if there is one.
-func (f *FIB) Counters(key TunnelKey) (c Counters, ok bool) {
-	t := f.tunnels
-	t.mu.RLock()
-	defer t.mu.RUnlock()
-	tun := t.byKey[key]
-	if tun == nil || tun.vt == nil || tun.id == 0 {
-		return c, false
-	}
-	c, e := tun.past, &t.datapath.tunnels[tun.id]
-	for i := range e.Out {
-		c.OutPackets += atomic.LoadUint64(&e.Out[i].Packets)
-		c.OutOctets += atomic.LoadUint64(&e.Out[i].Octets)
-		c.InPackets += atomic.LoadUint64(&e.In[i].Packets)
-		c.InOctets += atomic.LoadUint64(&e.In[i].Octets)
-	}
-	return c, true
-}
-
-// drain moves the counts of a pair of labels into totals.
-func drain(counts *[2]datapathCount, packets, octets *uint64) {
-	for i := range counts {
-		*packets += atomic.SwapUint64(&counts[i].Packets, 0)
-		*octets += atomic.SwapUint64(&counts[i].Octets, 0)
-	}
-}
-
 func (t *tunnelTable) write(tun *tunnel, vt VT) {
-	old, e := *tun.vt, &t.datapath.tunnels[tun.id]
+	old, e, history := *tun.vt, &t.datapath.tunnels[tun.id], tun.history
 	*tun.vt = vt
-	if old.LocalLabel != vt.LocalLabel || old.LocalPair != vt.LocalPair {
+	relabeled := old.LocalLabel != vt.LocalLabel || old.LocalPair != vt.LocalPair
+	if relabeled {
 		if vt.LocalLabel != 0 {
-			t.retire(old)
+			t.retire(tun, old, vt.Cumulative)
 		} else {
-			t.bind(old, binding{})
+			t.unbind(old)
 		}
-		drain(&e.In, &tun.past.InPackets, &tun.past.InOctets)
-		t.bind(vt, binding{vrf: tun.key.VRF, bits: datapathLabelBitsLABEL_VT | datapathLabelBits(tun.id)})
+		drain(&e.In, &tun.history.In)
 	}
-	if old.RemoteLabel != vt.RemoteLabel || old.RemotePair != vt.RemotePair {
-		atomic.StoreUint32((*uint32)(&e.Send), 0)
-		drain(&e.Out, &tun.past.OutPackets, &tun.past.OutOctets)
-		tun.second = false
-		if e.RemoteLabel = vt.RemoteLabel; vt.RemotePair {
-			e.RemoteLabel |= uint32(datapathTunnelBitsTUNNEL_SECOND)
-		}
+	if relabeled || old.LocalChannel != vt.LocalChannel {
+		t.bind(tun, vt)
 	}
 
-	var send datapathTunnelBits
-	if vt.LocalLabel != 0 && vt.RemoteLabel != 0 && tun.id != 0 {
-		send = datapathTunnelBits(vt.RemoteLabel) & datapathTunnelBitsTUNNEL_LABEL
-		if vt.Replace {
-			send |= datapathTunnelBitsTUNNEL_REPLACE
-		}
-		if tun.second {
-			send |= datapathTunnelBitsTUNNEL_SECOND
-		}
+	remote := vt.RemoteLabel | flag(vt.RemotePair, datapathTunnelBitsTUNNEL_SECOND)
+	if vt.RemoteLabel != 0 && remote != e.RemoteLabel {
+		atomic.StoreUint32((*uint32)(&e.Send), 0)
+		drain(&e.Out, &tun.history.Out)
+		e.RemoteLabel, tun.second = remote, false
 	}
-	atomic.StoreUint32((*uint32)(&e.Send), uint32(send))
+	atomic.StoreUint32((*uint32)(&e.Send), tun.send())
+
+	if tun.history != history {
+		t.save(t.datapath.Histories, tun, &tun.history)
+	}
 }
 
-// bind sets a VT's local labels, or with the zero binding frees them.
-func (t *tunnelTable) bind(vt VT, b binding) {
-	if vt.LocalLabel == 0 {
-		return
+// send is how the datapath is to label the tunnel's packets.
+func (tun *tunnel) send() uint32 {
+	vt := tun.vt
+	if vt.LocalLabel == 0 || vt.RemoteLabel == 0 || tun.id == 0 {
+		return 0
 	}
-	t.labels.set(vt.LocalLabel, b)
-	if vt.LocalPair {
-		if b.bits != 0 {
-			b.bits |= datapathLabelBitsLABEL_SECOND
-		}
-		t.labels.set(vt.LocalLabel+1, b)
+	return vt.RemoteLabel&uint32(datapathTunnelBitsTUNNEL_LABEL) |
+		flag(vt.Replace, datapathTunnelBitsTUNNEL_REPLACE) |
+		flag(vt.RemoteChannel, datapathTunnelBitsTUNNEL_CHANNEL) |
+		flag(tun.second, datapathTunnelBitsTUNNEL_SECOND)
+}
+
+func flag[T ~uint32](set bool, bit T) uint32 {
+	if set {
+		return uint32(bit)
+	}
+	return 0
+}
+
+// localLabels returns none, one, or the two of a pair.
+func (vt VT) localLabels() []uint32 {
+	switch {
+	case vt.LocalLabel == 0:
+		return nil
+	case vt.LocalPair:
+		return []uint32{vt.LocalLabel, vt.LocalLabel + 1}
+	}
+	return []uint32{vt.LocalLabel}
+}
+
+// bind points a VT's local labels at its tunnel.
+func (t *tunnelTable) bind(tun *tunnel, vt VT) {
+	for i, label := range vt.localLabels() {
+		bits := tun.id | flag(i == 1, datapathLabelBitsLABEL_SECOND) | flag(vt.LocalChannel, datapathLabelBitsLABEL_CHANNEL)
+		t.labels.set(label, binding{vrf: tun.key.VRF, bits: datapathLabelBitsLABEL_VT | datapathLabelBits(bits)})
+	}
+}
+
+func (t *tunnelTable) unbind(vt VT) {
+	for _, label := range vt.localLabels() {
+		t.labels.set(label, binding{})
 	}
 }
 

@@ -36,16 +36,10 @@ func (tun *tunnel) useOf(e *endpoint) int {
 	return slices.IndexFunc(tun.uses, func(u use) bool { return u.endpoint == e })
 }
 
-// takeTurn gives a message the way of some flow of the tunnel's. The endpoint is nil without a VT.
-func (t *tunnelTable) takeTurn(key TunnelKey, turn uint32) (id uint32, e *endpoint, hash uint32) {
-	t.mu.RLock()
-	defer t.mu.RUnlock()
-	tun := t.byKey[key]
-	if tun == nil || tun.direct == nil {
-		return 0, nil, 0
-	}
+// takeTurn gives a message the way of some flow of the tunnel's, which must have a VT.
+func (tun *tunnel) takeTurn(turn uint32) (e *endpoint, hash uint32) {
 	if n := uint32(len(tun.uses)); n > 0 {
-		return tun.id, tun.uses[turn%n].endpoint, turn / n
+		return tun.uses[turn%n].endpoint, turn / n
 	}
-	return tun.id, tun.direct, turn
+	return tun.direct, turn
 }
