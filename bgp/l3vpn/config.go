@@ -4,6 +4,7 @@ import (
 	"fmt"
 	"net/netip"
 	"slices"
+	"time"
 
 	"vtpe/bgp/wire"
 	"vtpe/internal/policy"
@@ -30,6 +31,8 @@ type VRF struct {
 	WaitForLabel bool
 	// Marking has package vt offer a pair of labels for each tunnel.
 	Marking bool
+	// Retention is how long package vt keeps a tunnel that a failure has taken.
+	Retention time.Duration
 }
 
 // LabelMode is how a VRF's routes share VPN labels.

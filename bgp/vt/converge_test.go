@@ -115,7 +115,7 @@ func (p *plan) apply(w world) {
 // that every label leads where it should and that none has leaked.
 func outcome(t *testing.T, w world) (lines []string) {
 	bt.Settle()
-	bt.Pass(l3vpn.Linger)
+	bt.Pass(max(l3vpn.Linger, retention+5*time.Second))
 	routers := w.routers
 	for _, id := range slices.Sorted(maps.Keys(routers)) {
 		r := routers[id]
@@ -176,11 +176,15 @@ func nameOf(r *bt.Router, rd string) string {
 	return ""
 }
 
+// retention is that of the VRFs in half of the runs. The others retain nothing.
+const retention = 5 * time.Minute
+
 func TestEditsAndFlapsEndAsAFreshStartDoes(t *testing.T) {
 	var routes, tunnels int
 	for seed := range uint64(20) {
 		t.Run(fmt.Sprint("seed ", seed), func(t *testing.T) {
 			p, r := newPlan(), rand.New(rand.NewPCG(seed, 0))
+			p.retention = retention * time.Duration(seed%2)
 			var edited []string
 			bt.Run(t, func(t *testing.T, n *bt.Network) {
 				w := start(n)

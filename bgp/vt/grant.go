@@ -18,22 +18,31 @@ const handover = 2 * time.Second
 type grant struct {
 	label     uint32 // zero if unusable
 	pair      bool
+	flags     flags
 	offers    wire.Encapsulations
 	from      netip.Addr // the neighbor
 	withdrawn bool       // and kept for the handover
 }
 
+// carriesTraffic reports whether the remote PE has found that our VRF imports its routes.
+func (g *grant) carriesTraffic() bool {
+	return g != nil && !g.flags.has(channelOnly|release|releaseAck)
+}
+
 func (s *Service) labeled(r *remote, rd wire.RD, best rib.Path) {
 	switch old := r.labels[rd]; {
 	case best.Set != nil:
-		g := &grant{offers: best.Encapsulations(), from: best.Neighbor()}
+		g := &grant{offers: best.Encapsulations(), from: best.Neighbor(), flags: flagsOf(best)}
 		if best.Label >= label.Min {
 			g.label, g.pair = best.Label, best.Label < label.Max && slices.Contains(best.ExtCommunities, wire.LabelPair)
+		}
+		if old.carriesTraffic() && g.flags.has(channelOnly) {
+			r.editedAt = time.Now()
 		}
 		r.labels[rd] = g
 	case old != nil && old.withdrawn:
 		return
-	case old != nil && s.hasOtherWay(r, old.from):
+	case old != nil && !old.flags.has(release|releaseAck) && s.hasOtherWay(r, old.from):
 		s.awaitHandover(r, rd, old)
 		return
 	default:
@@ -45,8 +54,9 @@ func (s *Service) labeled(r *remote, rd wire.RD, best rib.Path) {
 func (s *Service) granted(r *remote, rd wire.RD) {
 	if l := s.byRD[rd]; l != nil {
 		waited := s.held(l.name, r.site)
-		if s.reconcile(l, r); waited {
-			s.review(l.name, r.site)
+		s.reconcile(l, r)
+		if waited {
+			s.reviewWaits(l.name, r.site)
 		}
 	}
 }
@@ -66,7 +76,7 @@ func (s *Service) awaitHandover(r *remote, rd wire.RD, g *grant) {
 			if s.remotes[r.site] == r && r.labels[rd] == g {
 				delete(r.labels, rd)
 				s.granted(r, rd)
-				s.forgetIfIdle(r)
+				s.review(r)
 			}
 		})
 	})

@@ -5,6 +5,7 @@ import (
 	"math/rand/v2"
 	"net/netip"
 	"slices"
+	"time"
 
 	"vtpe/bgp"
 	bt "vtpe/bgp/internal/bgptest"
@@ -27,7 +28,8 @@ type plan struct {
 	cut        map[[2]int]bool
 	oneCluster bool
 	// policies are those of the reflectors towards a PE, by index.
-	policies map[int]int
+	policies  map[int]int
+	retention time.Duration
 }
 
 type pePlan struct {
@@ -125,6 +127,7 @@ func (p *plan) edit(r *rand.Rand) {
 		v := bt.VRF(name, pick(r, []string{"1:1", "1:2", "1:3", "1:4"}), pick(r, targets), pick(r, targets))
 		v.Labels, v.Marking, v.Multipath = l3vpn.LabelMode(r.IntN(3)), r.IntN(2) == 0, l3vpn.Multipath{PEs: r.IntN(4)}
 		v.ImportPolicy, v.ExportPolicy = pick(r, policies), pick(r, policies)
+		v.Retention = p.retention
 		old, exists := pe.vrfs[name]
 		if v.WaitForLabel = r.IntN(2) == 0; exists && r.IntN(2) == 0 {
 			v.RD = old.RD

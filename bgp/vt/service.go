@@ -1,9 +1,11 @@
 package vt
 
 import (
+	"container/list"
 	"maps"
 	"net/netip"
 	"slices"
+	"time"
 
 	"vtpe/bgp"
 	"vtpe/bgp/internal/rib"
@@ -28,6 +30,22 @@ type Tunnel struct {
 	LocalPair, RemotePair bool
 	// Offers are the encapsulations that the remote VRF's routes ask for.
 	Offers wire.Encapsulations
+
+	// Local is the local VRF as BGP names it.
+	Local wire.Site
+	// LocalChannel says that the local label is for measurement alone, since the remote VRF imports
+	// nothing from ours. RemoteChannel says the same of the other way.
+	LocalChannel, RemoteChannel bool
+	// Cumulative says that the remote PE settles loss across failures and changes of label.
+	Cumulative bool
+
+	// WasUp says that it has had both labels.
+	WasUp bool
+	// Lost is set while a failure has taken the remote label, as it did at LostAt.
+	Lost   Reason
+	LostAt time.Time
+	// Neighbor is one that its routes have come by. The observer is not told if only this changes.
+	Neighbor netip.Addr
 }
 
 // Observer is told of tunnels. Calls come one at a time and in causal order;
@@ -46,15 +64,30 @@ type Service struct {
 
 	// The speaker's lock guards the rest.
 	rib           *rib.RIB
-	review        func(vrf string, from wire.Site)
+	reviewWaits   func(vrf string, from wire.Site)
 	source        netip.Addr
 	encapsulation wire.Encapsulations
 	locals        map[string]*local
 	byRD          map[wire.RD]*local
 	exporters     map[wire.RouteTarget][]*local
 	remotes       map[wire.Site]*remote
-	starved       map[*pair]struct{} // those that are owed a label
-	retrying      bool
+	sessions      map[netip.Addr]bool // that are established
+
+	// What waits for the clock.
+	ticking     bool
+	unannounced map[*remote]time.Time // since when each has had labeled routes but no A-D route
+	starved     map[*pair]struct{}    // those that are owed a label
+	outOfLabels bool                  // and that has been logged
+	retained    list.List             // of the pairs that are lost, oldest first
+	untidy      []*pair               // that have given way to others
+	full        func(Key) bool
+
+	store         Store
+	releases      map[wire.VTKey]time.Time // until when each of these routes of ours waits for its answer
+	acknowledging map[wire.VTKey]bool
+
+	restarting bool
+	restored   map[wire.VTKey]Tunnel // by our labeled route, until the first Configure is done
 }
 
 // local is a VRF of ours. Under another RD or source address it is another local.
@@ -63,17 +96,29 @@ type local struct {
 	site             wire.Site
 	imports, exports []wire.RouteTarget
 	waits, marks     bool
+	retention        time.Duration
+	editedAt         time.Time // when its import targets last changed
 }
 
 // New returns a Service with no VRFs.
 func New(speaker *bgp.Speaker, labels *label.Pool, vpn *l3vpn.Service, observer Observer) *Service {
 	s := &Service{
 		speaker: speaker, labels: labels, observer: observer,
-		remotes: map[wire.Site]*remote{},
-		starved: map[*pair]struct{}{},
+		remotes:       map[wire.Site]*remote{},
+		starved:       map[*pair]struct{}{},
+		sessions:      map[netip.Addr]bool{},
+		unannounced:   map[*remote]time.Time{},
+		full:          func(Key) bool { return false },
+		store:         noStore{},
+		releases:      map[wire.VTKey]time.Time{},
+		acknowledging: map[wire.VTKey]bool{},
 	}
 	speaker.Do(func(r *rib.RIB) {
-		s.rib, s.review = r, vpn.HoldBack(r, s.held)
+		s.rib, s.reviewWaits = r, vpn.HoldBack(r, s.held)
+		for c := range r.Conversations() {
+			s.sessionChanged(c)
+		}
+		r.OnConversation(s.sessionChanged)
 		r.VT(wire.VTv4).Watch(s.routeChanged)
 		r.VT(wire.VTv6).Watch(s.routeChanged)
 	})
@@ -95,16 +140,20 @@ func (s *Service) Configure(t l3vpn.Transport, vrfs []l3vpn.VRF) {
 		retag := t.Encapsulation != s.encapsulation
 		s.encapsulation = t.Encapsulation
 		s.converge(vrfs, retag)
+		s.restoreRest()
 		s.rib.Want(rib.Discovering, slices.Collect(maps.Keys(s.exporters)))
 	})
 }
 
 // move starts over at another address, to which other routes are addressed.
 func (s *Service) move(source netip.Addr) {
-	s.converge(nil, false)
+	if s.source.IsValid() {
+		s.converge(nil, false)
+	}
 	s.rib.SetSelf(source)
 	s.source = source
 	clear(s.remotes)
+	clear(s.unannounced)
 	if source.IsValid() {
 		s.table().Each(func(*rib.Set) bool { return true }, func(key wire.VTKey, p rib.Path) { s.routeChanged(key, p, p) })
 	}
@@ -124,10 +173,15 @@ func (s *Service) converge(vrfs []l3vpn.VRF, retag bool) {
 		if isNew {
 			l = &local{site: wire.SiteFrom(c.RD, s.source), name: c.Name}
 		}
-		if isNew || retag || !slices.Equal(l.imports, c.Import) {
+		edited := !isNew && !slices.Equal(l.imports, c.Import)
+		if edited {
+			l.editedAt, membership = time.Now(), true
+		}
+		if isNew || retag || edited {
 			l.imports = slices.Clone(c.Import)
 			announce = append(announce, l)
 		}
+		l.retention = c.Retention
 		if isNew || l.marks != c.Marking || !slices.Equal(l.exports, c.Export) {
 			l.exports, l.marks, membership = slices.Clone(c.Export), c.Marking, true
 		}
@@ -142,15 +196,15 @@ func (s *Service) converge(vrfs []l3vpn.VRF, retag bool) {
 	for name, l := range before {
 		if s.locals[name] != l {
 			s.table().Retract(l.discovery())
-			if membership = true; l.waits {
+			membership = true
+			if l.waits {
 				waiting = append(waiting, name)
 			}
 		}
 	}
+	s.releaseOrphans()
 	for _, l := range announce {
-		a := wire.Targeting(l.imports)
-		a.AddEncapsulations(s.encapsulation)
-		s.table().Originate(l.discovery(), 0, s.source, a)
+		s.table().Originate(l.discovery(), 0, s.source, s.attributes(l.imports, 0))
 	}
 	if !membership && len(waiting) == 0 {
 		return
@@ -158,8 +212,9 @@ func (s *Service) converge(vrfs []l3vpn.VRF, retag bool) {
 	for _, r := range s.remotes {
 		s.reconcileAll(r)
 		for _, name := range waiting {
-			s.review(name, r.site)
+			s.reviewWaits(name, r.site)
 		}
+		s.review(r)
 	}
 }
 

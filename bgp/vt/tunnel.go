@@ -2,85 +2,46 @@ package vt
 
 import (
 	"cmp"
-	"maps"
+	"container/list"
 	"slices"
 	"time"
 
-	"vtpe/bgp/internal/rib"
 	"vtpe/bgp/wire"
 )
 
-// retryInterval is how often to try again while there are no labels.
-const retryInterval = time.Second
-
-// remote is what BGP says of a VRF on another PE.
-type remote struct {
-	site      wire.Site
-	announced bool                // it has an A-D route,
-	imports   []wire.RouteTarget  // with these targets, sorted
-	offers    wire.Encapsulations // and these
-	labels    map[wire.RD]*grant  // its labeled routes for this PE, by our RD
-	pairs     map[*local]*pair
-}
-
 // pair is a tunnel, or the memory that there was a label.
 type pair struct {
-	local    *local
-	remote   *remote
-	marks    bool   // what the VRF asked for when the local label was allocated
-	reported Tunnel // what the observer has; zero for nothing
+	local  *local
+	remote *remote
 	// answered says that a labeled route has come since the A-D route did. Its
 	// withdrawal does not start the wait again (draft section 5.3).
 	answered bool
+
+	life // zero while there is no tunnel
 }
 
-// routeChanged looks up the best path, whichever path it is told of.
-func (s *Service) routeChanged(key wire.VTKey, _, _ rib.Path) {
-	if !s.source.IsValid() || key.Local.PE().Is4() != s.source.Is4() || key.Local.PE() == s.source ||
-		key.Type == wire.Labeled && key.Remote.PE() != s.source {
-		return
-	}
-	r := s.remotes[key.Local]
-	if r == nil {
-		r = &remote{site: key.Local, labels: map[wire.RD]*grant{}, pairs: map[*local]*pair{}}
-		s.remotes[r.site] = r
-	}
-	if best := s.table().Best(key); key.Type == wire.AutoDiscovery {
-		s.discovered(r, best)
-	} else {
-		s.labeled(r, key.Remote.RD, best)
-	}
-	s.forgetIfIdle(r)
+// life is what lasts as long as a tunnel does.
+type life struct {
+	Tunnel           // as it should be
+	reported  Tunnel // as the observer has it
+	marks     bool   // what the VRF asked for when the local label was allocated
+	announced bool   // our labeled route is out
+	spent     bool   // the far end may have started its count for the local label again
+
+	lastRemoteLabel uint32
+	imported        []wire.RouteTarget // our import targets when the remote label last showed that one matches
+
+	retained *list.Element // in the service's list, while the tunnel is lost
 }
 
-func (s *Service) forgetIfIdle(r *remote) {
-	if !r.announced && len(r.labels) == 0 {
-		delete(s.remotes, r.site)
-	}
+func (p *pair) key() Key { return Key{p.local.name, p.remote.site.PE(), p.remote.site.RD} }
+
+// route is the key of our labeled route.
+func (p *pair) route() wire.VTKey {
+	return wire.VTKey{Type: wire.Labeled, Local: p.local.site, Remote: p.remote.site}
 }
 
-func (s *Service) discovered(r *remote, best rib.Path) {
-	was := r.announced
-	if r.announced, r.imports, r.offers = best.Set != nil, nil, 0; r.announced {
-		r.imports, r.offers = slices.Sorted(best.Targets()), best.Encapsulations()
-	} else {
-		maps.DeleteFunc(r.labels, func(_ wire.RD, g *grant) bool { return g.withdrawn })
-	}
-	s.reconcileAll(r)
-	if r.announced != was {
-		s.review("", r.site)
-	}
-}
-
-// held reports whether a VRF is waiting for the label of a remote one.
-func (s *Service) held(vrf string, from wire.Site) bool {
-	l, r := s.locals[vrf], s.remotes[from]
-	if l == nil || !l.waits || r == nil || !r.announced {
-		return false
-	}
-	p := r.pairs[l]
-	return p == nil || !p.answered
-}
+func (p *pair) exists() bool { return p.Key != Key{} }
 
 // reconcileAll deals with every local VRF that has, or should have, a tunnel to
 // r. Those that are gone come first: a new one may have the same name or RD.
@@ -113,101 +74,111 @@ func (s *Service) reconcile(l *local, r *remote) {
 	if p == nil {
 		p = &pair{local: l, remote: r}
 		r.pairs[l] = p
+		s.restore(p)
 	}
-	was := p.reported
-	var now Tunnel
-	var member, addressed bool
-	configured := s.locals[l.name] == l
-	if configured {
-		now.Offers = r.offers
-		if g := r.labels[l.site.RD]; g != nil {
-			addressed, now.RemoteLabel, now.RemotePair, now.Offers = true, g.label, g.pair, cmp.Or(g.offers, r.offers)
-		}
-		member = slices.ContainsFunc(l.exports, func(rt wire.RouteTarget) bool {
-			_, ok := slices.BinarySearch(r.imports, rt)
-			return ok
-		})
+	if s.locals[l.name] != l {
+		s.configuredAway(p)
+		delete(r.pairs, l)
+		return
 	}
-	p.answered = addressed || p.answered && configured && r.announced
 
-	delete(s.starved, p)
-	if member {
-		if now.LocalLabel, now.LocalPair = was.LocalLabel, was.LocalPair; now.LocalLabel == 0 || p.marks != l.marks {
-			now.LocalLabel, now.LocalPair = s.allocate(p)
-		}
-	} else if !addressed {
-		now = Tunnel{}
+	g := r.labels[l.site.RD]
+	p.answered = g != nil || p.answered && r.announced
+	p.learn(g)
+	called := r.announced && !p.LocalChannel || g.carriesTraffic() // BGP calls for the tunnel now
+	switch {
+	case s.isClosing(p, g):
+		s.delete(p)
+	case called:
+		s.update(p, g)
+	case p.LocalChannel && p.RemoteChannel:
+		s.configuredAway(p)
+	case p.retainable():
+		s.update(p, g)
+	default:
+		s.delete(p)
 	}
-	switch exists := member || addressed; {
-	case exists:
-		if now.Key = p.key(); now != was {
-			s.observer.SetTunnel(now)
-		}
-	case was != Tunnel{}:
-		s.observer.DeleteTunnel(was.Key)
+	if !p.exists() {
+		p.life = life{}
 	}
-	if p.reported = now; now == (Tunnel{}) && !p.answered {
+	if !p.exists() && !p.answered {
 		delete(r.pairs, l)
 	}
-
-	s.advertise(l, r, was, now)
 }
 
-// advertise keeps the labeled route in step with the local label.
-func (s *Service) advertise(l *local, r *remote, was, now Tunnel) {
-	route := wire.VTKey{Type: wire.Labeled, Local: l.site, Remote: r.site}
-	if now.LocalLabel != 0 {
-		a := wire.Targeting(nil)
-		if a.AddEncapsulations(s.encapsulation); now.LocalPair {
-			a.AddExtCommunity(wire.LabelPair)
-		}
-		s.table().Originate(route, now.LocalLabel, s.source, a) // which does nothing if nothing is new
-	} else if was.LocalLabel != 0 {
-		s.table().Retract(route)
+// learn notes which of the two VRFs imports the other's routes. What BGP does not say now stays as it was last known.
+func (p *pair) learn(g *grant) {
+	l, r := p.local, p.remote
+	if r.knownImports || !p.exists() {
+		p.LocalChannel = !r.importsAny(l.exports)
 	}
-	if was.LocalLabel != 0 && was.LocalLabel != now.LocalLabel {
-		if s.labels.Free(was.LocalLabel); was.LocalPair {
-			s.labels.Free(was.LocalLabel + 1)
-		}
+	switch {
+	case g != nil:
+		p.Cumulative, p.Neighbor = g.flags.has(hasFlags), g.from
+	case r.announced:
+		p.Cumulative, p.Neighbor = r.flags.has(hasFlags), r.from
+	}
+
+	stillImported := func(rt wire.RouteTarget) bool { return slices.Contains(l.imports, rt) }
+	switch {
+	case g != nil:
+		p.RemoteChannel, p.imported = !g.carriesTraffic(), l.imports
+	case !p.exists():
+		p.RemoteChannel = true
+	case !p.Cumulative && (justNow(r.editedAt) || justNow(l.editedAt) && r.announced):
+		p.RemoteChannel = true // a withdrawal is all that such a peer says
+	case !r.announced && !slices.ContainsFunc(p.imported, stillImported):
+		p.RemoteChannel = true
 	}
 }
 
-// allocate returns a label for p, or zero and tries again later. Where no two
-// adjacent ones are free, the tunnel does without marking.
-func (s *Service) allocate(p *pair) (first uint32, isPair bool) {
-	p.marks = p.local.marks
-	if l, ok := s.labels.Claim(p.key().owner(), p.marks); ok {
-		return l, p.marks
+// update makes or changes the tunnel. g is nil if there is no labeled route for it.
+func (s *Service) update(p *pair, g *grant) {
+	r := p.remote
+	if !p.exists() {
+		s.makeRoom(p.key())
 	}
-	if p.marks {
-		if l, ok := s.labels.AllocatePair(); ok {
-			return l, true
-		}
+	p.Key, p.Local = p.key(), p.local.site
+	p.RemoteLabel, p.RemotePair = 0, false
+	if g != nil {
+		p.RemoteLabel, p.RemotePair, p.Offers = g.label, g.pair, cmp.Or(g.offers, r.offers)
+	} else if r.announced {
+		p.Offers = r.offers
 	}
-	if l, ok := s.labels.Allocate(); ok {
-		return l, false
+
+	heard := r.announced || g != nil
+	s.chooseLabel(p, heard)
+	p.WasUp = p.WasUp || p.LocalLabel != 0 && p.RemoteLabel != 0
+	s.noteLoss(p, g)
+
+	was := p.reported
+	was.Neighbor = p.Neighbor // which alone is not worth telling
+	if p.Tunnel != was {
+		s.observer.SetTunnel(p.Tunnel)
 	}
-	s.starved[p] = struct{}{}
-	if !s.retrying {
-		s.retrying = true
-		s.rib.Log.Error("no MPLS label is free: new tunnels are not measured until some are", "in-use", s.labels.InUse())
-		s.retryLater()
+	p.reported = p.Tunnel
+	s.advertise(p, p.LocalLabel != 0 && (heard || p.Cumulative))
+	if was.LocalLabel != p.LocalLabel {
+		s.free(was)
 	}
-	return 0, false
 }
 
-// retryLater polls, because a label becomes free by resting, which is no event.
-func (s *Service) retryLater() {
-	time.AfterFunc(retryInterval, func() {
-		s.speaker.Do(func(*rib.RIB) {
-			for p := range s.starved {
-				if s.reconcile(p.local, p.remote); p.reported.LocalLabel == 0 {
-					s.retryLater()
-					return
-				}
-			}
-			s.retrying = false
-			s.rib.Log.Info("every tunnel has its MPLS label again")
-		})
-	})
+// delete ends the tunnel, if there is one.
+func (s *Service) delete(p *pair) {
+	if p.reported != (Tunnel{}) {
+		s.observer.DeleteTunnel(p.Key)
+	}
+	s.advertise(p, false)
+	s.free(p.reported)
+	s.stopRetaining(p)
+	delete(s.starved, p)
+	p.life = life{}
+}
+
+// configuredAway ends the tunnel, and tells a far end that would otherwise retain it.
+func (s *Service) configuredAway(p *pair) {
+	if p.exists() && p.Cumulative {
+		s.release(p.route(), time.Now().Add(max(p.local.retention, minRelease)))
+	}
+	s.delete(p)
 }

@@ -79,10 +79,10 @@ func TestOneWayMembership(t *testing.T) {
 		pe1.SetVRFs(bt.VRF("red", "1:1", "", "7:7"))
 		pe2.SetVRFs(bt.VRF("red", "2:1", "7:7", ""))
 		// Routes go from 1 to 2, so traffic goes from 2 to 1, on a label of 1's.
-		bt.Want(t, pe1.Tunnels(), "red 2:1@192.0.2.2 in")
-		bt.Want(t, pe2.Tunnels(), "red 1:1@192.0.2.1 out")
+		bt.Want(t, pe1.Tunnels(), "red 2:1@192.0.2.2 in (out)")
+		bt.Want(t, pe2.Tunnels(), "red 1:1@192.0.2.1 (in) out")
 		wantMirrored(t, tunnel(pe1, "red", "2:1", 2), tunnel(pe2, "red", "1:1", 1))
-		wantInUse(t, pe2, 1)
+		wantInUse(t, pe2, 2)
 	})
 }
 
@@ -160,9 +160,9 @@ func TestReceivedLabeledRoutes(t *testing.T) {
 		route bt.Route
 		want  []string
 	}{
-		{"without an A-D route", bt.Labeled("2:1", 2, "1:1", 1), bt.Tagged(16, ""), []string{"red 2:1@192.0.2.2 out"}},
-		{"the next hop names no VRF", bt.Labeled("2:1", 5, "1:1", 1), elsewhere, []string{"red 2:1@192.0.2.5 out"}},
-		{"a reserved label", bt.Labeled("2:1", 2, "1:1", 1), bt.Tagged(15, ""), []string{"red 2:1@192.0.2.2"}},
+		{"without an A-D route", bt.Labeled("2:1", 2, "1:1", 1), bt.Tagged(16, ""), []string{"red 2:1@192.0.2.2 (in) out"}},
+		{"the next hop names no VRF", bt.Labeled("2:1", 5, "1:1", 1), elsewhere, []string{"red 2:1@192.0.2.5 (in) out"}},
+		{"a reserved label", bt.Labeled("2:1", 2, "1:1", 1), bt.Tagged(15, ""), []string{"red 2:1@192.0.2.2 (in)"}},
 		{"for another PE", bt.Labeled("2:1", 2, "1:1", 3), bt.Tagged(500, ""), nil},
 		{"for another RD", bt.Labeled("2:1", 2, "1:9", 1), bt.Tagged(500, ""), nil},
 		{"our own label", bt.Labeled("2:1", 1, "1:1", 1), bt.Tagged(500, ""), nil},

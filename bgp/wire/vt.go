@@ -84,6 +84,9 @@ func ParseVT(f Family, nlri []byte) (key VTKey, label uint32, rest []byte, err e
 // Known reports whether k is of a type that the draft defines.
 func (k VTKey) Known() bool { return k.Type == AutoDiscovery || k.Type == Labeled }
 
+// Reverse names the labeled route for the other direction of the same tunnel.
+func (k VTKey) Reverse() VTKey { return VTKey{k.Type, k.Remote, k.Local} }
+
 // Append appends the NLRI that announces k. An A-D route has no label.
 func (k VTKey) Append(b []byte, label uint32) []byte {
 	if b = k.appendSites(b); k.Type == Labeled {

@@ -151,7 +151,8 @@ func (r *record) Routes() (list []string) {
 }
 
 // Tunnels lists the tunnels, each as "red 65000:1@192.0.2.1 in out": in if it
-// has a local label, and out if it has a remote one.
+// has a local label, and out if it has a remote one. A label that is for
+// measurement alone is in brackets. A tunnel that is lost ends with the reason.
 func (r *record) Tunnels() (list []string) {
 	for _, t := range r.State().Tunnels {
 		list = append(list, tunnelText(t))
@@ -190,13 +191,17 @@ func hopText(h bgp.Hop) string {
 
 func tunnelText(t vt.Tunnel) string {
 	text := fmt.Sprintf("%s %v@%v", t.VRF, t.RemoteRD, t.RemotePE)
-	if t.LocalLabel != 0 {
-		text += " in"
+	label := func(name string, value uint32, channel bool) {
+		switch {
+		case value != 0 && channel:
+			text += " (" + name + ")"
+		case value != 0:
+			text += " " + name
+		}
 	}
-	if t.RemoteLabel != 0 {
-		text += " out"
-	}
-	return text
+	label("in", t.LocalLabel, t.LocalChannel)
+	label("out", t.RemoteLabel, t.RemoteChannel)
+	return text + map[vt.Reason]string{vt.SessionDown: " session-down", vt.Withdrawn: " withdrawn", vt.Restarting: " restarting"}[t.Lost]
 }
 
 // Events returns the calls to the datapath since it was last called.

@@ -26,7 +26,7 @@ type Router struct {
 	*bgp.Speaker
 	*record
 	VPN  *l3vpn.Service
-	vt   *vt.Service
+	VT   *vt.Service
 	Pool *label.Pool
 
 	Config bgp.Config
@@ -66,7 +66,7 @@ func NewRouter(t testing.TB, n int, network tcp.Network) *Router {
 	})
 	t.Cleanup(r.Close)
 	r.VPN = l3vpn.New(r.Speaker, r.Pool, r.record)
-	r.vt = vt.New(r.Speaker, r.Pool, r.VPN, r.record)
+	r.VT = vt.New(r.Speaker, r.Pool, r.VPN, r.record)
 	return r
 }
 
@@ -84,7 +84,7 @@ func (r *Router) Apply() {
 	if err := r.Configure(r.Config); err != nil {
 		r.t.Fatal(err)
 	}
-	r.vt.Configure(r.Transport, slices.DeleteFunc(slices.Clone(r.VRFs), func(v l3vpn.VRF) bool {
+	r.VT.Configure(r.Transport, slices.DeleteFunc(slices.Clone(r.VRFs), func(v l3vpn.VRF) bool {
 		return slices.Contains(r.NoVT, v.Name)
 	}))
 	if err := r.VPN.Configure(r.Transport, r.VRFs); err != nil {

@@ -13,6 +13,8 @@ type Entry[K Key] struct {
 // Fault is why a received path is not usable, by its name in the model.
 type Fault string
 
+const nextHopUnreachable Fault = "NEXT_HOP_UNREACHABLE"
+
 func (t *Table[K]) fault(p *path) Fault {
 	switch s := t.setOf(p); {
 	case p.label&unusable == 0:
@@ -26,7 +28,7 @@ func (t *Table[K]) fault(p *path) Fault {
 	case s.NextHop() == t.rib.self && !s.steering:
 		return "OWN_NEXT_HOP"
 	}
-	return "NEXT_HOP_UNREACHABLE"
+	return nextHopUnreachable
 }
 
 // OnTouch names the function that is told of a key whose entries may have changed.

@@ -2,6 +2,7 @@ package rib
 
 import (
 	"net/netip"
+	"slices"
 
 	"vtpe/bgp/wire"
 )
@@ -70,14 +71,36 @@ func (v *vtRules) recipients(_ ref, key wire.VTKey, s *Set) recipients {
 	if key.Type != wire.Labeled {
 		return recipients{set: s, constrained: true}
 	}
-	ad := v.table.Best(wire.VTKey{Type: wire.AutoDiscovery, Local: key.Remote})
-	if ad.Set == nil {
+	towards := v.towards(key)
+	if towards == nil {
 		return recipients{}
 	}
-	return recipients{set: s, only: ad.from}
+	return recipients{set: s, only: towards.from}
+}
+
+// towards returns a route from the VRF that a labeled route is meant for, or nil.
+func (v *vtRules) towards(key wire.VTKey) *Set {
+	t, discovery := v.table, wire.VTKey{Type: wire.AutoDiscovery, Local: key.Remote}
+	if best := t.Best(discovery); best.Set != nil {
+		return best.Set
+	}
+	// RT constraint holds back the A-D route of a VRF that imports nothing of ours.
+	if best := t.Best(key.Reverse()); best.Set != nil {
+		return best.Set
+	}
+	// A PE that we cannot reach may still reach us, and its packets count only on our label.
+	for _, e := range slices.Concat(t.Lookup(discovery), t.Lookup(key.Reverse())) {
+		if e.Fault == nextHopUnreachable {
+			return e.Set
+		}
+	}
+	return nil
 }
 
 func (v *vtRules) changed(d ref, key wire.VTKey, best Path) {
+	if key.Type == wire.Labeled {
+		v.table.offerKey(key.Reverse(), false)
+	}
 	switch {
 	case key.Type == wire.AutoDiscovery:
 		for follower := range v.followers[key.Local] {
