@@ -8,7 +8,7 @@ const calm = 10 * time.Second
 
 // An Alarm says that a tunnel's results have gone above a threshold, or are within it again.
 type Alarm struct {
-	Measure string // "loss" or "delay"
+	Measure string // "loss", "delay", or "answers" for a tunnel that is intermittent
 	Raised  bool
 	State   State // at that moment
 	Config  *Config

@@ -7,68 +7,87 @@ import (
 )
 
 type totals struct {
-	Sent, Lost uint64
-	PPM        uint32
+	sent, lost, surplus, unaccounted uint64
+	ppm                              uint32
 }
 
-func (l Loss) totals() totals { return totals{l.Sent, l.Lost, l.PPM} }
+// enter adds samples of the first label that are like this one but for their counts.
+func enter(l *ledger, like sample, samples ...counts) totals {
+	var r rate
+	for _, like.counts = range samples {
+		r = l.add(like)
+	}
+	return totals{l.sent, l.totalLost(), l.surplus, l.unaccounted, r.ppm}
+}
 
 func TestLossArithmetic(t *testing.T) {
-	const top32, top64 = math.MaxUint32, math.MaxUint64
+	const top32 = math.MaxUint32
+	var (
+		direct  = sample{doubtful: true}
+		narrow  = sample{doubtful: true, narrow: true}
+		marked  = sample{drained: true}
+		foreign = sample{drained: true, doubtful: true}
+	)
 	for _, c := range []struct {
-		name         string
-		narrow       bool
-		secondsApart uint64
-		samples      []counts
-		want         totals
-		unmeasurable uint64
+		name    string
+		like    sample
+		samples []counts
+		want    totals
 	}{
-		{name: "the first sample is the baseline", samples: []counts{{500, 20}}},
-		{name: "intervals add up", samples: []counts{{0, 0}, {100, 98}, {300, 297}}, want: totals{300, 3, 5000}},
-		{name: "everything lost", samples: []counts{{0, 0}, {7, 0}}, want: totals{7, 7, 1e6}},
-		{name: "the least loss is 1 ppm", samples: []counts{{0, 0}, {1e9, 1e9 - 1}}, want: totals{1e9, 1, 1}},
-		{name: "no overflow in the rate", samples: []counts{{0, 0}, {1 << 60, 1 << 59}}, want: totals{1 << 60, 1 << 59, 5e5}},
-		{name: "64-bit wrap", samples: []counts{{top64 - 9, top64 - 1}, {90, 97}}, want: totals{100, 1, 1e4}},
-		{name: "32-bit wrap", narrow: true, samples: []counts{{5<<32 | top32 - 9, top32 - 1}, {6<<32 | 90, 97}}, want: totals{100, 1, 1e4}},
-		{name: "32 bits, too far apart", narrow: true, secondsApart: 23, samples: []counts{{0, 0}, {100, 1}}, unmeasurable: 1},
-		{name: "64 bits, far apart", secondsApart: 9999, samples: []counts{{0, 0}, {100, 1}}, want: totals{100, 99, 99e4}},
-		{name: "receiver reset", samples: []counts{{50, 50}, {60, 4}, {70, 13}}, want: totals{10, 1, 1e5}, unmeasurable: 1},
-		{name: "sender reset", samples: []counts{{50, 50}, {4, 60}, {14, 70}}, want: totals{10, 0, 0}, unmeasurable: 1},
-		{name: "32-bit reset from above half", narrow: true, samples: []counts{{0, 3e9}, {10, 4}}, unmeasurable: 1},
-		{name: "a query passes a packet", samples: []counts{{0, 0}, {100, 99}, {200, 200}}, want: totals{200, 0, 0}},
-		{name: "a packet passes a query", samples: []counts{{0, 0}, {100, 101}, {200, 200}}, want: totals{200, 0, 0}},
-		{name: "in flight at the baseline", samples: []counts{{10, 8}, {20, 20}, {20, 20}, {30, 25}}, want: totals{20, 5, 5e5}},
+		{"intervals add up from zero", direct, []counts{{100, 98}, {300, 297}}, totals{sent: 300, lost: 3, ppm: 5000}},
+		{"everything lost", direct, []counts{{7, 0}}, totals{sent: 7, lost: 7, ppm: 1e6}},
+		{"the least loss is 1 ppm", direct, []counts{{1e9, 1e9 - 1}}, totals{sent: 1e9, lost: 1, ppm: 1}},
+		{"no overflow in the rate", direct, []counts{{1 << 60, 1 << 59}}, totals{sent: 1 << 60, lost: 1 << 59, ppm: 5e5}},
+		{"32 bits may have wrapped before the first sample", narrow, []counts{{500, 20}}, totals{unaccounted: 500}},
+		{"32-bit wrap", narrow, []counts{{0, top32 - 1}, {6<<32 | 100, 97}}, totals{sent: 100, lost: 1, ppm: 1e4}},
+		{"32-bit reset from above half", narrow, []counts{{0, 3e9}, {10, 4}}, totals{unaccounted: 10}},
+		{"receiver reset", direct, []counts{{50, 50}, {60, 4}, {70, 13}}, totals{sent: 60, lost: 1, unaccounted: 10, ppm: 1e5}},
+		{"sender reset", direct, []counts{{50, 50}, {4, 60}, {14, 70}}, totals{sent: 60, unaccounted: 10}},
+		{"a query passes a packet", direct, []counts{{100, 99}, {200, 200}}, totals{sent: 200}},
+		{"a packet passes a query", direct, []counts{{100, 101}, {200, 200}}, totals{sent: 200}},
+		{"traffic begins, and passes a query", direct, []counts{{0, 30}, {100, 100}, {100, 100}}, totals{sent: 100}},
+		{"a surplus at rest hides no later loss", direct, []counts{{18, 20}, {18, 20}, {28, 25}}, totals{sent: 28, lost: 5, surplus: 2, ppm: 5e5}},
+		{"duplicates, then loss", marked, []counts{{100, 105}, {200, 200}}, totals{sent: 200, lost: 5, surplus: 5, ppm: 5e4}},
+		{"a packet later than the drain", marked, []counts{{100, 99}, {200, 200}, {300, 297}}, totals{sent: 300, lost: 4, surplus: 1, ppm: 3e4}},
+		{"any number of duplicates", marked, []counts{{1e6, 2e6}}, totals{sent: 1e6, surplus: 1e6}},
+		{"a receiver that had counted before", foreign, []counts{{10, 500}, {20, 508}}, totals{sent: 10, lost: 2, unaccounted: 10, ppm: 2e5}},
 	} {
-		t.Run(c.name, func(t *testing.T) {
-			var forward, backward lossMeter
-			for i, s := range c.samples {
-				at := second + uint64(i)*c.secondsApart<<32
-				forward.add(lossSample{forward: s, wide: !c.narrow, at: at})
-				backward.add(lossSample{backward: s, wide: !c.narrow, at: at})
-			}
-			if got := forward.forward.totals(); got != c.want || forward.unmeasurable != c.unmeasurable || forward.backward.totals() != (totals{}) {
-				t.Errorf("forward: %+v with %d unmeasurable, want %+v with %d", got, forward.unmeasurable, c.want, c.unmeasurable)
-			}
-			if got := backward.backward.totals(); got != c.want || backward.unmeasurable != c.unmeasurable || backward.forward.totals() != (totals{}) {
-				t.Errorf("backward: %+v with %d unmeasurable, want %+v with %d", got, backward.unmeasurable, c.want, c.unmeasurable)
-			}
-		})
+		if got := enter(new(ledger), c.like, c.samples...); got != c.want {
+			t.Errorf("%s: %+v, want %+v", c.name, got, c.want)
+		}
 	}
 }
 
-func TestTotalsAreExactOnceTrafficStops(t *testing.T) {
+func TestMarkingClosesTheBalanceOfDirectMeasurement(t *testing.T) {
+	var l ledger
+	enter(&l, sample{}, counts{100, 90}) // seven are in flight
+	if got := enter(&l, sample{drained: true}, counts{200, 197}); got.lost != 3 || got.surplus != 0 || l.direct {
+		t.Errorf("%+v", got)
+	}
+}
+
+func TestNarrowCountersAreNotComparedOnceTheyMayHaveWrapped(t *testing.T) {
+	for seconds, want := range map[uint64]totals{21: {sent: 100, lost: 99, ppm: 99e4}, 23: {unaccounted: 100}} {
+		var m lossMeter
+		m.checkWrap(true, second)
+		enter(&m.forward, sample{narrow: true}, counts{})
+		m.checkWrap(true, second+seconds<<32)
+		if got := enter(&m.forward, sample{narrow: true}, counts{100, 1}); got != want {
+			t.Errorf("%d s apart: %+v, want %+v", seconds, got, want)
+		}
+	}
+}
+
+func TestDirectTotalsAreExactOnceTrafficStops(t *testing.T) {
 	for seed := range uint64(200) {
 		random := rand.New(rand.NewPCG(seed, 0))
-		wide := seed%2 == 0
+		like := sample{narrow: seed%2 == 0, doubtful: true}
 		start := counts{random.Uint64() | 0xffff0000, random.Uint64() | 0xffff0000} // about to wrap
-		var (
-			m             lossMeter
-			sent, dropped uint64
-		)
-		sample := func(inFlight uint64) {
-			m.add(lossSample{forward: counts{start.sent + sent, start.received + sent - dropped - inFlight}, wide: wide})
+		l := ledger{last: [2]counts{start}, basis: [2]basis{fromSample}}
+		var sent, dropped uint64
+		sample := func(inFlight uint64) totals {
+			return enter(&l, like, counts{start.sent + sent, start.received + sent - dropped - inFlight})
 		}
-		sample(0)
 		for range 50 {
 			sent, dropped = sent+1000+random.Uint64N(9000), dropped+random.Uint64N(3)
 			if random.IntN(4) > 0 { // else the query is lost
@@ -76,32 +95,21 @@ func TestTotalsAreExactOnceTrafficStops(t *testing.T) {
 			}
 		}
 		sent += 100
-		sample(0)
-		if got := m.forward.totals(); got.Sent != sent || got.Lost != dropped || m.unmeasurable != 0 {
-			t.Fatalf("seed %d: %+v and %d unmeasurable, want %d lost of %d", seed, got, m.unmeasurable, dropped, sent)
+		if got := sample(0); got.sent != sent || got.lost != dropped || got.unaccounted != 0 {
+			t.Fatalf("seed %d: %+v, want %d lost of %d", seed, got, dropped, sent)
 		}
 	}
 }
 
-func TestNoCountersCanCrashTheMeter(t *testing.T) {
+func TestNoCountersCanCrashTheLedger(t *testing.T) {
 	random := rand.New(rand.NewPCG(1, 1))
 	edge := func() uint64 { return random.Uint64N(4)<<62 + random.Uint64N(32) - 16 }
-	var plain, marked lossMeter
-	for range 100000 {
-		c := counts{edge(), edge()}
-		plain.add(lossSample{backward: c, wide: true})
-		marked.backward.addMarked(false, c)
-		if max(plain.backward.PPM, marked.backward.PPM) > 1e6 {
-			t.Fatalf("after %v: %+v and %+v", c, plain.backward, marked.backward)
-		}
-	}
-}
-
-func TestTrafficThatPassesAMessageAfterAnIdleIntervalIsNotLost(t *testing.T) {
+	either := func() bool { return random.IntN(2) == 0 }
 	var l ledger
-	for _, interval := range []counts{{sent: 0, received: 30}, {sent: 100, received: 70}, {}} {
-		if l.add(interval); l.Lost != 0 || l.PPM != 0 {
-			t.Errorf("after %+v, %d packets are lost, at %d ppm", interval, l.Lost, l.PPM)
+	for range 100000 {
+		s := sample{counts{edge(), edge()}, either(), either(), either(), either()}
+		if r := l.add(s); r.ppm > 1e6 {
+			t.Fatalf("after %+v: %+v", s, r)
 		}
 	}
 }

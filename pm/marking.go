@@ -18,8 +18,9 @@ const (
 
 // marker decides when a tunnel's idle label may be queried.
 type marker struct {
-	on     bool
-	second bool // traffic is on the second label
+	on      bool
+	second  bool // traffic is on the second label
+	sampled bool // a query has been answered in this session
 
 	since   time.Time     // the last change of label, or the query that is out
 	waiting bool          // for the response to
@@ -29,13 +30,18 @@ type marker struct {
 
 	// The peer's newest query for loss.
 	peerSession uint32
+	peerQuery   uint32
 	peerSentAt  uint64
 }
 
 // due reports whether to query the idle label now, and whether the query before was lost.
 func (k *marker) due(now time.Time, longestDelay time.Duration) (due, lost bool) {
-	due = now.Sub(k.since) >= min(max(k.least, minDrain, 2*longestDelay), maxDrain)
+	due = now.Sub(k.since) >= k.drainTime(longestDelay)
 	return due, due && k.waiting
+}
+
+func (k *marker) drainTime(longestDelay time.Duration) time.Duration {
+	return min(max(k.least, minDrain, 2*longestDelay), maxDrain)
 }
 
 func (k *marker) asked(now time.Time, query uint32) {
@@ -46,21 +52,25 @@ func (k *marker) asked(now time.Time, query uint32) {
 // traffic on the label could then pass the query that is still under way.
 func (k *marker) answered(now time.Time, m *message) bool {
 	if n, ok := m.number(); !k.waiting || !ok || n != k.query {
-		if !k.grown { // a responder that was held up answers many at once
+		// A copy of the last response says nothing of delay, and a responder that was held up answers many at once.
+		if n != k.query && !k.grown {
 			k.least, k.grown = min(2*max(k.least, minDrain), maxDrain), true
 		}
 		return false
 	}
 	k.since, k.waiting, k.second, k.least = now, false, !k.second, k.least-k.least/4
+	k.sampled = true
 	return true
 }
 
-// isNewest reports whether the peer has sent no query since this one. One from long before the
-// last shows that its clock was set back.
+// isNewest reports whether the peer has sent no query since this one. Between two sessions only
+// their times tell, and one from long before the last shows that its clock was set back.
 func (k *marker) isNewest(q *message) bool {
-	if age := time.Duration(ptpSince(q.times[0], k.peerSentAt)); q.session == k.peerSession && age >= 0 && age < maxDrain {
+	n, _ := q.number()
+	age := time.Duration(ptpSince(q.times[0], k.peerSentAt))
+	if q.session == k.peerSession && int32(n-k.peerQuery) <= 0 || q.session != k.peerSession && age > 0 && age < maxDrain {
 		return false
 	}
-	k.peerSession, k.peerSentAt = q.session, q.times[0]
+	k.peerSession, k.peerQuery, k.peerSentAt = q.session, n, q.times[0]
 	return true
 }

@@ -105,49 +105,6 @@ func TestLostMessagesLeaveTheTotalsExact(t *testing.T) {
 	}
 }
 
-func TestNewCountersInventNoLoss(t *testing.T) {
-	for name, restart := range map[string]func(a, b *side){
-		"a new pair of labels": func(a, b *side) {
-			b.with(func() { b.in = [2]uint64{} })
-			a.with(func() { a.out = [2]uint64{} })
-			a.vt.RemoteLabel, b.vt.LocalLabel = 40, 40
-			a.configure()
-			b.configure()
-		},
-		"a peer that restarts on the same labels": func(_, b *side) {
-			b.Delete(b.key)
-			b.with(func() { b.in, b.out = [2]uint64{}, [2]uint64{} })
-			b.configure()
-		},
-	} {
-		t.Run(name, func(t *testing.T) {
-			spread(t, true, time.Second, 7*time.Millisecond, func(t *testing.T, a, b *side) {
-				stream(a, b, 6500, func(i int) bool { return i < 3 }, nil)
-				pass(50 * time.Millisecond)
-				restart(a, b)
-				stream(a, b, 3000, nil, nil)
-				stream(a, b, 3000, func(i int) bool { return i < 4 }, nil)
-				if s := a.now(); s.Forward.Lost != 7 || s.Backward.Lost != 0 || s.Unmeasurable == 0 {
-					t.Errorf("%+v", s)
-				}
-			})
-		})
-	}
-}
-
-func TestAPacketLaterThanTheDrainIsSetAgainstTheNextLoss(t *testing.T) {
-	var l ledger
-	l.startAtZero()
-	for i, c := range []struct {
-		counts
-		lost uint64
-	}{{counts{100, 99}, 1}, {counts{200, 200}, 1}, {counts{300, 297}, 3}} {
-		if !l.addMarked(false, c.counts) || l.Lost != c.lost {
-			t.Errorf("sample %d: %+v, want %d lost", i, l.Loss, c.lost)
-		}
-	}
-}
-
 func TestTheDrainTimeFollowsLateResponsesWithoutRunningAway(t *testing.T) {
 	var (
 		k    marker
@@ -157,28 +114,13 @@ func TestTheDrainTimeFollowsLateResponsesWithoutRunningAway(t *testing.T) {
 	for query, want := range []time.Duration{2 * minDrain, 4 * minDrain} {
 		k.asked(now, uint32(100+query))
 		for n := range uint32(15) {
-			if late.setNumber(n, true); k.answered(now, &late) {
+			late.setNumber(n, true)
+			if k.answered(now, &late) {
 				t.Fatalf("the response to query %d was taken", n)
 			}
 		}
 		if k.least != want {
 			t.Errorf("drain time %v, want %v", k.least, want)
-		}
-	}
-}
-
-func TestASurplusNeverTurnsIntoLoss(t *testing.T) {
-	for name, samples := range map[string][]counts{
-		"it passes": {{100, 100}, {200, 205}, {300, 300}, {400, 398}},
-		"it stays":  {{100, 100}, {200, 205}, {300, 305}, {400, 403}},
-	} {
-		var l ledger
-		l.startAtZero()
-		for _, c := range samples {
-			l.addMarked(false, c)
-		}
-		if l.Lost != 2 {
-			t.Errorf("%s: %+v, want 2 lost", name, l.Loss)
 		}
 	}
 }

@@ -27,6 +27,7 @@ type message struct {
 	hasInterval         bool
 	interval            uint32 // milliseconds
 	padding             []byte // whole TLVs, to be echoed
+	statement           *statement
 }
 
 // endpoint is a VRF on a PE (draft-dong-l3vpn-pm-framework section 5). The zero value is absent.
@@ -69,6 +70,7 @@ const (
 	tlvFirstOptional = 128
 	tlvDestination   = 129
 	tlvSource        = 130
+	tlvStatement     = 255 // experimental, and optional
 )
 
 // errNotOurs is for what must be dropped without an answer (RFC 5586 section 5).
@@ -135,6 +137,10 @@ func (m *message) parseTLVs(b []byte) error {
 			m.destination = parseEndpoint(value)
 		case tlvSource:
 			m.source = parseEndpoint(value)
+		case tlvStatement:
+			if s := new(statement); s.code(&coder{b: value, reading: true}) {
+				m.statement = s
+			}
 		default:
 			if kind < tlvFirstOptional {
 				return unsupportedTLV
@@ -170,7 +176,7 @@ func (m *message) marshal() []byte {
 		formats = uint16(bit(m.wide, 0x80)|bit(m.octets, 0x40))<<8 | formats>>4
 	}
 
-	b := append(make([]byte, 0, 128), 0x10, 0)
+	b := append(make([]byte, 0, 320), 0x10, 0)
 	b = binary.BigEndian.AppendUint16(b, uint16(m.kind))
 	b = append(b, bit(m.response, 0x08)|bit(m.oneClass, 0x04), byte(m.code), 0, 0)
 	b = binary.BigEndian.AppendUint16(b, formats)
@@ -188,6 +194,12 @@ func (m *message) marshal() []byte {
 		b = binary.BigEndian.AppendUint32(append(b, tlvInterval, 4), m.interval)
 	}
 	b = append(b, m.padding...)
+	if m.statement != nil {
+		c, start := coder{b: append(b, tlvStatement, 0)}, len(b)+2
+		m.statement.code(&c)
+		b = c.b
+		b[start-1] = byte(len(b) - start)
+	}
 	binary.BigEndian.PutUint16(b[achLength+2:], uint16(len(b)-achLength))
 	return b
 }

@@ -34,25 +34,31 @@ type Options struct {
 
 // Monitor measures a set of tunnels, and answers their peers. It is safe for concurrent use.
 type Monitor struct {
-	opts Options
-	wake chan struct{}
-	done chan struct{}
-	wg   sync.WaitGroup
+	opts  Options
+	store counterStore
+	wake  chan struct{}
+	done  chan struct{}
+	wg    sync.WaitGroup
 
 	mu      sync.Mutex
 	tunnels map[fib.TunnelKey]*tunnel
 	queue   schedule
 	closed  bool
 	crowded bool // as the last arrival said
+	scratch []byte
 }
 
 // New starts a Monitor with no tunnels.
 func New(opts Options) *Monitor {
 	m := &Monitor{
 		opts:    opts,
+		store:   noStore{},
 		wake:    make(chan struct{}, 1),
 		done:    make(chan struct{}),
 		tunnels: map[fib.TunnelKey]*tunnel{},
+	}
+	if store, ok := opts.Datapath.(counterStore); ok {
+		m.store = store
 	}
 	m.wg.Go(m.run)
 	return m
@@ -67,19 +73,24 @@ func (m *Monitor) Close() {
 	m.wg.Wait()
 }
 
-// Set adds or changes a tunnel. It is measured while it has both labels. c must not change afterwards.
+// Set adds or changes a tunnel, which the datapath must have already. It is measured while it has
+// both labels. c must not change afterwards.
 func (m *Monitor) Set(key fib.TunnelKey, vt fib.VT, c *Config) {
 	m.mu.Lock()
 	defer m.mu.Unlock()
+	counters, _ := m.store.LabelCounters(key)
 	t := m.tunnels[key]
 	if t == nil {
 		t = &tunnel{key: key, config: new(Config), responder: newResponder(), place: -1}
 		m.tunnels[key] = t
+		m.load(t, &counters)
 	}
 	defer m.opts.Changed(key)
-	if !t.change(time.Now(), vt, c) {
+	defer m.saveChanges(t, new(t.loss.books), saveInterval)
+	if !t.change(time.Now(), vt, &counters, c) {
 		return
 	}
+	t.chooseLabel(&counters)
 	m.opts.Datapath.Alternate(key, t.marker.second)
 	if t.place >= 0 {
 		heap.Remove(&m.queue, t.place)
@@ -92,6 +103,20 @@ func (m *Monitor) Set(key fib.TunnelKey, vt fib.VT, c *Config) {
 		default:
 		}
 	}
+}
+
+// SetDown says whether a tunnel lacks its labels because of a failure. That time is unavailable,
+// where other time without labels is not observed. It follows the Set that takes or gives them.
+func (m *Monitor) SetDown(key fib.TunnelKey, down bool) {
+	m.mu.Lock()
+	defer m.mu.Unlock()
+	t := m.tunnels[key]
+	if t == nil || !t.down && !down {
+		return
+	}
+	t.down = true
+	t.observe(time.Now())
+	t.down = down
 }
 
 // Delete forgets a tunnel and its results.
@@ -112,7 +137,13 @@ func (m *Monitor) State(key fib.TunnelKey) (State, bool) {
 	if t == nil {
 		return State{}, false
 	}
-	return t.state(t.config), true
+	t.observe(time.Now())
+	m.saveChanges(t, &t.loss.books, 0)
+	s := t.state()
+	if counters, ok := m.store.LabelCounters(key); ok {
+		t.addUnsettled(&s, &counters)
+	}
+	return s, true
 }
 
 // Receive takes a message from the datapath.
@@ -133,16 +164,23 @@ func (m *Monitor) Receive(in fib.Arrival) {
 }
 
 func (m *Monitor) answer(t *tunnel, query *message, fault error, in *fib.Arrival) {
-	response, ok := t.answer(time.Now(), query, fault, in, t.config, t.ends())
+	t.peerAsked = time.Now()
+	response, ok := t.answer(t.peerAsked, query, fault, in, t.config, t.ends())
 	if !ok {
 		return
 	}
-	m.send(response.departure(t.key, in.Class, t.nextTurn()))
-	if response.code == success && t.marker.on {
-		t.overhear(query, in)
+	if response.code == success && query.kind.hasLoss() {
+		was := t.loss.books
+		counters, _ := m.store.LabelCounters(t.key)
+		t.overhear(query, in, counters.In[1])
+		m.saveChanges(t, &was, saveInterval)
+		if query.statement != nil {
+			response.statement = t.loss.statement(true)
+		}
 		m.checkThresholds(t)
 		m.opts.Changed(t.key)
 	}
+	m.send(t, response.departure(t.key, in.Class, t.nextTurn()))
 }
 
 func (m *Monitor) hear(t *tunnel, response *message, fault error, in *fib.Arrival) {
@@ -150,8 +188,13 @@ func (m *Monitor) hear(t *tunnel, response *message, fault error, in *fib.Arriva
 	if turn, ok := response.number(); ok {
 		to = m.opts.Datapath.TunnelAddress(t.key, turn)
 	}
-	second := t.marker.second
-	t.receive(time.Now(), response, fault, in, to, t.config, t.ends())
+	now, second, was := time.Now(), t.marker.second, t.loss.books
+	t.observe(now)
+	t.receive(now, response, fault, in, to, t.config, t.ends())
+	if t.heard.Equal(now) && t.responding {
+		t.observeAnswer(now)
+	}
+	m.saveChanges(t, &was, saveInterval)
 	if t.marker.second != second {
 		m.opts.Datapath.Alternate(t.key, t.marker.second)
 		t.marker.since = time.Now() // only now does the other label begin to drain
@@ -160,7 +203,10 @@ func (m *Monitor) hear(t *tunnel, response *message, fault error, in *fib.Arriva
 }
 
 // send ignores an error: a message that cannot be sent is as one that was lost.
-func (m *Monitor) send(d fib.Departure) { _ = m.opts.Datapath.Send(d) }
+func (m *Monitor) send(t *tunnel, d fib.Departure) {
+	d.Label = t.labels.remote
+	_ = m.opts.Datapath.Send(d)
+}
 
 func (m *Monitor) run() {
 	timer := time.NewTimer(0)
@@ -184,15 +230,10 @@ func (m *Monitor) queryNext() time.Duration {
 	}
 	now := time.Now()
 	if t := m.queue[0]; !t.due.After(now) {
-		queries, next := t.tick(now, t.config, t.ends())
-		for _, q := range queries {
-			turn, _ := q.number()
-			d := q.departure(t.key, t.config.Class, turn)
-			d.Second = t.marker.on && !t.marker.second
-			m.send(d)
-		}
+		next := m.query(t, now)
 		// Keep the beat, but do not make up for a stall with a burst.
-		if t.due = t.due.Add(next); !t.due.After(now) {
+		t.due = t.due.Add(next)
+		if !t.due.After(now) {
 			t.due = now.Add(next)
 		}
 		heap.Fix(&m.queue, 0)
@@ -202,6 +243,26 @@ func (m *Monitor) queryNext() time.Duration {
 		return max(m.queue[0].due.Sub(now), crowdedPace)
 	}
 	return m.queue[0].due.Sub(now)
+}
+
+// query returns the time until the tunnel's next turn.
+func (m *Monitor) query(t *tunnel, now time.Time) time.Duration {
+	was := t.loss.books
+	counters, counted := m.store.LabelCounters(t.key)
+	t.availability.noteTraffic(now, counters.In[0]+counters.In[1])
+	queries, next := t.tick(now, t.config, t.ends())
+	t.observe(now)
+	m.saveChanges(t, &was, saveInterval)
+	for _, q := range queries {
+		if counted && q.kind.hasLoss() {
+			q.statement = t.statement(now, &counters)
+		}
+		turn, _ := q.number()
+		d := q.departure(t.key, t.config.Class, turn)
+		d.Second = t.marker.on && !t.marker.second
+		m.send(t, d)
+	}
+	return next
 }
 
 func (m *Monitor) report(t *tunnel) {
@@ -218,10 +279,13 @@ func (m *Monitor) checkThresholds(t *tunnel) {
 		return
 	}
 	now := time.Now()
-	if t.lossAlarm.update(now, t.loss.forward.HasRate || t.loss.backward.HasRate, t.lossExceeded(t.config)) {
-		m.opts.Alarm(t.key, Alarm{"loss", t.lossAlarm.raised, t.state(t.config), t.config})
+	check := func(a *alarm, measure string, known, exceeded bool) {
+		changed := a.update(now, known, exceeded)
+		if changed {
+			m.opts.Alarm(t.key, Alarm{measure, a.raised, t.state(), t.config})
+		}
 	}
-	if t.delayAlarm.update(now, len(t.delay.window) > 0, t.delayExceeded(t.config)) {
-		m.opts.Alarm(t.key, Alarm{"delay", t.delayAlarm.raised, t.state(t.config), t.config})
-	}
+	check(&t.lossAlarm, "loss", t.loss.forwardRate.known || t.loss.backwardRate.known, t.lossExceeded())
+	check(&t.delayAlarm, "delay", len(t.delay.window) > 0, t.delayExceeded())
+	check(&t.answerAlarm, "answers", t.responding, t.isIntermittent())
 }

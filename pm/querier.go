@@ -2,6 +2,7 @@ package pm
 
 import (
 	"errors"
+	"math/bits"
 	"math/rand/v2"
 	"net/netip"
 	"time"
@@ -25,6 +26,9 @@ const (
 
 	// maxInterval bounds what a responder can ask for.
 	maxInterval = time.Hour
+
+	// A tunnel is intermittent while the answers to so many queries have two gaps. One is an outage, and over.
+	answerWindow = 30
 )
 
 var errSilent = errors.New("no usable response")
@@ -48,22 +52,26 @@ type querier struct {
 	responding         bool
 	trouble            error // why not, once that is known
 
-	session   uint32
-	interval  time.Duration
-	retry     time.Duration
-	handshake handshake
-	heard     time.Time // the last usable response, or the start
-	asked     bool      // a query has gone since then
-	newest    uint64    // when the newest query for loss that was answered had been sent, in PTP
+	session         uint32
+	interval        time.Duration
+	retry           time.Duration
+	handshake       handshake
+	heard           time.Time // the last usable response, or the start
+	asked           bool      // a query has gone since then
+	unansweredSince time.Time // when the first of those went
+	answers         uint64    // a bit for each query that was answered, the newest lowest
+	newest          uint64    // when the newest query for loss that was answered had been sent, in PTP
+
+	peerAsked time.Time // the peer's last query
+	overheard bool      // one of its queries has told of backward loss since our last response
 }
 
-// start begins a session. The loss since the last response of an earlier one still counts,
-// unless the caller has the loss meter forget it.
+// start begins a session. The loss since the last response of an earlier one still counts.
 func (q *querier) start(now time.Time, c *Config) {
 	q.session = rand.Uint32()<<6 | uint32(c.Class)<<3
 	q.interval, q.retry = max(c.Interval, minInterval), firstRetry
 	q.handshake, q.heard, q.asked = askMinimum, now, false
-	q.marker.since, q.marker.waiting = now, false
+	q.marker.since, q.marker.waiting, q.marker.sampled = now, false, false
 }
 
 // fail makes the results of the last interval absent.
@@ -73,14 +81,31 @@ func (q *querier) fail(cause error) {
 	q.delay = delayMeter{}
 }
 
+// silence is how long the peer may go without a usable response.
+func (q *querier) silence() time.Duration { return max(silentIntervals*q.interval, minSilence) }
+
+// isIntermittent leaves out the newest queries, whose responses may yet come by a slower path.
+func (q *querier) isIntermittent() bool {
+	if q.answers == 0 {
+		return false
+	}
+	recent := min(q.marker.drainTime(q.delay.longest())/q.interval, 64-answerWindow)
+	window := q.answers >> recent & (1<<answerWindow - 1)
+	runs := bits.OnesCount64(window &^ (window >> 1))
+	return runs > 2
+}
+
 // tick returns the queries to send now, and the time until the next tick.
 func (q *querier) tick(now time.Time, c *Config, e ends) (queries []message, next time.Duration) {
-	if q.trouble == nil && q.asked && now.Sub(q.heard) >= max(silentIntervals*q.interval, minSilence) {
+	if q.trouble == nil && q.asked && now.Sub(q.heard) >= q.silence() {
 		q.fail(errSilent)
 	}
 	for _, kind := range q.kindsDue(now, c) {
 		q.queries++
-		q.asked = true
+		q.answers <<= 1
+		if !q.asked {
+			q.asked, q.unansweredSince = true, now
+		}
 		m := message{
 			kind:          kind,
 			oneClass:      kind == DM,
@@ -103,7 +128,7 @@ func (q *querier) tick(now time.Time, c *Config, e ends) (queries []message, nex
 	switch {
 	case q.trouble != nil:
 		return queries, max(q.interval, slowInterval)
-	case (q.handshake == askMinimum || q.marker.on && !q.loss.forward.sampled) && q.retry < q.interval:
+	case (q.handshake == askMinimum || q.marker.on && !(q.marker.sampled && q.loss.hasTotals(&q.loss.forward))) && q.retry < q.interval:
 		q.retry *= 2
 		return queries, q.retry / 2
 	}
@@ -116,9 +141,9 @@ func (q *querier) kindsDue(now time.Time, c *Config) []ChannelType {
 		return c.queryTypes()
 	}
 	due, lost := q.marker.due(now, q.delay.longest())
-	if lost && q.loss.forward.sampled {
+	if lost && q.marker.sampled {
 		q.loss.unmeasurable++ // its loss will be in the next that is measured
-		q.loss.forward.dropRate()
+		q.loss.forwardRate = rate{}
 	}
 	switch {
 	case due:
@@ -129,12 +154,32 @@ func (q *querier) kindsDue(now time.Time, c *Config) []ChannelType {
 	return nil
 }
 
-// overhear takes backward loss from a query of the peer's that we have answered.
-func (q *querier) overhear(m *message, in *fib.Arrival) {
-	if m.drained() && m.kind.hasLoss() && m.wide && !m.octets && q.marker.isNewest(m) &&
-		!q.loss.backward.addMarked(in.Second, counts{sent: m.counters[0], received: in.Packets}) {
-		q.loss.unmeasurable++
+// statement goes with a query for loss.
+func (q *querier) statement(now time.Time, c *fib.LabelCounters) *statement {
+	s := q.loss.statement(false)
+	if drained, _ := q.marker.due(now, q.delay.longest()); drained && !q.marker.on {
+		s.secondDrained, s.secondSent = true, c.Out[1]
 	}
+	return s
+}
+
+// overhear takes backward loss from a query of the peer's that we have answered. secondIn is what
+// the second label has brought by now.
+func (q *querier) overhear(m *message, in *fib.Arrival, secondIn uint64) {
+	theirs := m.statement
+	usable := theirs != nil || m.drained() && q.marker.on
+	if !usable || !m.kind.hasLoss() || !m.wide || m.octets || !q.marker.isNewest(m) {
+		return
+	}
+	if theirs != nil {
+		q.loss.meet(theirs)
+		q.overheard = true
+	}
+	if theirs != nil && theirs.secondDrained {
+		q.loss.addSecond(counts{theirs.secondSent, secondIn})
+	}
+	s := sample{counts: counts{m.counters[0], in.Packets}, second: in.Second, drained: m.drained()}
+	q.loss.addBackward(s, theirs)
 }
 
 // receive takes a response (RFC 6374 sections 4.2.5 and 4.3.4). fault is what parsing it found,
@@ -165,9 +210,12 @@ func (q *querier) receive(now time.Time, m *message, fault error, in *fib.Arriva
 	switch m.code {
 	case success:
 		q.responding, q.trouble, q.heard, q.asked = true, nil, now, false
+		if n, ok := m.number(); ok {
+			q.answers |= 1 << (uint32(q.queries) - n)
+		}
 		q.measure(now, m, in, to)
 	case dataReset:
-		q.loss.forget()
+		q.loss.peerWasReset()
 	}
 }
 
@@ -182,25 +230,42 @@ func (q *querier) agree(m *message) {
 
 func (q *querier) measure(now time.Time, m *message, in *fib.Arrival, to netip.Addr) {
 	arrived := toPTP(in.Time)
-	forward := counts{sent: m.counters[2], received: m.counters[3]}
+	idle := !q.marker.second
 	switch {
 	case !m.kind.hasLoss():
 	case q.marker.on:
-		if idle := !q.marker.second; q.marker.answered(now, m) && !q.loss.forward.addMarked(idle, forward) {
-			q.loss.unmeasurable++
+		if q.marker.answered(now, m) {
+			q.measureForward(m, sample{second: idle, drained: true})
 		}
 	case isNewest(&q.newest, m.sentAt(), arrived):
-		q.loss.add(lossSample{
-			forward:  forward,
-			backward: counts{sent: m.counters[0], received: in.Packets},
-			wide:     m.wide,
-			at:       m.sentAt(),
-		})
+		q.loss.checkWrap(!m.wide, m.sentAt())
+		q.measureForward(m, sample{})
+		q.measureBackward(m, in)
 	}
 	// A response that others have passed still tells its delay: it came by the slowest path.
 	if m.kind.hasDelay() && m.responderFormat == formatPTP {
 		q.delay.add(to, m.times[2], m.times[3], m.times[0], arrived)
 	}
+}
+
+func (q *querier) measureForward(m *message, s sample) {
+	if m.statement != nil {
+		q.loss.copyForward(m.statement)
+		return
+	}
+	s.counts, s.narrow = counts{m.counters[2], m.counters[3]}, !m.wide
+	q.loss.addForward(s)
+}
+
+// measureBackward is for a response without marking. A peer that sends statements tells the same in its
+// queries, so its response is needed only if it asks less often than we do.
+func (q *querier) measureBackward(m *message, in *fib.Arrival) {
+	theirs, overheard := m.statement, q.overheard
+	q.overheard = false
+	if theirs != nil && (overheard || theirs.id != q.loss.backward.sender || !q.loss.backward.direct) {
+		return
+	}
+	q.loss.addBackward(sample{counts: counts{m.counters[0], in.Packets}, narrow: !m.wide}, theirs)
 }
 
 // isNewest tells a late or repeated response from the next one. A response that arrives before

@@ -4,7 +4,7 @@ import (
 	"errors"
 	"time"
 
-	"golang.org/x/time/rate"
+	ratelimit "golang.org/x/time/rate"
 
 	"vtpe/fib"
 )
@@ -14,13 +14,13 @@ const queriesPerSecond = 2 * 2 * int(time.Second/minInterval)
 
 // responder answers one tunnel's queries (RFC 6374 sections 4.2.4 and 4.3.3).
 type responder struct {
-	limit    *rate.Limiter
+	limit    *ratelimit.Limiter
 	turns    uint32
 	notified time.Time // when the querier was last told that it is over the limit
 }
 
 func newResponder() responder {
-	return responder{limit: rate.NewLimiter(rate.Limit(queriesPerSecond), queriesPerSecond)}
+	return responder{limit: ratelimit.NewLimiter(ratelimit.Limit(queriesPerSecond), queriesPerSecond)}
 }
 
 // nextTurn sends responses over all paths. It is scrambled, because in step with the querier's

@@ -15,7 +15,8 @@ func TestBothEndsSeeLossInItsDirection(t *testing.T) {
 		a.with(func() { a.delay = 20 * time.Millisecond })
 		pass(time.Second)
 
-		there, back := Loss{true, 1000, 7, true, 7000}, Loss{true, 500, 0, true, 0}
+		there := Loss{HasTotals: true, Sent: 1000, Lost: 7, HasRate: true, PPM: 7000, HasUnsettled: true}
+		back := Loss{HasTotals: true, Sent: 500, HasRate: true, HasUnsettled: true}
 		if s := a.now(); s.Forward != there || s.Backward != back || !s.Responding || s.LastControlCode != 1 {
 			t.Errorf("sender: %+v", s)
 		}
@@ -34,19 +35,19 @@ func TestNothingIsKnownBeforeAResponse(t *testing.T) {
 		a.vt.RemoteLabel = 0
 		a.configure()
 		pass(time.Minute)
-		if s := a.now(); s != (State{}) {
+		if s := a.now(); s.Queries > 0 || s.Forward != (Loss{}) || s.Backward != (Loss{}) || s.Availability.Known {
 			t.Errorf("with one label: %+v", s)
 		}
 
 		a.vt.RemoteLabel = 17
 		a.configure()
 		pass(10 * time.Millisecond)
-		if s := a.now(); s != (State{Queries: 1}) {
+		if s := a.now(); s.Queries != 1 || s.Responding || s.Forward != (Loss{HasUnsettled: true}) || s.Backward != (Loss{}) {
 			t.Errorf("before the peer has our label: %+v", s)
 		}
 		b.configure()
 		pass(firstRetry)
-		if s := a.now(); !s.Forward.HasTotals || s.Forward.HasRate || s.Delay.Samples != 1 {
+		if s := a.now(); !s.Forward.HasTotals || s.Delay.Samples != 1 {
 			t.Errorf("after the first retry: %+v", s)
 		}
 	})
@@ -86,7 +87,7 @@ func TestEveryResponseCode(t *testing.T) {
 		if code == success {
 			continue
 		}
-		measuring(t, func(t *testing.T, a, b *side) {
+		measuringWith(t, true, func(t *testing.T, a, b *side) {
 			b.onResponse(func(m *message) bool { m.code, m.counters[3] = code, 0; return true })
 			a.traffic(100, 1)
 			pass(time.Second)
@@ -106,11 +107,11 @@ func TestEveryResponseCode(t *testing.T) {
 			if ended := q[len(q)-1].session != q[0].session; ended != fatal {
 				t.Errorf("code %#x: session ended: %t", uint8(code), ended)
 			}
-			lost, unmeasurable := uint64(1), uint64(0)
+			lost, unaccounted := uint64(1), uint64(0)
 			if code == dataReset {
-				lost, unmeasurable = 0, 1
+				lost, unaccounted = 0, 100
 			}
-			if s := a.now(); !s.Responding || s.Forward.Lost != lost || s.Unmeasurable != unmeasurable {
+			if s := a.now(); !s.Responding || s.Forward.Lost != lost || s.Forward.Unaccounted != unaccounted {
 				t.Errorf("after code %#x: %+v", uint8(code), s)
 			}
 		})
@@ -151,24 +152,6 @@ func TestAForeignTimestampFormatGivesLossButNoDelay(t *testing.T) {
 		a.traffic(100, 1)
 		pass(time.Second)
 		if s := a.now(); s.Forward.Lost != 1 || s.Delay.Samples != before {
-			t.Errorf("%+v", s)
-		}
-	})
-}
-
-func TestANewLabelInventsNoLoss(t *testing.T) {
-	measuring(t, func(t *testing.T, a, b *side) {
-		a.traffic(100, 2)
-		pass(time.Second)
-		a.traffic(5000, 0)
-		b.with(func() { b.in[0] = 200 }) // restarted, and already past its old count
-		a.vt.RemoteLabel, b.vt.LocalLabel = 99, 99
-		b.configure()
-		a.configure()
-		pass(2500 * time.Millisecond)
-		a.traffic(100, 3)
-		pass(time.Second)
-		if s := a.now(); s.Forward.Sent != 200 || s.Forward.Lost != 5 || s.Unmeasurable != 1 {
 			t.Errorf("%+v", s)
 		}
 	})

@@ -11,11 +11,14 @@ type tunnel struct {
 	key    fib.TunnelKey
 	config *Config
 	labels labels
-	lastUp labels // when it last had both
+	down   bool // a failure has taken its labels
 	querier
 	responder
 
-	lossAlarm, delayAlarm alarm
+	availability availabilityMeter
+	savedUptime  uptime
+
+	lossAlarm, delayAlarm, answerAlarm alarm
 
 	reported error // the last argument of Trouble
 	due      time.Time
@@ -40,30 +43,27 @@ func (t *tunnel) ends() ends {
 }
 
 // change reports whether a new session has begun.
-func (t *tunnel) change(now time.Time, vt fib.VT, c *Config) bool {
+func (t *tunnel) change(now time.Time, vt fib.VT, counters *fib.LabelCounters, c *Config) bool {
+	t.observe(now)
+	t.loss.relabel(vt, counters)
+
 	next := labels{vt.LocalLabel, vt.RemoteLabel, vt.Marking()}
 	relabeled, sameSession := next != t.labels, t.config.sameSession(c)
-	if next.remote != t.labels.remote || !next.marking {
-		t.marker.second = false
-	}
 	t.labels, t.config, t.marker.on = next, c, next.marking
 	if !relabeled && sameSession {
 		return false
 	}
-
 	if relabeled || !t.active() {
-		t.loss.forget()
+		t.observeEnd(now)
 		t.fail(nil)
-	}
-	if relabeled && t.up() {
-		if next.remote != t.lastUp.remote {
-			t.loss.forward.startAtZero()
-		}
-		if next.local != t.lastUp.local {
-			t.loss.backward.startAtZero()
-		}
-		t.lastUp = next
+		t.answers = 0
 	}
 	t.start(now, c)
 	return true
+}
+
+// chooseLabel picks the label that traffic takes when a session begins. It stays where the datapath has
+// it if it can, since a query may be on its way on the other.
+func (t *tunnel) chooseLabel(counters *fib.LabelCounters) {
+	t.marker.second = counters.Second && (t.marker.on || !t.up())
 }
