@@ -9,8 +9,6 @@ import (
 	"time"
 
 	"vtpe/bgp"
-	"vtpe/bgp/vt"
-	"vtpe/bgp/wire"
 	"vtpe/internal/journal"
 	"vtpe/internal/router/intent"
 	"vtpe/internal/statedir"
@@ -59,6 +57,7 @@ func (h helpers) note(id bgp.NeighborID, helping bool) {
 func (r *Router) store() {
 	r.bindings.Sync()
 	r.vlans.Sync()
+	r.releases.Sync()
 	r.helpers.Sync()
 }
 
@@ -69,9 +68,7 @@ func (r *Router) inherit(c *intent.Intent) (configured func()) {
 	kept := r.fib == nil || len(c.VPNs) == 0
 	if r.fib != nil {
 		vts, forwarding := r.fib.Inherited()
-		for key, labels := range vts {
-			r.vt.Inherit(vt.Key{VRF: key.VRF, RemotePE: key.PE, RemoteRD: wire.RD(key.RD)}, labels.LocalLabel, labels.LocalPair)
-		}
+		r.tunnelsRestarted = r.inheritTunnels(c, vts)
 		kept = kept || forwarding
 	}
 	if !kept || len(r.helpers.before) == 0 {
@@ -120,6 +117,7 @@ func (r *Router) startAfresh(c *intent.Intent) (configured func()) {
 
 func (r *Router) sweep() {
 	if r.fib != nil {
+		r.tunnelsRestarted()
 		r.fib.Sweep()
 	}
 }

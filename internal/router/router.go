@@ -42,6 +42,7 @@ type Router struct {
 	speaker    *bgp.Speaker
 	vpn        *l3vpn.Service
 	vt         *vt.Service
+	releases   *journal.Journal
 	borders    *interconnect.Service
 	vlans      *journal.Journal
 	tunnels    *tunnels
@@ -53,9 +54,12 @@ type Router struct {
 
 	mu        sync.Mutex // held while a configuration is applied
 	inherited bool       // the first has been
-	running   atomic.Pointer[intent.Intent]
-	lastFIB   lastConfigured
-	lastRead  lastRead
+	// tunnelsRestarted is set with the first, and called before the sweep.
+	tunnelsRestarted func()
+
+	running  atomic.Pointer[intent.Intent]
+	lastFIB  lastConfigured
+	lastRead lastRead
 }
 
 // New starts a router with no configuration.
@@ -97,7 +101,9 @@ func New(o Options) (*Router, error) {
 	r.speaker = bgp.New(speaker)
 	r.vpn = l3vpn.New(r.speaker, labels, forwarder)
 	r.vpn.Watch(aftWatcher{r})
-	r.vt = vt.New(r.speaker, labels, r.vpn, r.tunnels)
+	if err := r.openTunnels(o.Dir); err != nil {
+		return nil, err
+	}
 	r.openBorders()
 	r.monitoring = newMonitoring(r)
 	if r.fib != nil {
@@ -124,6 +130,7 @@ func (r *Router) Close() {
 	r.speaker.Close()
 	r.borders.Close()
 	r.vlans.Close()
+	r.releases.Close()
 	r.bindings.Close()
 	r.helpers.Close()
 	if r.fib != nil {

@@ -5,6 +5,7 @@ import (
 	"maps"
 	"net/netip"
 	"slices"
+	"time"
 
 	"vtpe/bgp/wire"
 	"vtpe/fib"
@@ -62,6 +63,10 @@ func (t *tunnels) describe(key fib.TunnelKey, l *leaves) bool {
 	}
 	l.add("state/oper-status", tun.status())
 	l.add("state/up", tun.status() == "UP")
+	l.addText("state/reason", t.reason(key, tun))
+	if tun.status() == "UP" {
+		l.add("state/traffic-direction", tun.trafficDirection())
+	}
 	l.addTime("state/last-change", tun.changed)
 	if tun.LocalLabel != 0 {
 		l.add("state/local-label", uint64(tun.LocalLabel))
@@ -84,12 +89,14 @@ func (t *tunnels) describe(key fib.TunnelKey, l *leaves) bool {
 		l.addSession(&s)
 		l.addLoss(&s)
 		l.addDelay(&s)
+		l.addAvailability(&s.Availability)
 	}
 	return true
 }
 
 func (l *leaves) addSession(s *pm.State) {
 	l.add("pm/state/responding", s.Responding)
+	l.add("pm/state/intermittent", s.Intermittent)
 	l.add("pm/state/queries-sent", s.Queries)
 	l.add("pm/state/responses-received", s.Responses)
 	if s.Responses > 0 {
@@ -101,10 +108,20 @@ func (l *leaves) addLoss(s *pm.State) {
 	if f := s.Forward; f.HasTotals {
 		l.add("loss/state/forward-sent-pkts", f.Sent)
 		l.add("loss/state/forward-lost-pkts", f.Lost)
+		l.add("loss/state/forward-unaccounted-pkts", f.Unaccounted)
+		l.add("loss/state/forward-surplus-pkts", f.Surplus)
+	}
+	if s.Forward.HasUnsettled {
+		l.add("loss/state/forward-unsettled-pkts", s.Forward.Unsettled)
 	}
 	if b := s.Backward; b.HasTotals {
 		l.add("loss/state/backward-sent-pkts", b.Sent)
 		l.add("loss/state/backward-lost-pkts", b.Lost)
+		l.add("loss/state/backward-unaccounted-pkts", b.Unaccounted)
+		l.add("loss/state/backward-surplus-pkts", b.Surplus)
+	}
+	if s.Backward.HasUnsettled {
+		l.add("loss/state/backward-unsettled-pkts", s.Backward.Unsettled)
 	}
 	if s.Forward.HasTotals || s.Backward.HasTotals {
 		method := "DIRECT"
@@ -142,5 +159,13 @@ func (l *leaves) addDelay(s *pm.State) {
 	}
 	if d.Samples > 1 {
 		l.add("delay/state/jitter-ns", uint64(d.Jitter))
+	}
+}
+
+func (l *leaves) addAvailability(a *pm.Availability) {
+	if a.Known {
+		l.add("availability/state/available", a.Available)
+		l.add("availability/state/available-seconds", uint64(a.AvailableTime/time.Second))
+		l.add("availability/state/unavailable-seconds", uint64(a.UnavailableTime/time.Second))
 	}
 }

@@ -35,17 +35,49 @@ type vrfTunnels struct {
 
 type tunnel struct {
 	fib.VT
+	lost    vt.Reason
 	changed time.Time
 }
 
 func (t tunnel) status() string {
 	switch {
+	case t.lost != 0:
+		return "DOWN"
 	case t.LocalLabel != 0 && t.RemoteLabel != 0:
 		return "UP"
 	case t.LocalLabel != 0 || t.RemoteLabel != 0:
 		return "ONE_WAY"
 	}
 	return "DOWN"
+}
+
+// reason says why a tunnel is not UP, by its name in the model. It is empty for one that is.
+func (t *tunnels) reason(key fib.TunnelKey, tun tunnel) string {
+	switch {
+	case tun.lost != 0 && t.fib != nil && !t.fib.Reachable(key.PE):
+		return "NO_UNDERLAY_ROUTE"
+	case tun.lost == vt.SessionDown:
+		return "SESSION_DOWN"
+	case tun.lost == vt.Withdrawn:
+		return "WITHDRAWN"
+	case tun.lost == vt.Restarting:
+		return "RESTARTING"
+	case tun.LocalLabel == 0:
+		return "NO_LOCAL_LABEL"
+	case tun.RemoteLabel == 0:
+		return "NO_REMOTE_LABEL"
+	}
+	return ""
+}
+
+func (t tunnel) trafficDirection() string {
+	switch {
+	case t.LocalChannel:
+		return "FORWARD"
+	case t.RemoteChannel:
+		return "BACKWARD"
+	}
+	return "BOTH"
 }
 
 func newTunnels(f *fib.FIB, log *slog.Logger, changes *server.Changes) *tunnels {
@@ -107,14 +139,19 @@ func (t *tunnels) SetTunnel(agreed vt.Tunnel) {
 	tun := tunnel{VT: fib.VT{
 		LocalLabel: agreed.LocalLabel, RemoteLabel: agreed.RemoteLabel,
 		LocalPair: agreed.LocalPair, RemotePair: agreed.RemotePair,
-		Offers: offered(agreed.Offers),
-	}, changed: time.Now()}
+		LocalChannel: agreed.LocalChannel, RemoteChannel: agreed.RemoteChannel,
+		Cumulative: agreed.Cumulative, Offers: offered(agreed.Offers),
+	}, lost: agreed.Lost, changed: time.Now()}
 	if old, ok := v.tunnels[key]; ok && old.status() == tun.status() {
 		tun.changed = old.changed
 	}
+	t.program(key, tun, v.config)
+	if t.fib != nil {
+		t.fib.SetNote(key, noteOf(&agreed))
+		t.monitor.SetDown(key, tun.lost != 0 && tun.lost != vt.Restarting)
+	}
 	t.logStatus(key, v.tunnels[key], tun)
 	v.tunnels[key] = tun
-	t.program(key, tun, v.config)
 	t.changed(key)
 }
 
@@ -126,7 +163,8 @@ func (t *tunnels) DeleteTunnel(gone vt.Key) {
 	t.logRemoval(key, v.tunnels[key])
 	delete(v.tunnels, key)
 	if t.fib != nil {
-		if t.monitor.Delete(key); v.disabled {
+		t.monitor.Delete(key)
+		if v.disabled {
 			t.fib.RetireVT(key)
 		} else {
 			t.fib.DeleteVT(key)

@@ -1,6 +1,7 @@
 package router
 
 import (
+	"vtpe/bgp/vt"
 	"vtpe/bgp/wire"
 	"vtpe/fib"
 	"vtpe/pm"
@@ -11,23 +12,20 @@ func subject(k fib.TunnelKey, more ...any) []any {
 	return append([]any{"vrf", k.VRF, "remote-pe", k.PE, "remote-rd", wire.RD(k.RD)}, more...)
 }
 
-// logStatus leaves out the steps below UP, by which every tunnel comes and goes.
+// logStatus leaves out the steps below UP, by which every tunnel comes.
 func (t *tunnels) logStatus(k fib.TunnelKey, old, now tunnel) {
-	switch was, is := old.status() == "UP", now.status() == "UP"; {
-	case was == is:
-	case is:
+	was, is := old.status() == "UP", now.status() == "UP"
+	switch {
+	case is && !was:
 		t.log.Info("tunnel up", subject(k)...)
-	case now.RemoteLabel == 0:
-		t.log.Warn("tunnel down", subject(k, "cause", "BGP no longer has the remote VRF's label")...)
-	default:
-		t.log.Warn("tunnel down", subject(k, "cause", "BGP no longer has the remote VRF as importing a target of this one")...)
+	case was && !is, old.lost == vt.Restarting && now.lost != 0 && now.lost != vt.Restarting:
+		t.log.Warn("tunnel down", subject(k, "cause", t.reason(k, now))...)
 	}
 }
 
-// logRemoval counts on BGP's taking a tunnel's labels one at a time: only an edit takes both at once.
 func (t *tunnels) logRemoval(k fib.TunnelKey, old tunnel) {
-	if old.status() == "UP" {
-		t.log.Info("tunnel removed", subject(k, "cause", "the configuration has changed")...)
+	if old.status() == "UP" || old.lost != 0 {
+		t.log.Info("tunnel removed", subject(k, "status", old.status())...)
 	}
 }
 
@@ -41,6 +39,10 @@ func (t *tunnels) logTrouble(k fib.TunnelKey, cause error) {
 
 func (t *tunnels) logAlarm(k fib.TunnelKey, a pm.Alarm) {
 	switch s := &a.State; {
+	case a.Measure == "answers" && a.Raised:
+		t.log.Warn("tunnel answers only some queries", subject(k)...)
+	case a.Measure == "answers":
+		t.log.Info("tunnel answers its queries again", subject(k)...)
 	case !a.Raised:
 		t.log.Info("threshold cleared", subject(k, "measure", a.Measure)...)
 	case a.Measure == "loss":

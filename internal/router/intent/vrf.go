@@ -74,6 +74,7 @@ func (r *reader) readVPN(at Path, name string, ni *instance, ports []fib.Port) e
 	}
 	if c := ni.Vt.Config; *c.Enabled {
 		vpn.WaitForLabel, vpn.Marking = *c.WaitForLabel, *ni.Vt.Pm.Config.AlternateMarking
+		vpn.Retention = time.Duration(*c.RetentionSeconds) * time.Second
 		r.VT[name] = VT{
 			Replace: c.LabelMode == gen.VtpeVt_LabelMode_REPLACE,
 			PM:      r.readPM(vpn.RD, ni),
