@@ -20,6 +20,10 @@ import (
 // time at 100 Gb/s (RFC 6374 section 2.2). Counters of 64 bits cannot.
 const maxNarrowInterval = 22 * time.Second
 
+// restTime is how long counters must stand still for direct measurement to take it that nothing is on its way.
+// Less will not do: traffic that begins just after two messages can pass both.
+const restTime = 500 * time.Millisecond
+
 // A counterID names one end's counters of a tunnel, for as long as they go on. It is never zero.
 type counterID uint64
 
@@ -59,7 +63,8 @@ type lossMeter struct {
 	pastOut, pastIn           [2]uint64 // of the labels before those
 	forwardRate, backwardRate rate
 
-	newestNarrow uint64 // when the last sample with 32-bit counters was taken, in PTP
+	forwardMoved, backwardMoved time.Time // when a sample last found new counts
+	newestNarrow                uint64    // when the last sample with 32-bit counters was taken, in PTP
 }
 
 func newBooks(c *fib.LabelCounters) books {
@@ -118,7 +123,7 @@ func (m *lossMeter) statement(response bool) *statement {
 }
 
 // addBackward enters a sample of what the peer has sent on the present label. theirs is nil if it sent no statement.
-func (m *lossMeter) addBackward(s sample, theirs *statement) {
+func (m *lossMeter) addBackward(now time.Time, s sample, theirs *statement) {
 	i := bit(s.second, 1)
 	s.received += m.pastIn[i]
 	s.doubtful = theirs == nil || m.backward.basis[i] == fromZero && (m.inherited || theirs.inherited)
@@ -131,7 +136,7 @@ func (m *lossMeter) addBackward(s sample, theirs *statement) {
 	if theirs != nil && m.backward.basis[i] == fromSample && s.sent < m.backward.last[i].sent {
 		return // a later message has passed it
 	}
-	m.backwardRate = m.enter(&m.backward, s)
+	m.backwardRate = m.enter(now, &m.backward, &m.backwardMoved, s)
 }
 
 // addSecond enters all that the second label has carried, when marking is no longer on.
@@ -140,12 +145,12 @@ func (m *lossMeter) addSecond(total counts) {
 }
 
 // addForward enters a sample of what we have sent, from a response that has no statement.
-func (m *lossMeter) addForward(s sample) {
+func (m *lossMeter) addForward(now time.Time, s sample) {
 	s.sent += m.pastOut[bit(s.second, 1)]
 	s.doubtful = true
 	m.forward.followAnonymous(&m.forward.receiver, receiverLost)
 	m.forward.sender = m.id
-	m.forwardRate = m.enter(&m.forward, s)
+	m.forwardRate = m.enter(now, &m.forward, &m.forwardMoved, s)
 }
 
 // followAnonymous notes that one end no longer names its counters.
@@ -156,9 +161,13 @@ func (l *ledger) followAnonymous(end *counterID, lost basis) {
 	}
 }
 
-func (m *lossMeter) enter(l *ledger, s sample) rate {
-	wasOpen := l.open
+func (m *lossMeter) enter(now time.Time, l *ledger, moved *time.Time, s sample) rate {
+	wasOpen, last := l.open, l.last
+	s.rested = !moved.IsZero() && now.Sub(*moved) >= restTime
 	r := l.add(s)
+	if l.last != last || moved.IsZero() {
+		*moved = now
+	}
 	if wasOpen && !r.known {
 		m.unmeasurable++
 	}

@@ -46,6 +46,7 @@ type sample struct {
 	counts
 	second  bool // of a pair
 	drained bool // no packet was on its way
+	rested  bool // nor had any been sent or received for some time, if this finds none either
 	narrow  bool // the counters have 32 bits
 	// doubtful says that either counter may have been reset, or may not have begun with the other.
 	doubtful bool
@@ -82,10 +83,10 @@ func (l *ledger) add(s sample) rate {
 
 	l.last[i] = counts{l.last[i].sent + d.sent, l.last[i].received + d.received}
 	l.sent += d.sent
-	missing := int64(d.sent - d.received)
 	if !s.drained {
-		return l.addDirect(d, missing)
+		return l.addDirect(d, s.rested)
 	}
+	missing := int64(d.sent - d.received)
 	if !s.second {
 		missing += l.balance
 		l.balance, l.peak, l.direct = 0, 0, false
@@ -108,11 +109,10 @@ func (l *ledger) settle(missing int64) {
 // A packet that passes a message, or is passed by it, is counted as sent in one interval and as
 // received in another. RFC 6374 section 4.2.10 would discard the interval with the surplus, and
 // keep the one with the deficit as loss for ever. Both are summed here, so they cancel.
-func (l *ledger) addDirect(d counts, missing int64) rate {
-	l.balance += missing
+func (l *ledger) addDirect(d counts, rested bool) rate {
+	l.balance += int64(d.sent - d.received)
 	l.direct = true
-	if d == (counts{}) {
-		// Nothing is on its way. It is not enough that none was sent: traffic that begins just after a message can pass it.
+	if rested && d == (counts{}) {
 		l.settle(min(l.balance, 0))
 		l.balance = max(l.balance, 0)
 		l.peak = l.balance

@@ -24,6 +24,7 @@ func TestLossArithmetic(t *testing.T) {
 	const top32 = math.MaxUint32
 	var (
 		direct  = sample{doubtful: true}
+		rested  = sample{doubtful: true, rested: true}
 		narrow  = sample{doubtful: true, narrow: true}
 		marked  = sample{drained: true}
 		foreign = sample{drained: true, doubtful: true}
@@ -45,8 +46,8 @@ func TestLossArithmetic(t *testing.T) {
 		{"sender reset", direct, []counts{{50, 50}, {4, 60}, {14, 70}}, totals{sent: 60, unaccounted: 10}},
 		{"a query passes a packet", direct, []counts{{100, 99}, {200, 200}}, totals{sent: 200}},
 		{"a packet passes a query", direct, []counts{{100, 101}, {200, 200}}, totals{sent: 200}},
-		{"traffic begins, and passes a query", direct, []counts{{0, 30}, {100, 100}, {100, 100}}, totals{sent: 100}},
-		{"a surplus at rest hides no later loss", direct, []counts{{18, 20}, {18, 20}, {28, 25}}, totals{sent: 28, lost: 5, surplus: 2, ppm: 5e5}},
+		{"traffic begins, and passes two queries", direct, []counts{{0, 30}, {0, 30}, {100, 100}, {100, 100}}, totals{sent: 100}},
+		{"a surplus at rest hides no later loss", rested, []counts{{18, 20}, {18, 20}, {28, 25}}, totals{sent: 28, lost: 5, surplus: 2, ppm: 5e5}},
 		{"duplicates, then loss", marked, []counts{{100, 105}, {200, 200}}, totals{sent: 200, lost: 5, surplus: 5, ppm: 5e4}},
 		{"a packet later than the drain", marked, []counts{{100, 99}, {200, 200}, {300, 297}}, totals{sent: 300, lost: 4, surplus: 1, ppm: 3e4}},
 		{"any number of duplicates", marked, []counts{{1e6, 2e6}}, totals{sent: 1e6, surplus: 1e6}},
@@ -107,7 +108,7 @@ func TestNoCountersCanCrashTheLedger(t *testing.T) {
 	either := func() bool { return random.IntN(2) == 0 }
 	var l ledger
 	for range 100000 {
-		s := sample{counts{edge(), edge()}, either(), either(), either(), either()}
+		s := sample{counts{edge(), edge()}, either(), either(), either(), either(), either()}
 		if r := l.add(s); r.ppm > 1e6 {
 			t.Fatalf("after %+v: %+v", s, r)
 		}

@@ -172,7 +172,7 @@ func (m *Monitor) answer(t *tunnel, query *message, fault error, in *fib.Arrival
 	if response.code == success && query.kind.hasLoss() {
 		was := t.loss.books
 		counters, _ := m.store.LabelCounters(t.key)
-		t.overhear(query, in, counters.In[1])
+		t.overhear(t.peerAsked, query, in, counters.In[1])
 		m.saveChanges(t, &was, saveInterval)
 		if query.statement != nil {
 			response.statement = t.loss.statement(true)

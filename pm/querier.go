@@ -165,7 +165,7 @@ func (q *querier) statement(now time.Time, c *fib.LabelCounters) *statement {
 
 // overhear takes backward loss from a query of the peer's that we have answered. secondIn is what
 // the second label has brought by now.
-func (q *querier) overhear(m *message, in *fib.Arrival, secondIn uint64) {
+func (q *querier) overhear(now time.Time, m *message, in *fib.Arrival, secondIn uint64) {
 	theirs := m.statement
 	usable := theirs != nil || m.drained() && q.marker.on
 	if !usable || !m.kind.hasLoss() || !m.wide || m.octets || !q.marker.isNewest(m) {
@@ -179,7 +179,7 @@ func (q *querier) overhear(m *message, in *fib.Arrival, secondIn uint64) {
 		q.loss.addSecond(counts{theirs.secondSent, secondIn})
 	}
 	s := sample{counts: counts{m.counters[0], in.Packets}, second: in.Second, drained: m.drained()}
-	q.loss.addBackward(s, theirs)
+	q.loss.addBackward(now, s, theirs)
 }
 
 // receive takes a response (RFC 6374 sections 4.2.5 and 4.3.4). fault is what parsing it found,
@@ -235,12 +235,12 @@ func (q *querier) measure(now time.Time, m *message, in *fib.Arrival, to netip.A
 	case !m.kind.hasLoss():
 	case q.marker.on:
 		if q.marker.answered(now, m) {
-			q.measureForward(m, sample{second: idle, drained: true})
+			q.measureForward(now, m, sample{second: idle, drained: true})
 		}
 	case isNewest(&q.newest, m.sentAt(), arrived):
 		q.loss.checkWrap(!m.wide, m.sentAt())
-		q.measureForward(m, sample{})
-		q.measureBackward(m, in)
+		q.measureForward(now, m, sample{})
+		q.measureBackward(now, m, in)
 	}
 	// A response that others have passed still tells its delay: it came by the slowest path.
 	if m.kind.hasDelay() && m.responderFormat == formatPTP {
@@ -248,24 +248,24 @@ func (q *querier) measure(now time.Time, m *message, in *fib.Arrival, to netip.A
 	}
 }
 
-func (q *querier) measureForward(m *message, s sample) {
+func (q *querier) measureForward(now time.Time, m *message, s sample) {
 	if m.statement != nil {
 		q.loss.copyForward(m.statement)
 		return
 	}
 	s.counts, s.narrow = counts{m.counters[2], m.counters[3]}, !m.wide
-	q.loss.addForward(s)
+	q.loss.addForward(now, s)
 }
 
 // measureBackward is for a response without marking. A peer that sends statements tells the same in its
 // queries, so its response is needed only if it asks less often than we do.
-func (q *querier) measureBackward(m *message, in *fib.Arrival) {
+func (q *querier) measureBackward(now time.Time, m *message, in *fib.Arrival) {
 	theirs, overheard := m.statement, q.overheard
 	q.overheard = false
 	if theirs != nil && (overheard || theirs.id != q.loss.backward.sender || !q.loss.backward.direct) {
 		return
 	}
-	q.loss.addBackward(sample{counts: counts{m.counters[0], in.Packets}, narrow: !m.wide}, theirs)
+	q.loss.addBackward(now, sample{counts: counts{m.counters[0], in.Packets}, narrow: !m.wide}, theirs)
 }
 
 // isNewest tells a late or repeated response from the next one. A response that arrives before
