@@ -175,7 +175,7 @@ func weather(t *testing.T, random *rand.Rand, reboots bool, a, b *side) {
 			pass(time.Duration(random.IntN(2000)) * time.Millisecond)
 			s.configure()
 		case 3:
-			setMarking(s, random.IntN(3) > 0)
+			setMarking(s, random.IntN(3) > 0 || reboots) // which would leave the error of direct measurement for good
 			s.relabel()
 			s.configure()
 		case 4:

@@ -94,6 +94,8 @@ func (t *Table[K]) decide(d ref, was Path) {
 	if best := t.best(d); best != was || best.ownSteering() {
 		t.offer(d, best, true)
 		t.rules.changed(d, t.dests.Key(d), best)
+	} else if best.Set == nil {
+		t.rules.changed(d, t.dests.Key(d), best)
 	}
 }
 

@@ -17,7 +17,7 @@ type rules[K Key] interface {
 	recipients(d ref, key K, s *Set) recipients
 	// prefix returns what a policy sees of the key.
 	prefix(K) netip.Prefix
-	// changed is told of a new best path, or that none is left.
+	// changed is told of a new best path, and of every change while there is no usable one.
 	changed(d ref, key K, best Path)
 }
 
