@@ -54,7 +54,7 @@ func TestShow(t *testing.T) {
 
 	showsTunnels(sh, a, b)
 	sh.Lists("show vrfs",
-		fmt.Sprintf("red 192.0.2.1:1 65000:1 65000:1 red 4 2 1/1 %d 1000.", a.vpnLabel()),
+		fmt.Sprintf(`red 192.0.2.1:1 65000:1 65000:1 red 4 2 1/1 \S+ \S+ \S+ %d 1000.`, a.vpnLabel()),
 		"vrf9 .*", "vrf10 192.0.2.1:2 65000:2 - - 0 0 0/1 .*", "x.*")
 	sh.Lists("show neighbors",
 		`default 192.0.2.2 65000 ESTABLISHED \w+ \d (\d+ ){3}vpnv4,vpnv6,vt4.*`,
@@ -166,7 +166,7 @@ func showsNamesAsText(sh rig.Shell) {
 	for words, want := range map[string][]string{
 		"explain --timeout 1m ":            {"red", "vrf9", "vrf10"},
 		"show routes --timeout 1m --vrf v": {"vrf9", "vrf10"},
-		"show tunnels --sort ":             {"name", "loss", "lost", "delay", "jitter"},
+		"show tunnels --sort ":             {"name", "loss", "lost", "delay", "jitter", "unsettled"},
 		"show t":                           {"tunnels"},
 		"explain -a 127.0.0.1:1 re":        nil,
 	} {

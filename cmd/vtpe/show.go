@@ -34,10 +34,12 @@ var tables = []struct {
 }{
 	{"tunnels", "Loss and delay to each remote VRF", show.Tunnels, usages{
 		"vrf": onlyVRF, "pe": "only those to the PE with this `address`", "rd": "only those to this remote route `distinguisher`",
-		"unhealthy": "only those with a problem", "wide": "add delay statistics, bytes and labels",
-		"sort": "the `order`: name or, with the worst first, loss, lost, delay or jitter",
+		"unhealthy": "only those with a problem", "wide": "add delay statistics, availability, bytes and labels",
+		"sort": "the `order`: name or, with the worst first, loss, lost, delay, jitter or unsettled",
 	}},
-	{"vrfs", "VRFs, with their targets, routes and tunnels", show.VRFs, usages{"vrf": onlyVRF, "wide": allOf + ", and add the label modes"}},
+	{"vrfs", "VRFs, with their targets, routes, tunnels and packets", show.VRFs, usages{
+		"vrf": onlyVRF, "wide": allOf + ", and add the label modes",
+	}},
 	{"neighbors", "BGP sessions", show.Neighbors, usages{
 		"vrf": onlyVRF + ", or default", "neighbor": "only the neighbor with this `address`",
 		"unhealthy": "only those with a problem", "wide": "write a line for each address family",
@@ -56,7 +58,9 @@ var tables = []struct {
 		"pe": "only those to the egress PE with this `address`", "prefix": "only those for this very `prefix`",
 		"unhealthy": "only those that are not in force at all of their routers", "wide": allOf,
 	}},
-	{"drops", "Packets that this PE has dropped, by reason", show.Drops, usages{"unhealthy": "only the reasons that have counted any"}},
+	{"drops", "Packets that this PE has dropped, by reason", show.Drops, usages{
+		"vrf": onlyVRF, "unhealthy": "only the reasons that have counted any",
+	}},
 }
 
 func newShowCommand() *cobra.Command {

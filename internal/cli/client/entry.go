@@ -89,6 +89,14 @@ func (e Entry) Text(leaf string) string { return e.value(leaf).GetStringVal() }
 // Is returns a boolean leaf.
 func (e Entry) Is(leaf string) bool { return e.value(leaf).GetBoolVal() }
 
+// Bool returns a boolean leaf, where absent means unknown.
+func (e Entry) Bool(leaf string) *bool {
+	if v, ok := e.value(leaf).GetValue().(*gnmi.TypedValue_BoolVal); ok {
+		return new(v.BoolVal)
+	}
+	return nil
+}
+
 // Count returns an unsigned leaf, where absent means none.
 func (e Entry) Count(leaf string) uint64 { return e.value(leaf).GetUintVal() }
 

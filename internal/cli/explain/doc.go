@@ -3,7 +3,7 @@
 //	explain.go   the longest match, and the verdict
 //	ways.go      each of its next hops: the labels, tunnel and VT, or the VLAN
 //	unused.go    the routes that would have matched as well or better, and what keeps each out
-//	hints.go     what else might be wrong, when there is no route
+//	hints.go     what else might be wrong, when there is no route; the VRF's drops
 //	write.go     all that in words
 //
 // It decides nothing that the daemon has decided: every fact is read from the

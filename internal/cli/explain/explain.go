@@ -22,6 +22,8 @@ type Explanation struct {
 	Unused  []unused   `json:"unused-routes"` // the likeliest to have been meant first
 	Hints   []string   `json:"hints"`
 
+	Drops []state.Drop `json:"drops"` // of the VRF so far, if this packet is dropped
+
 	fate string // the summary without its subject
 }
 
@@ -66,6 +68,7 @@ func Explain(ctx context.Context, c *client.Client, vrf string, address netip.Ad
 
 func (q *inquiry) run(ctx context.Context, vrf string, address netip.Addr) (*Explanation, error) {
 	q.Explanation = &Explanation{VRF: vrf, Address: address, Ways: []way{}, Unused: []unused{}, Hints: []string{}}
+	q.Drops = []state.Drop{}
 	if err := q.readVRF(ctx); err != nil || q.endsHere() {
 		return q.Explanation, err
 	}
@@ -75,7 +78,7 @@ func (q *inquiry) run(ctx context.Context, vrf string, address netip.Addr) (*Exp
 		}
 	}
 	q.conclude()
-	return q.Explanation, nil
+	return q.Explanation, q.findDrops(ctx)
 }
 
 func (q *inquiry) readVRF(ctx context.Context) error {

@@ -25,14 +25,22 @@ func (q *inquiry) findHints(ctx context.Context) error {
 		}
 		neighbors = append(neighbors, more...)
 	}
-	tunnels, err := state.TunnelStates(ctx, q.client, state.TunnelKey{VRF: q.VRF})
+	tunnels, err := state.Tunnels(ctx, q.client, state.TunnelKey{VRF: q.VRF})
 	if err != nil {
 		return err
 	}
 	links, err := state.Links(ctx, q.client, "", q.VRF)
 
+	const oneWay = "Membership is one-way with %s: this VRF's routes are imported there, and it imports none from there."
 	hint(q, "BGP is not established with %s.", neighbors, func(n state.Neighbor) (string, bool) {
 		return n.Address.String(), !n.Established()
+	})
+	hint(q, "A failure has taken the routes of %s.", tunnels, func(t state.Tunnel) (string, bool) {
+		about := []string{"RD " + t.RD, text.Words(t.Reason)}
+		if t.ForwardUnsettled != nil {
+			about = append(about, text.Plural(*t.ForwardUnsettled, "packet")+" unsettled")
+		}
+		return fmt.Sprintf("%s (%s)", t.PE, strings.Join(about, ", ")), t.Failed()
 	})
 	hint(q, "Some routes from %s are rejected, by import policy or as a loop.", neighbors, func(n state.Neighbor) (string, bool) {
 		return n.Address.String(), n.Instance != state.Global && slices.ContainsFunc(n.Families, func(f state.Family) bool { return f.Received > f.Accepted })
@@ -40,7 +48,7 @@ func (q *inquiry) findHints(ctx context.Context) error {
 	hint(q, "RT constraint is on with %s, so a route whose targets no VRF here imports may not have been sent.", neighbors, func(n state.Neighbor) (string, bool) {
 		return n.Address.String(), slices.ContainsFunc(n.Families, func(f state.Family) bool { return f.Name == "RT_CONSTRAINT" && f.Active })
 	})
-	hint(q, "Membership is one-way with %s: this VRF's routes are imported there, and no VT label has come back.", tunnels, func(t state.Tunnel) (string, bool) {
+	hint(q, oneWay, tunnels, func(t state.Tunnel) (string, bool) {
 		return fmt.Sprintf("%s (RD %s)", t.PE, t.RD), onlyInbound(t)
 	})
 	hint(q, "The VRF is not attached to border link %s.", links, func(l state.Link) (string, bool) {
@@ -66,4 +74,18 @@ func hint[T any](q *inquiry, format string, items []T, concerned func(T) (name s
 		list += " and " + text.Plural(len(names)-most, "other")
 	}
 	q.Hints = append(q.Hints, fmt.Sprintf(format, list))
+}
+
+// findDrops says, of a packet that is dropped, how many of the VRF's have been.
+func (q *inquiry) findDrops(ctx context.Context) error {
+	if q.Outcome != dropped || q.vrf.DroppedPackets == nil {
+		return nil
+	}
+	drops, err := state.VRFDrops(ctx, q.client, q.VRF)
+	for _, d := range drops {
+		if d.Packets > 0 {
+			q.Drops = append(q.Drops, d)
+		}
+	}
+	return err
 }

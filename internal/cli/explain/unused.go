@@ -157,7 +157,10 @@ func (q *inquiry) addReceived(r *state.Received, tunnels []state.Tunnel) {
 }
 
 // onlyInbound reports whether the remote VRF imports ours, and ours does not import it.
-func onlyInbound(t state.Tunnel) bool { return t.LocalLabel != nil && t.RemoteLabel == nil }
+func onlyInbound(t state.Tunnel) bool {
+	// A PE of the first release gives no label for measurement alone.
+	return t.Direction == "BACKWARD" || t.Status == "ONE_WAY" && t.LocalLabel != nil && t.RemoteLabel == nil
+}
 
 func (q *inquiry) mismatch(targets []string) string {
 	return fmt.Sprintf("the route has %s, and %s imports %s", named(targets), q.VRF, named(q.vrf.Import))

@@ -57,6 +57,13 @@ func (e *Explanation) write(p *page) {
 	for _, hint := range e.Hints {
 		p.line("Hint", "%s", hint)
 	}
+	var drops []string
+	for _, d := range e.Drops {
+		drops = append(drops, fmt.Sprint(d.Packets, " ", d.Reason))
+	}
+	if len(drops) > 0 {
+		p.line("Drops", "in %s so far, to any address: %s", e.VRF, strings.Join(drops, ", "))
+	}
 }
 
 func (w *way) destination() string {
@@ -145,6 +152,7 @@ func (w *way) describeVT() string {
 		return "disabled in this VRF, so nothing is measured"
 	case t == nil:
 		return "none, so nothing is measured: that VRF offers no VT"
+	case t.Failed(): // its totals follow
 	case t.RemoteLabel == nil:
 		return t.Status + ", so nothing is measured: that PE has sent no label"
 	case t.LocalLabel == nil:
@@ -152,12 +160,26 @@ func (w *way) describeVT() string {
 	case !w.carriesVT():
 		return "UP, but not in the datapath, so nothing is measured"
 	}
-	parts := []string{"UP for " + text.Age(time.Now(), t.LastChange)}
+	parts := []string{t.Status + " for " + text.Age(time.Now(), t.LastChange)}
 	if t.ForwardLost != nil && t.ForwardSent != nil {
 		parts = append(parts, fmt.Sprintf("%d of %s lost this way", *t.ForwardLost, text.Plural(*t.ForwardSent, "packet")))
 	}
+	count := func(n *uint64, what string) {
+		if n != nil && *n > 0 {
+			parts = append(parts, fmt.Sprint(*n, " ", what))
+		}
+	}
+	if t.Stalled() {
+		count(t.ForwardUnsettled, "unsettled")
+	}
+	count(t.ForwardUnaccounted, "unaccounted")
+	count(t.ForwardSurplus, "surplus")
+	count(t.UnavailableSeconds, "s unavailable")
 	if t.Delay != nil {
 		parts = append(parts, "round trip "+text.Delay(t.Delay))
+	}
+	if t.Direction == "FORWARD" {
+		parts = append(parts, "that VRF imports none of this one's routes")
 	}
 	if len(t.Problems) > 0 {
 		parts = append(parts, "now: "+text.Words(t.Problems...))

@@ -14,9 +14,9 @@ import (
 	"vtpe/yang"
 )
 
-// Drops is the datapath's drop counters.
+// Drops is the datapath's drop counters, or those of one VRF.
 func Drops(ctx context.Context, c *client.Client, o Options, w io.Writer) error {
-	transport, err := state.ReadTransport(ctx, c)
+	drops, err := readDrops(ctx, c, o)
 	if err != nil {
 		return err
 	}
@@ -24,16 +24,27 @@ func Drops(ctx context.Context, c *client.Client, o Options, w io.Writer) error 
 	if err != nil {
 		return err
 	}
-	if len(transport.Drops) == 0 {
+	if len(drops) == 0 {
 		return errors.New("the daemon runs with --no-fib, so it has no packets to drop")
 	}
-	drops := keep(transport.Drops, func(d state.Drop) bool { return !o.Unhealthy || d.Packets > 0 })
+	drops = keep(drops, func(d state.Drop) bool { return !o.Unhealthy || d.Packets > 0 })
 	o.Unhealthy = false // they are just "drops"
 	return write(w, o, "drops", drops, []text.Column[state.Drop]{
 		column("REASON", text.Left, func(d *state.Drop) string { return d.Reason }),
 		column("PACKETS", text.Right, func(d *state.Drop) string { return text.Exact(&d.Packets) }),
 		column("COUNTS", text.Left, func(d *state.Drop) string { return meanings[d.Reason] }),
 	})
+}
+
+func readDrops(ctx context.Context, c *client.Client, o Options) ([]state.Drop, error) {
+	if err := o.require(ctx, c); err != nil {
+		return nil, err
+	}
+	if o.VRF != "" {
+		return state.VRFDrops(ctx, c, o.VRF)
+	}
+	transport, err := state.ReadTransport(ctx, c)
+	return transport.Drops, err
 }
 
 // dropMeanings returns the descriptions in the module that has the counters, by leaf.

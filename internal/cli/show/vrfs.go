@@ -16,7 +16,7 @@ type vrf struct {
 	TunnelsUp int `json:"tunnels-up"`
 }
 
-// VRFs is the VRFs, with how many routes and tunnels each has.
+// VRFs is the VRFs, with how many routes, tunnels and packets each has.
 func VRFs(ctx context.Context, c *client.Client, o Options, w io.Writer) error {
 	if err := o.require(ctx, c); err != nil {
 		return err
@@ -53,6 +53,9 @@ func VRFs(ctx context.Context, c *client.Client, o Options, w io.Writer) error {
 			}
 			return fmt.Sprintf("%d/%d", v.TunnelsUp, v.Tunnels)
 		}),
+		column("IN", text.Right, func(v *vrf) string { return text.Count(v.InPackets) }),
+		column("OUT", text.Right, func(v *vrf) string { return text.Count(v.OutPackets) }),
+		column("DROPPED", text.Right, func(v *vrf) string { return text.Exact(v.DroppedPackets) }),
 		column("LABEL", text.Right, func(v *vrf) string { return text.Exact(v.Label) }),
 		column("TABLE", text.Right, func(v *vrf) string { return text.Exact(v.Table) }),
 	}

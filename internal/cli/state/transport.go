@@ -28,13 +28,25 @@ func ReadTransport(ctx context.Context, c *client.Client) (t Transport, err erro
 	if err != nil {
 		return t, err
 	}
+	t.Drops, err = readDrops(ctx, c, path.To("drops"))
+	return t, err
+}
+
+// VRFDrops returns what this PE has dropped of one VRF's packets, the most first.
+func VRFDrops(ctx context.Context, c *client.Client, vrf string) ([]Drop, error) {
+	return readDrops(ctx, c, instance(vrf).To("forwarding/state/drops"))
+}
+
+func readDrops(ctx context.Context, c *client.Client, path client.Path) (drops []Drop, err error) {
 	err = c.Read(ctx, func(e client.Entry) {
 		for reason, n := range e.Counters {
-			t.Drops = append(t.Drops, Drop{reason, n})
+			drops = append(drops, Drop{reason, n})
 		}
-	}, path.To("drops"))
-	slices.SortFunc(t.Drops, func(a, b Drop) int { return cmp.Or(cmp.Compare(b.Packets, a.Packets), cmp.Compare(a.Reason, b.Reason)) })
-	return t, err
+	}, path)
+	slices.SortFunc(drops, func(a, b Drop) int {
+		return cmp.Or(cmp.Compare(b.Packets, a.Packets), cmp.Compare(a.Reason, b.Reason))
+	})
+	return drops, err
 }
 
 // Peer is how tunnels reach another PE.

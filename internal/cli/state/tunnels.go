@@ -18,6 +18,8 @@ type Tunnel struct {
 	Status     string     `json:"oper-status"`
 	LastChange *uint64    `json:"last-change,omitempty"`
 	Problems   []string   `json:"problems"`
+	Reason     string     `json:"reason,omitempty"`
+	Direction  string     `json:"traffic-direction,omitempty"`
 
 	LocalLabel  *uint64 `json:"local-label,omitempty"`
 	RemoteLabel *uint64 `json:"remote-label,omitempty"`
@@ -33,6 +35,17 @@ type Tunnel struct {
 	BackwardPPM  *uint64 `json:"backward-ppm,omitempty"`
 	Method       string  `json:"loss-method,omitempty"`
 
+	ForwardUnsettled    *uint64 `json:"forward-unsettled-pkts,omitempty"`
+	ForwardUnaccounted  *uint64 `json:"forward-unaccounted-pkts,omitempty"`
+	ForwardSurplus      *uint64 `json:"forward-surplus-pkts,omitempty"`
+	BackwardUnsettled   *uint64 `json:"backward-unsettled-pkts,omitempty"`
+	BackwardUnaccounted *uint64 `json:"backward-unaccounted-pkts,omitempty"`
+	BackwardSurplus     *uint64 `json:"backward-surplus-pkts,omitempty"`
+
+	Available          *bool   `json:"available,omitempty"`
+	AvailableSeconds   *uint64 `json:"available-seconds,omitempty"`
+	UnavailableSeconds *uint64 `json:"unavailable-seconds,omitempty"`
+
 	Delay         *uint64 `json:"two-way-ns,omitempty"`
 	DelayMin      *uint64 `json:"two-way-min-ns,omitempty"`
 	DelayMean     *uint64 `json:"two-way-mean-ns,omitempty"`
@@ -41,6 +54,18 @@ type Tunnel struct {
 	Jitter        *uint64 `json:"jitter-ns,omitempty"`
 	ForwardDelay  *int64  `json:"forward-ns,omitempty"`
 	BackwardDelay *int64  `json:"backward-ns,omitempty"`
+}
+
+// Failed reports whether the tunnel has been lost to a failure, and is not just short of a label.
+func (t *Tunnel) Failed() bool { return isFailure(t.Reason) }
+
+func isFailure(reason string) bool {
+	return reason != "" && reason != noLocalLabel && reason != noRemoteLabel
+}
+
+// Stalled reports whether nothing is being settled, so that the totals of loss may fall short.
+func (t *Tunnel) Stalled() bool {
+	return t.Status != "UP" || slices.Contains(t.Problems, notResponding)
 }
 
 // counters count customers' traffic.
@@ -92,6 +117,7 @@ func tunnelOf(e client.Entry) Tunnel {
 	return Tunnel{
 		VRF: instanceOf(e), PE: pe, RD: e.Key("tunnel", "remote-rd"),
 		Status: e.Text("state/oper-status"), LastChange: e.Uint("state/last-change"), Problems: tunnelProblems(e),
+		Reason: e.Text("state/reason"), Direction: e.Text("state/traffic-direction"),
 		LocalLabel: e.Uint("state/local-label"), LocalPair: e.Is("state/local-label-pair"),
 		RemoteLabel: e.Uint("state/remote-label"), RemotePair: e.Is("state/remote-label-pair"),
 		counters: countersOf(e),
@@ -101,6 +127,17 @@ func tunnelOf(e client.Entry) Tunnel {
 		ForwardPPM: e.Uint("loss/state/forward-ppm"), BackwardPPM: e.Uint("loss/state/backward-ppm"),
 		Method: e.Text("loss/state/method"),
 
+		ForwardUnsettled:    e.Uint("loss/state/forward-unsettled-pkts"),
+		ForwardUnaccounted:  e.Uint("loss/state/forward-unaccounted-pkts"),
+		ForwardSurplus:      e.Uint("loss/state/forward-surplus-pkts"),
+		BackwardUnsettled:   e.Uint("loss/state/backward-unsettled-pkts"),
+		BackwardUnaccounted: e.Uint("loss/state/backward-unaccounted-pkts"),
+		BackwardSurplus:     e.Uint("loss/state/backward-surplus-pkts"),
+
+		Available:          e.Bool("availability/state/available"),
+		AvailableSeconds:   e.Uint("availability/state/available-seconds"),
+		UnavailableSeconds: e.Uint("availability/state/unavailable-seconds"),
+
 		Delay: e.Uint("delay/state/two-way-ns"), Jitter: e.Uint("delay/state/jitter-ns"),
 		DelayMin: e.Uint("delay/state/two-way-min-ns"), DelayMean: e.Uint("delay/state/two-way-mean-ns"),
 		DelayP99: e.Uint("delay/state/two-way-p99-ns"), DelayMax: e.Uint("delay/state/two-way-max-ns"),
@@ -108,19 +145,34 @@ func tunnelOf(e client.Entry) Tunnel {
 	}
 }
 
+// The problems that other code asks about.
+const (
+	noLocalLabel  = "NO_LOCAL_LABEL"
+	noRemoteLabel = "NO_REMOTE_LABEL"
+	notResponding = "NOT_RESPONDING"
+)
+
 func tunnelProblems(e client.Entry) []string {
 	problems := []string{}
+	available := e.Bool("availability/state/available")
 	switch {
+	case isFailure(e.Text("state/reason")):
+		return append(problems, e.Text("state/reason"))
 	case !e.Is("state/up"):
 		if e.Uint("state/local-label") == nil {
-			problems = append(problems, "NO_LOCAL_LABEL")
+			problems = append(problems, noLocalLabel)
 		}
 		if e.Uint("state/remote-label") == nil {
-			problems = append(problems, "NO_REMOTE_LABEL")
+			problems = append(problems, noRemoteLabel)
 		}
 		return problems
 	case !e.Is("pm/state/responding") && e.Count("pm/state/queries-sent") > 1: // the first may be on its way
-		problems = append(problems, "NOT_RESPONDING")
+		problems = append(problems, notResponding)
+	case available != nil && !*available:
+		problems = append(problems, "UNAVAILABLE")
+	}
+	if e.Is("pm/state/intermittent") {
+		problems = append(problems, "INTERMITTENT")
 	}
 	if e.Is("loss/state/threshold-exceeded") {
 		problems = append(problems, "LOSS_OVER_THRESHOLD")

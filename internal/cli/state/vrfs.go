@@ -54,7 +54,7 @@ func Require(ctx context.Context, c *client.Client, vrf string) error {
 	return fmt.Errorf("no VRF %.130q; %s", vrf, hint)
 }
 
-// VRF is a VRF's settings, and the size of its table.
+// VRF is a VRF's settings, the size of its table, and what became of its packets.
 type VRF struct {
 	Name        string   `json:"name"`
 	Description string   `json:"description,omitempty"`
@@ -69,14 +69,17 @@ type VRF struct {
 	VTLabelMode string   `json:"vt-label-mode"`
 	IPv4Routes  uint64   `json:"ipv4-routes"`
 	IPv6Routes  uint64   `json:"ipv6-routes"`
+
+	InPackets      *uint64 `json:"in-pkts,omitempty"`
+	OutPackets     *uint64 `json:"out-pkts,omitempty"`
+	DroppedPackets *uint64 `json:"dropped-pkts,omitempty"`
 }
 
 // VRFs returns one VRF or, for "", all.
 func VRFs(ctx context.Context, c *client.Client, name string) (vrfs []VRF, err error) {
 	var paths []client.Path
-	for _, part := range []string{
-		"state", "afts/state", "encapsulation/state", "vt/state", "interfaces/interface/state",
-		"inter-instance-policies/import-export-policy/state",
+	for _, part := range []string{ // the wildcard names no container that an older daemon would refuse
+		"state", "*/state", "interfaces/interface/state", "inter-instance-policies/import-export-policy/state",
 	} {
 		paths = append(paths, instance(name).To(part))
 	}
@@ -100,6 +103,8 @@ func VRFs(ctx context.Context, c *client.Client, name string) (vrfs []VRF, err e
 			LabelMode: e.Text("encapsulation/state/label-allocation-mode"),
 			VT:        e.Is("vt/state/enabled"), VTLabelMode: e.Text("vt/state/label-mode"),
 			IPv4Routes: e.Count("afts/state/ipv4-entries"), IPv6Routes: e.Count("afts/state/ipv6-entries"),
+			InPackets: e.Uint("forwarding/state/in-pkts"), OutPackets: e.Uint("forwarding/state/out-pkts"),
+			DroppedPackets: e.Uint("forwarding/state/dropped-pkts"),
 		})
 	}
 	slices.SortFunc(vrfs, func(a, b VRF) int { return text.Natural(a.Name, b.Name) })

@@ -15,6 +15,7 @@ type Column[T any] struct {
 	Title string
 	Style Style
 	Cell  func(*T) string // empty for absent
+	Usual string          // a cell that is no reason to show an Optional column
 }
 
 // Style is how a column is laid out.
@@ -24,14 +25,14 @@ type Style int
 const (
 	Left     Style = 0
 	Right    Style = 1 << iota // for numbers
-	Optional                   // left out if all its cells are empty
+	Optional                   // left out if all its cells are empty or usual
 )
 
 // Table writes rows under a line of titles. It makes each cell twice rather than keep a million rows of them.
 func Table[T any](w io.Writer, columns []Column[T], rows []T) error {
 	columns = slices.DeleteFunc(slices.Clone(columns), func(c Column[T]) bool {
 		for i := 0; c.Style&Optional != 0 && i < len(rows); i++ {
-			if c.Cell(&rows[i]) != "" {
+			if cell := c.Cell(&rows[i]); cell != "" && cell != c.Usual {
 				return false
 			}
 		}

@@ -56,8 +56,11 @@ func TestATableIsAligned(t *testing.T) {
 	type row [4]string
 	cell := func(i int) func(*row) string { return func(r *row) string { return r[i] } }
 	var out strings.Builder
-	err := Table(&out, []Column[row]{{"NAME", Left, cell(0)}, {"N", Right, cell(1)}, {"NONE", Optional, cell(2)}, {"NOTE", Optional, cell(3)}},
-		[]row{{"東京", "1µs"}, {"e\u0301\t", "", "", "odd"}})
+	columns := []Column[row]{
+		{"NAME", Left, cell(0), ""}, {"N", Right, cell(1), ""},
+		{"NONE", Optional, cell(2), "0"}, {"NOTE", Optional, cell(3), ""},
+	}
+	err := Table(&out, columns, []row{{"東京", "1µs", "0"}, {"e\u0301\t", "", "", "odd"}})
 	want := "" +
 		"NAME    N  NOTE\n" +
 		"東京  1µs\n" +
