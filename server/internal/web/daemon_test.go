@@ -6,6 +6,7 @@ import (
 	"encoding/json"
 	"fmt"
 	"log/slog"
+	"maps"
 	"math/rand/v2"
 	"os"
 	"path/filepath"
@@ -32,6 +33,8 @@ type tunnel struct {
 	vrf, pe, rd string
 	status      string // UP if empty
 	silent      bool
+	reason      string
+	more        object // further leaves
 	ppm         uint64
 	delay       time.Duration
 
@@ -50,6 +53,10 @@ func (t *tunnel) read() []server.Leaf {
 		state["loss/state/backward-sent-pkts"], state["loss/state/backward-lost-pkts"], state["loss/state/backward-ppm"] = t.sent, uint64(0), uint64(0)
 		state["delay/state/two-way-ns"], state["delay/state/threshold-exceeded"] = uint64(t.delay), t.delay > delayThreshold
 	}
+	if t.reason != "" {
+		state["state/reason"] = t.reason
+	}
+	maps.Copy(state, t.more)
 	return leaves(state)
 }
 
@@ -91,6 +98,7 @@ type daemon struct {
 
 	mu      sync.Mutex
 	tunnels []tunnel
+	vrfs    map[string]object // their own state
 }
 
 func (*daemon) Check(*gen.Root) error { return nil }
@@ -181,6 +189,11 @@ func (d *daemon) sources() []server.Source {
 					}
 				}
 			})
+		}},
+		{Path: instancePath, Read: func(_ []string, emit emitter) {
+			for name, state := range d.vrfs {
+				emit([]string{name}, leaves(state))
+			}
 		}},
 		{Path: neighborPath, Read: func(_ []string, emit emitter) {
 			since := uint64(time.Now().Add(-90*time.Minute - 30*time.Second).UnixNano())

@@ -1,6 +1,6 @@
 // Package web is the status page: its files, and the data that it polls.
 //
-//	view.Reader → sample → history ─┬→ overview.json  every tunnel's last figures, neighbors, links
+//	view.Reader → sample → history ─┬→ overview.json  every tunnel's last figures, VRFs' packets, neighbors, links
 //	                                ├→ recent.json    a few tunnels' last minute
 //	                                └→ tunnel.json    one tunnel's leaves and whole history
 //

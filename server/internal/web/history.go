@@ -24,6 +24,7 @@ type track struct {
 	id                uint64
 	key               tunnelKey
 	condition         condition
+	outage            outage
 	seen              time.Time
 	forward, backward lossMeter
 	points            []point // for the last so many of the history's times
@@ -61,7 +62,7 @@ func (h *history) add(now time.Time, vrfs map[string]vrfSettings, readings []rea
 	h.vrfs = vrfs
 	for _, r := range readings {
 		t, interval := h.track(r.key), vrfs[r.key.vrf].interval
-		t.condition, t.seen = r.condition, now
+		t.condition, t.outage, t.seen = r.condition, r.outage, now
 		t.points[len(t.points)-1] = point{t.forward.next(now, r.forward, interval), t.backward.next(now, r.backward, interval), r.delay}
 	}
 	h.forgetTunnels(now)
@@ -95,7 +96,7 @@ func (h *history) forgetTunnels(now time.Time) {
 		_, configured := h.vrfs[t.key.vrf]
 		if configured && now.Sub(t.seen) < window && missing < maxGone {
 			missing++
-			t.condition, t.forward, t.backward = gone, lossMeter{}, lossMeter{}
+			t.condition, t.outage, t.forward, t.backward = gone, outage{}, lossMeter{}, lossMeter{}
 			return false
 		}
 		delete(h.byKey, t.key)

@@ -25,6 +25,7 @@ type overview struct {
 type vrf struct {
 	Name    string   `json:"name"`
 	Tunnels []tunnel `json:"tunnels"`
+	Packets *packets `json:"packets,omitempty"` // nil without a forwarding plane
 }
 
 type tunnel struct {
@@ -36,6 +37,7 @@ type tunnel struct {
 	Delay     figure    `json:"delay"`
 	Peak      figure    `json:"peak"` // loss, in the rankWindow
 	Mean      figure    `json:"mean"` // delay, likewise
+	outage
 }
 
 var routerQuery = view.NewQuery(view.Instances+"/protocols/protocol", "bgp/global/config/router-id", "bgp/global/config/as")
@@ -43,6 +45,10 @@ var routerQuery = view.NewQuery(view.Instances+"/protocols/protocol", "bgp/globa
 func (p *Page) overview() overview {
 	o := p.history.overview()
 	o.Neighbors, o.Links = readNeighbors(p.read), readLinks(p.read)
+	counts := readPackets(p.read)
+	for i, v := range o.VRFs {
+		o.VRFs[i].Packets = counts[v.Name]
+	}
 	p.read(routerQuery, func(e view.Entry) {
 		o.RouterID = e.Text("bgp/global/config/router-id")
 		o.AS, _ = e.Uint("bgp/global/config/as")
@@ -60,11 +66,13 @@ func (h *history) overview() overview {
 	for _, t := range h.tracks {
 		peak, mean := summarize(last(t.points, recent))
 		now := t.points[len(t.points)-1]
-		tunnels[t.key.vrf] = append(tunnels[t.key.vrf], tunnel{t.id, t.key.pe, t.key.rd, t.condition, now.loss(), now.delay, peak, mean})
+		tunnels[t.key.vrf] = append(tunnels[t.key.vrf], tunnel{
+			t.id, t.key.pe, t.key.rd, t.condition, now.loss(), now.delay, peak, mean, t.outage,
+		})
 	}
 	o := overview{Time: h.now().UnixMilli(), Step: h.step.Milliseconds(), VRFs: []vrf{}}
 	for _, name := range slices.Sorted(maps.Keys(tunnels)) {
-		o.VRFs = append(o.VRFs, vrf{name, tunnels[name]})
+		o.VRFs = append(o.VRFs, vrf{Name: name, Tunnels: tunnels[name]})
 	}
 	return o
 }

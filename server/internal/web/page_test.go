@@ -66,7 +66,7 @@ func TestThePageFollowsChangesAndPlotsGaps(t *testing.T) {
 	b.painted("loss-5", false)
 
 	d.change(func() { d.tunnels[0].silent = true })
-	b.reads(worstRow, "not responding")
+	b.reads(worstRow, "not responding – 400 µs")
 	d.change(func() { d.tunnels[0].silent, d.tunnels[0].ppm = false, 200_000 })
 	b.reads("#loss-plot", "forward 20% backward 0%")
 	b.painted("loss-5", true)
@@ -77,7 +77,7 @@ func TestThePageFollowsChangesAndPlotsGaps(t *testing.T) {
 	b.equals(path+`.split("M").length > 2 && new Set(`+path+`.match(/,[\d.]+/g)).size`, "1")
 
 	d.change(func() { d.tunnels = nil })
-	b.reads("#detail", "gone BGP no longer has this tunnel")
+	b.reads("#detail", "gone It was configured away")
 }
 
 func TestTheFilterTheMouseAndTheKeyboardSelect(t *testing.T) {

@@ -12,8 +12,11 @@ var (
 
 	sampleQuery = view.NewQuery(view.Tunnels, "state/oper-status", "pm/state/responding", "pm/state/queries-sent",
 		forward.sent, forward.lost, forward.ppm, forward.passed, backward.sent, backward.lost, backward.ppm, backward.passed,
-		"loss/state/threshold-exceeded", "delay/state/two-way-ns", "delay/state/threshold-exceeded")
+		"loss/state/threshold-exceeded", "delay/state/two-way-ns", "delay/state/threshold-exceeded",
+		"state/reason", forwardUnsettled, "pm/state/intermittent", "availability/state/available")
 )
+
+const forwardUnsettled = "loss/state/forward-unsettled-pkts"
 
 // A direction names the leaves of one way's loss.
 type direction struct{ sent, lost, ppm, passed string }
@@ -27,14 +30,22 @@ var (
 type condition string
 
 const (
-	measured   condition = "" // as most are, so it takes no room in the overview
-	exceeded   condition = "exceeded"
-	unmeasured condition = "unmeasured"
-	silent     condition = "silent"
-	oneWay     condition = "one-way"
-	down       condition = "down"
-	gone       condition = "gone"
+	measured     condition = "" // as most are, so it takes no room in the overview
+	exceeded     condition = "exceeded"
+	unmeasured   condition = "unmeasured"
+	silent       condition = "silent"
+	intermittent condition = "intermittent"
+	unavailable  condition = "unavailable"
+	oneWay       condition = "one-way"
+	down         condition = "down"
+	gone         condition = "gone"
 )
+
+// An outage is what is known of a tunnel on which nothing is being settled.
+type outage struct {
+	Reason    string `json:"reason,omitempty"`
+	Unsettled uint64 `json:"unsettled,omitempty"`
+}
 
 // vrfSettings are how a VRF's tunnels are measured.
 type vrfSettings struct {
@@ -49,6 +60,7 @@ type tunnelKey struct{ vrf, pe, rd string }
 type reading struct {
 	key               tunnelKey
 	condition         condition
+	outage            outage
 	forward, backward totals
 	delay             figure
 }
@@ -71,9 +83,11 @@ func readVRFs(read view.Reader) map[string]vrfSettings {
 
 func readTunnels(read view.Reader, vrfs map[string]vrfSettings) (readings []reading) {
 	read(sampleQuery, func(e view.Entry) {
+		condition := conditionOf(e, vrfs[e.Keys[0]])
 		readings = append(readings, reading{
 			key:       tunnelKey{e.Keys[0], e.Keys[1], e.Keys[2]},
-			condition: conditionOf(e, vrfs[e.Keys[0]]),
+			condition: condition,
+			outage:    outageOf(e, condition),
 			forward:   forward.read(e),
 			backward:  backward.read(e),
 			delay:     microseconds(e.Uint("delay/state/two-way-ns")),
@@ -102,8 +116,21 @@ func conditionOf(e view.Entry, vrf vrfSettings) condition {
 		return unmeasured
 	case !responding:
 		return silent
+	case e.Value("availability/state/available") == false:
+		return unavailable
+	case e.Bool("pm/state/intermittent"):
+		return intermittent
 	case e.Bool("loss/state/threshold-exceeded") || e.Bool("delay/state/threshold-exceeded"):
 		return exceeded
 	}
 	return measured
+}
+
+// outageOf is zero for a working tunnel, whose unsettled packets are only the latest.
+func outageOf(e view.Entry, c condition) outage {
+	if c != silent && c != down && c != oneWay {
+		return outage{}
+	}
+	unsettled, _ := e.Uint(forwardUnsettled)
+	return outage{e.Text("state/reason"), unsettled}
 }

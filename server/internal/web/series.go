@@ -16,7 +16,10 @@ const maxRecent = 100 // tunnels in one request
 var detailQuery = view.NewQuery(view.Tunnels, "state/last-change", "state/local-label", "state/remote-label",
 	forward.sent, forward.lost, backward.sent, backward.lost, "loss/state/method", "loss/state/unmeasurable-intervals",
 	"delay/state/two-way-min-ns", "delay/state/two-way-mean-ns", "delay/state/two-way-p99-ns", "delay/state/two-way-max-ns",
-	"delay/state/jitter-ns", "pm/state/queries-sent", "pm/state/responses-received")
+	"delay/state/jitter-ns", "pm/state/queries-sent", "pm/state/responses-received",
+	"state/traffic-direction", "availability/state/available-seconds", "availability/state/unavailable-seconds",
+	forwardUnsettled, "loss/state/forward-unaccounted-pkts", "loss/state/forward-surplus-pkts",
+	"loss/state/backward-unsettled-pkts", "loss/state/backward-unaccounted-pkts", "loss/state/backward-surplus-pkts")
 
 // series is a tunnel's history. Each list goes with the end of the times.
 type series struct {

@@ -2,7 +2,7 @@
 
 import { html } from "./dom.js";
 import * as format from "./format.js";
-import { states } from "./model.js";
+import { broken, damage, states } from "./model.js";
 
 /** @import {Figure, Tunnel} from "./model.js" */
 
@@ -13,7 +13,7 @@ import { states } from "./model.js";
  * @property {string[]} labels of the steps
  * @property {(value: Figure) => string} text
  *
- * @typedef {number | "broken" | "gone" | "blank"} Look a step of the scale, or a mark
+ * @typedef {number | "broken" | "unsteady" | "gone" | "blank"} Look a step of the scale, or a mark
  * @typedef {(variable: string) => string} Palette
  */
 
@@ -37,16 +37,22 @@ export function palette() {
   return (variable) => (known[variable] ??= style.getPropertyValue(`--${variable}`));
 }
 
+/** @param {Tunnel} t */
+const unsteady = (t) => t.state === states.intermittent || t.state === states.unavailable;
+
 /** @param {Scale} scale @param {Tunnel} t @returns {Look} */
 export function lookOf(scale, t) {
   const value = t[scale.name];
-  if (t.state === states.silent || t.state === states.down) return "broken";
+  if (broken(t)) return "broken";
+  if (scale === lossScale && unsteady(t)) return "unsteady";
   if (t.state === states.gone) return "gone";
   return value === null ? "blank" : scale.bounds.filter((bound) => value >= bound).length;
 }
 
 /** @param {Scale} scale @param {Tunnel} t */
 export function textOf(scale, t) {
+  if (scale === lossScale && t.unsettled) return damage(t);
+  if (scale === lossScale && unsteady(t) && !t.loss) return t.state.label;
   if (t[scale.name] !== null) return scale.text(t[scale.name]);
   return t.condition && t.condition !== "exceeded" ? t.state.label : "no figure";
 }
@@ -65,9 +71,13 @@ export function paintCell(c, color, scale, look, [x, y, w, h], text) {
   if (look === "blank" || look === "gone") {
     c.strokeStyle = color("hollow");
     c.strokeRect(x + 0.5, y + 0.5, w - 1, h - 1);
+  } else if (look === "broken" || look === "unsteady") {
+    ink = "card";
+    c.fillStyle = color(look === "broken" ? "text" : "unsteady");
+    c.fillRect(x, y, w, h);
   } else {
-    ink = look === "broken" ? "card" : look > 3 ? "on-high" : "on-low";
-    c.fillStyle = color(look === "broken" ? "text" : `${scale.name}-${look}`);
+    ink = look > 3 ? "on-high" : "on-low";
+    c.fillStyle = color(`${scale.name}-${look}`);
     c.fillRect(x, y, w, h);
   }
   if (text && c.measureText(text).width < w - 4) {
@@ -77,6 +87,9 @@ export function paintCell(c, color, scale, look, [x, y, w, h], text) {
     const [midX, midY, r] = [x + w / 2, y + h / 2, Math.min(w, h, 14) / 4];
     c.strokeStyle = color(ink);
     c.stroke(new Path2D(`M${midX - r},${midY + r}l${2 * r},${-2 * r}` + (look === "gone" ? "" : `m${-2 * r},0l${2 * r},${2 * r}`)));
+  } else if (look === "unsteady" && Math.min(w, h) >= 7) {
+    c.fillStyle = color(ink);
+    c.fillRect(x + w / 2 - 2, y + h / 2 - 1, 4, 2);
   }
 }
 
@@ -94,6 +107,7 @@ export function legend(scale, color) {
   return [
     html("ul", { class: "legend" }, ...scale.labels.map((label, step) => item(step, label))),
     html("ul", { class: "legend" }, item("broken", "down or not responding"), item("gone", "gone"),
+      ...(scale === lossScale ? [item("unsteady", "intermittent or unavailable")] : []),
       item("blank", scale === lossScale ? "no traffic, or not measured" : "not measured")),
   ];
 }

@@ -2,7 +2,7 @@
 
 import { badge, byID, html, update } from "./dom.js";
 import * as format from "./format.js";
-import { title } from "./model.js";
+import { broken, title } from "./model.js";
 import { Plot } from "./plot.js";
 
 /** @import {Detail, Key, Tunnel} from "./model.js" */
@@ -19,7 +19,7 @@ export function showDetail(key, tunnel, detail) {
   update(byID("detail-name"), title(key));
   update(byID("detail-rd"), `RD ${format.name(key[2])}`);
   update(byID("detail-state"), tunnel ? badge(tunnel.state) : "");
-  update(byID("detail-note"), tunnel ? tunnel.state.hint : "There is no such tunnel.");
+  update(byID("detail-note"), tunnel ? note(tunnel) : "There is no such tunnel.");
   // While it waits, the panel keeps its size but shows nothing of the tunnel before.
   byID("detail-body").style.visibility = detail?.series ? "" : "hidden";
   if (!detail?.series) return;
@@ -30,18 +30,32 @@ export function showDetail(key, tunnel, detail) {
     traces: [{ style: "forward", label: "forward", values: series.forward }, { style: "backward", label: "backward", values: series.backward }],
   });
   delayPlot.show({ times, limit: detail.delayLimit, traces: [{ style: "delay", label: "round trip", values: series.delay }] });
-  update(byID("facts"), ...facts(detail).map(([name, value]) => html("div", {}, html("dt", {}, name), html("dd", {}, value))));
+  update(byID("facts"), ...facts(detail, broken(tunnel)).map(([name, value]) =>
+    html("div", {}, html("dt", {}, name), html("dd", {}, value))));
 }
 
-/** @param {Detail} detail @returns {string[][]} */
-function facts({ leaves, times }) {
+/** @param {Tunnel} t */
+const note = (t) => (t.reason ? `Reason: ${format.words(t.reason)}. ${t.state.hint}` : t.state.hint);
+
+/** @param {Detail} detail @param {boolean} inOutage @returns {string[][]} */
+function facts({ leaves, times }, inOutage) {
   const delays = (/** @type {string[]} */ ...names) =>
     names.filter((leaf) => leaves[leaf] != null).map((leaf) => format.delay(leaves[leaf] / 1000)).join(", ") || "–";
   const share = (/** @type {string} */ part, /** @type {string} */ all) =>
     (leaves[all] == null ? "–" : `${format.count(leaves[part])} of ${format.count(leaves[all])}`);
+  const pair = (/** @type {string} */ first, /** @type {string} */ second) =>
+    `${format.count(leaves[first])}; ${format.count(leaves[second])}`;
+  const bothWays = (/** @type {string} */ leaf) => pair(`forward-${leaf}`, `backward-${leaf}`);
+  const lost = (/** @type {string} */ way) => share(`${way}-lost-pkts`, `${way}-sent-pkts`) +
+    (inOutage && leaves[`${way}-sent-pkts`] != null ? " before the outage" : "");
   return [
-    ["Packets lost forward", share("forward-lost-pkts", "forward-sent-pkts")],
-    ["Packets lost backward", share("backward-lost-pkts", "backward-sent-pkts")],
+    ["Packets lost forward", lost("forward")],
+    ["Packets lost backward", lost("backward")],
+    ["Unsettled forward; backward", bothWays("unsettled-pkts")],
+    ["Unaccounted forward; backward", bothWays("unaccounted-pkts")],
+    ["Surplus forward; backward", bothWays("surplus-pkts")],
+    ["Seconds available; unavailable", pair("available-seconds", "unavailable-seconds")],
+    ["Traffic direction", format.words(leaves["traffic-direction"] ?? "–")],
     ["Loss method", format.words(leaves.method ?? "–")],
     ["Delay min, mean, max", delays("two-way-min-ns", "two-way-mean-ns", "two-way-max-ns")],
     ["Delay p99, jitter", delays("two-way-p99-ns", "jitter-ns")],

@@ -187,7 +187,7 @@ export class HeatMap {
     const at = pointed ? undefined : find(this.#grid, (t) => hasKey(t, this.#chosen));
     const t = at ? this.#grid.lines[at[0]].cells[at[1]] : pointed;
     this.#canvas.style.cursor = pointed ? "pointer" : "";
-    const remark = t?.condition === "exceeded" ? `; ${t.state.label}` : "";
+    const remark = t?.condition && textOf(this.#scale, t) !== t.state.label ? `; ${t.state.label}` : "";
     update(this.#readout, t ? `${title(keyOf(t))}, RD ${t.rd}: ${textOf(this.#scale, t)}${remark}` : "");
   }
 

@@ -1,12 +1,12 @@
-// The three tables: tunnels, neighbors and interconnects.
+// The four tables: tunnels, VRFs, neighbors and interconnects.
 
 import { badge, byID, html } from "./dom.js";
 import * as format from "./format.js";
-import { hasKey, keyOf } from "./model.js";
+import { broken, damage, hasKey, keyOf } from "./model.js";
 import { sparkline } from "./plot.js";
 import { Table } from "./table.js";
 
-/** @import {Figure, Key, Link, Neighbor, Overview, Recent, Series, Tunnel} from "./model.js" */
+/** @import {Figure, Key, Link, Neighbor, Overview, Recent, Series, Tunnel, VRF} from "./model.js" */
 
 /** A name that may be cut short, and is whole under the pointer. @param {string} text */
 const named = (text) => html("span", { title: format.name(text) }, format.name(text));
@@ -17,10 +17,27 @@ export const neighborIsDown = (n) => n.state !== "ESTABLISHED" && n.state !== "D
 /** @param {Series} s @returns {Figure[]} the loss in the worse direction */
 const worse = (s) => s.forward.map((f, i) => (f === null ? s.backward[i] : Math.max(f, s.backward[i] ?? 0)));
 
+/** @param {string} text a second line in a cell, if there is any */
+const beneath = (text) => (text ? [html("small", {}, text)] : []);
+
+/** @param {Tunnel} t */
+const stateOf = (t) => html("span", {}, badge(t.state), ...beneath(format.words(t.reason ?? "")));
+
+/** A zero from before an outage must not stand for it. @param {Tunnel} t */
+function lossOf(t) {
+  if (t.unsettled) return html("b", { class: "damage" }, damage(t));
+  return format.loss(broken(t) && !t.peak ? null : t.peak);
+}
+
+/** @param {VRF} v */
+const reasonsOf = (v) => Object.entries(v.packets?.drops ?? {}).sort(([, a], [, b]) => b - a)
+  .map(([reason, n]) => `${format.count(n)} ${reason}`).join(", ");
+
 export class Lists {
   /** @type {Recent} */ recent = { times: [], series: [] };
   #now = 0;
   #tunnels;
+  #vrfs;
   #neighbors;
   #links;
 
@@ -31,11 +48,21 @@ export class Lists {
       columns: [
         { title: "VRF", style: "name", cell: (t) => html("span", {}, named(t.vrf), html("small", { class: "narrow" }, t.pe)) },
         { title: "Remote PE, RD", style: "wide", cell: (t) => html("span", {}, t.pe, html("small", {}, t.rd)) },
-        { title: "State", cell: (t) => badge(t.state) },
-        { title: "Peak loss", style: "number", cell: (t) => format.loss(t.peak) },
+        { title: "State", cell: stateOf },
+        { title: "Peak loss", style: "number", cell: lossOf },
         { title: "", style: "trend", cell: (t) => this.#spark(t, worse, "forward") },
         { title: "Mean delay", style: "number", cell: (t) => format.delay(t.mean) },
         { title: "", style: "trend", cell: (t) => this.#spark(t, (s) => s.delay, "delay") },
+      ],
+    });
+    this.#vrfs = new Table(byID("vrfs"), {
+      key: (/** @type {VRF} */ v) => v.name, pageSize: 8, turned,
+      columns: [
+        { title: "VRF", style: "name", cell: (v) => named(v.name) },
+        { title: "In", style: "number", cell: (v) => format.count(v.packets?.in) },
+        { title: "Out", style: "number", cell: (v) => format.count(v.packets?.out) },
+        { title: "Dropped", style: "number", cell: (v) => format.count(v.packets?.dropped) },
+        { title: "Reasons", style: "prose wide", cell: (v) => named(reasonsOf(v)) },
       ],
     });
     this.#neighbors = new Table(byID("neighbors"), {
@@ -71,7 +98,7 @@ export class Lists {
   }
 
   rewind() {
-    for (const table of [this.#tunnels, this.#neighbors, this.#links]) table.rewind();
+    for (const table of [this.#tunnels, this.#vrfs, this.#neighbors, this.#links]) table.rewind();
   }
 
   /**
@@ -81,6 +108,13 @@ export class Lists {
    */
   showTunnels(ranked, chosen) {
     return this.#tunnels.show(ranked, "", (t) => hasKey(t, chosen));
+  }
+
+  /** @param {Overview} all @param {Overview} narrowed */
+  showVRFs(all, { vrfs }) {
+    byID("vrfs").hidden = !all.vrfs.some((v) => v.packets);
+    const mostDropped = vrfs.toSorted((a, b) => (b.packets?.dropped ?? 0) - (a.packets?.dropped ?? 0));
+    this.#vrfs.show(mostDropped, "No VRF matches the filter.");
   }
 
   /** @param {Overview} all @param {Overview} narrowed */

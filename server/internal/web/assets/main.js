@@ -85,6 +85,7 @@ function render() {
   byID("detail-close").hidden = !selected;
   update(byID("no-tunnels"), ranked.length ? "" : whyNoTunnels(overview));
   showSummary(overview);
+  lists.showVRFs(overview, narrowed);
   lists.showPeers(overview, narrowed);
   if (ranked.length) {
     renderHistory();

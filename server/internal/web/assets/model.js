@@ -1,16 +1,18 @@
 // What the daemon sends, and how the page ranks and filters it. Times are in
 // milliseconds, loss in parts per million and delay in microseconds.
 
-import { byName, name } from "./format.js";
+import { byName, count, name } from "./format.js";
 
 /**
  * @typedef {number | null} Figure null if not measured
  * @typedef {[vrf: string, pe: string, rd: string]} Key
  * @typedef {{label: string, tone: string, rank: number, hint: string}} State
  * @typedef {{id: number, pe: string, rd: string, condition?: keyof typeof states,
+ *   reason?: string, unsettled?: number,
  *   loss: Figure, delay: Figure, peak: Figure, mean: Figure}} Reported peak loss and mean delay are of the last minute
  * @typedef {Reported & {vrf: string, state: State}} Tunnel
- * @typedef {{name: string, tunnels: Tunnel[]}} VRF
+ * @typedef {{in: number, out: number, dropped: number, drops?: Record<string, number>}} Packets
+ * @typedef {{name: string, tunnels: Tunnel[], packets?: Packets}} VRF
  * @typedef {{instance: string, address: string, description: string, as: number, state: string,
  *   since: number, transitions: number, received: number, sent: number}} Neighbor
  * @typedef {{interface: string, neighbor: string, vrf: string, vlan: number | null, up: boolean, reason: string}} Link
@@ -22,18 +24,28 @@ import { byName, name } from "./format.js";
 
 /** The states of a tunnel. The lowest rank is the worst. */
 export const states = {
-  silent: { rank: 0, tone: "bad", label: "not responding", hint: "The remote PE does not answer queries, so traffic may be lost unseen." },
-  down: { rank: 1, tone: "bad", label: "down", hint: "Neither label is known." },
-  exceeded: { rank: 2, tone: "bad", label: "over threshold", hint: "" },
-  lossy: { rank: 3, tone: "warn", label: "lossy", hint: "" },
-  gone: { rank: 4, tone: "warn", label: "gone", hint: "BGP no longer has this tunnel. It is shown for ten minutes after it went." },
-  "one-way": { rank: 5, tone: "warn", label: "one-way", hint: "Only one label is known. Traffic uses the plain VPN label, and is not measured." },
-  up: { rank: 6, tone: "", label: "up", hint: "" },
-  unmeasured: { rank: 7, tone: "quiet", label: "not measured", hint: "The tunnel is up, but this PE sends no queries on it, or has only just begun." },
+  silent: { rank: 0, tone: "bad", label: "not responding", hint: "The remote PE does not answer queries, so what is sent stays unsettled." },
+  down: { rank: 1, tone: "bad", label: "down", hint: "Its totals are settled when it returns." },
+  unavailable: {
+    rank: 2, tone: "bad", label: "unavailable", hint: "It answers, but has yet to work for ten seconds in a row.",
+  },
+  intermittent: { rank: 3, tone: "bad", label: "intermittent", hint: "The remote PE answers only some queries." },
+  exceeded: { rank: 4, tone: "bad", label: "over threshold", hint: "" },
+  lossy: { rank: 5, tone: "warn", label: "lossy", hint: "" },
+  gone: { rank: 6, tone: "warn", label: "gone", hint: "It was configured away, or was down for too long. It is shown for ten minutes." },
+  "one-way": { rank: 7, tone: "warn", label: "one-way", hint: "Only one label is known. Traffic uses the plain VPN label, and is not measured." },
+  up: { rank: 8, tone: "", label: "up", hint: "" },
+  unmeasured: { rank: 9, tone: "quiet", label: "not measured", hint: "The tunnel is up, but this PE sends no queries on it, or has only just begun." },
 };
 
 /** @param {Tunnel} t */
 export const troubled = (t) => t.state.rank < states.up.rank;
+
+/** Whether loss goes uncounted for now. @param {Tunnel | undefined} t */
+export const broken = (t) => t?.state === states.silent || t?.state === states.down;
+
+/** The damage of an outage so far, or "". @param {Tunnel} t */
+export const damage = (t) => (t.unsettled ? `${count(t.unsettled)} unsettled` : "");
 
 /** @param {Tunnel} t @returns {Key} */
 export const keyOf = (t) => [t.vrf, t.pe, t.rd];
@@ -60,12 +72,13 @@ export function prepare(overview) {
 }
 
 /**
- * Orders by state, then by peak loss, then by mean delay.
+ * Orders by state, then by unsettled packets, then by peak loss, then by mean delay.
  * @param {Tunnel} a
  * @param {Tunnel} b
  */
 export function worstFirst(a, b) {
-  return a.state.rank - b.state.rank || (b.peak ?? 0) - (a.peak ?? 0) || (b.mean ?? 0) - (a.mean ?? 0) || a.id - b.id;
+  return a.state.rank - b.state.rank || (b.unsettled ?? 0) - (a.unsettled ?? 0) ||
+    (b.peak ?? 0) - (a.peak ?? 0) || (b.mean ?? 0) - (a.mean ?? 0) || a.id - b.id;
 }
 
 /**
@@ -84,7 +97,7 @@ export function narrow(overview, filter) {
   return {
     ...overview,
     vrfs: overview.vrfs
-      .map((v) => ({ name: v.name, tunnels: v.tunnels.filter((t) => fits(...keyOf(t))) }))
+      .map((v) => ({ ...v, tunnels: v.tunnels.filter((t) => fits(...keyOf(t))) }))
       .filter((v) => v.tunnels.length || fits(v.name)),
     neighbors: overview.neighbors.filter((n) => fits(n.instance, n.address, n.description, String(n.as))),
     links: overview.links.filter((l) => fits(l.interface, l.neighbor, l.vrf)),

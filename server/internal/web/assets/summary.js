@@ -35,11 +35,13 @@ export function showSummary({ vrfs, neighbors, links, routerID, as }) {
   const kinds = [...Map.groupBy(tunnels.filter(troubled), (t) => t.state)].sort(([a], [b]) => a.rank - b.rank);
   const trouble = kinds.reduce((sum, [, some]) => sum + some.length, 0);
   const present = tunnels.filter((t) => t.state !== states.gone).length;
+  const unsettled = tunnels.reduce((sum, t) => sum + (t.unsettled ?? 0), 0);
   const enabled = neighbors.filter((n) => n.state !== "DISABLED");
   const causes = kinds.map(([state, some]) => `${format.count(some.length)} ${state.label}`.replaceAll(" ", "\u00a0"));
   update(byID("summary"),
     tile("Tunnels", format.count(present), `in ${several(vrfs.length, "VRF")}`),
     tile("In trouble", format.count(trouble), causes.join(", ") || "none", kinds[0]?.[0].tone),
+    ...(unsettled ? [tile("Unsettled", format.count(unsettled), "packets in outages", "bad")] : []),
     highest("Highest loss", tunnels, "loss"),
     highest("Highest delay", tunnels, "delay"),
     share("BGP sessions", enabled.filter((n) => !neighborIsDown(n)).length, enabled.length, "bad"),
