@@ -3,6 +3,7 @@ package examples
 import (
 	"os"
 	"os/exec"
+	"path/filepath"
 	"strings"
 	"testing"
 
@@ -14,11 +15,35 @@ import (
 func TestPromtoolAcceptsTheRulesAndTheirCases(t *testing.T) {
 	labtest.NeedTool(t, "promtool")
 	for _, command := range []string{
-		"check config prometheus/prometheus.yaml", "check rules --lint-fatal prometheus/alerts.yaml", "test rules prometheus/alerts_test.yaml",
+		"check config prometheus/prometheus.yaml",
+		"check rules --lint-fatal prometheus/alerts.yaml prometheus/contract.yaml",
+		"test rules prometheus/alerts_test.yaml prometheus/outage_test.yaml prometheus/contract_test.yaml",
 	} {
 		if out, err := exec.Command("promtool", strings.Fields(command)...).CombinedOutput(); err != nil {
 			t.Errorf("promtool %s: %v\n%s", command, err, out)
 		}
+	}
+}
+
+func TestTheReleasedAlertsFireInAnOutage(t *testing.T) {
+	labtest.NeedTool(t, "promtool")
+	const release = "0475789"
+	rules, err := exec.Command("git", "show", release+":examples/prometheus/alerts.yaml").Output()
+	if err != nil {
+		t.Skipf("this copy lacks the history with commit %s: %v", release, err)
+	}
+	cases, err := os.ReadFile("prometheus/outage_test.yaml")
+	if err != nil {
+		t.Fatal(err)
+	}
+	dir := t.TempDir()
+	for name, text := range map[string][]byte{"alerts.yaml": rules, "cases.yaml": cases} {
+		if err := os.WriteFile(filepath.Join(dir, name), text, 0o600); err != nil {
+			t.Fatal(err)
+		}
+	}
+	if out, err := exec.Command("promtool", "test", "rules", filepath.Join(dir, "cases.yaml")).CombinedOutput(); err != nil {
+		t.Errorf("promtool: %v\n%s", err, out)
 	}
 }
 

@@ -60,6 +60,24 @@ func TestMetricsHaveBaseUnitsAndLeaveOutWhatIsNotMeasured(t *testing.T) {
 		"gone":             {nil, ""},
 		"marked loss":      {loss("ALTERNATE_MARKING"), totals + `vtpe_tunnel_lost_packets_total{direction="forward",` + at + "} 7\n"},
 		"direct loss":      {loss("DIRECT"), totals},
+		"outage": {
+			[]Leaf{{"state/reason", "SESSION_DOWN"}, {"loss/state/forward-unsettled-pkts", uint64(125)}},
+			`vtpe_tunnel_down_info{reason="SESSION_DOWN",` + at + "} 1\n" +
+				`vtpe_tunnel_unsettled_packets{direction="forward",` + at + "} 125\n",
+		},
+		"neither lost nor delivered": {
+			[]Leaf{{"loss/state/forward-unaccounted-pkts", uint64(3)}, {"loss/state/backward-surplus-pkts", uint64(5)}},
+			`vtpe_tunnel_unaccounted_packets_total{direction="forward",` + at + "} 3\n" +
+				`vtpe_tunnel_surplus_packets_total{direction="backward",` + at + "} 5\n",
+		},
+		"availability": {
+			[]Leaf{
+				{"availability/state/available", false}, {"availability/state/available-seconds", uint64(60)},
+				{"availability/state/unavailable-seconds", uint64(11)}, {"pm/state/intermittent", true},
+			},
+			"vtpe_tunnel_available{" + at + "} 0\nvtpe_tunnel_available_seconds_total{" + at + "} 60\n" +
+				"vtpe_tunnel_unavailable_seconds_total{" + at + "} 11\nvtpe_tunnel_intermittent{" + at + "} 1\n",
+		},
 		"delay": {
 			[]Leaf{{"delay/state/backward-ns", int64(-1_500_000)}, {"delay/state/jitter-ns", uint64(250_000)}},
 			`vtpe_tunnel_one_way_delay_seconds{direction="backward",` + at + "} -0.0015\nvtpe_tunnel_jitter_seconds{" + at + "} 0.00025\n",
@@ -79,6 +97,28 @@ func TestMetricsHaveBaseUnitsAndLeaveOutWhatIsNotMeasured(t *testing.T) {
 		if got := g.scrape(""); !strings.Contains(got, want) {
 			t.Errorf("no %s in\n%s", want, got)
 		}
+	}
+}
+
+func TestAVRFHasSeriesForTheDropsOfAnOutageAndThoseThatHaveCounted(t *testing.T) {
+	g := monitored(t)
+	g.options.Sources = []Source{{Path: instances, Read: func(_ []string, emit func([]string, []Leaf)) {
+		emit([]string{"red"}, []Leaf{
+			{"forwarding/state/in-pkts", uint64(9)}, {"forwarding/state/out-pkts", uint64(0)},
+			{"forwarding/state/dropped-pkts", uint64(9)},
+			{"forwarding/state/drops/no-route", uint64(0)},
+			{"forwarding/state/drops/ttl-expired", uint64(9)}, {"forwarding/state/drops/too-big", uint64(0)},
+		})
+	}}}
+	g.start()
+	const want = `vtpe_vrf_packets_total{event="in",vrf="red"} 9
+vtpe_vrf_packets_total{event="out",vrf="red"} 0
+vtpe_vrf_packets_total{event="dropped",vrf="red"} 9
+vtpe_vrf_dropped_packets_total{reason="no-route",vrf="red"} 0
+vtpe_vrf_dropped_packets_total{reason="ttl-expired",vrf="red"} 9
+`
+	if got := g.scrape("vtpe_vrf_packets") + g.scrape("vtpe_vrf_dropped"); got != want {
+		t.Errorf("got\n%swant\n%s", got, want)
 	}
 }
 

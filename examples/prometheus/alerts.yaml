@@ -24,7 +24,7 @@ groups:
         annotations:
           summary: "{{ $labels.vrf }} takes {{ $value | humanizeDuration }} from {{ $labels.instance }} to {{ $labels.remote_pe }} and back"
 
-      # Loss in a total outage is counted only when it ends, so this is the alert for one.
+      # Loss in a total outage is counted only when it ends, so this is the alert for one that BGP has not noticed.
       - alert: VtpeTunnelsNotResponding
         expr: count by (job, instance, remote_pe) (vtpe_tunnel_responding == 0 and vtpe_tunnel_up == 1 and rate(vtpe_tunnel_queries_total[5m]) > 0)
         for: 1m
@@ -32,7 +32,7 @@ groups:
         annotations:
           summary: "{{ $value }} tunnels from {{ $labels.instance }} to {{ $labels.remote_pe }} get no answer to their queries"
 
-      # A tunnel that BGP withdraws has no series, so this compares with the last hour, and ends with it.
+      # A tunnel that is configured away has no series, so this compares with the last hour, and ends with it.
       - alert: VtpeTunnelsGone
         expr: |
           count by (job, instance, remote_pe) (
@@ -42,6 +42,57 @@ groups:
         labels: {severity: warning}
         annotations:
           summary: "{{ $value }} tunnels from {{ $labels.instance }} to {{ $labels.remote_pe }} were up within the hour, and are not now"
+
+      # It lasts as long as the VRF's retention-seconds. The reason may change meanwhile, so it is no label.
+      - alert: VtpeTunnelsDown
+        expr: count by (job, instance, remote_pe) (vtpe_tunnel_down_info{reason!~"NO_LOCAL_LABEL|NO_REMOTE_LABEL"})
+        for: 1m
+        labels: {severity: critical}
+        annotations:
+          summary: "A failure has taken {{ $value }} tunnels from {{ $labels.instance }} to {{ $labels.remote_pe }}"
+
+      - alert: VtpeTunnelsIntermittent
+        expr: count by (job, instance, remote_pe) (max_over_time(vtpe_tunnel_intermittent[1m]) == 1)
+        for: 3m
+        labels: {severity: warning}
+        annotations:
+          summary: "{{ $value }} tunnels from {{ $labels.instance }} to {{ $labels.remote_pe }} get only some answers"
+
+      # A working tunnel's latest packets are always unsettled.
+      - alert: VtpePacketsUnsettled
+        expr: |
+          sum by (job, instance, remote_pe) (
+            vtpe_tunnel_unsettled_packets{direction="forward"} and ignoring (direction) vtpe_tunnel_responding == 0
+          ) > 0
+        for: 1m
+        labels: {severity: warning}
+        annotations:
+          summary: "{{ $value }} packets from {{ $labels.instance }} to {{ $labels.remote_pe }} went into an outage"
+
+      - alert: VtpePacketsUnaccounted
+        expr: sum by (job, instance, remote_pe) (increase(vtpe_tunnel_unaccounted_packets_total[15m])) > 0
+        labels: {severity: warning}
+        annotations:
+          summary: "{{ $labels.instance }} cannot account for some packets to or from {{ $labels.remote_pe }}"
+
+      - alert: VtpeSurplusPackets
+        expr: sum by (job, instance, remote_pe) (rate(vtpe_tunnel_surplus_packets_total{direction="backward"}[2m])) > 0
+        for: 5m
+        labels: {severity: warning}
+        annotations:
+          summary: "{{ $labels.instance }} gets duplicate or very late packets from {{ $labels.remote_pe }}"
+
+      # While all its tunnels are up, a packet with no route is the customer's own doing.
+      - alert: VtpeVRFsCutOff
+        expr: |
+          count by (job, instance) (
+            rate(vtpe_vrf_dropped_packets_total{reason="no-route"}[2m]) > 0
+            and on (job, instance, vrf) vtpe_tunnel_down_info{reason!~"NO_LOCAL_LABEL|NO_REMOTE_LABEL"}
+          )
+        for: 1m
+        labels: {severity: warning}
+        annotations:
+          summary: "{{ $value }} VRFs of {{ $labels.instance }} have a tunnel down, and drop packets for want of a route"
 
   - name: vtpe-routing
     rules:

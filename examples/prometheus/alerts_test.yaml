@@ -253,3 +253,79 @@ tests:
         exp_alerts:
           - exp_labels: {severity: critical, instance: pe1, resource: labels}
             exp_annotations: {summary: pe1 has no room for more labels}
+
+  - name: a failure is one alert whatever its reason, and a missing label is none
+    interval: 1m
+    input_series:
+      - series: 'vtpe_tunnel_down_info{instance="pe1",vrf="red",remote_pe="192.0.2.2",reason="NO_UNDERLAY_ROUTE"}'
+        values: _ _ 1 stale
+      - series: 'vtpe_tunnel_down_info{instance="pe1",vrf="red",remote_pe="192.0.2.2",reason="SESSION_DOWN"}'
+        values: _ _ _ 1x5
+      - series: 'vtpe_tunnel_down_info{instance="pe1",vrf="blue",remote_pe="192.0.2.2",reason="NO_REMOTE_LABEL"}'
+        values: 1x8
+      - {series: 'vtpe_vrf_dropped_packets_total{instance="pe1",vrf="red",reason="no-route"}', values: 60+60x8}
+      - {series: 'vtpe_vrf_dropped_packets_total{instance="pe1",vrf="blue",reason="no-route"}', values: 60+60x8}
+    alert_rule_test:
+      - {alertname: VtpeTunnelsDown, eval_time: 2m, exp_alerts: []}
+      - alertname: VtpeTunnelsDown
+        eval_time: 3m
+        exp_alerts:
+          - exp_labels: {severity: critical, instance: pe1, remote_pe: 192.0.2.2}
+            exp_annotations: {summary: 'A failure has taken 1 tunnels from pe1 to 192.0.2.2'}
+      - {alertname: VtpeVRFsCutOff, eval_time: 2m, exp_alerts: []}
+      - alertname: VtpeVRFsCutOff
+        eval_time: 4m
+        exp_alerts:
+          - exp_labels: {severity: warning, instance: pe1}
+            exp_annotations: {summary: '1 VRFs of pe1 have a tunnel down, and drop packets for want of a route'}
+
+  - name: only the unsettled packets of an outage are damage
+    interval: 1m
+    input_series:
+      - series: 'vtpe_tunnel_unsettled_packets{instance="pe1",vrf="red",direction="forward",remote_pe="192.0.2.2"}'
+        values: 20 20 20 600 1200
+      - {series: 'vtpe_tunnel_responding{instance="pe1",vrf="red",remote_pe="192.0.2.2"}', values: 1 1 1 0 0}
+      - series: 'vtpe_tunnel_unsettled_packets{instance="pe1",vrf="blue",direction="forward",remote_pe="192.0.2.2"}'
+        values: 20x4
+      - {series: 'vtpe_tunnel_responding{instance="pe1",vrf="blue",remote_pe="192.0.2.2"}', values: 1x4}
+    alert_rule_test:
+      - {alertname: VtpePacketsUnsettled, eval_time: 2m, exp_alerts: []}
+      - alertname: VtpePacketsUnsettled
+        eval_time: 4m
+        exp_alerts:
+          - exp_labels: {severity: warning, instance: pe1, remote_pe: 192.0.2.2}
+            exp_annotations: {summary: '1200 packets from pe1 to 192.0.2.2 went into an outage'}
+
+  - name: a tunnel must stay intermittent
+    interval: 1m
+    input_series:
+      - {series: 'vtpe_tunnel_intermittent{instance="pe1",vrf="red",remote_pe="192.0.2.2"}', values: 0 1 0 0 0 1x5}
+    alert_rule_test:
+      - {alertname: VtpeTunnelsIntermittent, eval_time: 4m, exp_alerts: []}
+      - alertname: VtpeTunnelsIntermittent
+        eval_time: 9m
+        exp_alerts:
+          - exp_labels: {severity: warning, instance: pe1, remote_pe: 192.0.2.2}
+            exp_annotations: {summary: '1 tunnels from pe1 to 192.0.2.2 get only some answers'}
+
+  - name: new unaccounted packets are news, and a lasting surplus
+    interval: 1m
+    input_series:
+      - series: 'vtpe_tunnel_unaccounted_packets_total{instance="pe1",vrf="red",direction="forward",remote_pe="192.0.2.2"}'
+        values: 7x3 90x20
+      - series: 'vtpe_tunnel_surplus_packets_total{instance="pe1",vrf="red",direction="backward",remote_pe="192.0.2.2"}'
+        values: 0 5x8 10+5x9
+    alert_rule_test:
+      - {alertname: VtpePacketsUnaccounted, eval_time: 3m, exp_alerts: []}
+      - {alertname: VtpePacketsUnaccounted, eval_time: 22m, exp_alerts: []}
+      - alertname: VtpePacketsUnaccounted
+        eval_time: 5m
+        exp_alerts:
+          - exp_labels: {severity: warning, instance: pe1, remote_pe: 192.0.2.2}
+            exp_annotations: {summary: 'pe1 cannot account for some packets to or from 192.0.2.2'}
+      - {alertname: VtpeSurplusPackets, eval_time: 7m, exp_alerts: []}
+      - alertname: VtpeSurplusPackets
+        eval_time: 17m
+        exp_alerts:
+          - exp_labels: {severity: warning, instance: pe1, remote_pe: 192.0.2.2}
+            exp_annotations: {summary: 'pe1 gets duplicate or very late packets from 192.0.2.2'}

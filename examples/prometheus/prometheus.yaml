@@ -1,12 +1,12 @@
 # Scrapes a PE on this host that runs with --http localhost:9574:
 #
-#   prometheus --config.file examples/prometheus/prometheus.yaml
+#   prometheus --config.file examples/prometheus/prometheus.yaml --storage.tsdb.retention.time=31d
 
 global:
   scrape_interval: 15s
   evaluation_interval: 15s
 
-rule_files: [alerts.yaml]
+rule_files: [alerts.yaml, contract.yaml]
 
 scrape_configs:
   - job_name: vtpe # the rules and the dashboard know it by this name

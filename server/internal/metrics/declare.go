@@ -120,6 +120,20 @@ func (s series) while(path, name string) series {
 	return s
 }
 
+// aboveZero leaves each series out until it has counted something, but for those with the labels.
+func aboveZero(all []series, except ...string) []series {
+	for i, s := range all {
+		if slices.Contains(except, s.label) {
+			continue
+		}
+		all[i].number = func(v []any) (float64, bool) {
+			n, ok := s.number(v)
+			return n, ok && n > 0
+		}
+	}
+	return all
+}
+
 func toFloat(value any) (float64, bool) {
 	switch v := value.(type) {
 	case uint64:

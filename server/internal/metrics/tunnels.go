@@ -8,6 +8,13 @@ func vrfs() list {
 		gauge("vrf_routes", "Routes in the VRF's table.", leaf("afts/state/ipv4-entries").as("ipv4"), leaf("afts/state/ipv6-entries").as("ipv6")).by("family"),
 		gauge("vrf_loss_threshold_ratio", "The configured loss threshold of the VRF's tunnels.", leaf("vt/pm/state/loss-threshold-ppm")),
 		gauge("vrf_delay_threshold_seconds", "The configured two-way delay threshold of the VRF's tunnels.", leaf("vt/pm/state/delay-threshold-ns")),
+		counter("vrf_packets_total", "Packets that entered the VRF on this PE, that left it, and that were dropped.",
+			leaf("forwarding/state/in-pkts").as("in"), leaf("forwarding/state/out-pkts").as("out"),
+			leaf("forwarding/state/dropped-pkts").as("dropped")).by("event"),
+		// Most reasons never count in most VRFs. Those of an outage are always there, so that Prometheus sees them rise.
+		counter("vrf_dropped_packets_total", "Those dropped, by reason. Most reasons have no series while they are 0.",
+			aboveZero(leavesOf(view.Instances, "forwarding/state/drops"),
+				"no-route", "no-tunnel", "no-underlay-route", "encapsulation-failed")...).by("reason"),
 	)
 }
 
@@ -21,9 +28,17 @@ const (
 	marking      = "ALTERNATE_MARKING"
 )
 
+// bothWays is a leaf of loss/state, for each direction.
+func bothWays(name string) []series {
+	return []series{leaf("loss/state/forward-" + name).as("forward"), leaf("loss/state/backward-" + name).as("backward")}
+}
+
 func tunnels() list {
 	return newList(view.Tunnels, []string{"vrf", "remote_pe", "remote_rd"},
 		gauge("tunnel_up", "Whether both ends have given the tunnel a label.", leaf("state/up")),
+		gauge("tunnel_down_info", "Always 1, for each tunnel that is not up.", info("reason", "state/reason")),
+		gauge("tunnel_traffic_info", "Always 1, with the way that customers' packets may take a tunnel that is up.",
+			info("traffic_direction", "state/traffic-direction")),
 		gauge("tunnel_last_change_timestamp_seconds", "When the tunnel's status last changed.", leaf("state/last-change")),
 		counter("tunnel_packets_total", "Customers' packets that this PE sent into the tunnel (forward) and received from it (backward).",
 			leaf("state/counters/out-pkts").as("forward"), leaf("state/counters/in-pkts").as("backward")).by("direction"),
@@ -38,6 +53,12 @@ func tunnels() list {
 		// Its highest value so far would not step back, but would report packets in flight as lost.
 		counter("tunnel_lost_packets_total", "Measured packets that did not arrive. Only with alternate marking; measured less delivered holds for either method.",
 			leaf(forwardLost).while(lossMethod, marking).as("forward"), leaf(backwardLost).while(lossMethod, marking).as("backward")).by("direction"),
+		gauge("tunnel_unsettled_packets", "Packets whose fate is not known yet. Forward, it grows during an outage.",
+			bothWays("unsettled-pkts")...).by("direction"),
+		counter("tunnel_unaccounted_packets_total", "Packets whose fate can never be known. They are not measured.",
+			bothWays("unaccounted-pkts")...).by("direction"),
+		counter("tunnel_surplus_packets_total", "Duplicates, and packets so late that they were counted as lost.",
+			bothWays("surplus-pkts")...).by("direction"),
 		counter("tunnel_unmeasurable_intervals_total", "Intervals that gave no figure for loss.", leaf("loss/state/unmeasurable-intervals")),
 
 		gauge("tunnel_delay_seconds", "Two-way delay: the last sample, and statistics of the last 100.",
@@ -49,7 +70,15 @@ func tunnels() list {
 		gauge("tunnel_threshold_exceeded", "Whether the last interval was above the VRF's threshold.",
 			leaf("loss/state/threshold-exceeded").as("loss"), leaf("delay/state/threshold-exceeded").as("delay")).by("measure"),
 
+		gauge("tunnel_available", "Whether the tunnel is outside an unavailable period.",
+			leaf("availability/state/available")),
+		counter("tunnel_available_seconds_total", "Time that the tunnel was available.",
+			leaf("availability/state/available-seconds")),
+		counter("tunnel_unavailable_seconds_total", "Time that it was not.",
+			leaf("availability/state/unavailable-seconds")),
+
 		gauge("tunnel_responding", "Whether the remote PE answers measurement queries.", leaf("pm/state/responding")),
+		gauge("tunnel_intermittent", "Whether it answers only some of them.", leaf("pm/state/intermittent")),
 		counter("tunnel_queries_total", "Measurement queries sent.", leaf("pm/state/queries-sent")),
 		counter("tunnel_responses_total", "Measurement responses received.", leaf("pm/state/responses-received")),
 	)
