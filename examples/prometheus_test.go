@@ -42,7 +42,8 @@ func TestTheReleasedAlertsFireInAnOutage(t *testing.T) {
 			t.Fatal(err)
 		}
 	}
-	if out, err := exec.Command("promtool", "test", "rules", filepath.Join(dir, "cases.yaml")).CombinedOutput(); err != nil {
+	out, err := exec.Command("promtool", "test", "rules", filepath.Join(dir, "cases.yaml")).CombinedOutput()
+	if err != nil {
 		t.Errorf("promtool: %v\n%s", err, out)
 	}
 }

@@ -58,6 +58,9 @@ func TestPrometheusSeesExactLossAndFillsTheDashboard(t *testing.T) {
 		server.await(series("measured", direction)+" - "+series("delivered", direction), lost)
 	}
 
+	server.await(`vrf:vtpe_contract:increase30d{vrf="blue", figure="measured"}`+
+		` - ignoring (figure) vrf:vtpe_contract:increase30d{figure="delivered"}`, 137)
+
 	for _, expr := range dashboardQueries(n) {
 		n.eventually(func() error {
 			values, err := server.query(expr)
@@ -118,7 +121,13 @@ func dashboardQueries(n *network) (queries []string) {
 func checkScrape(pe *node) {
 	n := pe.net
 	n.Helper()
-	names := regexp.MustCompile(`[^:]\b(vtpe_\w*[a-z])\b`).FindAllStringSubmatch(readText(n.T, "../docs/monitoring.md")+readText(n.T, "../examples/prometheus/alerts.yaml"), -1)
+	var text string
+	for _, name := range []string{"docs/monitoring.md", "examples/prometheus/alerts.yaml", "examples/prometheus/contract.yaml"} {
+		text += readText(n.T, "../"+name)
+	}
+	names := regexp.MustCompile(`[^:]\b(vtpe_\w*[a-z])\b`).FindAllStringSubmatch(text, -1)
+	// TestAnOutageShowsEverywhere has a tunnel that is down.
+	names = slices.DeleteFunc(names, func(name []string) bool { return name[1] == "vtpe_tunnel_down_info" })
 	var scrape string
 	n.eventually(func() (err error) {
 		if _, scrape, err = pe.fetch("http://" + metricsAddress + "/metrics"); err != nil {

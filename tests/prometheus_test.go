@@ -12,6 +12,7 @@ import (
 	"os"
 	"os/exec"
 	"path/filepath"
+	"regexp"
 	"strings"
 
 	"vtpe/tests/internal/rig"
@@ -43,12 +44,13 @@ func (p *node) fetch(url string) (status int, body string, err error) {
 // A prometheus is a real server inside a node.
 type prometheus struct{ *node }
 
-// startPrometheus runs one on the example's configuration, but in seconds where that has 15.
+// startPrometheus runs one on the example's configuration, but every second.
 func (p *node) startPrometheus() prometheus {
 	n, dir := p.net, p.net.TempDir()
 	n.Helper()
-	for _, name := range []string{"prometheus.yaml", "alerts.yaml"} {
-		text := strings.NewReplacer("interval: 15s", "interval: 1s", "localhost:", "127.0.0.1:").Replace(readText(n.T, "../examples/prometheus/"+name))
+	for _, name := range []string{"prometheus.yaml", "alerts.yaml", "contract.yaml"} {
+		text := strings.ReplaceAll(readText(n.T, "../examples/prometheus/"+name), "localhost:", "127.0.0.1:")
+		text = regexp.MustCompile(`interval: \w+`).ReplaceAllString(text, "interval: 1s")
 		n.must(os.WriteFile(filepath.Join(dir, name), []byte(text), 0o600))
 	}
 	var log strings.Builder

@@ -54,7 +54,7 @@ func TestShow(t *testing.T) {
 
 	showsTunnels(sh, a, b)
 	sh.Lists("show vrfs",
-		fmt.Sprintf(`red 192.0.2.1:1 65000:1 65000:1 red 4 2 1/1 \S+ \S+ \S+ %d 1000.`, a.vpnLabel()),
+		fmt.Sprintf(`red 192.0.2.1:1 65000:1 65000:1 red 4 2 1/1 \d+ \d+ \d+ %d 1000.`, a.vpnLabel()),
 		"vrf9 .*", "vrf10 192.0.2.1:2 65000:2 - - 0 0 0/1 .*", "x.*")
 	sh.Lists("show neighbors",
 		`default 192.0.2.2 65000 ESTABLISHED \w+ \d (\d+ ){3}vpnv4,vpnv6,vt4.*`,
@@ -68,6 +68,7 @@ func TestShow(t *testing.T) {
 	if out := sh.Prints("show drops --unhealthy", "no-route .*"); strings.Contains(out, "wrong-vrf") {
 		t.Errorf("a counter at zero is unhealthy:\n%s", out)
 	}
+	showsAVRFsPackets(sh)
 	sh.Prints("show interconnect", "No border links.")
 	sh.Prints("show steering --json", `\[\]`)
 	sh.Prints("show tunnels --pe 192.0.2.77", "No tunnels match.")
@@ -111,6 +112,25 @@ func showsTunnels(sh rig.Shell, a, b *vrf) {
 	a.pe.Out.Drop(lab.Frame.IsMeasurement)
 	sh.Lists("show tunnels --unhealthy --vrf red", "red .* not responding")
 	a.pe.Out.Drop(nil)
+}
+
+// showsAVRFsPackets follows red's 20 packets to the far site, and 3 with no route.
+func showsAVRFsPackets(sh rig.Shell) {
+	sh.Prints("show drops --vrf red", `no-route ([3-9]|\d\d+) Packets for which the VRF had no route`, "too-big 0 .*")
+	sh.Prints("show drops --vrf vrf9 --unhealthy", "No drops match.")
+	sh.Refuses("show drops --vrf rde", `did you mean "red"?`)
+	rig.Eventually(sh.T, func() error {
+		var vrfs []struct {
+			In      int `json:"in-pkts"`
+			Out     int `json:"out-pkts"`
+			Dropped int `json:"dropped-pkts"`
+		}
+		sh.JSON("show vrfs --vrf red", &vrfs)
+		if v := vrfs[0]; v.Out < 20 || v.Dropped < 3 || v.In != v.Out+v.Dropped {
+			return fmt.Errorf("red's packets are %+v", v)
+		}
+		return nil
+	})
 }
 
 func showsRoutesAndLabels(sh rig.Shell, a, b *vrf) {

@@ -92,7 +92,7 @@ groups:
         for: 1m
         labels: {severity: warning}
         annotations:
-          summary: "{{ $value }} VRFs of {{ $labels.instance }} have a tunnel down, and drop packets for want of a route"
+          summary: "{{ $value }} VRFs of {{ $labels.instance }} have a tunnel down, and drop packets with no route"
 
   - name: vtpe-routing
     rules:

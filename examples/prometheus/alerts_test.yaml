@@ -277,7 +277,7 @@ tests:
         eval_time: 4m
         exp_alerts:
           - exp_labels: {severity: warning, instance: pe1}
-            exp_annotations: {summary: '1 VRFs of pe1 have a tunnel down, and drop packets for want of a route'}
+            exp_annotations: {summary: '1 VRFs of pe1 have a tunnel down, and drop packets with no route'}
 
   - name: only the unsettled packets of an outage are damage
     interval: 1m

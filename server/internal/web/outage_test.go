@@ -12,11 +12,14 @@ func TestThePageShowsTheDamageOfAnOutage(t *testing.T) {
 	const unsettled = "loss/state/forward-unsettled-pkts"
 	d := &daemon{TB: t, tunnels: []tunnel{
 		{vrf: "blue", pe: "192.0.2.2", rd: "64500:2", delay: time.Millisecond, more: object{unsettled: uint64(99)}},
-		{vrf: "blue", pe: "192.0.2.3", rd: "64500:2", delay: time.Millisecond, more: object{"pm/state/intermittent": true}},
+		{vrf: "blue", pe: "192.0.2.3", rd: "64500:2", delay: time.Millisecond, more: object{
+			"pm/state/intermittent": true,
+		}},
 		{vrf: "blue", pe: "192.0.2.4", rd: "64500:2", more: object{"availability/state/available": false}},
 		{vrf: "red", pe: "192.0.2.2", rd: "64500:1", status: "DOWN", reason: "WITHDRAWN"},
 		{vrf: "red", pe: "192.0.2.3", rd: "64500:1", status: "DOWN", reason: "NO_UNDERLAY_ROUTE", more: object{
-			"loss/state/forward-sent-pkts": uint64(5000), "loss/state/forward-lost-pkts": uint64(0), unsettled: uint64(1250),
+			"loss/state/forward-sent-pkts": uint64(5000), "loss/state/forward-lost-pkts": uint64(0),
+			unsettled:                             uint64(1250),
 			"loss/state/forward-unaccounted-pkts": uint64(3), "loss/state/backward-unaccounted-pkts": uint64(4),
 			"loss/state/forward-surplus-pkts": uint64(5), "loss/state/backward-surplus-pkts": uint64(6),
 			"availability/state/available-seconds": uint64(600), "availability/state/unavailable-seconds": uint64(12),

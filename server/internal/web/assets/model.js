@@ -24,7 +24,10 @@ import { byName, count, name } from "./format.js";
 
 /** The states of a tunnel. The lowest rank is the worst. */
 export const states = {
-  silent: { rank: 0, tone: "bad", label: "not responding", hint: "The remote PE does not answer queries, so what is sent stays unsettled." },
+  silent: {
+    rank: 0, tone: "bad", label: "not responding",
+    hint: "The remote PE does not answer queries, so what is sent stays unsettled.",
+  },
   down: { rank: 1, tone: "bad", label: "down", hint: "Its totals are settled when it returns." },
   unavailable: {
     rank: 2, tone: "bad", label: "unavailable", hint: "It answers, but has yet to work for ten seconds in a row.",
@@ -32,7 +35,10 @@ export const states = {
   intermittent: { rank: 3, tone: "bad", label: "intermittent", hint: "The remote PE answers only some queries." },
   exceeded: { rank: 4, tone: "bad", label: "over threshold", hint: "" },
   lossy: { rank: 5, tone: "warn", label: "lossy", hint: "" },
-  gone: { rank: 6, tone: "warn", label: "gone", hint: "It was configured away, or was down for too long. It is shown for ten minutes." },
+  gone: {
+    rank: 6, tone: "warn", label: "gone",
+    hint: "It was configured away, or was down for too long. It is shown for ten minutes.",
+  },
   "one-way": { rank: 7, tone: "warn", label: "one-way", hint: "Only one label is known. Traffic uses the plain VPN label, and is not measured." },
   up: { rank: 8, tone: "", label: "up", hint: "" },
   unmeasured: { rank: 9, tone: "quiet", label: "not measured", hint: "The tunnel is up, but this PE sends no queries on it, or has only just begun." },
