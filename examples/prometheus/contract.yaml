@@ -31,13 +31,17 @@ groups:
           sum without (direction) (last_over_time(vtpe_tunnel_unsettled_packets{direction="forward"}[5m]))
           * (1 - min_over_time(vtpe_tunnel_responding[5m]))
 
-      # Packets that never reached a tunnel. The other reasons are the customer's doing, or a tunnel's loss already.
+      # Packets that the network had no way to carry.
       - record: tunnel:vtpe_contract:total
         labels: {figure: dropped}
         expr: |
           last_over_time(
             vtpe_vrf_dropped_packets_total{reason=~"no-route|no-tunnel|no-underlay-route|encapsulation-failed"}[5m]
           )
+      # Packets that a tunnel delivered with a bad VPN label. The remaining reasons are the customer's doing.
+      - record: tunnel:vtpe_contract:total
+        labels: {figure: mislabeled}
+        expr: last_over_time(vtpe_vrf_dropped_packets_total{reason=~"unknown-label|wrong-vrf"}[5m])
 
       - record: tunnel:vtpe_contract:total
         labels: {figure: available}
@@ -76,7 +80,7 @@ groups:
       - record: vrf:vtpe_delay_seconds:avg5m
         expr: avg by (vrf) (avg_over_time(vtpe_tunnel_delay_seconds{statistic="mean"}[5m]))
 
-  # The only rules that read a month: eight series for each VRF, however many tunnels it has.
+  # The only rules that read a month: nine series for each VRF, however many tunnels it has.
   - name: vtpe-contract-sums
     interval: 1h
     rules:
@@ -94,15 +98,16 @@ groups:
           sum by (vrf) (
             last_over_time(vrf:vtpe_contract:increase30d{figure=~"measured|unsettled|unaccounted|dropped"}[2h])
           )
-      - record: vrf:vtpe_delivery:ratio30d
+      # The last term gives 0 for a customer of whom nothing was delivered.
+      - record: vrf:vtpe_delivered_packets:increase30d
         expr: |
-          clamp_max(
-            (
-              sum by (vrf) (last_over_time(vrf:vtpe_contract:increase30d{figure="delivered"}[2h]))
-              or 0 * vrf:vtpe_offered_packets:increase30d
-            ) / (vrf:vtpe_offered_packets:increase30d > 0),
-            1
+          sum by (vrf) (
+            last_over_time(vrf:vtpe_contract:increase30d{figure="delivered"}[2h])
+            or -1 * last_over_time(vrf:vtpe_contract:increase30d{figure="mislabeled"}[2h])
+            or 0 * vrf:vtpe_offered_packets:increase30d
           )
+      - record: vrf:vtpe_delivery:ratio30d
+        expr: clamp(vrf:vtpe_delivered_packets:increase30d / (vrf:vtpe_offered_packets:increase30d > 0), 0, 1)
       - record: vrf:vtpe_availability:ratio30d
         expr: |
           sum by (vrf) (last_over_time(vrf:vtpe_contract:increase30d{figure="available"}[2h]))

@@ -94,6 +94,18 @@ tests:
           - {labels: 'vrf:vtpe_delivery:ratio30d{vrf="red"}', value: 0.7}
           - {labels: 'vrf:vtpe_delivery:ratio30d{vrf="cut-off"}', value: 0}
 
+  - name: a packet that arrives with a bad VPN label is not delivered
+    interval: 1h
+    input_series:
+      - {series: 'vtpe_tunnel_measured_packets_total{instance="pe1",vrf="red",direction="forward"}', values: 0 100}
+      - {series: 'vtpe_tunnel_delivered_packets_total{instance="pe1",vrf="red",direction="forward"}', values: 0 100}
+      - {series: 'vtpe_vrf_dropped_packets_total{instance="pe2",vrf="red",reason="unknown-label"}', values: 0 25}
+    promql_expr_test:
+      - expr: vrf:vtpe_delivery:ratio30d
+        eval_time: 1h
+        exp_samples:
+          - {labels: 'vrf:vtpe_delivery:ratio30d{vrf="red"}', value: 0.75}
+
   - name: what is lost while a PE cannot be scraped is counted
     interval: 1h
     input_series:

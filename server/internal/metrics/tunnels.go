@@ -11,10 +11,11 @@ func vrfs() list {
 		counter("vrf_packets_total", "Packets that entered the VRF on this PE, that left it, and that were dropped.",
 			leaf("forwarding/state/in-pkts").as("in"), leaf("forwarding/state/out-pkts").as("out"),
 			leaf("forwarding/state/dropped-pkts").as("dropped")).by("event"),
-		// Most reasons never count in most VRFs. Those of an outage are always there, so that Prometheus sees them rise.
+		// Most reasons never count in most VRFs. The network's own are always there, to be seen to rise.
 		counter("vrf_dropped_packets_total", "Those dropped, by reason. Most reasons have no series while they are 0.",
 			aboveZero(leavesOf(view.Instances, "forwarding/state/drops"),
-				"no-route", "no-tunnel", "no-underlay-route", "encapsulation-failed")...).by("reason"),
+				"no-route", "no-tunnel", "no-underlay-route", "encapsulation-failed", "unknown-label", "wrong-vrf",
+			)...).by("reason"),
 	)
 }
 
