@@ -74,7 +74,7 @@ func TestExplainNamesTheLabelsThatAreOnTheWire(t *testing.T) {
 	agrees(`Labels transport 16000 over VT \d+`, "Tunnel native MPLS to 192.0.2.2; .*")
 
 	b.pe.set(lab.Update(b.path()+"/inter-instance-policies/import-export-policy/config/import-route-target", []string{"65000:99"}))
-	agrees("Labels transport 16000 over "+vpn, "VT ONE_WAY, .*: that VRF imports none of this one's targets.*")
+	agrees(`Labels transport 16000 over VT \d+`, "VT UP for .*; that VRF imports none of this one's routes.*")
 
 	b.pe.set(lab.Update(b.path()+"/vt/config/enabled", false))
 	agrees("Labels transport 16000 over "+vpn, "VT none, .*")

@@ -55,7 +55,7 @@ func TestShow(t *testing.T) {
 	showsTunnels(sh, a, b)
 	sh.Lists("show vrfs",
 		fmt.Sprintf(`red 192.0.2.1:1 65000:1 65000:1 red 4 2 1/1 \d+ \d+ \d+ %d 1000.`, a.vpnLabel()),
-		"vrf9 .*", "vrf10 192.0.2.1:2 65000:2 - - 0 0 0/1 .*", "x.*")
+		"vrf9 .*", "vrf10 192.0.2.1:2 65000:2 - - 0 0 1/1 .*", "x.*")
 	sh.Lists("show neighbors",
 		`default 192.0.2.2 65000 ESTABLISHED \w+ \d (\d+ ){3}vpnv4,vpnv6,vt4.*`,
 		`default 192.0.2.10 65000 (ACTIVE|CONNECT) - 0 - - - vpnv4,vpnv6,vt4 (- )?session down`)
@@ -91,9 +91,10 @@ func TestShow(t *testing.T) {
 func showsTunnels(sh rig.Shell, a, b *vrf) {
 	const delay = `[\d.]+(ns|µs|ms|s)`
 	measured := `red 192.0.2.2 192.0.2.2:1 UP \w+ \d+ 7 (0%|-) \d+ 0 (0%|-) ` + delay + " " + delay
-	const unmeasured = `vrf10 192.0.2.2 192.0.2.2:2 ONE_WAY \w+ 0 - - 0 - - - - no local label`
-	sh.Lists("show tunnels", measured, unmeasured)
-	sh.Lists("show tunnels --unhealthy", unmeasured)
+	const importsAlone = `vrf10 192.0.2.2 192.0.2.2:2 UP \w+ 0 0 (0%|-) 0 0 (0%|-) ` + delay + " " + delay
+	sh.Lists("show tunnels", measured, importsAlone)
+	sh.Prints("show tunnels --unhealthy", "No unhealthy tunnels.")
+	sh.Lists("show tunnels --vrf vrf10 --wide", `vrf10 .* \d+s \d+s FORWARD .*`)
 	sh.Lists("show tunnels --vrf red --pe 192.0.2.2 --rd 192.0.2.2:1", measured)
 	sh.Prints("show tunnels --sort lost --limit 1", measured, `\(1 of 2\)`)
 	sh.Lists("show tunnels --vrf red --wide", fmt.Sprintf(`red .* %d-%d %d-\d+ ALTERNATE_MARKING`, b.vtLabel(a), b.vtLabel(a)+1, a.vtLabel(b)))
@@ -103,14 +104,16 @@ func showsTunnels(sh rig.Shell, a, b *vrf) {
 	if ns, _ := tunnels[0]["two-way-ns"].(float64); ns < 1000 || tunnels[0]["forward-lost-pkts"] != 7.0 || tunnels[0]["backward-lost-pkts"] != 0.0 {
 		sh.T.Errorf("the measured tunnel is %v", tunnels[0])
 	}
-	for _, name := range []string{"forward-lost-pkts", "forward-ppm", "two-way-ns", "local-label"} {
-		if value, ok := tunnels[1][name]; ok {
-			sh.T.Errorf("a tunnel that is not measured has %s %v", name, value)
-		}
-	}
 
 	a.pe.Out.Drop(lab.Frame.IsMeasurement)
-	sh.Lists("show tunnels --unhealthy --vrf red", "red .* not responding")
+	sh.Lists("show tunnels --unhealthy --vrf red", "red .* not responding.*")
+	var silent []map[string]any
+	sh.JSON("show tunnels --vrf red", &silent)
+	for _, name := range []string{"forward-ppm", "two-way-ns", "backward-unsettled-pkts", "reason"} {
+		if value, ok := silent[0][name]; ok {
+			sh.T.Errorf("a tunnel that gets no answer has %s %v", name, value)
+		}
+	}
 	a.pe.Out.Drop(nil)
 }
 
