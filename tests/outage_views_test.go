@@ -63,7 +63,7 @@ func TestAnOutageShowsEverywhere(t *testing.T) {
 	sh.Prints("show drops --vrf red", fmt.Sprintf("no-route %d .*", noRoute))
 	explains(sh, "red 198.18.2.2", "NO_ROUTE",
 		`Hint A failure has taken the routes of 192.0.2.2 \(RD 192.0.2.2:1, session down, 125 packets unsettled\).`,
-		fmt.Sprintf(`Drops in red so far, to any address: .*\b%d no-route.*`, noRoute))
+		fmt.Sprintf(`Drops in red so far, to any address: %d no-route`, noRoute))
 	a.pe.awaitBody("/page/overview.json",
 		`"reason":"SESSION_DOWN","unsettled":125`, fmt.Sprintf(`"no-route":%d`, noRoute))
 	server.await(damage, 125)

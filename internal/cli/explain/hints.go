@@ -76,14 +76,15 @@ func hint[T any](q *inquiry, format string, items []T, concerned func(T) (name s
 	q.Hints = append(q.Hints, fmt.Sprintf(format, list))
 }
 
-// findDrops says, of a packet that is dropped, how many of the VRF's have been.
+// findDrops says, of a packet that is dropped, how many of the VRF's have been. It leaves out
+// those that were not for forwarding, of which any site sends some.
 func (q *inquiry) findDrops(ctx context.Context) error {
 	if q.Outcome != dropped || q.vrf.DroppedPackets == nil {
 		return nil
 	}
 	drops, err := state.VRFDrops(ctx, q.client, q.VRF)
 	for _, d := range drops {
-		if d.Packets > 0 {
+		if d.Packets > 0 && d.Reason != "not-permitted" {
 			q.Drops = append(q.Drops, d)
 		}
 	}
