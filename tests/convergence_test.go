@@ -77,10 +77,8 @@ func expectedStatus(a, b lab.VRF) any {
 	switch {
 	case a.VT["enabled"] == false || b.VT["enabled"] == false:
 		return nil
-	case imports(a, b) && imports(b, a):
-		return "UP"
 	case imports(a, b) || imports(b, a):
-		return "ONE_WAY"
+		return "UP"
 	}
 	return nil
 }
@@ -114,6 +112,7 @@ func (p *node) editAtRandom(random *rand.Rand) {
 		p.vrfs = append(p.vrfs, &vrf{VRF: lab.VRF{Name: name, RD: rd, Import: targets(), Export: targets(), VT: lab.Object{}}})
 	}
 	v := p.vrfs[i]
+	maps.Copy(v.VT, p.usualVT)
 
 	edit := lab.Edit(nil)
 	switch random.IntN(10) {
@@ -128,6 +127,7 @@ func (p *node) editAtRandom(random *rand.Rand) {
 		v.Export = targets()
 	case 4:
 		v.VT = lab.Object{"enabled": !chance(3), "wait-for-label": chance(2), "label-mode": []string{"ADDITIONAL", "REPLACE"}[random.IntN(2)]}
+		maps.Copy(v.VT, p.usualVT)
 	case 5, 6: // to a next hop that may be on one of its subnets, now or later
 		v.Static = map[netip.Prefix]string{}
 		for _, family := range lab.Families {
@@ -160,7 +160,7 @@ func (p *node) editAtRandom(random *rand.Rand) {
 
 var (
 	// History and measurements, which differ between any two runs. Resting labels count as used.
-	history = regexp.MustCompile(`/(messages|forwarding|drops|counters|loss|delay)/|tunnel\[.*/pm/|/(last-\w+|established-transitions)$|=labels\]/state/used$`)
+	history = regexp.MustCompile(`/(messages|forwarding|drops|counters|loss|delay|availability)/|tunnel\[.*/pm/|/(last-\w+|established-transitions)$|=labels\]/state/used$`)
 	// Numbers that a daemon or the kernel chose: only their presence counts.
 	chosenLeaf = regexp.MustCompile(`/(table-id|ifindex|(\w+-)?label)$|/afts/.*/(id|index|(backup-)?next-hop-group)$`)
 	chosenKey  = regexp.MustCompile(`\[(id|index)=\d+\]`) // in the AFT

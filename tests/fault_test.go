@@ -22,7 +22,7 @@ import (
 var (
 	faultSeed  = flag.Uint64("fault.seed", 1, "the first seed of the fault test")
 	faultSeeds = flag.Uint64("fault.seeds", 1, "how many seeds it tries")
-	faultSteps = flag.Int("fault.steps", 36, "how many faults each has")
+	faultSteps = flag.Int("fault.steps", 40, "how many faults each has")
 )
 
 // A stormy network is two PEs and their reflector. The PEs have two customers with the same
@@ -35,18 +35,20 @@ type stormy struct {
 	reflector *node
 	customers [2][2]*vrf // by customer and PE
 	ce        *ce        // the first customer's, on the first PE
+	audit     *auditor
 }
 
 func newStormy(n *network, seed uint64) *stormy {
 	n.Helper()
 	s := &stormy{network: n, seed: seed, random: rand.New(rand.NewPCG(seed, 0))}
-	s.pes = []*node{n.addNode(1, lab.Relayed), n.addNode(2, lab.Veth)}
+	s.pes = []*node{n.addNode(1, lab.Relayed), n.addNode(2, lab.Relayed)}
 	if seed%2 == 0 {
 		peer(s.pes[0], s.pes[1])
 	}
 	s.reflector = n.addReflector(s.pes...)
 	for i, pe := range s.pes {
 		s.customers[0][i], s.customers[1][i] = pe.addVRF("red", "65000:11"), pe.addVRF("blue", "65000:12")
+		pe.usualVT = lab.Object{"retention-seconds": 2} // since a reboot can hide that an edit removed a tunnel
 		for _, port := range ports {
 			_, err := pe.AddSite(port, 0)
 			n.must(err)
@@ -77,8 +79,9 @@ func (s *stormy) strike() string {
 		return "reflector " + s.strikeDaemon(s.reflector)
 	}
 	i := s.random.IntN(2)
-	pe, customer := s.pes[i], s.customers[s.random.IntN(2)][i]
-	kind := s.random.IntN(13)
+	pe, which := s.pes[i], s.random.IntN(2)
+	customer, events := s.customers[which][i], &s.audit.events[which]
+	kind := s.random.IntN(17)
 	if pe.daemon == nil || kind < 3 {
 		return s.strikeDaemon(pe)
 	}
@@ -86,27 +89,58 @@ func (s *stormy) strike() string {
 	case 3:
 		pe.stop()
 		s.must(pe.Cleanup())
+		s.audit.rebooted[i] = true
 		return "cleanup"
 	case 4:
 		pe.run("ip", "link", "set", customer.Name, "down")
 		pe.run("ip", "link", "set", customer.Name, "up")
+		events.flapped = true
 		return "flap"
 	case 5:
 		s.partition(s.random.IntN(3) == 0)
 		return "partition"
 	case 6:
+		events.recreated = true
 		pe.set(lab.Delete(customer.path()))
 		pe.apply()
 		return "recreate"
 	case 7:
 		mode := []string{"PER_PREFIX", "PER_NEXTHOP", "INSTANCE_LABEL"}[s.random.IntN(3)]
+		marking := s.random.IntN(2) == 0
+		events.direct = events.direct || !marking
 		pe.set(lab.Update(customer.path()+"/encapsulation/config/label-allocation-mode", mode),
-			lab.Update(customer.path()+"/vt/pm/config/alternate-marking", s.random.IntN(2) == 0))
+			lab.Update(customer.path()+"/vt/pm/config/alternate-marking", marking))
 		return "relabel"
+	case 8:
+		pe.setUnderlay(false)
+		s.pause()
+		pe.setUnderlay(true)
+		return "underlay"
+	case 9:
+		pe.Out.Drop(everyNth(2 + s.random.IntN(20)))
+		s.pause()
+		pe.Out.Drop(nil)
+		return "loss"
+	case 10:
+		pe.In.Duplicate(everyNth(2 + s.random.IntN(20)))
+		s.pause()
+		pe.In.Duplicate(nil)
+		return "duplication"
 	}
 	pe.editAtRandom(s.random)
 	return "edit"
 }
+
+// everyNth picks among customers' packets and measurement messages alike.
+func everyNth(n int) func(lab.Frame) bool {
+	seen := 0
+	return func(f lab.Frame) bool {
+		seen++
+		return f.Labels != nil && seen%n == 0
+	}
+}
+
+func (s *stormy) pause() { time.Sleep(time.Duration(s.random.IntN(150)) * time.Millisecond) }
 
 // strikeDaemon does what can be done to a PE and a reflector alike.
 func (s *stormy) strikeDaemon(p *node) string {
@@ -142,18 +176,18 @@ func (s *stormy) strikeCE() string {
 func (s *stormy) partition(long bool) {
 	s.Helper()
 	near, far := s.pes[0], s.reflector
-	if long = long && near.daemon != nil && far.daemon != nil; long {
+	long = long && near.daemon != nil && far.daemon != nil
+	if long {
 		far.apply()
 		near.set(lab.Replace("/", near.config()), lab.Update(lab.NeighborPath(far.Address)+"/timers/config/hold-time", 3))
 		near.await(lab.NeighborPath(far.Address), want{"timers/state/negotiated-hold-time": 3})
 	}
-	near.In.Drop(lab.Everything)
-	near.Out.Drop(lab.Everything)
-	if time.Sleep(100 * time.Millisecond); long {
+	near.cutOff(true)
+	time.Sleep(100 * time.Millisecond)
+	if long {
 		near.awaitSession(far, false)
 	}
-	near.In.Drop(nil)
-	near.Out.Drop(nil)
+	near.cutOff(false)
 }
 
 var goroutineOwner = regexp.MustCompile(`(?m)^vtpe/(bgp|fib|pm|internal)\S*\(`)
@@ -182,21 +216,12 @@ func TestFaultsEndLikeAFreshStart(t *testing.T) {
 	}
 }
 
-func weather(s *stormy) {
-	s.start()
-	s.ce.start()
-	s.connect()
-	sent := map[*vrf]lab.Flows{}
-	for _, c := range s.customers {
-		sent[c[0]] = c[0].flows(2, c[1].addresses()...)
-		sent[c[1]] = c[1].flows(4, append(c[0].addresses(), s.ce.hosts...)...) // though only one customer has those
-	}
-	s.steady(slices.Concat(slices.Collect(maps.Values(sent))...))
-	struck := map[string]int{}
-	for range *faultSteps {
-		struck[s.strike()]++
-		time.Sleep(time.Duration(s.random.IntN(150)) * time.Millisecond) // so that the next may strike half-way
-	}
+// faultsInARound come between two audits. Most rounds then have no reboot, and must be exact.
+const faultsInARound = 10
+
+// mend starts all that is not running, on the configuration that it should have, and waits for the tunnels.
+func (s *stormy) mend() {
+	s.Helper()
 	if s.ce.bird == nil {
 		s.ce.start()
 	}
@@ -206,8 +231,38 @@ func weather(s *stormy) {
 		}
 		p.apply()
 	}
+	for _, c := range s.customers {
+		measured := want{operStatus: "UP", responding: true, method: marked}
+		c[0].await(c[1], measured)
+		c[1].await(c[0], measured)
+	}
+}
+
+func weather(s *stormy) {
+	s.start()
+	s.ce.start()
 	s.connect()
-	s.stopTraffic()
+	sent := map[*vrf]lab.Flows{}
+	for _, c := range s.customers {
+		sent[c[0]] = c[0].flows(2, c[1].addresses()...)
+		sent[c[1]] = c[1].flows(4, append(c[0].addresses(), s.ce.hosts...)...) // though only one customer has those
+	}
+	s.audit = s.newAuditor(sent)
+	struck := map[string]int{}
+	for round := range slices.Chunk(make([]struct{}, *faultSteps), faultsInARound) {
+		s.steady(slices.Concat(slices.Collect(maps.Values(sent))...))
+		var faults []string
+		for range round {
+			faults = append(faults, s.strike())
+			struck[faults[len(faults)-1]]++
+			s.pause() // so that the next may strike half-way
+			s.audit.checkGrowth(faults)
+		}
+		s.mend()
+		s.stopTraffic()
+		s.audit.checkBooks(faults)
+	}
+	s.connect()
 
 	for customer, c := range s.customers {
 		for i, v := range c {
@@ -222,7 +277,7 @@ func weather(s *stormy) {
 		}
 	}
 	s.compareWithFreshStart()
-	s.Logf("survived %v", struck)
+	s.Logf("survived %v; audited %v", struck, s.audit.kinds)
 }
 
 func (s *stormy) compareWithFreshStart() {

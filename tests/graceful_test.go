@@ -20,9 +20,6 @@ func (p *node) restart(flags ...string) {
 	await := rig.ExpectRestart(p.net, p.Node)
 	p.start(flags...)
 	await()
-	for _, v := range p.vrfs {
-		v.relabeled = true
-	}
 }
 
 func (p *node) awaitStale(of *node, stale bool) {
@@ -134,7 +131,6 @@ func TestNoPacketIsLostWhenEveryDaemonRestartsAtOnce(t *testing.T) {
 	a.pe.start()
 	b.pe.restart()
 	a.pe.awaitLog("graceful restart is complete")
-	a.relabeled = true
 	connect(a, b)
 	n.stopTraffic()
 	n.awaitArrivals(b.site, there, there.Sent())
@@ -194,6 +190,7 @@ func (p *node) awaitLog(text string) {
 func TestStaleRoutesLeaveWhenTheirTimerEnds(t *testing.T) {
 	n := newNetwork(t)
 	a, b := n.red(lab.Relayed)
+	a.VT["retention-seconds"] = 0
 	a.pe.start()
 	a.pe.apply()
 	b.pe.start()
@@ -215,10 +212,14 @@ func TestARestartSweepsWhatNoNeighborRepeats(t *testing.T) {
 	connect(a, b)
 	label := a.vtLabel(b)
 	_, frame := a.capture(b)
+	settle(a, b)
 	a.pe.kill()
 	b.pe.kill()
 	a.pe.restart()
 	a.awaitNoRoute(b)
+	a.await(b, want{operStatus: "DOWN", reason: "SESSION_DOWN", localLabel: int(label), forwardSent: rig.AtLeast(1)})
+	a.pe.set(lab.Update(a.path()+retention, 0))
+	a.awaitTunnels()
 	a.pe.drops("unknown-label", 20, func() { b.pe.sendLabeled(a.pe, 20, backward(frame.Inner), label) })
 	a.pe.await("/transport/state", want{"labels-in-use": 1})
 }
@@ -240,7 +241,6 @@ func TestWithoutItsForwardingAPEKeepsItsVPNLabelsButNoVTLabel(t *testing.T) {
 		b.await(a, want{remoteLabel: rig.AtLeast(uint64(vt + 1))})
 		connect(a, b)
 		n.must(differ("the VPN label", vpn, a.vpnLabel()))
-		b.relabeled = true
 		awaitLoss(a, b, 0, 0)
 	}
 	a.pe.await(resourcePath("peers"), want{"used": 1, "capacity": 5, "exhausted": false})
@@ -271,8 +271,11 @@ func TestAFullTableIsAnAlarm(t *testing.T) {
 func TestAStartThatFailsLeavesForwardingAlone(t *testing.T) {
 	n := newNetwork(t)
 	a, b := n.red(lab.Veth)
+	blue1, blue2 := blue(a, b)
 	n.start()
 	connect(a, b)
+	connect(blue1, blue2)
+	a.pe.set(lab.Delete(blue1.path())) // so that tunnels.log has had an entry
 	a.pe.kill()
 	refused := func(cause string) {
 		t.Helper()
@@ -282,7 +285,7 @@ func TestAStartThatFailsLeavesForwardingAlone(t *testing.T) {
 		a.deliver(b, lab.IPv4, 10, lab.Shape{})
 		b.deliver(a, lab.IPv6, 10, lab.Shape{})
 	}
-	for _, name := range []string{"labels.log", "neighbors.log"} {
+	for _, name := range []string{"labels.log", "neighbors.log", "tunnels.log"} {
 		path := filepath.Join(a.pe.StateDir(), name)
 		good, err := os.ReadFile(path)
 		n.must(err, os.WriteFile(path, append([]byte("delete 16\n"), good...), 0o600))

@@ -178,7 +178,7 @@ func TestWithoutMarkingTheSamePathsShowFalseLoss(t *testing.T) {
 	awaitLoss(v.a, v.b, 0, 0)
 }
 
-func TestUpsetsGiveUnmeasurableIntervalsAndNoLoss(t *testing.T) {
+func TestUpsetsInventNoLoss(t *testing.T) {
 	n := newNetwork(t)
 	v, _, audits := n.startTraffic(true)
 	a, b := v.a, v.b
@@ -203,22 +203,6 @@ func TestUpsetsGiveUnmeasurableIntervalsAndNoLoss(t *testing.T) {
 	}
 
 	upset("lost queries", func() { drop(lab.Frame.IsMeasurement) }, func() { drop(nil) })
-
-	// A VRF that stops importing withdraws a pair, and the tunnel stays, one way.
-	for _, end := range []*vrf{a, b} {
-		upset("a new pair of labels", func() {
-			old := []uint32{a.vtLabel(b), b.vtLabel(a)}
-			imports := end.path() + "/inter-instance-policies/import-export-policy/config/import-route-target"
-			end.pe.set(lab.Replace(imports, []string{"65000:99"}))
-			a.await(b, want{operStatus: "ONE_WAY"})
-			b.await(a, want{operStatus: "ONE_WAY"})
-			end.pe.set(lab.Replace(imports, end.Import))
-			connect(a, b)
-			if a.vtLabel(b) == old[0] && b.vtLabel(a) == old[1] {
-				t.Fatalf("the labels are still %v", old)
-			}
-		}, func() {})
-	}
 
 	// The first PE hears nothing of the crash until the second is back.
 	upset("a restart of the peer", func() {
@@ -267,7 +251,6 @@ func TestAPeerWithoutMarkingIsMeasuredDirectly(t *testing.T) {
 
 	b.PM["alternate-marking"] = true
 	b.pe.apply()
-	a.relabeled = true
 	check(marked, 2, 42, 16)
 }
 
@@ -276,7 +259,6 @@ func TestNoPacketIsLostToAnEditOfMarkingOrVT(t *testing.T) {
 	a, b := n.red(lab.Veth)
 	n.start()
 	connect(a, b)
-	a.relabeled, b.relabeled = true, true
 	there, back := a.flows(2, b.addresses()...), b.flows(2, a.addresses()...)
 	n.steady(there)
 	n.steady(back)

@@ -5,6 +5,7 @@ import (
 	"testing"
 
 	"vtpe/internal/lab"
+	"vtpe/tests/internal/rig"
 )
 
 func TestHubAndSpoke(t *testing.T) {
@@ -39,26 +40,111 @@ func TestHubAndSpoke(t *testing.T) {
 	spoke2.awaitTunnels(hub)
 }
 
-func TestOneWayMembership(t *testing.T) {
+// constrain turns RT constraint on at both ends of every session.
+func (n *network) constrain() {
+	n.Helper()
+	for _, p := range n.nodes {
+		for _, neighbor := range p.neighbors {
+			p.set(lab.Update(lab.NeighborPath(neighbor.Address)+"/afi-safis/afi-safi[afi-safi-name=RT_CONSTRAINT]/config/enabled", true))
+		}
+	}
+}
+
+// connectOneWay waits until a pair is measured in which only from imports, and from's site reaches to's.
+func connectOneWay(from, to *vrf) {
+	from.net.Helper()
+	const direction = "state/traffic-direction"
+	from.await(to, want{operStatus: "UP", direction: "FORWARD", responding: true, forwardLost: rig.AtLeast(0)})
+	to.await(from, want{operStatus: "UP", direction: "BACKWARD", responding: true, backwardLost: rig.AtLeast(0)})
+	from.reach(to)
+}
+
+func TestTheWayBackOfAOneWayPairCarriesNoCustomersPacket(t *testing.T) {
 	n := newNetwork(t)
 	sender, receiver := n.red(lab.Relayed)
 	receiver.Import = []string{"65000:99"} // it has no routes to the sender's site
 	n.start()
-
-	oneWay := want{operStatus: "ONE_WAY", "state/up": false, forwardLost: nil}
-	atSender, atReceiver := sender.await(receiver, oneWay), receiver.await(sender, oneWay)
-	n.must(want{localLabel: atReceiver[remoteLabel], remoteLabel: atReceiver[localLabel]}.Check(atSender))
-	if (atSender[localLabel] == nil) == (atSender[remoteLabel] == nil) {
-		t.Errorf("want one label of the two in %v", atSender)
-	}
-	sender.reach(receiver)
-	sender.awaitStack(receiver, receiver.vpnLabel())
+	connectOneWay(sender, receiver)
+	sender.awaitStack(receiver, receiver.vtLabel(sender), receiver.vpnLabel())
 	receiver.awaitNoRoute(sender)
+	sender.lose(receiver, sender.pe.Out, lab.IPv4, 100, 7)
+	awaitLoss(sender, receiver, 7, 0)
 
+	stream, frame := sender.capture(receiver)
+	label, packet := sender.vtLabel(receiver), backward(frame.Inner)
+	for _, stack := range [][]uint32{{label}, {label + 1, sender.vpnLabel()}} {
+		sender.pe.drops("not-permitted", 20, func() { receiver.pe.sendLabeled(sender.pe, 20, packet, stack...) })
+	}
+	sender.awaitArrivals(stream, 0)
+
+	// The tunnel and its totals stay when the other VRF imports too.
 	receiver.Import = []string{redTarget}
 	receiver.pe.apply()
 	connect(sender, receiver)
-	sender.awaitStack(receiver, receiver.vtLabel(sender), receiver.vpnLabel())
+	receiver.awaitStack(sender, label, sender.vpnLabel())
+	receiver.lose(sender, sender.pe.In, lab.IPv6, 100, 3)
+	awaitLoss(sender, receiver, 7, 3)
+}
+
+// This is the recipe of docs/routing.md: the hub's site sees all that spokes send each other.
+func TestAHubWithAnInboundAndAnOutboundVRF(t *testing.T) {
+	const fromHub, fromSpoke = "65000:10", "65000:11"
+	n := newNetwork(t)
+	pes := n.reflected(3)
+	toSpokes, toHub := pes[0].addVRFOn("to-spokes", fromSpoke, 10), pes[0].addVRFOn("to-hub", fromHub, 11)
+	toSpokes.Export, toHub.Import = nil, nil
+	toHub.Static = map[netip.Prefix]string{}
+	for _, family := range lab.Families {
+		toHub.Static[netip.PrefixFrom(toHub.site.Addr(family), 0).Masked()] = toHub.site.Addr(family).String()
+	}
+	spokes := []*vrf{pes[1].addVRF("spoke", fromSpoke), pes[2].addVRF("spoke", fromSpoke)}
+	for _, spoke := range spokes {
+		spoke.Import = []string{fromHub}
+	}
+	n.must(toHub.site.RouteThrough(toSpokes.site))
+	n.start()
+	n.constrain()
+	for _, spoke := range spokes {
+		connectOneWay(spoke, toHub)
+		connectOneWay(toSpokes, spoke)
+		spoke.awaitTunnels(toHub, toSpokes)
+	}
+
+	a, b := spokes[0], spokes[1]
+	a.reach(b)
+	b.reach(a)
+	a.transfer(b, 1<<20)
+	a.lose(b, a.pe.Out, lab.IPv4, 200, 13)
+	a.lose(b, b.pe.In, lab.IPv6, 200, 29)
+	awaitLoss(a, toHub, 13, 0)
+	awaitLoss(toSpokes, b, 29, 0)
+	awaitLoss(b, toHub, 0, 0)
+	awaitLoss(toSpokes, a, 0, 0)
+}
+
+// This is the recipe of docs/routing.md: two customers reach a service, and not each other.
+func TestSharedServices(t *testing.T) {
+	const fromService, toService = "65000:20", "65000:21"
+	n := newNetwork(t)
+	pes := n.reflected(3)
+	service := pes[0].addVRF("service", fromService)
+	service.Import = []string{toService}
+	red, blue := pes[1].addVRF("red", redTarget), pes[2].addVRF("blue", blueTarget)
+	for _, customer := range []*vrf{red, blue} {
+		customer.Import, customer.Export = append(customer.Import, fromService), append(customer.Export, toService)
+	}
+	n.start()
+	n.constrain()
+	for _, customer := range []*vrf{red, blue} {
+		connect(customer, service)
+		customer.awaitTunnels(service)
+		customer.transfer(service, 1<<20)
+	}
+	red.awaitNoRoute(blue)
+	red.lose(service, service.pe.In, lab.IPv4, 100, 11)
+	service.lose(blue, service.pe.Out, lab.IPv6, 100, 5)
+	awaitLoss(red, service, 11, 0)
+	awaitLoss(blue, service, 0, 5)
 }
 
 func TestTheSameRDOnEveryPE(t *testing.T) {

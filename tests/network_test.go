@@ -29,6 +29,7 @@ type node struct {
 	transport lab.Object
 	neighbors []lab.Neighbor
 	vrfs      []*vrf
+	usualVT   lab.Object  // leaves of vt/config that random edits keep
 	daemon    *lab.Daemon // nil unless one should be running
 }
 

@@ -34,7 +34,6 @@ func TestForwardingOutlivesTheDaemon(t *testing.T) {
 			n.must(b.pe.daemon.Resume())
 
 			a.pe.start()
-			a.relabeled = true
 			n.must(differ("the configuration after a restart", configuration, a.pe.running()))
 			connect(a, b)
 			if label := a.vtLabel(b); label == old[0] || a.vpnLabel() == old[1] {

@@ -78,9 +78,26 @@ func busyPE(n *network) *node {
 	a.pe.await(peerPath(b.pe), want{"tunnel-address-prefixes": []any{spread.String()}})
 	a.pe.await(peerPath(third), want{"encapsulation": "MPLS", "reachable": true})
 	a.pe.await(lab.NeighborPath(third.Address)+"/afi-safis/afi-safi[afi-safi-name=L3VPN_IPV6_UNICAST]/state", want{"prefixes/received-pre-policy": rig.AtLeast(1)})
+	a.await(b, want{available: true})
+	loseATunnel(a)
 	collectLabels(a, b)
 	busyBorder(a.pe)
 	return a.pe
+}
+
+// loseATunnel leaves v with one to a PE that has gone.
+func loseATunnel(v *vrf) {
+	v.net.Helper()
+	pe := v.net.addNode(4, lab.Veth)
+	far := pe.addVRF("red", redTarget)
+	pe.neighbors = []lab.Neighbor{{Address: v.pe.Address}}
+	pe.start()
+	pe.apply()
+	v.pe.set(lab.Replace(lab.NeighborPath(pe.Address), lab.Neighbor{Address: pe.Address}))
+	v.await(far, want{operStatus: "UP"})
+	v.pe.set(lab.Delete(lab.NeighborPath(pe.Address)))
+	v.await(far, want{reason: "SESSION_DOWN"})
+	pe.stop()
 }
 
 func TestEveryStreamedLeafIsInTheSchemaAndEveryStateLeafIsFilled(t *testing.T) {

@@ -11,10 +11,12 @@ import (
 // Leaves of a tunnel.
 const (
 	operStatus   = "state/oper-status"
+	reason       = "state/reason"
 	localLabel   = "state/local-label"
 	remoteLabel  = "state/remote-label"
 	forwardSent  = "loss/state/forward-sent-pkts"
 	forwardLost  = "loss/state/forward-lost-pkts"
+	unsettled    = "loss/state/forward-unsettled-pkts"
 	backwardSent = "loss/state/backward-sent-pkts"
 	backwardLost = "loss/state/backward-lost-pkts"
 	responding   = "pm/state/responding"

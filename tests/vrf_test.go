@@ -16,8 +16,6 @@ type vrf struct {
 	pe   *node
 	net  *network
 	site *lab.Site
-	// relabeled says that a tunnel's counters are older than its labels, and so than its totals.
-	relabeled bool
 }
 
 // addVRF adds a VRF that imports and exports one target, and is measured twenty
@@ -134,16 +132,45 @@ func connect(a, b *vrf) {
 // has accounted for all that was sent before.
 func settle(a, b *vrf) {
 	a.net.Helper()
-	fromA, fromB := a.number(b, outPackets), b.number(a, outPackets)
+	fromA, fromB := a.pe.read(a.tunnel(b)), b.pe.read(b.tunnel(a))
 	sentByA, sentByB := a.number(b, queries), b.number(a, queries)
 	gotByA, gotByB := a.number(b, responses), b.number(a, responses)
 	a.await(b, want{queries: rig.AtLeast(sentByA + 3), responses: rig.AtLeast(gotByA + 3)})
 	b.await(a, want{queries: rig.AtLeast(sentByB + 3), responses: rig.AtLeast(gotByB + 3)})
-	// With marking, not every answer tells of loss, but the totals count from the first packet.
-	if a.pe.read(a.tunnel(b))[method] == marked && !a.relabeled {
-		a.await(b, want{forwardSent: rig.AtLeast(fromA), backwardSent: rig.AtLeast(fromB)})
-		b.await(a, want{forwardSent: rig.AtLeast(fromB), backwardSent: rig.AtLeast(fromA)})
+	// With marking, not every answer tells of loss.
+	a.awaitSettled(b, fromA)
+	b.awaitSettled(a, fromB)
+}
+
+// awaitSettled waits until both ends have placed all that v had sent when its tunnel was as before.
+func (v *vrf) awaitSettled(far *vrf, before lab.Leaves) {
+	v.net.Helper()
+	was := totalsOf(before, "forward")
+	sent := was.sent + was.unaccounted + was.unsettled
+	v.net.eventually(func() error {
+		for _, t := range []totals{v.totals(far, "forward"), far.totals(v, "backward")} {
+			if t.sent+t.unaccounted < sent {
+				return fmt.Errorf("of %d packets from %s, one end has %+v", sent, v.site.Name, t)
+			}
+		}
+		return nil
+	})
+}
+
+// totals are what one end of a tunnel says of one direction.
+type totals struct{ sent, lost, surplus, unaccounted, unsettled uint64 }
+
+func totalsOf(tunnel lab.Leaves, direction string) totals {
+	get := func(name string) uint64 {
+		n, _ := tunnel.Uint("loss/state/" + direction + "-" + name + "-pkts")
+		return n
 	}
+	return totals{get("sent"), get("lost"), get("surplus"), get("unaccounted"), get("unsettled")}
+}
+
+func (v *vrf) totals(far *vrf, direction string) totals {
+	v.net.Helper()
+	return totalsOf(v.pe.read(v.tunnel(far)), direction)
 }
 
 // awaitLoss waits until both ends report just this loss from a to b and from b to a.

@@ -112,7 +112,7 @@ func TestDeletingAVRFWithdrawsTheTunnel(t *testing.T) {
 	checkBlue()
 }
 
-func TestLosingTheSessionWithdrawsTheTunnel(t *testing.T) {
+func TestALostSessionTakesTheTunnelOnlyWhenRetentionEnds(t *testing.T) {
 	for name, test := range map[string]struct{ lose, mend func(near, far *node) }{
 		"shut down": {
 			func(near, far *node) { far.set(lab.Update(lab.NeighborPath(near.Address)+"/config/enabled", false)) },
@@ -140,7 +140,9 @@ func TestLosingTheSessionWithdrawsTheTunnel(t *testing.T) {
 			d := doom(a, b)
 
 			test.lose(a.pe, b.pe)
-			a.pe.awaitSession(b.pe, false)
+			a.await(b, want{operStatus: "DOWN", reason: "SESSION_DOWN", localLabel: int(d.label), remoteLabel: nil})
+			a.awaitNoRoute(b)
+			a.pe.set(lab.Update(a.path()+retention, 1))
 			d.awaitGone()
 			test.mend(a.pe, b.pe)
 			d.awaitBack()

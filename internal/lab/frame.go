@@ -39,6 +39,17 @@ func (f Frame) IsMeasurement() bool {
 // IsCustomer reports whether the frame is a customer's packet in a tunnel.
 func (f Frame) IsCustomer() bool { return len(f.Labels) > 0 && !f.IsMeasurement() }
 
+// Stream returns the stream whose packet the frame holds or, if it is an ICMP error, quotes. It is zero for neither.
+func (f Frame) Stream() (id StreamID, quoted bool) {
+	const icmpLen, udpLen = 8, 8
+	protocol, icmp := transport(f.Inner)
+	if protocol != unix.IPPROTO_ICMP && protocol != unix.IPPROTO_ICMPV6 || len(icmp) < icmpLen {
+		return f.stream, false
+	}
+	_, udp := transport(icmp[icmpLen:])
+	return streamOf(udp[min(udpLen, len(udp)):]), true
+}
+
 func parseFrame(b []byte) Frame {
 	const ethernetLen, greLen, udpLen, mplsPort = 14, 4, 8, 6635
 	f := Frame{Bytes: b}

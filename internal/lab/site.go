@@ -75,5 +75,22 @@ func (n *Node) AddSite(iface string, subnet Subnet) (*Site, error) {
 	)
 }
 
+// RouteThrough makes two sites one router with two ports: what reaches s for another subnet leaves by the other's.
+func (s *Site) RouteThrough(other *Site) error {
+	const iface = "through"
+	errs := []error{veth(s.Host, iface, other.Host, iface, siteMTU)}
+	const link = Subnet(250)
+	errs = append(errs,
+		s.Up(iface, link.Host(IPv4), link.Host(IPv6)),
+		other.Up(iface, link.Gateway(IPv4), link.Gateway(IPv6)),
+		s.Route(netip.MustParsePrefix("198.18.0.0/16"), link.Gateway(IPv4).Addr(), netip.Addr{}),
+		s.Route(netip.MustParsePrefix("2001:db8::/32"), link.Gateway(IPv6).Addr(), netip.Addr{}),
+	)
+	for _, h := range []*Site{s, other} {
+		errs = append(errs, h.forward())
+	}
+	return errors.Join(errs...)
+}
+
 // Addr returns the site's address.
 func (s *Site) Addr(f Family) netip.Addr { return s.Subnet.Host(f).Addr() }

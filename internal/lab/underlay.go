@@ -66,7 +66,11 @@ func (l *Lab) addRouter(name string) (*Host, error) {
 	if err != nil {
 		return nil, err
 	}
-	return h, errors.Join(
+	return h, h.forward()
+}
+
+func (h *Host) forward() error {
+	return errors.Join(
 		h.Sysctl("net/ipv4/ip_forward", "1"),
 		h.Sysctl("net/ipv4/conf/all/rp_filter", "0"),
 		h.Sysctl("net/ipv4/conf/default/rp_filter", "0"),

@@ -22,6 +22,8 @@ type Wire struct {
 	mu        sync.Mutex
 	delay     time.Duration
 	drop      func(Frame) bool
+	duplicate func(Frame) bool
+	observe   func(f Frame, copies int)
 	dropped   map[StreamID]uint64
 	recording bool
 	record    []Frame
@@ -44,6 +46,20 @@ func (w *Wire) Drop(choose func(Frame) bool) {
 	w.mu.Lock()
 	defer w.mu.Unlock()
 	w.drop = choose
+}
+
+// Duplicate delivers twice the frames that choose picks. Nil mends the wire.
+func (w *Wire) Duplicate(choose func(Frame) bool) {
+	w.mu.Lock()
+	defer w.mu.Unlock()
+	w.duplicate = choose
+}
+
+// Observe shows each frame that enters the wire to f, with the number of times that it will be delivered.
+func (w *Wire) Observe(f func(_ Frame, copies int)) {
+	w.mu.Lock()
+	defer w.mu.Unlock()
+	w.observe = f
 }
 
 // Everything picks every frame: a blackout.
@@ -117,20 +133,28 @@ func (w *Wire) read(tap *os.File, queue chan<- queued) {
 		}
 		f := parseFrame(bytes.Clone(buf[:n]))
 		f.Entered = time.Now()
-		if delay, ok := w.admit(f); ok {
+		delay, copies := w.admit(f)
+		for range copies {
 			queue <- queued{f, f.Entered.Add(delay)}
 		}
 	}
 }
 
-func (w *Wire) admit(f Frame) (delay time.Duration, ok bool) {
+func (w *Wire) admit(f Frame) (delay time.Duration, copies int) {
 	w.mu.Lock()
 	defer w.mu.Unlock()
-	if w.drop != nil && w.drop(f) {
+	switch {
+	case w.drop != nil && w.drop(f):
 		w.dropped[f.stream]++
-		return 0, false
+	case w.duplicate != nil && w.duplicate(f):
+		copies = 2
+	default:
+		copies = 1
 	}
-	return w.delay, true
+	if w.observe != nil {
+		w.observe(f, copies)
+	}
+	return w.delay, copies
 }
 
 func (w *Wire) write(tap *os.File, queue <-chan queued, closing <-chan struct{}) {

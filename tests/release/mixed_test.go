@@ -42,6 +42,7 @@ func TestOldAndNewPEsForwardAndMeasureExactly(t *testing.T) {
 func interruptSession(reflector, pe *node, all []pair, marking bool, from map[account]baseline) {
 	t := pe.t
 	t.Helper()
+	released, _ := versions(t)
 	affected := slices.DeleteFunc(slices.Clone(all), func(p pair) bool { return p.from != pe && p.to != pe })
 	before := map[account]counts{}
 	for _, a := range accounts(affected) {
@@ -65,7 +66,8 @@ func interruptSession(reflector, pe *node, all []pair, marking bool, from map[ac
 	for _, a := range accounts(affected) {
 		rig.Eventually(t, func() error {
 			totals, shown := a.totals()
-			if !shown || totals != before[a] && totals != (counts{}) {
+			restarted := totals == counts{} && a.end().from.Binary == released.binary
+			if !shown || totals != before[a] && !restarted {
 				return fmt.Errorf("%v: the totals were %+v, and are %+v with no packet sent", a, before[a], totals)
 			}
 			from[a] = baseline{totals, a.onTheWire()}

@@ -216,12 +216,17 @@ func accounts(all []pair) (both []account) {
 
 func (a account) String() string { return fmt.Sprintf("%v, as %s loss", a.pair, a.direction) }
 
+// end is the pair as the PE that gives the account sees it.
+func (a account) end() pair {
+	if a.direction == "backward" {
+		return a.reverse()
+	}
+	return a.pair
+}
+
 // totals returns false unless both are shown.
 func (a account) totals() (c counts, shown bool) {
-	end := a.pair
-	if a.direction == "backward" {
-		end = a.reverse()
-	}
+	end := a.end()
 	state := end.from.read(end.tunnel() + "/loss/state")
 	sent, hasSent := state.Uint(a.direction + "-sent-pkts")
 	lost, hasLost := state.Uint(a.direction + "-lost-pkts")

@@ -12,10 +12,6 @@ import (
 	"vtpe/tests/internal/rig"
 )
 
-// partialTotalsAfterRestart excuses a known fault. A daemon that has just started shows loss totals once it has read
-// one label of a pair, and they are too low until it has read the other.
-const partialTotalsAfterRestart = true
-
 func TestAnUpgradeLosesNoPacketLabelOrTotal(t *testing.T) {
 	released, today := versions(t)
 	reflector, pes := startNetwork(t, true, released, released, released)
@@ -34,15 +30,11 @@ func TestAnUpgradeLosesNoPacketLabelOrTotal(t *testing.T) {
 		stopTraffic := startTraffic(all)
 		metrics, drops := series(n.get("/metrics")), n.injectedDrops()
 		loseSome(all)
-		if partialTotalsAfterRestart {
-			watch.excuse(n.Name + " .*/loss/state/")
-		}
 		n.upgrade(today, watch, func() { loseSome(all) })
 		loseSome(all)
 		stopTraffic()
 
 		awaitExact(all, nil)
-		watch.excuse("^$")
 		rig.Must(t, labelsBefore.keptIn(labels(pes)), watch.complaints())
 		rig.Eventually(t, func() error { return metrics.keptIn(series(n.get("/metrics"))) })
 		for _, page := range []string{"/", "/healthz", "/readyz"} {

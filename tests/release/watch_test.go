@@ -20,14 +20,6 @@ type watch struct {
 	mu      sync.Mutex
 	highest map[string]uint64
 	fallen  map[string]error
-	excused *regexp.Regexp
-}
-
-// excuse lets the totals whose names match fall, until the next call.
-func (w *watch) excuse(pattern string) {
-	w.mu.Lock()
-	defer w.mu.Unlock()
-	w.excused = regexp.MustCompile(pattern)
 }
 
 var runningTotal = regexp.MustCompile(`/loss/state/\w+-(sent|lost)-pkts$|/state/counters/|/drops/`)
@@ -71,8 +63,7 @@ func (w *watch) note(pe string, leaves lab.Leaves) {
 			continue
 		}
 		name := pe + " " + path
-		excused := w.excused != nil && w.excused.MatchString(name)
-		if now < w.highest[name] && !excused && w.fallen[name] == nil {
+		if now < w.highest[name] && w.fallen[name] == nil {
 			w.fallen[name] = fmt.Errorf("%s fell from %d to %d", name, w.highest[name], now)
 		}
 		w.highest[name] = max(w.highest[name], now)
