@@ -134,8 +134,10 @@ func TestTheDemoReportsWhatWasDropped(t *testing.T) {
 	if totals == nil || totals[1] != totals[2] || totals[1] == "0" {
 		t.Errorf("the totals are %q", totals)
 	}
-	// Two customers, six pairs of PEs, two live tables and the last.
-	for pattern, count := range map[string]int{`(?m)^ +(red|blue) +pe\d +pe\d +UP .* ms$`: 24, `(?m) ok$`: 12, `\x1b`: 0} {
+	// Two customers, six pairs of PEs, three live tables and the last. Four of the pairs are cut.
+	for pattern, count := range map[string]int{
+		`(?m)^ +(red|blue) +pe\d +pe\d +UP .* ms$`: 28, `(?m)^ +(red|blue) +pe\d +pe\d +SILENT +\d+ +[1-9]\d+ `: 8, `(?m) ok$`: 12, `\x1b`: 0,
+	} {
 		if got := len(regexp.MustCompile(pattern).FindAllString(d.text, -1)); got != count {
 			t.Errorf("%d matches of %s, want %d", got, pattern, count)
 		}

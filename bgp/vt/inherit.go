@@ -17,16 +17,13 @@ func (s *Service) Inherit(k Key, label uint32, pair bool) {
 
 func (k Key) owner() string { return fmt.Sprintf("vt %q %v %v", k.VRF, k.RemotePE, k.RemoteRD) }
 
-// Restore is Inherit for tunnels that go on even if BGP does not bring them back: each is as the
-// observer of the previous run last had it. Those that the first Configure has no VRF for are released.
+// Restore has tunnels go on even if BGP does not bring them back, with the labels given to Inherit. Each
+// is as the observer of the previous run last had it. Those that the first Configure has no VRF for are released.
 // Call restarted when BGP has had its time.
 func (s *Service) Restore(tunnels []Tunnel) (restarted func()) {
 	s.speaker.Do(func(*rib.RIB) {
 		s.restarting, s.restored = true, map[wire.VTKey]Tunnel{}
 		for _, t := range tunnels {
-			if t.LocalLabel != 0 {
-				s.Inherit(t.Key, t.LocalLabel, t.LocalPair)
-			}
 			s.restored[wire.VTKey{Type: wire.Labeled, Local: t.Local, Remote: wire.SiteFrom(t.RemoteRD, t.RemotePE)}] = t
 		}
 	})

@@ -13,9 +13,11 @@ import (
 )
 
 const (
-	timeLimit = 55 * time.Second
-	cleanTime = 4 * time.Second
-	lossyTime = 8 * time.Second
+	timeLimit  = 55 * time.Second
+	cleanTime  = 3 * time.Second
+	lossyTime  = 6 * time.Second
+	cutTime    = 4 * time.Second
+	mendedTime = 2 * time.Second
 )
 
 // Run plays the demo of loss on out. With keep, the network then stays up until ctx ends.
@@ -104,9 +106,17 @@ func play(ctx, session context.Context, l *lab.Lab, s *screen) (*network, error)
 	if err := n.show(ctx, s, lossyTime); err != nil {
 		return nil, err
 	}
-	n.victim.In.Drop(nil)
+	s.step(fmt.Sprintf("Now %s is cut off. No query is answered, so what is sent piles up as unsettled", n.victim.Name))
+	n.setCut(true)
+	if err := n.show(ctx, s, cutTime); err != nil {
+		return nil, err
+	}
+	n.setCut(false)
+	if err := n.send(ctx, mendedTime); err != nil {
+		return nil, err
+	}
 
-	s.step("Traffic has stopped. Do the PEs know what the link did?")
+	s.step("The link is back, and traffic has stopped. Do the PEs know what the link did?")
 	if err := n.settle(ctx); err != nil {
 		return nil, err
 	}

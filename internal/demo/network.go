@@ -198,28 +198,47 @@ func (n *network) converge(ctx context.Context) error {
 	return nil
 }
 
-// settle waits until both ends of every tunnel have accounted for the last packet.
+// settle waits until both ends of every tunnel have accounted for the last packet. It asks the sender each
+// time, because on a busy machine a packet may reach its counter well after it was sent.
 func (n *network) settle(ctx context.Context) error {
 	for _, p := range n.pairs {
-		counters := lab.TunnelPath(p.vrf, p.to.Address, p.to.rd(p.vrf)) + "/state/counters"
-		now, err := p.from.daemon.Read(ctx, counters)
-		if err != nil {
-			return err
-		}
-		sent := now[counters+"/out-pkts"]
-		if err := lab.Until(ctx, func() error {
-			sender, errSender := p.from.tunnel(p.vrf, p.to)
-			receiver, errReceiver := p.to.tunnel(p.vrf, p.from)
-			if sender["loss/state/forward-sent-pkts"] == sent && receiver["loss/state/backward-sent-pkts"] == sent {
-				return nil
-			}
-			return errors.Join(errSender, errReceiver,
-				fmt.Errorf("%s from %s to %s has not accounted for %v packets", p.vrf, p.from.Name, p.to.Name, sent))
-		}); err != nil {
+		if err := lab.Until(ctx, p.isSettled(ctx, n.victim)); err != nil {
 			return err
 		}
 	}
 	return nil
+}
+
+func (p *pair) isSettled(ctx context.Context, victim *router) func() error {
+	path := lab.TunnelPath(p.vrf, p.to.Address, p.to.rd(p.vrf))
+	return func() error {
+		if r := p.witness(victim); r.arrived+r.dropped < r.sent {
+			return fmt.Errorf("%s from %s to %s has %d packets on the way", p.vrf, p.from.Name, p.to.Name, r.sent-r.arrived-r.dropped)
+		}
+		now, errNow := p.from.daemon.Read(ctx, path+"/state/counters")
+		sender, errSender := p.from.tunnel(p.vrf, p.to)
+		receiver, errReceiver := p.to.tunnel(p.vrf, p.from)
+		if err := errors.Join(errNow, errSender, errReceiver); err != nil {
+			return err
+		}
+		sent := now[path+"/state/counters/out-pkts"]
+		if there, back := sender[forwardSentLeaf], receiver[backwardSentLeaf]; there != sent || back != sent {
+			return fmt.Errorf("%s from %s to %s: of %v packets, the sender has settled %v and the receiver %v",
+				p.vrf, p.from.Name, p.to.Name, sent, there, back)
+		}
+		return nil
+	}
+}
+
+// setCut has the victim's link drop every IP packet both ways, or mends it. It spares ARP, without
+// which packets would be lost before the link could count them.
+func (n *network) setCut(cut bool) {
+	var choose func(lab.Frame) bool
+	if cut {
+		choose = func(f lab.Frame) bool { return f.From.IsValid() }
+	}
+	n.victim.In.Drop(choose)
+	n.victim.Out.Drop(choose)
 }
 
 // send sends every pair's traffic for a while.

@@ -9,6 +9,8 @@ import (
 )
 
 const (
+	forwardSentLeaf  = "loss/state/forward-sent-pkts"
+	backwardSentLeaf = "loss/state/backward-sent-pkts"
 	forwardLostLeaf  = "loss/state/forward-lost-pkts"
 	backwardLostLeaf = "loss/state/backward-lost-pkts"
 	responsesLeaf    = "pm/state/responses-received"
@@ -16,7 +18,7 @@ const (
 
 // liveTable has a row for each pair, all of it from the subscriptions.
 func (n *network) liveTable() ([]row, error) {
-	rows := []row{{dim, []string{"VRF", "FROM", "TO", "STATE", "SENT", "LOST", "LOSS NOW", "ROUND TRIP", "JITTER"}}}
+	rows := []row{{dim, []string{"VRF", "FROM", "TO", "STATE", "SENT", "UNSETTLED", "LOST", "LOSS NOW", "ROUND TRIP", "JITTER"}}}
 	for _, p := range n.pairs {
 		t, err := p.from.tunnel(p.vrf, p.to)
 		if err != nil {
@@ -25,7 +27,8 @@ func (n *network) liveTable() ([]row, error) {
 		state, _ := t["state/oper-status"].(string)
 		r := row{plain, []string{
 			p.vrf, p.from.Name, p.to.Name, state,
-			cell(t, "loss/state/forward-sent-pkts", count),
+			cell(t, "state/counters/out-pkts", count),
+			cell(t, "loss/state/forward-unsettled-pkts", count),
 			cell(t, forwardLostLeaf, count),
 			cell(t, "loss/state/forward-ppm", percent),
 			cell(t, "delay/state/two-way-ns", milliseconds),
@@ -33,6 +36,9 @@ func (n *network) liveTable() ([]row, error) {
 		}}
 		if lost, _ := t.Uint(forwardLostLeaf); lost > 0 {
 			r.style = yellow
+		}
+		if t["pm/state/responding"] == false {
+			r.style, r.cells[3] = red, "SILENT"
 		}
 		rows = append(rows, r)
 	}
@@ -57,15 +63,21 @@ type result struct {
 	sender, receiver       lab.Leaves // each end's tunnel
 }
 
+// witness returns what the sites and the victim's link have counted.
+func (p *pair) witness(victim *router) result {
+	r := result{vrf: p.vrf, from: p.from.Name, to: p.to.Name}
+	for _, s := range p.streams {
+		r.sent += s.Sent()
+		r.arrived += p.to.sites[p.vrf].Arrived(s).Packets
+		r.dropped += victim.In.Dropped(s) + victim.Out.Dropped(s)
+	}
+	return r
+}
+
 func (n *network) results() ([]result, error) {
 	var results []result
 	for _, p := range n.pairs {
-		r := result{vrf: p.vrf, from: p.from.Name, to: p.to.Name}
-		for _, s := range p.streams {
-			r.sent += s.Sent()
-			r.arrived += p.to.sites[p.vrf].Arrived(s).Packets
-			r.dropped += n.victim.In.Dropped(s)
-		}
+		r := p.witness(n.victim)
 		var errSender, errReceiver error
 		r.sender, errSender = p.from.tunnel(p.vrf, p.to)
 		r.receiver, errReceiver = p.to.tunnel(p.vrf, p.from)

@@ -85,6 +85,11 @@ func (r *Router) inheritTunnels(c *intent.Intent, labels map[fib.TunnelKey]fib.V
 	for key := range labels {
 		tunnels = append(tunnels, tunnelOf(key))
 	}
+	for _, t := range tunnels {
+		if t.LocalLabel != 0 {
+			r.vt.Inherit(t.Key, t.LocalLabel, t.LocalPair)
+		}
+	}
 	return r.vt.Restore(tunnels)
 }
 

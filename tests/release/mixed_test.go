@@ -42,7 +42,7 @@ func TestOldAndNewPEsForwardAndMeasureExactly(t *testing.T) {
 func interruptSession(reflector, pe *node, all []pair, marking bool, from map[account]baseline) {
 	t := pe.t
 	t.Helper()
-	released, _ := versions(t)
+	released, _ := buildRelease() // which has succeeded by now
 	affected := slices.DeleteFunc(slices.Clone(all), func(p pair) bool { return p.from != pe && p.to != pe })
 	before := map[account]counts{}
 	for _, a := range accounts(affected) {
