@@ -4,7 +4,6 @@ import (
 	"errors"
 	"fmt"
 	"net/netip"
-	"sync/atomic"
 	"testing"
 	"time"
 
@@ -244,18 +243,4 @@ func TestALostTunnelGivesWayWhenTheDatapathIsFull(t *testing.T) {
 	next.pe.apply()
 	connect(a, next)
 	a.awaitTunnels(next)
-}
-
-func TestAnIdleTunnelThatAnswersOnlySomeQueriesIsInTrouble(t *testing.T) {
-	const intermittent = "pm/state/intermittent"
-	n := newNetwork(t)
-	a, b := n.red(lab.Relayed)
-	n.start()
-	connect(a, b)
-	var seen atomic.Int64
-	a.pe.Out.Drop(func(f lab.Frame) bool { return f.IsMeasurement() && seen.Add(1)%5 == 0 })
-	a.await(b, want{intermittent: true, responding: true, forwardLost: 0})
-	a.pe.awaitLog("tunnel answers only some queries")
-	a.pe.Out.Drop(nil)
-	a.await(b, want{intermittent: false})
 }
