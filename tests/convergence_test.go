@@ -109,7 +109,9 @@ func (p *node) editAtRandom(random *rand.Rand) {
 	i := slices.IndexFunc(p.vrfs, func(v *vrf) bool { return v.Name == name })
 	if i < 0 {
 		i = len(p.vrfs)
-		p.vrfs = append(p.vrfs, &vrf{VRF: lab.VRF{Name: name, RD: rd, Import: targets(), Export: targets(), VT: lab.Object{}}})
+		p.vrfs = append(p.vrfs, &vrf{pe: p, net: p.net, VRF: lab.VRF{
+			Name: name, RD: rd, Import: targets(), Export: targets(), VT: lab.Object{},
+		}})
 	}
 	v := p.vrfs[i]
 	maps.Copy(v.VT, p.usualVT)
