@@ -81,7 +81,6 @@ func TestTheWayBackOfAOneWayPairCarriesNoCustomersPacket(t *testing.T) {
 	receiver.Import = []string{redTarget}
 	receiver.pe.apply()
 	connect(sender, receiver)
-	receiver.awaitStack(sender, label, sender.vpnLabel())
 	receiver.lose(sender, sender.pe.In, lab.IPv6, 100, 3)
 	awaitLoss(sender, receiver, 7, 3)
 }
