@@ -36,6 +36,9 @@ func (p *Pool) Inherit(owner string, label uint32, pair bool) bool {
 	}
 	for l := range h.all {
 		p.taken[l/64] |= 1 << (l % 64)
+		if p.unreserved(l) {
+			p.pass(l) // since peers will hear of it now
+		}
 	}
 	p.inherited[owner] = h
 	p.setAside += int(h.count)

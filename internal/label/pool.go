@@ -28,6 +28,10 @@ const (
 	headroom = 1 << 16
 
 	blockSize = 1024
+
+	// maxLag is how far past Start the previous run is taken to have got, at most,
+	// before its last reservation was durable.
+	maxLag = 64 * blockSize
 )
 
 // Options configure a Pool.
@@ -38,7 +42,8 @@ type Options struct {
 	// Reserve, if not nil, is called before the first label of each block is
 	// handed out, with the first label past that block. Passing the last such
 	// value as Start after a restart avoids the labels of the previous run.
-	// It must not call the Pool.
+	// It must not block, nor call the Pool. The value need be durable only by
+	// the time that a peer hears of the label.
 	Reserve func(next uint32)
 	// Store, if not nil, is told of the labels that AllocateFor gives out.
 	Store Store
@@ -53,6 +58,7 @@ type Pool struct {
 	taken    [(Max + 1) / 64]uint64 // a bit for each label that is reserved, excluded, inherited, in use or resting
 	inUse    int
 	resting  []freed // oldest first
+	start    uint32
 	next     uint32
 	excluded uint32 // zero for none
 	reserved uint32 // what reserve was last told
@@ -69,6 +75,7 @@ type freed struct {
 // NewPool returns a pool with every label free.
 func NewPool(o Options) *Pool {
 	p := &Pool{reserve: o.Reserve, store: cmp.Or[Store](o.Store, noStore{}), next: wrap(o.Start), inherited: map[string]heirloom{}}
+	p.start = p.next
 	p.taken[0] = 1<<Min - 1
 	return p
 }
@@ -112,13 +119,25 @@ func (p *Pool) wake() {
 }
 
 func (p *Pool) take(l, n uint32) {
+	p.taken[l/64] |= (1<<n - 1) << (l % 64)
+	p.inUse += int(n)
+	p.pass(l + n - 1)
+}
+
+// pass has allocation go on after l, in this run and in the next.
+func (p *Pool) pass(l uint32) {
 	if past := wrap((l/blockSize + 1) * blockSize); past != p.reserved && p.reserve != nil {
 		p.reserve(past)
 		p.reserved = past
 	}
-	p.taken[l/64] |= (1<<n - 1) << (l % 64)
-	p.inUse += int(n)
-	p.next = wrap(l + n)
+	p.next = wrap(l + 1)
+}
+
+// unreserved reports whether the previous run may have allocated l, and died
+// before it had stored that.
+func (p *Pool) unreserved(l uint32) bool {
+	ahead := func(l uint32) uint32 { return (l - p.start) & Max }
+	return p.reserve != nil && ahead(p.next) <= ahead(l) && ahead(l) < maxLag
 }
 
 // Exclude keeps one label from being allocated, in place of the one that it was

@@ -71,6 +71,23 @@ func TestARestartReusesNoLabel(t *testing.T) {
 	}
 }
 
+// The datapath and the log of owners may have a label whose reservation a crash has lost.
+func TestAnInheritedLabelIsReservedIfItWasNot(t *testing.T) {
+	for _, c := range []struct{ start, inherited, want uint32 }{
+		{4096, 4000, 0},
+		{4096, 4096, 5120},
+		{4096, 9000, 9216},
+		{Max - 1023, 20, 1024},
+		{4096, 4096 + maxLag, 0}, // from the last time round
+	} {
+		var stored uint32
+		NewPool(Options{Start: c.start, Reserve: func(next uint32) { stored = next }}).Inherit("red", c.inherited, false)
+		if stored != c.want {
+			t.Errorf("%+v: reserved up to %d", c, stored)
+		}
+	}
+}
+
 func TestConcurrentUse(t *testing.T) {
 	p := NewPool(Options{})
 	var wg sync.WaitGroup

@@ -55,6 +55,7 @@ func (h helpers) note(id bgp.NeighborID, helping bool) {
 
 // store makes durable what peers or a client are about to be told.
 func (r *Router) store() {
+	r.reserved.sync()
 	r.bindings.Sync()
 	r.vlans.Sync()
 	r.releases.Sync()

@@ -37,6 +37,7 @@ type Router struct {
 
 	fib        *fib.FIB // nil without a forwarding plane
 	labels     *label.Pool
+	reserved   *reservation
 	bindings   *journal.Journal
 	helpers    helpers
 	speaker    *bgp.Speaker
@@ -64,7 +65,8 @@ type Router struct {
 
 // New starts a router with no configuration.
 func New(o Options) (*Router, error) {
-	labels, bindings, err := openLabels(o.Dir, o.Log)
+	reserved := &reservation{writeFile: o.Dir.WriteFile, log: o.Log}
+	labels, bindings, err := openLabels(o.Dir, reserved, o.Log)
 	if err != nil {
 		return nil, err
 	}
@@ -77,6 +79,7 @@ func New(o Options) (*Router, error) {
 		return nil, err
 	}
 	r := &Router{vlans: vlans, log: o.Log, changes: o.Changes, labels: labels, bindings: bindings, helpers: helpers, closing: make(chan struct{}), ready: make(chan struct{})}
+	r.reserved = reserved
 	r.running.Store(new(intent.Intent))
 	defer close(r.ready)
 
@@ -131,6 +134,7 @@ func (r *Router) Close() {
 	r.borders.Close()
 	r.vlans.Close()
 	r.releases.Close()
+	r.reserved.writers.Wait()
 	r.bindings.Close()
 	r.helpers.Close()
 	if r.fib != nil {
