@@ -52,6 +52,7 @@ fuzz:
 # ROWS='Reflect|Packets' or ROWS=/tenth, and SLOW=1 adds those that take long.
 bench: build
 	@scripts/need interop
+	$(if $(ROWS),,go test -count=1 ./bgp/l3vpn -run LargeReimport -reimport.routes 1000000)
 	go test -exec '$(CURDIR)/scripts/as-root' -timeout 1h ./tests/bench -bench '$(or $(ROWS),.)' -benchtime 1x $(if $(SLOW),-slow)
 
 lint: $(LINT)

@@ -67,8 +67,7 @@ func (s borderSession) Reset() { s.fail(s.final(&wire.Notification{Cause: wire.C
 func (s borderSession) AskAgain() {
 	if s.open.Refresh {
 		for _, code := range s.peer.Families {
-			s.out = wire.AppendRefresh(s.out, code)
+			s.conn.send(wire.AppendRefresh(nil, code))
 		}
-		s.wake()
 	}
 }

@@ -7,6 +7,7 @@ import (
 	"slices"
 	"time"
 
+	"vtpe/bgp/internal/rib"
 	"vtpe/bgp/internal/tcp"
 	"vtpe/bgp/wire"
 	"vtpe/internal/policy"
@@ -159,7 +160,7 @@ func normal(neighbors []Neighbor, routerID netip.Addr) []Neighbor {
 func (c Config) global() VRF { return VRF{global, c.AS, c.RouterID, c.ListenPort, c.Neighbors} }
 
 // byFamily is an array with an element for each family.
-type byFamily[T any] [wire.RTConstraint + 1]T
+type byFamily[T any] [wire.FamilyLimit]T
 
 // terms is the part of the configuration that a session is built on. A session
 // is reset when its terms change, and at no other edit.
@@ -192,7 +193,8 @@ func (c Config) terms(v VRF, n Neighbor) terms {
 		t.prefixAttribute = c.Border.Attribute
 	}
 	for _, f := range n.Families {
-		if t.codes[f] = f.Code(c.VTSAFI); f.IsEncap() {
+		t.codes[f] = f.Code(c.VTSAFI)
+		if rib.TraitsOf(f).PrefixAttribute {
 			t.prefixAttribute = c.CodePoints.PrefixAttribute
 		}
 	}

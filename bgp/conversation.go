@@ -21,6 +21,7 @@ func (s *session) recordEstablished() {
 		end, _ := netip.ParseAddrPort(a.String()) // zero, for "unknown", unless it is TCP
 		return netip.AddrPortFrom(end.Addr().Unmap(), end.Port())
 	}
-	s.record.Peer, s.record.Local, s.record.Remote = s.peer, endOf(s.conn.LocalAddr()), endOf(s.conn.RemoteAddr())
+	socket := s.conn.socket
+	s.record.Peer, s.record.Local, s.record.Remote = s.peer, endOf(socket.LocalAddr()), endOf(socket.RemoteAddr())
 	s.neighbor.speaker.rib.Begin(&s.record)
 }

@@ -14,8 +14,8 @@ import (
 )
 
 // The events of one connection, in the order of its life. All run under the
-// speaker's lock, and none does I/O: they leave bytes and deadlines for the
-// goroutines of session.go.
+// speaker's lock, and none does I/O: they leave bytes and timers for the
+// goroutines of connection.go.
 
 const (
 	// openHoldTime is how long a peer may take to send its OPEN (RFC 4271 section 8.2.2).
@@ -38,21 +38,21 @@ func (n *neighbor) connected(conn net.Conn, d direction) {
 	open := wire.Open{AS: n.terms.localAS, ID: n.terms.routerID, HoldTime: n.terms.holdTime, AS4: true, Refresh: true}
 	for _, f := range n.config.Families {
 		open.Families = append(open.Families, n.terms.codes[f])
-		if f == wire.VPNv4 {
+		if rib.TraitsOf(f).ExtendedNextHop {
 			open.IPv6NextHops = append(open.IPv6NextHops, n.terms.codes[f])
 		}
 	}
 	s.offered = n.capability()
 	open.Restart = s.offered
 	s.record.Sent = open.Append(nil)
-	s.out = append(s.out, s.record.Sent...)
-	s.state, s.holdTime = OpenSent, openHoldTime
-	s.heard()
+	s.conn.send(s.record.Sent)
+	s.state = OpenSent
 	n.sessions[d] = s
 	n.settle()
 }
 
-// receive handles a message. An error ends the session.
+// receive handles any message but an established session's UPDATEs and KEEPALIVEs.
+// An error ends the session.
 func (s *session) receive(m wire.Message) error {
 	n := s.neighbor
 	switch {
@@ -75,15 +75,6 @@ func (s *session) receive(m wire.Message) error {
 		return wire.UnexpectedInOpenConfirm.Errorf("message type %d", m.Type)
 	case m.Type == wire.TypeOpen:
 		return wire.UnexpectedInEstablished.Errorf("a second OPEN")
-	case m.Type == wire.TypeUpdate:
-		n.received.Updates++
-		if err := s.peer.Receive(m.Body); err != nil {
-			return err
-		}
-		if s.peer.Ends() != s.ends {
-			s.progressed()
-		}
-		return s.checkLimits()
 	case m.Type == wire.TypeRefresh:
 		if code, ok := wire.ParseRefresh(m.Body); ok {
 			s.peer.Refresh(code)
@@ -112,8 +103,8 @@ func (s *session) opened(body []byte) (err error) {
 		}
 	}
 	s.state, s.holdTime = OpenConfirm, min(n.terms.holdTime, s.open.HoldTime)
-	s.out = wire.AppendKeepalive(s.out)
-	s.wake()
+	s.conn.setHoldTime(s.holdTime)
+	s.keepAlive()
 	n.settle()
 	return nil
 }
@@ -145,7 +136,6 @@ func (s *session) outranks() bool {
 
 func (s *session) establish() {
 	n := s.neighbor
-	s.state = Established
 	if other := n.sessions[1-s.direction]; other != nil {
 		other.fail(&wire.Notification{Cause: wire.Collision})
 	}
@@ -179,34 +169,15 @@ func (s *session) establish() {
 	n.settle()
 }
 
-// heard restarts the hold timer.
-func (s *session) heard() {
-	if s.holdUntil = (time.Time{}); s.holdTime > 0 {
-		s.holdUntil = time.Now().Add(s.holdTime)
-	}
+// keepAlive sends a KEEPALIVE, and has more follow as configured.
+func (s *session) keepAlive() {
+	s.conn.keepAlive(min(cmp.Or(s.neighbor.config.KeepaliveInterval, s.holdTime), s.holdTime/3))
 }
 
-// produce appends what should be written now, and restarts the keepalive timer
-// if that is anything.
-func (s *session) produce(b []byte) []byte {
-	b, s.out = append(b, s.out...), nil
-	if s.state == Established {
-		var updates int
-		b, updates = s.peer.Send(b)
-		s.neighbor.sent.Updates += uint64(updates)
-	}
-	if s.state < OpenConfirm || s.holdTime == 0 {
-		s.keepaliveAt = time.Time{}
-		return b
-	}
-	if len(b) == 0 && !time.Now().Before(s.keepaliveAt) {
-		b = wire.AppendKeepalive(b)
-	}
-	if len(b) > 0 {
-		interval := min(cmp.Or(s.neighbor.config.KeepaliveInterval, s.holdTime), s.holdTime/3)
-		s.keepaliveAt = time.Now().Add(max(jitter(interval), time.Second)) // RFC 4271 section 4.4
-	}
-	return b
+func (s *session) endOfRIB() error {
+	s.peer.HandleEndOfRIB()
+	s.progressed()
+	return s.checkLimits()
 }
 
 // fail ends the session, and tells the peer why if err is a NOTIFICATION.
@@ -219,7 +190,7 @@ func (s *session) fail(err error) {
 		s.close(describe(err), 0)
 		return
 	}
-	s.out = notification.Append(s.out)
+	s.conn.send(notification.Append(nil))
 	s.neighbor.sent.note(notification)
 	s.record.Notification = notification
 	s.close(fmt.Sprintf("we sent %v", notification), notification.Cause)
@@ -227,8 +198,8 @@ func (s *session) fail(err error) {
 
 func (s *session) close(why string, cause wire.Cause) {
 	n, was := s.neighbor, s.state
-	s.state = Idle
-	s.hangUp()
+	s.state, s.closed = Idle, true
+	s.conn.hangUp()
 	if n.sessions[s.direction] != s {
 		return
 	}

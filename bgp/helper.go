@@ -146,7 +146,7 @@ func everyFamily(wire.Family) bool { return true }
 func (n *neighbor) after(timer **time.Timer, d time.Duration, name string) {
 	var this *time.Timer
 	this = time.AfterFunc(d, func() {
-		n.speaker.Do(func(*rib.RIB) {
+		n.speaker.DoYielding(func(*rib.RIB) {
 			if *timer == this {
 				n.log.Warn("removing stale routes", "cause", name+" is over", "routes", n.retained.last.peer.Stale())
 				n.dropStale()
@@ -203,6 +203,7 @@ func (s *session) join(terms rib.Session) {
 		}
 		s.peer = n.speaker.rib.Join(terms)
 	}
+	s.state = Established // only now, since a walk above may have let others look
 	n.expect(s.graceful() && len(s.offered.Families) > 0)
 	s.progressed()
 }
@@ -210,7 +211,7 @@ func (s *session) join(terms rib.Session) {
 // progressed follows the establishment of a session, and each End-of-RIB.
 func (s *session) progressed() {
 	n := s.neighbor
-	if s.ends = s.peer.Ends(); n.retained != nil && s.peer.Stale() == 0 {
+	if n.retained != nil && s.peer.Stale() == 0 {
 		n.endRetention()
 	}
 	s.tellBorder()

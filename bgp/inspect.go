@@ -66,7 +66,7 @@ const streamChunk = 256
 // Stream runs a walk of what the speaker's lock guards, a piece at a time, and
 // yields its items with the lock released. So a slow reader of a large table
 // holds up nothing, and the walk must expect changes across each of its yields.
-// Like Do, it is for the packages below this one.
+// Like View, it is for the packages below this one.
 func Stream[T any](s *Speaker, walk iter.Seq[T]) iter.Seq[T] {
 	return func(yield func(T) bool) {
 		next, stop := iter.Pull(walk)
@@ -74,7 +74,7 @@ func Stream[T any](s *Speaker, walk iter.Seq[T]) iter.Seq[T] {
 		var chunk []T
 		for more := true; more; chunk = chunk[:0] {
 			more = false
-			s.Do(func(*rib.RIB) {
+			s.View(func(*rib.RIB) {
 				for item, ok := next(); ok; item, ok = next() {
 					if chunk = append(chunk, item); len(chunk) == streamChunk {
 						more = true

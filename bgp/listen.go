@@ -124,7 +124,7 @@ func (in *instance) accept(l net.Listener, link int) {
 		case errors.Is(err, net.ErrClosed):
 			return
 		case err == nil:
-			in.admit(conn, link)
+			in.speaker.handle(func() { in.admit(conn, link) })
 		case !failing:
 			in.log.Error("cannot accept BGP connections", "cause", err)
 		}
@@ -136,8 +136,6 @@ func (in *instance) accept(l net.Listener, link int) {
 
 // admit hands a connection to its neighbor. A stranger is told nothing.
 func (in *instance) admit(conn net.Conn, link int) {
-	in.speaker.mu.Lock()
-	defer in.speaker.mu.Unlock()
 	from, to := addrOf(conn.RemoteAddr()), addrOf(conn.LocalAddr())
 	n := in.neighbors[from]
 	if n == nil || !n.willing() || n.terms.socket.Link != link {

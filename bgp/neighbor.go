@@ -75,11 +75,13 @@ func (n *neighbor) configure(c Neighbor, t terms, port Port) {
 		n.abandon()
 		n.backoff = 0
 	}
-	if s := n.established(); s != nil && c.KeepaliveInterval != n.config.KeepaliveInterval {
-		s.keepaliveAt = time.Now()
-		s.wake()
-	}
+	newInterval := c.KeepaliveInterval != n.config.KeepaliveInterval
 	n.config, n.terms, n.port = c, t, port
+	for _, s := range n.sessions {
+		if s != nil && s.holdTime > 0 && newInterval {
+			s.keepAlive()
+		}
+	}
 	if s := n.established(); s != nil {
 		s.treatAgain()
 	}
@@ -156,15 +158,15 @@ func (n *neighbor) dial() {
 	n.backoff = min(max(firstRetry, n.backoff*3/2), c.ConnectRetry)
 
 	// unlessAbandoned handles an event of this attempt.
-	unlessAbandoned := func(handle func()) bool {
-		n.speaker.mu.Lock()
-		defer n.speaker.mu.Unlock()
-		if ctx.Err() != nil {
-			return false
-		}
-		handle()
-		n.settle()
-		return true
+	unlessAbandoned := func(event func()) (handled bool) {
+		n.speaker.handle(func() {
+			handled = ctx.Err() == nil
+			if handled {
+				event()
+				n.settle()
+			}
+		})
+		return handled
 	}
 	n.speaker.goroutines.Go(func() {
 		select {

@@ -60,9 +60,9 @@ func (s *Speaker) Restart(r Restart) (configured func(), selected <-chan struct{
 		s.rib.Defer()
 	})
 	return func() {
-		s.Do(func(*rib.RIB) {
+		s.DoYielding(func(*rib.RIB) {
 			this.configured = true
-			this.timer = time.AfterFunc(r.Deferral, func() { s.Do(func(*rib.RIB) { s.stopWaiting() }) })
+			this.timer = time.AfterFunc(r.Deferral, func() { s.DoYielding(func(*rib.RIB) { s.stopWaiting() }) })
 			s.reviewRestart()
 		})
 	}, this.selected
@@ -136,8 +136,9 @@ func (n *neighbor) holdUp(held holds) (awaited bool) {
 			}
 		}
 		awaited = true
+		membership := rib.TraitsOf(f).Membership
 		for _, h := range [...]hold{{false, false}, {false, true}, {true, false}, {true, true}} {
-			if (!h.memberships || f == wire.RTConstraint) && (!h.toRestarting || s == nil || !s.peer.Restarting) {
+			if (!h.memberships || membership) && (!h.toRestarting || s == nil || !s.peer.Restarting) {
 				held[h] = true
 			}
 		}
@@ -148,7 +149,10 @@ func (n *neighbor) holdUp(held holds) (awaited bool) {
 // deferred reports whether a family's routes are being held back from the peer.
 func (s *session) deferred(f wire.Family) bool {
 	r := s.neighbor.speaker.restart
-	return r != nil && (r.held == nil || r.held[hold{f == wire.RTConstraint, s.graceful() && s.open.Restart.Restarting}])
+	if r == nil {
+		return false
+	}
+	return r.held == nil || r.held[hold{rib.TraitsOf(f).Membership, s.graceful() && s.open.Restart.Restarting}]
 }
 
 // capability returns what our OPEN says of graceful restart, or nil.

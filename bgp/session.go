@@ -2,171 +2,135 @@ package bgp
 
 import (
 	"errors"
-	"io"
 	"net"
-	"os"
-	"sync"
 	"time"
 
 	"vtpe/bgp/internal/rib"
 	"vtpe/bgp/wire"
 )
 
-const (
-	readSize = 32 << 10
-	// lingerTime is how long a closing session waits for the peer to take its last message.
-	lingerTime = time.Second
-)
-
-// session is one connection to a neighbor. A reader and a writer move its bytes,
-// and their deadlines are its hold timer and its send hold timer.
+// session is one connection to a neighbor. Two goroutines join that to the speaker:
+// one takes in its messages, and one gives it UPDATEs.
 type session struct {
 	neighbor  *neighbor
 	direction direction
-	conn      net.Conn
-	work      chan struct{} // wakes the writer
+	conn      *connection
+	work      signal // there may be UPDATEs to send
 
 	// The speaker's lock guards the rest.
 	state       State
 	closed      bool
 	open        wire.Open     // the peer's
 	offered     *wire.Restart // our capability; nil for none
-	ends        int           // the End-of-RIBs that have been acted on
 	holdTime    time.Duration
-	holdUntil   time.Time // zero for ever
-	keepaliveAt time.Time // zero for never
-	out         []byte    // messages other than UPDATEs, yet to be written
 	peer        *rib.Peer // once established
+	readmitting bool      // an edit has judged only some of its routes, so their count means nothing
 	record      rib.Conversation
 }
 
-// startSession is called under the lock, which the goroutines wait for.
-func startSession(n *neighbor, conn net.Conn, d direction) *session {
-	s := &session{neighbor: n, direction: d, conn: conn, work: make(chan struct{}, 1)}
-	n.speaker.goroutines.Go(func() {
-		var writer sync.WaitGroup
-		writer.Go(s.write)
-		s.read()
-		writer.Wait()
-		conn.Close()
-	})
+// startSession is called under the lock, which the session's goroutines wait for.
+func startSession(n *neighbor, socket net.Conn, d direction) *session {
+	s := &session{neighbor: n, direction: d, conn: newConnection(socket), work: newSignal()}
+	s.conn.setHoldTime(openHoldTime)
+	n.speaker.goroutines.Go(s.conn.run)
+	n.speaker.goroutines.Go(s.receiveLoop)
+	n.speaker.goroutines.Go(s.sendLoop)
 	return s
 }
 
-func (s *session) wake() {
-	select {
-	case s.work <- struct{}{}:
-	default:
+func (s *session) wake() { s.work.raise() }
+
+func (s *session) receiveLoop() {
+	err := s.conn.receive(s.receiveAll)
+	if !errors.Is(err, errHungUp) {
+		s.neighbor.speaker.handle(func() { s.fail(err) })
 	}
 }
 
-// hangUp has both goroutines finish. Deadlines are only ever set under the lock,
-// so that this one is the last.
-func (s *session) hangUp() {
-	s.closed = true
-	_ = s.conn.SetDeadline(time.Now().Add(lingerTime)) // fails only if the connection is gone
-	s.wake()
-}
-
-func (s *session) read() {
-	buf := make([]byte, readSize)
-	var have int
-	var err error
-	for {
-		used, open := s.deliver(buf[:have], err)
-		if !open {
-			break
-		}
-		have = copy(buf, buf[used:have])
-		var n int
-		n, err = s.conn.Read(buf[have:])
-		have += n
-	}
-	// Closing with bytes unread would reset the connection, and the peer could
-	// lose our NOTIFICATION.
-	_, _ = io.Copy(io.Discard, s.conn)
-}
-
-// deliver turns the outcome of a read into events.
-func (s *session) deliver(stream []byte, readErr error) (used int, open bool) {
-	s.neighbor.speaker.mu.Lock()
-	defer s.neighbor.speaker.mu.Unlock()
-	for !s.closed {
-		m, n, err := wire.Cut(stream[used:])
-		if n > 0 {
-			used += n
-			err = s.receive(m)
-		} else if err == nil {
-			break
-		}
-		if err != nil {
-			s.fail(err)
-		}
-	}
-	if used > 0 {
-		s.heard()
-	}
-	switch {
-	case errors.Is(readErr, os.ErrDeadlineExceeded):
-		s.fail(wire.HoldTimerExpired.Errorf("nothing heard for %v", s.holdTime))
-	case errors.Is(readErr, io.EOF):
-		s.fail(errors.New("the peer closed the connection"))
-	case readErr != nil:
-		s.fail(readErr)
-	case !s.closed:
-		_ = s.conn.SetReadDeadline(s.holdUntil) // if it fails, so will the read
-	}
-	return used, !s.closed
-}
-
-func (s *session) write() {
-	mu := &s.neighbor.speaker.mu
-	keepalive := time.NewTimer(0)
-	defer keepalive.Stop()
-	var buf []byte
-	for {
-		mu.Lock()
-		updates := s.neighbor.sent.Updates
-		buf = s.produce(buf[:0])
-		advertising := s.neighbor.sent.Updates != updates
-		closed, keepaliveAt := s.closed, s.keepaliveAt
-		if !closed && len(buf) > 0 {
-			_ = s.conn.SetWriteDeadline(time.Now().Add(max(minSendHoldTime, 2*s.holdTime))) // if it fails, so will the write
-		}
-		mu.Unlock()
-
+// receiveAll handles whole messages, in order.
+func (s *session) receiveAll(stream []byte) {
+	speaker := s.neighbor.speaker
+	speaker.mu.Lock()
+	defer speaker.mu.Unlock()
+	for len(stream) > 0 && !s.closed {
+		m, n, _ := wire.Cut(stream) // the connection has checked it
+		stream = stream[n:]
 		switch {
-		case len(buf) > 0:
-			if advertising {
-				s.neighbor.speaker.beforeSend()
-			}
-			if _, err := s.conn.Write(buf); err != nil {
-				s.writeFailed(err)
+		case s.state == Established && m.Type == wire.TypeUpdate:
+			s.receiveUpdate(m.Body)
+		case s.state == Established && m.Type == wire.TypeKeepalive:
+		default:
+			s.event(func() error { return s.receive(m) })
+		}
+	}
+}
+
+// receiveUpdate needs no event, and so waits for no long walk, unless the UPDATE
+// is an End-of-RIB or ends the session.
+func (s *session) receiveUpdate(body []byte) {
+	s.neighbor.received.Updates++
+	err := s.receiveRoutes(body)
+	switch {
+	case s.closed:
+	case err != nil:
+		s.event(func() error { return err })
+	case s.peer.EndOfRIBDue():
+		s.event(s.endOfRIB)
+	case !s.readmitting:
+		if err := s.checkLimits(); err != nil {
+			resume := s.neighbor.speaker.rib.PauseSending()
+			s.event(func() error { return err })
+			resume()
+		}
+	}
+}
+
+// event is called under the speaker's lock. It lets that go while it waits its turn,
+// and does nothing if the session ends meanwhile. An error ends the session.
+func (s *session) event(handle func() error) {
+	speaker := s.neighbor.speaker
+	speaker.unlocked(func() {
+		speaker.handle(func() {
+			if s.closed {
 				return
 			}
-		case closed:
-			if half, ok := s.conn.(interface{ CloseWrite() error }); ok {
-				_ = half.CloseWrite() // the reader's deadline ends it otherwise
+			if err := handle(); err != nil {
+				s.fail(err)
 			}
-			return
-		default:
-			if keepalive.Stop(); !keepaliveAt.IsZero() {
-				keepalive.Reset(time.Until(keepaliveAt))
-			}
-			select {
-			case <-s.work:
-			case <-keepalive.C:
+		})
+	})
+}
+
+// sendLoop asks the RIB for UPDATEs only when the last ones are written.
+func (s *session) sendLoop() {
+	var buf []byte
+	for s.conn.await(s.work) {
+		for buf = s.nextUpdates(buf[:0]); len(buf) > 0; buf = s.nextUpdates(buf[:0]) {
+			s.neighbor.speaker.beforeSend()
+			if !s.conn.sendUpdates(buf) {
+				return
 			}
 		}
 	}
 }
 
-// writeFailed acts only on a timeout. Any other fault reaches the reader too,
-// after the NOTIFICATION that may explain it.
-func (s *session) writeFailed(err error) {
-	if errors.Is(err, os.ErrDeadlineExceeded) {
-		s.neighbor.speaker.mu.Lock()
-		defer s.neighbor.speaker.mu.Unlock()
-		s.fail(wire.SendHoldTimerExpired.Errorf("the peer has stopped reading"))
+func (s *session) nextUpdates(b []byte) []byte {
+	speaker := s.neighbor.speaker
+	speaker.mu.Lock()
+	defer speaker.mu.Unlock()
+	if s.state == Established && s.peer.ScanDue() {
+		s.event(func() error {
+			s.peer.Scan()
+			return nil
+		})
 	}
+	if s.state != Established {
+		return b
+	}
+	b, updates := s.peer.Send(b)
+	if updates > 0 {
+		s.neighbor.sent.Updates += uint64(updates)
+		s.conn.expectUpdates()
+	}
+	return b
 }

@@ -12,8 +12,8 @@ import (
 	"vtpe/bgp/wire"
 )
 
-// Options are what a Speaker needs of its surroundings. The functions are
-// called under its lock: they must not block, nor call the Speaker.
+// Options are what a Speaker needs of its surroundings. The functions must not call
+// the Speaker. All but Resolve and BeforeSend run under its lock, and must not block.
 type Options struct {
 	// Log may be nil, for silence.
 	Log *slog.Logger
@@ -24,12 +24,13 @@ type Options struct {
 	VPNRouteChanged func(wire.VPNKey)
 	// Resolve gives the IGP's metric for a next hop. It is asked once for each
 	// distinct next hop, and again at ResolveAgain. If nil, all are reachable.
+	// It may be called from several goroutines at once.
 	Resolve func(nextHop netip.Addr) (metric uint32, reachable bool)
 	// Helping, if not nil, is told whether a neighbor would keep our routes if we
 	// restarted now. It may be told the same again.
 	Helping func(id NeighborID, helping bool)
 	// BeforeSend, if not nil, is called before UPDATEs are written, to make durable
-	// what they promise. Unlike the others it runs without the lock, and may block.
+	// what they promise. KEEPALIVEs do not wait for it.
 	BeforeSend func()
 	// Network carries the sessions; nil means the host's TCP.
 	Network tcp.Network
@@ -42,17 +43,23 @@ type Speaker struct {
 	changed    func(string, netip.Addr)
 	helping    func(NeighborID, bool)
 	beforeSend func()
+	resolve    func(netip.Addr) (uint32, bool)
 	network    tcp.Network
 	goroutines sync.WaitGroup
 
-	mu          sync.Mutex
-	closed      bool
-	preserved   bool     // forwarding was kept at the start
-	restart     *restart // while selection is deferred
-	rib         *rib.RIB
-	config      Config
-	instances   map[string]*instance
-	attachments map[string]Attachment // by VRF, configured or not
+	// The locks, in the order of taking.
+	resolveMu fifoLock // held through a ResolveAgain
+	eventMu   fifoLock // held through an event, even while it yields
+	mu        fifoLock // "the speaker's lock", which guards the rest
+
+	underlayVersion uint64 // counts the calls of ResolveAgain
+	closed          bool
+	preserved       bool     // forwarding was kept at the start
+	restart         *restart // while selection is deferred
+	rib             *rib.RIB
+	config          Config
+	instances       map[string]*instance
+	attachments     map[string]Attachment // by VRF, configured or not
 }
 
 // New returns a Speaker that does nothing until it is configured.
@@ -62,7 +69,11 @@ func New(o Options) *Speaker {
 		changed:     o.NeighborChanged,
 		helping:     o.Helping,
 		beforeSend:  o.BeforeSend,
+		resolve:     o.Resolve,
 		network:     o.Network,
+		resolveMu:   newFIFOLock(),
+		eventMu:     newFIFOLock(),
+		mu:          newFIFOLock(),
 		instances:   map[string]*instance{},
 		attachments: map[string]Attachment{},
 	}
@@ -78,10 +89,13 @@ func New(o Options) *Speaker {
 	if s.network == nil {
 		s.network = tcp.Host{}
 	}
-	s.rib = rib.New(s.log, o.Resolve)
+	if s.resolve == nil {
+		s.resolve = func(netip.Addr) (uint32, bool) { return 0, true }
+	}
+	s.rib = rib.New(s.log)
 	if o.VPNRouteChanged != nil {
-		s.rib.VPN(wire.VPNv4).OnTouch(o.VPNRouteChanged)
-		s.rib.VPN(wire.VPNv6).OnTouch(o.VPNRouteChanged)
+		s.rib.VPN(wire.VPNv4).Chosen().Watch(o.VPNRouteChanged)
+		s.rib.VPN(wire.VPNv6).Chosen().Watch(o.VPNRouteChanged)
 	}
 	s.instance(global)
 	return s
@@ -93,12 +107,12 @@ func (s *Speaker) Configure(c Config) error {
 	if err := c.Validate(); err != nil {
 		return err
 	}
-	s.mu.Lock()
-	defer s.mu.Unlock()
-	if s.closed {
-		return errors.New("the BGP speaker is closed")
-	}
-	c = c.normal()
+	err := errors.New("the BGP speaker is closed")
+	s.DoYielding(func(*rib.RIB) { err = s.converge(c.normal()) })
+	return err
+}
+
+func (s *Speaker) converge(c Config) error {
 	outside := s.instances[global]
 	if err := outside.listen(c.listeners()); err != nil {
 		return errors.Join(err, outside.listen(s.config.listeners()))
@@ -141,7 +155,7 @@ func (s *Speaker) Configure(c Config) error {
 // Attach says what a VRF has without BGP, whether or not it has neighbors. A
 // session ends at once when no port leads to its neighbor any more.
 func (s *Speaker) Attach(vrf string, a Attachment) {
-	s.Do(func(*rib.RIB) {
+	s.DoYielding(func(*rib.RIB) {
 		if s.attachments[vrf] = a; len(a.Ports) == 0 {
 			delete(s.attachments, vrf)
 		}
@@ -152,31 +166,21 @@ func (s *Speaker) Attach(vrf string, a Attachment) {
 	})
 }
 
-// ResolveAgain tells the speaker that the underlay has changed.
-func (s *Speaker) ResolveAgain() { s.Do((*rib.RIB).ResolveAgain) }
-
-// Do runs f under the speaker's lock, unless the speaker is closed. It is how
-// the packages below this one reach the RIB, and of no use to any other.
-func (s *Speaker) Do(f func(*rib.RIB)) {
-	s.mu.Lock()
-	defer s.mu.Unlock()
-	if !s.closed {
-		f(s.rib)
-	}
-}
+// AwaitDurable calls [Options.BeforeSend], for a package below this one that tells of labels too.
+func (s *Speaker) AwaitDurable() { s.beforeSend() }
 
 // Close ends every session and waits for every goroutine. It takes no route or
 // label back from the services, nor from a peer that has graceful restart, so
 // forwarding can outlive the speaker. Other peers are sent Cease.
 func (s *Speaker) Close() {
-	s.mu.Lock()
-	s.closed = true
-	for _, in := range s.instances {
-		_ = in.listen(nil) // only opening can fail
-		for _, n := range in.neighbors {
-			n.depart()
+	s.handle(func() {
+		s.closed = true
+		for _, in := range s.instances {
+			_ = in.listen(nil) // only opening can fail
+			for _, n := range in.neighbors {
+				n.depart()
+			}
 		}
-	}
-	s.mu.Unlock()
+	})
 	s.goroutines.Wait()
 }

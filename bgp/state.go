@@ -13,8 +13,9 @@ import (
 type State uint8
 
 // A neighbor is Idle only while it is disabled, is held down by a prefix
-// limit, or has no port that leads to it. Between attempts it is Active,
-// since it takes the peer's connections then.
+// limit, has no port that leads to it, or has just lost a session whose routes
+// are being removed. Between attempts it is Active, since
+// it takes the peer's connections then.
 const (
 	Idle State = iota
 	Connect
@@ -96,6 +97,8 @@ func (n *neighbor) describe() NeighborState {
 	s := n.established()
 	if s != nil {
 		state.HoldTime = s.holdTime
+	} else if n.state == Established {
+		state.State = Idle // its routes are being removed
 	}
 	for _, f := range n.config.Families {
 		family := FamilyState{Family: f, OverLimit: n.levels[f] == over}

@@ -13,23 +13,24 @@ import (
 
 func (s *session) treatment(f wire.Family) rib.Treatment {
 	n, points := s.neighbor, s.neighbor.speaker.config.CodePoints
-	c, rules := &n.config, n.config.Rules[f]
+	c, rules, traits := &n.config, n.config.Rules[f], rib.TraitsOf(f)
 	t := rib.Treatment{
 		In:  rib.Inbound{Policy: rules.Import, AllowOwnAS: c.AllowOwnAS},
 		Out: rib.Outbound{Policy: rules.Export, ReplacePeerAS: c.ReplacePeerAS},
 	}
-	if f.IsUnicast() || c.PeerAS != n.terms.localAS && !c.SendUnassigned {
+	if traits.InVRF || c.PeerAS != n.terms.localAS && !c.SendUnassigned {
 		t.Out.Strip = points
 	}
 	if n.terms.border == "" {
 		t.In.Discard = n.speaker.config.Border.Attribute
 	}
-	switch local := addrOf(s.conn.LocalAddr()); {
-	case f == wire.RTConstraint || n.terms.border != "":
+	local := addrOf(s.conn.socket.LocalAddr())
+	if traits.NextHopSelf || n.terms.border != "" {
 		t.Out.NextHop = local
-	case f.IsUnicast():
+	}
+	if traits.InVRF {
 		t.In.SiteOfOrigin, t.In.Points, t.Out.SiteOfOrigin = c.SiteOfOrigin, points, c.SiteOfOrigin
-		if t.Out.NextHop = local; f == wire.IPv4 && local.Is6() {
+		if f == wire.IPv4 && local.Is6() {
 			t.Out.NextHop = n.port.address(netip.IPv4Unspecified())
 		} else if f == wire.IPv6 && local.Is4() {
 			t.Out.NextHop = n.port.address(netip.IPv6Unspecified())
@@ -40,13 +41,31 @@ func (s *session) treatment(f wire.Family) rib.Treatment {
 
 // treatAgain brings an established session to the neighbor's configuration.
 func (s *session) treatAgain() {
+	if s.neighbor.config.hasHardLimit() {
+		resume := s.neighbor.speaker.rib.PauseSending()
+		defer resume()
+	}
+	s.readmitting = true
 	for f := range s.peer.Families {
 		s.peer.Treat(f, s.treatment(f))
 	}
+	s.readmitting = false
 	if err := s.checkLimits(); err != nil {
 		s.fail(err)
 	}
 }
+
+// hasHardLimit reports whether too many routes would end the session.
+func (n Neighbor) hasHardLimit() bool {
+	for _, rules := range n.Rules {
+		if rules.Accepted.hard() || rules.Received.hard() {
+			return true
+		}
+	}
+	return false
+}
+
+func (l Limit) hard() bool { return l.Max != 0 && !l.WarnOnly }
 
 // level is how near a family is to its limits.
 type level uint8
@@ -71,8 +90,8 @@ func (l Limit) level(routes int) level {
 	return within
 }
 
-// checkLimits follows each UPDATE, under the same hold of the lock, so the
-// routes past a limit reach no other peer. An error ends the session.
+// checkLimits follows each UPDATE, under the same hold of the lock. An error ends the
+// session, and sending must pause until then, so that the routes past a limit reach no other peer.
 func (s *session) checkLimits() error {
 	n := s.neighbor
 	for _, f := range n.config.Families {
@@ -105,12 +124,12 @@ func (s *session) checkLimits() error {
 func (n *neighbor) holdDown() {
 	var timer *time.Timer
 	timer = time.AfterFunc(n.config.RestartTime, func() {
-		n.speaker.mu.Lock()
-		defer n.speaker.mu.Unlock()
-		if n.hold == timer {
-			n.endHoldDown()
-			n.settle()
-		}
+		n.speaker.handle(func() {
+			if n.hold == timer {
+				n.endHoldDown()
+				n.settle()
+			}
+		})
 	})
 	n.hold = timer
 }
@@ -124,7 +143,7 @@ func (n *neighbor) endHoldDown() {
 }
 
 func sameLimits(a, b map[wire.Family]Rules) bool {
-	for f := wire.VPNv4; f.Valid(); f++ {
+	for f := range wire.Family(wire.FamilyLimit) {
 		if a[f].Accepted != b[f].Accepted || a[f].Received != b[f].Received {
 			return false
 		}

@@ -8,6 +8,7 @@ import (
 	"slices"
 	"time"
 
+	"vtpe/bgp/internal/rib"
 	"vtpe/bgp/wire"
 )
 
@@ -95,11 +96,11 @@ func (n Neighbor) validate(localAS uint32, inVRF bool) error {
 		switch {
 		case !f.Valid():
 			return fmt.Errorf("%v is not supported", f)
-		case inVRF && !f.IsUnicast():
+		case inVRF && !rib.TraitsOf(f).InVRF:
 			return fmt.Errorf("%v is for the global instance: a VRF has only IPv4 and IPv6 unicast", f)
-		case !inVRF && f.IsUnicast():
+		case !inVRF && rib.TraitsOf(f).InVRF:
 			return fmt.Errorf("%v unicast is for VRFs: the host's own routing fills the main table", f)
-		case n.Rules[f] != Rules{} && !f.IsUnicast() && !f.IsVPN():
+		case n.Rules[f] != Rules{} && !rib.TraitsOf(f).TakesPolicy:
 			return fmt.Errorf("%v takes no policy or limit: its routes have no prefix", f)
 		}
 	}

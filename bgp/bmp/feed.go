@@ -58,6 +58,9 @@ func (f *routerFeed) fill(b []byte) []byte {
 		more = false
 		f.exporter.speaker.Do(func(*rib.RIB) { b, more = f.step(b) })
 	}
+	if len(b) > 0 {
+		f.exporter.speaker.AwaitDurable() // a controller may steer by the labels in it
+	}
 	return b
 }
 

@@ -18,6 +18,7 @@ type link struct {
 	service *Service
 	log     *slog.Logger
 	border  *rib.Border
+	unwatch []func() // for its tables
 	vlans   *vlan.Link
 	members map[string]*member
 	rests   map[uint16]string // as the store has them
@@ -64,7 +65,8 @@ func (s *Service) openLink(now time.Time, c Link, border *rib.Border) {
 	}
 	l.sessionChanged()
 	for _, f := range families {
-		border.Table(f).Watch(func(key wire.VPNKey, _, after rib.Path) { l.receive(key, after) })
+		stop := border.Table(f).Watch(func(key wire.VPNKey, _, after rib.Path) { l.receive(key, after) })
+		l.unwatch = append(l.unwatch, stop)
 		border.Table(f).Each(func(set *rib.Set) bool { return !set.Local() }, l.receive)
 	}
 }
@@ -84,6 +86,9 @@ func (l *link) configure(c Link) {
 
 func (l *link) close(now time.Time) {
 	l.border.Disown()
+	for _, stop := range l.unwatch {
+		stop()
+	}
 	for key := range l.received {
 		l.receive(key, rib.Path{})
 	}

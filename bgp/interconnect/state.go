@@ -34,7 +34,7 @@ type AttachmentState struct {
 // Link describes a link. One whose neighbor the speaker does not have is just down.
 func (s *Service) Link(name string) LinkState {
 	state := LinkState{Reason: sessionDown}
-	s.speaker.Do(func(*rib.RIB) {
+	s.speaker.View(func(*rib.RIB) {
 		l := s.links[name]
 		if l == nil {
 			return
@@ -52,7 +52,7 @@ func (s *Service) Link(name string) LinkState {
 
 // Attachments describes one VRF on a link or, if vrf is empty, all that may be attached.
 func (s *Service) Attachments(name, vrf string) (states []AttachmentState) {
-	s.speaker.Do(func(*rib.RIB) {
+	s.speaker.View(func(*rib.RIB) {
 		switch l := s.links[name]; {
 		case l == nil:
 		case vrf == "":

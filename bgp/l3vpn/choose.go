@@ -17,6 +17,7 @@ type route struct {
 	exported   *export
 	overruled  bool // a customer has a route, and one from elsewhere is better
 	hindered   bool // a candidate has an Obstacle
+	counted    bool // its candidates are among the waiters
 
 	// What is installed.
 	group    *group          // nil for nothing, or a route that discards
@@ -28,7 +29,7 @@ type route struct {
 func (v *vrf) route(p wire.Prefix) *route {
 	place := v.routes.At(v.routes.Insert(p))
 	if *place == nil {
-		r := &route{}
+		r := &route{counted: v.WaitForLabel}
 		r.candidates, *place = r.room[:0], r
 	}
 	return *place
@@ -53,7 +54,7 @@ var noAttributes = wire.Targeting(nil)
 // choose brings the forwarder and the customers up to date on one prefix.
 func (s *Service) choose(v *vrf, p wire.Prefix) {
 	r := v.routes.Get(p)
-	if r == nil {
+	if r == nil || v.edit != nil && !s.catchUp(v, p, r) {
 		return
 	}
 	c, overruled := choice{vias: s.vias[:0]}, false

@@ -15,5 +15,5 @@
 //
 // The speaker keeps the routes that no VRF imports, so an edit never needs
 // anything from a peer. The service has no lock or goroutine of its own; it
-// runs under the speaker's lock.
+// runs under the speaker's lock, which a large edit lets go of now and then (edit.go).
 package l3vpn

@@ -32,6 +32,10 @@ func (s *Service) export(v *vrf, p wire.Prefix) {
 		v.forgetIfIdle(p, r)
 		return
 	}
+	if v.edit != nil {
+		v.edit.exports[p] = struct{}{}
+		return
+	}
 	if s.withheld != nil && r.exported == nil {
 		s.withheld.exports[vrfPrefix{v.Name, p}] = true
 		return

@@ -78,6 +78,9 @@ func (s *Service) eachImporter(p rib.Path, visit func(*vrf)) {
 
 // add makes p a candidate, unless it is one or is the VRF's own export.
 func (s *Service) add(v *vrf, key wire.VPNKey, p rib.Path) {
+	if v.edit != nil && v.edit.stage == removing {
+		return
+	}
 	if p.Local() {
 		if p.Label = 0; key.RD == v.RD || p.Steering() {
 			return
@@ -93,7 +96,7 @@ func (s *Service) add(v *vrf, key wire.VPNKey, p rib.Path) {
 		clear(r.room[:]) // they have moved out
 	}
 	v.countSteering(key.Prefix, c, true)
-	if v.WaitForLabel {
+	if r.counted {
 		s.waiters.count(v, key.Prefix, c, +1)
 	}
 }
@@ -111,81 +114,10 @@ func (s *Service) drop(v *vrf, key wire.VPNKey, p rib.Path) bool {
 	c := r.candidates[i]
 	r.candidates = slices.Delete(r.candidates, i, i+1)
 	v.countSteering(key.Prefix, c, false)
-	if v.WaitForLabel {
+	if r.counted {
 		s.waiters.count(v, key.Prefix, c, -1)
 	}
 	return true
-}
-
-// edit is a VRF whose choices an edit may change, and what it was.
-type edit struct {
-	*vrf
-	was VRF
-}
-
-// reimport brings in what the edited VRFs now import, then drops what they no
-// longer do. It returns the routes that must wait until these VRFs have exported
-// again, since their targets are still those from before the edit.
-func (s *Service) reimport(edits []edit, exporting []*vrf) (postponed []wire.VPNKey) {
-	gainers := map[wire.RouteTarget][]*vrf{}
-	for _, e := range edits {
-		if e.WaitForLabel && !e.was.WaitForLabel {
-			s.waiters.countAll(e.vrf, +1)
-		} else if e.was.WaitForLabel && !e.WaitForLabel {
-			s.waiters.countAll(e.vrf, -1)
-		}
-		for _, rt := range e.Import {
-			if _, had := slices.BinarySearch(e.was.Import, rt); !had {
-				gainers[rt] = append(gainers[rt], e.vrf)
-			}
-		}
-	}
-	if len(gainers) > 0 {
-		postponed = s.gain(gainers, exporting)
-	}
-	for _, e := range edits {
-		s.attachCustomers(e.vrf)
-		rejudge := !e.ImportPolicy.Equal(e.was.ImportPolicy)
-		for p, r := range e.routes.All() {
-			for _, c := range slices.Backward(r.candidates) {
-				if !c.Customer() && !e.imports(c.Set) {
-					s.drop(e.vrf, wire.VPNKey{RD: c.rd, Prefix: p}, c.Path)
-				}
-			}
-			for i := 0; rejudge && i < len(r.candidates); i++ {
-				r.candidates[i].view = s.judge(e.vrf, p, r.candidates[i].Set)
-			}
-			s.choose(e.vrf, p)
-		}
-	}
-	return postponed
-}
-
-// gain looks at each attribute set once, and at the routes of only those that match.
-func (s *Service) gain(gainers map[wire.RouteTarget][]*vrf, exporting []*vrf) (postponed []wire.VPNKey) {
-	outdated := make(map[*vrf]bool, len(exporting))
-	for _, v := range exporting {
-		outdated[v] = true
-	}
-	var vrfs []*vrf // those that gain the set being visited
-	for _, f := range families {
-		s.rib.VPN(f).Each(func(set *rib.Set) bool {
-			vrfs = vrfs[:0]
-			for rt := range set.Targets() {
-				vrfs = append(vrfs, gainers[rt]...)
-			}
-			return len(vrfs) > 0
-		}, func(key wire.VPNKey, p rib.Path) {
-			if p.Local() && !p.Steering() && outdated[s.byRD[key.RD]] {
-				postponed = append(postponed, key)
-				return
-			}
-			for _, v := range vrfs {
-				s.add(v, key, p)
-			}
-		})
-	}
-	return postponed
 }
 
 func (v *vrf) imports(set *rib.Set) bool {

@@ -132,11 +132,13 @@ func (s *Service) attachCustomers(v *vrf) {
 	if tables == v.customers {
 		return
 	}
-	if v.customers = tables; tables == nil {
+	s.detachCustomers(v)
+	v.customers = tables
+	if tables == nil {
 		return
 	}
 	for _, f := range unicastFamilies {
-		tables.Table(f).Watch(func(p wire.Prefix, before, after rib.Path) {
+		stop := tables.Table(f).Watch(func(p wire.Prefix, before, after rib.Path) {
 			key := wire.VPNKey{Prefix: p}
 			if after.Set != nil {
 				s.add(v, key, after)
@@ -146,15 +148,14 @@ func (s *Service) attachCustomers(v *vrf) {
 			}
 			s.ownChanged(v, p)
 		})
+		v.unwatch = append(v.unwatch, stop)
 	}
 	v.eachCustomerPath(func(*rib.Set) bool { return true }, func(p wire.Prefix, path rib.Path) { s.add(v, wire.VPNKey{Prefix: p}, path) })
 }
 
 func (*Service) detachCustomers(v *vrf) {
-	if v.customers == nil {
-		return
+	for _, stop := range v.unwatch {
+		stop()
 	}
-	for _, f := range unicastFamilies {
-		v.customers.Table(f).Watch(func(wire.Prefix, rib.Path, rib.Path) {})
-	}
+	v.unwatch = nil
 }

@@ -25,6 +25,7 @@ func (s *Service) selectAll() {
 	for _, v := range s.vrfs {
 		for p := range v.routes.All() {
 			s.choose(v, p)
+			s.rib.Yield()
 		}
 	}
 }

@@ -82,6 +82,8 @@ type vrf struct {
 	label     uint32
 	routes    dense.Map[wire.Prefix, *route]
 	customers *rib.Customers // nil without neighbors
+	unwatch   []func()       // for those tables
+	edit      *edit          // nil except during a Configure
 
 	ipv4Entries, ipv6Entries int
 
@@ -126,10 +128,15 @@ func (s *Service) Configure(t Transport, vrfs []VRF) (err error) {
 		return err
 	}
 	t.CodePoints = cmp.Or(t.CodePoints, wire.DefaultCodePoints)
-	s.speaker.Do(func(*rib.RIB) {
+	s.speaker.DoYielding(func(*rib.RIB) {
 		var labels map[string]uint32
 		if labels, err = s.prepare(vrfs); err == nil {
 			defer s.renaming(vrfs)()
+			if s.changesRD(vrfs) {
+				// Or peers would lose the old routes long before they had the new.
+				resume := s.rib.PauseSending()
+				defer resume()
+			}
 			s.takeBack(vrfs)
 			held := s.endHold()
 			s.converge(t, vrfs, labels)
@@ -141,7 +148,7 @@ func (s *Service) Configure(t Transport, vrfs []VRF) (err error) {
 
 // Label returns the VPN label that asks for a lookup in a VRF.
 func (s *Service) Label(name string) (label uint32, ok bool) {
-	s.speaker.Do(func(*rib.RIB) {
+	s.speaker.View(func(*rib.RIB) {
 		if v := s.vrfs[name]; v != nil {
 			label = v.label
 		}
@@ -168,6 +175,13 @@ func (s *Service) prepare(configs []VRF) (map[string]uint32, error) {
 	return labels, nil
 }
 
+func (s *Service) changesRD(configs []VRF) bool {
+	return slices.ContainsFunc(configs, func(c VRF) bool {
+		v := s.vrfs[c.Name]
+		return v != nil && v.RD != c.RD
+	})
+}
+
 // takeBack comes before anything is announced, since an RD may pass from one
 // VRF to another.
 func (s *Service) takeBack(configs []VRF) {
@@ -178,13 +192,17 @@ func (s *Service) takeBack(configs []VRF) {
 	for name, v := range s.vrfs {
 		switch c := next[name]; {
 		case c == nil:
+			v.beginEdit(removing)
 			s.leaveVPN(v)
 			s.empty(v)
 		case c.Standalone && !v.Standalone:
+			v.beginEdit(withdrawing)
 			s.leaveVPN(v)
 		case c.RD != v.RD:
+			v.beginEdit(withdrawing)
 			for p, r := range v.routes.All() {
 				s.withdraw(v, p, r)
+				s.rib.Yield()
 			}
 		}
 	}
@@ -194,14 +212,14 @@ func (s *Service) converge(t Transport, configs []VRF, labels map[string]uint32)
 	before, was := s.vrfs, s.transport
 	moved := !reflect.DeepEqual(t, was)
 	s.transport, s.vrfs, s.byRD, s.importers = t, map[string]*vrf{}, map[wire.RD]*vrf{}, map[wire.RouteTarget][]*vrf{}
-	var exporting []*vrf
-	var importing []edit
+	var exporting, importing []*vrf
 	for _, c := range configs {
 		c.Import, c.Export = sorted(c.Import), sorted(c.Export)
 		v, old := before[c.Name]
 		if !old {
 			v = s.newVRF(c.Name)
 		}
+		v.edit = nil // if takeBack began one, every route is exported again below
 		if l := labels[c.Name]; l != 0 {
 			v.label = l
 			s.forwarder.SetLabel(l, c.Name, bgp.Hop{})
@@ -213,7 +231,9 @@ func (s *Service) converge(t Transport, configs []VRF, labels map[string]uint32)
 		}
 		if all || t.CodePoints != was.CodePoints || c.WaitForLabel != v.WaitForLabel ||
 			!slices.Equal(c.Import, v.Import) || !c.ImportPolicy.Equal(v.ImportPolicy) {
-			importing = append(importing, edit{v, v.VRF})
+			v.beginEdit(gaining)
+			v.edit.rejudge = !c.ImportPolicy.Equal(v.ImportPolicy)
+			importing = append(importing, v)
 		}
 		if v.VRF, s.vrfs[c.Name] = c, v; !c.Standalone {
 			s.byRD[c.RD] = v
@@ -231,12 +251,14 @@ func (s *Service) converge(t Transport, configs []VRF, labels map[string]uint32)
 	for _, v := range exporting {
 		for p := range v.routes.All() {
 			s.export(v, p)
+			s.rib.Yield()
 		}
 	}
 	for _, key := range postponed {
 		if r := s.byRD[key.RD].routes.Get(key.Prefix); r != nil && r.exported != nil {
 			s.pathChanged(key, r.exported.path, r.exported.path)
 		}
+		s.rib.Yield()
 	}
 }
 
@@ -257,6 +279,7 @@ func (s *Service) newVRF(name string) *vrf {
 func (s *Service) leaveVPN(v *vrf) {
 	for p, r := range v.routes.All() {
 		s.unexport(v, p, r)
+		s.rib.Yield()
 	}
 	s.stopLingering(v, func(bgp.Hop) bool { return true })
 	if v.label != 0 {
@@ -268,14 +291,13 @@ func (s *Service) leaveVPN(v *vrf) {
 
 // empty removes the routes of a VRF that is going.
 func (s *Service) empty(v *vrf) {
-	if v.WaitForLabel {
-		s.waiters.countAll(v, -1)
-	}
 	for p, r := range v.routes.All() {
+		s.waiters.recount(v, p, r, false)
 		s.install(v, p, r, choice{})
 		r.candidates = nil
 		s.noteObstacles(v, p, r)
 		v.routes.Delete(p)
+		s.rib.Yield()
 	}
 	s.detachCustomers(v)
 }

@@ -82,7 +82,7 @@ func (v *vrf) routesFor(only netip.Prefix) iter.Seq2[wire.Prefix, *route] {
 
 // Size returns how many entries a VRF has.
 func (s *Service) Size(name string) (ipv4, ipv6 int) {
-	s.speaker.Do(func(*rib.RIB) {
+	s.speaker.View(func(*rib.RIB) {
 		if v := s.vrfs[name]; v != nil {
 			ipv4, ipv6 = v.ipv4Entries, v.ipv6Entries
 		}

@@ -126,7 +126,7 @@ func (s *Service) labelFor(m rib.Binding) (label uint32) {
 // renaming comes before an edit. It returns what tells the monitors afterwards
 // about the labels of the VRFs that have come, gone or changed their RD.
 func (s *Service) renaming(configs []VRF) (tell func()) {
-	if s.labelMonitors == nil {
+	if s.labelMonitors.Empty() {
 		return func() {}
 	}
 	kept := map[*vrf]bool{}

@@ -53,10 +53,17 @@ func (w waiters) count(v *vrf, p wire.Prefix, c candidate, delta int) {
 	}
 }
 
-func (w waiters) countAll(v *vrf, delta int) {
-	for p, r := range v.routes.All() {
-		for _, c := range r.candidates {
-			w.count(v, p, c, delta)
-		}
+// recount says whether the candidates of a route are to be counted from now on.
+func (w waiters) recount(v *vrf, p wire.Prefix, r *route, counted bool) {
+	if counted == r.counted {
+		return
+	}
+	r.counted = counted
+	delta := -1
+	if counted {
+		delta = +1
+	}
+	for _, c := range r.candidates {
+		w.count(v, p, c, delta)
 	}
 }

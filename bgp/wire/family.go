@@ -17,6 +17,9 @@ const (
 	EncapV4                        // the Encapsulation SAFI of RFC 5512
 	EncapV6                        // the same, with IPv6 endpoints
 	RTConstraint                   // RFC 4684
+
+	// FamilyLimit is one more than the last family, and so the length of an array indexed by them.
+	FamilyLimit = iota + 1
 )
 
 const (
@@ -29,10 +32,12 @@ const (
 	safiMembership = 132
 )
 
-var families = [...]struct {
+type familyEncoding struct {
 	name string
 	code Code
-}{
+}
+
+var families = [...]familyEncoding{
 	VPNv4:        {"VPNv4", Code{afiIPv4, safiVPN}},
 	VPNv6:        {"VPNv6", Code{afiIPv6, safiVPN}},
 	VTv4:         {"VTv4", Code{AFI: afiIPv4}},
@@ -43,6 +48,9 @@ var families = [...]struct {
 	EncapV6:      {"EncapV6", Code{afiIPv6, safiEncap}},
 	RTConstraint: {"RTConstraint", Code{afiIPv4, safiMembership}},
 }
+
+// This does not compile while a family lacks its entry above.
+var _ [FamilyLimit]familyEncoding = families
 
 // Code is a family as it is named on the wire.
 type Code struct {

@@ -280,8 +280,10 @@ func eachRoute(r wire.Routes, visit func(key string, label uint32)) {
 			key, label, nlri, err = wire.ParseVPN(f, nlri)
 		case f == wire.RTConstraint:
 			key, label, nlri, err = wire.ParseMembership(f, nlri)
-		default:
+		case f.IsUnicast() || f.IsEncap():
 			key, label, nlri, err = wire.ParsePrefix(f, nlri)
+		default:
+			panic(fmt.Sprint("a test's peer cannot read ", f))
 		}
 		visit(must(key, err).String(), label)
 	}

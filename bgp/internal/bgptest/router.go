@@ -9,6 +9,7 @@ import (
 	"time"
 
 	"vtpe/bgp"
+	"vtpe/bgp/internal/rib"
 	"vtpe/bgp/internal/tcp"
 	"vtpe/bgp/l3vpn"
 	"vtpe/bgp/vt"
@@ -65,6 +66,7 @@ func NewRouter(t testing.TB, n int, network tcp.Network) *Router {
 		Network:         network,
 	})
 	t.Cleanup(r.Close)
+	r.Do(func(table *rib.RIB) { table.SetQuantum(1) }) // so that every test meets walks that are half done
 	r.VPN = l3vpn.New(r.Speaker, r.Pool, r.record)
 	r.VT = vt.New(r.Speaker, r.Pool, r.VPN, r.record)
 	return r

@@ -22,7 +22,7 @@ type Border struct {
 	// Asked is called at a ROUTE-REFRESH from the neighbor.
 	Asked func()
 
-	v4, v6 *Table[wire.VPNKey]
+	tables tableSet
 }
 
 // BorderSession is what a link's owner may ask of its session.
@@ -42,12 +42,7 @@ type BorderSession interface {
 }
 
 // Table returns the table of VPNv4 or VPNv6.
-func (b *Border) Table(f wire.Family) *Table[wire.VPNKey] {
-	if f == wire.VPNv6 {
-		return b.v6
-	}
-	return b.v4
-}
+func (b *Border) Table(f wire.Family) *Table[wire.VPNKey] { return tableIn[wire.VPNKey](&b.tables, f) }
 
 // Border returns the tables of a link, or nil.
 func (r *RIB) Border(link string) *Border { return r.borders[link] }
@@ -59,8 +54,12 @@ func (r *RIB) SetBorders(links []string) {
 	for _, link := range links {
 		b := before[link]
 		if b == nil {
-			b = &Border{Link: link, v4: newTable(r, wire.VPNv4, wire.ParseVPN), v6: newTable(r, wire.VPNv6, wire.ParseVPN)}
-			b.v4.rules, b.v6.rules = borderRules{}, borderRules{}
+			b = &Border{Link: link}
+			for _, f := range []wire.Family{wire.VPNv4, wire.VPNv6} {
+				t := newTable(r, familyOf(f), wire.ParseVPN)
+				t.rules = borderRules{}
+				b.tables.add(f, t)
+			}
 			b.Disown()
 		}
 		r.borders[link] = b
@@ -70,9 +69,6 @@ func (r *RIB) SetBorders(links []string) {
 // Disown stops the calls to the link's owner.
 func (b *Border) Disown() {
 	b.Changed, b.Refused, b.Asked = func() {}, func([]byte) {}, func() {}
-	for _, t := range []*Table[wire.VPNKey]{b.v4, b.v6} {
-		t.Watch(func(wire.VPNKey, Path, Path) {})
-	}
 }
 
 // CheckBorders names the judge of the interconnect attribute's value. A route that it faults is

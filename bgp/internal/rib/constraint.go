@@ -22,21 +22,10 @@ const (
 	Discovering                 // A-D routes, for tunnels
 )
 
-// interests has a bit for each Interest.
+// interests has a bit for each Interest. A peer is asked for a target only if it has
+// a family that serves the interest: a spoke that asked a reflector without VT for
+// its export target would get all the other spokes' routes.
 type interests uint8
-
-// serves returns the interests that a family's routes can meet. A peer is asked
-// for a target only if it has such a family: a spoke that asked a reflector
-// without VT for its export target would get all the other spokes' routes.
-func serves(f wire.Family) interests {
-	switch {
-	case f.IsVPN():
-		return 1 << Importing
-	case f.IsVT():
-		return 1 << Discovering
-	}
-	return 0
-}
 
 // Want replaces the route targets that are wanted for one reason.
 func (r *RIB) Want(why Interest, targets []wire.RouteTarget) {
@@ -101,8 +90,8 @@ type membershipRules struct {
 	table *Table[wire.Membership]
 }
 
-func newMembershipTable(r *RIB) *Table[wire.Membership] {
-	t := newTable(r, wire.RTConstraint, wire.ParseMembership)
+func newMembershipTable(r *RIB, f family) table {
+	t := newTable(r, f, wire.ParseMembership)
 	t.rules = membershipRules{table: t}
 	t.Watch(func(m wire.Membership, before, after Path) {
 		switch {
@@ -166,12 +155,13 @@ func (p *Peer) constrain(m wire.Membership, delta int) {
 }
 
 func (p *Peer) applyFilter() {
+	changed := p.refilter
+	p.refilter = nil
 	for _, a := range p.adjacencies {
-		if serves(a.family) != 0 {
-			a.table.reoffer(a, p.refilter.matches)
+		if a.traits.serves != 0 {
+			a.table.reoffer(a, changed.matches)
 		}
 	}
-	p.refilter = nil
 }
 
 // filter is a counted set of prefixes of route targets.

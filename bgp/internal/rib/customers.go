@@ -6,14 +6,11 @@ import (
 
 // Customers are the tables of the sessions in one VRF. What a customer's router
 // says is only kept here. What it hears is what the VRF's owner originates.
-type Customers struct{ v4, v6 *Table[wire.Prefix] }
+type Customers struct{ tables tableSet }
 
 // Table returns the table of IPv4 or IPv6.
 func (c *Customers) Table(f wire.Family) *Table[wire.Prefix] {
-	if f == wire.IPv6 {
-		return c.v6
-	}
-	return c.v4
+	return tableIn[wire.Prefix](&c.tables, f)
 }
 
 // Customers returns the tables of a VRF, or nil if it has no neighbors.
@@ -25,13 +22,7 @@ func (r *RIB) SetVRFs(names []string) {
 	r.customers = make(map[string]*Customers, len(names))
 	for _, name := range names {
 		if r.customers[name] = before[name]; before[name] == nil {
-			r.customers[name] = &Customers{newUnicastTable(r, wire.IPv4), newUnicastTable(r, wire.IPv6)}
+			r.customers[name] = &Customers{r.newTableSet(true)}
 		}
 	}
-}
-
-func newUnicastTable(r *RIB, f wire.Family) *Table[wire.Prefix] {
-	t := newTable(r, f, wire.ParsePrefix)
-	t.rules = unicastRules{}
-	return t
 }

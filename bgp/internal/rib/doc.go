@@ -1,7 +1,7 @@
 // Package rib holds a speaker's routes: what each peer has said, which path is
 // best, and what each peer has yet to be told. It is given UPDATEs and gives
 // UPDATEs back, and has no socket, goroutine or lock; the speaker serialises
-// all calls.
+// all calls. Walks of a whole table let it admit some in between (yield.go).
 //
 // There is a [Table] for each family, and for each VRF's customers,
 // made of three things:
@@ -19,6 +19,9 @@
 // A route is never lost to policy. A rejected path stays, marked, and a changed
 // one has a set that points to the set as it came, so an edit is applied by
 // judging again. On the way out, policy runs at the moment of sending.
+//
+// What sets a family apart is in one entry of family.go, and in the rules of its
+// table. Whoever follows a table's changes is one of its watchers (watch.go).
 //
 // Nothing is queued for a peer but the indexes of destinations, each at most
 // once. What to say about one is worked out when the peer can take it, so a

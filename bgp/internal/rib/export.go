@@ -28,9 +28,9 @@ func (a *adjacency) accepts(s *Set) bool {
 	switch {
 	case s.noAdvertise || s.noExport && to.peering.External || !via.IsValid():
 		return false
-	case a.family == wire.VPNv4 && via.Is6() && !to.IPv6NextHops:
+	case a.traits.ExtendedNextHop && via.Is6() && !to.IPv6NextHops:
 		return false
-	case a.family.IsUnicast():
+	case a.traits.InVRF:
 		// A customer hears only what the VRF has chosen, and nothing of its own site.
 		return s.Local() && s.except != to &&
 			(a.Out.SiteOfOrigin == 0 || !slices.Contains(s.ExtCommunities, uint64(a.Out.SiteOfOrigin)))
@@ -72,7 +72,7 @@ func (s *Set) audience(a *adjacency) audience {
 	case from == nil || from.peering.External:
 	default:
 		au.prepend, au.originator = number(cmp.Or(from.ClusterID, to.ClusterID)), s.originator()
-		if a.family == wire.RTConstraint && to.Client {
+		if a.traits.Membership && to.Client {
 			au.originator = number(to.LocalID) // RFC 4684 section 3.2
 		}
 	}
@@ -115,7 +115,7 @@ func (s *Set) leaving(au audience) *wire.Attributes {
 
 // encode makes the changes that come after policy.
 func (s *Set) encode(a wire.Attributes, au audience) []byte {
-	if s.from.family.IsUnicast() {
+	if s.from.traits.InVRF {
 		a.RemoveProviders(au.strip)
 	} else if au.strip != (wire.CodePoints{}) {
 		a.RemoveTunnelPrefixes(au.strip)

@@ -31,9 +31,6 @@ func (t *Table[K]) fault(p *path) Fault {
 	return nextHopUnreachable
 }
 
-// OnTouch names the function that is told of a key whose entries may have changed.
-func (t *Table[K]) OnTouch(touched func(K)) { t.touched = touched }
-
 // searchStride is how many destinations Search passes between two chances to pause.
 const searchStride = 256
 

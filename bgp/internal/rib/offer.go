@@ -1,7 +1,5 @@
 package rib
 
-import "vtpe/bgp/wire"
-
 // recipients says who should have a destination, and by which set.
 type recipients struct {
 	set         *Set       // nil for no one
@@ -51,7 +49,7 @@ func (t *Table[K]) offerKey(key K, isNew bool) {
 
 // dump queues all that the peer should have, set by set, so that it packs well.
 func (t *Table[K]) dump(a *adjacency) {
-	t.eachBest(a, func(s *Set) bool { return a.family == wire.RTConstraint || a.accepts(s) }, func(d ref, should bool) {
+	t.eachBest(a, func(s *Set) bool { return a.traits.Membership || a.accepts(s) }, func(d ref, should bool) {
 		if should {
 			a.enqueue(d)
 		}
@@ -68,7 +66,7 @@ func (t *Table[K]) reoffer(a *adjacency, concerned func(*Set) bool) {
 }
 
 func (t *Table[K]) eachBest(a *adjacency, wanted func(*Set) bool, visit func(d ref, should bool)) {
-	t.eachPath(wanted, func(r ref, p *path) {
+	t.walkPaths(wanted, func(r ref, p *path) {
 		if t.dests.At(p.dest).first == r {
 			visit(p.dest, t.recipients(p.dest, t.view(p)).setFor(a) != nil)
 		}

@@ -41,11 +41,12 @@ type Peer struct {
 
 	suspended bool // between two sessions
 	ends      int
+	ending    bool // an End-of-RIB has yet to be acted on
 
 	unfiltered bool // its memberships must come before it is sent what they ask for
 	serves     interests
 	filter     *filter // nil without RT constraint
-	refilter   *filter // what has come or gone since the last Send
+	refilter   *filter // what has come or gone since the last Scan
 }
 
 // adjacency is what passes between one table and one peer, in both directions.
@@ -53,13 +54,15 @@ type adjacency struct {
 	peer   *Peer // nil for the routes that begin here
 	table  table
 	family wire.Family
+	traits *Traits
 	code   wire.Code
 	Treatment
 
 	sets     map[string]*Set // by the bytes that they came as
 	received int
 	rejected int  // of those received
-	complete bool // End-of-RIB has come
+	ending   bool // End-of-RIB has come,
+	complete bool // and has been acted on
 
 	stale      dense.Set // the destinations whose path is from an earlier session
 	staleCount int
@@ -68,7 +71,7 @@ type adjacency struct {
 	sentCount int
 	queue     []ref // the destinations to look at again
 	queued    dense.Set
-	waiting   bool // nothing may be sent yet
+	waiting   bool // nothing may be sent until Scan has queued the first routes
 	dumping   bool // End-of-RIB has yet to be sent,
 	dumpLeft  int  // after this much of the queue
 
@@ -83,7 +86,7 @@ type Counts struct {
 	Stale                    int
 }
 
-// Join adds a peer, and queues for it every route that it should have.
+// Join adds a peer, which is owed every route that it should have.
 func (r *RIB) Join(s Session) *Peer {
 	r.joined++
 	p := &Peer{rib: r, serial: r.joined, log: r.Log}
@@ -107,11 +110,11 @@ func (p *Peer) enter(s Session) {
 	}
 	// A restarting peer takes End-of-RIB to mean that it has all it will ask for.
 	p.unfiltered = s.Restarting && p.filter != nil && len(p.filter.prefixes) == 0
-	tables := r.tables
+	tables := r.tables.ordered
 	if c := r.customers[s.VRF]; c != nil {
-		tables = []table{c.v4, c.v6}
+		tables = c.tables.ordered
 	} else if b := s.Border; b != nil {
-		tables, p.serves = []table{b.v4, b.v6}, 0
+		tables, p.serves = b.tables.ordered, 0
 	}
 	for _, t := range tables {
 		t.join(p, earlier)
@@ -122,7 +125,7 @@ func (p *Peer) enter(s Session) {
 
 func servedBy(s Session) (all interests) {
 	for f := range s.Families {
-		all |= serves(f)
+		all |= TraitsOf(f).serves
 	}
 	return all
 }
@@ -136,7 +139,7 @@ func (p *Peer) Leave() {
 	p.rib.noteUnconstrained(p, false)
 }
 
-// Refresh has all routes of a family sent again (RFC 2918). Send walks the table,
+// Refresh has all routes of a family sent again (RFC 2918). Scan walks the table,
 // once for however many requests have come while it answered the last.
 func (p *Peer) Refresh(c wire.Code) {
 	if a := p.adjacency(c); a != nil && !a.refresh {
@@ -168,17 +171,19 @@ func (t *Table[K]) join(p *Peer, earlier []*adjacency) {
 	if !ok {
 		return
 	}
-	a := &adjacency{peer: p, table: t, family: t.family, code: code, Treatment: p.Treatments[t.family], sets: map[string]*Set{}}
+	a := &adjacency{
+		peer: p, table: t, family: t.family, traits: t.traits, code: code,
+		Treatment: p.Treatments[t.family], sets: map[string]*Set{},
+	}
 	for _, old := range earlier {
 		if old.family == t.family && old.staleCount > 0 {
 			a = old
-			a.Treatment, a.complete = p.Treatments[t.family], false
+			a.Treatment, a.ending, a.complete = p.Treatments[t.family], false, false
 		}
 	}
 	p.adjacencies = append(p.adjacencies, a)
 	t.peers = append(t.peers, a)
-	t.dump(a)
-	a.waiting, a.dumping, a.dumpLeft = a.mustWait(), true, len(a.queue)
+	a.waiting, a.dumping = true, true
 }
 
 // mute stops sending to a peer, and forgets what it has been sent.
@@ -186,6 +191,7 @@ func (t *Table[K]) mute(a *adjacency) {
 	t.peers = slices.DeleteFunc(t.peers, func(other *adjacency) bool { return other == a })
 	for d := range a.sent.All() {
 		t.markWithdrawn(a, d)
+		t.rib.Yield()
 	}
 	a.queue, a.queued, a.refresh, a.refreshLeft = nil, nil, false, 0
 }
@@ -195,6 +201,7 @@ func (t *Table[K]) leave(a *adjacency) {
 	for _, s := range a.sets {
 		for s.first != 0 {
 			t.remove(t.paths.At(s.first).dest, a)
+			t.rib.Yield()
 		}
 	}
 }

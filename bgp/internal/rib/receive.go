@@ -8,9 +8,12 @@ import (
 	"vtpe/bgp/wire"
 )
 
-// Receive applies the body of an UPDATE. An error is a *wire.Notification, and
-// must end the session.
-func (p *Peer) Receive(body []byte) error {
+// Receive applies the body of an UPDATE. An error is an *UnresolvedError, or else a
+// *wire.Notification that must end the session.
+func (p *Peer) Receive(body []byte) error { return p.ReceiveResolved(body, Resolution{}) }
+
+// ReceiveResolved is Receive with the underlay's answer about the UPDATE's next hop.
+func (p *Peer) ReceiveResolved(body []byte, answer Resolution) error {
 	u := &p.rib.update
 	if err := u.Split(body); err != nil {
 		return err
@@ -18,7 +21,7 @@ func (p *Peer) Receive(body []byte) error {
 	for _, routes := range [...]*wire.Routes{&u.Withdrawn, &u.Unreach} {
 		if a := p.adjacencyOf(routes); a != nil {
 			if u.EndOfRIB() {
-				a.ended()
+				a.ending, p.ending = true, true
 			}
 			if err := a.table.withdraw(a, routes.NLRI); err != nil {
 				return err
@@ -27,7 +30,7 @@ func (p *Peer) Receive(body []byte) error {
 	}
 	for _, routes := range [...]*wire.Routes{&u.Announced, &u.Reach} {
 		if a := p.adjacencyOf(routes); a != nil {
-			if err := a.table.announce(a, u, routes); err != nil {
+			if err := a.table.announce(a, u, routes, answer); err != nil {
 				return err
 			}
 		}
@@ -70,9 +73,12 @@ func (t *Table[K]) withdraw(a *adjacency, nlri []byte) error {
 	return nil
 }
 
-func (t *Table[K]) announce(a *adjacency, u *wire.Update, routes *wire.Routes) error {
-	s, err := t.intern(a, u, routes)
+func (t *Table[K]) announce(a *adjacency, u *wire.Update, routes *wire.Routes, answer Resolution) error {
+	s, err := t.intern(a, u, routes, answer)
 	if _, fatal := errors.AsType[*wire.Notification](err); fatal {
+		return err
+	}
+	if _, unresolved := errors.AsType[*UnresolvedError](err); unresolved {
 		return err
 	}
 	if err != nil {
@@ -103,7 +109,7 @@ func (t *Table[K]) announce(a *adjacency, u *wire.Update, routes *wire.Routes) e
 var errLoop = errors.New("the route has been here before")
 
 // intern returns the set of an UPDATE's routes. It decodes only what is new.
-func (t *Table[K]) intern(from *adjacency, u *wire.Update, routes *wire.Routes) (*Set, error) {
+func (t *Table[K]) intern(from *adjacency, u *wire.Update, routes *wire.Routes, answer Resolution) (*Set, error) {
 	if u.Malformed != nil && routes == &u.Announced {
 		return nil, u.Malformed // a bad NEXT_HOP hides no route, unlike one in MP_REACH_NLRI
 	}
@@ -126,17 +132,21 @@ func (t *Table[K]) intern(from *adjacency, u *wire.Update, routes *wire.Routes) 
 	if err := from.check(via, &a); err != nil {
 		return nil, err
 	}
-	if t.family.IsUnicast() || t.family == wire.RTConstraint || from.peer.Border != nil {
+	if t.traits.NextHopSelf || from.peer.Border != nil {
 		// The underlay has nothing to say about these next hops.
 		return t.addSet(from, t.rib.key, &nextHop{addr: via, reachable: true}, &a), nil
 	}
-	return t.addSet(from, t.rib.key, t.rib.holdNextHop(via), &a), nil
+	shared, err := t.rib.holdNextHop(via, answer)
+	if err != nil {
+		return nil, err
+	}
+	return t.addSet(from, t.rib.key, shared, &a), nil
 }
 
 // check refuses what cannot become usable for as long as the session lasts.
 func (a *adjacency) check(via netip.Addr, attributes *wire.Attributes) error {
 	switch p := a.peer; {
-	case (via.IsUnspecified() || via.IsMulticast()) && a.family != wire.RTConstraint:
+	case (via.IsUnspecified() || via.IsMulticast()) && !a.traits.Membership:
 		return fmt.Errorf("next hop %v", via)
 	case p.peering.External && attributes.ASPath.Neighbor() != p.AS:
 		return fmt.Errorf("AS_PATH does not begin with the peer's AS %d", p.AS)

@@ -33,7 +33,7 @@ func TestABurstOfRefreshesWalksTheTableOnce(t *testing.T) {
 		for range 100 {
 			p.Refresh(code)
 		}
-		_, updates := p.Send(nil)
+		_, updates := send(p)
 		sent += updates
 	}
 	if counter.dumps != 1 || sent != whole {

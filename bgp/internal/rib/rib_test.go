@@ -1,6 +1,7 @@
 package rib
 
 import (
+	"errors"
 	"fmt"
 	"log/slog"
 	"math/rand/v2"
@@ -18,7 +19,7 @@ const vtSAFI = 244
 
 func host(n int) netip.Addr { return netip.AddrFrom4([4]byte{192, 0, 2, byte(n)}) }
 
-func newRIB() *RIB { return New(slog.New(slog.DiscardHandler), nil) }
+func newRIB() *RIB { return New(slog.New(slog.DiscardHandler)) }
 
 func client(r *RIB, n int) *Peer {
 	s := Session{
@@ -46,14 +47,32 @@ func withdrawal(f wire.Family, nlri []byte) []byte {
 
 func receive(t *testing.T, p *Peer, body []byte) {
 	t.Helper()
-	if err := p.Receive(body); err != nil {
+	if err := receiveReachable(p, body); err != nil {
 		t.Fatal(err)
 	}
 }
 
+func receiveReachable(p *Peer, body []byte) error {
+	err := p.Receive(body)
+	if e, ok := errors.AsType[*UnresolvedError](err); ok {
+		return p.ReceiveResolved(body, Resolution{Addr: e.NextHop, Reachable: true})
+	}
+	return err
+}
+
+func send(p *Peer) (stream []byte, updates int) {
+	for woken := true; woken && updates == 0; {
+		woken = false
+		p.Wake = func() { woken = true }
+		p.Scan()
+		stream, updates = p.Send(nil)
+	}
+	return stream, updates
+}
+
 // drain returns the UPDATEs that are due to p.
 func drain(t *testing.T, p *Peer) (bodies [][]byte) {
-	for stream, n := p.Send(nil); n > 0; stream, n = p.Send(nil) {
+	for stream, n := send(p); n > 0; stream, n = send(p) {
 		for range n {
 			m, size, err := wire.Cut(stream)
 			if size == 0 {
@@ -69,7 +88,10 @@ func (t *Table[K]) size() int { return t.dests.Len() + t.paths.Len() + t.sets.Le
 
 func wantEmpty(t *testing.T, r *RIB) {
 	t.Helper()
-	left := []int{r.vpn4.size(), r.vpn6.size(), r.vt4.size(), r.vt6.size(), len(r.nextHops), len(r.vt4.rules.(*vtRules).followers)}
+	left := []int{
+		r.VPN(wire.VPNv4).size(), r.VPN(wire.VPNv6).size(), r.VT(wire.VTv4).size(), r.VT(wire.VTv6).size(),
+		len(r.nextHops), len(r.VT(wire.VTv4).rules.(*vtRules).followers),
+	}
 	if slices.Max(left) != 0 {
 		t.Errorf("left in the RIB: %v", left)
 	}
@@ -81,7 +103,7 @@ func TestRoutesShareSetsBytesAndMessages(t *testing.T) {
 	for i := range 1000 {
 		receive(t, source, announcement(wire.VPNv4, i%2, vpn(i).Append(nil, 16)))
 	}
-	if got := r.vpn4.sets.Len(); got != 2 {
+	if got := r.VPN(wire.VPNv4).sets.Len(); got != 2 {
 		t.Errorf("%d sets, want 2", got)
 	}
 	a, b := client(r, 3), client(r, 4)
@@ -89,7 +111,7 @@ func TestRoutesShareSetsBytesAndMessages(t *testing.T) {
 	if got := len(drain(t, a)); got != 2*2+4 || len(drain(t, b)) != got {
 		t.Errorf("%d UPDATEs, want 8", got)
 	}
-	if got := len(r.vpn4.Best(vpn(0)).encodings); got != 1 {
+	if got := len(r.VPN(wire.VPNv4).Best(vpn(0)).encodings); got != 1 {
 		t.Errorf("%d encodings for two peers alike", got)
 	}
 	source.Leave()
@@ -119,7 +141,8 @@ func TestAPeerThatNeverReadsCostsNoMoreThanTheTable(t *testing.T) {
 		receive(t, source, announcement(wire.VPNv4, i%7, vpn(i).Append(nil, 16)))
 		receive(t, source, withdrawal(wire.VPNv4, vpn(i-10).AppendWithdrawn(nil)))
 	}
-	if queued, dests := len(deaf.adjacency(wire.VPNv4.Code(0)).queue), r.vpn4.dests.Len(); queued > 11 || dests > 11 {
+	queued, dests := len(deaf.adjacency(wire.VPNv4.Code(0)).queue), r.VPN(wire.VPNv4).dests.Len()
+	if queued > 11 || dests > 11 {
 		t.Errorf("%d queued and %d destinations, for 10 routes", queued, dests)
 	}
 }
@@ -213,7 +236,8 @@ func FuzzReceive(f *testing.F) {
 			from *Peer
 			body []byte
 		}{{a, first}, {b, second}, {a, second}} {
-			_ = step.from.Receive(step.body[:min(len(step.body), wire.MaxMessage-wire.HeaderLen)]) // an error is a fair outcome
+			body := step.body[:min(len(step.body), wire.MaxMessage-wire.HeaderLen)]
+			_ = receiveReachable(step.from, body) // an error is a fair outcome
 			for _, body := range slices.Concat(drain(t, a), drain(t, b)) {
 				var u wire.Update
 				err := u.Split(body)
@@ -229,4 +253,18 @@ func FuzzReceive(f *testing.F) {
 		b.Leave()
 		wantEmpty(t, r)
 	})
+}
+
+func TestEveryFamilyHasATable(t *testing.T) {
+	r := newRIB()
+	r.SetVRFs([]string{"red"})
+	for f := wire.Family(1); f.Valid(); f++ {
+		s := Session{Families: map[wire.Family]wire.Code{f: f.Code(vtSAFI)}, Wake: func() {}}
+		if TraitsOf(f).InVRF {
+			s.VRF = "red"
+		}
+		if got := drain(t, r.Join(s)); len(got) != 1 {
+			t.Errorf("%v: %d UPDATEs, want End-of-RIB", f, len(got))
+		}
+	}
 }

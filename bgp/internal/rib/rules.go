@@ -57,7 +57,7 @@ type vtRules struct {
 	followers map[wire.Site]map[ref]struct{}
 }
 
-func newVTTable(r *RIB, f wire.Family) *Table[wire.VTKey] {
+func newVTTable(r *RIB, f family) table {
 	t := newTable(r, f, wire.ParseVT)
 	t.rules = &vtRules{table: t, followers: map[wire.Site]map[ref]struct{}{}}
 	return t

@@ -15,34 +15,60 @@ const batchSize = 4096
 // before the ones that they make needless are taken back.
 const withdrawals = math.MaxUint32
 
-// Send appends the next UPDATEs for the peer, and says how many. None means
-// that nothing is left until Wake.
-func (p *Peer) Send(b []byte) (_ []byte, updates int) {
+// ScanDue reports whether Scan has anything to do.
+func (p *Peer) ScanDue() bool {
+	return p.refilter != nil || slices.ContainsFunc(p.adjacencies, (*adjacency).dumpDue)
+}
+
+func (a *adjacency) dumpDue() bool {
+	if a.waiting {
+		return !a.mustWait()
+	}
+	return a.refresh && a.refreshLeft == 0
+}
+
+// Scan does the part of sending that is a long walk. It queues the routes that the peer
+// is owed at the start of a session, for a ROUTE-REFRESH, or for a change of its memberships.
+func (p *Peer) Scan() {
 	if p.refilter != nil {
 		p.applyFilter()
 	}
 	for _, a := range p.adjacencies {
-		if a.waiting {
-			if a.mustWait() {
-				continue
-			}
+		switch {
+		case !a.dumpDue():
+		case a.waiting:
+			a.table.dump(a)
 			a.waiting, a.dumpLeft = false, len(a.queue)
+		default:
+			a.table.dump(a)
+			a.refresh, a.refreshLeft = false, len(a.queue)
 		}
-		for updates == 0 && a.due() {
+	}
+}
+
+// Send appends the next UPDATEs for the peer, and says how many. None means
+// that nothing is left until Wake.
+func (p *Peer) Send(b []byte) (_ []byte, updates int) {
+	if p.rib.paused > 0 {
+		p.rib.waiting[p] = struct{}{}
+		return b, 0
+	}
+	for _, a := range p.adjacencies {
+		if a.waiting && a.mustWait() {
+			continue
+		}
+		if !a.waiting && (len(a.queue) > 0 || a.dumping) {
 			b, updates = a.table.send(a, b)
+		}
+		if updates > 0 {
+			break
+		}
+		if len(a.queue) > 0 || a.dumping || a.dumpDue() {
+			p.Wake() // and no later family overtakes this one
+			break
 		}
 	}
 	return b, updates
-}
-
-// due reports whether there is anything to send, after it has begun a refresh
-// whose turn has come.
-func (a *adjacency) due() bool {
-	if a.refresh && a.refreshLeft == 0 {
-		a.table.dump(a)
-		a.refresh, a.refreshLeft = false, len(a.queue)
-	}
-	return len(a.queue) > 0 || a.dumping
 }
 
 // enqueue has d looked at again when the peer can take it.
@@ -176,9 +202,7 @@ func (t *Table[K]) pack(a *adjacency, b []byte, batch []uint64) (_ []byte, rest 
 			a.sentCount++
 			t.dests.At(d).holders++
 		}
-		if t.monitors != nil {
-			t.monitors.Tell(side{a.peer, true}, key)
-		}
+		t.tellSide(side{a.peer, true}, key)
 	}
 	t.rib.nlri = nlri
 	return wire.AppendUpdate(b, a.code, nextHop, attributes, nlri), batch

@@ -45,7 +45,7 @@ func (s *Set) Local() bool { return s.from.peer == nil }
 
 // Customer reports whether the routes came from a neighbor in a VRF, or over a border link.
 func (s *Set) Customer() bool {
-	return !s.Local() && (s.from.family.IsUnicast() || s.from.peer.Border != nil)
+	return !s.Local() && (s.from.traits.InVRF || s.from.peer.Border != nil)
 }
 
 // Family returns the family of the routes.
@@ -98,7 +98,8 @@ func (t *Table[K]) addSet(from *adjacency, key []byte, via *nextHop, a *wire.Att
 		noExport:    slices.Contains(a.Communities, wire.NoExport) || slices.Contains(a.Communities, wire.NoExportSubconfed),
 		noAdvertise: slices.Contains(a.Communities, wire.NoAdvertise),
 	}
-	if s.steering = t.family.IsVPN() && a.Steers(); s.steering {
+	s.steering = t.traits.steerable && a.Steers()
+	if s.steering {
 		s.noAdvertise = !s.Local()
 	}
 	s.ref = t.sets.Add(s)
@@ -136,6 +137,9 @@ func (t *Table[K]) link(r ref, s *Set) {
 func (t *Table[K]) unlink(r ref) *Set {
 	p := t.paths.At(r)
 	s := t.setOf(p)
+	if t.cursor == r {
+		t.cursor = p.after
+	}
 	if p.after != 0 {
 		t.paths.At(p.after).before = p.before
 	}

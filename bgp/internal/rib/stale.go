@@ -38,7 +38,7 @@ func (p *Peer) Resume(s Session, preserved func(wire.Family) bool) {
 	same := servedBy(s) == p.serves
 	for _, a := range slices.Backward(p.adjacencies) {
 		if s.Families[a.family] != a.code || !preserved(a.family) ||
-			a.family == wire.RTConstraint && !same || a.family.IsEncap() && s.PrefixAttribute != p.PrefixAttribute {
+			a.traits.Membership && !same || a.traits.PrefixAttribute && s.PrefixAttribute != p.PrefixAttribute {
 			a.table.purge(a)
 		}
 	}
@@ -65,16 +65,29 @@ func (p *Peer) Stale() (routes int) {
 // Ends counts the families whose End-of-RIB has come in this session.
 func (p *Peer) Ends() int { return p.ends }
 
+// EndOfRIBDue reports whether Receive has left an End-of-RIB for HandleEndOfRIB.
+func (p *Peer) EndOfRIBDue() bool { return p.ending }
+
+// HandleEndOfRIB removes the routes that are still stale, which may be a long walk.
+func (p *Peer) HandleEndOfRIB() {
+	p.ending = false
+	for _, a := range p.adjacencies {
+		if a.ending {
+			a.ended()
+		}
+	}
+}
+
 // ended handles End-of-RIB. A PE that lost its VT label could let in the routes
 // that waited for it, but only until their own End-of-RIB, which comes next.
 func (a *adjacency) ended() {
 	if a.complete {
 		return
 	}
+	a.table.purge(a)
 	a.complete = true
 	a.peer.ends++
-	a.table.purge(a)
-	if a.family == wire.RTConstraint && a.peer.unfiltered {
+	if a.traits.Membership && a.peer.unfiltered {
 		a.peer.unfiltered = false
 		a.peer.Wake()
 	}
@@ -84,7 +97,7 @@ func (a *adjacency) ended() {
 // not to be sent yet.
 func (a *adjacency) mustWait() bool {
 	p := a.peer
-	return p.unfiltered && serves(a.family) != 0 || p.Deferred != nil && p.Deferred(a.family)
+	return p.unfiltered && a.traits.serves != 0 || p.Deferred != nil && p.Deferred(a.family)
 }
 
 func (t *Table[K]) suspend(a *adjacency) {
@@ -93,6 +106,7 @@ func (t *Table[K]) suspend(a *adjacency) {
 	for _, s := range a.sets {
 		for r := s.first; r != 0; r = t.paths.At(r).after {
 			a.stale.Add(t.paths.At(r).dest)
+			t.rib.Yield()
 		}
 	}
 	a.staleCount = a.received
@@ -100,7 +114,10 @@ func (t *Table[K]) suspend(a *adjacency) {
 
 func (t *Table[K]) purge(a *adjacency) {
 	for d := range a.stale.All() {
-		t.remove(d, a)
+		if a.stale.Has(d) { // or the peer has repeated it meanwhile
+			t.remove(d, a)
+		}
+		t.rib.Yield()
 	}
 	a.stale = nil
 }

@@ -89,5 +89,6 @@ func (t *Table[K]) dropSteering(a *adjacency) {
 		for s.steering && s.first != 0 {
 			t.remove(t.paths.At(s.first).dest, a)
 		}
+		t.rib.Yield()
 	}
 }

@@ -24,12 +24,11 @@ type Path struct {
 
 // Table holds the routes of one family.
 type Table[K Key] struct {
-	rib     *RIB
-	family  wire.Family
-	parse   parser[K]
-	rules   rules[K]
-	watch   func(key K, before, after Path)
-	touched func(K)
+	rib    *RIB
+	family wire.Family
+	traits *Traits
+	parse  parser[K]
+	rules  rules[K]
 
 	dests dense.Map[K, dest]
 	paths dense.Slab[path]
@@ -41,7 +40,8 @@ type Table[K Key] struct {
 	local *adjacency
 	peers []*adjacency
 
-	monitors Watchers[side, K]
+	watchers Watchers[side, change[K]]
+	cursor   ref // the path that a long walk comes to next
 }
 
 type ref = dense.Ref
@@ -69,27 +69,24 @@ const (
 	rejected = 1 << 30
 )
 
-func newTable[K Key](r *RIB, f wire.Family, parse parser[K]) *Table[K] {
+func newTable[K Key](r *RIB, f family, parse parser[K]) *Table[K] {
 	return &Table[K]{
-		rib: r, family: f, parse: parse, rules: plainRules[K]{},
-		watch:   func(K, Path, Path) {},
-		touched: func(K) {},
-		local:   &adjacency{family: f, sets: map[string]*Set{}},
+		rib: r, family: f.family, traits: f.traits, parse: parse, rules: plainRules[K]{},
+		local: &adjacency{family: f.family, traits: f.traits, sets: map[string]*Set{}},
 	}
 }
 
-// Watch names the one function that is told when a usable, received path comes,
-// changes or goes. It hears of every path, best or not. If before equals after,
-// the cost of the next hop may have changed. It may originate and retract routes.
-func (t *Table[K]) Watch(watch func(key K, before, after Path)) { t.watch = watch }
-
 // Each visits the usable paths of the sets that are wanted.
 func (t *Table[K]) Each(wanted func(*Set) bool, visit func(K, Path)) {
-	t.eachPath(wanted, func(_ ref, p *path) {
+	t.eachPath(wanted, t.ifUsable(visit))
+}
+
+func (t *Table[K]) ifUsable(visit func(K, Path)) func(ref, *path) {
+	return func(_ ref, p *path) {
 		if v := t.view(p); v.Set != nil {
 			visit(t.dests.Key(p.dest), v)
 		}
-	})
+	}
 }
 
 // Best returns the best path to key, if there is one.
@@ -228,7 +225,7 @@ func rejections(label uint32) int { return int(label & rejected / rejected) }
 
 // review judges afresh the received paths of the sets concerned.
 func (t *Table[K]) review(concerned func(*Set) bool) {
-	t.eachPath(func(s *Set) bool { return !s.Local() && concerned(s) }, func(_ ref, p *path) {
+	t.walkPaths(func(s *Set) bool { return !s.Local() && concerned(s) }, func(_ ref, p *path) {
 		if p.label&rejected != 0 {
 			return
 		}
@@ -238,18 +235,6 @@ func (t *Table[K]) review(concerned func(*Set) bool) {
 		t.decide(p.dest, was)
 		t.tell(s.from, key, before, t.view(p))
 	})
-}
-
-// tell comes last in every change, since the watcher may make changes of its own.
-func (t *Table[K]) tell(from *adjacency, key K, before, after Path) {
-	t.touched(key)
-	if t.monitors != nil {
-		t.monitors.Tell(side{peer: from.peer}, key)
-		t.monitors.Tell(side{}, key)
-	}
-	if from != t.local && (before.Set != nil || after.Set != nil) {
-		t.watch(key, before, after)
-	}
 }
 
 func (t *Table[K]) releaseDest(d ref) {

@@ -50,6 +50,7 @@ func (p *Peer) Treat(f wire.Family, t Treatment) {
 	if !p.suspended && !reflect.DeepEqual(old.Out, t.Out) {
 		for d := range a.sent.All() {
 			a.enqueue(d)
+			p.rib.Yield()
 		}
 		a.table.dump(a)
 	}
@@ -78,7 +79,7 @@ func (t *Table[K]) treat(from *adjacency, key K, a *wire.Attributes) *wire.Attri
 		clean.SetTransitive(from.In.Discard, nil)
 		a = &clean
 	}
-	if from.family.IsUnicast() {
+	if from.traits.InVRF {
 		clean := *a
 		if clean.RemoveProviders(from.In.Points); from.In.SiteOfOrigin != 0 {
 			clean.AddExtCommunity(uint64(from.In.SiteOfOrigin))
@@ -112,9 +113,12 @@ func (t *Table[K]) variant(received *Set, a *wire.Attributes) *Set {
 // readmit lists the paths first, since they move from set to set.
 func (t *Table[K]) readmit(a *adjacency) {
 	paths := make([]ref, 0, a.received)
-	t.eachPath(func(s *Set) bool { return s.from == a }, func(r ref, _ *path) { paths = append(paths, r) })
+	t.walkPaths(func(s *Set) bool { return s.from == a }, func(r ref, _ *path) { paths = append(paths, r) })
 	for _, r := range paths {
-		p := t.paths.At(r)
-		t.admit(t.dests.Key(p.dest), t.setOf(p).asReceived(), p.label&^(rejected|unusable))
+		// The path may have gone since, and another may have its place.
+		if p := t.paths.At(r); p.set != 0 && t.setOf(p).from == a {
+			t.admit(t.dests.Key(p.dest), t.setOf(p).asReceived(), p.label&^(rejected|unusable))
+		}
+		t.rib.Yield()
 	}
 }

@@ -3,7 +3,6 @@ package rib
 import (
 	"iter"
 	"net/netip"
-	"slices"
 
 	"vtpe/bgp/wire"
 )
@@ -33,38 +32,6 @@ type Binding struct {
 	Prefix  netip.Prefix
 }
 
-// Watchers are the functions that watch each of several topics. With none it is nil.
-type Watchers[T comparable, K any] map[T][]*func(K)
-
-// Add adds a function, until stop is called.
-func (w *Watchers[T, K]) Add(topic T, f func(K)) (stop func()) {
-	if *w == nil {
-		*w = Watchers[T, K]{}
-	}
-	(*w)[topic] = append((*w)[topic], &f)
-	return func() {
-		if (*w)[topic] = slices.DeleteFunc((*w)[topic], func(other *func(K)) bool { return other == &f }); len((*w)[topic]) == 0 {
-			delete(*w, topic)
-		}
-		if len(*w) == 0 {
-			*w = nil
-		}
-	}
-}
-
-// Tell calls the functions of a topic.
-func (w Watchers[T, K]) Tell(topic T, key K) {
-	for _, f := range w[topic] {
-		(*f)(key)
-	}
-}
-
-// side is what comes from a peer or goes to it. The zero side is the best paths.
-type side struct {
-	peer *Peer
-	out  bool
-}
-
 func (t *Table[K]) viewOf(s side, look func(d ref) Route) View[K, Route] {
 	return View[K, Route]{
 		// In the order of the slab, which keeps together the routes that came together.
@@ -81,7 +48,9 @@ func (t *Table[K]) viewOf(s side, look func(d ref) Route) View[K, Route] {
 			}
 			return Route{}
 		},
-		Watch: func(touched func(K)) func() { return t.monitors.Add(s, touched) },
+		Watch: func(touched func(K)) func() {
+			return t.watchers.Add(s, func(c change[K]) { touched(c.key) })
+		},
 	}
 }
 

@@ -1,0 +1,112 @@
+package l3vpn
+
+import (
+	"slices"
+
+	"vtpe/bgp/internal/rib"
+	"vtpe/bgp/wire"
+)
+
+// An edit walks whole VRFs, and yields, so UPDATEs come while it is half done. Two rules
+// keep those from mixing a VRF's old configuration with its new one. Whatever the VRF
+// chooses, it chooses wholly by one of them. And it announces nothing, though it still
+// withdraws, until none of its routes is left over from the old one.
+
+// edit is a VRF's part in the Configure that is under way.
+type edit struct {
+	stage   stage
+	was     VRF
+	rejudge bool                     // the import policy has changed
+	exports map[wire.Prefix]struct{} // to be announced afterwards
+}
+
+type stage uint8
+
+const (
+	withdrawing stage = iota // the old configuration stands, but its exports are being taken back
+	removing                 // the VRF is going, and gains and chooses nothing
+	gaining                  // the new one stands, and choosing waits for the routes that it brings
+	sweeping                 // each route is being chosen again
+)
+
+func (v *vrf) beginEdit(at stage) {
+	v.edit = &edit{stage: at, was: v.VRF, exports: map[wire.Prefix]struct{}{}}
+}
+
+// catchUp brings a route's candidates to the new configuration, if that stands. It reports
+// whether to choose among them now.
+func (s *Service) catchUp(v *vrf, p wire.Prefix, r *route) bool {
+	e := v.edit
+	if e.stage < gaining {
+		return e.stage == withdrawing
+	}
+	s.waiters.recount(v, p, r, v.WaitForLabel)
+	for _, c := range slices.Backward(r.candidates) {
+		if !c.Customer() && !v.imports(c.Set) {
+			s.drop(v, wire.VPNKey{RD: c.rd, Prefix: p}, c.Path)
+		}
+	}
+	for i := 0; e.rejudge && i < len(r.candidates); i++ {
+		r.candidates[i].view = s.judge(v, p, r.candidates[i].Set)
+	}
+	return e.stage == sweeping
+}
+
+// reimport brings in what the edited VRFs now import, then drops what they no
+// longer do. It returns the routes that must wait until these VRFs have exported
+// again, since their targets are still those from before the edit.
+func (s *Service) reimport(importing, exporting []*vrf) (postponed []wire.VPNKey) {
+	gainers := map[wire.RouteTarget][]*vrf{}
+	for _, v := range importing {
+		for _, rt := range v.Import {
+			if _, had := slices.BinarySearch(v.edit.was.Import, rt); !had {
+				gainers[rt] = append(gainers[rt], v)
+			}
+		}
+	}
+	if len(gainers) > 0 {
+		postponed = s.gain(gainers, exporting)
+	}
+	for _, v := range importing {
+		s.attachCustomers(v)
+		v.edit.stage = sweeping
+		for p := range v.routes.All() {
+			s.choose(v, p)
+			s.rib.Yield()
+		}
+		exports := v.edit.exports
+		v.edit = nil
+		for p := range exports {
+			s.export(v, p)
+			s.rib.Yield()
+		}
+	}
+	return postponed
+}
+
+// gain looks at each attribute set once, and at the routes of only those that match.
+func (s *Service) gain(gainers map[wire.RouteTarget][]*vrf, exporting []*vrf) (postponed []wire.VPNKey) {
+	outdated := make(map[*vrf]bool, len(exporting))
+	for _, v := range exporting {
+		outdated[v] = true
+	}
+	var vrfs []*vrf // those that gain the set being visited
+	for _, f := range families {
+		s.rib.VPN(f).Walk(func(set *rib.Set) bool {
+			vrfs = vrfs[:0]
+			for rt := range set.Targets() {
+				vrfs = append(vrfs, gainers[rt]...)
+			}
+			return len(vrfs) > 0
+		}, func(key wire.VPNKey, p rib.Path) {
+			if p.Local() && !p.Steering() && outdated[s.byRD[key.RD]] {
+				postponed = append(postponed, key)
+				return
+			}
+			for _, v := range vrfs {
+				s.add(v, key, p)
+			}
+		})
+	}
+	return postponed
+}
