@@ -49,7 +49,7 @@ func startDemoOf(t *testing.T, binary string, cmd *exec.Cmd) *demoRun {
 	d := &demoRun{binary: binary, host: n.addNode(1, lab.Veth), temp: t.TempDir()}
 	d.kernel = d.host.restingKernel()
 	r, w, err := os.Pipe()
-	n.must(err, r.SetReadDeadline(time.Now().Add(2*time.Minute)))
+	n.must(err, r.SetReadDeadline(time.Now().Add(4*time.Minute)))
 	defer w.Close()
 	t.Cleanup(func() { r.Close() })
 

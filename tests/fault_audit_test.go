@@ -57,7 +57,6 @@ func (s *stormy) newAuditor(flows map[*vrf]lab.Flows) *auditor {
 	s.Helper()
 	a := &auditor{stormy: s, flows: flows, kinds: map[string]int{}, owner: map[lab.StreamID]int{}}
 	for customer, c := range s.customers {
-		settle(c[0], c[1])
 		for i, v := range c {
 			a.books[customer][i] = &book{from: v, to: c[1-i]}
 			for _, stream := range flows[v] {
@@ -96,8 +95,13 @@ func (a *auditor) see(sender int, f lab.Frame, sent int64, copies int) {
 	b.onLabel[label].add(&wireCount{sent, int64(max(1-copies, 0)), int64(max(copies-1, 0))})
 }
 
+// openRound waits until no packet is on its way, nor waiting to be counted.
 func (a *auditor) openRound() {
 	a.Helper()
+	a.connect()
+	for _, c := range a.customers {
+		settle(c[0], c[1])
+	}
 	a.rebooted, a.events, a.icmp = [2]bool{}, [2]events{}, a.icmpSent()
 	for _, c := range a.books {
 		for _, b := range c {

@@ -262,7 +262,6 @@ func weather(s *stormy) {
 		s.stopTraffic()
 		s.audit.checkBooks(faults)
 	}
-	s.connect()
 
 	for customer, c := range s.customers {
 		for i, v := range c {

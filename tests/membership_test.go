@@ -76,6 +76,7 @@ func TestTheWayBackOfAOneWayPairCarriesNoCustomersPacket(t *testing.T) {
 		sender.pe.drops("not-permitted", 20, func() { receiver.pe.sendLabeled(sender.pe, 20, packet, stack...) })
 	}
 	sender.awaitArrivals(stream, 0)
+	receiver.awaitTotals(sender, totals{surplus: 40}) // since its datapath did not send them
 
 	// The tunnel and its totals stay when the other VRF imports too.
 	receiver.Import = []string{redTarget}

@@ -13,7 +13,10 @@ import (
 )
 
 const (
-	timeLimit  = 55 * time.Second
+	// timeLimit only ends a demo that is stuck. One takes about 20 s, but on a starved
+	// machine the start alone can take a minute.
+	timeLimit = 3 * time.Minute
+
 	cleanTime  = 3 * time.Second
 	lossyTime  = 6 * time.Second
 	cutTime    = 4 * time.Second
