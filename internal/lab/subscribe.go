@@ -2,7 +2,9 @@ package lab
 
 import (
 	"context"
+	"errors"
 	"fmt"
+	"io"
 	"maps"
 	"slices"
 	"sync"
@@ -56,17 +58,21 @@ func (c *Client) Watch(ctx context.Context, path string, interval time.Duration)
 	return m, nil
 }
 
-func (c *Client) subscribe(ctx context.Context, mode gnmi.SubscriptionList_Mode, path string, s *gnmi.Subscription) (*Mirror, gnmi.GNMI_SubscribeClient, error) {
+func (c *Client) subscribe(
+	ctx context.Context, mode gnmi.SubscriptionList_Mode, path string, s *gnmi.Subscription,
+) (*Mirror, gnmi.GNMI_SubscribeClient, error) {
 	var err error
 	if s.Path, err = ygot.StringToStructuredPath(path); err != nil {
 		return nil, nil, err
 	}
 	m := &Mirror{leaves: Leaves{}}
+	list := &gnmi.SubscriptionList{Mode: mode, Encoding: gnmi.Encoding_PROTO, Subscription: []*gnmi.Subscription{s}}
 	stream, err := c.GNMI.Subscribe(ctx)
 	if err == nil {
-		err = stream.Send(&gnmi.SubscribeRequest{Request: &gnmi.SubscribeRequest_Subscribe{
-			Subscribe: &gnmi.SubscriptionList{Mode: mode, Encoding: gnmi.Encoding_PROTO, Subscription: []*gnmi.Subscription{s}},
-		}})
+		err = stream.Send(&gnmi.SubscribeRequest{Request: &gnmi.SubscribeRequest_Subscribe{Subscribe: list}})
+		if errors.Is(err, io.EOF) { // the server has ended the stream, and Recv says why
+			err = nil
+		}
 	}
 	if err == nil {
 		err = m.receiveUntilSync(stream)
