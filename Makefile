@@ -28,8 +28,11 @@ demo: build
 # Every check. Test binaries run as root, since many use the real kernel. The
 # end-to-end tests build their daemons, some with the race detector too, which the
 # test cache cannot see into: hence -count=1. They mostly wait, so four run at once.
+# It ends with the tests that were skipped, and where CI=true fails if one ought to have run.
+test: private SHELL := bash
+test: private .SHELLFLAGS := -o pipefail -c
 test: test-tools lint check-generated
-	$(RACE_TEST) -parallel 4 -timeout 15m ./...
+	$(RACE_TEST) -json -parallel 4 -timeout 15m ./... | go run ./tests/internal/testreport
 
 test-tools:
 	@scripts/need build generate package test interop guest

@@ -27,10 +27,10 @@ func TestPromtoolAcceptsTheRulesAndTheirCases(t *testing.T) {
 
 func TestTheReleasedAlertsFireInAnOutage(t *testing.T) {
 	labtest.NeedTool(t, "promtool")
-	const release = "0475789"
-	rules, err := exec.Command("git", "show", release+":examples/prometheus/alerts.yaml").Output()
+	labtest.NeedRelease(t)
+	rules, err := exec.Command("git", "show", labtest.Release+":examples/prometheus/alerts.yaml").Output()
 	if err != nil {
-		t.Skipf("this copy lacks the history with commit %s: %v", release, err)
+		t.Fatal("git show:", err)
 	}
 	cases, err := os.ReadFile("prometheus/outage_test.yaml")
 	if err != nil {

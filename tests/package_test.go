@@ -177,22 +177,28 @@ func TestVersionsAreDebiansAndSortByAge(t *testing.T) {
 
 func TestGoInstallGivesAVersion(t *testing.T) {
 	t.Parallel()
-	// The tests' own daemon is built without a word from git or the Makefile.
+	// The tests' own daemon is built with no version from git or the Makefile.
 	if got := mustOutput(t, "/", nil, vtpe, "version"); !strings.HasPrefix(got, "vtpe 0.0.0+unknown (go") {
 		t.Errorf("without git the version is %q", got)
 	}
 
-	if clone, err := os.Stat("../.git"); err != nil || !clone.IsDir() {
-		t.Skip("the source is not a clone")
-	}
 	bin := t.TempDir()
-	mustOutput(t, "..", []string{"GOBIN=" + bin, "CGO_ENABLED=0", "GIT_OPTIONAL_LOCKS=0"}, "go", "install", "-buildvcs=true", "-ldflags=-s", "./cmd/vtpe")
+	env := []string{"GOBIN=" + bin, "CGO_ENABLED=0", "GIT_OPTIONAL_LOCKS=0"}
+	mustOutput(t, "..", env, "go", "install", "-buildvcs=true", "-ldflags=-s", "./cmd/vtpe")
 	info, err := buildinfo.ReadFile(filepath.Join(bin, "vtpe"))
 	if err != nil {
 		t.Fatal(err)
 	}
+	want, stamped := strings.CutPrefix(info.Main.Version, "v")
+	if !stamped {
+		// The go command finds no version in an unpacked archive or a git worktree.
+		if git, err := os.Stat("../.git"); err == nil && git.IsDir() {
+			t.Fatalf("in a clone, the go command made the version %q", info.Main.Version)
+		}
+		want = "0.0.0+unknown"
+	}
 	got := mustOutput(t, "/", nil, filepath.Join(bin, "vtpe"), "version")
-	if stamp, ok := strings.CutPrefix(info.Main.Version, "v"); !ok || !strings.HasPrefix(got, "vtpe "+stamp+" (go") {
+	if !strings.HasPrefix(got, "vtpe "+want+" (go") {
 		t.Errorf("the version is %q, and the go command made it %q", got, info.Main.Version)
 	}
 }

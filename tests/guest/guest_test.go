@@ -87,7 +87,7 @@ func TestGuest(t *testing.T) {
 func newNetwork(t *testing.T) *network {
 	t.Helper()
 	if runtime.GOARCH != "amd64" {
-		t.Skip("the guest runs the host's programs, so needs an amd64 host")
+		labtest.Missing(t, "needs an amd64 host, whose programs the guest runs")
 	}
 	for _, tool := range append(programs, emulator, "ldd") {
 		labtest.NeedTool(t, tool)

@@ -14,8 +14,6 @@ import (
 	"vtpe/tests/internal/rig"
 )
 
-const commit = "047578931f827a9bfc8e62b0c957ca29f1fc5b15"
-
 // vtpe is the path of today's program.
 var vtpe string
 
@@ -31,7 +29,7 @@ var buildRelease = sync.OnceValues(func() (v version, err error) {
 	if err != nil {
 		return v, err
 	}
-	v.tree = filepath.Join(cache, "vtpe", "release-"+commit)
+	v.tree = filepath.Join(cache, "vtpe", "release-"+labtest.Release)
 	v.binary = filepath.Join(v.tree, "bin", "vtpe")
 	if err := extract(v.tree); err != nil {
 		return v, err
@@ -43,30 +41,10 @@ var buildRelease = sync.OnceValues(func() (v version, err error) {
 func versions(t *testing.T) (released, today version) {
 	t.Helper()
 	t.Parallel()
-	root := labtest.Root(t)
-	if !hasCommit(t, root) {
-		t.Skipf("this copy lacks the released commit %.7s in its git history", commit)
-	}
+	labtest.NeedRelease(t)
 	released, err := buildRelease()
 	rig.Must(t, err)
-	return released, version{root, vtpe}
-}
-
-// hasCommit fails the test if git cannot tell.
-func hasCommit(t *testing.T, root string) bool {
-	t.Helper()
-	if _, err := os.Stat(filepath.Join(root, ".git")); errors.Is(err, fs.ErrNotExist) {
-		return false
-	}
-	labtest.NeedTool(t, "git")
-	const noSuchObject = 1 // other failures end with 128
-	err := run(root, "git", "cat-file", "-e", commit)
-	var exit *exec.ExitError
-	if errors.As(err, &exit) && exit.ExitCode() == noSuchObject {
-		return false
-	}
-	rig.Must(t, err)
-	return true
+	return released, version{labtest.Root(t), vtpe}
 }
 
 // extract puts the released tree at a path, whole or not at all, unless it is there.
@@ -83,7 +61,7 @@ func extract(tree string) error {
 	}
 	defer os.RemoveAll(scratch)
 	archive := filepath.Join(scratch, "tree.tar")
-	if err := run("../..", "git", "archive", "--prefix=tree/", "--output", archive, commit); err != nil {
+	if err := run("../..", "git", "archive", "--prefix=tree/", "--output", archive, labtest.Release); err != nil {
 		return err
 	}
 	if err := run(scratch, "tar", "-xf", archive); err != nil {
@@ -111,16 +89,4 @@ func run(dir, name string, args ...string) error {
 		return fmt.Errorf("%s: %w\n%s", cmd, err, out)
 	}
 	return nil
-}
-
-func TestOnlyACopyWithoutTheCommitLacksIt(t *testing.T) {
-	versions(t)
-	dir := t.TempDir()
-	if hasCommit(t, dir) {
-		t.Error("a directory without history has the commit")
-	}
-	rig.Must(t, run(dir, "git", "init"))
-	if hasCommit(t, dir) {
-		t.Error("an empty history has the commit")
-	}
 }

@@ -2,14 +2,23 @@
 //
 // A test that lacks root, a tool or a kernel feature is skipped on a
 // developer's machine. Where CI=true it fails instead, so that a green run
-// means that everything ran.
+// means that everything ran. Only two things may be absent in CI too: the
+// outside test files, and the release's git history.
 package labtest
 
 import (
+	"errors"
+	"io/fs"
 	"os"
 	"os/exec"
 	"path/filepath"
 	"testing"
+)
+
+// The reasons for a skip that CI allows. "make test" knows them by their text.
+const (
+	NoShared  = "needs the outside test files, and there is no ../shared"
+	NoRelease = "needs the release, which this copy's git history lacks"
 )
 
 // Missing ends a test for want of something that CI must provide.
@@ -57,13 +66,17 @@ func Root(t testing.TB) string {
 }
 
 // Shared returns the path of an outside test file, kept in the directory
-// "shared" beside the repository. Those files are not ours to ship, so a test
-// that finds one absent is skipped, in CI too.
+// "shared" beside the repository. Those files are not ours to ship, so without
+// that directory the test is skipped, in CI too. With it, an absent file is a failure.
 func Shared(t testing.TB, rel string) string {
 	t.Helper()
-	path := filepath.Join(Root(t), "..", "shared", rel)
+	dir := filepath.Join(Root(t), "..", "shared")
+	if _, err := os.Lstat(dir); errors.Is(err, fs.ErrNotExist) {
+		t.Skip(NoShared)
+	}
+	path := filepath.Join(dir, rel)
 	if _, err := os.Stat(path); err != nil {
-		t.Skipf("needs the outside test file ../shared/%s: %v", rel, err)
+		t.Fatalf("../shared lacks a test file: %v", err)
 	}
 	return path
 }
