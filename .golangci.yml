@@ -26,6 +26,9 @@ linters:
   exclusions:
     presets:
       - std-error-handling
+    rules:
+      - linters: [lll]
+        source: '= gen\.\w+$' # ygot's names cannot be broken
 formatters:
   enable:
     - gci

@@ -2,9 +2,9 @@ package pm
 
 import "time"
 
-// calm is how long results must stay within a threshold for its alarm to clear, so
+// clearAfter is how long results must stay within a threshold for its alarm to clear, so
 // that a loss now and then is one alarm.
-const calm = 10 * time.Second
+const clearAfter = 10 * time.Second
 
 // An Alarm says that a tunnel's results have gone above a threshold, or are within it again.
 type Alarm struct {
@@ -30,7 +30,7 @@ func (a *alarm) update(now time.Time, known, exceeded bool) bool {
 	case !a.raised || !known:
 	case a.within.IsZero():
 		a.within = now
-	case now.Sub(a.within) >= calm:
+	case now.Sub(a.within) >= clearAfter:
 		*a = alarm{}
 		return true
 	}

@@ -26,7 +26,9 @@ func TestAnAlarmIsRaisedOnceAndClearsAfterACalm(t *testing.T) {
 				got = nil
 			})
 		}
-		a.configure(func(c *Config) { c.LossThresholdPPM, c.DelayThreshold = new(uint32(10_000)), new(5*time.Millisecond) })
+		a.configure(func(c *Config) {
+			c.LossThresholdPPM, c.DelayThreshold = new(uint32(10_000)), new(5*time.Millisecond)
+		})
 
 		a.traffic(1000, 10)
 		pass(3 * time.Second)
@@ -36,7 +38,7 @@ func TestAnAlarmIsRaisedOnceAndClearsAfterACalm(t *testing.T) {
 			pass(3 * time.Second)
 		}
 		expect("loss true")
-		pass(calm)
+		pass(clearAfter)
 		expect("loss false")
 
 		a.with(func() { a.delay = 10 * time.Millisecond })
@@ -46,7 +48,7 @@ func TestAnAlarmIsRaisedOnceAndClearsAfterACalm(t *testing.T) {
 		pass(time.Minute)
 		expect() // silence is no recovery
 		a.with(func() { a.tamper = nil })
-		pass(calm + 2*time.Second)
+		pass(clearAfter + 2*time.Second)
 		expect("delay false")
 	})
 }

@@ -100,7 +100,7 @@ func (t *tunnel) observeAnswer(now time.Time) {
 		return
 	}
 	errored := false
-	for i, l := range [...]Loss{t.loss.show(&t.loss.forward, t.loss.forwardRate), t.loss.show(&t.loss.backward, t.loss.backwardRate)} {
+	for i, l := range [...]Loss{t.loss.forwardLoss(), t.loss.backwardLoss()} {
 		sent, lost := l.Sent-a.sent[i], excess(l.Lost, a.lost[i])
 		errored = errored || lost > sent/2 || sent == 0 && l.PPM > 500_000
 		a.sent[i], a.lost[i] = l.Sent, l.Lost

@@ -63,7 +63,8 @@ func TestAvailability(t *testing.T) {
 					return (d - time.Duration(seconds)*time.Second).Abs() <= 2*time.Second
 				}
 				unobserved := time.Since(start) - got.AvailableTime - got.UnavailableTime
-				if !got.Available || !near(got.UnavailableTime, c.unavailable) || c.unavailable == 0 && got.UnavailableTime != 0 ||
+				if !got.Available || !near(got.UnavailableTime, c.unavailable) ||
+					c.unavailable == 0 && got.UnavailableTime != 0 ||
 					!near(unobserved, c.unobserved) {
 					t.Errorf("%+v, and %v not observed", got, unobserved)
 				}
@@ -79,7 +80,8 @@ func TestAvailability(t *testing.T) {
 }
 
 func TestGoodSecondsBetweenTwoOutagesAreUnavailableUnlessThereAreTen(t *testing.T) {
-	for good, want := range map[time.Duration]time.Duration{9 * time.Second: 39 * time.Second, 10 * time.Second: 30 * time.Second} {
+	for good, want := range map[time.Duration]time.Duration{9 * time.Second: 39 * time.Second,
+		10 * time.Second: 30 * time.Second} {
 		var a availabilityMeter
 		now := time.Now()
 		for i, d := range []time.Duration{0, 15 * time.Second, good, 15 * time.Second, time.Minute} {

@@ -20,9 +20,9 @@ import (
 // time at 100 Gb/s (RFC 6374 section 2.2). Counters of 64 bits cannot.
 const maxNarrowInterval = 22 * time.Second
 
-// restTime is how long counters must stand still for direct measurement to take it that nothing is on its way.
+// idleTime is how long counters must stand still for direct measurement to take it that nothing is on its way.
 // Less will not do: traffic that begins just after two messages can pass both.
-const restTime = 500 * time.Millisecond
+const idleTime = 500 * time.Millisecond
 
 // A counterID names one end's counters of a tunnel, for as long as they go on. It is never zero.
 type counterID uint64
@@ -77,7 +77,7 @@ func (m *lossMeter) relabel(vt fib.VT, c *fib.LabelCounters) {
 	newRemote := vt.RemoteLabel != 0 && m.remote != 0 && vt.RemoteLabel != m.remote
 	m.pastOut, m.pastIn = c.PastOut, c.PastIn
 	if !vt.Cumulative || !m.cumulative {
-		m.relabelAlone(newLocal, newRemote)
+		m.restartWithLabel(newLocal, newRemote)
 	}
 	if vt.LocalLabel != 0 {
 		m.local = vt.LocalLabel
@@ -94,19 +94,17 @@ func (m *lossMeter) relabel(vt fib.VT, c *fib.LabelCounters) {
 	m.cumulative = vt.Cumulative
 }
 
-// relabelAlone is for a peer that forgets its counts with each label. What the old label carried after its
+// restartWithLabel is for a peer that forgets its counts with each label. What the old label carried after its
 // last sample can never be settled, and the new one begins at zero.
-func (m *lossMeter) relabelAlone(newLocal, newRemote bool) {
+func (m *lossMeter) restartWithLabel(newLocal, newRemote bool) {
 	if newRemote {
-		l, out := &m.forward, m.pastOut
-		l.restartAt([2]counts{{sent: out[0]}, {sent: out[1]}}, [2]uint64{excess(out[0], l.last[0].sent), excess(out[1], l.last[1].sent)})
-		l.receiver = 0
+		m.forward.restartSending(m.pastOut)
+		m.forward.receiver = 0
 		m.backward.lose(senderLost)
 	}
 	if newLocal {
-		l, in := &m.backward, m.pastIn
-		l.restartAt([2]counts{{received: in[0]}, {received: in[1]}}, [2]uint64{excess(in[0], l.last[0].received), excess(in[1], l.last[1].received)})
-		l.sender = 0
+		m.backward.restartReceiving(m.pastIn)
+		m.backward.sender = 0
 	}
 	if (newLocal || newRemote) && (m.forward.open || m.backward.open) {
 		m.unmeasurable++
@@ -126,9 +124,9 @@ func (m *lossMeter) statement(response bool) *statement {
 func (m *lossMeter) addBackward(now time.Time, s sample, theirs *statement) {
 	i := bit(s.second, 1)
 	s.received += m.pastIn[i]
-	s.doubtful = theirs == nil || m.backward.basis[i] == fromZero && (m.inherited || theirs.inherited)
+	s.mayHaveReset = theirs == nil || m.backward.basis[i] == fromZero && (m.inherited || theirs.inherited)
 	if theirs == nil {
-		m.backward.followAnonymous(&m.backward.sender, senderLost)
+		m.backward.forgetID(&m.backward.sender, senderLost)
 		m.backward.receiver = m.id
 	} else {
 		s.sent += theirs.past[i]
@@ -147,14 +145,14 @@ func (m *lossMeter) addSecond(total counts) {
 // addForward enters a sample of what we have sent, from a response that has no statement.
 func (m *lossMeter) addForward(now time.Time, s sample) {
 	s.sent += m.pastOut[bit(s.second, 1)]
-	s.doubtful = true
-	m.forward.followAnonymous(&m.forward.receiver, receiverLost)
+	s.mayHaveReset = true
+	m.forward.forgetID(&m.forward.receiver, receiverLost)
 	m.forward.sender = m.id
 	m.forwardRate = m.enter(now, &m.forward, &m.forwardMoved, s)
 }
 
-// followAnonymous notes that one end no longer names its counters.
-func (l *ledger) followAnonymous(end *counterID, lost basis) {
+// forgetID notes that one end no longer names its counters.
+func (l *ledger) forgetID(end *counterID, lost basis) {
 	if *end != 0 {
 		*end = 0
 		l.lose(lost)
@@ -163,7 +161,7 @@ func (l *ledger) followAnonymous(end *counterID, lost basis) {
 
 func (m *lossMeter) enter(now time.Time, l *ledger, moved *time.Time, s sample) rate {
 	wasOpen, last := l.open, l.last
-	s.rested = !moved.IsZero() && now.Sub(*moved) >= restTime
+	s.idle = !moved.IsZero() && now.Sub(*moved) >= idleTime
 	r := l.add(s)
 	if l.last != last || moved.IsZero() {
 		*moved = now
@@ -185,9 +183,9 @@ func (m *lossMeter) copyForward(theirs *statement) {
 	m.forward, m.forwardRate = theirs.ledger, theirs.rate
 }
 
-// meet comes before the samples of a query are entered. It has the backward ledger follow the
+// syncBackward comes before the samples of a query are entered. It has the backward ledger follow the
 // counters that the two ends have now.
-func (m *lossMeter) meet(theirs *statement) {
+func (m *lossMeter) syncBackward(theirs *statement) {
 	l := &m.backward
 	if theirs.ledger.open && (!l.open || theirs.ledger.entered() > l.entered()) {
 		*l = theirs.ledger
@@ -207,7 +205,7 @@ func (m *lossMeter) meet(theirs *statement) {
 	}
 	l.sender, l.receiver = theirs.id, m.id
 
-	switch past := theirs.past; {
+	switch {
 	case newSender:
 		if newReceiver {
 			l.last[0].received, l.last[1].received = 0, 0
@@ -216,7 +214,7 @@ func (m *lossMeter) meet(theirs *statement) {
 	case !newReceiver:
 	case m.local == m.firstLocal && max(l.basis[0], l.basis[1]) < senderLost:
 		// Our counters began with this label, as its counts did at the sender.
-		l.restartAt([2]counts{{sent: past[0]}, {sent: past[1]}}, [2]uint64{excess(past[0], l.last[0].sent), excess(past[1], l.last[1].sent)})
+		l.restartSending(theirs.past)
 	default:
 		l.lose(receiverLost)
 	}

@@ -71,7 +71,8 @@ func TestWhatIsSentInAnOutageIsUnsettledAndThenLost(t *testing.T) {
 
 func TestBothEndsSplitSurplusFromLossAlikeWhenResponsesAreLost(t *testing.T) {
 	marking(t, func(t *testing.T, a, b *side) {
-		a.with(func() { a.out[bit(!a.second, 1)] += 100 }) // on the idle label, whose queries are about to go unanswered
+		// on the idle label, whose queries are about to go unanswered
+		a.with(func() { a.out[bit(!a.second, 1)] += 100 })
 		b.with(func() { b.in[bit(!a.second, 1)] += 95 })
 		b.onResponse(func(*message) bool { return false })
 		pass(2 * time.Second)
@@ -230,10 +231,12 @@ func (truth *truth) checkGrowth(t *testing.T, s State) {
 
 func TestTheLayoutOfAStatement(t *testing.T) {
 	want := statement{
-		origin: origin{0x11, 0x12, 0x13, true}, local: 0x14, past: [2]uint64{0x15, 0x16}, secondDrained: true, secondSent: 0x17,
-		rate: rate{true, 0x18},
+		origin: origin{0x11, 0x12, 0x13, true}, local: 0x14, past: [2]uint64{0x15, 0x16}, secondDrained: true,
+		secondSent: 0x17,
+		rate:       rate{true, 0x18},
 		ledger: ledger{
-			sender: 0x21, receiver: 0x22, sent: 0x23, lost: 0x24, surplus: 0x25, unaccounted: 0x26, balance: -2, peak: 0x28,
+			sender: 0x21, receiver: 0x22, sent: 0x23, lost: 0x24, surplus: 0x25, unaccounted: 0x26, balance: -2,
+			peak: 0x28,
 			open: true, last: [2]counts{{0x31, 0x32}, {0x33, 0x34}}, basis: [2]basis{fromSample, senderLost},
 		},
 	}

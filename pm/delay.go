@@ -49,7 +49,9 @@ func (m *delayMeter) add(to netip.Addr, t1, t2, t3, t4 uint64) {
 	m.window = append(m.window, forward+backward)
 
 	m.taken++
-	m.slowest = slices.DeleteFunc(m.slowest, func(p probe) bool { return p.forward <= forward || p.number+delayWindow <= m.taken })
+	m.slowest = slices.DeleteFunc(m.slowest, func(p probe) bool {
+		return p.forward <= forward || p.number+delayWindow <= m.taken
+	})
 	m.slowest = append(m.slowest, probe{m.taken, forward, to})
 }
 
@@ -66,7 +68,13 @@ func (m *delayMeter) delay() Delay {
 	if n == 0 {
 		return Delay{}
 	}
-	d := Delay{TwoWay: m.forward + m.backward, Forward: m.forward, Backward: m.backward, Samples: n, Slowest: m.slowest[0].to}
+	d := Delay{
+		TwoWay:   m.forward + m.backward,
+		Forward:  m.forward,
+		Backward: m.backward,
+		Samples:  n,
+		Slowest:  m.slowest[0].to,
+	}
 	for i, sample := range m.window {
 		d.Mean += sample
 		if i > 0 {

@@ -17,7 +17,8 @@ func TestDelayLeavesOutTheResponder(t *testing.T) {
 		behind := t1 - 5000*ms // the responder's clock
 		m.add(netip.Addr{}, toPTP(t1), toPTP(behind+3*ms), toPTP(behind+703*ms), toPTP(t1+707*ms))
 		d := m.delay()
-		if d.TwoWay != 7*time.Millisecond || d.Forward != -4997*time.Millisecond || d.Backward != 5004*time.Millisecond {
+		if d.TwoWay != 7*time.Millisecond || d.Forward != -4997*time.Millisecond ||
+			d.Backward != 5004*time.Millisecond {
 			t.Errorf("%s: %+v", name, d)
 		}
 	}

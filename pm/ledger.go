@@ -46,10 +46,10 @@ type sample struct {
 	counts
 	second  bool // of a pair
 	drained bool // no packet was on its way
-	rested  bool // nor had any been sent or received for some time, if this finds none either
+	idle    bool // nor had any been sent or received for some time, if this finds none either
 	narrow  bool // the counters have 32 bits
-	// doubtful says that either counter may have been reset, or may not have begun with the other.
-	doubtful bool
+	// mayHaveReset says that either counter may have been reset, or may not have begun with the other.
+	mayHaveReset bool
 }
 
 // rate is the loss of one interval.
@@ -84,7 +84,7 @@ func (l *ledger) add(s sample) rate {
 	l.last[i] = counts{l.last[i].sent + d.sent, l.last[i].received + d.received}
 	l.sent += d.sent
 	if !s.drained {
-		return l.addDirect(d, s.rested)
+		return l.addDirect(d, s.idle)
 	}
 	missing := int64(d.sent - d.received)
 	if !s.second {
@@ -109,10 +109,10 @@ func (l *ledger) settle(missing int64) {
 // A packet that passes a message, or is passed by it, is counted as sent in one interval and as
 // received in another. RFC 6374 section 4.2.10 would discard the interval with the surplus, and
 // keep the one with the deficit as loss for ever. Both are summed here, so they cancel.
-func (l *ledger) addDirect(d counts, rested bool) rate {
+func (l *ledger) addDirect(d counts, idle bool) rate {
 	l.balance += int64(d.sent - d.received)
 	l.direct = true
-	if rested && d == (counts{}) {
+	if idle && d == (counts{}) {
 		l.settle(min(l.balance, 0))
 		l.balance = max(l.balance, 0)
 		l.peak = l.balance
@@ -144,7 +144,7 @@ func (s sample) check(d counts, b basis) basis {
 		return senderLost
 	case d.received > s.mask()/2, s.narrow && b == fromZero:
 		return receiverLost
-	case !s.doubtful:
+	case !s.mayHaveReset:
 	case d.received > d.sent+maxOvertaking, b == fromZero && s.drained && d.received > d.sent:
 		return receiverLost
 	}
@@ -186,12 +186,22 @@ func (l *ledger) lose(whose basis) {
 	}
 }
 
-// restartAt goes on from a moment at which both ends' counts are known. skipped are the packets
-// between the last samples and that moment, on each label.
-func (l *ledger) restartAt(at [2]counts, skipped [2]uint64) {
+// restartSending goes on from a moment at which the sender had sent so many, and the receiver's counters were zero.
+func (l *ledger) restartSending(sent [2]uint64) {
 	l.closeBalance()
-	l.unaccounted += skipped[0] + skipped[1]
-	l.last, l.basis = at, [2]basis{fromSample, fromSample}
+	for i := range l.last {
+		l.unaccounted += excess(sent[i], l.last[i].sent)
+		l.last[i], l.basis[i] = counts{sent: sent[i]}, fromSample
+	}
+}
+
+// restartReceiving is the same for a sender whose counters were zero. Only what had arrived is known to have been sent.
+func (l *ledger) restartReceiving(received [2]uint64) {
+	l.closeBalance()
+	for i := range l.last {
+		l.unaccounted += excess(received[i], l.last[i].received)
+		l.last[i], l.basis[i] = counts{received: received[i]}, fromSample
+	}
 }
 
 // entered is how many packets the ledger has placed. Of two copies, the one with more is the later.

@@ -38,8 +38,10 @@ type side struct {
 
 // newLink must be called inside a synctest bubble.
 func newLink(t *testing.T) (a, b *side) {
-	a = &side{self: west, key: fib.TunnelKey{VRF: "red", PE: east.pe, RD: east.rd}, vt: fib.VT{LocalLabel: 16, RemoteLabel: 17}}
-	b = &side{self: east, key: fib.TunnelKey{VRF: "red", PE: west.pe, RD: west.rd}, vt: fib.VT{LocalLabel: 17, RemoteLabel: 16}}
+	a = &side{self: west, key: fib.TunnelKey{VRF: "red", PE: east.pe, RD: east.rd},
+		vt: fib.VT{LocalLabel: 16, RemoteLabel: 17}}
+	b = &side{self: east, key: fib.TunnelKey{VRF: "red", PE: west.pe, RD: west.rd},
+		vt: fib.VT{LocalLabel: 17, RemoteLabel: 16}}
 	a.peer, b.peer = b, a
 	for _, s := range []*side{a, b} {
 		s.delay = time.Millisecond
@@ -157,7 +159,8 @@ func (s *side) Send(d fib.Departure) error {
 }
 
 func (s *side) arrive(m message, d fib.Departure, label uint32) {
-	in := fib.Arrival{Tunnel: s.key, Message: m.marshal(), Class: d.Class, Second: d.Second, Time: uint64(time.Now().UnixNano())}
+	in := fib.Arrival{Tunnel: s.key, Message: m.marshal(), Class: d.Class, Second: d.Second,
+		Time: uint64(time.Now().UnixNano())}
 	in.Label = label + uint32(bit(d.Second, 1))
 	var monitor *Monitor
 	s.with(func() { in.Packets, monitor = s.in[bit(d.Second, 1)], s.Monitor })
@@ -175,7 +178,8 @@ func (s *side) traffic(sent, lost uint64) {
 func (s *side) packet(flow uint32, lost bool) {
 	s.with(func() {
 		label := bit(s.second, 1)
-		if s.out[label]++; !lost {
+		s.out[label]++
+		if !lost {
 			time.AfterFunc(s.pathDelay(flow), func() { s.peer.with(func() { s.peer.in[label]++ }) })
 		}
 	})

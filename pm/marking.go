@@ -22,11 +22,11 @@ type marker struct {
 	second  bool // traffic is on the second label
 	sampled bool // a query has been answered in this session
 
-	since   time.Time     // the last change of label, or the query that is out
-	waiting bool          // for the response to
-	query   uint32        // the query of this number
-	grown   bool          // least has, since that query
-	least   time.Duration // the least drain time; it grows if responses come after we gave up
+	since    time.Time     // the last change of label, or the query that is out
+	waiting  bool          // for the response to
+	query    uint32        // the query of this number
+	grown    bool          // minDrain has, since that query
+	minDrain time.Duration // the least drain time; it grows if responses come after we gave up
 
 	// The peer's newest query for loss.
 	peerSession uint32
@@ -41,7 +41,7 @@ func (k *marker) due(now time.Time, longestDelay time.Duration) (due, lost bool)
 }
 
 func (k *marker) drainTime(longestDelay time.Duration) time.Duration {
-	return min(max(k.least, minDrain, 2*longestDelay), maxDrain)
+	return min(max(k.minDrain, minDrain, 2*longestDelay), maxDrain)
 }
 
 func (k *marker) asked(now time.Time, query uint32) {
@@ -54,11 +54,11 @@ func (k *marker) answered(now time.Time, m *message) bool {
 	if n, ok := m.number(); !k.waiting || !ok || n != k.query {
 		// A copy of the last response says nothing of delay, and a responder that was held up answers many at once.
 		if n != k.query && !k.grown {
-			k.least, k.grown = min(2*max(k.least, minDrain), maxDrain), true
+			k.minDrain, k.grown = min(2*max(k.minDrain, minDrain), maxDrain), true
 		}
 		return false
 	}
-	k.since, k.waiting, k.second, k.least = now, false, !k.second, k.least-k.least/4
+	k.since, k.waiting, k.second, k.minDrain = now, false, !k.second, k.minDrain-k.minDrain/4
 	k.sampled = true
 	return true
 }
@@ -68,7 +68,11 @@ func (k *marker) answered(now time.Time, m *message) bool {
 func (k *marker) isNewest(q *message) bool {
 	n, _ := q.number()
 	age := time.Duration(ptpSince(q.times[0], k.peerSentAt))
-	if q.session == k.peerSession && int32(n-k.peerQuery) <= 0 || q.session != k.peerSession && age > 0 && age < maxDrain {
+	passed := age > 0 && age < maxDrain
+	if q.session == k.peerSession {
+		passed = int32(n-k.peerQuery) <= 0
+	}
+	if passed {
 		return false
 	}
 	k.peerSession, k.peerQuery, k.peerSentAt = q.session, n, q.times[0]

@@ -59,7 +59,8 @@ func TestMarkingIsExactWhilePacketsReorder(t *testing.T) {
 					reported = s.Forward.Lost
 				})
 				there, back := a.now(), b.now()
-				if there.Forward.Lost != 17 || back.Backward.Lost != 17 || there.Backward.Lost+back.Forward.Lost != 0 || !there.Marking {
+				if there.Forward.Lost != 17 || back.Backward.Lost != 17 || there.Backward.Lost+back.Forward.Lost != 0 ||
+					!there.Marking {
 					t.Errorf("while traffic flows:\n%+v\n%+v", there, back)
 				}
 				if d := there.Delay; d.Slowest.String() != "198.51.100.3" || d.Max-d.Min < 2*c.skew {
@@ -97,7 +98,8 @@ func TestLostMessagesLeaveTheTotalsExact(t *testing.T) {
 				}
 				s.with(func() { s.tamper = nil })
 				stream(a, b, 3000, nil, nil)
-				if there, back := a.now(), b.now(); there.Unmeasurable != 2 || there.Forward.Lost != 5 || back.Backward.Lost != 5 {
+				if there, back := a.now(), b.now(); there.Unmeasurable != 2 || there.Forward.Lost != 5 ||
+					back.Backward.Lost != 5 {
 					t.Errorf("\n%+v\n%+v", there, back)
 				}
 			})
@@ -119,8 +121,8 @@ func TestTheDrainTimeFollowsLateResponsesWithoutRunningAway(t *testing.T) {
 				t.Fatalf("the response to query %d was taken", n)
 			}
 		}
-		if k.least != want {
-			t.Errorf("drain time %v, want %v", k.least, want)
+		if k.minDrain != want {
+			t.Errorf("drain time %v, want %v", k.minDrain, want)
 		}
 	}
 }
@@ -131,7 +133,8 @@ func TestOnlyADrainedQueryOnThePresentLabelTellsOfBackwardLoss(t *testing.T) {
 		label   uint32
 		drained bool
 		lost    uint64
-	}{{"such a query", 16, true, 9}, {"from a peer that has stopped marking", 16, false, 0}, {"by an old label", 14, true, 0}} {
+	}{{"such a query", 16, true, 9}, {"from a peer that has stopped marking", 16, false, 0}, {"by an old label", 14,
+		true, 0}} {
 		spread(t, true, time.Second, 0, func(t *testing.T, a, _ *side) {
 			q := message{kind: DLM, wide: true, session: 1, counters: [4]uint64{9}}
 			q.setNumber(1, c.drained)

@@ -2,22 +2,13 @@ package pm
 
 import (
 	"bytes"
-	"encoding/hex"
 	"errors"
 	"net/netip"
 	"reflect"
-	"strings"
 	"testing"
-)
 
-func unhex(t testing.TB, text string) []byte {
-	t.Helper()
-	b, err := hex.DecodeString(strings.Join(strings.Fields(text), ""))
-	if err != nil {
-		t.Fatal(err)
-	}
-	return b
-}
+	"vtpe/internal/lab/labtest"
+)
 
 const (
 	second = 1700000000 << 32 // 6553f100 00000000
@@ -39,11 +30,13 @@ var vectors = []struct {
 		"loss query with a source",
 		"1000000a 00000044 83000000 00000140 6553f100000001f4 0000000000000064" + zero + zero + zero +
 			"820e 0001 0000fde800000001 c0000201",
-		message{kind: DLM, wide: true, querierFormat: 3, session: 5 << 6, times: [4]uint64{second + 500}, counters: [4]uint64{100}, source: west},
+		message{kind: DLM, wide: true, querierFormat: 3, session: 5 << 6, times: [4]uint64{second + 500},
+			counters: [4]uint64{100}, source: west},
 	},
 	{
 		"loss response in 32-bit octets",
-		"1000000a 08010034 43000000 00000140 6553f100000001f4 00000000000000c8" + zero + "0000000000000064 0000000000000062",
+		"1000000a 08010034 43000000 00000140 6553f100000001f4 00000000000000c8" + zero +
+			"0000000000000064 0000000000000062",
 		message{
 			kind: DLM, response: true, code: success, octets: true, querierFormat: 3, session: 5 << 6,
 			times: [4]uint64{second + 500}, counters: [4]uint64{200, 0, 100, 98},
@@ -58,8 +51,9 @@ var vectors = []struct {
 		"delay response to a querier in NTP",
 		"1000000c 0c01002c 23300000 00000168 6553f10000000bb8" + zero + "6553f100000001f4 6553f100000007d0",
 		message{
-			kind: DM, response: true, oneClass: true, code: success, querierFormat: 2, responderFormat: 3, preferredFormat: 3,
-			session: 5<<6 | 40, times: [4]uint64{second + 3000, 0, second + 500, second + 2000},
+			kind: DM, response: true, oneClass: true, code: success, querierFormat: 2, responderFormat: 3,
+			preferredFormat: 3,
+			session:         5<<6 | 40, times: [4]uint64{second + 3000, 0, second + 500, second + 2000},
 		},
 	},
 	{
@@ -69,8 +63,9 @@ var vectors = []struct {
 			"821a 0002 0000fde800000002 20010db8000000000000000000000002 810e 0001 0000fde800000001 c0000201" +
 			"0204 0000000a 0002abcd",
 		message{
-			kind: DLMDM, response: true, code: success, wide: true, querierFormat: 2, responderFormat: 3, preferredFormat: 1,
-			session: 5 << 6, times: [4]uint64{1, 2, 3, 4}, counters: [4]uint64{5, 6, 7, 8},
+			kind: DLMDM, response: true, code: success, wide: true, querierFormat: 2, responderFormat: 3,
+			preferredFormat: 1,
+			session:         5 << 6, times: [4]uint64{1, 2, 3, 4}, counters: [4]uint64{5, 6, 7, 8},
 			source: endpoint{east.rd, netip.MustParseAddr("2001:db8::2")}, destination: west,
 			hasInterval: true, interval: 10, padding: []byte{0, 2, 0xab, 0xcd},
 		},
@@ -80,7 +75,7 @@ var vectors = []struct {
 func TestMessagesMatchLiteralBytes(t *testing.T) {
 	for _, v := range vectors {
 		t.Run(v.name, func(t *testing.T) {
-			b := unhex(t, v.bytes)
+			b := labtest.Unhex(v.bytes)
 			if got := v.want.marshal(); !bytes.Equal(got, b) {
 				t.Errorf("marshal:\n got %x\nwant %x", got, b)
 			}
@@ -112,7 +107,7 @@ func TestBadMessages(t *testing.T) {
 		"unknown mandatory TLV":  {"1000000c 0400002e" + body + "7f00", unsupportedTLV},
 		"unknown optional TLV":   {"1000000c 0400002e" + body + "ff00", nil},
 	} {
-		if _, err := parse(unhex(t, c.bytes)); !errors.Is(err, c.want) {
+		if _, err := parse(labtest.Unhex(c.bytes)); !errors.Is(err, c.want) {
 			t.Errorf("%s: got %v, want %v", name, err, c.want)
 		}
 	}
@@ -120,7 +115,7 @@ func TestBadMessages(t *testing.T) {
 
 func FuzzParse(f *testing.F) {
 	for _, v := range vectors {
-		f.Add(unhex(f, v.bytes))
+		f.Add(labtest.Unhex(v.bytes))
 	}
 	f.Fuzz(func(t *testing.T, b []byte) {
 		m, err := parse(b)

@@ -81,7 +81,7 @@ func (m *Monitor) Set(key fib.TunnelKey, vt fib.VT, c *Config) {
 	counters, _ := m.store.LabelCounters(key)
 	t := m.tunnels[key]
 	if t == nil {
-		t = &tunnel{key: key, config: new(Config), responder: newResponder(), place: -1}
+		t = &tunnel{key: key, config: new(Config), responder: newResponder(), heapIndex: -1}
 		m.tunnels[key] = t
 		m.load(t, &counters)
 	}
@@ -92,8 +92,8 @@ func (m *Monitor) Set(key fib.TunnelKey, vt fib.VT, c *Config) {
 	}
 	t.chooseLabel(&counters)
 	m.opts.Datapath.Alternate(key, t.marker.second)
-	if t.place >= 0 {
-		heap.Remove(&m.queue, t.place)
+	if t.heapIndex >= 0 {
+		heap.Remove(&m.queue, t.heapIndex)
 	}
 	if t.active() {
 		t.due = time.Now()
@@ -123,8 +123,8 @@ func (m *Monitor) SetDown(key fib.TunnelKey, down bool) {
 func (m *Monitor) Delete(key fib.TunnelKey) {
 	m.mu.Lock()
 	defer m.mu.Unlock()
-	if t := m.tunnels[key]; t != nil && t.place >= 0 {
-		heap.Remove(&m.queue, t.place)
+	if t := m.tunnels[key]; t != nil && t.heapIndex >= 0 {
+		heap.Remove(&m.queue, t.heapIndex)
 	}
 	delete(m.tunnels, key)
 }
@@ -157,13 +157,13 @@ func (m *Monitor) Receive(in fib.Arrival) {
 		return
 	}
 	if !msg.response {
-		m.answer(t, &msg, fault, &in)
+		m.handleQuery(t, &msg, fault, &in)
 	} else if t.active() {
-		m.hear(t, &msg, fault, &in)
+		m.handleResponse(t, &msg, fault, &in)
 	}
 }
 
-func (m *Monitor) answer(t *tunnel, query *message, fault error, in *fib.Arrival) {
+func (m *Monitor) handleQuery(t *tunnel, query *message, fault error, in *fib.Arrival) {
 	t.peerAsked = time.Now()
 	response, ok := t.answer(t.peerAsked, query, fault, in, t.config, t.ends())
 	if !ok {
@@ -172,7 +172,7 @@ func (m *Monitor) answer(t *tunnel, query *message, fault error, in *fib.Arrival
 	if response.code == success && query.kind.hasLoss() {
 		was := t.loss.books
 		counters, _ := m.store.LabelCounters(t.key)
-		t.overhear(t.peerAsked, query, in, counters.In[1])
+		t.measureFromQuery(t.peerAsked, query, in, counters.In[1])
 		m.saveChanges(t, &was, saveInterval)
 		if query.statement != nil {
 			response.statement = t.loss.statement(true)
@@ -183,7 +183,7 @@ func (m *Monitor) answer(t *tunnel, query *message, fault error, in *fib.Arrival
 	m.send(t, response.departure(t.key, in.Class, t.nextTurn()))
 }
 
-func (m *Monitor) hear(t *tunnel, response *message, fault error, in *fib.Arrival) {
+func (m *Monitor) handleResponse(t *tunnel, response *message, fault error, in *fib.Arrival) {
 	var to netip.Addr
 	if turn, ok := response.number(); ok {
 		to = m.opts.Datapath.TunnelAddress(t.key, turn)

@@ -37,7 +37,8 @@ func TestAPeerThatWasNotAskedIsNotSilent(t *testing.T) {
 	q.start(now, c)
 	for i, want := range []error{nil, errSilent} {
 		now = now.Add(time.Minute)
-		if q.tick(now, c, ends{}); !errors.Is(q.trouble, want) {
+		q.tick(now, c, ends{})
+		if !errors.Is(q.trouble, want) {
 			t.Errorf("after %d unanswered queries: %v, want %v", i, q.trouble, want)
 		}
 	}

@@ -62,8 +62,8 @@ type querier struct {
 	answers         uint64    // a bit for each query that was answered, the newest lowest
 	newest          uint64    // when the newest query for loss that was answered had been sent, in PTP
 
-	peerAsked time.Time // the peer's last query
-	overheard bool      // one of its queries has told of backward loss since our last response
+	peerAsked      time.Time // the peer's last query
+	sampledByQuery bool      // one of its queries has told of backward loss since our last response
 }
 
 // start begins a session. The loss since the last response of an earlier one still counts.
@@ -128,11 +128,17 @@ func (q *querier) tick(now time.Time, c *Config, e ends) (queries []message, nex
 	switch {
 	case q.trouble != nil:
 		return queries, max(q.interval, slowInterval)
-	case (q.handshake == askMinimum || q.marker.on && !(q.marker.sampled && q.loss.hasTotals(&q.loss.forward))) && q.retry < q.interval:
+	case q.isStarting() && q.retry < q.interval:
 		q.retry *= 2
 		return queries, q.retry / 2
 	}
 	return queries, q.interval
+}
+
+// isStarting reports whether the session has yet to give its first results.
+func (q *querier) isStarting() bool {
+	hasLoss := q.marker.sampled && q.loss.hasTotals(&q.loss.forward)
+	return q.handshake == askMinimum || q.marker.on && !hasLoss
 }
 
 // kindsDue leaves out loss while the idle label drains.
@@ -163,17 +169,17 @@ func (q *querier) statement(now time.Time, c *fib.LabelCounters) *statement {
 	return s
 }
 
-// overhear takes backward loss from a query of the peer's that we have answered. secondIn is what
+// measureFromQuery takes backward loss from a query of the peer's that we have answered. secondIn is what
 // the second label has brought by now.
-func (q *querier) overhear(now time.Time, m *message, in *fib.Arrival, secondIn uint64) {
+func (q *querier) measureFromQuery(now time.Time, m *message, in *fib.Arrival, secondIn uint64) {
 	theirs := m.statement
 	usable := theirs != nil || m.drained() && q.marker.on
 	if !usable || !m.kind.hasLoss() || !m.wide || m.octets || !q.marker.isNewest(m) {
 		return
 	}
 	if theirs != nil {
-		q.loss.meet(theirs)
-		q.overheard = true
+		q.loss.syncBackward(theirs)
+		q.sampledByQuery = true
 	}
 	if theirs != nil && theirs.secondDrained {
 		q.loss.addSecond(counts{theirs.secondSent, secondIn})
@@ -260,9 +266,9 @@ func (q *querier) measureForward(now time.Time, m *message, s sample) {
 // measureBackward is for a response without marking. A peer that sends statements tells the same in its
 // queries, so its response is needed only if it asks less often than we do.
 func (q *querier) measureBackward(now time.Time, m *message, in *fib.Arrival) {
-	theirs, overheard := m.statement, q.overheard
-	q.overheard = false
-	if theirs != nil && (overheard || theirs.id != q.loss.backward.sender || !q.loss.backward.direct) {
+	theirs, sampledByQuery := m.statement, q.sampledByQuery
+	q.sampledByQuery = false
+	if theirs != nil && (sampledByQuery || theirs.id != q.loss.backward.sender || !q.loss.backward.direct) {
 		return
 	}
 	q.loss.addBackward(now, sample{counts: counts{m.counters[0], in.Packets}, narrow: !m.wide}, theirs)

@@ -35,7 +35,7 @@ func (r *responder) answer(now time.Time, q *message, fault error, in *fib.Arriv
 	if q.code == queryNoResponse {
 		return message{}, false
 	}
-	code := judge(q, fault, c, e)
+	code := responseCode(q, fault, c, e)
 	if !r.limit.AllowN(now, 1) {
 		if now.Sub(r.notified) < time.Second {
 			return message{}, false
@@ -70,7 +70,7 @@ func (r *responder) answer(now time.Time, q *message, fault error, in *fib.Arriv
 	return m, true
 }
 
-func judge(q *message, fault error, c *Config, e ends) controlCode {
+func responseCode(q *message, fault error, c *Config, e ends) controlCode {
 	var code controlCode
 	switch {
 	case !c.Enabled:

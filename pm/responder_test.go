@@ -14,7 +14,8 @@ var (
 )
 
 func goodQuery(kind ChannelType) message {
-	m := message{kind: kind, oneClass: kind == DM, wide: true, querierFormat: 3, session: 77, source: west, destination: east}
+	m := message{kind: kind, oneClass: kind == DM, wide: true, querierFormat: 3, session: 77, source: west,
+		destination: east}
 	m.times[0], m.counters[0] = second+500, 100
 	return m
 }
@@ -38,7 +39,8 @@ func TestResponseMovesTheSlots(t *testing.T) {
 			response, _ := r.answer(time.Now(), &q, nil, &arrival, &Config{Enabled: true}, atEast)
 			d := response.departure(fib.TunnelKey{}, 0, 0)
 			m, err := parse(d.Message)
-			if err != nil || !m.response || m.code != success || m.session != 77 || m.source != east || m.destination != west {
+			if err != nil || !m.response || m.code != success || m.session != 77 || m.source != east ||
+				m.destination != west {
 				t.Fatalf("response %+v, %v", m, err)
 			}
 			if m.times != c.times || m.counters != c.counters || !reflect.DeepEqual(m.padding, q.padding) {
@@ -59,16 +61,23 @@ func TestResponseCodes(t *testing.T) {
 		want     controlCode
 		interval uint32
 	}{
-		{name: "no addresses", change: func(q *message, _ *Config) { q.source, q.destination = endpoint{}, endpoint{} }, want: success},
+		{name: "no addresses", change: func(q *message, _ *Config) { q.source, q.destination = endpoint{}, endpoint{} },
+			want: success},
 		{name: "32-bit querier", change: func(q *message, _ *Config) { q.wide = false }, want: success},
-		{name: "asks for the minimum", change: func(q *message, _ *Config) { q.hasInterval = true }, want: success, interval: 10},
-		{name: "at the minimum", change: func(q *message, _ *Config) { q.hasInterval, q.interval = true, 10 }, want: success},
-		{name: "too fast", change: func(q *message, _ *Config) { q.hasInterval, q.interval = true, 9 }, want: 0x18, interval: 10},
+		{name: "asks for the minimum", change: func(q *message, _ *Config) { q.hasInterval = true }, want: success,
+			interval: 10},
+		{name: "at the minimum", change: func(q *message, _ *Config) { q.hasInterval, q.interval = true, 10 },
+			want: success},
+		{name: "too fast", change: func(q *message, _ *Config) { q.hasInterval, q.interval = true, 9 }, want: 0x18,
+			interval: 10},
 		{name: "version", fault: unsupportedVersion, want: 0x11},
 		{name: "out of band", change: func(q *message, _ *Config) { q.code = 0x01 }, want: 0x12},
 		{name: "loss of one class", change: func(q *message, _ *Config) { q.oneClass = true }, want: 0x13},
 		{name: "for another VRF", change: func(q *message, _ *Config) { q.destination.rd++ }, want: 0x15},
-		{name: "for a plain address", change: func(q *message, _ *Config) { q.destination = parseEndpoint([]byte{0, 1, 192, 0, 2, 2}) }, want: 0x15},
+		{name: "for a plain address", change: func(q *message,
+			_ *Config) {
+			q.destination = parseEndpoint([]byte{0, 1, 192, 0, 2, 2})
+		}, want: 0x15},
 		{name: "from another PE", change: func(q *message, _ *Config) { q.source.pe = east.pe }, want: 0x16},
 		{name: "TLV", fault: unsupportedTLV, want: 0x17},
 		{name: "turned off", change: func(_ *message, c *Config) { c.Enabled = false }, want: 0x19},

@@ -8,12 +8,12 @@ func (s schedule) Less(i, j int) bool { return s[i].due.Before(s[j].due) }
 
 func (s schedule) Swap(i, j int) {
 	s[i], s[j] = s[j], s[i]
-	s[i].place, s[j].place = i, j
+	s[i].heapIndex, s[j].heapIndex = i, j
 }
 
 func (s *schedule) Push(x any) {
 	t := x.(*tunnel)
-	t.place = len(*s)
+	t.heapIndex = len(*s)
 	*s = append(*s, t)
 }
 
@@ -21,6 +21,6 @@ func (s *schedule) Pop() any {
 	last := len(*s) - 1
 	t := (*s)[last]
 	(*s)[last], *s = nil, (*s)[:last]
-	t.place = -1
+	t.heapIndex = -1
 	return t
 }

@@ -23,7 +23,8 @@ func TestBothEndsSeeLossInItsDirection(t *testing.T) {
 		if s := b.now(); s.Forward != back || s.Backward != there {
 			t.Errorf("receiver: %+v", s)
 		}
-		if d := a.now().Delay; d.TwoWay != 21*time.Millisecond || d.Forward != 20*time.Millisecond || d.Min != 2*time.Millisecond {
+		if d := a.now().Delay; d.TwoWay != 21*time.Millisecond || d.Forward != 20*time.Millisecond ||
+			d.Min != 2*time.Millisecond {
 			t.Errorf("delay: %+v", d)
 		}
 	})
@@ -42,7 +43,8 @@ func TestNothingIsKnownBeforeAResponse(t *testing.T) {
 		a.vt.RemoteLabel = 17
 		a.configure()
 		pass(10 * time.Millisecond)
-		if s := a.now(); s.Queries != 1 || s.Responding || s.Forward != (Loss{HasUnsettled: true}) || s.Backward != (Loss{}) {
+		if s := a.now(); s.Queries != 1 || s.Responding || s.Forward != (Loss{HasUnsettled: true}) ||
+			s.Backward != (Loss{}) {
 			t.Errorf("before the peer has our label: %+v", s)
 		}
 		b.configure()
@@ -176,7 +178,9 @@ func TestTheIntervalIsAgreed(t *testing.T) {
 
 func TestThresholds(t *testing.T) {
 	measuring(t, func(t *testing.T, a, b *side) {
-		a.configure(func(c *Config) { c.LossThresholdPPM, c.DelayThreshold = new(uint32(1000)), new(5*time.Millisecond) })
+		a.configure(func(c *Config) {
+			c.LossThresholdPPM, c.DelayThreshold = new(uint32(1000)), new(5*time.Millisecond)
+		})
 		for _, c := range []struct {
 			lost     uint64
 			delay    time.Duration

@@ -56,8 +56,8 @@ func (t *tunnel) state() State {
 		LastControlCode: uint8(t.lastCode),
 		// A total is final only once marking has closed the balance that direct measurement left.
 		Marking:       (t.marker.on || !t.up()) && !m.forward.direct && !m.backward.direct,
-		Forward:       m.show(&m.forward, m.forwardRate),
-		Backward:      m.show(&m.backward, m.backwardRate),
+		Forward:       m.forwardLoss(),
+		Backward:      m.backwardLoss(),
 		Unmeasurable:  m.unmeasurable,
 		Delay:         t.delay.delay(),
 		LossExceeded:  t.lossExceeded(),
@@ -65,6 +65,9 @@ func (t *tunnel) state() State {
 		Availability:  Availability{a.observed, !a.unavailable, a.availableTime, a.unavailableTime},
 	}
 }
+
+func (m *lossMeter) forwardLoss() Loss  { return m.show(&m.forward, m.forwardRate) }
+func (m *lossMeter) backwardLoss() Loss { return m.show(&m.backward, m.backwardRate) }
 
 func (m *lossMeter) show(l *ledger, r rate) Loss {
 	if !m.hasTotals(l) {

@@ -20,9 +20,9 @@ type tunnel struct {
 
 	lossAlarm, delayAlarm, answerAlarm alarm
 
-	reported error // the last argument of Trouble
-	due      time.Time
-	place    int // in the queue, or -1
+	reported  error // the last argument of Trouble
+	due       time.Time
+	heapIndex int // in the queue, or -1
 }
 
 type labels struct {

@@ -128,7 +128,8 @@ func droppedBy(v *vrf) int64 {
 func (a *auditor) icmpSent() (total uint64) {
 	a.Helper()
 	for _, pe := range a.pes {
-		for line := range strings.Lines(pe.run("nstat", "--ignore", "--noupdate", "IcmpOutDestUnreachs", "Icmp6OutDestUnreachs")) {
+		for line := range strings.Lines(pe.run("nstat", "--ignore", "--noupdate", "IcmpOutDestUnreachs",
+			"Icmp6OutDestUnreachs")) {
 			if fields := strings.Fields(line); len(fields) > 1 {
 				n, err := strconv.ParseUint(fields[1], 10, 64)
 				a.must(err)
@@ -158,8 +159,10 @@ func (a *auditor) checkGrowth(faults []string) {
 				if tunnel[method] != marked {
 					continue
 				}
-				if now.sent < was.sent || now.lost < was.lost || now.surplus < was.surplus || now.unaccounted < was.unaccounted {
-					a.Fatalf("after %q, the %s totals of %s have gone from %+v to %+v", faults, direction, v.site.Name, was, now)
+				if now.sent < was.sent || now.lost < was.lost || now.surplus < was.surplus ||
+					now.unaccounted < was.unaccounted {
+					a.Fatalf("after %q, the %s totals of %s have gone from %+v to %+v", faults, direction, v.site.Name,
+						was, now)
 				}
 				b.shown[end] = now
 			}
@@ -224,14 +227,17 @@ func (a *auditor) checkTunnel(customer, sender int) (kind string, _ error) {
 		kind, good = "alike", now.sent+now.unaccounted <= was.sent+was.unaccounted+uint64(wire.sent+wire.duplicated)
 	default:
 		// Nothing is invented, and a sender that has kept its counters has placed every packet.
-		placed, lost := int64(now.sent+now.unaccounted-was.sent-was.unaccounted), int64(now.lost-was.lost-(now.surplus-was.surplus))
+		placed := int64(now.sent + now.unaccounted - was.sent - was.unaccounted)
+		lost := int64(now.lost - was.lost - (now.surplus - was.surplus))
 		kind = "bounded"
-		good = placed >= 0 && (placed == wire.sent || a.rebooted[sender] && placed <= wire.sent+wire.duplicated) && lost <= wire.dropped
+		good = placed >= 0 && (placed == wire.sent || a.rebooted[sender] && placed <= wire.sent+wire.duplicated) &&
+			lost <= wire.dropped
 		good = good || e.direct && placed >= 0 // whose error at the moment of a reboot stays
 	}
 	if !good || now != back || now.unsettled != 0 {
-		return kind, fmt.Errorf("from %s, not %s: the totals were %+v, the wires saw %+v, and the ends have %+v and %+v",
-			b.from.site.Name, kind, was, wire, now, back)
+		return kind,
+			fmt.Errorf("from %s, not %s: the totals were %+v, the wires saw %+v, and the ends have %+v and %+v",
+				b.from.site.Name, kind, was, wire, now, back)
 	}
 	return kind, nil
 }
@@ -262,7 +268,8 @@ func (a *auditor) checkSites(customer int) (kind string, _ error) {
 		kind = "sites bounded" // a link that is down loses packets that no PE sees
 	}
 	if dropped > unexplained+icmp || dropped < unexplained && !e.flapped {
-		return kind, fmt.Errorf("the sites of customer %d miss %d packets beyond the wires' drops, but its VRFs dropped %d, with %d ICMP errors",
+		return kind, fmt.Errorf("the sites of customer %d miss %d packets beyond the wires' drops, "+
+			"but its VRFs dropped %d, with %d ICMP errors",
 			customer, unexplained, dropped, icmp)
 	}
 	return kind, nil

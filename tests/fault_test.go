@@ -172,14 +172,16 @@ func (s *stormy) strikeCE() string {
 	return "CE kill"
 }
 
-// partition cuts the first PE off for a moment or, if long, until a hold timer has ended its session with the reflector.
+// partition cuts the first PE off for a moment or, if long, until a hold timer has ended its session with the
+// reflector.
 func (s *stormy) partition(long bool) {
 	s.Helper()
 	near, far := s.pes[0], s.reflector
 	long = long && near.daemon != nil && far.daemon != nil
 	if long {
 		far.apply()
-		near.set(lab.Replace("/", near.config()), lab.Update(lab.NeighborPath(far.Address)+"/timers/config/hold-time", 3))
+		near.set(lab.Replace("/", near.config()),
+			lab.Update(lab.NeighborPath(far.Address)+"/timers/config/hold-time", 3))
 		near.await(lab.NeighborPath(far.Address), want{"timers/state/negotiated-hold-time": 3})
 	}
 	near.cutOff(true)
@@ -212,7 +214,9 @@ func (p *node) goroutines() (began []string) {
 
 func TestFaultsEndLikeAFreshStart(t *testing.T) {
 	for i := range *faultSeeds {
-		t.Run(fmt.Sprint("seed ", *faultSeed+i), func(t *testing.T) { weather(newStormy(newRacingNetwork(t), *faultSeed+i)) })
+		t.Run(fmt.Sprint("seed ", *faultSeed+i), func(t *testing.T) {
+			weather(newStormy(newRacingNetwork(t), *faultSeed+i))
+		})
 	}
 }
 
@@ -288,7 +292,8 @@ func (s *stormy) compareWithFreshStart() {
 	}
 	fresh.ce.start()
 	fresh.connect()
-	ctx, cancel := context.WithTimeout(s.Context(), l3vpn.Linger+rig.Patience) // a label that has been replaced may still forward
+	// a label that has been replaced may still forward
+	ctx, cancel := context.WithTimeout(s.Context(), l3vpn.Linger+rig.Patience)
 	defer cancel()
 	s.must(lab.Until(ctx, func() error {
 		err := differ("what the CE has heard", fresh.ce.heard(), s.ce.heard())
@@ -303,13 +308,15 @@ func (s *stormy) compareWithFreshStart() {
 	for _, p := range s.nodes {
 		s.eventually(func() error {
 			_, since, _ := strings.Cut(lastRun(p.Log()), "restarting gracefully")
-			return differ("whether a restart is under way", false, since != "" && !strings.Contains(since, "graceful restart is complete"))
+			return differ("whether a restart is under way", false,
+				since != "" && !strings.Contains(since, "graceful restart is complete"))
 		})
 	}
 	// One of each network: the others begin to dial as soon as it is gone.
 	i := s.random.IntN(len(s.nodes))
 	wanted := fresh.nodes[i].goroutines()
-	if s.must(differ("the goroutines", wanted, s.nodes[i].goroutines())); len(wanted) == 0 {
+	s.must(differ("the goroutines", wanted, s.nodes[i].goroutines()))
+	if len(wanted) == 0 {
 		s.Error("no goroutine has been seen")
 	}
 }

@@ -24,7 +24,8 @@ func (v *vrf) awaitTotals(far *vrf, wanted totals) {
 		there, back := v.totals(far, "forward"), far.totals(v, "backward")
 		wanted.sent = there.sent
 		if there != wanted || back != wanted {
-			return fmt.Errorf("from %s, want %+v; the sender has %+v and the receiver %+v", v.site.Name, wanted, there, back)
+			return fmt.Errorf("from %s, want %+v; the sender has %+v and the receiver %+v", v.site.Name, wanted, there,
+				back)
 		}
 		return nil
 	})
@@ -82,7 +83,8 @@ func TestAnOutageThatOutlastsBGPIsSettledWhenItEnds(t *testing.T) {
 	pes := n.reflected(2)
 	reflector, a, b := n.nodes[0], pes[0].addVRF("red", redTarget), pes[1].addVRF("red", redTarget)
 	n.start()
-	a.pe.set(lab.Update(gracefulRestart+"/enabled", false), lab.Update(lab.NeighborPath(reflector.Address)+"/timers/config/hold-time", 3))
+	a.pe.set(lab.Update(gracefulRestart+"/enabled", false),
+		lab.Update(lab.NeighborPath(reflector.Address)+"/timers/config/hold-time", 3))
 	a.pe.await(lab.NeighborPath(reflector.Address), want{"timers/state/negotiated-hold-time": 3})
 	connect(a, b)
 	a.lose(b, a.pe.Out, lab.IPv4, 100, 11)

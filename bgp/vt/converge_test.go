@@ -30,7 +30,8 @@ func start(n *bt.Network) world {
 }
 
 func offering(n bgp.Neighbor, constrained bool) bgp.Neighbor {
-	if n.Families = append(n.Families, wire.EncapV4); constrained {
+	n.Families = append(n.Families, wire.EncapV4)
+	if constrained {
 		n.Families = append(n.Families, wire.RTConstraint)
 	}
 	return n
@@ -65,7 +66,8 @@ func (w world) speak(id int, pe *pePlan) {
 func (p *plan) apply(w world) {
 	n, routers := w.Network, w.routers
 	for link, cut := range p.cut {
-		if n.Mend(link[0], link[1]); cut {
+		n.Mend(link[0], link[1])
+		if cut {
 			n.Cut(link[0], link[1])
 		}
 	}
@@ -84,11 +86,13 @@ func (p *plan) apply(w world) {
 	}
 	for _, id := range pes {
 		r, pe := routers[id], p.pes[id]
-		r.Config.Neighbors = []bgp.Neighbor{offering(bt.Neighbor(8), pe.constrained), offering(bt.Neighbor(9), pe.constrained)}
+		r.Config.Neighbors = []bgp.Neighbor{offering(bt.Neighbor(8), pe.constrained),
+			offering(bt.Neighbor(9), pe.constrained)}
 		r.Prefixes, r.Encapsulation, r.Config.VRFs = pe.prefixes, pe.encapsulation, nil
 		r.Source, r.VRFs, r.NoVT = bt.Addr(pe.source), nil, nil
 		for _, name := range slices.Sorted(maps.Keys(pe.vrfs)) {
-			if r.VRFs = append(r.VRFs, pe.vrfs[name]); pe.noVT[name] {
+			r.VRFs = append(r.VRFs, pe.vrfs[name])
+			if pe.noVT[name] {
 				r.NoVT = append(r.NoVT, name)
 			}
 			if c, ok := pe.customers[name]; ok {
@@ -127,7 +131,8 @@ func outcome(t *testing.T, w world) (lines []string) {
 					continue
 				}
 				far := routers[int(via.PE.As4()[3]%10)]
-				if name := far.State().Labels[via.Label]; name == "" || name != nameOf(far, via.RD.String()) || via.Offers != far.Encapsulation {
+				if name := far.State().Labels[via.Label]; name == "" || name != nameOf(far, via.RD.String()) ||
+					via.Offers != far.Encapsulation {
 					t.Errorf("router %d: %v has %+v, and that label is VRF %q's", id, key, via, name)
 				}
 			}
@@ -143,17 +148,20 @@ func outcome(t *testing.T, w world) (lines []string) {
 			if near.RemoteLabel != 0 {
 				far := routers[int(near.RemotePE.As4()[3]%10)]
 				rd := r.VRFs[slices.IndexFunc(r.VRFs, func(v l3vpn.VRF) bool { return v.Name == near.VRF })].RD
-				if got := tunnel(far, nameOf(far, near.RemoteRD.String()), rd.String(), int(r.Source.As4()[3])); got.LocalLabel != near.RemoteLabel {
+				if got := tunnel(far, nameOf(far, near.RemoteRD.String()), rd.String(),
+					int(r.Source.As4()[3])); got.LocalLabel != near.RemoteLabel {
 					t.Errorf("router %d: %+v, but the far end is %+v", id, near, got)
 				}
 			}
 		}
 		wantInUse(t, r, labels)
-		for _, line := range slices.Concat([]string{fmt.Sprint("labels ", len(state.Labels), ", to routers ", len(state.Hops))}, r.Routes(), r.Tunnels()) {
+		for _, line := range slices.Concat([]string{fmt.Sprint("labels ", len(state.Labels), ", to routers ",
+			len(state.Hops))}, r.Routes(), r.Tunnels()) {
 			lines = append(lines, fmt.Sprint(id, " ", line))
 		}
 		for _, neighbor := range r.Neighbors() {
-			lines = append(lines, fmt.Sprint(id, neighbor.VRF, neighbor.Address, neighbor.State == bgp.Established, neighbor.Families))
+			lines = append(lines,
+				fmt.Sprint(id, neighbor.VRF, neighbor.Address, neighbor.State == bgp.Established, neighbor.Families))
 		}
 	}
 	for at, ce := range w.customers {

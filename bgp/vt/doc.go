@@ -11,12 +11,12 @@
 // something shows that it was configured away.
 //
 //	service.go  the local VRFs
-//	remote.go   what BGP says of a remote VRF, and grant.go of its labeled routes
+//	remote.go   what BGP says of a remote VRF, and labeled.go of its labeled routes
 //	tunnel.go   reconcile, which derives a tunnel from those two
 //	labels.go   the local label, and the route that announces it
 //	retain.go   tunnels that a failure has taken
 //	release.go  telling the far end that a tunnel was configured away
-//	inherit.go  taking over from an earlier daemon
+//	takeover.go taking over from an earlier daemon
 //
 // The service has no lock or goroutine of its own; it runs under the speaker's
 // lock. Steering labeled routes towards their VRF is the RIB's work, since

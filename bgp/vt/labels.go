@@ -10,13 +10,13 @@ import (
 func (s *Service) chooseLabel(p *pair, heard bool) {
 	relabeled := p.RemoteLabel != 0 && p.lastRemoteLabel != 0 && p.RemoteLabel != p.lastRemoteLabel
 	withdrawing := p.announced && !heard
-	p.spent = p.spent || relabeled || withdrawing || p.reported.Cumulative
-	renew := p.spent && heard && !p.Cumulative
+	p.needsNewLabel = p.needsNewLabel || relabeled || withdrawing || p.reported.Cumulative
+	renew := p.needsNewLabel && heard && !p.Cumulative
 	if p.RemoteLabel != 0 || renew {
 		p.lastRemoteLabel = p.RemoteLabel
 	}
 	if heard {
-		p.spent = false
+		p.needsNewLabel = false
 	}
 	if p.LocalLabel == 0 || p.marks != p.local.marks || renew {
 		p.marks = p.local.marks
@@ -27,7 +27,7 @@ func (s *Service) chooseLabel(p *pair, heard bool) {
 // allocate returns a label for p, or zero and tries again later. Where no two
 // adjacent ones are free, the tunnel does without marking.
 func (s *Service) allocate(p *pair) (first uint32, isPair bool) {
-	delete(s.starved, p)
+	delete(s.unlabeled, p)
 	if l, ok := s.labels.Claim(p.key().owner(), p.marks); ok {
 		return l, p.marks
 	}
@@ -39,20 +39,21 @@ func (s *Service) allocate(p *pair) (first uint32, isPair bool) {
 	if l, ok := s.labels.Allocate(); ok {
 		return l, false
 	}
-	s.starved[p] = struct{}{}
+	s.unlabeled[p] = struct{}{}
 	if !s.outOfLabels {
 		s.outOfLabels = true
-		s.rib.Log.Error("no MPLS label is free: new tunnels are not measured until some are", "in-use", s.labels.InUse())
+		s.rib.Log.Error("no MPLS label is free: new tunnels are not measured until some are", "in-use",
+			s.labels.InUse())
 		s.tickLater()
 	}
 	return 0, false
 }
 
-// retryStarved is polled, because a label becomes free by resting, which is no event.
-func (s *Service) retryStarved() {
-	for p := range s.starved {
+// retryUnlabeled is polled, because a label becomes free at the end of its hold-down, which is no event.
+func (s *Service) retryUnlabeled() {
+	for p := range s.unlabeled {
 		s.reconcile(p.local, p.remote)
-		if _, still := s.starved[p]; still {
+		if _, still := s.unlabeled[p]; still {
 			return
 		}
 	}

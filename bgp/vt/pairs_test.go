@@ -26,7 +26,8 @@ func TestLabelPairsAndEncapsulationsReachTheFarEnd(t *testing.T) {
 			pe1.SetVRFs(v)
 			near, far := tunnel(pe1, "red", "1:1", 2), tunnel(pe2, "red", "1:1", 1)
 			wantMirrored(t, near, far)
-			if near.LocalPair != step.marking || far.RemotePair != step.marking || near.RemotePair || far.Offers != step.offers ||
+			if near.LocalPair != step.marking || far.RemotePair != step.marking || near.RemotePair ||
+				far.Offers != step.offers ||
 				slices.Contains(labels, near.LocalLabel) == step.isNew {
 				t.Errorf("%+v: the ends are %+v and %+v, after labels %v", step, near, far, labels)
 			}
@@ -44,7 +45,8 @@ func TestTheLastLabelBeginsNoPair(t *testing.T) {
 		pe.SetVRFs(bt.VRF("red", "1:1", "7:7", "7:7"))
 		peer := n.Dial(2, 1).Establish()
 		for l, want := range map[uint32]bool{label.Max - 1: true, label.Max: false, 3: false} {
-			peer.Announce(bt.Labeled("2:1", 2, "1:1", 1), bt.Route{Label: l, Attributes: wire.Attributes{ExtCommunities: []uint64{0x8f01000000000000}}})
+			peer.Announce(bt.Labeled("2:1", 2, "1:1", 1),
+				bt.Route{Label: l, Attributes: wire.Attributes{ExtCommunities: []uint64{0x8f01000000000000}}})
 			if got := tunnel(pe, "red", "2:1", 2); got.RemotePair != want {
 				t.Errorf("label %d: %+v", l, got)
 			}

@@ -54,13 +54,16 @@ var (
 	policies = []*policy.Chain{
 		nil, nil,
 		{Statements: []policy.Statement{{Prefixes: prefixSet("10.1.0.0/16"), Result: policy.Reject}}, Accept: true},
-		{Statements: []policy.Statement{{Prefixes: prefixSet("10.0.0.0/8"), LocalPref: new(uint32(200))}}, Accept: true},
-		{Statements: []policy.Statement{{Protocol: policy.BGP, MED: &policy.MED{Value: 5, Relative: true}, Result: policy.Accept}}},
+		{Statements: []policy.Statement{{Prefixes: prefixSet("10.0.0.0/8"), LocalPref: new(uint32(200))}},
+			Accept: true},
+		{Statements: []policy.Statement{{Protocol: policy.BGP, MED: &policy.MED{Value: 5, Relative: true},
+			Result: policy.Accept}}},
 	}
 	spreads = [][]l3vpn.TunnelPrefix{
 		nil,
 		{{Prefix: netip.MustParsePrefix("198.51.100.0/25"), EncapSAFI: true}},
-		{{Prefix: netip.MustParsePrefix("198.51.100.128/25"), Community: true, Destinations: []netip.Prefix{netip.MustParsePrefix("10.1.0.0/16")}}},
+		{{Prefix: netip.MustParsePrefix("198.51.100.128/25"), Community: true,
+			Destinations: []netip.Prefix{netip.MustParsePrefix("10.1.0.0/16")}}},
 	}
 )
 
@@ -76,7 +79,8 @@ func newPlan() *plan {
 	p := &plan{pes: map[int]*pePlan{}, cut: map[[2]int]bool{}, policies: map[int]int{}}
 	for _, id := range pes {
 		p.pes[id] = &pePlan{
-			source: id, vrfs: map[string]l3vpn.VRF{}, noVT: map[string]bool{}, local: map[string][]string{}, metrics: map[int]int{},
+			source: id, vrfs: map[string]l3vpn.VRF{}, noVT: map[string]bool{}, local: map[string][]string{},
+			metrics:   map[int]int{},
 			unplugged: map[string]bool{}, customers: map[string]bgp.Neighbor{},
 		}
 	}
@@ -121,7 +125,8 @@ func (p *plan) edit(r *rand.Rand) {
 	case 5:
 		p.oneCluster = !p.oneCluster
 	case 6, 7, 8, 9:
-		pe.local[name] = slices.DeleteFunc([]string{"10.0.0.0/8", "10.1.0.0/16 192.0.2.40", "2001:db8::/32", fmt.Sprintf("10.9.%d.0/24", id)},
+		pe.local[name] = slices.DeleteFunc([]string{"10.0.0.0/8", "10.1.0.0/16 192.0.2.40", "2001:db8::/32",
+			fmt.Sprintf("10.9.%d.0/24", id)},
 			func(string) bool { return r.IntN(2) == 0 })
 	default:
 		v := bt.VRF(name, pick(r, []string{"1:1", "1:2", "1:3", "1:4"}), pick(r, targets), pick(r, targets))
@@ -129,14 +134,16 @@ func (p *plan) edit(r *rand.Rand) {
 		v.ImportPolicy, v.ExportPolicy = pick(r, policies), pick(r, policies)
 		v.Retention = p.retention
 		old, exists := pe.vrfs[name]
-		if v.WaitForLabel = r.IntN(2) == 0; exists && r.IntN(2) == 0 {
+		v.WaitForLabel = r.IntN(2) == 0
+		if exists && r.IntN(2) == 0 {
 			v.RD = old.RD
 		}
 		for _, other := range pe.vrfs {
 			if other.RD != v.RD || other.Name == name {
 				continue
 			}
-			if other.RD = old.RD; exists {
+			other.RD = old.RD
+			if exists {
 				pe.vrfs[other.Name] = other // they swap
 			} else {
 				delete(pe.vrfs, other.Name) // it is renamed

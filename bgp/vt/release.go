@@ -127,7 +127,7 @@ func (s *Service) advertiseNoLabel(route wire.VTKey) {
 }
 
 // isClosing reports whether the last tunnel between the two VRFs is still being released.
-func (s *Service) isClosing(p *pair, g *grant) bool {
+func (s *Service) isClosing(p *pair, g *labeledRoute) bool {
 	if g != nil && g.flags.has(release|releaseAck) {
 		return true
 	}

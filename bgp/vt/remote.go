@@ -31,15 +31,15 @@ type remote struct {
 	imports      []wire.RouteTarget
 	knownImports bool
 
-	editedAt time.Time          // when its routes last showed an edit of its configuration
-	labels   map[wire.RD]*grant // its labeled routes for this PE, by our RD
+	editedAt time.Time                 // when its routes last showed an edit of its configuration
+	labels   map[wire.RD]*labeledRoute // its labeled routes for this PE, by our RD
 	pairs    map[*local]*pair
 }
 
 func (s *Service) remoteAt(site wire.Site) *remote {
 	r := s.remotes[site]
 	if r == nil {
-		r = &remote{site: site, labels: map[wire.RD]*grant{}, pairs: map[*local]*pair{}}
+		r = &remote{site: site, labels: map[wire.RD]*labeledRoute{}, pairs: map[*local]*pair{}}
 		s.remotes[site] = r
 	}
 	return r
@@ -86,7 +86,7 @@ func (s *Service) discovered(r *remote, best rib.Path) {
 		r.imports, r.knownImports = imports, true
 		r.offers, r.from = best.Encapsulations(), best.Neighbor()
 	} else {
-		maps.DeleteFunc(r.labels, func(_ wire.RD, g *grant) bool { return g.withdrawn })
+		maps.DeleteFunc(r.labels, func(_ wire.RD, g *labeledRoute) bool { return g.withdrawn })
 		if justNow(r.editedAt) {
 			r.imports = nil
 		}
@@ -132,8 +132,8 @@ func (s *Service) concludeFiltered() {
 	}
 }
 
-// held reports whether a VRF is waiting for the label of a remote one.
-func (s *Service) held(vrf string, from wire.Site) bool {
+// isWaiting reports whether a VRF is waiting for the label of a remote one.
+func (s *Service) isWaiting(vrf string, from wire.Site) bool {
 	l, r := s.locals[vrf], s.remotes[from]
 	if l == nil || !l.waits || r == nil || !r.announced {
 		return false

@@ -36,7 +36,7 @@ func (p *pair) expired() bool {
 }
 
 // noteLoss works out whether a tunnel is lost, and why.
-func (s *Service) noteLoss(p *pair, g *grant) {
+func (s *Service) noteLoss(p *pair, g *labeledRoute) {
 	// One that the remote VRF's A-D route calls for is just waiting for a label, unless it has had one
 	// from a peer that would not take it back but for a failure.
 	waiting := p.remote.announced && !p.LocalChannel && (!p.WasUp || !p.Cumulative || p.expired())
@@ -97,13 +97,13 @@ func (s *Service) makeRoom(k Key) {
 	}
 	oldest := s.retained.Front().Value.(*pair)
 	s.delete(oldest)
-	s.untidy = append(s.untidy, oldest)
+	s.evicted = append(s.evicted, oldest)
 }
 
 // reviewRetained ends the tunnels whose time is up, and keeps the reasons of the others true.
 func (s *Service) reviewRetained() {
-	due := s.untidy
-	s.untidy = nil
+	due := s.evicted
+	s.evicted = nil
 	for e := s.retained.Front(); e != nil; e = e.Next() {
 		if p := e.Value.(*pair); p.expired() || p.Lost != s.reason(p) {
 			due = append(due, p)
@@ -130,8 +130,8 @@ func (s *Service) tick(*rib.RIB) {
 	s.concludeFiltered()
 	s.reviewRetained()
 	s.expireReleases()
-	s.retryStarved()
-	if len(s.unannounced)+s.retained.Len()+len(s.untidy)+len(s.releases)+len(s.starved) > 0 {
+	s.retryUnlabeled()
+	if len(s.unannounced)+s.retained.Len()+len(s.evicted)+len(s.releases)+len(s.unlabeled) > 0 {
 		s.tickLater()
 	}
 }

@@ -188,7 +188,8 @@ func TestATunnelThatIsConfiguredAwayGoesAtBothEnds(t *testing.T) {
 				edit(pe2)
 				pe2.Apply()
 				bt.Pass(0)
-				if o.reflected && o.constrained { // where an A-D route that no longer matches looks like one that has failed
+				// where an A-D route that no longer matches looks like one that has failed
+				if o.reflected && o.constrained {
 					bt.Pass(5 * time.Second)
 				}
 				bt.Want(t, pe1.Tunnels())

@@ -76,10 +76,10 @@ type Service struct {
 	// What waits for the clock.
 	ticking     bool
 	unannounced map[*remote]time.Time // since when each has had labeled routes but no A-D route
-	starved     map[*pair]struct{}    // those that are owed a label
+	unlabeled   map[*pair]struct{}    // those that are owed a label
 	outOfLabels bool                  // and that has been logged
 	retained    list.List             // of the pairs that are lost, oldest first
-	untidy      []*pair               // that have given way to others
+	evicted     []*pair               // that have given way to others
 	full        func(Key) bool
 
 	store         Store
@@ -105,7 +105,7 @@ func New(speaker *bgp.Speaker, labels *label.Pool, vpn *l3vpn.Service, observer 
 	s := &Service{
 		speaker: speaker, labels: labels, observer: observer,
 		remotes:       map[wire.Site]*remote{},
-		starved:       map[*pair]struct{}{},
+		unlabeled:     map[*pair]struct{}{},
 		sessions:      map[netip.Addr]bool{},
 		unannounced:   map[*remote]time.Time{},
 		full:          func(Key) bool { return false },
@@ -114,7 +114,7 @@ func New(speaker *bgp.Speaker, labels *label.Pool, vpn *l3vpn.Service, observer 
 		acknowledging: map[wire.VTKey]bool{},
 	}
 	speaker.Do(func(r *rib.RIB) {
-		s.rib, s.reviewWaits = r, vpn.HoldBack(r, s.held)
+		s.rib, s.reviewWaits = r, vpn.HoldBack(r, s.isWaiting)
 		for c := range r.Conversations() {
 			s.sessionChanged(c)
 		}
@@ -155,7 +155,8 @@ func (s *Service) move(source netip.Addr) {
 	clear(s.remotes)
 	clear(s.unannounced)
 	if source.IsValid() {
-		s.table().Each(func(*rib.Set) bool { return true }, func(key wire.VTKey, p rib.Path) { s.routeChanged(key, p, p) })
+		all := func(*rib.Set) bool { return true }
+		s.table().Each(all, func(key wire.VTKey, p rib.Path) { s.routeChanged(key, p, p) })
 	}
 }
 

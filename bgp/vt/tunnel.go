@@ -17,16 +17,16 @@ type pair struct {
 	// withdrawal does not start the wait again (draft section 5.3).
 	answered bool
 
-	life // zero while there is no tunnel
+	tunnelState // zero while there is no tunnel
 }
 
-// life is what lasts as long as a tunnel does.
-type life struct {
-	Tunnel           // as it should be
-	reported  Tunnel // as the observer has it
-	marks     bool   // what the VRF asked for when the local label was allocated
-	announced bool   // our labeled route is out
-	spent     bool   // the far end may have started its count for the local label again
+// tunnelState is what lasts as long as a tunnel does.
+type tunnelState struct {
+	Tunnel               // as it should be
+	reported      Tunnel // as the observer has it
+	marks         bool   // what the VRF asked for when the local label was allocated
+	announced     bool   // our labeled route is out
+	needsNewLabel bool   // the far end may have started its count for the local label again
 
 	lastRemoteLabel uint32
 	imported        []wire.RouteTarget // our import targets when the remote label last showed that one matches
@@ -85,11 +85,11 @@ func (s *Service) reconcile(l *local, r *remote) {
 	g := r.labels[l.site.RD]
 	p.answered = g != nil || p.answered && r.announced
 	p.learn(g)
-	called := r.announced && !p.LocalChannel || g.carriesTraffic() // BGP calls for the tunnel now
+	wanted := r.announced && !p.LocalChannel || g.carriesTraffic() // BGP calls for the tunnel now
 	switch {
 	case s.isClosing(p, g):
 		s.delete(p)
-	case called:
+	case wanted:
 		s.update(p, g)
 	case p.LocalChannel && p.RemoteChannel:
 		s.configuredAway(p)
@@ -99,7 +99,7 @@ func (s *Service) reconcile(l *local, r *remote) {
 		s.delete(p)
 	}
 	if !p.exists() {
-		p.life = life{}
+		p.tunnelState = tunnelState{}
 	}
 	if !p.exists() && !p.answered {
 		delete(r.pairs, l)
@@ -107,7 +107,7 @@ func (s *Service) reconcile(l *local, r *remote) {
 }
 
 // learn notes which of the two VRFs imports the other's routes. What BGP does not say now stays as it was last known.
-func (p *pair) learn(g *grant) {
+func (p *pair) learn(g *labeledRoute) {
 	l, r := p.local, p.remote
 	if r.knownImports || !p.exists() {
 		p.LocalChannel = !r.importsAny(l.exports)
@@ -133,7 +133,7 @@ func (p *pair) learn(g *grant) {
 }
 
 // update makes or changes the tunnel. g is nil if there is no labeled route for it.
-func (s *Service) update(p *pair, g *grant) {
+func (s *Service) update(p *pair, g *labeledRoute) {
 	r := p.remote
 	if !p.exists() {
 		s.makeRoom(p.key())
@@ -171,8 +171,8 @@ func (s *Service) delete(p *pair) {
 	s.advertise(p, false)
 	s.free(p.reported)
 	s.stopRetaining(p)
-	delete(s.starved, p)
-	p.life = life{}
+	delete(s.unlabeled, p)
+	p.tunnelState = tunnelState{}
 }
 
 // configuredAway ends the tunnel, and tells a far end that would otherwise retain it.

@@ -160,8 +160,10 @@ func TestReceivedLabeledRoutes(t *testing.T) {
 		route bt.Route
 		want  []string
 	}{
-		{"without an A-D route", bt.Labeled("2:1", 2, "1:1", 1), bt.Tagged(16, ""), []string{"red 2:1@192.0.2.2 (in) out"}},
-		{"the next hop names no VRF", bt.Labeled("2:1", 5, "1:1", 1), elsewhere, []string{"red 2:1@192.0.2.5 (in) out"}},
+		{"without an A-D route", bt.Labeled("2:1", 2, "1:1", 1), bt.Tagged(16, ""),
+			[]string{"red 2:1@192.0.2.2 (in) out"}},
+		{"the next hop names no VRF", bt.Labeled("2:1", 5, "1:1", 1), elsewhere,
+			[]string{"red 2:1@192.0.2.5 (in) out"}},
 		{"a reserved label", bt.Labeled("2:1", 2, "1:1", 1), bt.Tagged(15, ""), []string{"red 2:1@192.0.2.2 (in)"}},
 		{"for another PE", bt.Labeled("2:1", 2, "1:1", 3), bt.Tagged(500, ""), nil},
 		{"for another RD", bt.Labeled("2:1", 2, "1:9", 1), bt.Tagged(500, ""), nil},
@@ -290,7 +292,8 @@ func TestTunnelsSurviveTheLossOfOneReflector(t *testing.T) {
 			if got := tunnel(pe1, "red", "2:1", 2); got != want {
 				t.Errorf("got %+v, want %+v", got, want)
 			}
-			if a, b := rr8.Neighbor(1).Families[2].Received, rr9.Neighbor(1).Families[2].Received; a != via8 || b != via9 {
+			if a, b := rr8.Neighbor(1).Families[2].Received, rr9.Neighbor(1).Families[2].Received; a != via8 ||
+				b != via9 {
 				t.Errorf("the reflectors have %d and %d VT routes from pe1, want %d and %d", a, b, via8, via9)
 			}
 		}
@@ -328,7 +331,8 @@ func TestExhaustionIsLoggedOnceAndRecovers(t *testing.T) {
 		if routes := peer.Routes(); len(routes) != 3 {
 			t.Errorf("the peer has %q, want both labels", routes)
 		}
-		if failed, mended := pe.Logged("no MPLS label"), pe.Logged("label again"); len(failed) != 1 || len(mended) != 1 {
+		if failed, mended := pe.Logged("no MPLS label"), pe.Logged("label again"); len(failed) != 1 ||
+			len(mended) != 1 {
 			t.Errorf("logged %q and %q, want one of each", failed, mended)
 		}
 	})

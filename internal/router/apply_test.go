@@ -35,7 +35,8 @@ network-instances:
       inter-instance-policies: {import-export-policy: {config: {export-route-target: [%q]}}}
       protocols:
         protocol:
-          - {identifier: STATIC, name: s, static-routes: {static: [{prefix: %s, next-hops: {next-hop: [{index: "1", config: {next-hop: DROP}}]}}]}}
+          - {identifier: STATIC, name: s,
+             static-routes: {static: [{prefix: %s, next-hops: {next-hop: [{index: "1", config: {next-hop: DROP}}]}}]}}
 `
 	listening = `
     - name: default
@@ -61,7 +62,8 @@ func startBesideListener(t *testing.T, log io.Writer) (r *Router, port int) {
 		t.Fatal(err)
 	}
 	t.Cleanup(func() { dir.Close() })
-	r, err = New(Options{Log: slog.New(slog.NewTextHandler(log, nil)), Dir: dir, Changes: server.NewChanges(), NoFIB: true})
+	r, err = New(Options{Log: slog.New(slog.NewTextHandler(log, nil)), Dir: dir, Changes: server.NewChanges(),
+		NoFIB: true})
 	if err != nil {
 		t.Fatal(err)
 	}
@@ -94,16 +96,19 @@ func TestAnEditThatFailsSteersNothing(t *testing.T) {
   policies:
     policy:
       - name: p
-        config: {prefix: 10.5.0.0/16, route-targets: ["1:1"], egress-pe: 192.0.2.2, rd: "2:1", via-next-hop: 10.0.0.2, routers: [192.0.2.3]}
+        config: {prefix: 10.5.0.0/16, route-targets: ["1:1"], egress-pe: 192.0.2.2, rd: "2:1",
+                 via-next-hop: 10.0.0.2, routers: [192.0.2.3]}
 `
 	var log strings.Builder // written only by Apply, since there is no session or collector
 	r, port := startBesideListener(t, &log)
 	config := fmt.Appendf(nil, leaking, "1:1", "10.1.0.0/16")
 	failing := fmt.Appendf(slices.Clip(config), listening+steering, port)
-	if _, err := server.Load(failing, r.Apply); err == nil || !strings.Contains(err.Error(), "cannot listen") || strings.Contains(log.String(), "policy=p") {
+	if _, err := server.Load(failing, r.Apply); err == nil || !strings.Contains(err.Error(), "cannot listen") ||
+		strings.Contains(log.String(), "policy=p") {
 		t.Errorf("got %v, and the log has %q", err, log.String())
 	}
-	if _, err := server.Load(append(config, steering...), r.Apply); err != nil || !strings.Contains(log.String(), "policy=p") {
+	if _, err := server.Load(append(config, steering...), r.Apply); err != nil ||
+		!strings.Contains(log.String(), "policy=p") {
 		t.Errorf("without the listener got %v, and the log has %q", err, log.String())
 	}
 }

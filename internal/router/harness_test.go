@@ -70,8 +70,10 @@ func start(t *testing.T, config string) *pe {
 	log := slog.New(slog.NewTextHandler(p, &slog.HandlerOptions{Level: slog.LevelError}))
 	dir, changes := must(statedir.Open(t.TempDir())), server.NewChanges()
 	r := must(router.New(router.Options{Log: log, Dir: dir, Changes: changes, NoFIB: true}))
-	s := must(server.New(server.Options{Log: log, Dir: dir, Changes: changes, ConfigFile: file, Listen: "127.0.0.1:0", Backend: r, Sources: r.Sources()}))
-	conn := must(grpc.NewClient(s.Addr().String(), grpc.WithTransportCredentials(credentials.NewTLS(&tls.Config{InsecureSkipVerify: true}))))
+	s := must(server.New(server.Options{Log: log, Dir: dir, Changes: changes, ConfigFile: file, Listen: "127.0.0.1:0",
+		Backend: r, Sources: r.Sources()}))
+	conn := must(grpc.NewClient(s.Addr().String(),
+		grpc.WithTransportCredentials(credentials.NewTLS(&tls.Config{InsecureSkipVerify: true}))))
 	p.client = gnmi.NewGNMIClient(conn)
 
 	var wg sync.WaitGroup
@@ -89,9 +91,11 @@ func start(t *testing.T, config string) *pe {
 func (p *pe) mirror(ctx context.Context) {
 	stream, err := p.client.Subscribe(ctx)
 	if err == nil {
-		err = stream.Send(&gnmi.SubscribeRequest{Request: &gnmi.SubscribeRequest_Subscribe{Subscribe: &gnmi.SubscriptionList{
-			Encoding: gnmi.Encoding_PROTO, Subscription: []*gnmi.Subscription{{Path: &gnmi.Path{}, Mode: gnmi.SubscriptionMode_ON_CHANGE}},
-		}}})
+		list := &gnmi.SubscriptionList{
+			Encoding:     gnmi.Encoding_PROTO,
+			Subscription: []*gnmi.Subscription{{Path: &gnmi.Path{}, Mode: gnmi.SubscriptionMode_ON_CHANGE}},
+		}
+		err = stream.Send(&gnmi.SubscribeRequest{Request: &gnmi.SubscribeRequest_Subscribe{Subscribe: list}})
 	}
 	for err == nil {
 		var response *gnmi.SubscribeResponse
@@ -103,7 +107,8 @@ func (p *pe) mirror(ctx context.Context) {
 		p.mu.Lock()
 		for _, gone := range n.GetDelete() {
 			gone := text(gone)
-			maps.DeleteFunc(p.leaves, func(path, _ string) bool { return path == gone || strings.HasPrefix(path, gone+"/") })
+			maps.DeleteFunc(p.leaves,
+				func(path, _ string) bool { return path == gone || strings.HasPrefix(path, gone+"/") })
 		}
 		for _, u := range n.GetUpdate() {
 			p.leaves[text(u.Path)] = fmt.Sprint(must(value.ToScalar(u.Val)))
@@ -134,7 +139,8 @@ func (p *pe) await(below string, leaves ...string) (got string) {
 
 func (p *pe) set(path, json string) error {
 	_, err := p.client.Set(p.t.Context(), &gnmi.SetRequest{Replace: []*gnmi.Update{{
-		Path: must(ygot.StringToStructuredPath(path)), Val: &gnmi.TypedValue{Value: &gnmi.TypedValue_JsonIetfVal{JsonIetfVal: []byte(json)}},
+		Path: must(ygot.StringToStructuredPath(path)),
+		Val:  &gnmi.TypedValue{Value: &gnmi.TypedValue_JsonIetfVal{JsonIetfVal: []byte(json)}},
 	}}})
 	return err
 }

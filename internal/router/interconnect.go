@@ -14,7 +14,12 @@ func (r *Router) openBorders() {
 	if r.fib != nil {
 		forwarder = fibForwarder{r.fib}
 	}
-	r.borders = interconnect.New(r.speaker, r.vpn, interconnect.Options{Log: r.log, Forwarder: forwarder, Store: r.vlans, Changed: r.borderChanged})
+	r.borders = interconnect.New(r.speaker, r.vpn, interconnect.Options{
+		Log:       r.log,
+		Forwarder: forwarder,
+		Store:     r.vlans,
+		Changed:   r.borderChanged,
+	})
 }
 
 func (r *Router) linkChanged(name string) {
@@ -29,7 +34,8 @@ func (f fibForwarder) Interface(name string) (index int, up bool) {
 }
 
 func (f fibForwarder) SetAttachment(vrf, link string, neighbor netip.Addr, vlan, outerVLAN uint16) {
-	f.FIB.SetAttachment(fib.AttachmentKey{VRF: vrf, Link: link}, fib.Attachment{Neighbor: neighbor, VLAN: vlan, OuterVLAN: outerVLAN})
+	key := fib.AttachmentKey{VRF: vrf, Link: link}
+	f.FIB.SetAttachment(key, fib.Attachment{Neighbor: neighbor, VLAN: vlan, OuterVLAN: outerVLAN})
 }
 
 func (f fibForwarder) DeleteAttachment(vrf, link string) {

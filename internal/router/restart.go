@@ -34,7 +34,8 @@ func openHelpers(dir *statedir.Dir, log *slog.Logger) (h helpers, err error) {
 	for key := range h.Entries() {
 		escaped, address, _ := strings.Cut(key, "/")
 		var id bgp.NeighborID
-		if id.VRF, err = url.PathUnescape(escaped); err == nil {
+		id.VRF, err = url.PathUnescape(escaped)
+		if err == nil {
 			id.Address, err = netip.ParseAddr(address)
 		}
 		if err != nil {
@@ -62,14 +63,14 @@ func (r *Router) store() {
 	r.helpers.Sync()
 }
 
-// inherit takes over from the previous run. It comes between the first configuration of the
+// takeOver goes on from the previous run. It comes between the first configuration of the
 // FIB and that of BGP, and what it returns must follow the latter.
-func (r *Router) inherit(c *intent.Intent) (configured func()) {
+func (r *Router) takeOver(c *intent.Intent) (configured func()) {
 	// A reflector has no forwarding to lose.
 	kept := r.fib == nil || len(c.VPNs) == 0
 	if r.fib != nil {
 		vts, forwarding := r.fib.Inherited()
-		r.tunnelsRestarted = r.inheritTunnels(c, vts)
+		r.tunnelsRestarted = r.takeOverTunnels(c, vts)
 		kept = kept || forwarding
 	}
 	if !kept || len(r.helpers.before) == 0 {
@@ -77,7 +78,8 @@ func (r *Router) inherit(c *intent.Intent) (configured func()) {
 	}
 
 	began := time.Now()
-	r.log.Info("restarting gracefully: forwarding stays as it is until the neighbors have sent their routes", "neighbors", len(r.helpers.before))
+	r.log.Info("restarting gracefully: forwarding stays as it is until the neighbors have sent their routes",
+		"neighbors", len(r.helpers.before))
 	proceed, selected := r.speaker.Restart(bgp.Restart{Awaited: r.helpers.before, Deferral: c.Deferral()})
 	return func() {
 		proceed()
@@ -97,7 +99,7 @@ func (r *Router) inherit(c *intent.Intent) (configured func()) {
 	}
 }
 
-// startAfresh is inherit when no neighbor has routes of ours that are still good. Customers'
+// startAfresh is takeOver when no neighbor has routes of ours that are still good. Customers'
 // routes get their old labels all the same, if they come in time.
 func (r *Router) startAfresh(c *intent.Intent) (configured func()) {
 	if len(r.helpers.before) > 0 {

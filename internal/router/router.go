@@ -53,8 +53,8 @@ type Router struct {
 	restarting sync.WaitGroup
 	wg         sync.WaitGroup
 
-	mu        sync.Mutex // held while a configuration is applied
-	inherited bool       // the first has been
+	mu      sync.Mutex // held while a configuration is applied
+	started bool       // the first has been
 	// tunnelsRestarted is set with the first, and called before the sweep.
 	tunnelsRestarted func()
 
@@ -78,7 +78,16 @@ func New(o Options) (*Router, error) {
 	if err != nil {
 		return nil, err
 	}
-	r := &Router{vlans: vlans, log: o.Log, changes: o.Changes, labels: labels, bindings: bindings, helpers: helpers, closing: make(chan struct{}), ready: make(chan struct{})}
+	r := &Router{
+		vlans:    vlans,
+		log:      o.Log,
+		changes:  o.Changes,
+		labels:   labels,
+		bindings: bindings,
+		helpers:  helpers,
+		closing:  make(chan struct{}),
+		ready:    make(chan struct{}),
+	}
 	r.reserved = reserved
 	r.running.Store(new(intent.Intent))
 	defer close(r.ready)
@@ -176,15 +185,16 @@ func (r *Router) Apply(root *gen.Root) error {
 	if err := r.configureFIB(old, next); err != nil {
 		return errors.Join(err, r.labels.Exclude(old.FIB.LocalLabel))
 	}
-	first, configured := !r.inherited, func() {}
+	first, configured := !r.started, func() {}
 	if first {
-		r.inherited, configured = true, r.inherit(next)
+		r.started, configured = true, r.takeOver(next)
 	}
 	if err := r.configureBGP(next); err != nil {
 		if first {
 			return err // there is nothing to go back to, but what the previous run left forwarding
 		}
-		if undo := errors.Join(r.labels.Exclude(old.FIB.LocalLabel), r.configureFIB(next, old), r.configureBGP(old)); undo != nil {
+		undo := errors.Join(r.labels.Exclude(old.FIB.LocalLabel), r.configureFIB(next, old), r.configureBGP(old))
+		if undo != nil {
 			r.log.Error("a configuration failed, and so did going back to the one before", "cause", undo)
 		}
 		return err
@@ -199,7 +209,8 @@ func (r *Router) Apply(root *gen.Root) error {
 // warn tells of what is allowed but cannot work, when it first arises.
 func (r *Router) warn(old, next *intent.Intent) {
 	lacksCore := func(c *intent.Intent) bool {
-		return len(c.FIB.CoreInterfaces) == 0 && slices.ContainsFunc(c.VPNs, func(v l3vpn.VRF) bool { return !v.Standalone })
+		hasVPNs := slices.ContainsFunc(c.VPNs, func(v l3vpn.VRF) bool { return !v.Standalone })
+		return hasVPNs && len(c.FIB.CoreInterfaces) == 0
 	}
 	hasCustomers := func(c *intent.Intent) bool {
 		return slices.ContainsFunc(c.BGP.VRFs, func(v bgp.VRF) bool { return len(v.Neighbors) > 0 })
@@ -237,7 +248,8 @@ func (r *Router) configureBGP(c *intent.Intent) error {
 		return !enabled
 	}))
 	r.tunnels.forgetDisabled()
-	if err := r.borders.Configure(c.Interconnect, func() error { return r.vpn.Configure(transport(c), c.VPNs) }); err != nil {
+	configureVPNs := func() error { return r.vpn.Configure(transport(c), c.VPNs) }
+	if err := r.borders.Configure(c.Interconnect, configureVPNs); err != nil {
 		return err
 	}
 	r.monitoring.configure(c)

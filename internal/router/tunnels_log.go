@@ -47,8 +47,10 @@ func (t *tunnels) logAlarm(k fib.TunnelKey, a pm.Alarm) {
 		t.log.Info("threshold cleared", subject(k, "measure", a.Measure)...)
 	case a.Measure == "loss":
 		t.log.Warn("threshold crossed", subject(k, "measure", a.Measure,
-			"forward-ppm", s.Forward.PPM, "backward-ppm", s.Backward.PPM, "threshold-ppm", *a.Config.LossThresholdPPM)...)
+			"forward-ppm", s.Forward.PPM, "backward-ppm", s.Backward.PPM,
+			"threshold-ppm", *a.Config.LossThresholdPPM)...)
 	default:
-		t.log.Warn("threshold crossed", subject(k, "measure", a.Measure, "two-way", s.Delay.TwoWay, "threshold", *a.Config.DelayThreshold)...)
+		t.log.Warn("threshold crossed",
+			subject(k, "measure", a.Measure, "two-way", s.Delay.TwoWay, "threshold", *a.Config.DelayThreshold)...)
 	}
 }

@@ -37,7 +37,8 @@ func (r *reader) readSpeaker(at Path, instance string, p *protocol) (v bgp.VRF, 
 	c := p.Bgp.Global.Config
 	v = bgp.VRF{AS: cmp.Or(value(c.As), r.as), RouterID: r.BGP.RouterID, ListenPort: *c.ListenPort}
 	if c.RouterId != nil {
-		if v.RouterID, err = netip.ParseAddr(*c.RouterId); err != nil || v.RouterID.IsUnspecified() {
+		v.RouterID, err = netip.ParseAddr(*c.RouterId)
+		if err != nil || v.RouterID.IsUnspecified() {
 			return v, at.Errorf("bgp/global/config/router-id", "want a dotted quad other than 0.0.0.0")
 		}
 	}
@@ -99,17 +100,20 @@ func (r *reader) readVRFBGP(at Path, ni *instance, ports []fib.Port) (as uint32,
 			return 0, multipath, err
 		}
 		if len(p.Bgp.Global.Config.ListenAddresses) > 0 {
-			return 0, multipath, at.Errorf("bgp/global/config/listen-addresses", "a VRF listens on its address towards each neighbor")
+			return 0, multipath, at.Errorf("bgp/global/config/listen-addresses",
+				"a VRF listens on its address towards each neighbor")
 		}
 		for _, n := range v.Neighbors {
 			switch at := neighborPath(at, n.Address.String()); {
 			case hasAddress(ports, n.Address):
 				return 0, multipath, at.Errorf("", "%v is this VRF's own address", n.Address)
 			case n.LocalAddress.IsValid() && !hasAddress(ports, n.LocalAddress):
-				return 0, multipath, at.Errorf("transport/config/local-address", "%v is no address of this VRF", n.LocalAddress)
+				return 0, multipath, at.Errorf("transport/config/local-address",
+					"%v is no address of this VRF", n.LocalAddress)
 			}
 		}
-		if as, multipath = v.AS, readMultipath(p, multipath); *p.Config.Enabled {
+		as, multipath = v.AS, readMultipath(p, multipath)
+		if *p.Config.Enabled {
 			r.BGP.VRFs = append(r.BGP.VRFs, v)
 		}
 	}
@@ -124,5 +128,9 @@ func readMultipath(p *protocol, unset l3vpn.Multipath) l3vpn.Multipath {
 	case !*m.Config.Enabled:
 		return l3vpn.Multipath{}
 	}
-	return l3vpn.Multipath{Customers: int(*m.Ebgp.Config.MaximumPaths), PEs: int(*m.Ibgp.Config.MaximumPaths), AnyAS: *m.Ebgp.Config.AllowMultipleAs}
+	return l3vpn.Multipath{
+		Customers: int(*m.Ebgp.Config.MaximumPaths),
+		PEs:       int(*m.Ibgp.Config.MaximumPaths),
+		AnyAS:     *m.Ebgp.Config.AllowMultipleAs,
+	}
 }

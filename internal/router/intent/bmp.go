@@ -20,7 +20,8 @@ func (r *reader) readBMP() error {
 	stations := map[Path]*stationConfig{}
 	if list := r.root.Bmp.Stations; list != nil {
 		for key, s := range list.Station {
-			stations[Path("/bmp").entry("stations/station", "address", key.Address, "port", fmt.Sprint(key.Port))] = s.Config
+			at := Path("/bmp").entry("stations/station", "address", key.Address, "port", fmt.Sprint(key.Port))
+			stations[at] = s.Config
 		}
 	}
 	for at, c := range sorted(stations) {
@@ -44,7 +45,8 @@ func readStation(at Path, c *stationConfig, labelType uint8) (s bmp.Station, err
 			return s, at.Errorf("config/local-address", "%w", err)
 		}
 		if s.LocalAddress.Is4() != address.Is4() {
-			return s, at.Errorf("config/local-address", "%v is not of the address family of %v", s.LocalAddress, address)
+			return s, at.Errorf("config/local-address",
+				"%v is not of the address family of %v", s.LocalAddress, address)
 		}
 	}
 	if *c.LabelMessages {
@@ -59,9 +61,15 @@ func readStation(at Path, c *stationConfig, labelType uint8) (s bmp.Station, err
 func (r *reader) readCollector(labelType uint8) (err error) {
 	const at = Path("/bmp/collector/config")
 	c := r.root.Bmp.Collector.Config
-	r.Collector = bmp.CollectorConfig{Port: *c.Port, LabelType: labelType, MaxRouters: int(*c.MaxRouters), MaxLabels: int(*c.MaxLabels)}
+	r.Collector = bmp.CollectorConfig{
+		Port:       *c.Port,
+		LabelType:  labelType,
+		MaxRouters: int(*c.MaxRouters),
+		MaxLabels:  int(*c.MaxLabels),
+	}
 	if c.ListenAddress != nil {
-		if r.Collector.Address, err = netip.ParseAddr(*c.ListenAddress); err == nil && !r.Collector.Address.IsUnspecified() {
+		r.Collector.Address, err = netip.ParseAddr(*c.ListenAddress)
+		if err == nil && !r.Collector.Address.IsUnspecified() {
 			_, err = routable(*c.ListenAddress)
 		}
 		if err != nil {

@@ -46,7 +46,8 @@ func readGraceful(entry *neighbor, instance graceful) bgp.Graceful {
 		StaleTime:   seconds(set.staleTime, 180),
 	}
 	for name, family := range sorted(families) {
-		if on := value(entry.GetAfiSafis().GetAfiSafi(name).GetGracefulRestart().GetConfig()).Enabled; on != nil && !*on {
+		on := value(entry.GetAfiSafis().GetAfiSafi(name).GetGracefulRestart().GetConfig()).Enabled
+		if on != nil && !*on {
 			g.Except = append(g.Except, family)
 		}
 	}

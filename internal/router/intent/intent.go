@@ -113,13 +113,15 @@ func (r *reader) readGlobal(ni *instance) error {
 	at := InstancePath(DefaultInstance)
 	switch c := ni.Config; {
 	case c.Type != gen.VtpeNetworkInstance_NETWORK_INSTANCE_TYPE_DEFAULT_INSTANCE:
-		return at.Errorf("config/type", "the instance named %q is the global one: want DEFAULT_INSTANCE", DefaultInstance)
+		return at.Errorf("config/type",
+			"the instance named %q is the global one: want DEFAULT_INSTANCE", DefaultInstance)
 	case c.RouteDistinguisher != nil:
 		return at.Errorf("config/route-distinguisher", "only a VRF has a route distinguisher")
 	case c.TableId != nil:
 		return at.Errorf("config/table-id", "the global instance is the host's main table")
 	case ni.Interfaces != nil && len(ni.Interfaces.Interface) > 0:
-		return at.Errorf("interfaces", "the host configures the global instance's interfaces: name those that carry tunnels in /transport/config/core-interfaces")
+		return at.Errorf("interfaces", "the host configures the global instance's interfaces: "+
+			"name those that carry tunnels in /transport/config/core-interfaces")
 	}
 	for at, p := range protocols(at, ni) {
 		if p.Identifier != protocolBGP {
@@ -162,9 +164,11 @@ func value[T any](leaf *T) (v T) {
 	return v
 }
 
+var broadcast = netip.AddrFrom4([4]byte{255, 255, 255, 255})
+
 func unicast(text string) (netip.Addr, error) {
 	a, err := netip.ParseAddr(text)
-	if err == nil && (a.IsUnspecified() || a.IsMulticast() || a.Is4In6() || a == netip.AddrFrom4([4]byte{255, 255, 255, 255})) {
+	if err == nil && (a.IsUnspecified() || a.IsMulticast() || a.Is4In6() || a == broadcast) {
 		err = fmt.Errorf("%s is not a unicast address", text)
 	}
 	return a, err

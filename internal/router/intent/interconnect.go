@@ -22,7 +22,11 @@ func (r *reader) readInterconnect() (err error) {
 	}
 	c, agent := &r.Interconnect, r.root.Lldp.Config
 	c.SystemID, c.Attribute, c.CodePoints = r.BGP.RouterID, r.BGP.Border.Attribute, r.BGP.CodePoints
-	c.LLDP = interconnect.LLDP{Enabled: *agent.Enabled, SystemName: value(agent.SystemName), Hello: time.Duration(*agent.HelloTimer) * time.Second}
+	c.LLDP = interconnect.LLDP{
+		Enabled:    *agent.Enabled,
+		SystemName: value(agent.SystemName),
+		Hello:      time.Duration(*agent.HelloTimer) * time.Second,
+	}
 	if agent.SystemName == nil {
 		c.LLDP.SystemName, _ = os.Hostname() // the TLV is optional
 	}
@@ -36,13 +40,15 @@ func (r *reader) readInterconnect() (err error) {
 			continue
 		}
 		if v.Standalone {
-			return InstancePath(v.Name).Errorf("interconnect/config/enabled", "the VRF needs a route-distinguisher and route targets to cross a border")
+			return InstancePath(v.Name).Errorf("interconnect/config/enabled",
+				"the VRF needs a route-distinguisher and route targets to cross a border")
 		}
 		c.VRFs = append(c.VRFs, v)
 	}
 	if links := r.root.GetInterconnect().GetLinks(); links != nil {
 		for name, l := range sorted(links.Link) {
-			if err := r.readLink(Path("/interconnect").entry("links/link", "interface", name), name, l.Config); err != nil {
+			at := Path("/interconnect").entry("links/link", "interface", name)
+			if err := r.readLink(at, name, l.Config); err != nil {
 				return err
 			}
 		}
@@ -58,7 +64,8 @@ func (r *reader) readBorderCodePoints() error {
 		return at.Errorf("interconnect-attribute", "%w", err)
 	}
 	if *c.InterconnectAttribute == *c.TunnelPrefixAttribute {
-		return at.Errorf("interconnect-attribute", "%d is the tunnel-prefix-attribute too: give each its own", *c.InterconnectAttribute)
+		return at.Errorf("interconnect-attribute",
+			"%d is the tunnel-prefix-attribute too: give each its own", *c.InterconnectAttribute)
 	}
 	return nil
 }
@@ -68,8 +75,12 @@ func (r *reader) readLink(at Path, name string, c *linkConfig) (err error) {
 		return at.Errorf("", "%w", err)
 	}
 	l := interconnect.Link{
-		Interface: name, Active: c.Role == gen.VtpeInterconnect_Role_ACTIVE,
-		MinVLAN: *c.VlanMin, MaxVLAN: *c.VlanMax, OuterVLAN: value(c.OuterVlan), HoldDown: time.Duration(*c.HoldDown) * time.Second,
+		Interface: name,
+		Active:    c.Role == gen.VtpeInterconnect_Role_ACTIVE,
+		MinVLAN:   *c.VlanMin,
+		MaxVLAN:   *c.VlanMax,
+		OuterVLAN: value(c.OuterVlan),
+		HoldDown:  time.Duration(*c.HoldDown) * time.Second,
 	}
 	switch {
 	case l.MinVLAN > l.MaxVLAN:
@@ -124,13 +135,16 @@ func (r *reader) bindNeighbor(at Path, l interconnect.Link, keyWaived bool) erro
 	}
 	switch n := &r.BGP.Neighbors[i]; {
 	case n.Border != "":
-		return at.Errorf("config/neighbor", "%v already serves the link %q: each link has a session of its own", n.Address, n.Border)
+		return at.Errorf("config/neighbor",
+			"%v already serves the link %q: each link has a session of its own", n.Address, n.Border)
 	case n.PeerAS == r.as:
 		return at.Errorf("config/neighbor", "%v is in our own AS: want an external neighbor", n.Address)
 	case n.Password == "" && !keyWaived:
-		return at.Errorf("config/neighbor", "%v has no auth-password: give it one, or set allow-unauthenticated on the link", n.Address)
+		return at.Errorf("config/neighbor",
+			"%v has no auth-password: give it one, or set allow-unauthenticated on the link", n.Address)
 	case slices.ContainsFunc(n.Families, func(f wire.Family) bool { return f != wire.VPNv4 && f != wire.VPNv6 }):
-		return at.Errorf("config/neighbor", "%v may have only L3VPN_IPV4_UNICAST and L3VPN_IPV6_UNICAST: tunnels end at the border", n.Address)
+		return at.Errorf("config/neighbor",
+			"%v may have only L3VPN_IPV4_UNICAST and L3VPN_IPV6_UNICAST: tunnels end at the border", n.Address)
 	default:
 		n.Border = l.Interface
 		return nil

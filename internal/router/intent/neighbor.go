@@ -48,7 +48,8 @@ func (r *reader) readNeighbors(at Path, p *protocol, v bgp.VRF) (neighbors []bgp
 	groups := value(p.Bgp.PeerGroups).PeerGroup
 	for name, group := range sorted(groups) {
 		// A group's faults are found in the group, and whether or not it has members.
-		if _, err := r.readRules(at.entry("bgp/peer-groups/peer-group", "peer-group-name", name), inherit(nil, group), v.AS); err != nil {
+		at := at.entry("bgp/peer-groups/peer-group", "peer-group-name", name)
+		if _, err := r.readRules(at, inherit(nil, group), v.AS); err != nil {
 			return nil, err
 		}
 	}
@@ -122,11 +123,13 @@ func readNeighbor(at Path, entry *neighbor, localAS uint32) (n bgp.Neighbor, err
 			return n, at.Errorf("transport/config/local-address", "%w", err)
 		}
 		if n.LocalAddress.Is4() != n.Address.Is4() {
-			return n, at.Errorf("transport/config/local-address", "%v is not of the neighbor's address family", n.LocalAddress)
+			return n, at.Errorf("transport/config/local-address",
+				"%v is not of the neighbor's address family", n.LocalAddress)
 		}
 	}
 	if n.ReflectorClient && n.PeerAS != localAS {
-		return n, at.Errorf("route-reflector/config/route-reflector-client", "a client must be in our AS %d, and this neighbor is in %d", localAS, n.PeerAS)
+		return n, at.Errorf("route-reflector/config/route-reflector-client",
+			"a client must be in our AS %d, and this neighbor is in %d", localAS, n.PeerAS)
 	}
 	switch id := reflector.GetRouteReflectorClusterId().(type) {
 	case gen.UnionUint32:

@@ -11,6 +11,7 @@ import (
 )
 
 type (
+	defaultPolicy   = gen.E_VtpeTypes_DefaultPolicyType
 	statement       = gen.VtpeRoutingPolicy_RoutingPolicy_PolicyDefinitions_PolicyDefinition_Statements_Statement
 	communityAction = gen.VtpeRoutingPolicy_RoutingPolicy_PolicyDefinitions_PolicyDefinition_Statements_Statement_Actions_BgpActions_SetCommunity
 )
@@ -47,8 +48,9 @@ func (r *reader) readPolicies() error {
 			digits := strings.TrimSuffix(name, words)
 			number, err := strconv.Atoi(digits)
 			if err != nil || len(digits) > 9 {
-				return at.Errorf("", "statements run in the order of the number, of up to nine digits, that begins each name: call this one %q, for example",
-					strings.TrimSuffix("10-"+strings.TrimPrefix(words, "-"), "-"))
+				example := strings.TrimSuffix("10-"+strings.TrimPrefix(words, "-"), "-")
+				return at.Errorf("", "statements run in the order of the number, of up to nine digits, "+
+					"that begins each name: call this one %q, for example", example)
 			}
 			if other, taken := names[number]; taken {
 				return at.Errorf("", "statement %q has the same number, which leaves their order open", other)
@@ -68,7 +70,9 @@ func (r *reader) readPolicies() error {
 
 func (d sets) readStatement(at Path, entry *statement) (s policy.Statement, err error) {
 	conditions, actions := entry.Conditions, entry.Actions.BgpActions
-	prefixes, communities, paths := conditions.MatchPrefixSet.Config, conditions.BgpConditions.MatchCommunitySet.Config, conditions.BgpConditions.MatchAsPathSet.Config
+	prefixes := conditions.MatchPrefixSet.Config
+	communities := conditions.BgpConditions.MatchCommunitySet.Config
+	paths := conditions.BgpConditions.MatchAsPathSet.Config
 	s = policy.Statement{
 		Protocol: installProtocols[conditions.GetConfig().GetInstallProtocolEq()],
 		Prefixes: d.prefixes[prefixes.GetPrefixSet()], PrefixMatch: matches[prefixes.MatchSetOptions],
@@ -79,12 +83,16 @@ func (d sets) readStatement(at Path, entry *statement) (s policy.Statement, err 
 	}
 	switch {
 	case s.PrefixMatch == policy.All:
-		return s, at.Errorf("conditions/match-prefix-set/config/match-set-options", "a route has one prefix: want ANY or INVERT")
-	case s.Prefixes == nil && s.PrefixMatch != policy.Any, s.Communities == nil && s.CommunityMatch != policy.Any, s.Paths == nil && s.PathMatch != policy.Any:
+		return s, at.Errorf("conditions/match-prefix-set/config/match-set-options",
+			"a route has one prefix: want ANY or INVERT")
+	case s.Prefixes == nil && s.PrefixMatch != policy.Any,
+		s.Communities == nil && s.CommunityMatch != policy.Any,
+		s.Paths == nil && s.PathMatch != policy.Any:
 		return s, at.Errorf("conditions", "match-set-options is given, but no set")
 	}
 	if med, how := actions.Config.SetMed, actions.Config.SetMedAction; med != nil {
-		if s.MED = (&policy.MED{Value: int64(*med), Relative: how != gen.VtpeRoutingPolicy_MedAction_SET}); how == gen.VtpeRoutingPolicy_MedAction_SUBTRACT {
+		s.MED = &policy.MED{Value: int64(*med), Relative: how != gen.VtpeRoutingPolicy_MedAction_SET}
+		if how == gen.VtpeRoutingPolicy_MedAction_SUBTRACT {
 			s.MED.Value = -s.MED.Value
 		}
 	}
@@ -123,7 +131,8 @@ func (d sets) readCommunityChange(at Path, action *communityAction) (*policy.Com
 	case !literal:
 		return nil, at.Errorf("config/options", "only REMOVE takes regular expressions")
 	default:
-		return &policy.CommunityChange{RemoveAll: option == gen.VtpeRoutingPolicy_CommunityOption_REPLACE, Add: values}, nil
+		replace := option == gen.VtpeRoutingPolicy_CommunityOption_REPLACE
+		return &policy.CommunityChange{RemoveAll: replace, Add: values}, nil
 	}
 }
 
@@ -131,20 +140,22 @@ func (d sets) readCommunityChange(at Path, action *communityAction) (*policy.Com
 type applied interface {
 	GetImportPolicy() []string
 	GetExportPolicy() []string
-	GetDefaultImportPolicy() gen.E_VtpeTypes_DefaultPolicyType
-	GetDefaultExportPolicy() gen.E_VtpeTypes_DefaultPolicyType
+	GetDefaultImportPolicy() defaultPolicy
+	GetDefaultExportPolicy() defaultPolicy
 }
 
 // readApplied returns nil for a direction of which nothing is said.
 func (r *reader) readApplied(at Path, c applied, localAS uint32) (imports, exports *policy.Chain, err error) {
 	at += "/apply-policy/config"
-	if imports, err = r.chain(at+"/import-policy", c.GetImportPolicy(), c.GetDefaultImportPolicy(), localAS); err == nil {
-		exports, err = r.chain(at+"/export-policy", c.GetExportPolicy(), c.GetDefaultExportPolicy(), localAS)
+	imports, err = r.chain(at+"/import-policy", c.GetImportPolicy(), c.GetDefaultImportPolicy(), localAS)
+	if err != nil {
+		return nil, nil, err
 	}
+	exports, err = r.chain(at+"/export-policy", c.GetExportPolicy(), c.GetDefaultExportPolicy(), localAS)
 	return imports, exports, err
 }
 
-func (r *reader) chain(at Path, names []string, otherwise gen.E_VtpeTypes_DefaultPolicyType, localAS uint32) (c *policy.Chain, err error) {
+func (r *reader) chain(at Path, names []string, otherwise defaultPolicy, localAS uint32) (c *policy.Chain, err error) {
 	if len(names) > 0 || otherwise != gen.VtpeTypes_DefaultPolicyType_UNSET {
 		c = &policy.Chain{Accept: otherwise == gen.VtpeTypes_DefaultPolicyType_ACCEPT_ROUTE}
 	}
@@ -155,9 +166,10 @@ func (r *reader) chain(at Path, names []string, otherwise gen.E_VtpeTypes_Defaul
 		}
 		for _, s := range statements {
 			if s.Prepends != 0 && s.PrependAS == 0 {
-				if s.PrependAS = localAS; localAS == 0 {
+				if localAS == 0 {
 					return nil, at.Errorf("", "policy %q prepends our AS, and BGP has none", name)
 				}
+				s.PrependAS = localAS
 			}
 			c.Statements = append(c.Statements, s)
 		}

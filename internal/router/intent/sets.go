@@ -5,6 +5,8 @@ import (
 	"vtpe/internal/policy"
 )
 
+type prefixSet = gen.VtpeRoutingPolicy_RoutingPolicy_DefinedSets_PrefixSets_PrefixSet
+
 const definedSetsPath = Path("/routing-policy/defined-sets")
 
 // sets are the defined sets, by name.
@@ -16,22 +18,30 @@ type sets struct {
 }
 
 func readSets(defined *gen.VtpeRoutingPolicy_RoutingPolicy_DefinedSets) (s sets, err error) {
-	s = sets{map[string]*policy.PrefixSet{}, map[string]*policy.CommunitySet{}, map[string]*policy.PathSet{}, map[string][]string{}}
+	s = sets{
+		prefixes:    map[string]*policy.PrefixSet{},
+		communities: map[string]*policy.CommunitySet{},
+		paths:       map[string]*policy.PathSet{},
+		members:     map[string][]string{},
+	}
 	for name, entry := range sorted(value(defined.GetPrefixSets()).PrefixSet) {
-		if s.prefixes[name], err = readPrefixSet(definedSetsPath.entry("prefix-sets/prefix-set", "name", name), entry); err != nil {
+		at := definedSetsPath.entry("prefix-sets/prefix-set", "name", name)
+		if s.prefixes[name], err = readPrefixSet(at, entry); err != nil {
 			return s, err
 		}
 	}
 	for name, entry := range sorted(value(defined.GetBgpDefinedSets().GetCommunitySets()).CommunitySet) {
 		s.communities[name], s.members[name] = new(policy.CommunitySet), entry.Config.CommunityMember
 		if err := addAll(s.communities[name], entry.Config.CommunityMember); err != nil {
-			return s, definedSetsPath.entry("bgp-defined-sets/community-sets/community-set", "community-set-name", name).Errorf("config/community-member", "%w", err)
+			at := definedSetsPath.entry("bgp-defined-sets/community-sets/community-set", "community-set-name", name)
+			return s, at.Errorf("config/community-member", "%w", err)
 		}
 	}
 	for name, entry := range sorted(value(defined.GetBgpDefinedSets().GetAsPathSets()).AsPathSet) {
 		s.paths[name] = new(policy.PathSet)
 		if err := addAll(s.paths[name], entry.Config.AsPathSetMember); err != nil {
-			return s, definedSetsPath.entry("bgp-defined-sets/as-path-sets/as-path-set", "as-path-set-name", name).Errorf("config/as-path-set-member", "%w", err)
+			at := definedSetsPath.entry("bgp-defined-sets/as-path-sets/as-path-set", "as-path-set-name", name)
+			return s, at.Errorf("config/as-path-set-member", "%w", err)
 		}
 	}
 	return s, nil
@@ -46,10 +56,11 @@ func addAll(set interface{ Add(string) error }, members []string) error {
 	return nil
 }
 
-func readPrefixSet(at Path, entry *gen.VtpeRoutingPolicy_RoutingPolicy_DefinedSets_PrefixSets_PrefixSet) (*policy.PrefixSet, error) {
+func readPrefixSet(at Path, entry *prefixSet) (*policy.PrefixSet, error) {
 	byPath := map[Path][2]string{}
 	for key := range value(entry.Prefixes).Prefix {
-		byPath[at.entry("prefixes/prefix", "ip-prefix", key.IpPrefix, "masklength-range", key.MasklengthRange)] = [2]string{key.IpPrefix, key.MasklengthRange}
+		at := at.entry("prefixes/prefix", "ip-prefix", key.IpPrefix, "masklength-range", key.MasklengthRange)
+		byPath[at] = [2]string{key.IpPrefix, key.MasklengthRange}
 	}
 	set, mode := new(policy.PrefixSet), entry.Config.Mode
 	for at, member := range sorted(byPath) {
@@ -60,7 +71,8 @@ func readPrefixSet(at Path, entry *gen.VtpeRoutingPolicy_RoutingPolicy_DefinedSe
 		if err != nil {
 			return nil, at.Errorf("", "%w", err)
 		}
-		if mode == gen.VtpeRoutingPolicy_PrefixSetMode_IPV4 && p.Addr().Is6() || mode == gen.VtpeRoutingPolicy_PrefixSetMode_IPV6 && p.Addr().Is4() {
+		if mode == gen.VtpeRoutingPolicy_PrefixSetMode_IPV4 && p.Addr().Is6() ||
+			mode == gen.VtpeRoutingPolicy_PrefixSetMode_IPV6 && p.Addr().Is4() {
 			return nil, at.Errorf("", "%v does not fit the set's mode %v", p, mode)
 		}
 	}

@@ -21,7 +21,8 @@ func readStatics(at Path, ni *instance, ports []fib.Port) (statics []fib.Static,
 		case first != nil:
 			return nil, at.Errorf("", "static routes are already configured under the name %q", *first.Name)
 		}
-		if first = p; p.StaticRoutes == nil {
+		first = p
+		if p.StaticRoutes == nil {
 			continue
 		}
 		for text, entry := range sorted(p.StaticRoutes.Static) {

@@ -29,10 +29,12 @@ func (r *reader) readSteering() error {
 		}
 		key := wire.VPNKey{RD: p.Exit.RD, Prefix: wire.PrefixFrom(p.Prefix)}
 		if other, ok := taken[key]; ok {
-			return at.Errorf("config/prefix", "policy %q already steers %v with rd %v, and BGP has room for one such route", other, p.Prefix, key.RD)
+			return at.Errorf("config/prefix",
+				"policy %q already steers %v with rd %v, and BGP has room for one such route", other, p.Prefix, key.RD)
 		}
 		if vrf, ok := own[key.RD]; ok {
-			return at.Errorf("config/rd", "%v belongs to this router's vrf %q: a controller steers to other routers' VRFs", key.RD, vrf)
+			return at.Errorf("config/rd",
+				"%v belongs to this router's vrf %q: a controller steers to other routers' VRFs", key.RD, vrf)
 		}
 		taken[key] = name
 		r.Steering = append(r.Steering, p)

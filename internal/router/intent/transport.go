@@ -83,13 +83,15 @@ func (r *reader) readTunnelPrefixes(list *gen.VtpeTransport_Transport_TunnelAddr
 		if len(destinations) == 0 {
 			destinations = []netip.Prefix{{}}
 		} else if p.EncapSAFI {
-			return at.Errorf("config/destinations", "the Encapsulation SAFI speaks for all of a PE's routes: want signal COMMUNITY")
+			return at.Errorf("config/destinations",
+				"the Encapsulation SAFI speaks for all of a PE's routes: want signal COMMUNITY")
 		}
 		for _, d := range destinations {
 			if other, taken := named[d]; taken && d.IsValid() {
 				return at.Errorf("config/destinations", "%v already serves %v", other, d)
 			} else if taken {
-				return at.Errorf("config/destinations", "%v already serves all destinations: name those for this one", other)
+				return at.Errorf("config/destinations",
+					"%v already serves all destinations: name those for this one", other)
 			}
 			named[d] = prefix
 		}

@@ -48,7 +48,8 @@ func (r *reader) readVPN(at Path, name string, ni *instance, ports []fib.Port) e
 		return err
 	}
 	vpn := l3vpn.VRF{Name: name, Multipath: multipath, Labels: labelModes[ni.Encapsulation.Config.LabelAllocationMode]}
-	vpn.ImportPolicy, vpn.ExportPolicy, err = r.readApplied(at+"/inter-instance-policies", ni.GetInterInstancePolicies().GetApplyPolicy().GetConfig(), as)
+	policies := ni.GetInterInstancePolicies().GetApplyPolicy().GetConfig()
+	vpn.ImportPolicy, vpn.ExportPolicy, err = r.readApplied(at+"/inter-instance-policies", policies, as)
 	if err != nil {
 		return err
 	}

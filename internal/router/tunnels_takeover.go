@@ -29,8 +29,14 @@ type note struct {
 
 func noteOf(t *vt.Tunnel) []byte {
 	n := note{
-		Written: true, LocalChannel: t.LocalChannel, RemoteChannel: t.RemoteChannel, Cumulative: t.Cumulative, WasUp: t.WasUp,
-		LocalRD: uint64(t.Local.RD), LocalPE: t.Local.PE().As16(), Neighbor: t.Neighbor.As16(),
+		Written:       true,
+		LocalChannel:  t.LocalChannel,
+		RemoteChannel: t.RemoteChannel,
+		Cumulative:    t.Cumulative,
+		WasUp:         t.WasUp,
+		LocalRD:       uint64(t.Local.RD),
+		LocalPE:       t.Local.PE().As16(),
+		Neighbor:      t.Neighbor.As16(),
 	}
 	if !t.LostAt.IsZero() {
 		n.LostAt = t.LostAt.Unix()
@@ -55,9 +61,9 @@ func readNote(b []byte, t *vt.Tunnel) {
 	}
 }
 
-// inheritTunnels gives BGP the tunnels that the previous run left in the datapath. What it returns
+// takeOverTunnels gives BGP the tunnels that the previous run left in the datapath. What it returns
 // comes when BGP has had its time to bring them back.
-func (r *Router) inheritTunnels(c *intent.Intent, labels map[fib.TunnelKey]fib.VT) (restarted func()) {
+func (r *Router) takeOverTunnels(c *intent.Intent, labels map[fib.TunnelKey]fib.VT) (restarted func()) {
 	siteOf := func(vrf string) wire.Site { return wire.SiteFrom(wire.RD(c.VT[vrf].PM.LocalRD), c.FIB.Source) }
 	// Without a note, the labels are all that is known.
 	tunnelOf := func(key fib.TunnelKey) vt.Tunnel {

@@ -14,8 +14,8 @@ import (
 // another reflector.
 const handover = 2 * time.Second
 
-// grant is a remote VRF's labeled route for one of ours.
-type grant struct {
+// labeledRoute is a remote VRF's labeled route for one of ours.
+type labeledRoute struct {
 	label     uint32 // zero if unusable
 	pair      bool
 	flags     flags
@@ -25,14 +25,14 @@ type grant struct {
 }
 
 // carriesTraffic reports whether the remote PE has found that our VRF imports its routes.
-func (g *grant) carriesTraffic() bool {
+func (g *labeledRoute) carriesTraffic() bool {
 	return g != nil && !g.flags.has(channelOnly|release|releaseAck)
 }
 
 func (s *Service) labeled(r *remote, rd wire.RD, best rib.Path) {
 	switch old := r.labels[rd]; {
 	case best.Set != nil:
-		g := &grant{offers: best.Encapsulations(), from: best.Neighbor(), flags: flagsOf(best)}
+		g := &labeledRoute{offers: best.Encapsulations(), from: best.Neighbor(), flags: flagsOf(best)}
 		if best.Label >= label.Min {
 			g.label, g.pair = best.Label, best.Label < label.Max && slices.Contains(best.ExtCommunities, wire.LabelPair)
 		}
@@ -48,12 +48,12 @@ func (s *Service) labeled(r *remote, rd wire.RD, best rib.Path) {
 	default:
 		delete(r.labels, rd)
 	}
-	s.granted(r, rd)
+	s.labelChanged(r, rd)
 }
 
-func (s *Service) granted(r *remote, rd wire.RD) {
+func (s *Service) labelChanged(r *remote, rd wire.RD) {
 	if l := s.byRD[rd]; l != nil {
-		waited := s.held(l.name, r.site)
+		waited := s.isWaiting(l.name, r.site)
 		s.reconcile(l, r)
 		if waited {
 			s.reviewWaits(l.name, r.site)
@@ -69,13 +69,13 @@ func (s *Service) hasOtherWay(r *remote, than netip.Addr) bool {
 	return slices.ContainsFunc(paths, func(e rib.Entry[wire.VTKey]) bool { return e.Usable && e.Neighbor() != than })
 }
 
-func (s *Service) awaitHandover(r *remote, rd wire.RD, g *grant) {
+func (s *Service) awaitHandover(r *remote, rd wire.RD, g *labeledRoute) {
 	g.withdrawn = true
 	time.AfterFunc(handover, func() {
 		s.speaker.Do(func(*rib.RIB) {
 			if s.remotes[r.site] == r && r.labels[rd] == g {
 				delete(r.labels, rd)
-				s.granted(r, rd)
+				s.labelChanged(r, rd)
 				s.review(r)
 			}
 		})

@@ -24,20 +24,26 @@ func (s *Service) Restore(tunnels []Tunnel) (restarted func()) {
 	s.speaker.Do(func(*rib.RIB) {
 		s.restarting, s.restored = true, map[wire.VTKey]Tunnel{}
 		for _, t := range tunnels {
-			s.restored[wire.VTKey{Type: wire.Labeled, Local: t.Local, Remote: wire.SiteFrom(t.RemoteRD, t.RemotePE)}] = t
+			remote := wire.SiteFrom(t.RemoteRD, t.RemotePE)
+			s.restored[wire.VTKey{Type: wire.Labeled, Local: t.Local, Remote: remote}] = t
 		}
 	})
 	return func() { s.speaker.Do(s.endRestart) }
 }
 
-// restore gives a new pair the life that it had in the previous run, if any.
+// restore gives a new pair the state that it had in the previous run, if any.
 func (s *Service) restore(p *pair) {
 	t, ok := s.restored[p.route()]
 	if !ok || t.Key != p.key() {
 		return
 	}
 	delete(s.restored, p.route())
-	p.life = life{Tunnel: t, lastRemoteLabel: t.RemoteLabel, imported: p.local.imports, spent: !t.LostAt.IsZero()}
+	p.tunnelState = tunnelState{
+		Tunnel:          t,
+		lastRemoteLabel: t.RemoteLabel,
+		imported:        p.local.imports,
+		needsNewLabel:   !t.LostAt.IsZero(),
+	}
 	p.LocalLabel = 0 // until it is claimed
 	if t.LostAt.IsZero() {
 		p.Lost = Restarting
@@ -70,7 +76,7 @@ func (s *Service) endRestart(*rib.RIB) {
 	for _, r := range s.remotes {
 		for l, p := range r.pairs {
 			if p.Lost == Restarting {
-				p.Lost, p.spent = Withdrawn, !r.announced
+				p.Lost, p.needsNewLabel = Withdrawn, !r.announced
 				s.reconcile(l, r)
 			}
 		}
