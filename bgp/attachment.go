@@ -53,23 +53,23 @@ func (a Attachment) Reach(addr netip.Addr) []Hop {
 	return best.Hops
 }
 
-// place is where a VRF meets one neighbor.
-type place struct {
+// neighborPort is where a VRF meets one neighbor.
+type neighborPort struct {
 	port  Port
 	local netip.Addr // our address towards it
 	mark  uint32
 }
 
 // locate reports false if no port that is up leads to the neighbor.
-func (a Attachment) locate(neighbor netip.Addr) (place, bool) {
+func (a Attachment) locate(neighbor netip.Addr) (neighborPort, bool) {
 	for _, hop := range a.Reach(neighbor) {
 		for _, port := range a.Ports {
 			if local := port.address(hop.Gateway); port.Name == hop.Port && local.IsValid() {
-				return place{port, local, a.Mark}, true
+				return neighborPort{port, local, a.Mark}, true
 			}
 		}
 	}
-	return place{}, false
+	return neighborPort{}, false
 }
 
 // address returns the port's address on the subnet of another, or else its

@@ -37,8 +37,8 @@ func (s *session) refuses(cause wire.Cause) bool {
 	return s.peer != nil && s.peer.Border != nil && cause == s.neighbor.speaker.config.Border.refusal()
 }
 
-// tellBorder follows the session's establishment, each End-of-RIB, and its end.
-func (s *session) tellBorder() {
+// notifyBorder follows the session's establishment, each End-of-RIB, and its end.
+func (s *session) notifyBorder() {
 	if b := s.peer.Border; b != nil {
 		if b.Session = nil; s.state == Established {
 			b.Session = borderSession{s}
@@ -50,11 +50,11 @@ func (s *session) tellBorder() {
 // borderSession is what the link's owner may ask of the session.
 type borderSession struct{ *session }
 
-func (s borderSession) Outranks() bool { return s.outranks() }
+func (s borderSession) WinsCollision() bool { return s.winsCollision() }
 
-func (s borderSession) Synced() bool { return s.peer.Ends() == len(s.peer.Families) }
+func (s borderSession) EndOfRIBReceived() bool { return s.peer.EndOfRIBCount() == len(s.peer.Families) }
 
-func (s borderSession) Announced() bool { return s.peer.Announced() }
+func (s borderSession) EndOfRIBSent() bool { return s.peer.EndOfRIBSent() }
 
 func (s borderSession) Refuse(data []byte) {
 	n := s.neighbor.speaker.config.Border.refusal().Errorf("invalid VRF interface attribute with VLAN number")
@@ -62,9 +62,11 @@ func (s borderSession) Refuse(data []byte) {
 	s.fail(n)
 }
 
-func (s borderSession) Reset() { s.fail(s.final(&wire.Notification{Cause: wire.ConfigurationChange})) }
+func (s borderSession) Reset() {
+	s.fail(s.hardReset(&wire.Notification{Cause: wire.ConfigurationChange}))
+}
 
-func (s borderSession) AskAgain() {
+func (s borderSession) RequestRefresh() {
 	if s.open.Refresh {
 		for _, code := range s.peer.Families {
 			s.conn.send(wire.AppendRefresh(nil, code))

@@ -117,26 +117,26 @@ type Limit struct {
 	WarnOnly bool
 }
 
-// normal returns a copy with defaults filled in and one spelling for each
+// normalized returns a copy with defaults filled in and one spelling for each
 // meaning, so that comparing two tells whether anything has changed.
-func (c Config) normal() Config {
+func (c Config) normalized() Config {
 	if c.AS == 0 {
 		c.Neighbors, c.ListenAddresses = nil, nil
 	}
 	c.VTSAFI = cmp.Or(c.VTSAFI, defaultVTSAFI)
 	c.CodePoints = cmp.Or(c.CodePoints, wire.DefaultCodePoints)
 	c.ListenPort = cmp.Or(c.ListenPort, defaultPort)
-	c.Neighbors = normal(c.Neighbors, c.RouterID)
+	c.Neighbors = normalizeNeighbors(c.Neighbors, c.RouterID)
 	c.VRFs = slices.Clone(c.VRFs)
 	for i := range c.VRFs {
 		v := &c.VRFs[i]
 		v.AS, v.RouterID, v.ListenPort = cmp.Or(v.AS, c.AS), cmp.Or(v.RouterID, c.RouterID), cmp.Or(v.ListenPort, defaultPort)
-		v.Neighbors = normal(v.Neighbors, v.RouterID)
+		v.Neighbors = normalizeNeighbors(v.Neighbors, v.RouterID)
 	}
 	return c
 }
 
-func normal(neighbors []Neighbor, routerID netip.Addr) []Neighbor {
+func normalizeNeighbors(neighbors []Neighbor, routerID netip.Addr) []Neighbor {
 	neighbors = slices.Clone(neighbors)
 	for i := range neighbors {
 		n := &neighbors[i]
@@ -162,9 +162,9 @@ func (c Config) global() VRF { return VRF{global, c.AS, c.RouterID, c.ListenPort
 // byFamily is an array with an element for each family.
 type byFamily[T any] [wire.FamilyLimit]T
 
-// terms is the part of the configuration that a session is built on. A session
+// sessionParams is the part of the configuration that a session is built on. A session
 // is reset when its terms change, and at no other edit.
-type terms struct {
+type sessionParams struct {
 	localAS, peerAS                   uint32
 	routerID, clusterID, localAddress netip.Addr
 	port                              uint16
@@ -172,17 +172,17 @@ type terms struct {
 	codes                             byFamily[wire.Code] // zero if not enabled
 	prefixAttribute                   uint8               // with the Encapsulation SAFI; on a border link, the interconnect attribute
 	border                            string
-	graceful                          gracefulTerms
+	graceful                          gracefulParams
 	socket                            tcp.Socket
 	portName                          string // in a VRF; empty if none leads to the neighbor
 }
 
-func (c Config) terms(v VRF, n Neighbor) terms {
-	t := terms{
+func (c Config) sessionParams(v VRF, n Neighbor) sessionParams {
+	t := sessionParams{
 		localAS: v.AS, peerAS: n.PeerAS,
 		routerID: v.RouterID, clusterID: n.ClusterID, localAddress: n.LocalAddress,
 		port: n.Port, holdTime: n.HoldTime.Truncate(time.Second),
-		socket: tcp.Socket{Password: n.Password, TTL: tcp.MaxTTL}, graceful: n.gracefulTerms(),
+		socket: tcp.Socket{Password: n.Password, TTL: tcp.MaxTTL}, graceful: n.gracefulParams(),
 	}
 	if n.SecurityHops != 0 {
 		t.socket.MinTTL = tcp.MaxTTL - (n.SecurityHops - 1)

@@ -11,7 +11,7 @@ import (
 	"vtpe/bgp/wire"
 )
 
-func TestOnlyAnEditOfItsTermsResetsASession(t *testing.T) {
+func TestOnlyAnEditOfItsParametersResetsASession(t *testing.T) {
 	for name, c := range map[string]struct {
 		edit  func(*bgp.Config, *bgp.Neighbor)
 		cease string

@@ -42,11 +42,11 @@ type connection struct {
 	err   error   // why no more will follow them
 
 	// What is to be written, in this order. Only a KEEPALIVE passes UPDATEs that are awaited.
-	out      []byte
-	awaiting bool
-	updates  []byte // nil until they may leave
-	behind   []byte
-	awaitBy  time.Time // after hangUp, when to do without them
+	out          []byte
+	awaiting     bool
+	updates      []byte // nil until they may leave
+	afterUpdates []byte
+	awaitBy      time.Time // after hangUp, when to do without them
 }
 
 // signal wakes one goroutine.
@@ -243,7 +243,7 @@ func (c *connection) enqueue(messages []byte) {
 	switch {
 	case c.hungUp:
 	case c.awaiting:
-		c.behind = append(c.behind, messages...)
+		c.afterUpdates = append(c.afterUpdates, messages...)
 	default:
 		c.out = append(c.out, messages...)
 		c.queued.raise()
@@ -320,12 +320,12 @@ func (c *connection) nextWrite() (next writeStep) {
 		next.bytes, c.out = c.out, nil
 	case c.updates != nil:
 		next.bytes, next.updates = c.updates, true
-		c.out, c.awaiting, c.updates, c.behind = c.behind, false, nil, nil
+		c.out, c.awaiting, c.updates, c.afterUpdates = c.afterUpdates, false, nil, nil
 	case c.hungUp && c.awaiting && now.Before(c.awaitBy):
 		return writeStep{wakeAt: c.awaitBy}
 	case c.hungUp:
-		next = writeStep{bytes: c.behind, finished: true}
-		c.awaiting, c.behind = false, nil
+		next = writeStep{bytes: c.afterUpdates, finished: true}
+		c.awaiting, c.afterUpdates = false, nil
 	case c.keepaliveInterval == 0:
 		return next
 	case now.Before(c.keepaliveAt):

@@ -28,18 +28,18 @@ const (
 // connected begins a session on a new connection.
 func (n *neighbor) connected(conn net.Conn, d direction) {
 	s := startSession(n, conn, d)
-	if old := n.established(); old != nil && !old.yields() {
+	if old := n.established(); old != nil && !old.closeIfPeerRestarted() {
 		s.fail(wire.Collision.Errorf("a session is established already"))
 		return
 	}
 	if old := n.sessions[d]; old != nil {
 		old.fail(wire.Collision.Errorf("the peer has connected again"))
 	}
-	open := wire.Open{AS: n.terms.localAS, ID: n.terms.routerID, HoldTime: n.terms.holdTime, AS4: true, Refresh: true}
+	open := wire.Open{AS: n.params.localAS, ID: n.params.routerID, HoldTime: n.params.holdTime, AS4: true, Refresh: true}
 	for _, f := range n.config.Families {
-		open.Families = append(open.Families, n.terms.codes[f])
+		open.Families = append(open.Families, n.params.codes[f])
 		if rib.TraitsOf(f).ExtendedNextHop {
-			open.IPv6NextHops = append(open.IPv6NextHops, n.terms.codes[f])
+			open.IPv6NextHops = append(open.IPv6NextHops, n.params.codes[f])
 		}
 	}
 	s.offered = n.capability()
@@ -48,7 +48,7 @@ func (n *neighbor) connected(conn net.Conn, d direction) {
 	s.conn.send(s.record.Sent)
 	s.state = OpenSent
 	n.sessions[d] = s
-	n.settle()
+	n.updateState()
 }
 
 // receive handles any message but an established session's UPDATEs and KEEPALIVEs.
@@ -79,7 +79,7 @@ func (s *session) receive(m wire.Message) error {
 		if code, ok := wire.ParseRefresh(m.Body); ok {
 			s.peer.Refresh(code)
 			if b := s.peer.Border; b != nil {
-				b.Asked()
+				b.RefreshRequested()
 			}
 		}
 	}
@@ -92,32 +92,32 @@ func (s *session) opened(body []byte) (err error) {
 		return err
 	}
 	switch {
-	case s.open.AS != n.terms.peerAS:
-		return wire.BadPeerAS.Errorf("the peer is in AS %d, but peer-as is %d", s.open.AS, n.terms.peerAS)
-	case s.open.AS == n.terms.localAS && s.open.ID == n.terms.routerID:
+	case s.open.AS != n.params.peerAS:
+		return wire.BadPeerAS.Errorf("the peer is in AS %d, but peer-as is %d", s.open.AS, n.params.peerAS)
+	case s.open.AS == n.params.localAS && s.open.ID == n.params.routerID:
 		return wire.BadIdentifier.Errorf("the peer has our own router-id %v", s.open.ID)
 	}
-	if loser := s.collide(); loser != nil {
+	if loser := s.collisionLoser(); loser != nil {
 		if loser.fail(&wire.Notification{Cause: wire.Collision}); loser == s {
 			return nil
 		}
 	}
-	s.state, s.holdTime = OpenConfirm, min(n.terms.holdTime, s.open.HoldTime)
+	s.state, s.holdTime = OpenConfirm, min(n.params.holdTime, s.open.HoldTime)
 	s.conn.setHoldTime(s.holdTime)
 	s.keepAlive()
-	n.settle()
+	n.updateState()
 	return nil
 }
 
-// collide returns the session to give up, if there are two. The one that stays
+// collisionLoser returns the session to give up, if there are two. The one that stays
 // was begun by the end that outranks the other.
-func (s *session) collide() *session {
+func (s *session) collisionLoser() *session {
 	n := s.neighbor
 	in, out := n.sessions[inbound], n.sessions[outbound]
 	switch {
 	case in == nil || out == nil:
 		return nil
-	case s.outranks():
+	case s.winsCollision():
 		// No need to wait for the other OPEN. If we confirmed this connection
 		// meanwhile, the peer might establish it and drop the one that we keep.
 		return in
@@ -127,10 +127,10 @@ func (s *session) collide() *session {
 	return nil
 }
 
-// outranks reports whether we have the higher identifier (RFC 4271 section 6.8), or
+// winsCollision reports whether we have the higher identifier (RFC 4271 section 6.8), or
 // else the higher AS (RFC 6286 section 2.3).
-func (s *session) outranks() bool {
-	t := &s.neighbor.terms
+func (s *session) winsCollision() bool {
+	t := &s.neighbor.params
 	return cmp.Or(t.routerID.Compare(s.open.ID), cmp.Compare(t.localAS, s.open.AS)) > 0
 }
 
@@ -143,30 +143,30 @@ func (s *session) establish() {
 	if len(offered) == 0 {
 		offered = []wire.Code{wire.IPv4.Code(0)} // a speaker of RFC 4271 alone
 	}
-	families, treatments := map[wire.Family]wire.Code{}, map[wire.Family]rib.Treatment{}
+	families, policies := map[wire.Family]wire.Code{}, map[wire.Family]rib.PeerPolicy{}
 	var agreed, refused []string
 	for _, f := range n.config.Families {
-		if code := n.terms.codes[f]; slices.Contains(offered, code) {
-			families[f], treatments[f], agreed = code, s.treatment(f), append(agreed, f.String())
+		if code := n.params.codes[f]; slices.Contains(offered, code) {
+			families[f], policies[f], agreed = code, s.peerPolicy(f), append(agreed, f.String())
 		} else {
 			refused = append(refused, f.String())
 		}
 	}
 	s.join(rib.Session{
-		Address: n.config.Address, VRF: n.vrf, Port: n.terms.portName, Border: n.speaker.rib.Border(n.terms.border),
-		AS: s.open.AS, LocalAS: n.terms.localAS,
-		ID: s.open.ID, LocalID: n.terms.routerID,
+		Address: n.config.Address, VRF: n.vrf, Port: n.params.portName, Border: n.speaker.rib.Border(n.params.border),
+		AS: s.open.AS, LocalAS: n.params.localAS,
+		ID: s.open.ID, LocalID: n.params.routerID,
 		AS4: s.open.AS4, IPv6NextHops: slices.Contains(s.open.IPv6NextHops, wire.VPNv4.Code(0)),
-		PrefixAttribute: n.terms.prefixAttribute,
-		Client:          n.terms.clusterID != netip.Addr{}, ClusterID: n.terms.clusterID,
-		Families: families, Treatments: treatments,
+		PrefixAttribute: n.params.prefixAttribute,
+		Client:          n.params.clusterID != netip.Addr{}, ClusterID: n.params.clusterID,
+		Families: families, Policies: policies,
 		Wake: s.wake,
 	})
 	s.recordEstablished()
 	n.transitions++
 	n.lastEstablished, n.lastFailure = time.Now(), ""
 	n.log.Info("BGP session established", "families", agreed, "peer-lacks", refused)
-	n.settle()
+	n.updateState()
 }
 
 // keepAlive sends a KEEPALIVE, and has more follow as configured.
@@ -176,7 +176,7 @@ func (s *session) keepAlive() {
 
 func (s *session) endOfRIB() error {
 	s.peer.HandleEndOfRIB()
-	s.progressed()
+	s.updateSyncState()
 	return s.checkLimits()
 }
 
@@ -206,13 +206,13 @@ func (s *session) close(why string, cause wire.Cause) {
 	n.sessions[s.direction] = nil
 	switch {
 	case was == Established:
-		n.speaker.rib.End(&s.record)
+		n.speaker.rib.SessionDown(&s.record)
 		if !n.speaker.closed {
-			s.tellBorder()
-			s.lost(cause)
+			s.notifyBorder()
+			s.retainOrRemoveRoutes(cause)
 		}
-		if n.hold == nil {
-			n.endHoldDown()
+		if n.idleTimer == nil {
+			n.stopIdleTimer()
 		}
 		if n.backoff = max(n.backoff, firstRetry); time.Since(n.lastEstablished) >= stableAfter || isRefusal(cause) {
 			n.backoff = min(firstRetry, n.config.ConnectRetry)
@@ -223,7 +223,7 @@ func (s *session) close(why string, cause wire.Cause) {
 			n.log.Info("BGP session closed", "cause", why)
 		}
 	case n.config.Enabled && cause != wire.Collision && n.sessions[1-s.direction] == nil:
-		n.report(errors.New(why))
+		n.logFailure(errors.New(why))
 	}
-	n.settle()
+	n.updateState()
 }

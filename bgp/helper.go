@@ -34,16 +34,16 @@ type Graceful struct {
 	Except []wire.Family
 }
 
-// gracefulTerms is what our capability says.
-type gracefulTerms struct {
+// gracefulParams is what our capability says.
+type gracefulParams struct {
 	enabled, helperOnly bool
 	restartTime         time.Duration
 	families            byFamily[bool]
 }
 
-func (n Neighbor) gracefulTerms() (t gracefulTerms) {
+func (n Neighbor) gracefulParams() (t gracefulParams) {
 	if g := n.Graceful; g.Enabled {
-		t = gracefulTerms{enabled: true, helperOnly: g.HelperOnly, restartTime: g.RestartTime}
+		t = gracefulParams{enabled: true, helperOnly: g.HelperOnly, restartTime: g.RestartTime}
 		for _, f := range n.Families {
 			t.families[f] = !slices.Contains(g.Except, f)
 		}
@@ -51,8 +51,8 @@ func (n Neighbor) gracefulTerms() (t gracefulTerms) {
 	return t
 }
 
-// continues reports whether routes learned on the old terms can stand on these.
-func (t terms) continues(old terms) bool {
+// keepsRoutesFrom reports whether routes learned on the old terms can stand on these.
+func (t sessionParams) keepsRoutesFrom(old sessionParams) bool {
 	return t.graceful.enabled && t.localAS == old.localAS && t.peerAS == old.peerAS && t.routerID == old.routerID &&
 		t.clusterID == old.clusterID && t.portName == old.portName && t.border == old.border
 }
@@ -69,29 +69,29 @@ type retention struct {
 // graceful reports whether both ends have the capability.
 func (s *session) graceful() bool { return s.offered != nil && s.open.Restart != nil }
 
-// outlastsNotification reports whether the N bit has been exchanged.
-func (s *session) outlastsNotification() bool { return s.graceful() && s.open.Restart.Notification }
+// gracefulNotification reports whether the N bit has been exchanged.
+func (s *session) gracefulNotification() bool { return s.graceful() && s.open.Restart.Notification }
 
 // keeps reports whether we would keep the peer's routes of a family.
 func (s *session) keeps(f wire.Family) bool {
-	t := &s.neighbor.terms
+	t := &s.neighbor.params
 	listed, _ := s.open.Restart.Family(t.codes[f])
 	return listed && t.graceful.families[f]
 }
 
 func (s *session) keepsAny() bool { return slices.ContainsFunc(s.neighbor.config.Families, s.keeps) }
 
-// final returns the NOTIFICATION that ends the session for good, for this reason.
-func (s *session) final(reason *wire.Notification) *wire.Notification {
-	if s.outlastsNotification() {
+// hardReset returns the NOTIFICATION that ends the session for good, for this reason.
+func (s *session) hardReset(reason *wire.Notification) *wire.Notification {
+	if s.gracefulNotification() {
 		return reason.Hard()
 	}
 	return reason
 }
 
-// yields ends an established session whose peer has connected again, and so must
+// closeIfPeerRestarted ends an established session whose peer has connected again, and so must
 // have restarted unseen. It reports whether it did.
-func (s *session) yields() bool {
+func (s *session) closeIfPeerRestarted() bool {
 	if !s.keepsAny() || time.Since(s.neighbor.lastEstablished) < collisionWindow {
 		return false
 	}
@@ -105,22 +105,22 @@ func isRefusal(cause wire.Cause) bool {
 	return cause.Code() == lastUpdateError.Code() && cause > lastUpdateError
 }
 
-// lost deals with the routes of an established session that has ended, with a
+// retainOrRemoveRoutes deals with the routes of an established session that has ended, with a
 // NOTIFICATION of this cause or, if it is zero, without.
-func (s *session) lost(cause wire.Cause) {
+func (s *session) retainOrRemoveRoutes(cause wire.Cause) {
 	n := s.neighbor
 	if s.refuses(cause) {
 		s.retain(everyFamily, refusalRestartTime)
 		n.retained.refusal = true
 		return
 	}
-	if !s.keepsAny() || s.open.Restart.Time == 0 || cause == wire.HardReset || cause != 0 && !s.outlastsNotification() {
+	if !s.keepsAny() || s.open.Restart.Time == 0 || cause == wire.HardReset || cause != 0 && !s.gracefulNotification() {
 		n.endRetention()
 		s.peer.Leave()
-		n.expect(false)
+		n.reportHelping(false)
 		return
 	}
-	if !s.outlastsNotification() {
+	if !s.gracefulNotification() {
 		s.peer.Purge(everyFamily) // still stale from the session before
 		n.endRetention()
 	}
@@ -133,17 +133,17 @@ func (s *session) retain(keep func(wire.Family) bool, wait time.Duration) {
 	s.peer.Suspend(keep)
 	if n.retained == nil {
 		n.retained = &retention{}
-		n.after(&n.retained.stale, n.config.Graceful.StaleTime, "stale-routes-time")
+		n.startRetentionTimer(&n.retained.stale, n.config.Graceful.StaleTime, "stale-routes-time")
 	}
 	n.retained.last, n.retained.refusal = s, false
 	stopTimer(&n.retained.restart)
-	n.after(&n.retained.restart, wait, "the peer's restart-time")
+	n.startRetentionTimer(&n.retained.restart, wait, "the peer's restart-time")
 }
 
 func everyFamily(wire.Family) bool { return true }
 
-// after starts one of the retention's timers.
-func (n *neighbor) after(timer **time.Timer, d time.Duration, name string) {
+// startRetentionTimer starts one of the retention's timers.
+func (n *neighbor) startRetentionTimer(timer **time.Timer, d time.Duration, name string) {
 	var this *time.Timer
 	this = time.AfterFunc(d, func() {
 		n.speaker.DoYielding(func(*rib.RIB) {
@@ -181,52 +181,52 @@ func (n *neighbor) dropStale() {
 		r.last.peer.Purge(everyFamily)
 	default:
 		r.last.peer.Leave()
-		n.expect(false)
+		n.reportHelping(false)
 	}
 }
 
 // join gives a newly established session its part of the RIB.
-func (s *session) join(terms rib.Session) {
+func (s *session) join(params rib.Session) {
 	n := s.neighbor
-	terms.Restarting = s.graceful() && s.open.Restart.Restarting
-	terms.Deferred = s.deferred
-	if r := n.retained; r != nil && r.last.peer.Resumes(terms) {
+	params.Restarting = s.graceful() && s.open.Restart.Restarting
+	params.Deferred = s.deferred
+	if r := n.retained; r != nil && r.last.peer.CanResume(params) {
 		stopTimer(&r.restart)
 		s.peer, r.last = r.last.peer, s
-		s.peer.Resume(terms, func(f wire.Family) bool {
-			_, forwarding := s.open.Restart.Family(n.terms.codes[f])
+		s.peer.Resume(params, func(f wire.Family) bool {
+			_, forwarding := s.open.Restart.Family(n.params.codes[f])
 			return r.refusal || forwarding && s.keeps(f)
 		})
 	} else {
 		if n.endRetention(); r != nil {
 			r.last.peer.Leave()
 		}
-		s.peer = n.speaker.rib.Join(terms)
+		s.peer = n.speaker.rib.Join(params)
 	}
 	s.state = Established // only now, since a walk above may have let others look
-	n.expect(s.graceful() && len(s.offered.Families) > 0)
-	s.progressed()
+	n.reportHelping(s.graceful() && len(s.offered.Families) > 0)
+	s.updateSyncState()
 }
 
-// progressed follows the establishment of a session, and each End-of-RIB.
-func (s *session) progressed() {
+// updateSyncState follows the establishment of a session, and each End-of-RIB.
+func (s *session) updateSyncState() {
 	n := s.neighbor
 	if n.retained != nil && s.peer.Stale() == 0 {
 		n.endRetention()
 	}
-	s.tellBorder()
-	n.speaker.reviewRestart()
+	s.notifyBorder()
+	n.speaker.updateDeferral()
 }
 
-// treatStaleAgain applies an edit to the routes that wait for a session.
-func (n *neighbor) treatStaleAgain() {
+// reapplyPolicyToStale applies an edit to the routes that wait for a session.
+func (n *neighbor) reapplyPolicyToStale() {
 	r := n.retained
 	if r == nil || n.established() != nil {
 		return
 	}
 	r.last.peer.Purge(func(f wire.Family) bool { return !r.refusal && !r.last.keeps(f) })
 	for f := range r.last.peer.Families {
-		r.last.peer.Treat(f, r.last.treatment(f))
+		r.last.peer.SetPolicy(f, r.last.peerPolicy(f))
 	}
 }
 
@@ -243,7 +243,7 @@ type GracefulState struct {
 // describeGraceful counts the received routes too, since they may outlast their session.
 func (n *neighbor) describeGraceful(state *NeighborState) {
 	g := &state.Graceful
-	g.PeerRestarting, g.LocalRestarting = n.retained != nil, n.speaker.restart != nil && n.terms.graceful.enabled
+	g.PeerRestarting, g.LocalRestarting = n.retained != nil, n.speaker.restart != nil && n.params.graceful.enabled
 	s := n.established()
 	if s == nil && n.retained != nil {
 		s = n.retained.last
@@ -258,7 +258,7 @@ func (n *neighbor) describeGraceful(state *NeighborState) {
 		f := &state.Families[i]
 		counts, _ := s.peer.Counts(f.Family)
 		f.Received, f.PrePolicy, f.Stale = counts.Accepted, counts.Received, counts.Stale
-		f.RestartAdvertised, _ = s.offered.Family(n.terms.codes[f.Family])
-		f.RestartReceived, _ = s.open.Restart.Family(n.terms.codes[f.Family])
+		f.RestartAdvertised, _ = s.offered.Family(n.params.codes[f.Family])
+		f.RestartReceived, _ = s.open.Restart.Family(n.params.codes[f.Family])
 	}
 }

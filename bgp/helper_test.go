@@ -38,7 +38,7 @@ func dialWith(net *bgptest.Network, from int, c *wire.Restart) *bgptest.Peer {
 	return p.Establish()
 }
 
-func sendEnds(p *bgptest.Peer, families ...wire.Family) {
+func sendEndOfRIBs(p *bgptest.Peer, families ...wire.Family) {
 	for _, f := range families {
 		p.Send(wire.AppendUpdate(nil, f.Code(244), nil, nil, nil))
 	}
@@ -155,12 +155,12 @@ func TestWhatTheNextSessionDoesToStaleRoutes(t *testing.T) {
 	for name, test := range map[string]func(*helped){
 		"End-of-RIB removes what was not repeated": func(h *helped) {
 			back(h, capability(wire.VPNv4))
-			sendEnds(h.peer, wire.VPNv6)
+			sendEndOfRIBs(h.peer, wire.VPNv6)
 			h.expectWithdrawn()
 			if n := h.router.Neighbor(2); !n.Graceful.PeerRestarting || n.Families[0].Stale != 1 {
 				h.Errorf("before End-of-RIB: %+v", n)
 			}
-			sendEnds(h.peer, wire.VPNv4)
+			sendEndOfRIBs(h.peer, wire.VPNv4)
 			h.expectWithdrawn(gone)
 			if bgptest.Pass(time.Hour); h.router.Neighbor(2).Graceful.PeerRestarting {
 				h.Error("the peer is still restarting")
@@ -229,7 +229,7 @@ func TestEveryFamilyIsKeptAndLeaves(t *testing.T) {
 		core := gracefully(bgptest.Client(2))
 		core.Families = []wire.Family{wire.VPNv4, wire.VPNv6, wire.VTv4, wire.EncapV4, wire.RTConstraint}
 		r := net.Router(1, core)
-		r.Config.VRFs = []bgp.VRF{{Name: "red", Neighbors: []bgp.Neighbor{gracefully(bgptest.Customer(4, 64512))}}}
+		r.Config.VRFs = []bgp.VRF{{Name: "red", Neighbors: []bgp.Neighbor{gracefully(bgptest.CE(4, 64512))}}}
 		r.SetPort("red", 1)
 		r.SetVRFs(bgptest.VRF("red", "65000:1", "65000:1", "65000:1"))
 

@@ -37,7 +37,7 @@ func (s *Speaker) VPNRoutes(rd *wire.RD, prefix netip.Prefix) iter.Seq[VPNRoute]
 			}
 			for e := range entries {
 				var route *VPNRoute
-				if e.Set != nil {
+				if e.AttrSet != nil {
 					route = &VPNRoute{e.Key, e.Neighbor(), e.NextHop(), e.Label, slices.Collect(e.Targets()), string(e.Fault), e.Best}
 				}
 				if !yield(route) {

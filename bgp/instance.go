@@ -46,7 +46,7 @@ func (in *instance) converge(c VRF) {
 			in.neighbors[nc.Address] = n
 			s.changed(c.Name, nc.Address)
 		}
-		t, at := s.config.terms(c, nc), place{}
+		t, at := s.config.sessionParams(c, nc), neighborPort{}
 		if c.Name != global {
 			var ok bool
 			if at, ok = s.attachments[c.Name].locate(nc.Address); ok {

@@ -65,7 +65,7 @@ func (in *instance) listen(wanted listeners) (err error) {
 func (in *instance) listenAt(at endpoint, passwords map[netip.Addr]string) error {
 	s, l := in.speaker, in.listeners[at]
 	if l == nil {
-		shared, err := s.share(at)
+		shared, err := s.sharePort(at)
 		if err != nil {
 			return err
 		}
@@ -77,14 +77,14 @@ func (in *instance) listenAt(at endpoint, passwords map[netip.Addr]string) error
 		in.listeners[at] = l
 		s.goroutines.Go(func() { in.accept(socket, at.link) })
 	}
-	return l.sign(passwords)
+	return l.setPasswords(passwords)
 }
 
-// sign brings a listener's keys to these.
-func (l *listener) sign(passwords map[netip.Addr]string) (err error) {
+// setPasswords brings a listener's keys to these.
+func (l *listener) setPasswords(passwords map[netip.Addr]string) (err error) {
 	for peer := range l.passwords {
 		if passwords[peer] == "" {
-			err = cmp.Or(err, tcp.Sign(l.Listener, peer, ""))
+			err = cmp.Or(err, tcp.SetMD5Key(l.Listener, peer, ""))
 			delete(l.passwords, peer)
 		}
 	}
@@ -92,7 +92,7 @@ func (l *listener) sign(passwords map[netip.Addr]string) (err error) {
 		if password == l.passwords[peer] {
 			continue
 		}
-		if fault := tcp.Sign(l.Listener, peer, password); fault != nil {
+		if fault := tcp.SetMD5Key(l.Listener, peer, password); fault != nil {
 			err = cmp.Or(err, fault)
 		} else {
 			l.passwords[peer] = password
@@ -101,13 +101,13 @@ func (l *listener) sign(passwords map[netip.Addr]string) (err error) {
 	return err
 }
 
-// share makes room for a listener beside ours, and reports whether it must be
+// sharePort makes room for a listener beside ours, and reports whether it must be
 // shared too. The global listeners are shared only once a VRF needs it, so that
 // a second daemon on their port fails to start.
-func (s *Speaker) share(at endpoint) (shared bool, err error) {
+func (s *Speaker) sharePort(at endpoint) (shared bool, err error) {
 	if at.link != 0 {
 		for _, l := range s.instances[global].listeners {
-			err = errors.Join(err, tcp.Share(l.Listener))
+			err = errors.Join(err, tcp.ReusePort(l.Listener))
 		}
 		return true, err
 	}
@@ -124,7 +124,7 @@ func (in *instance) accept(l net.Listener, link int) {
 		case errors.Is(err, net.ErrClosed):
 			return
 		case err == nil:
-			in.speaker.handle(func() { in.admit(conn, link) })
+			in.speaker.runEvent(func() { in.handleIncoming(conn, link) })
 		case !failing:
 			in.log.Error("cannot accept BGP connections", "cause", err)
 		}
@@ -134,21 +134,21 @@ func (in *instance) accept(l net.Listener, link int) {
 	}
 }
 
-// admit hands a connection to its neighbor. A stranger is told nothing.
-func (in *instance) admit(conn net.Conn, link int) {
+// handleIncoming hands a connection to its neighbor. A stranger is told nothing.
+func (in *instance) handleIncoming(conn net.Conn, link int) {
 	from, to := addrOf(conn.RemoteAddr()), addrOf(conn.LocalAddr())
 	n := in.neighbors[from]
-	if n == nil || !n.willing() || n.terms.socket.Link != link {
+	if n == nil || !n.wantsSession() || n.params.socket.Link != link {
 		in.log.Debug("refused a BGP connection: no such neighbor is enabled", "from", from)
 		conn.Close()
 		return
 	}
-	err := tcp.Guard(conn, from, n.terms.socket)
-	if local := n.terms.localAddress; local.IsValid() && local != to {
+	err := tcp.Secure(conn, from, n.params.socket)
+	if local := n.params.localAddress; local.IsValid() && local != to {
 		err = fmt.Errorf("it connected to %v, but local-address is %v", to, local)
 	}
 	if err != nil {
-		n.report(err)
+		n.logFailure(err)
 		conn.Close()
 		return
 	}

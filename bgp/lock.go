@@ -27,7 +27,7 @@ func (s *Speaker) Do(f func(*rib.RIB)) {
 // DoYielding is Do for an f that may take long. Wherever it, or a walk of the RIB,
 // yields, established sessions send and receive UPDATEs, and View runs.
 func (s *Speaker) DoYielding(f func(*rib.RIB)) {
-	s.handle(func() {
+	s.runEvent(func() {
 		if !s.closed {
 			f(s.rib)
 		}
@@ -44,8 +44,8 @@ func (s *Speaker) View(f func(*rib.RIB)) {
 	}
 }
 
-// handle runs an event, whose long walks yield.
-func (s *Speaker) handle(event func()) {
+// runEvent runs an event, whose long walks yield.
+func (s *Speaker) runEvent(event func()) {
 	s.eventMu.Lock()
 	defer s.eventMu.Unlock()
 	s.mu.Lock()

@@ -33,16 +33,16 @@ type neighbor struct {
 	vrf     string
 	log     *slog.Logger
 	config  Neighbor
-	terms   terms
+	params  sessionParams
 	port    Port // in a VRF
 
 	sessions [2]*session // by direction; both exist only until a collision is resolved
-	attempt  *attempt
+	attempt  *dialAttempt
 	backoff  time.Duration // before the next attempt
 	retained *retention    // while routes are stale
 
-	hold   *time.Timer // while a prefix limit keeps it idle
-	levels byFamily[level]
+	idleTimer *time.Timer // while a prefix limit keeps it idle
+	levels    byFamily[limitLevel]
 
 	state           State
 	transitions     uint64
@@ -51,61 +51,61 @@ type neighbor struct {
 	lastFailure     string
 }
 
-// attempt is a wait, and then one try at connecting.
-type attempt struct {
+// dialAttempt is a wait, and then one try at connecting.
+type dialAttempt struct {
 	cancel   context.CancelFunc
 	dialling bool
 }
 
-func (n *neighbor) configure(c Neighbor, t terms, port Port) {
+func (n *neighbor) configure(c Neighbor, t sessionParams, port Port) {
 	if s := n.established(); s != nil && t.portName == "" && n.vrf != global {
-		n.terms.portName = ""
+		n.params.portName = ""
 		s.fail(errors.New("no port that is up leads to the neighbor"))
 		n.dropStale()
 	}
-	if n.hold != nil && !sameLimits(c.Rules, n.config.Rules) {
-		n.endHoldDown()
+	if n.idleTimer != nil && !sameLimits(c.Rules, n.config.Rules) {
+		n.stopIdleTimer()
 	}
 	switch {
 	case !c.Enabled:
 		n.stop(wire.AdministrativeShutdown, false)
-	case t != n.terms:
-		n.stop(wire.ConfigurationChange, t.continues(n.terms))
+	case t != n.params:
+		n.stop(wire.ConfigurationChange, t.keepsRoutesFrom(n.params))
 	case c.Passive != n.config.Passive || c.ConnectRetry != n.config.ConnectRetry:
-		n.abandon()
+		n.cancelDial()
 		n.backoff = 0
 	}
 	newInterval := c.KeepaliveInterval != n.config.KeepaliveInterval
-	n.config, n.terms, n.port = c, t, port
+	n.config, n.params, n.port = c, t, port
 	for _, s := range n.sessions {
 		if s != nil && s.holdTime > 0 && newInterval {
 			s.keepAlive()
 		}
 	}
 	if s := n.established(); s != nil {
-		s.treatAgain()
+		s.reapplyPolicy()
 	}
-	n.treatStaleAgain()
-	n.settle()
+	n.reapplyPolicyToStale()
+	n.updateState()
 }
 
-// willing reports whether the neighbor should have a session now.
-func (n *neighbor) willing() bool {
-	return n.config.Enabled && n.hold == nil && (n.vrf == global || n.terms.portName != "")
+// wantsSession reports whether the neighbor should have a session now.
+func (n *neighbor) wantsSession() bool {
+	return n.config.Enabled && n.idleTimer == nil && (n.vrf == global || n.params.portName != "")
 }
 
 // stop ends all that the neighbor is doing, and leaves it disabled. Unless it
 // is graceful, neither end keeps a route.
 func (n *neighbor) stop(cause wire.Cause, graceful bool) {
 	n.config.Enabled = false
-	n.endHoldDown()
-	n.abandon()
+	n.stopIdleTimer()
+	n.cancelDial()
 	n.backoff = 0
 	for _, s := range n.sessions {
 		if s != nil {
 			reason := &wire.Notification{Cause: cause}
 			if !graceful {
-				reason = s.final(reason)
+				reason = s.hardReset(reason)
 			}
 			s.fail(reason)
 			n.backoff = firstRetry // let the peer see this session end before the next begins
@@ -114,12 +114,12 @@ func (n *neighbor) stop(cause wire.Cause, graceful bool) {
 	if !graceful {
 		n.dropStale()
 	}
-	n.settle()
+	n.updateState()
 }
 
-// settle follows every event. It starts or abandons dialling, and works out the
+// updateState follows every event. It starts or abandons dialling, and works out the
 // neighbor's state from that of its connections.
-func (n *neighbor) settle() {
+func (n *neighbor) updateState() {
 	state := Idle
 	for _, s := range n.sessions {
 		if s != nil {
@@ -128,12 +128,12 @@ func (n *neighbor) settle() {
 	}
 	switch {
 	case state >= OpenConfirm:
-		n.abandon()
-	case n.willing() && !n.config.Passive && n.attempt == nil && n.sessions[outbound] == nil:
+		n.cancelDial()
+	case n.wantsSession() && !n.config.Passive && n.attempt == nil && n.sessions[outbound] == nil:
 		// An inbound connection that stays silent must not keep us from dialling.
 		n.dial()
 	}
-	if state == Idle && n.willing() {
+	if state == Idle && n.wantsSession() {
 		if state = Active; n.attempt != nil && n.attempt.dialling {
 			state = Connect
 		}
@@ -144,7 +144,7 @@ func (n *neighbor) settle() {
 	}
 }
 
-func (n *neighbor) abandon() {
+func (n *neighbor) cancelDial() {
 	if n.attempt != nil {
 		n.attempt.cancel()
 		n.attempt = nil
@@ -153,17 +153,17 @@ func (n *neighbor) abandon() {
 
 func (n *neighbor) dial() {
 	ctx, cancel := context.WithCancel(context.Background())
-	n.attempt = &attempt{cancel: cancel}
-	c, t, wait := n.config, n.terms, jitter(n.backoff)
+	n.attempt = &dialAttempt{cancel: cancel}
+	c, t, wait := n.config, n.params, jitter(n.backoff)
 	n.backoff = min(max(firstRetry, n.backoff*3/2), c.ConnectRetry)
 
 	// unlessAbandoned handles an event of this attempt.
-	unlessAbandoned := func(event func()) (handled bool) {
-		n.speaker.handle(func() {
+	unlessCancelled := func(event func()) (handled bool) {
+		n.speaker.runEvent(func() {
 			handled = ctx.Err() == nil
 			if handled {
 				event()
-				n.settle()
+				n.updateState()
 			}
 		})
 		return handled
@@ -173,20 +173,20 @@ func (n *neighbor) dial() {
 		case <-ctx.Done():
 		case <-time.After(wait):
 		}
-		if !unlessAbandoned(func() { n.attempt.dialling = true }) {
+		if !unlessCancelled(func() { n.attempt.dialling = true }) {
 			return
 		}
 		limited, release := context.WithTimeout(ctx, c.ConnectRetry)
 		defer release()
 		conn, err := n.speaker.network.Dial(limited, t.localAddress, netip.AddrPortFrom(c.Address, c.Port), t.socket)
-		if !unlessAbandoned(func() { n.dialled(conn, err) }) && err == nil {
+		if !unlessCancelled(func() { n.dialled(conn, err) }) && err == nil {
 			conn.Close()
 		}
 	})
 }
 
 func (n *neighbor) dialled(conn net.Conn, err error) {
-	n.abandon()
+	n.cancelDial()
 	if err == nil {
 		n.connected(conn, outbound)
 		return
@@ -194,11 +194,11 @@ func (n *neighbor) dialled(conn net.Conn, err error) {
 	if e, ok := errors.AsType[net.Error](err); ok && e.Timeout() {
 		n.backoff = 0 // the attempt itself took ConnectRetry
 	}
-	n.report(err)
+	n.logFailure(err)
 }
 
-// report logs why there is no session, unless that is what it logged last.
-func (n *neighbor) report(err error) {
+// logFailure logs why there is no session, unless that is what it logged last.
+func (n *neighbor) logFailure(err error) {
 	if cause := describe(err); cause != n.lastFailure {
 		n.lastFailure = cause
 		n.log.Warn("no BGP session", "cause", cause)

@@ -33,16 +33,16 @@ type restart struct {
 	configured bool
 	timer      *time.Timer
 	selected   chan struct{}
-	held       holds
+	deferred   deferrals
 }
 
-// holds says what must wait. Memberships wait only for memberships, since a peer
+// deferrals says what must wait. Memberships wait only for memberships, since a peer
 // may send no other routes until it has ours (RFC 4684 section 6). And a peer that
 // is restarting too does not wait for others like it, which may be waiting for
 // us. The rest wait for everyone, and so lose no route when two routers restart.
-type holds map[hold]bool
+type deferrals map[deferralClass]bool
 
-type hold struct{ memberships, toRestarting bool }
+type deferralClass struct{ memberships, toRestarting bool }
 
 // Restart must come before the first Configure. The speaker then says that it has
 // kept its forwarding state, and until the awaited neighbors have sent all of their
@@ -57,29 +57,29 @@ func (s *Speaker) Restart(r Restart) (configured func(), selected <-chan struct{
 	}
 	s.Do(func(*rib.RIB) {
 		s.preserved, s.restart = true, this
-		s.rib.Defer()
+		s.rib.DeferSelection()
 	})
 	return func() {
 		s.DoYielding(func(*rib.RIB) {
 			this.configured = true
-			this.timer = time.AfterFunc(r.Deferral, func() { s.DoYielding(func(*rib.RIB) { s.stopWaiting() }) })
-			s.reviewRestart()
+			this.timer = time.AfterFunc(r.Deferral, func() { s.DoYielding(func(*rib.RIB) { s.deferralExpired() }) })
+			s.updateDeferral()
 		})
 	}, this.selected
 }
 
-func (s *Speaker) stopWaiting() {
+func (s *Speaker) deferralExpired() {
 	if s.restart == nil {
 		return
 	}
 	for id := range s.restart.awaited {
 		n := s.find(id)
 		if n.log.Warn("no End-of-RIB within selection-deferral-time: going on without it"); n.established() == nil && n.retained == nil {
-			n.expect(false)
+			n.reportHelping(false)
 		}
 	}
 	clear(s.restart.awaited)
-	s.reviewRestart()
+	s.updateDeferral()
 }
 
 func (s *Speaker) find(id NeighborID) *neighbor {
@@ -89,28 +89,28 @@ func (s *Speaker) find(id NeighborID) *neighbor {
 	return nil
 }
 
-// reviewRestart follows whatever may end the wait for a neighbor.
-func (s *Speaker) reviewRestart() {
+// updateDeferral follows whatever may end the wait for a neighbor.
+func (s *Speaker) updateDeferral() {
 	r := s.restart
 	if r == nil || !r.configured {
 		return
 	}
-	held := holds{}
+	deferred := deferrals{}
 	for id := range r.awaited {
-		if n := s.find(id); n == nil || !n.willing() || !n.terms.graceful.enabled {
+		if n := s.find(id); n == nil || !n.wantsSession() || !n.params.graceful.enabled {
 			delete(r.awaited, id)
 			s.helping(id, false)
-		} else if !n.holdUp(held) {
+		} else if !n.addDeferrals(deferred) {
 			delete(r.awaited, id)
 		}
 	}
-	if r.held != nil && maps.Equal(held, r.held) {
+	if r.deferred != nil && maps.Equal(deferred, r.deferred) {
 		return
 	}
-	if r.held = held; len(r.awaited) == 0 {
+	if r.deferred = deferred; len(r.awaited) == 0 {
 		s.restart = nil
 		r.timer.Stop()
-		s.rib.Select()
+		s.rib.EndDeferral()
 		close(r.selected)
 	}
 	for _, in := range s.instances {
@@ -123,8 +123,8 @@ func (s *Speaker) reviewRestart() {
 	}
 }
 
-// holdUp adds what must wait for this neighbor, and reports whether anything must.
-func (n *neighbor) holdUp(held holds) (awaited bool) {
+// addDeferrals adds what must wait for this neighbor, and reports whether anything must.
+func (n *neighbor) addDeferrals(deferred deferrals) (awaited bool) {
 	s := n.established()
 	if s != nil && !s.graceful() {
 		return false
@@ -137,9 +137,9 @@ func (n *neighbor) holdUp(held holds) (awaited bool) {
 		}
 		awaited = true
 		membership := rib.TraitsOf(f).Membership
-		for _, h := range [...]hold{{false, false}, {false, true}, {true, false}, {true, true}} {
+		for _, h := range [...]deferralClass{{false, false}, {false, true}, {true, false}, {true, true}} {
 			if (!h.memberships || membership) && (!h.toRestarting || s == nil || !s.peer.Restarting) {
-				held[h] = true
+				deferred[h] = true
 			}
 		}
 	}
@@ -152,12 +152,12 @@ func (s *session) deferred(f wire.Family) bool {
 	if r == nil {
 		return false
 	}
-	return r.held == nil || r.held[hold{rib.TraitsOf(f).Membership, s.graceful() && s.open.Restart.Restarting}]
+	return r.deferred == nil || r.deferred[deferralClass{rib.TraitsOf(f).Membership, s.graceful() && s.open.Restart.Restarting}]
 }
 
 // capability returns what our OPEN says of graceful restart, or nil.
 func (n *neighbor) capability() *wire.Restart {
-	g := &n.terms.graceful
+	g := &n.params.graceful
 	if !g.enabled {
 		return nil
 	}
@@ -166,23 +166,23 @@ func (n *neighbor) capability() *wire.Restart {
 	forwarding := n.speaker.preserved || n.transitions > 0
 	for _, f := range n.config.Families {
 		if g.families[f] && !g.helperOnly {
-			c.Families = append(c.Families, wire.RestartFamily{Code: n.terms.codes[f], Forwarding: forwarding})
+			c.Families = append(c.Families, wire.RestartFamily{Code: n.params.codes[f], Forwarding: forwarding})
 		}
 	}
 	return c
 }
 
-// expect tells whether a restart should wait for this neighbor.
-func (n *neighbor) expect(helping bool) {
+// reportHelping tells whether a restart should wait for this neighbor.
+func (n *neighbor) reportHelping(helping bool) {
 	if !n.speaker.closed {
 		n.speaker.helping(NeighborID{n.vrf, n.config.Address}, helping)
 	}
 }
 
-// depart ends the sessions of a speaker that will be back. A peer that would keep
+// shutdown ends the sessions of a speaker that will be back. A peer that would keep
 // our routes is told nothing, as after a crash: without the N bit, any
 // NOTIFICATION would have it drop them.
-func (n *neighbor) depart() {
+func (n *neighbor) shutdown() {
 	n.config.Enabled = false
 	for _, s := range n.sessions {
 		if s != nil && s.offered != nil && len(s.offered.Families) > 0 && (s.state == OpenSent || s.graceful()) {

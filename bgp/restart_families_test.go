@@ -31,9 +31,9 @@ func TestEveryReflectedFamilyRestartsInBothRoles(t *testing.T) {
 				route, name := bgptest.Tagged(100, "65000:1"), fmt.Sprint(c.key)
 				route.NextHop = c.via
 				two.Announce(c.key, route)
-				sendEnds(two, family)
+				sendEndOfRIBs(two, family)
 				expectStrings(t, "while we restart", updates(three))
-				sendEnds(three, family)
+				sendEndOfRIBs(three, family)
 				if got := updates(three); !selected() || !slices.Contains(got, "+"+name) || got[len(got)-1] != fmt.Sprint("End-of-RIB ", family) {
 					t.Fatalf("after our restart: %q", got)
 				}

@@ -46,7 +46,7 @@ func updates(p *bgptest.Peer) []string {
 func TestSelectionIsDeferred(t *testing.T) {
 	for name, last := range map[string]func(*bgptest.Network, *bgptest.Router){
 		"until End-of-RIB": func(net *bgptest.Network, _ *bgptest.Router) {
-			sendEnds(dialWith(net, 3, capability(wire.VPNv4)), wire.VPNv4)
+			sendEndOfRIBs(dialWith(net, 3, capability(wire.VPNv4)), wire.VPNv4)
 		},
 		"until a peer turns out to have no graceful restart": func(net *bgptest.Network, _ *bgptest.Router) { dialWith(net, 3, nil) },
 		"until it is disabled": func(_ *bgptest.Network, r *bgptest.Router) {
@@ -60,7 +60,7 @@ func TestSelectionIsDeferred(t *testing.T) {
 				r, selected := restarted(net, wire.VPNv4)
 				two, four := dialWith(net, 2, capability(wire.VPNv4)), dialWith(net, 4, capability(wire.VPNv4))
 				two.Announce(kept, bgptest.Tagged(100, "65000:1"))
-				sendEnds(two, wire.VPNv4)
+				sendEndOfRIBs(two, wire.VPNv4)
 				bgptest.Pass(deferral - time.Millisecond)
 				expectStrings(t, "while deferring", updates(four))
 				if selected() || len(r.Routes()) != 0 || !r.Neighbor(2).Graceful.LocalRestarting {
@@ -84,12 +84,12 @@ func TestTwoThatRestartDoNotWaitForEachOther(t *testing.T) {
 		again.Restarting = true
 		two, three := dialWith(net, 2, capability(wire.VPNv4)), dialWith(net, 3, again)
 		expectStrings(t, "before the helper's End-of-RIB", updates(three))
-		sendEnds(two, wire.VPNv4)
+		sendEndOfRIBs(two, wire.VPNv4)
 		expectStrings(t, "the peer that restarts", updates(three), "End-of-RIB VPNv4")
 		// End-of-RIB now would cost the helper the routes of the other.
 		expectStrings(t, "the helper", updates(two))
 		three.Announce(kept, bgptest.Tagged(100, "65000:1"))
-		sendEnds(three, wire.VPNv4)
+		sendEndOfRIBs(three, wire.VPNv4)
 		if expectStrings(t, "the helper", updates(two), "+"+kept.String(), "End-of-RIB VPNv4"); !selected() {
 			t.Error("selection is still deferred")
 		}
@@ -100,22 +100,22 @@ func TestMembershipsGoBeforeTheRoutesThatTheyAskFor(t *testing.T) {
 	bgptest.Run(t, func(t *testing.T, net *bgptest.Network) {
 		restarted(net, wire.VPNv4, wire.RTConstraint)
 		two, three := dialWith(net, 2, capability(coreFamilies...)), dialWith(net, 3, capability(coreFamilies...))
-		sendEnds(two, wire.RTConstraint)
+		sendEndOfRIBs(two, wire.RTConstraint)
 		expectStrings(t, "before all memberships", updates(two))
-		sendEnds(three, wire.RTConstraint)
+		sendEndOfRIBs(three, wire.RTConstraint)
 		member := wire.Member(bgptest.AS, bgptest.Targets("65000:1")[0])
 		expectStrings(t, "after them", updates(two), "+"+member.String(), "End-of-RIB RTConstraint")
 
 		// As a helper we do not tell a restarting peer that it has all, before it has asked.
 		two.Announce(kept, bgptest.Tagged(100, "65000:1"))
-		sendEnds(two, wire.VPNv4)
-		sendEnds(three, wire.VPNv4)
+		sendEndOfRIBs(two, wire.VPNv4)
+		sendEndOfRIBs(three, wire.VPNv4)
 		again := capability(coreFamilies...)
 		again.Restarting = true
 		four := dialWith(net, 4, again)
 		four.Announce(member, bgptest.Route{})
 		expectStrings(t, "before its End-of-RIB", slices.Compact(updates(four))[:2], "+"+member.String(), "End-of-RIB RTConstraint")
-		sendEnds(four, wire.RTConstraint)
+		sendEndOfRIBs(four, wire.RTConstraint)
 		expectStrings(t, "after it", updates(four), "+"+kept.String(), "End-of-RIB VPNv4")
 	})
 }

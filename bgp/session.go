@@ -24,8 +24,8 @@ type session struct {
 	offered     *wire.Restart // our capability; nil for none
 	holdTime    time.Duration
 	peer        *rib.Peer // once established
-	readmitting bool      // an edit has judged only some of its routes, so their count means nothing
-	record      rib.Conversation
+	reimporting bool      // an edit has judged only some of its routes, so their count means nothing
+	record      rib.SessionRecord
 }
 
 // startSession is called under the lock, which the session's goroutines wait for.
@@ -43,7 +43,7 @@ func (s *session) wake() { s.work.raise() }
 func (s *session) receiveLoop() {
 	err := s.conn.receive(s.receiveAll)
 	if !errors.Is(err, errHungUp) {
-		s.neighbor.speaker.handle(func() { s.fail(err) })
+		s.neighbor.speaker.runEvent(func() { s.fail(err) })
 	}
 }
 
@@ -76,7 +76,7 @@ func (s *session) receiveUpdate(body []byte) {
 		s.event(func() error { return err })
 	case s.peer.EndOfRIBDue():
 		s.event(s.endOfRIB)
-	case !s.readmitting:
+	case !s.reimporting:
 		if err := s.checkLimits(); err != nil {
 			resume := s.neighbor.speaker.rib.PauseSending()
 			s.event(func() error { return err })
@@ -90,7 +90,7 @@ func (s *session) receiveUpdate(body []byte) {
 func (s *session) event(handle func() error) {
 	speaker := s.neighbor.speaker
 	speaker.unlocked(func() {
-		speaker.handle(func() {
+		speaker.runEvent(func() {
 			if s.closed {
 				return
 			}

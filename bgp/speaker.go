@@ -94,8 +94,8 @@ func New(o Options) *Speaker {
 	}
 	s.rib = rib.New(s.log)
 	if o.VPNRouteChanged != nil {
-		s.rib.VPN(wire.VPNv4).Chosen().Watch(o.VPNRouteChanged)
-		s.rib.VPN(wire.VPNv6).Chosen().Watch(o.VPNRouteChanged)
+		s.rib.VPN(wire.VPNv4).LocRIB().Watch(o.VPNRouteChanged)
+		s.rib.VPN(wire.VPNv6).LocRIB().Watch(o.VPNRouteChanged)
 	}
 	s.instance(global)
 	return s
@@ -108,7 +108,7 @@ func (s *Speaker) Configure(c Config) error {
 		return err
 	}
 	err := errors.New("the BGP speaker is closed")
-	s.DoYielding(func(*rib.RIB) { err = s.converge(c.normal()) })
+	s.DoYielding(func(*rib.RIB) { err = s.converge(c.normalized()) })
 	return err
 }
 
@@ -148,7 +148,7 @@ func (s *Speaker) converge(c Config) error {
 	}
 	s.rib.SetClusters(clusters)
 	s.rib.SetAS(c.AS)
-	s.reviewRestart()
+	s.updateDeferral()
 	return nil
 }
 
@@ -161,7 +161,7 @@ func (s *Speaker) Attach(vrf string, a Attachment) {
 		}
 		if in := s.instances[vrf]; in != nil && vrf != global {
 			in.converge(in.config)
-			s.reviewRestart()
+			s.updateDeferral()
 		}
 	})
 }
@@ -173,12 +173,12 @@ func (s *Speaker) AwaitDurable() { s.beforeSend() }
 // label back from the services, nor from a peer that has graceful restart, so
 // forwarding can outlive the speaker. Other peers are sent Cease.
 func (s *Speaker) Close() {
-	s.handle(func() {
+	s.runEvent(func() {
 		s.closed = true
 		for _, in := range s.instances {
 			_ = in.listen(nil) // only opening can fail
 			for _, n := range in.neighbors {
-				n.depart()
+				n.shutdown()
 			}
 		}
 	})

@@ -15,8 +15,8 @@ import (
 	"vtpe/bgp/wire"
 )
 
-// impatient gives a neighbor the shortest hold time.
-func impatient(n bgp.Neighbor) bgp.Neighbor {
+// withShortHoldTime gives a neighbor the shortest hold time.
+func withShortHoldTime(n bgp.Neighbor) bgp.Neighbor {
 	n.HoldTime = 3 * time.Second
 	return n
 }
@@ -36,9 +36,9 @@ func TestAStallDropsNoSession(t *testing.T) {
 	for name, stall := range stalls {
 		t.Run(name, func(t *testing.T) {
 			bt.Run(t, func(t *testing.T, n *bt.Network) {
-				stalled := n.Router(1, impatient(bt.Client(2)), impatient(bt.Client(3)))
-				sender := n.Router(2, impatient(bt.Neighbor(1)), bt.Client(4))
-				receiver := n.Router(3, impatient(bt.Neighbor(1)))
+				stalled := n.Router(1, withShortHoldTime(bt.Client(2)), withShortHoldTime(bt.Client(3)))
+				sender := n.Router(2, withShortHoldTime(bt.Neighbor(1)), bt.Client(4))
+				receiver := n.Router(3, withShortHoldTime(bt.Neighbor(1)))
 				source := n.Dial(4, 2).Establish()
 				bt.Settle()
 
@@ -66,7 +66,7 @@ func TestADeadPeerExpiresOnTimeInAStall(t *testing.T) {
 	for name, stall := range stalls {
 		t.Run(name, func(t *testing.T) {
 			bt.Run(t, func(t *testing.T, n *bt.Network) {
-				r := n.Router(1, impatient(bt.Client(2)), bt.Client(3))
+				r := n.Router(1, withShortHoldTime(bt.Client(2)), bt.Client(3))
 				dead, other := n.Dial(2, 1), n.Dial(3, 1).Establish()
 				dead.Open.HoldTime = 3 * time.Second
 				dead.Establish().Events()

@@ -101,7 +101,7 @@ func (n *neighbor) describe() NeighborState {
 		state.State = Idle // its routes are being removed
 	}
 	for _, f := range n.config.Families {
-		family := FamilyState{Family: f, OverLimit: n.levels[f] == over}
+		family := FamilyState{Family: f, OverLimit: n.levels[f] == overLimit}
 		if s != nil {
 			counts, active := s.peer.Counts(f)
 			family.Active, family.Sent = active, counts.Sent

@@ -14,7 +14,7 @@ import (
 
 // Validate reports the first thing in c that a Speaker would refuse.
 func (c Config) Validate() error {
-	c = c.normal()
+	c = c.normalized()
 	err := errors.Join(wire.CheckVTSAFI(c.VTSAFI), wire.CheckAttribute(c.CodePoints.PrefixAttribute), wire.CheckSubtype(c.CodePoints.PrefixSubtype))
 	switch {
 	case err != nil:

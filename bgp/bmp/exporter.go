@@ -92,7 +92,7 @@ func (e *Exporter) Configure(c Config) {
 	e.speaker.Do(func(*rib.RIB) {
 		e.as, e.routerID, e.instances = c.AS, c.RouterID, instances
 		for f := range e.feeds {
-			f.review()
+			f.reconcile()
 		}
 	})
 

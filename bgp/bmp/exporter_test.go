@@ -137,7 +137,7 @@ func (l *listener) routes() (list []string) {
 	return list
 }
 
-func (l *listener) news() (events []string) {
+func (l *listener) takeEvents() (events []string) {
 	events, l.drain().events = l.drain().events, nil
 	return events
 }
@@ -145,7 +145,7 @@ func (l *listener) news() (events []string) {
 // startPE returns a PE with two internal neighbors, and two customers in VRF red.
 func startPE(n *bt.Network) (pe *bt.Router, e *Exporter, apply func()) {
 	pe = n.Router(1, bt.Client(2), bt.Client(3))
-	pe.Config.VRFs = []bgp.VRF{{Name: "red", Neighbors: []bgp.Neighbor{bt.Customer(11, 65101), bt.Customer(12, 65101)}}}
+	pe.Config.VRFs = []bgp.VRF{{Name: "red", Neighbors: []bgp.Neighbor{bt.CE(11, 65101), bt.CE(12, 65101)}}}
 	pe.VRFs = []l3vpn.VRF{bt.VRF("red", "1:1", "7:7", "7:7")}
 	pe.SetPort("red", 1)
 	e = NewExporter(pe.Speaker, pe.VPN, Options{Log: quiet})
@@ -164,13 +164,13 @@ func TestTheLifeOfAPeerAndOfALocRIB(t *testing.T) {
 		l := listen(t, e, Station{Views: PrePolicy | LocRIB})
 		want := func(events ...string) {
 			t.Helper()
-			bt.Want(t, slices.Sorted(slices.Values(l.news())), slices.Sorted(slices.Values(events))...)
+			bt.Want(t, slices.Sorted(slices.Values(l.takeEvents())), slices.Sorted(slices.Values(events))...)
 		}
 		const global, red, moved, ce = "3 0 0.0.0.0", "3 100000001 0.0.0.0", "3 100000002 0.0.0.0", "1 100000001 192.0.2.11"
 		want("up "+global+` "\x06global"`, "up "+red+` "\x03red"`, "end "+global+" 00", "end "+global+" 00", "end "+red+" 00", "end "+red+" 00")
 
-		n.Customer(12, 1, 1, 65101).Close() // comes and goes unheard
-		customer := n.Customer(11, 1, 1, 65101)
+		n.DialCE(12, 1, 1, 65101).Close() // comes and goes unheard
+		customer := n.DialCE(11, 1, 1, 65101)
 		customer.Announce(bt.IP("10.1.0.0/16"), bt.Through(65101))
 		bt.Settle()
 		want("up "+ce+` "\x03red"`, "end "+ce+" 00", "end "+ce+" 00")
@@ -232,7 +232,7 @@ func TestASlowStationEndsUpLikeANewOne(t *testing.T) {
 			pe, e, apply := startPE(n)
 			dial := func(i int) *bt.Peer {
 				if i < 2 {
-					return n.Customer(11+i, 1, 1, 65101)
+					return n.DialCE(11+i, 1, 1, 65101)
 				}
 				return n.Dial(i, 1).Establish()
 			}
@@ -311,16 +311,16 @@ func checkLabels(t *testing.T, pe *bt.Router, other *bt.Peer, got map[Mapping]ui
 func TestAStalledStationCostsNoMoreThanTheTable(t *testing.T) {
 	const live = 3000
 	table := map[int]bool{}
-	l := newLedger(maps.Keys(table), func(key int) bool { return table[key] })
+	l := newSyncState(maps.Keys(table), func(key int) bool { return table[key] })
 	defer l.stopDump()
 	station := map[int]bool{}
 	for i := range 50 * live { // keys come, and go for good
 		table[i] = true
 		delete(table, i-live)
-		l.touch(i)
-		l.touch(i - live)
-		if len(l.told) > live || len(l.pending) > 2*live || len(l.queue) > 4*live+2*lookups {
-			t.Fatalf("%d told, %d pending and %d queued, of %d keys", len(l.told), len(l.pending), len(l.queue), live)
+		l.markDirty(i)
+		l.markDirty(i - live)
+		if len(l.sent) > live || len(l.dirty) > 2*live || len(l.queue) > 4*live+2*maxBatchKeys {
+			t.Fatalf("%d told, %d pending and %d queued, of %d keys", len(l.sent), len(l.dirty), len(l.queue), live)
 		}
 		for (i == live || i == 50*live-1) && l.busy() {
 			for key := range l.next {

@@ -13,31 +13,31 @@ type routerFeed struct {
 	station  Station
 	wake     func()
 
-	peers   map[*rib.Conversation]*subject
-	locRIBs map[string]*subject // by VRF
-	labels  table               // nil if the station takes none
+	peers   map[*rib.SessionRecord]*monitoredPeer
+	locRIBs map[string]*monitoredPeer // by VRF
+	labels  table                     // nil if the station takes none
 
 	// What is owed, in the order of sending. A peer's Down thus precedes its next Up.
-	downs    []byte
-	fresh    map[*subject]struct{} // owed a Peer Up
-	due      map[*subject]struct{} // owed statistics
-	ready    map[*table]struct{}
-	stopPeer func()
+	downs      []byte
+	needPeerUp map[*monitoredPeer]struct{} // owed a Peer Up
+	needStats  map[*monitoredPeer]struct{} // owed statistics
+	ready      map[*table]struct{}
+	stopPeer   func()
 }
 
 func (e *Exporter) openFeed(s Station, wake func()) feed {
 	f := &routerFeed{
 		exporter: e, station: s, wake: wake,
-		peers: map[*rib.Conversation]*subject{}, locRIBs: map[string]*subject{},
-		fresh: map[*subject]struct{}{}, due: map[*subject]struct{}{}, ready: map[*table]struct{}{},
+		peers: map[*rib.SessionRecord]*monitoredPeer{}, locRIBs: map[string]*monitoredPeer{},
+		needPeerUp: map[*monitoredPeer]struct{}{}, needStats: map[*monitoredPeer]struct{}{}, ready: map[*table]struct{}{},
 	}
 	e.speaker.Do(func(r *rib.RIB) {
 		f.rib, e.feeds[f] = r, struct{}{}
 		if s.LabelType != 0 {
 			f.open(&f.labels, func(wake func()) table { return newLabelTable(e.vpn.Labels(r), s.LabelType, wake) })
 		}
-		f.stopPeer = r.OnConversation(f.reviewPeer)
-		f.review()
+		f.stopPeer = r.WatchSessions(f.reconcilePeer)
+		f.reconcile()
 	})
 	return f
 }
@@ -66,14 +66,14 @@ func (f *routerFeed) fill(b []byte) []byte {
 
 func (f *routerFeed) step(b []byte) (_ []byte, more bool) {
 	b, f.downs = append(b, f.downs...), nil
-	for s := range f.fresh {
+	for s := range f.needPeerUp {
 		b = s.header.appendUp(b, s.up)
 	}
-	for s := range f.due {
+	for s := range f.needStats {
 		b = s.appendStatistics(b)
 	}
-	clear(f.fresh)
-	clear(f.due)
+	clear(f.needPeerUp)
+	clear(f.needStats)
 	// Ranging over a map begins at random, which gives every table its turn.
 	for t := range f.ready {
 		if b, more = (*t).fill(b); !more {
@@ -86,13 +86,13 @@ func (f *routerFeed) step(b []byte) (_ []byte, more bool) {
 
 func (f *routerFeed) report() {
 	f.exporter.speaker.Do(func(*rib.RIB) {
-		for s := range f.subjects {
-			f.due[s] = struct{}{}
+		for s := range f.monitoredPeers {
+			f.needStats[s] = struct{}{}
 		}
 	})
 }
 
-func (f *routerFeed) subjects(yield func(*subject) bool) {
+func (f *routerFeed) monitoredPeers(yield func(*monitoredPeer) bool) {
 	for _, s := range f.peers {
 		if !yield(s) {
 			return
@@ -108,22 +108,22 @@ func (f *routerFeed) close() {
 		if f.labels != nil {
 			f.labels.close()
 		}
-		for s := range f.subjects {
+		for s := range f.monitoredPeers {
 			f.drop(s, nil)
 		}
 	})
 }
 
 // drop stops following a subject. A station that has not heard of it never will.
-func (f *routerFeed) drop(s *subject, down []byte) {
+func (f *routerFeed) drop(s *monitoredPeer, down []byte) {
 	for _, t := range s.tables {
 		(*t).close()
 		delete(f.ready, t)
 	}
-	if _, unheard := f.fresh[s]; !unheard {
+	if _, unannounced := f.needPeerUp[s]; !unannounced {
 		f.downs = append(f.downs, down...)
 		f.wake()
 	}
-	delete(f.fresh, s)
-	delete(f.due, s)
+	delete(f.needPeerUp, s)
+	delete(f.needStats, s)
 }

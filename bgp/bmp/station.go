@@ -24,8 +24,8 @@ const (
 
 	// stallTimeout is how long a station may take to accept one batch.
 	stallTimeout = 5 * time.Minute
-	// farewellTimeout is how long it may hold up its own removal.
-	farewellTimeout = time.Second
+	// terminationTimeout is how long it may hold up its own removal.
+	terminationTimeout = time.Second
 )
 
 // feed has the messages for one connection.
@@ -137,7 +137,7 @@ func (s *station) serve(ctx context.Context, conn net.Conn) error {
 	defer context.AfterFunc(ctx, func() {
 		select {
 		case <-gone:
-		case <-time.After(farewellTimeout):
+		case <-time.After(terminationTimeout):
 			conn.Close()
 		}
 	})()

@@ -100,7 +100,7 @@ func TestStationThatNeverReadsIsGivenUpAndDelaysNoRemoval(t *testing.T) {
 		time.Sleep(stallTimeout + time.Minute)
 		began := time.Now()
 		s.finish(errRemoved)
-		if took := time.Since(began); took > farewellTimeout || s.state.Connections != 2 {
+		if took := time.Since(began); took > terminationTimeout || s.state.Connections != 2 {
 			t.Errorf("stopped in %v, after %d connections", took, s.state.Connections)
 		}
 	})

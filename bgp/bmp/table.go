@@ -17,42 +17,42 @@ type table interface {
 	close()
 }
 
-// follower is what all tables have in common.
-type follower[K comparable, V any] struct {
-	*ledger[K]
-	look     func(K) V
+// watchedTable is what all tables have in common.
+type watchedTable[K comparable, V any] struct {
+	*syncState[K]
+	lookup   func(K) V
 	stopView func()
 }
 
-func follow[K comparable, V any](view rib.View[K, V], exists func(V) bool, wake func()) follower[K, V] {
-	l := newLedger(view.Keys, func(key K) bool { return exists(view.Look(key)) })
-	return follower[K, V]{l, view.Look, view.Watch(func(key K) {
-		if l.touch(key) {
+func watchTable[K comparable, V any](view rib.View[K, V], exists func(V) bool, wake func()) watchedTable[K, V] {
+	l := newSyncState(view.Keys, func(key K) bool { return exists(view.Lookup(key)) })
+	return watchedTable[K, V]{l, view.Lookup, view.Watch(func(key K) {
+		if l.markDirty(key) {
 			wake()
 		}
 	})}
 }
 
-func (f follower[K, V]) size() int { return len(f.told) }
+func (f watchedTable[K, V]) size() int { return len(f.sent) }
 
-func (f follower[K, V]) close() {
+func (f watchedTable[K, V]) close() {
 	f.stopView()
 	f.stopDump()
 }
 
 // labelTable makes label messages.
 type labelTable struct {
-	follower[rib.Binding, uint32]
+	watchedTable[rib.Binding, uint32]
 	kind uint8
 }
 
 func newLabelTable(view rib.View[rib.Binding, uint32], kind uint8, wake func()) table {
-	return &labelTable{follow(view, func(label uint32) bool { return label != 0 }, wake), kind}
+	return &labelTable{watchTable(view, func(label uint32) bool { return label != 0 }, wake), kind}
 }
 
 func (t *labelTable) fill(b []byte) ([]byte, bool) {
 	for key := range t.next {
-		if label := t.look(key); t.differs(key, uint64(label)) {
+		if label := t.lookup(key); t.differs(key, uint64(label)) {
 			b = appendLabel(b, t.kind, Mapping(key), label)
 		}
 	}
@@ -61,7 +61,7 @@ func (t *labelTable) fill(b []byte) ([]byte, bool) {
 
 // routeTable makes Route Monitoring messages for one family.
 type routeTable[K rib.Key] struct {
-	follower[K, rib.Route]
+	watchedTable[K, rib.Route]
 	framing
 	ended bool // End-of-RIB has been sent
 }
@@ -77,7 +77,7 @@ type framing struct {
 func routeExists(r rib.Route) bool { return r.Attributes != nil || r.Encoded != nil }
 
 func newRouteTable[K rib.Key](view rib.View[K, rib.Route], f framing, wake func()) table {
-	return &routeTable[K]{follower: follow(view, routeExists, wake), framing: f}
+	return &routeTable[K]{watchedTable: watchTable(view, routeExists, wake), framing: f}
 }
 
 // path is what the routes of one UPDATE share. The zero path withdraws them.
@@ -94,7 +94,7 @@ func (t *routeTable[K]) fill(b []byte) ([]byte, bool) {
 	for key := range t.next {
 		var p path
 		var digest uint64
-		route := t.look(key)
+		route := t.lookup(key)
 		if routeExists(route) {
 			if route.Attributes != nil && encoded[route.Attributes] == "" {
 				encoded[route.Attributes] = string(route.Attributes.Append(nil, t.peering))

@@ -24,14 +24,14 @@ type route struct {
 	from       string // the link that it came over, if any
 }
 
-// chosen follows every VRF's best routes.
-func (s *Service) chosen(name string, p wire.Prefix, o rib.Origin) {
+// bestChanged follows every VRF's best routes.
+func (s *Service) bestChanged(name string, p wire.Prefix, o rib.Origin) {
 	v := s.vrfs[name]
 	if v == nil {
 		return
 	}
 	before := v.routes[p]
-	after := s.withhold(vrfPrefix{name, p}, before, s.export(v, p, o))
+	after := s.postpone(vrfPrefix{name, p}, before, s.export(v, p, o))
 	if v.routes[p] = after; after.attributes == nil {
 		delete(v.routes, p)
 	}
@@ -61,7 +61,7 @@ func (s *Service) export(v *vrf, p wire.Prefix, o rib.Origin) (r route) {
 	clean.RemoveProviders(s.config.CodePoints)
 	clean.OriginatorID, clean.ClusterList = 0, nil
 	allowed := v.ExportPolicy.Apply(policy.Route{Prefix: p.IP(), Protocol: o.Protocol, Attributes: &clean})
-	if allowed == nil || slices.ContainsFunc(allowed.Communities, confines) {
+	if allowed == nil || slices.ContainsFunc(allowed.Communities, staysInAS) {
 		return r
 	}
 	allowed.ExtCommunities = slices.Concat(wire.Targeting(v.Export).ExtCommunities, allowed.ExtCommunities)
@@ -71,8 +71,8 @@ func (s *Service) export(v *vrf, p wire.Prefix, o rib.Origin) (r route) {
 	return r
 }
 
-// confines reports whether a community keeps a route from other ASes (RFC 1997).
-func confines(c uint32) bool {
+// staysInAS reports whether a community keeps a route from other ASes (RFC 1997).
+func staysInAS(c uint32) bool {
 	return c == wire.NoAdvertise || c == wire.NoExport || c == wire.NoExportSubconfed
 }
 
@@ -86,7 +86,7 @@ func (m *member) advertise(p wire.Prefix, r route) {
 	l := m.link
 	table, key := l.border.Table(p.Family()), wire.VPNKey{RD: m.vrf.RD, Prefix: p}
 	if !m.carries(r) {
-		table.Retract(key)
+		table.Withdraw(key)
 		return
 	}
 	a := *r.attributes
@@ -94,7 +94,7 @@ func (m *member) advertise(p wire.Prefix, r route) {
 	table.OriginateAs(key, implicitNull, rib.Origin{Attributes: &a, Protocol: r.protocol})
 }
 
-func (m *member) retractAll() {
+func (m *member) withdrawAll() {
 	for p := range m.vrf.routes {
 		m.advertise(p, route{})
 	}

@@ -38,7 +38,7 @@ type Link struct {
 	Peer                        Endpoint // zero to learn it by LLDP
 }
 
-func (l Link) terms() vlan.Config {
+func (l Link) vlanConfig() vlan.Config {
 	return vlan.Config{Active: l.Active, Min: l.MinVLAN, Max: l.MaxVLAN, Outer: l.OuterVLAN, HoldDown: l.HoldDown}
 }
 

@@ -15,13 +15,13 @@ const syncTime = 5 * time.Second
 
 type link struct {
 	Link
-	service *Service
-	log     *slog.Logger
-	border  *rib.Border
-	unwatch []func() // for its tables
-	vlans   *vlan.Link
-	members map[string]*member
-	rests   map[uint16]string // as the store has them
+	service   *Service
+	log       *slog.Logger
+	border    *rib.Border
+	unwatch   []func() // for its tables
+	vlans     *vlan.Link
+	members   map[string]*member
+	holdDowns map[uint16]string // as the store has them
 	discovery
 
 	session  rib.BorderSession // nil unless established
@@ -31,8 +31,8 @@ type link struct {
 
 	received map[wire.VPNKey]received
 	unused   UnusedRoutes
-	last     *verdict // the routes of one UPDATE share it
-	narrowed bool     // the upcoming configuration may bar some
+	last     *vrfMatch // the routes of one UPDATE share it
+	narrowed bool      // the upcoming configuration may bar some
 }
 
 // A member is one VRF on one link.
@@ -44,13 +44,13 @@ type member struct {
 	outbound  int // of the VRF's routes, those that did not come over this link
 	inbound   map[wire.VPNKey]struct{}
 	offers    map[vlan.Tags]int // counts those by their VLAN
-	heeded    []vlan.Tags       // the offers that the negotiation knows of
+	selected  []vlan.Tags       // the offers that the negotiation knows of
 	ambiguous int               // routes that another VRF imports too
 }
 
 func (s *Service) openLink(now time.Time, c Link, border *rib.Border) {
 	l := &link{
-		Link: c, service: s, log: s.Log.With("link", c.Interface), border: border, vlans: vlan.New(c.terms()),
+		Link: c, service: s, log: s.Log.With("link", c.Interface), border: border, vlans: vlan.New(c.vlanConfig()),
 		members: map[string]*member{}, received: map[wire.VPNKey]received{},
 	}
 	s.links[c.Interface] = l
@@ -59,7 +59,7 @@ func (s *Service) openLink(now time.Time, c Link, border *rib.Border) {
 	}
 	l.restore(now)
 	border.Changed, border.Refused = l.sessionChanged, l.refused
-	border.Asked = func() {
+	border.RefreshRequested = func() {
 		l.vlans.Retry()
 		s.Wake()
 	}
@@ -67,25 +67,25 @@ func (s *Service) openLink(now time.Time, c Link, border *rib.Border) {
 	for _, f := range families {
 		stop := border.Table(f).Watch(func(key wire.VPNKey, _, after rib.Path) { l.receive(key, after) })
 		l.unwatch = append(l.unwatch, stop)
-		border.Table(f).Each(func(set *rib.Set) bool { return !set.Local() }, l.receive)
+		border.Table(f).Each(func(set *rib.AttrSet) bool { return !set.Local() }, l.receive)
 	}
 }
 
 func (l *link) configure(c Link) {
 	old := l.Link
 	l.Link = c
-	l.vlans.Configure(c.terms())
+	l.vlans.Configure(c.vlanConfig())
 	switch {
 	case l.session == nil:
 	case old.Active && !c.Active:
 		l.session.Reset() // or two passive ends would go on offering each other what we once chose
 	case old.MinVLAN != c.MinVLAN || old.MaxVLAN != c.MaxVLAN || old.OuterVLAN != c.OuterVLAN:
-		l.session.AskAgain()
+		l.session.RequestRefresh()
 	}
 }
 
 func (l *link) close(now time.Time) {
-	l.border.Disown()
+	l.border.ClearCallbacks()
 	for _, stop := range l.unwatch {
 		stop()
 	}
@@ -93,13 +93,13 @@ func (l *link) close(now time.Time) {
 		l.receive(key, rib.Path{})
 	}
 	for _, m := range l.members {
-		m.retractAll()
-		l.part(m.vrf)
+		m.withdrawAll()
+		l.leave(m.vrf)
 	}
 	delete(l.service.links, l.Interface)
 	l.service.Store.Delete(l.key("peer"))
 	l.vlans.Step(now)
-	l.bequeathRests(now)
+	l.keepHoldDowns(now)
 	l.service.Changed(l.Interface, "")
 }
 
@@ -114,8 +114,8 @@ func (l *link) join(v *vrf) {
 	l.vlans.SetRoutes(v.Name, m.outbound > 0)
 }
 
-// part removes a VRF that has no routes left on the link in either direction.
-func (l *link) part(v *vrf) {
+// leave removes a VRF that has no routes left on the link in either direction.
+func (l *link) leave(v *vrf) {
 	if m := l.members[v.Name]; m.Attached {
 		l.service.Forwarder.DeleteAttachment(v.Name, l.Interface)
 		l.service.Store.Delete(m.key())
@@ -131,7 +131,7 @@ func (l *link) sessionChanged() {
 			l.vlans.SessionDown(l.refusing)
 		}
 		if l.session, l.refusing, l.syncBy = now, false, (time.Time{}); now != nil {
-			l.vlans.SessionUp(now.Outranks())
+			l.vlans.SessionUp(now.WinsCollision())
 			l.syncBy = time.Now().Add(syncTime)
 			l.service.agent.Announce(l.Interface)
 		}
@@ -158,15 +158,15 @@ func (l *link) endpoint() Endpoint { return Endpoint{l.service.config.SystemID, 
 // negotiate settles the VLANs, and returns when to do so again; zero for never.
 func (l *link) negotiate(now time.Time) time.Time {
 	l.discover(now)
-	if !l.syncBy.IsZero() && (l.session.Synced() || !now.Before(l.syncBy)) {
+	if !l.syncBy.IsZero() && (l.session.EndOfRIBReceived() || !now.Before(l.syncBy)) {
 		l.syncBy = time.Time{}
-		l.vlans.Synced()
+		l.vlans.EndOfRIBReceived()
 	}
-	if l.session != nil && l.session.Announced() {
-		l.vlans.Announced(now)
+	if l.session != nil && l.session.EndOfRIBSent() {
+		l.vlans.EndOfRIBSent(now)
 	}
 	r := l.vlans.Step(now)
-	l.saveRests(l.vlans.Rests())
+	l.saveHoldDowns(l.vlans.HoldDowns())
 	next := map[*member]vlan.Status{}
 	for _, name := range r.Changed {
 		if m := l.members[name]; m != nil {
@@ -180,7 +180,7 @@ func (l *link) negotiate(now time.Time) time.Time {
 		}
 	}
 	for m, status := range next {
-		m.adopt(status)
+		m.applyStatus(status)
 	}
 	if r.Refuse != nil {
 		l.refuse(*r.Refuse)
@@ -207,7 +207,7 @@ func (m *member) moves(to vlan.Status) bool { return m.Attached != to.Attached |
 func (m *member) detach(next vlan.Status) {
 	m.eachUsed(func(key wire.VPNKey, p rib.Path) { m.link.service.vpn.Replace(m.vrf.Name, key, p, rib.Path{}) })
 	if !next.Attached {
-		m.retractAll()
+		m.withdrawAll()
 		m.link.service.Forwarder.DeleteAttachment(m.vrf.Name, m.link.Interface)
 		m.link.log.Info("VRF detached", "vrf", m.vrf.Name, "vlan", m.Tags.Inner, "cause", cmp.Or(next.Reason, "the configuration has changed"))
 		m.Attached = false
@@ -215,7 +215,7 @@ func (m *member) detach(next vlan.Status) {
 	}
 }
 
-func (m *member) adopt(status vlan.Status) {
+func (m *member) applyStatus(status vlan.Status) {
 	l, s, fresh := m.link, m.link.service, status.Attached && m.moves(status)
 	if status.Reason == vlan.Exhausted && m.Reason != vlan.Exhausted {
 		l.log.Warn("no VLAN is left for a VRF", "vrf", m.vrf.Name)

@@ -11,22 +11,22 @@ import (
 // received is a route of the neighbor's.
 type received struct {
 	rib.Path
-	*verdict
+	*vrfMatch
 }
 
-// A verdict is what becomes of the routes that have one set of attributes.
-type verdict struct {
-	set       *rib.Set
+// A vrfMatch is what becomes of the routes that have one set of attributes.
+type vrfMatch struct {
+	set       *rib.AttrSet
 	tags      vlan.Tags
 	importers []*member
 	unused    *uint64 // the count that they are in, unless one VRF takes them
-	barred    bool    // that VRF is about to lose them: they still offer their VLAN, but are not used
+	excluded  bool    // that VRF is about to lose them: they still offer their VLAN, but are not used
 }
 
 // importers has the names of the VRFs that import each target.
 type importers map[wire.RouteTarget][]string
 
-func (i importers) of(set *rib.Set) (names []string) {
+func (i importers) of(set *rib.AttrSet) (names []string) {
 	for rt := range set.Targets() {
 		for _, name := range i[rt] {
 			if !slices.Contains(names, name) {
@@ -37,8 +37,8 @@ func (i importers) of(set *rib.Set) (names []string) {
 	return names
 }
 
-func (l *link) judge(set *rib.Set) *verdict {
-	v := &verdict{set: set}
+func (l *link) matchVRF(set *rib.AttrSet) *vrfMatch {
+	v := &vrfMatch{set: set}
 	_, value := set.Transitive(l.service.config.Attribute)
 	a, err := parseAttribute(value)
 	if err != nil { // a malformed one never gets this far
@@ -58,22 +58,22 @@ func (l *link) judge(set *rib.Set) *verdict {
 	case len(v.importers) > 1:
 		v.unused = &l.unused.SeveralVRFs
 	default:
-		v.barred = l.service.upcoming.bars(v.importers[0], a.Endpoint, set)
+		v.excluded = l.service.next.excludes(v.importers[0], a.Endpoint, set)
 	}
 	return v
 }
 
-// taker returns the member that the routes are for, or nil.
-func (v *verdict) taker() *member {
+// importer returns the member that the routes are for, or nil.
+func (v *vrfMatch) importer() *member {
 	if v == nil || v.unused != nil {
 		return nil
 	}
 	return v.importers[0]
 }
 
-// user returns the member that forwards by the route: its taker, if that has the route's VLAN.
-func (r received) user() *member {
-	if m := r.taker(); m != nil && m.Attached && m.Tags == r.tags && !r.barred {
+// activeMember returns the member that forwards by the route: its taker, if that has the route's VLAN.
+func (r received) activeMember() *member {
+	if m := r.importer(); m != nil && m.Attached && m.Tags == r.tags && !r.excluded {
 		return m
 	}
 	return nil
@@ -81,50 +81,50 @@ func (r received) user() *member {
 
 // receive files a route, or with the zero Path removes it.
 func (l *link) receive(key wire.VPNKey, p rib.Path) {
-	if p.Set == nil {
-		l.file(key, received{})
+	if p.AttrSet == nil {
+		l.storeRoute(key, received{})
 		return
 	}
-	if l.last == nil || l.last.set != p.Set {
-		l.last = l.judge(p.Set)
+	if l.last == nil || l.last.set != p.AttrSet {
+		l.last = l.matchVRF(p.AttrSet)
 	}
-	l.file(key, received{p, l.last})
+	l.storeRoute(key, received{p, l.last})
 }
 
 // rematch judges all routes again, after a change of the other end or of the VRFs.
 func (l *link) rematch() {
 	l.last = nil
-	verdicts := map[*rib.Set]*verdict{}
+	matches := map[*rib.AttrSet]*vrfMatch{}
 	for key, r := range l.received {
-		v := verdicts[r.Set]
+		v := matches[r.AttrSet]
 		if v == nil {
-			if v = l.judge(r.Set); v.unused == r.unused && v.tags == r.tags && v.barred == r.barred && slices.Equal(v.importers, r.importers) {
-				v = r.verdict
+			if v = l.matchVRF(r.AttrSet); v.unused == r.unused && v.tags == r.tags && v.excluded == r.excluded && slices.Equal(v.importers, r.importers) {
+				v = r.vrfMatch
 			}
-			verdicts[r.Set] = v
+			matches[r.AttrSet] = v
 		}
-		if v != r.verdict {
-			l.file(key, received{r.Path, v})
+		if v != r.vrfMatch {
+			l.storeRoute(key, received{r.Path, v})
 		}
 	}
 }
 
-// file counts the new route before it discounts the old, so that an offer which stands never lapses.
-func (l *link) file(key wire.VPNKey, after received) {
+// storeRoute counts the new route before it discounts the old, so that an offer which stands never lapses.
+func (l *link) storeRoute(key wire.VPNKey, after received) {
 	before := l.received[key]
-	if l.received[key] = after; after.verdict == nil {
+	if l.received[key] = after; after.vrfMatch == nil {
 		delete(l.received, key)
 	}
-	l.count(after.verdict, +1)
-	l.count(before.verdict, -1)
-	if m := before.taker(); m != nil {
+	l.count(after.vrfMatch, +1)
+	l.count(before.vrfMatch, -1)
+	if m := before.importer(); m != nil {
 		delete(m.inbound, key)
 	}
-	if m := after.taker(); m != nil {
+	if m := after.importer(); m != nil {
 		m.inbound[key] = struct{}{}
 	}
 
-	vpn, from, to := l.service.vpn, before.user(), after.user()
+	vpn, from, to := l.service.vpn, before.activeMember(), after.activeMember()
 	if from != nil && from != to {
 		vpn.Replace(from.vrf.Name, key, before.Path, rib.Path{})
 	}
@@ -136,14 +136,14 @@ func (l *link) file(key wire.VPNKey, after received) {
 	}
 }
 
-func (l *link) count(v *verdict, delta int) {
-	if m := v.taker(); m != nil {
+func (l *link) count(v *vrfMatch, delta int) {
+	if m := v.importer(); m != nil {
 		had := len(m.offers)
 		if m.offers[v.tags] += delta; m.offers[v.tags] == 0 {
 			delete(m.offers, v.tags)
 		}
-		if len(m.offers) != had && m.heed() {
-			l.vlans.SetOffers(m.vrf.Name, m.heeded)
+		if len(m.offers) != had && m.selectOffers() {
+			l.vlans.SetOffers(m.vrf.Name, m.selected)
 			l.service.Wake()
 		}
 	} else if v != nil {
@@ -158,17 +158,17 @@ func (l *link) count(v *verdict, delta int) {
 // while it moves from one to the other.
 const maxOffers = 16
 
-// heed drops the offers that have gone and fills their places. It reports whether any has changed.
-func (m *member) heed() (changed bool) {
-	had := len(m.heeded)
-	m.heeded = slices.DeleteFunc(m.heeded, func(t vlan.Tags) bool { return m.offers[t] == 0 })
-	changed = len(m.heeded) != had
+// selectOffers drops the offers that have gone and fills their places. It reports whether any has changed.
+func (m *member) selectOffers() (changed bool) {
+	had := len(m.selected)
+	m.selected = slices.DeleteFunc(m.selected, func(t vlan.Tags) bool { return m.offers[t] == 0 })
+	changed = len(m.selected) != had
 	for t := range m.offers {
-		if len(m.heeded) == maxOffers {
+		if len(m.selected) == maxOffers {
 			break
 		}
-		if !slices.Contains(m.heeded, t) {
-			m.heeded, changed = append(m.heeded, t), true
+		if !slices.Contains(m.selected, t) {
+			m.selected, changed = append(m.selected, t), true
 		}
 	}
 	return changed
@@ -177,7 +177,7 @@ func (m *member) heed() (changed bool) {
 // eachUsed visits the routes that have the member's VLAN.
 func (m *member) eachUsed(visit func(wire.VPNKey, rib.Path)) {
 	for key := range m.inbound {
-		if r := m.link.received[key]; r.tags == m.Tags && !r.barred {
+		if r := m.link.received[key]; r.tags == m.Tags && !r.excluded {
 			visit(key, r.Path)
 		}
 	}

@@ -31,8 +31,8 @@ type Service struct {
 	links     map[string]*link
 	vrfs      map[string]*vrf
 	importers importers
-	withheld  map[vrfPrefix]bool // nil except during a Hold
-	upcoming  *upcoming          // nil except during a Configure
+	postponed map[vrfPrefix]bool // nil except during a Hold
+	next      *nextConfig        // nil except during a Configure
 
 	stored      map[string]string // what the store has of links that are not open
 	storedUntil time.Time
@@ -50,7 +50,7 @@ func New(speaker *bgp.Speaker, vpn *l3vpn.Service, o Options) *Service {
 		s.Wake()
 	})
 	speaker.Do(func(r *rib.RIB) {
-		s.rib, s.vpn = r, vpn.Borders(r, s.chosen)
+		s.rib, s.vpn = r, vpn.Borders(r, s.bestChanged)
 		r.CheckBorders(func(value []byte) error {
 			if _, err := parseAttribute(value); err != nil {
 				return fmt.Errorf("interconnect attribute: %w", err)
@@ -124,13 +124,13 @@ func sooner(a, b time.Time) time.Time {
 // fails, the Service stays as it was. When the first call returns, the attachments from before a
 // restart have been set again.
 func (s *Service) Configure(c Config, vrfs func() error) error {
-	s.speaker.Do(func(*rib.RIB) { s.expect(newUpcoming(c)) })
+	s.speaker.Do(func(*rib.RIB) { s.beginEdit(newNextConfig(c)) })
 	err := vrfs()
 	s.speaker.Do(func(*rib.RIB) {
 		if err == nil {
 			s.converge(time.Now(), c)
 		} else {
-			s.stopExpecting()
+			s.endEdit()
 		}
 	})
 	s.Wake()
@@ -139,14 +139,14 @@ func (s *Service) Configure(c Config, vrfs func() error) error {
 
 func (s *Service) converge(now time.Time, c Config) {
 	for name, l := range s.links {
-		if _, kept := s.upcoming.link(l); !kept || s.rib.Border(name) != l.border {
+		if _, kept := s.next.link(l); !kept || s.rib.Border(name) != l.border {
 			l.close(now)
 		}
 	}
 	old := s.config
 	s.config = c
 	s.configureVRFs(c.SystemID != old.SystemID || c.Attribute != old.Attribute || c.CodePoints != old.CodePoints)
-	s.endHold()
+	s.applyPostponed()
 	for _, next := range c.Links {
 		if l := s.links[next.Interface]; l != nil {
 			l.configure(next)
@@ -155,7 +155,7 @@ func (s *Service) converge(now time.Time, c Config) {
 		}
 	}
 	s.step(now)
-	s.stopExpecting()
+	s.endEdit()
 	s.forgetUnrestored()
 }
 
@@ -163,7 +163,7 @@ func (s *Service) converge(now time.Time, c Config) {
 func (s *Service) configureVRFs(everything bool) {
 	var added, edited, moved []*vrf
 	before, rematch := s.vrfs, everything
-	s.vrfs, s.importers = make(map[string]*vrf, len(s.config.VRFs)), s.upcoming.importers
+	s.vrfs, s.importers = make(map[string]*vrf, len(s.config.VRFs)), s.next.importers
 	for _, c := range s.config.VRFs {
 		v := before[c.Name]
 		switch delete(before, c.Name); {
@@ -172,7 +172,7 @@ func (s *Service) configureVRFs(everything bool) {
 			added = append(added, v)
 		case c.RD != v.RD:
 			moved = append(moved, v)
-			s.eachMember(v, (*member).retractAll)
+			s.eachMember(v, (*member).withdrawAll)
 		case everything || !slices.Equal(c.Export, v.Export) || !c.ExportPolicy.Equal(v.ExportPolicy):
 			edited = append(edited, v)
 		}
@@ -180,7 +180,7 @@ func (s *Service) configureVRFs(everything bool) {
 		v.VRF, s.vrfs[c.Name] = c, v
 	}
 	for _, v := range before {
-		s.eachMember(v, (*member).retractAll)
+		s.eachMember(v, (*member).withdrawAll)
 	}
 	for _, l := range s.links {
 		for _, v := range added {
@@ -190,7 +190,7 @@ func (s *Service) configureVRFs(everything bool) {
 			l.rematch()
 		}
 		for _, v := range before {
-			l.part(v)
+			l.leave(v)
 		}
 	}
 	for _, v := range slices.Concat(added, edited, moved) {

@@ -85,7 +85,7 @@ func (b border) connect() *bt.Peer {
 
 func (b border) attached(vrf string) bool { return b.service.Attachments("e1", vrf)[0].Attached }
 
-func TestAVLANRestsUntilTheNeighborHasHeardThatItsVRFIsGone(t *testing.T) {
+func TestAVLANIsHeldDownUntilTheNeighborHasHeardThatItsVRFIsGone(t *testing.T) {
 	const stored = "e1/192.0.2.2/vrf/red"
 	for name, start := range map[string]func(*testing.T, *bt.Network, memory) border{
 		"gone at a restart": func(t *testing.T, n *bt.Network, m memory) border { return startBorder(t, n, m, blue) },
@@ -153,7 +153,7 @@ func TestNothingIsStoredForLongOfALinkThatIsGone(t *testing.T) {
 	})
 }
 
-func TestDuringAnEditTheBorderOnlyRetracts(t *testing.T) {
+func TestDuringAnEditTheBorderOnlyWithdraws(t *testing.T) {
 	for _, outcome := range []string{"new targets", "disabled", "failed"} {
 		bt.Run(t, func(t *testing.T, n *bt.Network) {
 			b := startBorder(t, n, memory{}, red)
@@ -216,8 +216,8 @@ func TestOffersAreBoundedAndNoneIsLost(t *testing.T) {
 			peer.Announce(key(id), offer("7:7", id))
 		}
 		b.Do(func(*rib.RIB) {
-			if m := b.service.links["e1"].members["red"]; len(m.offers) != 100 || len(m.heeded) != maxOffers {
-				t.Errorf("%d of %d offers are considered, want %d of 100", len(m.heeded), len(m.offers), maxOffers)
+			if m := b.service.links["e1"].members["red"]; len(m.offers) != 100 || len(m.selected) != maxOffers {
+				t.Errorf("%d of %d offers are considered, want %d of 100", len(m.selected), len(m.offers), maxOffers)
 			}
 		})
 		for id := uint16(1); id < 100; id++ {

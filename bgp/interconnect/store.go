@@ -21,7 +21,7 @@ import (
 const (
 	tagsFormat = "%d.%d"
 	// keepTime is how long the entries of a link outlast it. By then the other end has given up our routes.
-	keepTime = label.Rest
+	keepTime = label.HoldDown
 )
 
 func (l *link) key(below string) string {
@@ -56,21 +56,21 @@ func (l *link) savePeer() {
 	delete(l.service.stored, l.key("peer"))
 }
 
-func (l *link) restKey(id uint16) string { return l.key(fmt.Sprint("rest/", id)) }
+func (l *link) holdDownKey(id uint16) string { return l.key(fmt.Sprint("rest/", id)) }
 
-func (l *link) saveRests(rests map[uint16]string) {
-	for id, name := range rests {
-		if l.rests[id] != name {
-			l.service.Store.Set(l.restKey(id), url.PathEscape(name))
-			delete(l.service.stored, l.restKey(id))
+func (l *link) saveHoldDowns(holdDowns map[uint16]string) {
+	for id, name := range holdDowns {
+		if l.holdDowns[id] != name {
+			l.service.Store.Set(l.holdDownKey(id), url.PathEscape(name))
+			delete(l.service.stored, l.holdDownKey(id))
 		}
 	}
-	for id := range l.rests {
-		if _, ok := rests[id]; !ok {
-			l.service.Store.Delete(l.restKey(id))
+	for id := range l.holdDowns {
+		if _, ok := holdDowns[id]; !ok {
+			l.service.Store.Delete(l.holdDownKey(id))
 		}
 	}
-	l.rests = rests
+	l.holdDowns = holdDowns
 }
 
 // restore passes over what it cannot read, which is then agreed afresh.
@@ -85,15 +85,15 @@ func (l *link) restore(now time.Time) {
 			l.vlans.Restore(now, name, t)
 		}
 	}
-	l.restoreRests()
+	l.restoreHoldDowns()
 }
 
-// restoreRests rests every stored VLAN that is not attached again: the other end may still use it.
+// restoreHoldDowns rests every stored VLAN that is not attached again: the other end may still use it.
 // That holds whatever its address was, since a frame says nothing of that.
-func (l *link) restoreRests() {
+func (l *link) restoreHoldDowns() {
 	restore := func(escaped string, id uint16) {
 		if name, err := url.PathUnescape(escaped); err == nil {
-			l.vlans.RestoreRest(name, id)
+			l.vlans.RestoreHoldDown(name, id)
 		}
 	}
 	for key, value := range l.service.stored {
@@ -114,12 +114,12 @@ func (l *link) restoreRests() {
 	}
 }
 
-// bequeathRests leaves a closed link's resting VLANs to the next link on its interface.
-func (l *link) bequeathRests(now time.Time) {
+// keepHoldDowns leaves a closed link's resting VLANs to the next link on its interface.
+func (l *link) keepHoldDowns(now time.Time) {
 	s := l.service
-	l.saveRests(l.vlans.Rests())
-	for id, name := range l.rests {
-		s.stored[l.restKey(id)] = url.PathEscape(name)
+	l.saveHoldDowns(l.vlans.HoldDowns())
+	for id, name := range l.holdDowns {
+		s.stored[l.holdDownKey(id)] = url.PathEscape(name)
 	}
 	if until := now.Add(max(keepTime, l.HoldDown)); until.After(s.storedUntil) {
 		s.storedUntil = until

@@ -13,7 +13,7 @@ type Borders struct{ s *Service }
 // Borders has chosen told of each VRF's best route to a prefix whenever that may have changed. The
 // zero Origin is none. Chosen may originate routes, but must not call back.
 func (s *Service) Borders(_ *rib.RIB, chosen func(vrf string, p wire.Prefix, o rib.Origin)) Borders {
-	s.atBorders = chosen
+	s.notifyBorders = chosen
 	return Borders{s}
 }
 
@@ -21,7 +21,7 @@ func (s *Service) Borders(_ *rib.RIB, chosen func(vrf string, p wire.Prefix, o r
 func (b Borders) Repeat(name string) {
 	if v := b.s.vrfs[name]; v != nil {
 		for p := range v.routes.All() {
-			b.s.choose(v, p)
+			b.s.selectRoute(v, p)
 		}
 	}
 }
@@ -29,7 +29,7 @@ func (b Borders) Repeat(name string) {
 // RepeatPrefix tells of one.
 func (b Borders) RepeatPrefix(name string, p wire.Prefix) {
 	if v := b.s.vrfs[name]; v != nil {
-		b.s.choose(v, p)
+		b.s.selectRoute(v, p)
 	}
 }
 
@@ -39,22 +39,22 @@ func (b Borders) Replace(name string, key wire.VPNKey, before, after rib.Path) {
 	if v == nil || before == after {
 		return
 	}
-	if after.Set != nil {
+	if after.AttrSet != nil {
 		b.s.add(v, key, after)
 	}
 	b.s.drop(v, key, before)
 	b.s.ownChanged(v, key.Prefix)
 }
 
-// judgeBorder lets import policy see a route as it came, and then takes out what had a meaning
+// importFromBorder lets import policy see a route as it came, and then takes out what had a meaning
 // only in the other AS or on the link.
-func (s *Service) judgeBorder(v *vrf, p wire.Prefix, set *rib.Set) *rib.Set {
+func (s *Service) importFromBorder(v *vrf, p wire.Prefix, set *rib.AttrSet) *rib.AttrSet {
 	a := v.ImportPolicy.Apply(policy.Route{Prefix: p.IP(), Protocol: policy.BGP, Attributes: &set.Attributes})
 	if a == nil {
 		return nil
 	}
-	view := set.With(a)
-	view.RemoveProviders(s.transport.CodePoints)
-	view.SetTransitive(set.Peer().Recognized(), nil)
-	return view
+	imported := set.With(a)
+	imported.RemoveProviders(s.transport.CodePoints)
+	imported.SetTransitive(set.Peer().Recognized(), nil)
+	return imported
 }

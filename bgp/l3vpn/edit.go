@@ -14,19 +14,19 @@ import (
 
 // edit is a VRF's part in the Configure that is under way.
 type edit struct {
-	stage   stage
-	was     VRF
-	rejudge bool                     // the import policy has changed
-	exports map[wire.Prefix]struct{} // to be announced afterwards
+	stage         stage
+	was           VRF
+	policyChanged bool                     // the import policy has changed
+	exports       map[wire.Prefix]struct{} // to be announced afterwards
 }
 
 type stage uint8
 
 const (
-	withdrawing stage = iota // the old configuration stands, but its exports are being taken back
-	removing                 // the VRF is going, and gains and chooses nothing
-	gaining                  // the new one stands, and choosing waits for the routes that it brings
-	sweeping                 // each route is being chosen again
+	withdrawing  stage = iota // the old configuration stands, but its exports are being taken back
+	removing                  // the VRF is going, and gains and chooses nothing
+	addingRoutes              // the new one stands, and choosing waits for the routes that it brings
+	reselecting               // each route is being chosen again
 )
 
 func (v *vrf) beginEdit(at stage) {
@@ -37,41 +37,41 @@ func (v *vrf) beginEdit(at stage) {
 // whether to choose among them now.
 func (s *Service) catchUp(v *vrf, p wire.Prefix, r *route) bool {
 	e := v.edit
-	if e.stage < gaining {
+	if e.stage < addingRoutes {
 		return e.stage == withdrawing
 	}
 	s.waiters.recount(v, p, r, v.WaitForLabel)
 	for _, c := range slices.Backward(r.candidates) {
-		if !c.Customer() && !v.imports(c.Set) {
+		if !c.FromCE() && !v.imports(c.AttrSet) {
 			s.drop(v, wire.VPNKey{RD: c.rd, Prefix: p}, c.Path)
 		}
 	}
-	for i := 0; e.rejudge && i < len(r.candidates); i++ {
-		r.candidates[i].view = s.judge(v, p, r.candidates[i].Set)
+	for i := 0; e.policyChanged && i < len(r.candidates); i++ {
+		r.candidates[i].imported = s.applyImportPolicy(v, p, r.candidates[i].AttrSet)
 	}
-	return e.stage == sweeping
+	return e.stage == reselecting
 }
 
 // reimport brings in what the edited VRFs now import, then drops what they no
 // longer do. It returns the routes that must wait until these VRFs have exported
 // again, since their targets are still those from before the edit.
 func (s *Service) reimport(importing, exporting []*vrf) (postponed []wire.VPNKey) {
-	gainers := map[wire.RouteTarget][]*vrf{}
+	newImporters := map[wire.RouteTarget][]*vrf{}
 	for _, v := range importing {
 		for _, rt := range v.Import {
 			if _, had := slices.BinarySearch(v.edit.was.Import, rt); !had {
-				gainers[rt] = append(gainers[rt], v)
+				newImporters[rt] = append(newImporters[rt], v)
 			}
 		}
 	}
-	if len(gainers) > 0 {
-		postponed = s.gain(gainers, exporting)
+	if len(newImporters) > 0 {
+		postponed = s.importNewTargets(newImporters, exporting)
 	}
 	for _, v := range importing {
-		s.attachCustomers(v)
-		v.edit.stage = sweeping
+		s.watchCETables(v)
+		v.edit.stage = reselecting
 		for p := range v.routes.All() {
-			s.choose(v, p)
+			s.selectRoute(v, p)
 			s.rib.Yield()
 		}
 		exports := v.edit.exports
@@ -84,18 +84,18 @@ func (s *Service) reimport(importing, exporting []*vrf) (postponed []wire.VPNKey
 	return postponed
 }
 
-// gain looks at each attribute set once, and at the routes of only those that match.
-func (s *Service) gain(gainers map[wire.RouteTarget][]*vrf, exporting []*vrf) (postponed []wire.VPNKey) {
+// importNewTargets looks at each attribute set once, and at the routes of only those that match.
+func (s *Service) importNewTargets(newImporters map[wire.RouteTarget][]*vrf, exporting []*vrf) (postponed []wire.VPNKey) {
 	outdated := make(map[*vrf]bool, len(exporting))
 	for _, v := range exporting {
 		outdated[v] = true
 	}
 	var vrfs []*vrf // those that gain the set being visited
 	for _, f := range families {
-		s.rib.VPN(f).Walk(func(set *rib.Set) bool {
+		s.rib.VPN(f).Walk(func(set *rib.AttrSet) bool {
 			vrfs = vrfs[:0]
 			for rt := range set.Targets() {
-				vrfs = append(vrfs, gainers[rt]...)
+				vrfs = append(vrfs, newImporters[rt]...)
 			}
 			return len(vrfs) > 0
 		}, func(key wire.VPNKey, p rib.Path) {

@@ -86,10 +86,10 @@ func TestUpdatesDuringAnEditNeverMixTwoCustomers(t *testing.T) {
 		bt.Run(t, func(t *testing.T, n *bt.Network) {
 			rnd := rand.New(rand.NewPCG(seed, 0))
 			pe := n.Router(1, bt.Neighbor(2))
-			pe.Config.VRFs = []bgp.VRF{{Name: "red", Neighbors: []bgp.Neighbor{bt.Customer(9, 65009)}}}
+			pe.Config.VRFs = []bgp.VRF{{Name: "red", Neighbors: []bgp.Neighbor{bt.CE(9, 65009)}}}
 			pe.SetPort("red", 1)
 			pe.SetVRFs(bt.VRF("red", "7:7", "1:1", "1:1"), bt.VRF("green", "7:8", "2:2", ""))
-			remote, site := n.Dial(2, 1).Establish(), n.Customer(9, 1, 1, 65009)
+			remote, site := n.Dial(2, 1).Establish(), n.DialCE(9, 1, 1, 65009)
 			wanted := map[string]bool{}
 			const shared = "10.200.0.0/16" // both customers have it throughout
 			for _, target := range targets {

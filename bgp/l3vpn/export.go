@@ -22,7 +22,7 @@ func (s *Service) export(v *vrf, p wire.Prefix) {
 	if r == nil {
 		return
 	}
-	own, hops := s.own(v, p, r)
+	own, hops := s.bestOwnRoute(v, p, r)
 	var a *wire.Attributes
 	if own.Protocol != 0 && !v.Standalone {
 		a = v.ExportPolicy.Apply(own)
@@ -36,8 +36,8 @@ func (s *Service) export(v *vrf, p wire.Prefix) {
 		v.edit.exports[p] = struct{}{}
 		return
 	}
-	if s.withheld != nil && r.exported == nil {
-		s.withheld.exports[vrfPrefix{v.Name, p}] = true
+	if s.postponed != nil && r.exported == nil {
+		s.postponed.exports[vrfPrefix{v.Name, p}] = true
 		return
 	}
 
@@ -45,24 +45,24 @@ func (s *Service) export(v *vrf, p wire.Prefix) {
 	if r.exported != nil {
 		old = *r.exported
 	}
-	e := &export{hops: hops, label: s.bind(v, p, r, old.label, hops)}
+	e := &export{hops: hops, label: s.acquireLabel(v, p, r, old.label, hops)}
 	key := wire.VPNKey{RD: v.RD, Prefix: p}
-	e.path.Set = s.rib.VPN(p.Family()).OriginateAs(key, v.labelOf(e), rib.Origin{Attributes: s.tag(v, p, *a), NextHop: s.transport.Source, Protocol: own.Protocol})
+	e.path.AttrSet = s.rib.VPN(p.Family()).OriginateAs(key, v.labelOf(e), rib.Origin{Attributes: s.vpnAttributes(v, p, *a), NextHop: s.transport.Source, Protocol: own.Protocol})
 	if r.exported = e; e.path != old.path || !slices.Equal(hops, old.hops) {
 		s.pathChanged(key, old.path, e.path)
 	}
-	s.unbind(v, old.label, true)
-	s.rebound(v, p, old.label, e.label)
+	s.releaseLabel(v, old.label, true)
+	s.labelsChanged(v, p, old.label, e.label)
 }
 
 // relabel gives an export the label that it should now have, and changes nothing else.
 func (s *Service) relabel(v *vrf, p wire.Prefix, r *route) {
-	if e := r.exported; e != nil && e.path.Set != nil {
+	if e := r.exported; e != nil && e.path.AttrSet != nil {
 		old := e.label
-		e.label = s.bind(v, p, r, old, e.hops)
-		s.rib.VPN(p.Family()).Relabel(wire.VPNKey{RD: v.RD, Prefix: p}, e.path.Set, v.labelOf(e))
-		s.unbind(v, old, true)
-		s.rebound(v, p, old, e.label)
+		e.label = s.acquireLabel(v, p, r, old, e.hops)
+		s.rib.VPN(p.Family()).Relabel(wire.VPNKey{RD: v.RD, Prefix: p}, e.path.AttrSet, v.labelOf(e))
+		s.releaseLabel(v, old, true)
+		s.labelsChanged(v, p, old, e.label)
 	}
 }
 
@@ -73,29 +73,29 @@ func (v *vrf) labelOf(e *export) uint32 {
 	return v.label
 }
 
-// own returns the best of a VRF's own routes, and the routers that it leads to.
-func (s *Service) own(v *vrf, p wire.Prefix, r *route) (own policy.Route, hops []bgp.Hop) {
+// bestOwnRoute returns the best of a VRF's own routes, and the routers that it leads to.
+func (s *Service) bestOwnRoute(v *vrf, p wire.Prefix, r *route) (own policy.Route, hops []bgp.Hop) {
 	if local := s.attachment(v.Name).routes[p]; local != nil {
 		if local.Static {
 			hops = local.Hops
 		}
 		return policy.Route{Prefix: p.IP(), Protocol: protocolOf(local), Attributes: noAttributes}, hops
 	}
-	f := s.contenders(v, r, func(c candidate) bool { return c.Customer() })
+	f := s.eligible(v, r, func(c candidate) bool { return c.FromCE() })
 	if len(f.sets) == 0 {
 		return own, nil
 	}
-	winners := f.winners(v.Multipath)
-	for _, via := range s.share(v, p, nil, winners) {
+	ecmp := f.ecmpSet(v.Multipath)
+	for _, via := range s.appendECMP(v, p, nil, ecmp) {
 		if via.Border == "" { // the way over a border is found by a lookup
 			hops = append(hops, via.Hop)
 		}
 	}
-	return policy.Route{Prefix: p.IP(), Protocol: policy.BGP, Attributes: &winners[0].view.Attributes}, hops
+	return policy.Route{Prefix: p.IP(), Protocol: policy.BGP, Attributes: &ecmp[0].imported.Attributes}, hops
 }
 
-// tag adds what makes a VPN route.
-func (s *Service) tag(v *vrf, p wire.Prefix, a wire.Attributes) *wire.Attributes {
+// vpnAttributes adds what makes a VPN route.
+func (s *Service) vpnAttributes(v *vrf, p wire.Prefix, a wire.Attributes) *wire.Attributes {
 	a.ExtCommunities = slices.Concat(wire.Targeting(v.Export).ExtCommunities, a.ExtCommunities)
 	a.RemoveSteering()
 	a.AddEncapsulations(s.transport.Encapsulation)
@@ -107,10 +107,10 @@ func (s *Service) tag(v *vrf, p wire.Prefix, a wire.Attributes) *wire.Attributes
 
 // withdraw takes a route back from peers and other VRFs, and leaves it its label.
 func (s *Service) withdraw(v *vrf, p wire.Prefix, r *route) {
-	if e := r.exported; e != nil && e.path.Set != nil {
+	if e := r.exported; e != nil && e.path.AttrSet != nil {
 		key, old := wire.VPNKey{RD: v.RD, Prefix: p}, e.path
 		e.path = rib.Path{}
-		s.rib.VPN(p.Family()).Retract(key)
+		s.rib.VPN(p.Family()).Withdraw(key)
 		s.pathChanged(key, old, rib.Path{})
 	}
 }
@@ -119,8 +119,8 @@ func (s *Service) unexport(v *vrf, p wire.Prefix, r *route) {
 	if r.exported != nil {
 		s.withdraw(v, p, r)
 		old := r.exported.label
-		s.unbind(v, old, false)
+		s.releaseLabel(v, old, false)
 		r.exported = nil
-		s.rebound(v, p, old)
+		s.labelsChanged(v, p, old)
 	}
 }

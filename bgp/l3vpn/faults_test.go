@@ -18,7 +18,7 @@ func TestARouteThatLosesItsTargetLeavesTheVRF(t *testing.T) {
 	for _, targets := range []string{"9:9", ""} {
 		bt.Run(t, func(t *testing.T, n *bt.Network) {
 			pe := startSites(n, red)
-			ce, key := pe.customer(11, 1), bt.VPN("2:1", "10.2.0.0/16")
+			ce, key := pe.dialCE(11, 1), bt.VPN("2:1", "10.2.0.0/16")
 			pe.a.Announce(key, bt.Tagged(100, "7:7 9:9"))
 			bt.Want(t, pe.Routes(), "red 10.2.0.0/16 2:1@192.0.2.2")
 			pe.a.Announce(key, bt.Tagged(100, targets))
@@ -34,9 +34,9 @@ func TestADeletedVRFWithSeveralPathsIsWithdrawnAndLeaksNoLabel(t *testing.T) {
 			pe, one, other, _ := threeRoutes(n, mode)
 			pe.VRFs[0].Multipath = l3vpn.Multipath{Customers: 2}
 			pe.Apply()
-			other.Announce(site, bt.Through(customerAS))
-			one.Announce(bt.IP("10.3.0.0/16"), bt.Through(customerAS)) // which replaces a label
-			pe.a.Announce(siteVPN, remote(100, customerAS))
+			other.Announce(site, bt.Through(ceAS))
+			one.Announce(bt.IP("10.3.0.0/16"), bt.Through(ceAS)) // which replaces a label
+			pe.a.Announce(siteVPN, remote(100, ceAS))
 			pe.Config.VRFs, pe.VRFs = nil, nil
 			pe.Apply()
 			bt.Want(t, pe.a.Routes())
@@ -54,7 +54,7 @@ func TestAnImportEditReachesLocalVRFs(t *testing.T) {
 		pe.SetPort("blue", 0)
 		pe.Source = netip.Addr{} // it needs no core
 		pe.SetLocal("red", "10.9.0.0/16 192.0.2.40")
-		pe.customer(11, 1).Announce(site, bt.Through(customerAS))
+		pe.dialCE(11, 1).Announce(site, bt.Through(ceAS))
 		leaked := []string{
 			"blue 10.1.0.0/16 192.0.2.11%p1", "blue 10.9.0.0/16 192.0.2.40%p1",
 			"blue 192.0.2.0/24 in red", "blue 2001:db8:ce::/64 in red", "red 10.1.0.0/16 192.0.2.11%p1",

@@ -14,10 +14,10 @@ import (
 type candidate struct {
 	rd wire.RD
 	rib.Path
-	view *rib.Set // as the VRF's import policy leaves it; nil if that rejects it
+	imported *rib.AttrSet // as the VRF's import policy leaves it; nil if that rejects it
 }
 
-func (c candidate) remote() bool { return !c.Local() && !c.Customer() }
+func (c candidate) remote() bool { return !c.Local() && !c.FromCE() }
 
 func (c candidate) site() wire.Site { return wire.SiteFrom(c.rd, c.NextHop()) }
 
@@ -25,11 +25,11 @@ func (r *route) find(rd wire.RD, p rib.Path) int {
 	return slices.IndexFunc(r.candidates, func(c candidate) bool { return c.rd == rd && c.Path == p })
 }
 
-func (s *Service) judge(v *vrf, p wire.Prefix, set *rib.Set) *rib.Set {
+func (s *Service) applyImportPolicy(v *vrf, p wire.Prefix, set *rib.AttrSet) *rib.AttrSet {
 	if set.Border() != "" {
-		return s.judgeBorder(v, p, set)
+		return s.importFromBorder(v, p, set)
 	}
-	if v.ImportPolicy == nil || set.Customer() {
+	if v.ImportPolicy == nil || set.FromCE() {
 		return set
 	}
 	switch a := v.ImportPolicy.Apply(policy.Route{Prefix: p.IP(), Protocol: set.Protocol(), Attributes: &set.Attributes}); a {
@@ -53,12 +53,12 @@ func (s *Service) pathChanged(key wire.VPNKey, before, after rib.Path) {
 		if before != after {
 			s.drop(v, key, before)
 		}
-		s.choose(v, key.Prefix)
+		s.selectRoute(v, key.Prefix)
 	})
 	if before != after {
 		s.eachImporter(before, func(v *vrf) {
 			if s.drop(v, key, before) {
-				s.choose(v, key.Prefix)
+				s.selectRoute(v, key.Prefix)
 			}
 		})
 	}
@@ -66,7 +66,7 @@ func (s *Service) pathChanged(key wire.VPNKey, before, after rib.Path) {
 
 // eachImporter visits a VRF once for each target of p that it imports.
 func (s *Service) eachImporter(p rib.Path, visit func(*vrf)) {
-	if p.Set == nil {
+	if p.AttrSet == nil {
 		return
 	}
 	for rt := range p.Targets() {
@@ -90,10 +90,10 @@ func (s *Service) add(v *vrf, key wire.VPNKey, p rib.Path) {
 	if r.find(key.RD, p) >= 0 {
 		return
 	}
-	c := candidate{key.RD, p, s.judge(v, key.Prefix, p.Set)}
+	c := candidate{key.RD, p, s.applyImportPolicy(v, key.Prefix, p.AttrSet)}
 	i, _ := slices.BinarySearchFunc(r.candidates, c, func(a, b candidate) int { return cmp.Compare(a.rd, b.rd) })
-	if r.candidates = slices.Insert(r.candidates, i, c); len(r.candidates) > len(r.room) {
-		clear(r.room[:]) // they have moved out
+	if r.candidates = slices.Insert(r.candidates, i, c); len(r.candidates) > len(r.inline) {
+		clear(r.inline[:]) // they have moved out
 	}
 	v.countSteering(key.Prefix, c, true)
 	if r.counted {
@@ -120,7 +120,7 @@ func (s *Service) drop(v *vrf, key wire.VPNKey, p rib.Path) bool {
 	return true
 }
 
-func (v *vrf) imports(set *rib.Set) bool {
+func (v *vrf) imports(set *rib.AttrSet) bool {
 	for rt := range set.Targets() {
 		if _, ok := slices.BinarySearch(v.Import, rt); ok {
 			return true

@@ -15,11 +15,11 @@ type Obstacle string
 // obstacle is empty for a candidate that is in the running.
 func (s *Service) obstacle(v *vrf, c candidate) Obstacle {
 	switch {
-	case c.view == nil:
+	case c.imported == nil:
 		return "REJECTED_VRF_POLICY"
-	case c.Customer() && c.Border() == "" && len(s.attachment(v.Name).hops(c.Set)) == 0:
+	case c.FromCE() && c.Border() == "" && len(s.attachment(v.Name).hops(c.AttrSet)) == 0:
 		return "NEXT_HOP_NOT_CONNECTED"
-	case v.WaitForLabel && c.remote() && s.held(v.Name, c.site()):
+	case v.WaitForLabel && c.remote() && s.awaitsLabel(v.Name, c.site()):
 		return "WAITING_FOR_LABEL"
 	}
 	return ""
@@ -27,9 +27,9 @@ func (s *Service) obstacle(v *vrf, c candidate) Obstacle {
 
 // noteObstacles comes after each choice.
 func (s *Service) noteObstacles(v *vrf, p wire.Prefix, r *route) {
-	was := r.hindered
-	r.hindered = slices.ContainsFunc(r.candidates, func(c candidate) bool { return s.obstacle(v, c) != "" })
-	if was || r.hindered {
+	was := r.hasUnused
+	r.hasUnused = slices.ContainsFunc(r.candidates, func(c candidate) bool { return s.obstacle(v, c) != "" })
+	if was || r.hasUnused {
 		s.watcher.UnusedChanged(v.Name, p.IP())
 	}
 }
@@ -69,7 +69,7 @@ func (s *Service) Unused(name string, only netip.Prefix) iter.Seq[Unused] {
 }
 
 func (s *Service) unused(v *vrf, p wire.Prefix, r *route) (found []*Unused) {
-	if r == nil || !r.hindered {
+	if r == nil || !r.hasUnused {
 		return nil
 	}
 	for _, c := range r.candidates {

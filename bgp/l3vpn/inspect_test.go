@@ -10,13 +10,15 @@ import (
 	"vtpe/internal/policy"
 )
 
-// unusedNews lists the calls of UnusedChanged.
-type unusedNews []string
+// unusedChanges lists the calls of UnusedChanged.
+type unusedChanges []string
 
-func (u *unusedNews) UnusedChanged(vrf string, p netip.Prefix) { *u = append(*u, vrf+" "+p.String()) }
-func (*unusedNews) EntryChanged(string, netip.Prefix)          {}
-func (*unusedNews) GroupChanged(string, l3vpn.Group)           {}
-func (*unusedNews) LabelChanged(string, uint32)                {}
+func (u *unusedChanges) UnusedChanged(vrf string, p netip.Prefix) {
+	*u = append(*u, vrf+" "+p.String())
+}
+func (*unusedChanges) EntryChanged(string, netip.Prefix) {}
+func (*unusedChanges) GroupChanged(string, l3vpn.Group)  {}
+func (*unusedChanges) LabelChanged(string, uint32)       {}
 
 func TestUnusedRoutesAreSeenToGoWithTheirVRF(t *testing.T) {
 	bt.Run(t, func(t *testing.T, n *bt.Network) {
@@ -27,7 +29,7 @@ func TestUnusedRoutesAreSeenToGoWithTheirVRF(t *testing.T) {
 		if got := slices.Collect(pe.VPN.Unused("red", netip.Prefix{})); len(got) != 1 || got[0].Obstacle != "REJECTED_VRF_POLICY" {
 			t.Fatalf("unused: %+v", got)
 		}
-		var news unusedNews
+		var news unusedChanges
 		pe.VPN.Watch(&news)
 		pe.SetVRFs()
 		bt.Want(t, news, "red 10.2.0.0/16")

@@ -11,17 +11,17 @@ import (
 	"vtpe/internal/label"
 )
 
-func TestFlappingRoutesPutOnlyTheirQuotaOfLabelsToRest(t *testing.T) {
+func TestFlappingRoutesPutOnlyTheirQuotaOfLabelsInHoldDown(t *testing.T) {
 	const restingQuota = 8192
 	// In the first mode the route needs a label because it is overruled.
 	for _, mode := range []l3vpn.LabelMode{l3vpn.PerInstance, l3vpn.PerNextHop, l3vpn.PerPrefix} {
 		bt.Run(t, func(t *testing.T, n *bt.Network) {
 			flapping, quiet := red, blue
 			flapping.Labels, quiet.Labels = mode, l3vpn.PerPrefix
-			pe, better := startSites(n, flapping, quiet), remote(100, customerAS)
+			pe, better := startSites(n, flapping, quiet), remote(100, ceAS)
 			better.LocalPref = 200
 			pe.b.Announce(bt.VPN("3:1", "10.1.0.0/16"), better)
-			ce, route := pe.customer(11, 1), bt.Through(customerAS)
+			ce, route := pe.dialCE(11, 1), bt.Through(ceAS)
 			before, _ := pe.Pool.Usage()
 
 			code, nlri := wire.IPv4.Code(0), wire.PrefixFrom(netip.MustParsePrefix("10.1.0.0/16")).Append(nil, 0)
@@ -37,11 +37,11 @@ func TestFlappingRoutesPutOnlyTheirQuotaOfLabelsToRest(t *testing.T) {
 			}
 
 			inUse := pe.Pool.InUse()
-			if pe.customer(11, 2).Announce(site, route); pe.Pool.InUse() != inUse+1 {
+			if pe.dialCE(11, 2).Announce(site, route); pe.Pool.InUse() != inUse+1 {
 				t.Errorf("mode %d: another VRF's route has no label of its own", mode)
 			}
 			ce.Withdraw(site)
-			bt.Pass(label.Rest)
+			bt.Pass(label.HoldDown)
 			if ce.Announce(site, route); pe.a.Route(siteVPN).Label == own {
 				t.Errorf("mode %d: the route has the VRF's label after the others have rested", mode)
 			}
@@ -49,7 +49,7 @@ func TestFlappingRoutesPutOnlyTheirQuotaOfLabelsToRest(t *testing.T) {
 	}
 }
 
-func TestACustomersSegmentsColorsAndAttributeSetsStayOut(t *testing.T) {
+func TestACEsSegmentsColorsAndAttributeSetsStayOut(t *testing.T) {
 	bt.Run(t, func(t *testing.T, n *bt.Network) {
 		const (
 			prefixSID = "c0 28 0a 01 0007 00 0000 00000064"
@@ -57,9 +57,9 @@ func TestACustomersSegmentsColorsAndAttributeSetsStayOut(t *testing.T) {
 			unknown   = "e0 f0 01 07"
 			color     = 0x030b000000000064
 		)
-		pe, r := startSites(n, red), bt.Through(customerAS)
+		pe, r := startSites(n, red), bt.Through(ceAS)
 		r.Opaque, r.ExtCommunities = bt.Hex(prefixSID+attrSet+unknown), []uint64{color}
-		pe.customer(11, 1).Announce(site, r)
+		pe.dialCE(11, 1).Announce(site, r)
 		if got := pe.a.Route(siteVPN); !slices.Equal(got.Opaque, bt.Hex(unknown)) || !slices.Equal(got.ExtCommunities, []uint64{uint64(red.Export[0])}) {
 			t.Errorf("exported with attributes %x and communities %x", got.Opaque, got.ExtCommunities)
 		}
@@ -70,13 +70,13 @@ func TestDuringAHoldRoutesGoButDoNotCome(t *testing.T) {
 	for _, configured := range []bool{true, false} {
 		bt.Run(t, func(t *testing.T, n *bt.Network) {
 			pe := startSites(n, red)
-			ce := pe.customer(11, 1)
+			ce := pe.dialCE(11, 1)
 			pe.SetLocal("red", "10.8.0.0/16")
 			exported, told := pe.a.Routes(), ce.Routes()
 
 			release := pe.VPN.Hold()
 			pe.SetLocal("red", "10.9.0.0/16")
-			ce.Announce(site, bt.Through(customerAS))
+			ce.Announce(site, bt.Through(ceAS))
 			if len(pe.a.Routes()) != len(exported)-1 || len(ce.Routes()) != len(told)-1 {
 				t.Errorf("a PE has %q, and the customer %q", pe.a.Routes(), ce.Routes())
 			}

@@ -19,24 +19,24 @@ type binding struct {
 	hop    bgp.Hop
 	perHop bool
 	prefix wire.Prefix // of its first route
-	routes int
+	refs   int
 }
 
-type lingerer struct {
+type lingeringLabel struct {
 	vrf   *vrf
 	label uint32
 	until time.Time
 }
 
-// bind holds the label for a route that leads to hops and has had old. It
+// acquireLabel holds the label for a route that leads to hops and has had old. It
 // returns nil for the VRF's label, which also serves when it can have no other.
-func (s *Service) bind(v *vrf, p wire.Prefix, r *route, old *binding, hops []bgp.Hop) *binding {
+func (s *Service) acquireLabel(v *vrf, p wire.Prefix, r *route, old *binding, hops []bgp.Hop) *binding {
 	var hop bgp.Hop
 	if len(hops) > 0 {
 		hop = hops[0]
 	}
 	mode := v.Labels
-	if mode == PerInstance && r.overruled {
+	if mode == PerInstance && r.ceNotBest {
 		mode = PerNextHop // a lookup would send the packet on to another PE, which might send it back
 	}
 	var b *binding
@@ -61,16 +61,16 @@ func (s *Service) bind(v *vrf, p wire.Prefix, r *route, old *binding, hops []bgp
 		}
 		s.forwarder.SetLabel(label, v.Name, hop)
 	}
-	b.routes++
+	b.refs++
 	return b
 }
 
-// unbind undoes bind. Replaced says that the route lives on.
-func (s *Service) unbind(v *vrf, b *binding, replaced bool) {
+// releaseLabel undoes bind. Replaced says that the route lives on.
+func (s *Service) releaseLabel(v *vrf, b *binding, replaced bool) {
 	if b == nil {
 		return
 	}
-	if b.routes--; b.routes > 0 {
+	if b.refs--; b.refs > 0 {
 		return
 	}
 	if b.perHop {
@@ -82,7 +82,7 @@ func (s *Service) unbind(v *vrf, b *binding, replaced bool) {
 		return
 	}
 	v.lingering[b.label] = b.hop
-	if s.lingering = append(s.lingering, lingerer{v, b.label, time.Now().Add(Linger)}); len(s.lingering) == 1 {
+	if s.lingering = append(s.lingering, lingeringLabel{v, b.label, time.Now().Add(Linger)}); len(s.lingering) == 1 {
 		s.expireLater()
 	}
 }
@@ -106,9 +106,9 @@ func (s *Service) expireLater() {
 	})
 }
 
-func (s *Service) stopLingering(v *vrf, concerned func(bgp.Hop) bool) {
+func (s *Service) stopLingering(v *vrf, affected func(bgp.Hop) bool) {
 	for label, hop := range v.lingering {
-		if concerned(hop) {
+		if affected(hop) {
 			delete(v.lingering, label)
 			s.forwarder.DeleteLabel(label)
 		}

@@ -13,14 +13,14 @@ import (
 
 // threeRoutes returns a PE with two routes by host 11 and one by host 12, and
 // a function that gives their labels and that of the connected subnet.
-func threeRoutes(n *bt.Network, mode l3vpn.LabelMode) (pe sited, one, other *bt.Peer, labels func() []uint32) {
+func threeRoutes(n *bt.Network, mode l3vpn.LabelMode) (pe peWithCEs, one, other *bt.Peer, labels func() []uint32) {
 	v := red
 	v.Labels = mode
 	pe = startSites(n, v)
-	one, other = pe.customer(11, 1), pe.customer(12, 1)
+	one, other = pe.dialCE(11, 1), pe.dialCE(12, 1)
 	prefixes := []string{"10.1.0.0/16", "10.2.0.0/16", "10.3.0.0/16", subnets[0]}
 	for i, ce := range []*bt.Peer{one, one, other} {
-		ce.Announce(bt.IP(prefixes[i]), bt.Through(customerAS))
+		ce.Announce(bt.IP(prefixes[i]), bt.Through(ceAS))
 	}
 	return pe, one, other, func() (labels []uint32) {
 		for _, p := range prefixes {
@@ -78,7 +78,7 @@ func TestAPerPrefixLabelFollowsItsRoute(t *testing.T) {
 	bt.Run(t, func(t *testing.T, n *bt.Network) {
 		pe, one, other, labels := threeRoutes(n, l3vpn.PerPrefix)
 		label := labels()[0]
-		other.Announce(site, bt.Through(customerAS))
+		other.Announce(site, bt.Through(ceAS))
 		one.Withdraw(site)
 		if hop := pe.State().Hops[label]; labels()[0] != label || hop != (bgp.Hop{Port: "p1", Gateway: bt.Addr(12)}) {
 			t.Errorf("label %d leads to %v, and the route has %d", label, hop, labels()[0])
@@ -118,7 +118,7 @@ func TestRoutesShareTheVRFsLabelWhenNoOtherIsFree(t *testing.T) {
 func TestARouteThatIsNotTheBestHasALabelThatSkipsTheLookup(t *testing.T) {
 	bt.Run(t, func(t *testing.T, n *bt.Network) {
 		pe, _, _, labels := threeRoutes(n, l3vpn.PerInstance)
-		before, better := labels(), remote(100, customerAS)
+		before, better := labels(), remote(100, ceAS)
 		better.LocalPref = 200
 		pe.b.Announce(bt.VPN("3:1", "10.1.0.0/16"), better)
 		if now := labels(); pe.State().Hops[now[0]].Gateway != bt.Addr(11) || !slices.Equal(now[1:], before[1:]) {

@@ -16,12 +16,12 @@ var unicastFamilies = []wire.Family{wire.IPv4, wire.IPv6}
 
 type attachment struct {
 	bgp.Attachment
-	routes  map[wire.Prefix]*bgp.LocalRoute
-	reached map[netip.Addr][]bgp.Hop // remembers Reach
+	routes   map[wire.Prefix]*bgp.LocalRoute
+	resolved map[netip.Addr][]bgp.Hop // remembers Reach
 }
 
-// maxReached bounds the memory that a customer can take by changing next hops.
-const maxReached = 4096
+// maxResolved bounds the memory that a customer can take by changing next hops.
+const maxResolved = 4096
 
 var unattached = new(attachment)
 
@@ -58,7 +58,7 @@ func (s *Service) attach(name string, now *attachment) {
 	if v == nil {
 		return
 	}
-	s.withhold(name, before, now)
+	s.postponeNewRoutes(name, before, now)
 	for p, r := range now.routes {
 		if old := before.routes[p]; old == nil || old.Static != r.Static || !slices.Equal(old.Hops, r.Hops) {
 			v.route(p)
@@ -70,7 +70,7 @@ func (s *Service) attach(name string, now *attachment) {
 			s.ownChanged(v, p)
 		}
 	}
-	v.eachCustomerPath(func(set *rib.Set) bool { return !slices.Equal(before.hops(set), now.hops(set)) },
+	v.eachCEPath(func(set *rib.AttrSet) bool { return !slices.Equal(before.hops(set), now.hops(set)) },
 		func(p wire.Prefix, _ rib.Path) { s.ownChanged(v, p) })
 	// A port that has left may be another customer's by now.
 	s.stopLingering(v, func(h bgp.Hop) bool { return h.Port != "" && !now.hasPort(h.Port) })
@@ -78,7 +78,7 @@ func (s *Service) attach(name string, now *attachment) {
 
 // ownChanged installs before it advertises, and forgets the route only after both.
 func (s *Service) ownChanged(v *vrf, p wire.Prefix) {
-	s.choose(v, p)
+	s.selectRoute(v, p)
 	s.export(v, p)
 }
 
@@ -87,7 +87,7 @@ func (a *attachment) hasPort(name string) bool {
 }
 
 // hops resolves the next hop of a customer's routes. Without any they are not used.
-func (a *attachment) hops(set *rib.Set) []bgp.Hop {
+func (a *attachment) hops(set *rib.AttrSet) []bgp.Hop {
 	switch via, port := set.NextHop(), set.Peer().Port; {
 	case via.Is4() != (set.Family() == wire.IPv4) || len(a.Ports) == 0:
 		return nil
@@ -97,13 +97,13 @@ func (a *attachment) hops(set *rib.Set) []bgp.Hop {
 		}
 		return []bgp.Hop{{Port: port, Gateway: via}}
 	default:
-		hops, known := a.reached[via]
+		hops, known := a.resolved[via]
 		if !known {
-			if len(a.reached) == maxReached {
-				clear(a.reached)
+			if len(a.resolved) == maxResolved {
+				clear(a.resolved)
 			}
 			hops = a.Reach(via)
-			a.reached[via] = hops
+			a.resolved[via] = hops
 		}
 		return hops
 	}
@@ -116,31 +116,31 @@ func protocolOf(r *bgp.LocalRoute) policy.Protocol {
 	return policy.Connected
 }
 
-func (v *vrf) eachCustomerPath(wanted func(*rib.Set) bool, visit func(wire.Prefix, rib.Path)) {
-	if v.customers == nil {
+func (v *vrf) eachCEPath(wanted func(*rib.AttrSet) bool, visit func(wire.Prefix, rib.Path)) {
+	if v.ceTables == nil {
 		return
 	}
 	for _, f := range unicastFamilies {
-		v.customers.Table(f).Each(func(set *rib.Set) bool { return !set.Local() && wanted(set) }, visit)
+		v.ceTables.Table(f).Each(func(set *rib.AttrSet) bool { return !set.Local() && wanted(set) }, visit)
 	}
 }
 
-// attachCustomers follows the speaker, which makes a VRF's tables with its first
+// watchCETables follows the speaker, which makes a VRF's tables with its first
 // neighbor and drops them with its last. The caller chooses again.
-func (s *Service) attachCustomers(v *vrf) {
-	tables := s.rib.Customers(v.Name)
-	if tables == v.customers {
+func (s *Service) watchCETables(v *vrf) {
+	tables := s.rib.CETables(v.Name)
+	if tables == v.ceTables {
 		return
 	}
-	s.detachCustomers(v)
-	v.customers = tables
+	s.unwatchCETables(v)
+	v.ceTables = tables
 	if tables == nil {
 		return
 	}
 	for _, f := range unicastFamilies {
 		stop := tables.Table(f).Watch(func(p wire.Prefix, before, after rib.Path) {
 			key := wire.VPNKey{Prefix: p}
-			if after.Set != nil {
+			if after.AttrSet != nil {
 				s.add(v, key, after)
 			}
 			if before != after {
@@ -150,10 +150,10 @@ func (s *Service) attachCustomers(v *vrf) {
 		})
 		v.unwatch = append(v.unwatch, stop)
 	}
-	v.eachCustomerPath(func(*rib.Set) bool { return true }, func(p wire.Prefix, path rib.Path) { s.add(v, wire.VPNKey{Prefix: p}, path) })
+	v.eachCEPath(func(*rib.AttrSet) bool { return true }, func(p wire.Prefix, path rib.Path) { s.add(v, wire.VPNKey{Prefix: p}, path) })
 }
 
-func (*Service) detachCustomers(v *vrf) {
+func (*Service) unwatchCETables(v *vrf) {
 	for _, stop := range v.unwatch {
 		stop()
 	}

@@ -23,9 +23,9 @@ func on(t *testing.T, prefix string, s policy.Statement) *policy.Chain {
 func TestANeighborsPolicyIsAppliedAgainWithoutAReset(t *testing.T) {
 	bt.Run(t, func(t *testing.T, n *bt.Network) {
 		pe := startSites(n, red)
-		ce, other := pe.customer(11, 1), bt.VPN("1:1", "10.2.0.0/16")
-		ce.Announce(site, bt.Through(customerAS))
-		ce.Announce(other.Prefix, bt.Through(customerAS))
+		ce, other := pe.dialCE(11, 1), bt.VPN("1:1", "10.2.0.0/16")
+		ce.Announce(site, bt.Through(ceAS))
+		ce.Announce(other.Prefix, bt.Through(ceAS))
 		apply := func(r bgp.Rules) {
 			pe.edit(func(c *bgp.Neighbor) { c.Rules = map[wire.Family]bgp.Rules{wire.IPv4: r} })
 		}

@@ -6,25 +6,25 @@ import (
 	"vtpe/internal/label"
 )
 
-// restingQuota is how many labels a VRF's routes may have at rest, beyond the
+// holdDownQuota is how many labels a VRF's routes may have at rest, beyond the
 // most that they have held at once. So all of them can go and come back, but
 // routes that keep doing so end up with the VRF's label.
-const restingQuota = 8192
+const holdDownQuota = 8192
 
 // quota is what a VRF's routes have taken of the labels that all VRFs share.
 type quota struct {
-	held, most int
-	resting    []time.Time // until when, the earliest first
+	inUse, peak int
+	heldDown    []time.Time // until when, the earliest first
 }
 
 // allocate finds a label for a route or a next hop.
 func (s *Service) allocate(v *vrf, owner string) (uint32, bool) {
 	q := &v.quota
-	for len(q.resting) > 0 && !time.Now().Before(q.resting[0]) {
-		q.resting = q.resting[1:]
+	for len(q.heldDown) > 0 && !time.Now().Before(q.heldDown[0]) {
+		q.heldDown = q.heldDown[1:]
 	}
-	if len(q.resting) >= restingQuota+q.most {
-		s.rib.Log.Warn("a VRF's routes have given up too many labels: new ones share the VRF's", "vrf", v.Name, "resting", len(q.resting))
+	if len(q.heldDown) >= holdDownQuota+q.peak {
+		s.rib.Log.Warn("a VRF's routes have given up too many labels: new ones share the VRF's", "vrf", v.Name, "resting", len(q.heldDown))
 		return 0, false
 	}
 	l, ok := s.labels.AllocateSpare(owner)
@@ -32,14 +32,14 @@ func (s *Service) allocate(v *vrf, owner string) (uint32, bool) {
 		s.rib.Log.Error("no MPLS label is free: new routes share their VRF's", "vrf", v.Name, "in-use", s.labels.InUse())
 		return 0, false
 	}
-	q.held++
-	q.most = max(q.most, q.held)
+	q.inUse++
+	q.peak = max(q.peak, q.inUse)
 	return l, true
 }
 
 // free undoes allocate.
 func (s *Service) free(v *vrf, l uint32) {
 	s.labels.Free(l)
-	v.quota.held--
-	v.quota.resting = append(v.quota.resting, time.Now().Add(label.Rest))
+	v.quota.inUse--
+	v.quota.heldDown = append(v.quota.heldDown, time.Now().Add(label.HoldDown))
 }

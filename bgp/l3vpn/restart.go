@@ -24,7 +24,7 @@ func (v *vrf) owner(mode LabelMode, p wire.Prefix, hop bgp.Hop) string {
 func (s *Service) selectAll() {
 	for _, v := range s.vrfs {
 		for p := range v.routes.All() {
-			s.choose(v, p)
+			s.selectRoute(v, p)
 			s.rib.Yield()
 		}
 	}

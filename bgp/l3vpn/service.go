@@ -54,36 +54,36 @@ type Service struct {
 	forwarder Forwarder
 
 	// The speaker's lock guards the rest.
-	rib       *rib.RIB
-	transport Transport
-	vrfs      map[string]*vrf
-	byRD      map[wire.RD]*vrf
-	importers map[wire.RouteTarget][]*vrf
-	attached  map[string]*attachment      // by VRF name, configured or not
-	spreads   map[netip.Addr]netip.Prefix // by the Encapsulation SAFI
-	held      func(vrf string, from wire.Site) bool
-	waiters   waiters
-	lingering []lingerer // oldest first
-	withheld  *withheld  // nil except during a Hold
-	watcher   Watcher
-	atBorders func(vrf string, p wire.Prefix, o rib.Origin)
-	lastGroup uint64
+	rib            *rib.RIB
+	transport      Transport
+	vrfs           map[string]*vrf
+	byRD           map[wire.RD]*vrf
+	importers      map[wire.RouteTarget][]*vrf
+	attached       map[string]*attachment      // by VRF name, configured or not
+	tunnelPrefixes map[netip.Addr]netip.Prefix // by the Encapsulation SAFI
+	awaitsLabel    func(vrf string, from wire.Site) bool
+	waiters        waiters
+	lingering      []lingeringLabel // oldest first
+	postponed      *postponedRoutes // nil except during a Hold
+	watcher        Watcher
+	notifyBorders  func(vrf string, p wire.Prefix, o rib.Origin)
+	lastGroup      uint64
 
 	routeMonitors rib.Watchers[string, wire.Prefix] // by VRF
 	labelMonitors rib.Watchers[struct{}, rib.Binding]
 
 	// Scratch space.
-	field field
-	vias  []Via
+	eligibleScratch eligibleSet
+	vias            []Via
 }
 
 type vrf struct {
-	VRF       // its targets sorted
-	label     uint32
-	routes    dense.Map[wire.Prefix, *route]
-	customers *rib.Customers // nil without neighbors
-	unwatch   []func()       // for those tables
-	edit      *edit          // nil except during a Configure
+	VRF      // its targets sorted
+	label    uint32
+	routes   dense.Map[wire.Prefix, *route]
+	ceTables *rib.CETables // nil without neighbors
+	unwatch  []func()      // for those tables
+	edit     *edit         // nil except during a Configure
 
 	ipv4Entries, ipv6Entries int
 
@@ -100,17 +100,17 @@ type vrf struct {
 func New(speaker *bgp.Speaker, labels *label.Pool, forwarder Forwarder) *Service {
 	s := &Service{
 		speaker: speaker, labels: labels, forwarder: forwarder,
-		transport: Transport{CodePoints: wire.DefaultCodePoints},
-		attached:  map[string]*attachment{},
-		spreads:   map[netip.Addr]netip.Prefix{},
-		held:      func(string, wire.Site) bool { return false },
-		waiters:   waiters{},
-		watcher:   noWatcher{},
-		atBorders: func(string, wire.Prefix, rib.Origin) {},
+		transport:      Transport{CodePoints: wire.DefaultCodePoints},
+		attached:       map[string]*attachment{},
+		tunnelPrefixes: map[netip.Addr]netip.Prefix{},
+		awaitsLabel:    func(string, wire.Site) bool { return false },
+		waiters:        waiters{},
+		watcher:        noWatcher{},
+		notifyBorders:  func(string, wire.Prefix, rib.Origin) {},
 	}
 	speaker.Do(func(r *rib.RIB) {
 		s.rib = r
-		r.OnSelect(s.selectAll)
+		r.OnDeferralEnd(s.selectAll)
 		for _, f := range families {
 			r.VPN(f).Watch(s.pathChanged)
 		}
@@ -130,17 +130,17 @@ func (s *Service) Configure(t Transport, vrfs []VRF) (err error) {
 	t.CodePoints = cmp.Or(t.CodePoints, wire.DefaultCodePoints)
 	s.speaker.DoYielding(func(*rib.RIB) {
 		var labels map[string]uint32
-		if labels, err = s.prepare(vrfs); err == nil {
-			defer s.renaming(vrfs)()
+		if labels, err = s.allocateVRFLabels(vrfs); err == nil {
+			defer s.trackRDChanges(vrfs)()
 			if s.changesRD(vrfs) {
 				// Or peers would lose the old routes long before they had the new.
 				resume := s.rib.PauseSending()
 				defer resume()
 			}
-			s.takeBack(vrfs)
-			held := s.endHold()
+			s.withdrawOld(vrfs)
+			held := s.takePostponed()
 			s.converge(t, vrfs, labels)
-			s.deliver(held)
+			s.applyPostponed(held)
 		}
 	})
 	return err
@@ -156,8 +156,8 @@ func (s *Service) Label(name string) (label uint32, ok bool) {
 	return label, label != 0
 }
 
-// prepare does the one thing that can fail: it finds labels for the VRFs that lack one.
-func (s *Service) prepare(configs []VRF) (map[string]uint32, error) {
+// allocateVRFLabels does the one thing that can fail: it finds labels for the VRFs that lack one.
+func (s *Service) allocateVRFLabels(configs []VRF) (map[string]uint32, error) {
 	labels := map[string]uint32{}
 	for _, c := range configs {
 		if v := s.vrfs[c.Name]; c.Standalone || v != nil && v.label != 0 {
@@ -168,7 +168,7 @@ func (s *Service) prepare(configs []VRF) (map[string]uint32, error) {
 			for _, l := range labels {
 				s.labels.Free(l)
 			}
-			return nil, fmt.Errorf("vrf %q: no MPLS label is free; one that is given up can be used again after %v", c.Name, label.Rest)
+			return nil, fmt.Errorf("vrf %q: no MPLS label is free; one that is given up can be used again after %v", c.Name, label.HoldDown)
 		}
 		labels[c.Name] = l
 	}
@@ -182,9 +182,9 @@ func (s *Service) changesRD(configs []VRF) bool {
 	})
 }
 
-// takeBack comes before anything is announced, since an RD may pass from one
+// withdrawOld comes before anything is announced, since an RD may pass from one
 // VRF to another.
-func (s *Service) takeBack(configs []VRF) {
+func (s *Service) withdrawOld(configs []VRF) {
 	next := make(map[string]*VRF, len(configs))
 	for i := range configs {
 		next[configs[i].Name] = &configs[i]
@@ -194,7 +194,7 @@ func (s *Service) takeBack(configs []VRF) {
 		case c == nil:
 			v.beginEdit(removing)
 			s.leaveVPN(v)
-			s.empty(v)
+			s.flushRoutes(v)
 		case c.Standalone && !v.Standalone:
 			v.beginEdit(withdrawing)
 			s.leaveVPN(v)
@@ -219,20 +219,20 @@ func (s *Service) converge(t Transport, configs []VRF, labels map[string]uint32)
 		if !old {
 			v = s.newVRF(c.Name)
 		}
-		v.edit = nil // if takeBack began one, every route is exported again below
+		v.edit = nil // if withdrawOld began one, every route is exported again below
 		if l := labels[c.Name]; l != 0 {
 			v.label = l
 			s.forwarder.SetLabel(l, c.Name, bgp.Hop{})
 		}
-		all := !old || c.Multipath != v.Multipath || s.rib.Customers(c.Name) != v.customers
+		all := !old || c.Multipath != v.Multipath || s.rib.CETables(c.Name) != v.ceTables
 		if all || moved || c.RD != v.RD || c.Standalone != v.Standalone || c.Labels != v.Labels ||
 			!slices.Equal(c.Export, v.Export) || !c.ExportPolicy.Equal(v.ExportPolicy) {
 			exporting = append(exporting, v)
 		}
 		if all || t.CodePoints != was.CodePoints || c.WaitForLabel != v.WaitForLabel ||
 			!slices.Equal(c.Import, v.Import) || !c.ImportPolicy.Equal(v.ImportPolicy) {
-			v.beginEdit(gaining)
-			v.edit.rejudge = !c.ImportPolicy.Equal(v.ImportPolicy)
+			v.beginEdit(addingRoutes)
+			v.edit.policyChanged = !c.ImportPolicy.Equal(v.ImportPolicy)
 			importing = append(importing, v)
 		}
 		if v.VRF, s.vrfs[c.Name] = c, v; !c.Standalone {
@@ -244,7 +244,7 @@ func (s *Service) converge(t Transport, configs []VRF, labels map[string]uint32)
 	}
 	postponed := s.reimport(importing, exporting)
 	s.rib.SetSelf(t.Source)
-	s.rib.Want(rib.Importing, slices.Collect(maps.Keys(s.importers)))
+	s.rib.SetWantedTargets(rib.Importing, slices.Collect(maps.Keys(s.importers)))
 	if moved {
 		s.announceEndpoint(was)
 	}
@@ -289,15 +289,15 @@ func (s *Service) leaveVPN(v *vrf) {
 	}
 }
 
-// empty removes the routes of a VRF that is going.
-func (s *Service) empty(v *vrf) {
+// flushRoutes removes the routes of a VRF that is going.
+func (s *Service) flushRoutes(v *vrf) {
 	for p, r := range v.routes.All() {
 		s.waiters.recount(v, p, r, false)
-		s.install(v, p, r, choice{})
+		s.install(v, p, r, selection{})
 		r.candidates = nil
 		s.noteObstacles(v, p, r)
 		v.routes.Delete(p)
 		s.rib.Yield()
 	}
-	s.detachCustomers(v)
+	s.unwatchCETables(v)
 }

@@ -15,12 +15,12 @@ import (
 var unadvertised = &wire.Attributes{Communities: []uint32{wire.NoAdvertise}}
 
 // steer lays the best steering route over a choice.
-func (s *Service) steer(v *vrf, p wire.Prefix, r *route, c *choice) {
+func (s *Service) steer(v *vrf, p wire.Prefix, r *route, c *selection) {
 	if c.local {
 		return
 	}
-	winner, via := s.steering(v, p, r)
-	if winner.Set == nil {
+	best, via := s.steering(v, p, r)
+	if best.AttrSet == nil {
 		return
 	}
 	if c.vias, c.from = append(c.vias[:0], via), nil; c.Protocol == 0 {
@@ -34,21 +34,21 @@ func (s *Service) steering(v *vrf, p wire.Prefix, r *route) (candidate, Via) {
 		return candidate{}, Via{}
 	}
 	var usable []candidate
-	var sets []*rib.Set
+	var sets []*rib.AttrSet
 	var vias []Via
 	for _, c := range r.candidates {
-		if !c.Steering() || c.view == nil {
+		if !c.Steering() || c.imported == nil {
 			continue
 		}
 		if via, ok := s.exit(v, p, c); ok {
 			via.Steered = true
-			usable, sets, vias = append(usable, c), append(sets, c.view), append(vias, via)
+			usable, sets, vias = append(usable, c), append(sets, c.imported), append(vias, via)
 		}
 	}
 	if len(sets) == 0 {
 		return candidate{}, Via{}
 	}
-	best := rib.Choose(sets)
+	best := rib.BestPath(sets)
 	return usable[best], vias[best]
 }
 
@@ -56,7 +56,7 @@ func (s *Service) steering(v *vrf, p wire.Prefix, r *route) (candidate, Via) {
 // that its label names, and only in the VRF that has that label and that RD.
 func (s *Service) exit(v *vrf, p wire.Prefix, c candidate) (_ Via, ok bool) {
 	if c.NextHop() != s.transport.Source {
-		return s.remoteVia(c), !v.WaitForLabel || !s.held(v.Name, c.site())
+		return s.remoteVia(c), !v.WaitForLabel || !s.awaitsLabel(v.Name, c.site())
 	}
 	b := v.bindings[c.Label]
 	if b == nil || c.rd != v.RD {
@@ -66,10 +66,10 @@ func (s *Service) exit(v *vrf, p wire.Prefix, c candidate) (_ Via, ok bool) {
 }
 
 // countSteering follows the candidates as they come and go.
-func (v *vrf) countSteering(p wire.Prefix, c candidate, comes bool) {
+func (v *vrf) countSteering(p wire.Prefix, c candidate, added bool) {
 	switch prefixes := v.steered[c.Label]; {
 	case !c.Steering():
-	case comes:
+	case added:
 		v.steered[c.Label] = append(prefixes, p)
 	case len(prefixes) == 1:
 		delete(v.steered, c.Label)
@@ -79,19 +79,19 @@ func (v *vrf) countSteering(p wire.Prefix, c candidate, comes bool) {
 	}
 }
 
-// rebound comes after a route's export has changed, with the labels that it had and has.
-func (s *Service) rebound(v *vrf, p wire.Prefix, bindings ...*binding) {
+// labelsChanged comes after a route's export has changed, with the labels that it had and has.
+func (s *Service) labelsChanged(v *vrf, p wire.Prefix, bindings ...*binding) {
 	for _, b := range bindings {
-		if b == nil || b.routes > 1 {
+		if b == nil || b.refs > 1 {
 			continue // the VRF's label, or one that other routes keep as it is
 		}
-		if v.bindings[b.label] = b; b.routes == 0 {
+		if v.bindings[b.label] = b; b.refs == 0 {
 			delete(v.bindings, b.label)
 		}
 		s.watcher.LabelChanged(v.Name, b.label)
-		s.labelMonitors.Tell(struct{}{}, v.meaning(p, b))
+		s.labelMonitors.Notify(struct{}{}, v.bindingKey(p, b))
 		for _, steered := range v.steered[b.label] {
-			s.choose(v, steered)
+			s.selectRoute(v, steered)
 		}
 	}
 }

@@ -91,12 +91,12 @@ func (s *Service) Size(name string) (ipv4, ipv6 int) {
 }
 
 // count follows an entry that comes or goes.
-func (v *vrf) count(p wire.Prefix, comes bool) {
+func (v *vrf) count(p wire.Prefix, added bool) {
 	n := &v.ipv6Entries
 	if p.Unicast() == wire.IPv4 {
 		n = &v.ipv4Entries
 	}
-	if comes {
+	if added {
 		*n++
 	} else {
 		*n--
@@ -124,18 +124,18 @@ func (s *Service) Groups(name string, only uint64) iter.Seq[Group] {
 
 type group struct {
 	Group
-	routes int
+	refs int
 }
 
-// holdGroup returns nil if there are no vias. It does not keep the slice.
-func (s *Service) holdGroup(v *vrf, vias []Via) *group {
+// acquireGroup returns nil if there are no vias. It does not keep the slice.
+func (s *Service) acquireGroup(v *vrf, vias []Via) *group {
 	if len(vias) == 0 {
 		return nil
 	}
 	alike := v.groups[vias[0]]
 	for _, g := range alike {
 		if slices.Equal(g.Vias, vias) {
-			g.routes++
+			g.refs++
 			return g
 		}
 	}
@@ -150,7 +150,7 @@ func (s *Service) releaseGroup(v *vrf, g *group) {
 	if g == nil {
 		return
 	}
-	if g.routes--; g.routes > 0 {
+	if g.refs--; g.refs > 0 {
 		return
 	}
 	first := g.Vias[0]

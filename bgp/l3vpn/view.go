@@ -22,9 +22,9 @@ func (s *Service) Chosen(_ *rib.RIB, name string, f wire.Family) rib.View[wire.P
 				}
 			}
 		},
-		Look: func(p wire.Prefix) rib.Route {
+		Lookup: func(p wire.Prefix) rib.Route {
 			if v := s.vrfs[name]; v != nil && p.Unicast() == f {
-				return s.chosen(v, p)
+				return s.locRIBRoute(v, p)
 			}
 			return rib.Route{}
 		},
@@ -32,7 +32,7 @@ func (s *Service) Chosen(_ *rib.RIB, name string, f wire.Family) rib.View[wire.P
 	}
 }
 
-func (s *Service) chosen(v *vrf, p wire.Prefix) rib.Route {
+func (s *Service) locRIBRoute(v *vrf, p wire.Prefix) rib.Route {
 	r := v.routes.Get(p)
 	if r == nil || r.protocol == 0 {
 		return rib.Route{}
@@ -45,14 +45,14 @@ func (s *Service) chosen(v *vrf, p wire.Prefix) rib.Route {
 		return route
 	}
 	best, _ := s.steering(v, p, r)
-	if best.Set == nil {
-		f := s.contenders(v, r, func(candidate) bool { return true })
+	if best.AttrSet == nil {
+		f := s.eligible(v, r, func(candidate) bool { return true })
 		if len(f.sets) == 0 {
 			return rib.Route{}
 		}
-		best = f.candidates[rib.Choose(f.sets)]
+		best = f.candidates[rib.BestPath(f.sets)]
 	}
-	return rib.Route{Attributes: &best.view.Attributes, NextHop: best.NextHop()}
+	return rib.Route{Attributes: &best.imported.Attributes, NextHop: best.NextHop()}
 }
 
 // Labels is the VPN labels of all VRFs, by what they stand for. One that only
@@ -61,27 +61,27 @@ func (s *Service) Labels(*rib.RIB) rib.View[rib.Binding, uint32] {
 	return rib.View[rib.Binding, uint32]{
 		Keys: func(yield func(rib.Binding) bool) {
 			for _, v := range s.vrfs {
-				for b := range v.meanings {
+				for b := range v.bindingKeys {
 					if !yield(b) {
 						return
 					}
 				}
 			}
 		},
-		Look:  s.labelFor,
-		Watch: func(touched func(rib.Binding)) func() { return s.labelMonitors.Add(struct{}{}, touched) },
+		Lookup: s.labelFor,
+		Watch:  func(touched func(rib.Binding)) func() { return s.labelMonitors.Add(struct{}{}, touched) },
 	}
 }
 
-func (v *vrf) meaning(p wire.Prefix, b *binding) rib.Binding {
+func (v *vrf) bindingKey(p wire.Prefix, b *binding) rib.Binding {
 	if b.perHop {
 		return rib.Binding{RD: v.RD, NextHop: b.hop.Gateway}
 	}
 	return rib.Binding{RD: v.RD, Prefix: p.IP()}
 }
 
-// meanings yields all that the VRF's labels could stand for.
-func (v *vrf) meanings(yield func(rib.Binding) bool) {
+// bindingKeys yields all that the VRF's labels could stand for.
+func (v *vrf) bindingKeys(yield func(rib.Binding) bool) {
 	if !yield(rib.Binding{RD: v.RD}) {
 		return
 	}
@@ -123,9 +123,9 @@ func (s *Service) labelFor(m rib.Binding) (label uint32) {
 	return label
 }
 
-// renaming comes before an edit. It returns what tells the monitors afterwards
+// trackRDChanges comes before an edit. It returns what tells the monitors afterwards
 // about the labels of the VRFs that have come, gone or changed their RD.
-func (s *Service) renaming(configs []VRF) (tell func()) {
+func (s *Service) trackRDChanges(configs []VRF) (notify func()) {
 	if s.labelMonitors.Empty() {
 		return func() {}
 	}
@@ -139,7 +139,7 @@ func (s *Service) renaming(configs []VRF) (tell func()) {
 	gather := func() {
 		for _, v := range s.vrfs {
 			if !kept[v] {
-				touched = slices.AppendSeq(touched, v.meanings)
+				touched = slices.AppendSeq(touched, v.bindingKeys)
 			}
 		}
 	}
@@ -147,7 +147,7 @@ func (s *Service) renaming(configs []VRF) (tell func()) {
 	return func() {
 		gather()
 		for _, m := range touched {
-			s.labelMonitors.Tell(struct{}{}, m)
+			s.labelMonitors.Notify(struct{}{}, m)
 		}
 	}
 }

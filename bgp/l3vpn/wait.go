@@ -11,7 +11,7 @@ import (
 // local one, or "" for all. The RIB shows that the caller has the speaker's
 // lock, as it must for review too.
 func (s *Service) HoldBack(_ *rib.RIB, held func(vrf string, from wire.Site) bool) (review func(vrf string, from wire.Site)) {
-	s.held = held
+	s.awaitsLabel = held
 	return func(name string, from wire.Site) {
 		vrfs := s.waiters[from]
 		if name != "" {
@@ -20,7 +20,7 @@ func (s *Service) HoldBack(_ *rib.RIB, held func(vrf string, from wire.Site) boo
 		}
 		for v, prefixes := range vrfs {
 			for p := range prefixes {
-				s.choose(v, p)
+				s.selectRoute(v, p)
 			}
 		}
 	}

@@ -23,8 +23,8 @@ type Controller struct {
 	closing chan struct{}
 	running sync.WaitGroup
 
-	newsMu sync.Mutex
-	news   map[netip.Addr]bool // the routers whose labels or sessions have changed
+	dirtyMu sync.Mutex
+	dirty   map[netip.Addr]bool // the routers whose labels or sessions have changed
 
 	mu       sync.Mutex // taken before the speaker's lock
 	policies map[string]*entry
@@ -45,10 +45,10 @@ func New(log *slog.Logger, speaker *bgp.Speaker, labels Labels, changed func(pol
 	c := &Controller{
 		log: log, speaker: speaker, labels: labels, changed: changed,
 		wake: make(chan struct{}, 1), closing: make(chan struct{}),
-		news: map[netip.Addr]bool{}, policies: map[string]*entry{},
+		dirty: map[netip.Addr]bool{}, policies: map[string]*entry{},
 	}
 	speaker.Do(func(r *rib.RIB) {
-		r.OnConversation(func(session *rib.Conversation) { c.Review(session.Peer.Address) })
+		r.WatchSessions(func(session *rib.SessionRecord) { c.Review(session.Peer.Address) })
 	})
 	c.running.Go(c.run)
 	return c
@@ -62,9 +62,9 @@ func (c *Controller) Close() {
 
 // Review says that a router's labels have changed. It never blocks.
 func (c *Controller) Review(router netip.Addr) {
-	c.newsMu.Lock()
-	c.news[router] = true
-	c.newsMu.Unlock()
+	c.dirtyMu.Lock()
+	c.dirty[router] = true
+	c.dirtyMu.Unlock()
 	select {
 	case c.wake <- struct{}{}:
 	default:
@@ -78,23 +78,23 @@ func (c *Controller) run() {
 			return
 		case <-c.wake:
 		}
-		c.newsMu.Lock()
-		news := maps.Clone(c.news)
-		clear(c.news)
-		c.newsMu.Unlock()
+		c.dirtyMu.Lock()
+		dirty := maps.Clone(c.dirty)
+		clear(c.dirty)
+		c.dirtyMu.Unlock()
 
 		c.mu.Lock()
-		var concerned []*entry
+		var affected []*entry
 		for _, e := range c.policies {
-			hit := news[e.Egress]
+			hit := dirty[e.Egress]
 			for _, router := range e.Routers {
-				hit = hit || news[router]
+				hit = hit || dirty[router]
 			}
 			if hit {
-				concerned = append(concerned, e)
+				affected = append(affected, e)
 			}
 		}
-		c.apply(nil, concerned)
+		c.apply(nil, affected)
 		c.mu.Unlock()
 	}
 }
@@ -129,7 +129,7 @@ func (c *Controller) apply(gone map[wire.VPNKey]bool, entries []*entry) {
 	}
 	c.speaker.Do(func(r *rib.RIB) {
 		internal := map[netip.Addr]*rib.Peer{}
-		for session := range r.Conversations() {
+		for session := range r.Sessions() {
 			if p := session.Peer; p.VRF == "" && p.AS == p.LocalAS {
 				internal[p.Address] = p
 			}

@@ -143,7 +143,7 @@ func TestWhatAPEDoesWithASteeringRoute(t *testing.T) {
 		abroad := bt.Neighbor(4)
 		abroad.PeerAS = 65004
 		pe := n.Router(1, bt.Client(2), bt.Client(3), abroad)
-		pe.Config.VRFs = []bgp.VRF{{Name: "red", Neighbors: []bgp.Neighbor{bt.Customer(11, 65101), bt.Customer(12, 65102)}}}
+		pe.Config.VRFs = []bgp.VRF{{Name: "red", Neighbors: []bgp.Neighbor{bt.CE(11, 65101), bt.CE(12, 65102)}}}
 		red := bt.VRF("red", "1:1", "7:7", "7:7")
 		red.Labels = l3vpn.PerPrefix
 		pe.SetPort("red", 1)
@@ -151,7 +151,7 @@ func TestWhatAPEDoesWithASteeringRoute(t *testing.T) {
 		controller, other, foreign := n.Dial(2, 1).Establish(), n.Dial(3, 1).Establish(), n.Dial(4, 1)
 		foreign.Open.AS = abroad.PeerAS
 		foreign.Establish()
-		ce1, ce2 := n.Customer(11, 1, 1, 65101), n.Customer(12, 1, 1, 65102)
+		ce1, ce2 := n.DialCE(11, 1, 1, 65101), n.DialCE(12, 1, 1, 65102)
 		ce1.Announce(bt.IP("10.1.0.0/16"), bt.Through(65101))
 		ce2.Announce(bt.IP("10.1.0.0/17"), bt.Through(65102))
 		label, half, own := other.Route(bt.VPN("1:1", "10.1.0.0/16")).Label, bt.VPN("1:1", "10.1.0.0/17"), bt.VPN("1:1", "10.1.0.0/24")

@@ -45,7 +45,7 @@ func (w world) speak(id int, pe *pePlan) {
 		case port != 0 && n.State == bgp.Established:
 			standing[port] = w.customers[[2]int{id, port}]
 		case port != 0 && n.State == bgp.Active:
-			standing[port] = w.Customer(customerHost, id, port, customerAS)
+			standing[port] = w.DialCE(customerHost, id, port, customerAS)
 		}
 	}
 	for i := range vrfNames {

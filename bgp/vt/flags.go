@@ -21,7 +21,7 @@ func (f flags) has(some flags) bool { return f&some != 0 }
 func (f flags) community() uint64 { return flagsCommunity | uint64(uint8(f)) }
 
 func flagsOf(p rib.Path) flags {
-	if p.Set == nil {
+	if p.AttrSet == nil {
 		return 0
 	}
 	for _, c := range p.ExtCommunities {

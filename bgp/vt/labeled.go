@@ -31,7 +31,7 @@ func (g *labeledRoute) carriesTraffic() bool {
 
 func (s *Service) labeled(r *remote, rd wire.RD, best rib.Path) {
 	switch old := r.labels[rd]; {
-	case best.Set != nil:
+	case best.AttrSet != nil:
 		g := &labeledRoute{offers: best.Encapsulations(), from: best.Neighbor(), flags: flagsOf(best)}
 		if best.Label >= label.Min {
 			g.label, g.pair = best.Label, best.Label < label.Max && slices.Contains(best.ExtCommunities, wire.LabelPair)

@@ -106,7 +106,7 @@ func (p *plan) edit(r *rand.Rand) {
 	case 14:
 		delete(pe.customers, name)
 	case 15, 16, 17:
-		c := bt.Customer(customerHost, customerAS)
+		c := bt.CE(customerHost, customerAS)
 		c.ReplacePeerAS, c.SiteOfOrigin = r.IntN(2) == 0, pick(r, []wire.SiteOfOrigin{0, 0x0003_0007_00000001})
 		c.Rules = map[wire.Family]bgp.Rules{wire.IPv4: {Import: pick(r, policies), Export: pick(r, policies)}}
 		pe.customers[name] = c

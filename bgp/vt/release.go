@@ -122,7 +122,7 @@ func (s *Service) advertiseNoLabel(route wire.VTKey) {
 	case releasing:
 		table.Originate(route, 0, route.Local.PE(), s.attributes(nil, release))
 	default:
-		table.Retract(route)
+		table.Withdraw(route)
 	}
 }
 

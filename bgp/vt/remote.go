@@ -58,7 +58,7 @@ func (s *Service) routeChanged(key wire.VTKey, before, after rib.Path) {
 	if key.Type == wire.Labeled {
 		s.labeled(r, key.Remote.RD, best)
 	} else {
-		if after.Set == nil && s.withdrawnByOriginator(key, before) {
+		if after.AttrSet == nil && s.withdrawnByOriginator(key, before) {
 			r.editedAt = time.Now()
 		}
 		s.discovered(r, best)
@@ -77,7 +77,7 @@ func (s *Service) withdrawnByOriginator(key wire.VTKey, gone rib.Path) bool {
 
 func (s *Service) discovered(r *remote, best rib.Path) {
 	was := r.announced
-	r.announced, r.offers, r.flags = best.Set != nil, 0, flagsOf(best)
+	r.announced, r.offers, r.flags = best.AttrSet != nil, 0, flagsOf(best)
 	if r.announced {
 		imports := slices.Sorted(best.Targets())
 		if was && !slices.Equal(imports, r.imports) {

@@ -74,7 +74,7 @@ func (s *Service) stopRetaining(p *pair) {
 }
 
 // sessionChanged follows the sessions that can bring VT routes.
-func (s *Service) sessionChanged(c *rib.Conversation) {
+func (s *Service) sessionChanged(c *rib.SessionRecord) {
 	switch {
 	case c.Peer.VRF != "":
 	case c.Ended.IsZero():

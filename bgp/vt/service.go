@@ -115,10 +115,10 @@ func New(speaker *bgp.Speaker, labels *label.Pool, vpn *l3vpn.Service, observer 
 	}
 	speaker.Do(func(r *rib.RIB) {
 		s.rib, s.reviewWaits = r, vpn.HoldBack(r, s.isWaiting)
-		for c := range r.Conversations() {
+		for c := range r.Sessions() {
 			s.sessionChanged(c)
 		}
-		r.OnConversation(s.sessionChanged)
+		r.WatchSessions(s.sessionChanged)
 		r.VT(wire.VTv4).Watch(s.routeChanged)
 		r.VT(wire.VTv6).Watch(s.routeChanged)
 	})
@@ -141,7 +141,7 @@ func (s *Service) Configure(t l3vpn.Transport, vrfs []l3vpn.VRF) {
 		s.encapsulation = t.Encapsulation
 		s.converge(vrfs, retag)
 		s.restoreRest()
-		s.rib.Want(rib.Discovering, slices.Collect(maps.Keys(s.exporters)))
+		s.rib.SetWantedTargets(rib.Discovering, slices.Collect(maps.Keys(s.exporters)))
 	})
 }
 
@@ -155,7 +155,7 @@ func (s *Service) move(source netip.Addr) {
 	clear(s.remotes)
 	clear(s.unannounced)
 	if source.IsValid() {
-		all := func(*rib.Set) bool { return true }
+		all := func(*rib.AttrSet) bool { return true }
 		s.table().Each(all, func(key wire.VTKey, p rib.Path) { s.routeChanged(key, p, p) })
 	}
 }
@@ -196,7 +196,7 @@ func (s *Service) converge(vrfs []l3vpn.VRF, retag bool) {
 	}
 	for name, l := range before {
 		if s.locals[name] != l {
-			s.table().Retract(l.discovery())
+			s.table().Withdraw(l.discovery())
 			membership = true
 			if l.waits {
 				waiting = append(waiting, name)

@@ -114,7 +114,7 @@ func TestWhatEndsATunnelFreesItsLabelAndTheNextIsNew(t *testing.T) {
 				before := tunnel(pe1, "red", "2:1", 2)
 
 				end(n, pe2)
-				bt.Pass(2 * label.Rest)
+				bt.Pass(2 * label.HoldDown)
 				bt.Want(t, pe1.Tunnels())
 				bt.Want(t, pe2.Tunnels())
 				wantInUse(t, pe1, 1)
@@ -325,7 +325,7 @@ func TestExhaustionIsLoggedOnceAndRecovers(t *testing.T) {
 
 		for _, l := range last {
 			pe.Pool.Free(l)
-			bt.Pass(label.Rest + 2*time.Second)
+			bt.Pass(label.HoldDown + 2*time.Second)
 		}
 		bt.Want(t, pe.Tunnels(), "red 2:1@192.0.2.2 in", "red 2:2@192.0.2.2 in")
 		if routes := peer.Routes(); len(routes) != 3 {

@@ -8,9 +8,9 @@ import (
 
 // Map is a hash map whose entries lie in a Slab. It is used by key, like Go's, or by Ref.
 type Map[K comparable, V any] struct {
-	entries Slab[entry[K, V]]
-	index   index
-	warmth  Ref // keeps Warm's reads from being optimised away
+	entries      Slab[entry[K, V]]
+	index        index
+	prefetchSink Ref // keeps Warm's reads from being optimised away
 }
 
 type entry[K, V any] struct {
@@ -99,9 +99,9 @@ func (m *Map[K, V]) All() iter.Seq2[K, V] {
 	}
 }
 
-// Warm readies the cache for keys that are about to be used. Misses that are
+// Prefetch readies the cache for keys that are about to be used. Misses that are
 // this close together overlap, where lookups would wait for each in turn.
-func (m *Map[K, V]) Warm(keys []K) {
+func (m *Map[K, V]) Prefetch(keys []K) {
 	if m.index.count == 0 {
 		return
 	}
@@ -111,7 +111,7 @@ func (m *Map[K, V]) Warm(keys []K) {
 			hashes[i] = hashOf(key)
 		}
 		for _, hash := range hashes[:len(chunk)] {
-			m.warmth += m.index.slots[hash&m.index.mask()].ref
+			m.prefetchSink += m.index.slots[hash&m.index.mask()].ref
 		}
 	}
 }

@@ -17,7 +17,7 @@ func TestAMapAgreesWithGos(t *testing.T) {
 		)
 		for step := range 5000 {
 			key, filling := rnd.IntN(10<<(seed%8)), step/1000%2 == 0
-			m.Warm([]int{key, key + 1})
+			m.Prefetch([]int{key, key + 1})
 			old := want[key]
 			before := m.Get(key)
 			var got int

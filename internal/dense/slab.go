@@ -10,11 +10,11 @@ const chunkSize = 64
 
 // Slab stores items in chunks, so that they never move and growth copies nothing.
 type Slab[T any] struct {
-	chunks []*[chunkSize]T
-	last   Ref
-	count  int
-	free   Set
-	roomy  []int // the words of free that are not zero
+	chunks    []*[chunkSize]T
+	last      Ref
+	count     int
+	free      Set
+	freeWords []int // the words of free that are not zero
 }
 
 // At returns the place of item r. That of a removed item holds zero, or a later item.
@@ -26,11 +26,11 @@ func (s *Slab[T]) Len() int { return s.count }
 // Add stores an item, in a free place if there is one.
 func (s *Slab[T]) Add(item T) Ref {
 	var r Ref
-	if n := len(s.roomy); n > 0 {
-		i := s.roomy[n-1]
+	if n := len(s.freeWords); n > 0 {
+		i := s.freeWords[n-1]
 		r = lowest(i, s.free[i])
 		if s.free.Remove(r); s.free[i] == 0 {
-			s.roomy = s.roomy[:n-1]
+			s.freeWords = s.freeWords[:n-1]
 		}
 	} else {
 		s.last++
@@ -49,7 +49,7 @@ func (s *Slab[T]) Remove(r Ref) {
 	*s.At(r) = zero
 	s.count--
 	if i := int(r / 64); i >= len(s.free) || s.free[i] == 0 {
-		s.roomy = append(s.roomy, i)
+		s.freeWords = append(s.freeWords, i)
 	}
 	s.free.Add(r)
 }

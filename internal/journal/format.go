@@ -26,7 +26,7 @@ func commitOf(records []byte) string {
 }
 
 // replay applies a file's batches. Sound says that no unfinished one follows them.
-func replay(data []byte, entries map[string]string) (records int, sound bool, err error) {
+func replay(data []byte, entries map[string]string) (records int, committed bool, err error) {
 	var start, end, number int // of the batch, the lines so far, and the last of them
 	for line := range bytes.Lines(data) {
 		number++

@@ -29,28 +29,28 @@ type Journal struct {
 	name string
 	log  *slog.Logger
 
-	writing  sync.Mutex // held across a write, which a second Sync must wait for
-	records  int        // in the file
-	sound    bool       // the file is known to end with a commit
-	failedAt time.Time  // zero if the last write succeeded
+	writing   sync.Mutex // held across a write, which a second Sync must wait for
+	records   int        // in the file
+	committed bool       // the file is known to end with a commit
+	failedAt  time.Time  // zero if the last write succeeded
 
 	mu      sync.Mutex
 	entries map[string]string
-	changed map[string]struct{}
+	dirty   map[string]struct{}
 	timer   *time.Timer
 	closed  bool
 }
 
 // Open reads the named file, which need not exist.
 func Open(dir *statedir.Dir, name string, log *slog.Logger) (*Journal, error) {
-	j := &Journal{dir: dir, name: name, log: log, entries: map[string]string{}, changed: map[string]struct{}{}}
+	j := &Journal{dir: dir, name: name, log: log, entries: map[string]string{}, dirty: map[string]struct{}{}}
 	data, err := dir.ReadFile(name)
 	if errors.Is(err, fs.ErrNotExist) {
 		return j, nil
 	} else if err != nil {
 		return nil, err
 	}
-	if j.records, j.sound, err = replay(data, j.entries); err != nil {
+	if j.records, j.committed, err = replay(data, j.entries); err != nil {
 		return nil, fmt.Errorf("%s is damaged: %w", dir.Path(name), err)
 	}
 	return j, nil
@@ -69,7 +69,7 @@ func (j *Journal) Set(key, value string) {
 	defer j.mu.Unlock()
 	if old, ok := j.entries[key]; !ok || old != value {
 		j.entries[key] = value
-		j.touch(key)
+		j.markDirty(key)
 	}
 }
 
@@ -79,12 +79,12 @@ func (j *Journal) Delete(key string) {
 	defer j.mu.Unlock()
 	if _, ok := j.entries[key]; ok {
 		delete(j.entries, key)
-		j.touch(key)
+		j.markDirty(key)
 	}
 }
 
-func (j *Journal) touch(key string) {
-	j.changed[key] = struct{}{}
+func (j *Journal) markDirty(key string) {
+	j.dirty[key] = struct{}{}
 	j.syncAfter(syncDelay)
 }
 
@@ -147,7 +147,7 @@ func (j *Journal) write() {
 	case err == nil && failing:
 		j.log.Info("state is being stored again", "file", j.dir.Path(j.name))
 	}
-	if j.sound, j.failedAt = err == nil, (time.Time{}); err != nil {
+	if j.committed, j.failedAt = err == nil, (time.Time{}); err != nil {
 		j.failedAt = time.Now()
 		j.retryAfter(retryDelay)
 	}
@@ -157,16 +157,16 @@ func (j *Journal) write() {
 func (j *Journal) take() (batch []byte, whole bool) {
 	j.mu.Lock()
 	defer j.mu.Unlock()
-	if j.closed || len(j.changed) == 0 && j.failedAt.IsZero() {
+	if j.closed || len(j.dirty) == 0 && j.failedAt.IsZero() {
 		return nil, false
 	}
-	keys := maps.Keys(j.changed)
-	j.records += len(j.changed)
-	if whole = !j.sound || j.records > 2*len(j.entries)+slack; whole {
+	keys := maps.Keys(j.dirty)
+	j.records += len(j.dirty)
+	if whole = !j.committed || j.records > 2*len(j.entries)+slack; whole {
 		keys, j.records = maps.Keys(j.entries), len(j.entries)
 	}
 	batch = encode(slices.Collect(keys), j.entries)
-	j.changed = map[string]struct{}{}
+	j.dirty = map[string]struct{}{}
 	return batch, whole
 }
 

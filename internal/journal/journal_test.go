@@ -133,7 +133,7 @@ func FuzzReplay(f *testing.F) {
 		if _, _, err := replay(data, entries); err != nil {
 			return
 		}
-		if _, sound, err := replay(encode(slices.Collect(maps.Keys(entries)), entries), again); err != nil || !sound || !maps.Equal(entries, again) {
+		if _, committed, err := replay(encode(slices.Collect(maps.Keys(entries)), entries), again); err != nil || !committed || !maps.Equal(entries, again) {
 			t.Errorf("%v is read back as %v, %v", entries, again, err)
 		}
 	})

@@ -22,7 +22,7 @@ func (noStore) Unbind(uint32)       {}
 func (p *Pool) Inherit(owner string, label uint32, pair bool) bool {
 	p.mu.Lock()
 	defer p.mu.Unlock()
-	h := heirloom{label, 1}
+	h := inheritedRange{label, 1}
 	if pair {
 		h.count = 2
 	}
@@ -32,23 +32,23 @@ func (p *Pool) Inherit(owner string, label uint32, pair bool) bool {
 		}
 	}
 	if old, ok := p.inherited[owner]; ok {
-		p.abandon(old)
+		p.freeInherited(old)
 	}
 	for l := range h.all {
 		p.taken[l/64] |= 1 << (l % 64)
 		if p.unreserved(l) {
-			p.pass(l) // since peers will hear of it now
+			p.advancePast(l) // since peers will hear of it now
 		}
 	}
 	p.inherited[owner] = h
-	p.setAside += int(h.count)
+	p.unclaimed += int(h.count)
 	return true
 }
 
-// heirloom is one inherited label, or a pair.
-type heirloom struct{ first, count uint32 }
+// inheritedRange is one inherited label, or a pair.
+type inheritedRange struct{ first, count uint32 }
 
-func (h heirloom) all(yield func(uint32) bool) {
+func (h inheritedRange) all(yield func(uint32) bool) {
 	for i := range h.count {
 		if !yield(h.first + i) {
 			return
@@ -65,7 +65,7 @@ func (p *Pool) Claim(owner string, pair bool) (uint32, bool) {
 		return 0, false
 	}
 	delete(p.inherited, owner)
-	p.setAside -= int(h.count)
+	p.unclaimed -= int(h.count)
 	p.inUse += int(h.count)
 	return h.first, true
 }
@@ -91,26 +91,26 @@ func (p *Pool) allocateFor(owner string, leave int) (uint32, bool) {
 	return l, ok
 }
 
-// Disinherit frees the inherited labels that nobody has claimed. They rest like any other.
-func (p *Pool) Disinherit() {
+// FreeUnclaimed frees the inherited labels that nobody has claimed. They rest like any other.
+func (p *Pool) FreeUnclaimed() {
 	p.mu.Lock()
 	defer p.mu.Unlock()
 	for _, h := range p.inherited {
-		p.abandon(h)
+		p.freeInherited(h)
 	}
-	p.inherited = map[string]heirloom{}
+	p.inherited = map[string]inheritedRange{}
 }
 
-func (p *Pool) abandon(h heirloom) {
-	p.setAside -= int(h.count)
+func (p *Pool) freeInherited(h inheritedRange) {
+	p.unclaimed -= int(h.count)
 	for l := range h.all {
-		p.rest(l)
+		p.startHoldDown(l)
 	}
 }
 
-func (p *Pool) rest(label uint32) {
+func (p *Pool) startHoldDown(label uint32) {
 	p.store.Unbind(label)
-	p.resting = append(p.resting, freed{label, time.Now().Add(Rest)})
+	p.heldDown = append(p.heldDown, freed{label, time.Now().Add(HoldDown)})
 }
 
 func (p *Pool) isTaken(label uint32) bool { return p.taken[label/64]&(1<<(label%64)) != 0 }
@@ -119,8 +119,8 @@ func (p *Pool) isTaken(label uint32) bool { return p.taken[label/64]&(1<<(label%
 func (p *Pool) Usage() (used, capacity int) {
 	p.mu.Lock()
 	defer p.mu.Unlock()
-	p.wake()
-	if used = p.inUse + p.setAside + len(p.resting); p.excluded != 0 {
+	p.expireHoldDowns()
+	if used = p.inUse + p.unclaimed + len(p.heldDown); p.excluded != 0 {
 		used++
 	}
 	return used, Max - Min + 1

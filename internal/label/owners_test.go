@@ -12,7 +12,7 @@ type mapStore map[uint32]string
 func (s mapStore) Bind(label uint32, owner string) { s[label] = owner }
 func (s mapStore) Unbind(label uint32)             { delete(s, label) }
 
-func TestAnInheritedLabelGoesToItsOwnerOrRests(t *testing.T) {
+func TestAnInheritedLabelGoesToItsOwnerOrIsHeldDown(t *testing.T) {
 	synctest.Test(t, func(t *testing.T) {
 		store := mapStore{16: "red", 17: "gone"}
 		p := NewPool(Options{Store: store})
@@ -30,7 +30,7 @@ func TestAnInheritedLabelGoesToItsOwnerOrRests(t *testing.T) {
 		if tunnel, _ := p.Claim("tunnel", true); blue != 20 || red != 16 || tunnel != 18 || p.InUse() != 4 {
 			t.Errorf("blue %d, red %d, tunnel %d; %d in use", blue, red, tunnel, p.InUse())
 		}
-		p.Disinherit()
+		p.FreeUnclaimed()
 		if !maps.Equal(store, mapStore{16: "red", 20: "blue"}) {
 			t.Errorf("stored: %v", store)
 		}
@@ -42,7 +42,7 @@ func TestAnInheritedLabelGoesToItsOwnerOrRests(t *testing.T) {
 		if used, capacity := p.Usage(); used != capacity {
 			t.Errorf("%d of %d are used, yet none is free", used, capacity)
 		}
-		time.Sleep(Rest)
+		time.Sleep(HoldDown)
 		if l, _ := p.Allocate(); l != 17 {
 			t.Errorf("after the rest: %d", l)
 		}

@@ -14,10 +14,10 @@ const (
 	// Max is the highest label.
 	Max = 1<<20 - 1
 
-	// Rest is how long a freed label stays out of use. By then a peer with default
+	// HoldDown is how long a freed label stays out of use. By then a peer with default
 	// timers has read the withdrawal, or has given up the session (90 seconds) and
 	// its stale routes (180).
-	Rest = 5 * time.Minute
+	HoldDown = 5 * time.Minute
 
 	// FirstDynamic is a Start that is clear of the ranges that LDP and segment
 	// routing usually take on the same host.
@@ -57,14 +57,14 @@ type Pool struct {
 	mu       sync.Mutex
 	taken    [(Max + 1) / 64]uint64 // a bit for each label that is reserved, excluded, inherited, in use or resting
 	inUse    int
-	resting  []freed // oldest first
+	heldDown []freed // oldest first
 	start    uint32
 	next     uint32
 	excluded uint32 // zero for none
 	reserved uint32 // what reserve was last told
 
-	inherited map[string]heirloom // by owner, until claimed
-	setAside  int                 // the labels in those
+	inherited map[string]inheritedRange // by owner, until claimed
+	unclaimed int                       // the labels in those
 }
 
 type freed struct {
@@ -74,7 +74,7 @@ type freed struct {
 
 // NewPool returns a pool with every label free.
 func NewPool(o Options) *Pool {
-	p := &Pool{reserve: o.Reserve, store: cmp.Or[Store](o.Store, noStore{}), next: wrap(o.Start), inherited: map[string]heirloom{}}
+	p := &Pool{reserve: o.Reserve, store: cmp.Or[Store](o.Store, noStore{}), next: wrap(o.Start), inherited: map[string]inheritedRange{}}
 	p.start = p.next
 	p.taken[0] = 1<<Min - 1
 	return p
@@ -89,8 +89,8 @@ func (p *Pool) AllocatePair() (uint32, bool) { return p.allocate(2, 0) }
 func (p *Pool) allocate(n uint32, leave int) (uint32, bool) {
 	p.mu.Lock()
 	defer p.mu.Unlock()
-	p.wake()
-	if p.inUse+p.setAside+len(p.resting)+leave >= Max-Min+1 {
+	p.expireHoldDowns()
+	if p.inUse+p.unclaimed+len(p.heldDown)+leave >= Max-Min+1 {
 		return 0, false
 	}
 	l := p.next
@@ -109,23 +109,23 @@ func (p *Pool) allocate(n uint32, leave int) (uint32, bool) {
 	return 0, false
 }
 
-// wake frees the labels that have rested.
-func (p *Pool) wake() {
-	for len(p.resting) > 0 && !time.Now().Before(p.resting[0].until) {
-		l := p.resting[0].label
+// expireHoldDowns frees the labels that have rested.
+func (p *Pool) expireHoldDowns() {
+	for len(p.heldDown) > 0 && !time.Now().Before(p.heldDown[0].until) {
+		l := p.heldDown[0].label
 		p.taken[l/64] &^= 1 << (l % 64)
-		p.resting = p.resting[1:]
+		p.heldDown = p.heldDown[1:]
 	}
 }
 
 func (p *Pool) take(l, n uint32) {
 	p.taken[l/64] |= (1<<n - 1) << (l % 64)
 	p.inUse += int(n)
-	p.pass(l + n - 1)
+	p.advancePast(l + n - 1)
 }
 
-// pass has allocation go on after l, in this run and in the next.
-func (p *Pool) pass(l uint32) {
+// advancePast has allocation go on after l, in this run and in the next.
+func (p *Pool) advancePast(l uint32) {
 	if past := wrap((l/blockSize + 1) * blockSize); past != p.reserved && p.reserve != nil {
 		p.reserve(past)
 		p.reserved = past
@@ -148,8 +148,8 @@ func (p *Pool) Exclude(label uint32) error {
 	if label != wrap(label) {
 		label = 0 // it would never be allocated
 	}
-	if p.wake(); label != 0 && label != p.excluded && p.isTaken(label) {
-		return fmt.Errorf("label %d is in use for a VRF or a tunnel, or was in the last %v: choose one below %d", label, Rest, FirstDynamic)
+	if p.expireHoldDowns(); label != 0 && label != p.excluded && p.isTaken(label) {
+		return fmt.Errorf("label %d is in use for a VRF or a tunnel, or was in the last %v: choose one below %d", label, HoldDown, FirstDynamic)
 	}
 	if p.excluded != 0 {
 		p.taken[p.excluded/64] &^= 1 << (p.excluded % 64)
@@ -167,7 +167,7 @@ func (p *Pool) Free(label uint32) {
 		panic(fmt.Sprintf("label: %d was not allocated", label))
 	}
 	p.inUse--
-	p.rest(label)
+	p.startHoldDown(label)
 }
 
 // InUse counts the labels that have been allocated and not freed.

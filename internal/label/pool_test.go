@@ -34,16 +34,16 @@ func TestAllocationMovesForwardAndWraps(t *testing.T) {
 	}
 }
 
-func TestAFreedLabelRestsAndComesLast(t *testing.T) {
+func TestAFreedLabelIsHeldDownAndComesLast(t *testing.T) {
 	synctest.Test(t, func(t *testing.T) {
 		p := NewPool(Options{})
 		p.Free(take(t, p, 1)[0])
-		time.Sleep(Rest)
+		time.Sleep(HoldDown)
 		if all := take(t, p, Max-Min+1); all[0] != 17 || all[len(all)-1] != 16 {
 			t.Errorf("labels ran from %d to %d, want 17 round to 16", all[0], all[len(all)-1])
 		}
 		p.Free(5000)
-		time.Sleep(Rest - time.Nanosecond)
+		time.Sleep(HoldDown - time.Nanosecond)
 		if l, ok := p.Allocate(); ok || p.InUse() != Max-Min {
 			t.Errorf("got label %d with %d in use, want none with %d", l, p.InUse(), Max-Min)
 		}

@@ -71,7 +71,7 @@ func (a *Agent) Configure(c Config) {
 		if gone {
 			a.remove(p)
 		} else if c.Address != old.Address || c.SystemName != old.SystemName || c.Hello != old.Hello {
-			p.hurry(time.Now())
+			p.startFastTx(time.Now())
 			p.timer.Reset(0)
 		}
 	}
@@ -89,7 +89,7 @@ func (a *Agent) add(name string, index int) {
 		return
 	}
 	p := &port{name: name, index: index, socket: s}
-	p.hurry(time.Now())
+	p.startFastTx(time.Now())
 	p.timer = time.AfterFunc(0, func() { a.step(p, nil) })
 	a.ports[name] = p
 	a.wg.Go(func() {
@@ -137,7 +137,7 @@ func (a *Agent) Announce(name string) {
 	a.mu.Lock()
 	defer a.mu.Unlock()
 	if p := a.ports[name]; p != nil {
-		p.hurry(time.Now())
+		p.startFastTx(time.Now())
 		p.timer.Reset(0)
 	}
 }

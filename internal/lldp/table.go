@@ -40,9 +40,9 @@ type table struct {
 	numbered  uint64
 	counters  Counters
 
-	due     time.Time // of the next frame
-	fast    int       // frames still to send at the fast interval
-	solvent time.Time // when all credit will have been regained
+	due          time.Time // of the next frame
+	fast         int       // frames still to send at the fast interval
+	creditFullAt time.Time // when all credit will have been regained
 }
 
 // receive takes in a frame, and reports whether more than the time of an entry changed.
@@ -69,14 +69,14 @@ func (t *table) receive(now time.Time, frame []byte) (changed bool) {
 	default:
 		t.numbered++
 		t.neighbors = append(t.neighbors, Neighbor{m, t.numbered, now})
-		t.hurry(now)
+		t.startFastTx(now)
 		changed = true
 	}
 	return changed
 }
 
-// hurry starts a run of frames at the fast interval.
-func (t *table) hurry(now time.Time) { t.due, t.fast = now, fastFrames }
+// startFastTx starts a run of frames at the fast interval.
+func (t *table) startFastTx(now time.Time) { t.due, t.fast = now, fastFrames }
 
 // expire forgets the neighbors that have fallen silent, and reports whether there were any.
 func (t *table) expire(now time.Time) bool {
@@ -88,16 +88,16 @@ func (t *table) expire(now time.Time) bool {
 
 // shouldSend reports whether a frame is to go now, and if so plans the next.
 func (t *table) shouldSend(now time.Time, hello time.Duration) bool {
-	if allowed := t.solvent.Add(-(maxCredit - 1) * time.Second); t.due.Before(allowed) {
+	if allowed := t.creditFullAt.Add(-(maxCredit - 1) * time.Second); t.due.Before(allowed) {
 		t.due = allowed
 	}
 	if now.Before(t.due) {
 		return false
 	}
-	if t.solvent.Before(now) {
-		t.solvent = now
+	if t.creditFullAt.Before(now) {
+		t.creditFullAt = now
 	}
-	t.solvent = t.solvent.Add(time.Second)
+	t.creditFullAt = t.creditFullAt.Add(time.Second)
 	if t.fast = max(t.fast-1, 0); t.fast > 0 {
 		hello = min(hello, fastInterval)
 	}

@@ -48,7 +48,7 @@ func TestANewNeighborIsAnsweredQuickly(t *testing.T) {
 		p    table
 		sent []int
 	)
-	p.hurry(at(0))
+	p.startFastTx(at(0))
 	for second := range 80 {
 		if second == 40 {
 			p.receive(at(second), hello("a", 120))

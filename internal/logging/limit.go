@@ -40,10 +40,10 @@ type limiter struct {
 
 // window is one message's period.
 type window struct {
-	timer   *time.Timer
-	written map[quota]int // only lines that are written add to it, which bounds it
-	held    int
-	last    slog.Record // of those held
+	timer      *time.Timer
+	written    map[quota]int // only lines that are written add to it, which bounds it
+	suppressed int
+	last       slog.Record // of those held
 }
 
 // quota is a share of a window.
@@ -87,7 +87,7 @@ func (l *limiter) admit(r slog.Record) bool {
 		l.windows[r.Message] = w
 	}
 	if slices.ContainsFunc(shares, func(q quota) bool { return w.written[q] >= q.lines }) {
-		w.held, w.last = w.held+1, r
+		w.suppressed, w.last = w.suppressed+1, r
 		return false
 	}
 	for _, q := range shares {
@@ -103,12 +103,12 @@ func (l *limiter) end(message string, w *window) {
 	}
 	delete(l.windows, message)
 	w.timer.Stop()
-	if w.held == 0 {
+	if w.suppressed == 0 {
 		return
 	}
 	last := []slog.Attr{slog.Time(slog.TimeKey, w.last.Time)}
 	r := slog.NewRecord(time.Now(), w.last.Level, "lines held back", 0)
-	r.Add("like", message, "count", w.held, slog.GroupAttrs("last", slices.AppendSeq(last, w.last.Attrs)...))
+	r.Add("like", message, "count", w.suppressed, slog.GroupAttrs("last", slices.AppendSeq(last, w.last.Attrs)...))
 	_ = l.out.Handle(context.Background(), r) // there is nowhere to tell of a log that fails
 }
 

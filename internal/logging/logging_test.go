@@ -81,7 +81,7 @@ func TestAFloodIsCutShortAndCounted(t *testing.T) {
 	}
 }
 
-func TestFlushTellsOfTheLastLineHeldBack(t *testing.T) {
+func TestFlushReportsTheLastSuppressedLine(t *testing.T) {
 	var out output
 	log, flush := New(&out, Options{})
 	for i := range 7 {

@@ -84,8 +84,8 @@ var (
 		"NO_EXPORT": wire.NoExport, "NO_ADVERTISE": wire.NoAdvertise, "NO_EXPORT_SUBCONFED": wire.NoExportSubconfed,
 		"NOPEER": 0xffffff04, // RFC 3765
 	}
-	literal = regexp.MustCompile(`^[0-9]*(:[0-9]*)*$`)
-	word    = regexp.MustCompile(`^([a-z-]+:)?([A-Za-z_-]+)$`) // a name, perhaps after its module's
+	literal       = regexp.MustCompile(`^[0-9]*(:[0-9]*)*$`)
+	communityName = regexp.MustCompile(`^([a-z-]+:)?([A-Za-z_-]+)$`) // a name, perhaps after its module's
 )
 
 // Add adds "65000:1", a number, a well-known name, or a regular expression that
@@ -93,7 +93,7 @@ var (
 // mistyped community is refused, and not taken as a pattern that matches nothing.
 func (s *CommunitySet) Add(text string) (err error) {
 	var c community
-	switch name := word.FindStringSubmatch(text); {
+	switch name := communityName.FindStringSubmatch(text); {
 	case name != nil:
 		if c.value = wellKnown[strings.ToUpper(name[2])]; c.value == 0 {
 			return fmt.Errorf("community %q: the names are NO_EXPORT, NO_ADVERTISE, NO_EXPORT_SUBCONFED and NOPEER", text)

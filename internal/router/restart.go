@@ -92,7 +92,7 @@ func (r *Router) takeOver(c *intent.Intent) (configured func()) {
 			took := time.Since(began)
 			if r.pause(sweepDelay) {
 				r.sweep()
-				r.labels.Disinherit()
+				r.labels.FreeUnclaimed()
 				r.log.Info("graceful restart is complete", "selection-deferred", took.Round(time.Millisecond))
 			}
 		})
@@ -112,7 +112,7 @@ func (r *Router) startAfresh(c *intent.Intent) (configured func()) {
 		r.sweep()
 		r.restarting.Go(func() {
 			if r.pause(c.Deferral()) {
-				r.labels.Disinherit()
+				r.labels.FreeUnclaimed()
 			}
 		})
 	}

@@ -50,9 +50,9 @@ func (n *Network) Dial(from, to int) *Peer {
 	return n.DialPort(from, to, 0)
 }
 
-// Customer establishes a session from a customer's router, in an AS and on the
+// DialCE establishes a session from a customer's router, in an AS and on the
 // port with an index, to the router on another host.
-func (n *Network) Customer(from, to, port int, as uint32) *Peer {
+func (n *Network) DialCE(from, to, port int, as uint32) *Peer {
 	n.t.Helper()
 	p := n.DialPort(from, to, port)
 	p.Open.AS = as

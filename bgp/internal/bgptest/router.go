@@ -137,8 +137,8 @@ func (r *Router) SetPort(vrf string, index int, statics ...string) {
 	r.SetLocal(vrf, statics...)
 }
 
-// Customer configures a passive neighbor in a VRF, on host n.
-func Customer(n int, as uint32) bgp.Neighbor {
+// CE configures a passive neighbor in a VRF, on host n.
+func CE(n int, as uint32) bgp.Neighbor {
 	return bgp.Neighbor{Address: Addr(n), PeerAS: as, Enabled: true, Passive: true, Families: []wire.Family{wire.IPv4, wire.IPv6}}
 }
 

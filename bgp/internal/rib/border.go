@@ -19,26 +19,26 @@ type Border struct {
 	// Refused is given the data of a NOTIFICATION by which the neighbor refuses a VLAN, before the
 	// session ends.
 	Refused func(data []byte)
-	// Asked is called at a ROUTE-REFRESH from the neighbor.
-	Asked func()
+	// RefreshRequested is called at a ROUTE-REFRESH from the neighbor.
+	RefreshRequested func()
 
 	tables tableSet
 }
 
 // BorderSession is what a link's owner may ask of its session.
 type BorderSession interface {
-	// Outranks reports whether we would win a connection collision.
-	Outranks() bool
-	// Synced reports whether every family's End-of-RIB has come.
-	Synced() bool
-	// Announced reports whether ours have all gone out.
-	Announced() bool
+	// WinsCollision reports whether we would win a connection collision.
+	WinsCollision() bool
+	// EndOfRIBReceived reports whether every family's End-of-RIB has come.
+	EndOfRIBReceived() bool
+	// EndOfRIBSent reports whether ours have all gone out.
+	EndOfRIBSent() bool
 	// Refuse ends the session, with both ends keeping its routes for the next.
 	Refuse(data []byte)
 	// Reset ends it with neither keeping them.
 	Reset()
-	// AskAgain sends ROUTE-REFRESH.
-	AskAgain()
+	// RequestRefresh sends ROUTE-REFRESH.
+	RequestRefresh()
 }
 
 // Table returns the table of VPNv4 or VPNv6.
@@ -60,15 +60,15 @@ func (r *RIB) SetBorders(links []string) {
 				t.rules = borderRules{}
 				b.tables.add(f, t)
 			}
-			b.Disown()
+			b.ClearCallbacks()
 		}
 		r.borders[link] = b
 	}
 }
 
-// Disown stops the calls to the link's owner.
-func (b *Border) Disown() {
-	b.Changed, b.Refused, b.Asked = func() {}, func([]byte) {}, func() {}
+// ClearCallbacks stops the calls to the link's owner.
+func (b *Border) ClearCallbacks() {
+	b.Changed, b.Refused, b.RefreshRequested = func() {}, func([]byte) {}, func() {}
 }
 
 // CheckBorders names the judge of the interconnect attribute's value. A route that it faults is
@@ -86,7 +86,7 @@ func (p *Peer) checkBorder(a *wire.Attributes) error {
 }
 
 // Border returns the link that the routes came over, or "".
-func (s *Set) Border() string {
+func (s *AttrSet) Border() string {
 	if s.Local() || s.from.peer.Border == nil {
 		return ""
 	}
@@ -101,7 +101,7 @@ func (borderRules) prefix(key wire.VPNKey) netip.Prefix { return key.Prefix.IP()
 // the interconnect attribute.
 func (p *Peer) Recognized() uint8 { return p.peering.Recognized }
 
-// Announced reports whether the peer has been sent every family's End-of-RIB.
-func (p *Peer) Announced() bool {
-	return !slices.ContainsFunc(p.adjacencies, func(a *adjacency) bool { return a.waiting || a.dumping })
+// EndOfRIBSent reports whether the peer has been sent every family's End-of-RIB.
+func (p *Peer) EndOfRIBSent() bool {
+	return !slices.ContainsFunc(p.adjRIBs, func(a *adjRIB) bool { return a.waiting || a.dumping })
 }

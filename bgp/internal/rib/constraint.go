@@ -27,37 +27,37 @@ const (
 // its export target would get all the other spokes' routes.
 type interests uint8
 
-// Want replaces the route targets that are wanted for one reason.
-func (r *RIB) Want(why Interest, targets []wire.RouteTarget) {
+// SetWantedTargets replaces the route targets that are wanted for one reason.
+func (r *RIB) SetWantedTargets(why Interest, targets []wire.RouteTarget) {
 	r.wanted[why] = targets
-	r.ask()
+	r.advertiseMemberships()
 }
 
 // SetAS gives the AS in whose name routes are asked for.
 func (r *RIB) SetAS(as uint32) {
 	if as != r.as {
 		r.as = as
-		r.ask()
+		r.advertiseMemberships()
 	}
 }
 
-func (r *RIB) ask() {
-	before := r.asked
-	r.asked = map[wire.Membership]interests{}
+func (r *RIB) advertiseMemberships() {
+	before := r.requested
+	r.requested = map[wire.Membership]interests{}
 	for why, targets := range r.wanted {
 		for _, rt := range targets {
-			r.asked[wire.Member(r.as, rt)] |= 1 << why
+			r.requested[wire.Member(r.as, rt)] |= 1 << why
 		}
 	}
-	for m, why := range r.asked {
+	for m, why := range r.requested {
 		if why != before[m] {
 			r.memberships.Originate(m, 0, netip.Addr{}, wire.Targeting(nil))
-			r.memberships.offerKey(m, true)
+			r.memberships.queueKey(m, true)
 		}
 	}
 	for m := range before {
-		if r.asked[m] == 0 {
-			r.memberships.Retract(m)
+		if r.requested[m] == 0 {
+			r.memberships.Withdraw(m)
 		}
 	}
 }
@@ -78,9 +78,9 @@ func (r *RIB) noteUnconstrained(p *Peer, joined bool) {
 	if len(r.unconstrained) > 0 {
 		r.memberships.Originate(wire.Membership{}, 0, netip.Addr{}, wire.Targeting(nil))
 	} else {
-		r.memberships.Retract(wire.Membership{})
+		r.memberships.Withdraw(wire.Membership{})
 	}
-	r.memberships.offerKey(wire.Membership{}, false)
+	r.memberships.queueKey(wire.Membership{}, false)
 }
 
 // membershipRules choose a path for each peer. If only the best were passed on,
@@ -95,27 +95,27 @@ func newMembershipTable(r *RIB, f family) table {
 	t.rules = membershipRules{table: t}
 	t.Watch(func(m wire.Membership, before, after Path) {
 		switch {
-		case before.Set == nil:
-			after.from.peer.constrain(m, +1)
-		case after.Set == nil:
-			before.from.peer.constrain(m, -1)
+		case before.AttrSet == nil:
+			after.from.peer.updateFilter(m, +1)
+		case after.AttrSet == nil:
+			before.from.peer.updateFilter(m, -1)
 		}
-		t.offerKey(m, true)
+		t.queueKey(m, true)
 	})
 	return t
 }
 
-func (m membershipRules) recipients(d ref, key wire.Membership, _ *Set) recipients {
+func (m membershipRules) recipients(d ref, key wire.Membership, _ *AttrSet) recipients {
 	t := m.table
-	return recipients{pick: func(to *adjacency) (best *Set) {
+	return recipients{pick: func(to *adjRIB) (best *AttrSet) {
 		for r := t.dests.At(d).first; r != 0; r = t.paths.At(r).next {
-			switch s := t.view(t.paths.At(r)).Set; {
+			switch s := t.usablePath(t.paths.At(r)).AttrSet; {
 			case s == nil || !to.accepts(s):
 			case !s.Local():
-				if s.from.peer.serves&to.peer.serves != 0 && (best == nil || nearer(s, best)) {
+				if s.from.peer.serves&to.peer.serves != 0 && (best == nil || shorterPath(s, best)) {
 					best = s
 				}
-			case t.rib.asked[key]&to.peer.serves != 0 || key.Bits == 0 && t.rib.feedsUnconstrained(to.peer):
+			case t.rib.requested[key]&to.peer.serves != 0 || key.Bits == 0 && t.rib.feedsUnconstrained(to.peer):
 				return s
 			}
 		}
@@ -123,8 +123,8 @@ func (m membershipRules) recipients(d ref, key wire.Membership, _ *Set) recipien
 	}}
 }
 
-// nearer prefers the shortest way, so that choosing for each peer cannot oscillate.
-func nearer(a, b *Set) bool {
+// shorterPath prefers the shortest way, so that choosing for each peer cannot oscillate.
+func shorterPath(a, b *AttrSet) bool {
 	return cmp.Or(
 		cmp.Compare(a.ASPath.Len(), b.ASPath.Len()),
 		cmp.Compare(len(a.ClusterList), len(b.ClusterList)),
@@ -134,38 +134,38 @@ func nearer(a, b *Set) bool {
 
 func (r *RIB) feedsUnconstrained(from *Peer) bool {
 	for to := range r.unconstrained {
-		if passes(from, to) && from.serves&to.serves != 0 {
+		if mayAdvertise(from, to) && from.serves&to.serves != 0 {
 			return true
 		}
 	}
 	return false
 }
 
-// constrain changes the peer's filter. Its routes are looked at when it is next
+// updateFilter changes the peer's filter. Its routes are looked at when it is next
 // sent anything, once for however many changes there have been by then.
-func (p *Peer) constrain(m wire.Membership, delta int) {
+func (p *Peer) updateFilter(m wire.Membership, delta int) {
 	if !p.filter.count(m, delta) {
 		return
 	}
-	if p.refilter == nil {
-		p.refilter = newFilter()
+	if p.filterChanges == nil {
+		p.filterChanges = newRTFilter()
 		p.Wake()
 	}
-	p.refilter.count(m, +1)
+	p.filterChanges.count(m, +1)
 }
 
 func (p *Peer) applyFilter() {
-	changed := p.refilter
-	p.refilter = nil
-	for _, a := range p.adjacencies {
+	changed := p.filterChanges
+	p.filterChanges = nil
+	for _, a := range p.adjRIBs {
 		if a.traits.serves != 0 {
-			a.table.reoffer(a, changed.matches)
+			a.table.requeue(a, changed.matches)
 		}
 	}
 }
 
-// filter is a counted set of prefixes of route targets.
-type filter struct {
+// rtFilter is a counted set of prefixes of route targets.
+type rtFilter struct {
 	prefixes map[targetPrefix]int
 	lengths  []int // that there have been
 }
@@ -175,10 +175,10 @@ type targetPrefix struct {
 	bits  int
 }
 
-func newFilter() *filter { return &filter{prefixes: map[targetPrefix]int{}} }
+func newRTFilter() *rtFilter { return &rtFilter{prefixes: map[targetPrefix]int{}} }
 
 // count reports whether a prefix has come or gone.
-func (f *filter) count(m wire.Membership, delta int) bool {
+func (f *rtFilter) count(m wire.Membership, delta int) bool {
 	bits := m.TargetBits()
 	if !slices.Contains(f.lengths, bits) {
 		f.lengths = append(f.lengths, bits)
@@ -192,7 +192,7 @@ func (f *filter) count(m wire.Membership, delta int) bool {
 }
 
 // matches is true of every set if f is nil.
-func (f *filter) matches(s *Set) bool {
+func (f *rtFilter) matches(s *AttrSet) bool {
 	if f == nil || f.prefixes[targetPrefix{}] > 0 {
 		return true
 	}

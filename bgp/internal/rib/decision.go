@@ -5,13 +5,13 @@ import (
 	"slices"
 )
 
-// Choose returns the index of the best of one or more sets, by RFC 4271 section
+// BestPath returns the index of the best of one or more sets, by RFC 4271 section
 // 9.1.2.2 and RFC 4456 section 9. Of equals it takes the first.
 //
 // It eliminates instead of comparing pairs. MED orders only the routes from one
 // neighboring AS, so the winner of pairwise comparisons would depend on the
 // order in which the routes had arrived.
-func Choose(sets []*Set) int {
+func BestPath(sets []*AttrSet) int {
 	if len(sets) == 1 {
 		return 0
 	}
@@ -34,16 +34,16 @@ func Choose(sets []*Set) int {
 	return best
 }
 
-// Equals returns the indexes of the sets that may share traffic with the best,
+// ECMPPaths returns the indexes of the sets that may share traffic with the best,
 // better ones first: those that only its identifier and address set apart from
 // it. They come from its neighboring AS, unless anyAS.
-func Equals(sets []*Set, best int, anyAS bool) (equals []int) {
+func ECMPPaths(sets []*AttrSet, best int, anyAS bool) (equals []int) {
 	b := sets[best]
 	for i, s := range sets {
-		beaten := func(other *Set) bool {
+		beaten := func(other *AttrSet) bool {
 			return other.MED < s.MED && other.ASPath.Neighbor() == s.ASPath.Neighbor() && compareBeforeMED(other, s) == 0
 		}
-		if compareBeforeMED(s, b) == 0 && s.distance() == b.distance() && s.via.metric == b.via.metric &&
+		if compareBeforeMED(s, b) == 0 && s.sourceRank() == b.sourceRank() && s.via.metric == b.via.metric &&
 			(anyAS || s.ASPath.Neighbor() == b.ASPath.Neighbor()) && !slices.ContainsFunc(sets, beaten) {
 			equals = append(equals, i)
 		}
@@ -53,7 +53,7 @@ func Equals(sets []*Set, best int, anyAS bool) (equals []int) {
 }
 
 // compareBeforeMED is negative if a is the better, and so is compareAfterMED.
-func compareBeforeMED(a, b *Set) int {
+func compareBeforeMED(a, b *AttrSet) int {
 	return cmp.Or(
 		cmp.Compare(b.LocalPref, a.LocalPref),
 		cmp.Compare(a.ASPath.Len(), b.ASPath.Len()),
@@ -61,9 +61,9 @@ func compareBeforeMED(a, b *Set) int {
 	)
 }
 
-func compareAfterMED(a, b *Set) int {
+func compareAfterMED(a, b *AttrSet) int {
 	return cmp.Or(
-		cmp.Compare(a.distance(), b.distance()),
+		cmp.Compare(a.sourceRank(), b.sourceRank()),
 		cmp.Compare(a.via.metric, b.via.metric),
 		cmp.Compare(a.originator(), b.originator()),
 		cmp.Compare(len(a.ClusterList), len(b.ClusterList)),
@@ -71,10 +71,10 @@ func compareAfterMED(a, b *Set) int {
 	)
 }
 
-// distance is "eBGP before iBGP", with two nearer sources that only a VRF meets.
-func (s *Set) distance() int {
+// sourceRank is "eBGP before iBGP", with two nearer sources that only a VRF meets.
+func (s *AttrSet) sourceRank() int {
 	switch {
-	case s.Customer():
+	case s.FromCE():
 		return 0
 	case s.Local(): // another VRF's
 		return 1
@@ -84,36 +84,36 @@ func (s *Set) distance() int {
 	return 3
 }
 
-// decide puts the best path of d first, and passes the news on if it is not the
+// selectBest puts the best path of d first, and passes the news on if it is not the
 // one that was.
-func (t *Table[K]) decide(d ref, was Path) {
+func (t *Table[K]) selectBest(d ref, was Path) {
 	dest := t.dests.At(d)
 	if dest.first != 0 && t.paths.At(dest.first).next != 0 {
-		t.promote(d)
+		t.moveBestFirst(d)
 	}
 	if best := t.best(d); best != was || best.ownSteering() {
-		t.offer(d, best, true)
+		t.queueChange(d, best, true)
 		t.rules.changed(d, t.dests.Key(d), best)
-	} else if best.Set == nil {
+	} else if best.AttrSet == nil {
 		t.rules.changed(d, t.dests.Key(d), best)
 	}
 }
 
-// promote lets a route of our own beat any other.
-func (t *Table[K]) promote(d ref) {
+// moveBestFirst lets a route of our own beat any other.
+func (t *Table[K]) moveBestFirst(d ref) {
 	dest, sets := t.dests.At(d), t.rib.candidates[:0]
 	for r := dest.first; r != 0; r = t.paths.At(r).next {
-		if p := t.view(t.paths.At(r)); p.Set != nil {
-			sets = append(sets, p.Set)
+		if p := t.usablePath(t.paths.At(r)); p.AttrSet != nil {
+			sets = append(sets, p.AttrSet)
 		}
 	}
 	if t.rib.candidates = sets; len(sets) == 0 {
 		return
 	}
 	sets = withoutSteering(sets)
-	winner := slices.IndexFunc(sets, (*Set).Local)
+	winner := slices.IndexFunc(sets, (*AttrSet).Local)
 	if winner < 0 {
-		winner = Choose(sets)
+		winner = BestPath(sets)
 	}
 	link := t.linkTo(d, sets[winner].from)
 	best := *link

@@ -9,9 +9,9 @@ import (
 	"vtpe/internal/policy"
 )
 
-// passes reports whether BGP lets a route from one peer go to another. From is
+// mayAdvertise reports whether BGP lets a route from one peer go to another. From is
 // nil for a route that begins here.
-func passes(from, to *Peer) bool {
+func mayAdvertise(from, to *Peer) bool {
 	switch {
 	case from == to:
 		return false
@@ -23,7 +23,7 @@ func passes(from, to *Peer) bool {
 
 // accepts reports whether routes with set s may go to this peer, as far as that
 // can be said without looking at each.
-func (a *adjacency) accepts(s *Set) bool {
+func (a *adjRIB) accepts(s *AttrSet) bool {
 	to, via := a.peer, a.nextHop(s)
 	switch {
 	case s.noAdvertise || s.noExport && to.peering.External || !via.IsValid():
@@ -35,19 +35,19 @@ func (a *adjacency) accepts(s *Set) bool {
 		return s.Local() && s.except != to &&
 			(a.Out.SiteOfOrigin == 0 || !slices.Contains(s.ExtCommunities, uint64(a.Out.SiteOfOrigin)))
 	}
-	return passes(s.from.peer, to)
+	return mayAdvertise(s.from.peer, to)
 }
 
-func (a *adjacency) nextHop(s *Set) netip.Addr {
+func (a *adjRIB) nextHop(s *AttrSet) netip.Addr {
 	if a.Out.NextHop.IsValid() {
 		return a.Out.NextHop
 	}
 	return s.via.addr
 }
 
-// audience is all that a set's encoding depends on, policy aside. Peers with
+// updateGroup is all that a set's encoding depends on, policy aside. Peers with
 // the same audience get the same bytes.
-type audience struct {
+type updateGroup struct {
 	wire.Peering
 	strip wire.CodePoints
 	// prepend is our AS towards another AS, and the cluster ID when reflecting.
@@ -57,55 +57,55 @@ type audience struct {
 }
 
 type encoding struct {
-	audience
+	updateGroup
 	attributes []byte
 }
 
-func (s *Set) audience(a *adjacency) audience {
+func (s *AttrSet) updateGroup(a *adjRIB) updateGroup {
 	to := a.peer
-	au := audience{Peering: wire.Peering{AS4: to.AS4, External: to.peering.External}, strip: a.Out.Strip}
+	group := updateGroup{Peering: wire.Peering{AS4: to.AS4, External: to.peering.External}, strip: a.Out.Strip}
 	switch from := s.from.peer; {
-	case au.External:
-		if au.prepend = to.LocalAS; a.Out.ReplacePeerAS {
-			au.override = to.AS
+	case group.External:
+		if group.prepend = to.LocalAS; a.Out.ReplacePeerAS {
+			group.override = to.AS
 		}
 	case from == nil || from.peering.External:
 	default:
-		au.prepend, au.originator = number(cmp.Or(from.ClusterID, to.ClusterID)), s.originator()
+		group.prepend, group.originator = idToUint32(cmp.Or(from.ClusterID, to.ClusterID)), s.originator()
 		if a.traits.Membership && to.Client {
-			au.originator = number(to.LocalID) // RFC 4684 section 3.2
+			group.originator = idToUint32(to.LocalID) // RFC 4684 section 3.2
 		}
 	}
-	return au
+	return group
 }
 
-// word returns the attributes with which a route goes to a peer that accepts
+// exportAttributes returns the attributes with which a route goes to a peer that accepts
 // its set, or nil if policy rejects it. Shared says that they are the set's own
 // bytes, the same for all of its routes.
-func (t *Table[K]) word(to *adjacency, key K, s *Set) (attributes []byte, shared bool) {
-	au := s.audience(to)
+func (t *Table[K]) exportAttributes(to *adjRIB, key K, s *AttrSet) (attributes []byte, shared bool) {
+	group := s.updateGroup(to)
 	if to.Out.Policy != nil {
-		before := s.leaving(au)
+		before := s.beforeExportPolicy(group)
 		switch after := to.Out.Policy.Apply(policy.Route{Prefix: t.rules.prefix(key), Protocol: s.protocol, Attributes: before}); {
 		case after == nil:
 			return nil, false
 		case after != before:
-			return s.encode(*after, au), false
+			return s.encode(*after, group), false
 		}
 	}
 	for i := range s.encodings {
-		if e := &s.encodings[i]; e.audience == au {
+		if e := &s.encodings[i]; e.updateGroup == group {
 			return e.attributes, true
 		}
 	}
-	attributes = s.encode(*s.leaving(au), au)
-	s.encodings = append(s.encodings, encoding{au, attributes})
+	attributes = s.encode(*s.beforeExportPolicy(group), group)
+	s.encodings = append(s.encodings, encoding{group, attributes})
 	return attributes, true
 }
 
-// leaving returns what export policy starts from: another AS's MED stops here.
-func (s *Set) leaving(au audience) *wire.Attributes {
-	if !au.External || !s.HasMED || len(s.ASPath) == 0 {
+// beforeExportPolicy returns what export policy starts from: another AS's MED stops here.
+func (s *AttrSet) beforeExportPolicy(group updateGroup) *wire.Attributes {
+	if !group.External || !s.HasMED || len(s.ASPath) == 0 {
 		return &s.Attributes
 	}
 	a := s.Attributes
@@ -114,21 +114,21 @@ func (s *Set) leaving(au audience) *wire.Attributes {
 }
 
 // encode makes the changes that come after policy.
-func (s *Set) encode(a wire.Attributes, au audience) []byte {
+func (s *AttrSet) encode(a wire.Attributes, group updateGroup) []byte {
 	if s.from.traits.InVRF {
-		a.RemoveProviders(au.strip)
-	} else if au.strip != (wire.CodePoints{}) {
-		a.RemoveTunnelPrefixes(au.strip)
+		a.RemoveProviders(group.strip)
+	} else if group.strip != (wire.CodePoints{}) {
+		a.RemoveTunnelPrefixes(group.strip)
 	}
-	if au.override != 0 {
-		a.ASPath = a.ASPath.Replace(au.override, au.prepend)
+	if group.override != 0 {
+		a.ASPath = a.ASPath.Replace(group.override, group.prepend)
 	}
 	switch {
-	case au.External:
-		a.ASPath = a.ASPath.Prepend(au.prepend)
-	case au.originator != 0:
-		a.OriginatorID = au.originator
-		a.ClusterList = append([]uint32{au.prepend}, a.ClusterList...)
+	case group.External:
+		a.ASPath = a.ASPath.Prepend(group.prepend)
+	case group.originator != 0:
+		a.OriginatorID = group.originator
+		a.ClusterList = append([]uint32{group.prepend}, a.ClusterList...)
 	}
-	return a.Append(make([]byte, 0, len(s.key)), au.Peering)
+	return a.Append(make([]byte, 0, len(s.key)), group.Peering)
 }

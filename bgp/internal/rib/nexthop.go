@@ -26,10 +26,10 @@ type nextHop struct {
 	addr      netip.Addr
 	metric    uint32
 	reachable bool
-	sets      int
+	refs      int
 }
 
-func (h *nextHop) tracked() bool { return h.sets > 0 }
+func (h *nextHop) tracked() bool { return h.refs > 0 }
 
 // NextHops returns what is known of every next hop that is in use.
 func (r *RIB) NextHops() []Resolution {
@@ -49,11 +49,11 @@ func (r *RIB) SetNextHops(answers []Resolution) {
 			changed[h] = true
 		}
 	}
-	r.review(func(s *Set) bool { return changed[s.via] })
+	r.revalidate(func(s *AttrSet) bool { return changed[s.via] })
 }
 
-// holdNextHop uses the answer if addr is new.
-func (r *RIB) holdNextHop(addr netip.Addr, answer Resolution) (*nextHop, error) {
+// acquireNextHop uses the answer if addr is new.
+func (r *RIB) acquireNextHop(addr netip.Addr, answer Resolution) (*nextHop, error) {
 	h := r.nextHops[addr]
 	if h == nil {
 		if answer.Addr != addr {
@@ -62,13 +62,13 @@ func (r *RIB) holdNextHop(addr netip.Addr, answer Resolution) (*nextHop, error) 
 		h = &nextHop{addr: addr, metric: answer.Metric, reachable: answer.Reachable}
 		r.nextHops[addr] = h
 	}
-	h.sets++
+	h.refs++
 	return h, nil
 }
 
 func (r *RIB) releaseNextHop(h *nextHop) {
-	h.sets--
-	if h.sets == 0 {
+	h.refs--
+	if h.refs == 0 {
 		delete(r.nextHops, h.addr)
 	}
 }

@@ -22,8 +22,8 @@ type Session struct {
 	Client          bool       // a route reflector client
 	ClusterID       netip.Addr // of a client
 	Families        map[wire.Family]wire.Code
-	Treatments      map[wire.Family]Treatment // at first
-	Restarting      bool                      // it has set the R bit
+	Policies        map[wire.Family]PeerPolicy // at first
+	Restarting      bool                       // it has set the R bit
 	// Deferred, if not nil, holds back the first routes of a family until it is false.
 	Deferred func(wire.Family) bool
 	// Wake is called when there comes to be something to Send. It must not block.
@@ -33,36 +33,36 @@ type Session struct {
 // Peer is an established session's part of the RIB.
 type Peer struct {
 	Session
-	rib         *RIB
-	peering     wire.Peering
-	adjacencies []*adjacency // in the order of sending
-	log         *slog.Logger
-	serial      uint64
+	rib     *RIB
+	peering wire.Peering
+	adjRIBs []*adjRIB // in the order of sending
+	log     *slog.Logger
+	serial  uint64
 
-	suspended bool // between two sessions
-	ends      int
-	ending    bool // an End-of-RIB has yet to be acted on
+	suspended   bool // between two sessions
+	endOfRIBs   int
+	endOfRIBDue bool // an End-of-RIB has yet to be acted on
 
-	unfiltered bool // its memberships must come before it is sent what they ask for
-	serves     interests
-	filter     *filter // nil without RT constraint
-	refilter   *filter // what has come or gone since the last Scan
+	awaitsMemberships bool // its memberships must come before it is sent what they ask for
+	serves            interests
+	filter            *rtFilter // nil without RT constraint
+	filterChanges     *rtFilter // what has come or gone since the last Scan
 }
 
-// adjacency is what passes between one table and one peer, in both directions.
-type adjacency struct {
+// adjRIB is what passes between one table and one peer, in both directions.
+type adjRIB struct {
 	peer   *Peer // nil for the routes that begin here
 	table  table
 	family wire.Family
 	traits *Traits
 	code   wire.Code
-	Treatment
+	PeerPolicy
 
-	sets     map[string]*Set // by the bytes that they came as
-	received int
-	rejected int  // of those received
-	ending   bool // End-of-RIB has come,
-	complete bool // and has been acted on
+	sets         map[string]*AttrSet // by the bytes that they came as
+	received     int
+	rejected     int  // of those received
+	endOfRIBDue  bool // End-of-RIB has come,
+	endOfRIBDone bool // and has been acted on
 
 	stale      dense.Set // the destinations whose path is from an earlier session
 	staleCount int
@@ -94,24 +94,24 @@ func (r *RIB) Join(s Session) *Peer {
 		p.log = p.log.With("vrf", s.VRF)
 	}
 	p.log = p.log.With("neighbor", s.Address)
-	p.enter(s)
+	p.startSession(s)
 	return p
 }
 
-// enter begins a session, the peer's first or a later one.
-func (p *Peer) enter(s Session) {
-	r, earlier := p.rib, p.adjacencies
-	p.Session, p.serves, p.adjacencies, p.suspended, p.ends = s, servedBy(s), nil, false, 0
+// startSession begins a session, the peer's first or a later one.
+func (p *Peer) startSession(s Session) {
+	r, earlier := p.rib, p.adjRIBs
+	p.Session, p.serves, p.adjRIBs, p.suspended, p.endOfRIBs = s, servedBy(s), nil, false, 0
 	p.peering = wire.Peering{AS4: s.AS4, External: s.AS != s.LocalAS, Recognized: s.PrefixAttribute}
 	if _, ok := s.Families[wire.RTConstraint]; !ok {
 		p.filter = nil
 	} else if p.filter == nil {
-		p.filter = newFilter()
+		p.filter = newRTFilter()
 	}
 	// A restarting peer takes End-of-RIB to mean that it has all it will ask for.
-	p.unfiltered = s.Restarting && p.filter != nil && len(p.filter.prefixes) == 0
+	p.awaitsMemberships = s.Restarting && p.filter != nil && len(p.filter.prefixes) == 0
 	tables := r.tables.ordered
-	if c := r.customers[s.VRF]; c != nil {
+	if c := r.ceTables[s.VRF]; c != nil {
 		tables = c.tables.ordered
 	} else if b := s.Border; b != nil {
 		tables, p.serves = b.tables.ordered, 0
@@ -133,7 +133,7 @@ func servedBy(s Session) (all interests) {
 // Leave removes the peer and its routes. VPN routes go first: otherwise those
 // that were waiting for a VT label would be let through just before they went.
 func (p *Peer) Leave() {
-	for _, a := range slices.Backward(p.adjacencies) {
+	for _, a := range slices.Backward(p.adjRIBs) {
 		a.table.leave(a)
 	}
 	p.rib.noteUnconstrained(p, false)
@@ -142,7 +142,7 @@ func (p *Peer) Leave() {
 // Refresh has all routes of a family sent again (RFC 2918). Scan walks the table,
 // once for however many requests have come while it answered the last.
 func (p *Peer) Refresh(c wire.Code) {
-	if a := p.adjacency(c); a != nil && !a.refresh {
+	if a := p.adjRIB(c); a != nil && !a.refresh {
 		a.refresh = true
 		p.Wake()
 	}
@@ -150,15 +150,15 @@ func (p *Peer) Refresh(c wire.Code) {
 
 // Counts describes family f, and reports whether it was negotiated.
 func (p *Peer) Counts(f wire.Family) (Counts, bool) {
-	a := p.adjacency(p.Families[f])
+	a := p.adjRIB(p.Families[f])
 	if a == nil {
 		return Counts{}, false
 	}
-	return Counts{a.received, a.received - a.rejected, a.sentCount, a.complete, a.staleCount}, true
+	return Counts{a.received, a.received - a.rejected, a.sentCount, a.endOfRIBDone, a.staleCount}, true
 }
 
-func (p *Peer) adjacency(c wire.Code) *adjacency {
-	for _, a := range p.adjacencies {
+func (p *Peer) adjRIB(c wire.Code) *adjRIB {
+	for _, a := range p.adjRIBs {
 		if a.code == c {
 			return a
 		}
@@ -166,29 +166,29 @@ func (p *Peer) adjacency(c wire.Code) *adjacency {
 	return nil
 }
 
-func (t *Table[K]) join(p *Peer, earlier []*adjacency) {
+func (t *Table[K]) join(p *Peer, earlier []*adjRIB) {
 	code, ok := p.Families[t.family]
 	if !ok {
 		return
 	}
-	a := &adjacency{
+	a := &adjRIB{
 		peer: p, table: t, family: t.family, traits: t.traits, code: code,
-		Treatment: p.Treatments[t.family], sets: map[string]*Set{},
+		PeerPolicy: p.Policies[t.family], sets: map[string]*AttrSet{},
 	}
 	for _, old := range earlier {
 		if old.family == t.family && old.staleCount > 0 {
 			a = old
-			a.Treatment, a.ending, a.complete = p.Treatments[t.family], false, false
+			a.PeerPolicy, a.endOfRIBDue, a.endOfRIBDone = p.Policies[t.family], false, false
 		}
 	}
-	p.adjacencies = append(p.adjacencies, a)
+	p.adjRIBs = append(p.adjRIBs, a)
 	t.peers = append(t.peers, a)
 	a.waiting, a.dumping = true, true
 }
 
-// mute stops sending to a peer, and forgets what it has been sent.
-func (t *Table[K]) mute(a *adjacency) {
-	t.peers = slices.DeleteFunc(t.peers, func(other *adjacency) bool { return other == a })
+// clearAdjRIBOut stops sending to a peer, and forgets what it has been sent.
+func (t *Table[K]) clearAdjRIBOut(a *adjRIB) {
+	t.peers = slices.DeleteFunc(t.peers, func(other *adjRIB) bool { return other == a })
 	for d := range a.sent.All() {
 		t.markWithdrawn(a, d)
 		t.rib.Yield()
@@ -196,8 +196,8 @@ func (t *Table[K]) mute(a *adjacency) {
 	a.queue, a.queued, a.refresh, a.refreshLeft = nil, nil, false, 0
 }
 
-func (t *Table[K]) leave(a *adjacency) {
-	t.mute(a)
+func (t *Table[K]) leave(a *adjRIB) {
+	t.clearAdjRIBOut(a)
 	for _, s := range a.sets {
 		for s.first != 0 {
 			t.remove(t.paths.At(s.first).dest, a)

@@ -19,18 +19,18 @@ func (p *Peer) ReceiveResolved(body []byte, answer Resolution) error {
 		return err
 	}
 	for _, routes := range [...]*wire.Routes{&u.Withdrawn, &u.Unreach} {
-		if a := p.adjacencyOf(routes); a != nil {
+		if a := p.adjRIBOf(routes); a != nil {
 			if u.EndOfRIB() {
-				a.ending, p.ending = true, true
+				a.endOfRIBDue, p.endOfRIBDue = true, true
 			}
-			if err := a.table.withdraw(a, routes.NLRI); err != nil {
+			if err := a.table.receiveWithdrawn(a, routes.NLRI); err != nil {
 				return err
 			}
 		}
 	}
 	for _, routes := range [...]*wire.Routes{&u.Announced, &u.Reach} {
-		if a := p.adjacencyOf(routes); a != nil {
-			if err := a.table.announce(a, u, routes, answer); err != nil {
+		if a := p.adjRIBOf(routes); a != nil {
+			if err := a.table.receiveAnnounced(a, u, routes, answer); err != nil {
 				return err
 			}
 		}
@@ -38,19 +38,19 @@ func (p *Peer) ReceiveResolved(body []byte, answer Resolution) error {
 	return nil
 }
 
-func (p *Peer) adjacencyOf(r *wire.Routes) *adjacency {
+func (p *Peer) adjRIBOf(r *wire.Routes) *adjRIB {
 	if !r.Present {
 		return nil
 	}
-	a := p.adjacency(r.Code)
+	a := p.adjRIB(r.Code)
 	if a == nil && len(r.NLRI) > 0 {
 		p.log.Warn("ignoring routes of a family that was not negotiated", "afi", r.Code.AFI, "safi", r.Code.SAFI)
 	}
 	return a
 }
 
-// read fills t.keys and t.labels.
-func (t *Table[K]) read(nlri []byte) error {
+// parseNLRI fills t.keys and t.labels.
+func (t *Table[K]) parseNLRI(nlri []byte) error {
 	t.keys, t.labels = t.keys[:0], t.labels[:0]
 	for len(nlri) > 0 {
 		key, label, rest, err := t.parse(t.family, nlri)
@@ -59,12 +59,12 @@ func (t *Table[K]) read(nlri []byte) error {
 		}
 		t.keys, t.labels, nlri = append(t.keys, key), append(t.labels, label), rest
 	}
-	t.dests.Warm(t.keys)
+	t.dests.Prefetch(t.keys)
 	return nil
 }
 
-func (t *Table[K]) withdraw(a *adjacency, nlri []byte) error {
-	if err := t.read(nlri); err != nil {
+func (t *Table[K]) receiveWithdrawn(a *adjRIB, nlri []byte) error {
+	if err := t.parseNLRI(nlri); err != nil {
 		return err
 	}
 	for _, key := range t.keys {
@@ -73,7 +73,7 @@ func (t *Table[K]) withdraw(a *adjacency, nlri []byte) error {
 	return nil
 }
 
-func (t *Table[K]) announce(a *adjacency, u *wire.Update, routes *wire.Routes, answer Resolution) error {
+func (t *Table[K]) receiveAnnounced(a *adjRIB, u *wire.Update, routes *wire.Routes, answer Resolution) error {
 	s, err := t.intern(a, u, routes, answer)
 	if _, fatal := errors.AsType[*wire.Notification](err); fatal {
 		return err
@@ -85,22 +85,22 @@ func (t *Table[K]) announce(a *adjacency, u *wire.Update, routes *wire.Routes, a
 		if !errors.Is(err, errLoop) {
 			a.peer.log.Warn("treating a malformed UPDATE as a withdrawal", "family", t.family, "cause", err)
 		}
-		return t.withdraw(a, routes.NLRI)
+		return t.receiveWithdrawn(a, routes.NLRI)
 	}
 	s.variants++ // so that it lasts while its routes move to other sets
 	defer func() {
 		s.variants--
 		t.releaseSet(s)
 	}()
-	if err := t.read(routes.NLRI); err != nil {
+	if err := t.parseNLRI(routes.NLRI); err != nil {
 		return err
 	}
 	for i, key := range t.keys {
 		if t.rules.known(key) {
 			if a.staleCount > 0 {
-				a.freshen(t.dests.Find(key))
+				a.clearStale(t.dests.Find(key))
 			}
-			t.admit(key, s, t.labels[i])
+			t.importPath(key, s, t.labels[i])
 		}
 	}
 	return nil
@@ -109,7 +109,7 @@ func (t *Table[K]) announce(a *adjacency, u *wire.Update, routes *wire.Routes, a
 var errLoop = errors.New("the route has been here before")
 
 // intern returns the set of an UPDATE's routes. It decodes only what is new.
-func (t *Table[K]) intern(from *adjacency, u *wire.Update, routes *wire.Routes, answer Resolution) (*Set, error) {
+func (t *Table[K]) intern(from *adjRIB, u *wire.Update, routes *wire.Routes, answer Resolution) (*AttrSet, error) {
 	if u.Malformed != nil && routes == &u.Announced {
 		return nil, u.Malformed // a bad NEXT_HOP hides no route, unlike one in MP_REACH_NLRI
 	}
@@ -136,7 +136,7 @@ func (t *Table[K]) intern(from *adjacency, u *wire.Update, routes *wire.Routes, 
 		// The underlay has nothing to say about these next hops.
 		return t.addSet(from, t.rib.key, &nextHop{addr: via, reachable: true}, &a), nil
 	}
-	shared, err := t.rib.holdNextHop(via, answer)
+	shared, err := t.rib.acquireNextHop(via, answer)
 	if err != nil {
 		return nil, err
 	}
@@ -144,13 +144,13 @@ func (t *Table[K]) intern(from *adjacency, u *wire.Update, routes *wire.Routes, 
 }
 
 // check refuses what cannot become usable for as long as the session lasts.
-func (a *adjacency) check(via netip.Addr, attributes *wire.Attributes) error {
+func (a *adjRIB) check(via netip.Addr, attributes *wire.Attributes) error {
 	switch p := a.peer; {
 	case (via.IsUnspecified() || via.IsMulticast()) && !a.traits.Membership:
 		return fmt.Errorf("next hop %v", via)
 	case p.peering.External && attributes.ASPath.Neighbor() != p.AS:
 		return fmt.Errorf("AS_PATH does not begin with the peer's AS %d", p.AS)
-	case attributes.OriginatorID == number(p.LocalID):
+	case attributes.OriginatorID == idToUint32(p.LocalID):
 		return errLoop
 	}
 	return a.peer.checkBorder(attributes)

@@ -12,7 +12,7 @@ type dumpCounter struct {
 	dumps int
 }
 
-func (c *dumpCounter) dump(a *adjacency) {
+func (c *dumpCounter) dump(a *adjRIB) {
 	c.dumps++
 	c.table.dump(a)
 }
@@ -24,9 +24,9 @@ func TestABurstOfRefreshesWalksTheTableOnce(t *testing.T) {
 		receive(t, source, announcement(wire.VPNv4, 0, vpn(i).Append(nil, 16)))
 	}
 	p := client(r, 3)
-	whole := len(drain(t, p)) - len(p.adjacencies) // without the End-of-RIBs
-	counter := &dumpCounter{table: p.adjacency(code).table}
-	p.adjacency(code).table = counter
+	whole := len(drain(t, p)) - len(p.adjRIBs) // without the End-of-RIBs
+	counter := &dumpCounter{table: p.adjRIB(code).table}
+	p.adjRIB(code).table = counter
 
 	sent := 0
 	for range 3 { // the first answer takes as many turns

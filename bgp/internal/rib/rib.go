@@ -15,13 +15,13 @@ type RIB struct {
 
 	tables      tableSet
 	memberships *Table[wire.Membership] // one of them
-	customers   map[string]*Customers
+	ceTables    map[string]*CETables
 	borders     map[string]*Border
 	joined      uint64 // peers, ever
 
 	as            uint32
 	wanted        [Discovering + 1][]wire.RouteTarget
-	asked         map[wire.Membership]interests
+	requested     map[wire.Membership]interests
 	unconstrained map[*Peer]struct{}
 
 	checkBorder func(value []byte) error
@@ -32,40 +32,40 @@ type RIB struct {
 
 	yielding
 
-	deferring bool
-	selectors []func()
+	deferring     bool
+	onDeferralEnd []func()
 
-	conversations map[*Conversation]struct{}
-	listeners     Watchers[struct{}, *Conversation]
-	steered       map[wire.VPNKey][]netip.Addr // who is sent each steering route of ours
+	sessions        map[*SessionRecord]struct{}
+	sessionWatchers Watchers[struct{}, *SessionRecord]
+	steered         map[wire.VPNKey][]netip.Addr // who is sent each steering route of ours
 
 	// Scratch space.
 	update     wire.Update
 	key, nlri  []byte
 	batch      batch
-	candidates []*Set
+	candidates []*AttrSet
 }
 
 // table is what the RIB needs of a Table, whatever its key.
 type table interface {
-	join(p *Peer, earlier []*adjacency)
-	leave(*adjacency)
-	suspend(*adjacency)
-	purge(*adjacency)
-	dump(*adjacency)
-	reoffer(a *adjacency, concerned func(*Set) bool)
-	readmit(*adjacency)
-	announce(*adjacency, *wire.Update, *wire.Routes, Resolution) error
-	withdraw(a *adjacency, nlri []byte) error
-	send(a *adjacency, b []byte) (_ []byte, updates int)
-	review(concerned func(*Set) bool)
+	join(p *Peer, earlier []*adjRIB)
+	leave(*adjRIB)
+	suspend(*adjRIB)
+	purge(*adjRIB)
+	dump(*adjRIB)
+	requeue(a *adjRIB, affected func(*AttrSet) bool)
+	reimport(*adjRIB)
+	receiveAnnounced(*adjRIB, *wire.Update, *wire.Routes, Resolution) error
+	receiveWithdrawn(a *adjRIB, nlri []byte) error
+	send(a *adjRIB, b []byte) (_ []byte, updates int)
+	revalidate(affected func(*AttrSet) bool)
 }
 
 // New returns an empty RIB.
 func New(log *slog.Logger) *RIB {
 	r := &RIB{Log: log, nextHops: map[netip.Addr]*nextHop{}, unconstrained: map[*Peer]struct{}{}}
 	r.yielding = yielding{quantum: defaultQuantum, waiting: map[*Peer]struct{}{}}
-	r.batch.index = map[groupKey]uint64{}
+	r.batch.index = map[bucketKey]uint64{}
 	r.tables = r.newTableSet(false)
 	r.memberships = tableIn[wire.Membership](&r.tables, wire.RTConstraint)
 	return r
@@ -85,7 +85,7 @@ func (r *RIB) Encap(f wire.Family) *Table[wire.Prefix] { return tableIn[wire.Pre
 func (r *RIB) SetSelf(addr netip.Addr) {
 	if old := r.self; addr != old {
 		r.self = addr
-		r.review(func(s *Set) bool {
+		r.revalidate(func(s *AttrSet) bool {
 			return s.from.traits.namesPE || s.NextHop() == old || s.NextHop() == addr
 		})
 	}
@@ -96,28 +96,28 @@ func (r *RIB) SetSelf(addr netip.Addr) {
 func (r *RIB) SetClusters(ids []netip.Addr) {
 	var clusters []uint32
 	for _, id := range ids {
-		clusters = append(clusters, number(id))
+		clusters = append(clusters, idToUint32(id))
 	}
 	slices.Sort(clusters)
 	if clusters = slices.Compact(clusters); !slices.Equal(clusters, r.clusters) {
 		r.clusters = clusters
-		r.review(func(s *Set) bool { return len(s.ClusterList) > 0 })
+		r.revalidate(func(s *AttrSet) bool { return len(s.ClusterList) > 0 })
 	}
 }
 
-func (r *RIB) looped(s *Set) bool {
+func (r *RIB) looped(s *AttrSet) bool {
 	return slices.ContainsFunc(s.ClusterList, func(id uint32) bool { return slices.Contains(r.clusters, id) })
 }
 
-// review takes the VPN tables first, as Leave does.
-func (r *RIB) review(concerned func(*Set) bool) {
+// revalidate takes the VPN tables first, as Leave does.
+func (r *RIB) revalidate(affected func(*AttrSet) bool) {
 	for _, t := range slices.Backward(r.tables.ordered) {
-		t.review(concerned)
+		t.revalidate(affected)
 	}
 }
 
-// number turns a BGP identifier or a cluster ID into the number that it is.
-func number(id netip.Addr) uint32 {
+// idToUint32 turns a BGP identifier or a cluster ID into the number that it is.
+func idToUint32(id netip.Addr) uint32 {
 	b := id.As4()
 	return binary.BigEndian.Uint32(b[:])
 }

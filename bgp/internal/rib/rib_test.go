@@ -90,7 +90,7 @@ func wantEmpty(t *testing.T, r *RIB) {
 	t.Helper()
 	left := []int{
 		r.VPN(wire.VPNv4).size(), r.VPN(wire.VPNv6).size(), r.VT(wire.VTv4).size(), r.VT(wire.VTv6).size(),
-		len(r.nextHops), len(r.VT(wire.VTv4).rules.(*vtRules).followers),
+		len(r.nextHops), len(r.VT(wire.VTv4).rules.(*vtRules).labeledRoutes),
 	}
 	if slices.Max(left) != 0 {
 		t.Errorf("left in the RIB: %v", left)
@@ -141,7 +141,7 @@ func TestAPeerThatNeverReadsCostsNoMoreThanTheTable(t *testing.T) {
 		receive(t, source, announcement(wire.VPNv4, i%7, vpn(i).Append(nil, 16)))
 		receive(t, source, withdrawal(wire.VPNv4, vpn(i-10).AppendWithdrawn(nil)))
 	}
-	queued, dests := len(deaf.adjacency(wire.VPNv4.Code(0)).queue), r.VPN(wire.VPNv4).dests.Len()
+	queued, dests := len(deaf.adjRIB(wire.VPNv4.Code(0)).queue), r.VPN(wire.VPNv4).dests.Len()
 	if queued > 11 || dests > 11 {
 		t.Errorf("%d queued and %d destinations, for 10 routes", queued, dests)
 	}

@@ -14,7 +14,7 @@ type rules[K Key] interface {
 	// own reports whether the key itself says that the route began here.
 	own(K) bool
 	// recipients says who should have a route whose best path has this set.
-	recipients(d ref, key K, s *Set) recipients
+	recipients(d ref, key K, s *AttrSet) recipients
 	// prefix returns what a policy sees of the key.
 	prefix(K) netip.Prefix
 	// changed is told of a new best path, and of every change while there is no usable one.
@@ -23,11 +23,11 @@ type rules[K Key] interface {
 
 type plainRules[K Key] struct{}
 
-func (plainRules[K]) known(K) bool                             { return true }
-func (plainRules[K]) own(K) bool                               { return false }
-func (plainRules[K]) recipients(_ ref, _ K, s *Set) recipients { return recipients{set: s} }
-func (plainRules[K]) prefix(K) netip.Prefix                    { return netip.Prefix{} }
-func (plainRules[K]) changed(ref, K, Path)                     {}
+func (plainRules[K]) known(K) bool                                 { return true }
+func (plainRules[K]) own(K) bool                                   { return false }
+func (plainRules[K]) recipients(_ ref, _ K, s *AttrSet) recipients { return recipients{set: s} }
+func (plainRules[K]) prefix(K) netip.Prefix                        { return netip.Prefix{} }
+func (plainRules[K]) changed(ref, K, Path)                         {}
 
 type unicastRules struct{ plainRules[wire.Prefix] }
 
@@ -40,7 +40,7 @@ type vpnRules struct {
 
 func (vpnRules) prefix(key wire.VPNKey) netip.Prefix { return key.Prefix.IP() }
 
-func (v vpnRules) recipients(d ref, key wire.VPNKey, s *Set) recipients {
+func (v vpnRules) recipients(d ref, key wire.VPNKey, s *AttrSet) recipients {
 	if s.ownSteering() {
 		return v.rib.steeringRecipients(d, key, s)
 	}
@@ -53,13 +53,13 @@ func (v vpnRules) recipients(d ref, key wire.VPNKey, s *Set) recipients {
 type vtRules struct {
 	plainRules[wire.VTKey]
 	table *Table[wire.VTKey]
-	// followers are the labeled routes, by the VRF that they are meant for.
-	followers map[wire.Site]map[ref]struct{}
+	// labeledRoutes are the labeled routes, by the VRF that they are meant for.
+	labeledRoutes map[wire.Site]map[ref]struct{}
 }
 
 func newVTTable(r *RIB, f family) table {
 	t := newTable(r, f, wire.ParseVT)
-	t.rules = &vtRules{table: t, followers: map[wire.Site]map[ref]struct{}{}}
+	t.rules = &vtRules{table: t, labeledRoutes: map[wire.Site]map[ref]struct{}{}}
 	return t
 }
 
@@ -67,7 +67,7 @@ func (*vtRules) known(key wire.VTKey) bool { return key.Known() }
 
 func (v *vtRules) own(key wire.VTKey) bool { return key.Local.PE() == v.table.rib.self }
 
-func (v *vtRules) recipients(_ ref, key wire.VTKey, s *Set) recipients {
+func (v *vtRules) recipients(_ ref, key wire.VTKey, s *AttrSet) recipients {
 	if key.Type != wire.Labeled {
 		return recipients{set: s, constrained: true}
 	}
@@ -79,19 +79,19 @@ func (v *vtRules) recipients(_ ref, key wire.VTKey, s *Set) recipients {
 }
 
 // towards returns a route from the VRF that a labeled route is meant for, or nil.
-func (v *vtRules) towards(key wire.VTKey) *Set {
+func (v *vtRules) towards(key wire.VTKey) *AttrSet {
 	t, discovery := v.table, wire.VTKey{Type: wire.AutoDiscovery, Local: key.Remote}
-	if best := t.Best(discovery); best.Set != nil {
-		return best.Set
+	if best := t.Best(discovery); best.AttrSet != nil {
+		return best.AttrSet
 	}
 	// RT constraint holds back the A-D route of a VRF that imports nothing of ours.
-	if best := t.Best(key.Reverse()); best.Set != nil {
-		return best.Set
+	if best := t.Best(key.Reverse()); best.AttrSet != nil {
+		return best.AttrSet
 	}
 	// A PE that we cannot reach may still reach us, and its packets count only on our label.
 	for _, e := range slices.Concat(t.Lookup(discovery), t.Lookup(key.Reverse())) {
 		if e.Fault == nextHopUnreachable {
-			return e.Set
+			return e.AttrSet
 		}
 	}
 	return nil
@@ -99,20 +99,20 @@ func (v *vtRules) towards(key wire.VTKey) *Set {
 
 func (v *vtRules) changed(d ref, key wire.VTKey, best Path) {
 	if key.Type == wire.Labeled {
-		v.table.offerKey(key.Reverse(), false)
+		v.table.queueKey(key.Reverse(), false)
 	}
 	switch {
 	case key.Type == wire.AutoDiscovery:
-		for follower := range v.followers[key.Local] {
-			v.table.offer(follower, v.table.best(follower), false)
+		for labeled := range v.labeledRoutes[key.Local] {
+			v.table.queueChange(labeled, v.table.best(labeled), false)
 		}
-	case best.Set == nil:
-		if delete(v.followers[key.Remote], d); len(v.followers[key.Remote]) == 0 {
-			delete(v.followers, key.Remote)
+	case best.AttrSet == nil:
+		if delete(v.labeledRoutes[key.Remote], d); len(v.labeledRoutes[key.Remote]) == 0 {
+			delete(v.labeledRoutes, key.Remote)
 		}
-	case v.followers[key.Remote] == nil:
-		v.followers[key.Remote] = map[ref]struct{}{d: {}}
+	case v.labeledRoutes[key.Remote] == nil:
+		v.labeledRoutes[key.Remote] = map[ref]struct{}{d: {}}
 	default:
-		v.followers[key.Remote][d] = struct{}{}
+		v.labeledRoutes[key.Remote][d] = struct{}{}
 	}
 }

@@ -17,10 +17,10 @@ const withdrawals = math.MaxUint32
 
 // ScanDue reports whether Scan has anything to do.
 func (p *Peer) ScanDue() bool {
-	return p.refilter != nil || slices.ContainsFunc(p.adjacencies, (*adjacency).dumpDue)
+	return p.filterChanges != nil || slices.ContainsFunc(p.adjRIBs, (*adjRIB).dumpDue)
 }
 
-func (a *adjacency) dumpDue() bool {
+func (a *adjRIB) dumpDue() bool {
 	if a.waiting {
 		return !a.mustWait()
 	}
@@ -30,10 +30,10 @@ func (a *adjacency) dumpDue() bool {
 // Scan does the part of sending that is a long walk. It queues the routes that the peer
 // is owed at the start of a session, for a ROUTE-REFRESH, or for a change of its memberships.
 func (p *Peer) Scan() {
-	if p.refilter != nil {
+	if p.filterChanges != nil {
 		p.applyFilter()
 	}
-	for _, a := range p.adjacencies {
+	for _, a := range p.adjRIBs {
 		switch {
 		case !a.dumpDue():
 		case a.waiting:
@@ -53,7 +53,7 @@ func (p *Peer) Send(b []byte) (_ []byte, updates int) {
 		p.rib.waiting[p] = struct{}{}
 		return b, 0
 	}
-	for _, a := range p.adjacencies {
+	for _, a := range p.adjRIBs {
 		if a.waiting && a.mustWait() {
 			continue
 		}
@@ -72,7 +72,7 @@ func (p *Peer) Send(b []byte) (_ []byte, updates int) {
 }
 
 // enqueue has d looked at again when the peer can take it.
-func (a *adjacency) enqueue(d ref) {
+func (a *adjRIB) enqueue(d ref) {
 	if a.queued.Has(d) {
 		return
 	}
@@ -84,34 +84,34 @@ func (a *adjacency) enqueue(d ref) {
 
 // batch sorts routes into groups that can share an UPDATE.
 type batch struct {
-	routes []uint64 // the group in the high half, the destination in the low
-	groups []group
-	index  map[groupKey]uint64
+	routes  []uint64 // the group in the high half, the destination in the low
+	buckets []bucket
+	index   map[bucketKey]uint64
 }
 
-type group struct {
-	set        *Set
+type bucket struct {
+	set        *AttrSet
 	attributes []byte
 }
 
-type groupKey struct {
-	set     *Set
+type bucketKey struct {
+	set     *AttrSet
 	changed string // the attributes, if policy has changed them
 }
 
-func (b *batch) add(d ref, s *Set, attributes []byte, shared bool) {
-	g := uint64(len(b.groups))
-	if g > 0 && &b.groups[g-1].attributes[0] == &attributes[0] {
+func (b *batch) add(d ref, s *AttrSet, attributes []byte, shared bool) {
+	g := uint64(len(b.buckets))
+	if g > 0 && &b.buckets[g-1].attributes[0] == &attributes[0] {
 		g-- // the usual case, which needs no lookup
 	} else {
-		key := groupKey{set: s}
+		key := bucketKey{set: s}
 		if !shared {
 			key.changed = string(attributes)
 		}
 		if known, ok := b.index[key]; ok {
 			g = known
 		} else {
-			b.index[key], b.groups = g, append(b.groups, group{s, attributes})
+			b.index[key], b.buckets = g, append(b.buckets, bucket{s, attributes})
 		}
 	}
 	b.routes = append(b.routes, g<<32|uint64(d))
@@ -119,12 +119,12 @@ func (b *batch) add(d ref, s *Set, attributes []byte, shared bool) {
 
 func (b *batch) reset() {
 	clear(b.index)
-	clear(b.groups)
-	b.routes, b.groups = b.routes[:0], b.groups[:0]
+	clear(b.buckets)
+	b.routes, b.buckets = b.routes[:0], b.buckets[:0]
 }
 
 // send deals with one batch from the queue.
-func (t *Table[K]) send(a *adjacency, b []byte) ([]byte, int) {
+func (t *Table[K]) send(a *adjRIB, b []byte) ([]byte, int) {
 	n, batch := min(len(a.queue), batchSize), &t.rib.batch
 	defer batch.reset()
 	for _, d := range a.queue[:n] {
@@ -132,7 +132,7 @@ func (t *Table[K]) send(a *adjacency, b []byte) ([]byte, int) {
 		// The destination may have gone since, and another may have its place.
 		if s := t.recipients(d, t.best(d)).setFor(a); s != nil {
 			key := t.dests.Key(d)
-			if attributes, shared := t.word(a, key, s); attributes != nil && t.fits(a, key, s, attributes) {
+			if attributes, shared := t.exportAttributes(a, key, s); attributes != nil && t.fits(a, key, s, attributes) {
 				batch.add(d, s, attributes, shared)
 				continue
 			}
@@ -163,7 +163,7 @@ func (t *Table[K]) send(a *adjacency, b []byte) ([]byte, int) {
 }
 
 // fits reports whether the route, with what we add to it, goes into one message.
-func (t *Table[K]) fits(a *adjacency, key K, s *Set, attributes []byte) bool {
+func (t *Table[K]) fits(a *adjRIB, key K, s *AttrSet, attributes []byte) bool {
 	if len(attributes) < wire.MaxMessage/2 {
 		return true
 	}
@@ -175,11 +175,11 @@ func (t *Table[K]) fits(a *adjacency, key K, s *Set, attributes []byte) bool {
 }
 
 // pack appends one UPDATE with as much of the batch's first group as it will hold.
-func (t *Table[K]) pack(a *adjacency, b []byte, batch []uint64) (_ []byte, rest []uint64) {
+func (t *Table[K]) pack(a *adjRIB, b []byte, batch []uint64) (_ []byte, rest []uint64) {
 	id := batch[0] >> 32
 	var nextHop, attributes []byte
 	if id != withdrawals {
-		g := t.rib.batch.groups[id]
+		g := t.rib.batch.buckets[id]
 		nextHop, attributes = wire.AppendNextHop(make([]byte, 0, 24), t.family, a.nextHop(g.set)), g.attributes
 	}
 	room, nlri := wire.Room(nextHop, attributes), t.rib.nlri[:0]
@@ -189,7 +189,7 @@ func (t *Table[K]) pack(a *adjacency, b []byte, batch []uint64) (_ []byte, rest 
 		if id == withdrawals {
 			nlri = key.AppendWithdrawn(nlri)
 		} else {
-			nlri = key.Append(nlri, t.labelIn(d, t.rib.batch.groups[id].set))
+			nlri = key.Append(nlri, t.labelIn(d, t.rib.batch.buckets[id].set))
 		}
 		if len(nlri) > room {
 			nlri = nlri[:size]
@@ -200,17 +200,17 @@ func (t *Table[K]) pack(a *adjacency, b []byte, batch []uint64) (_ []byte, rest 
 		} else if !a.sent.Has(d) {
 			a.sent.Add(d)
 			a.sentCount++
-			t.dests.At(d).holders++
+			t.dests.At(d).sentTo++
 		}
-		t.tellSide(side{a.peer, true}, key)
+		t.notifySide(side{a.peer, true}, key)
 	}
 	t.rib.nlri = nlri
 	return wire.AppendUpdate(b, a.code, nextHop, attributes, nlri), batch
 }
 
-func (t *Table[K]) markWithdrawn(a *adjacency, d ref) {
+func (t *Table[K]) markWithdrawn(a *adjRIB, d ref) {
 	a.sent.Remove(d)
 	a.sentCount--
-	t.dests.At(d).holders--
+	t.dests.At(d).sentTo--
 	t.releaseDest(d)
 }

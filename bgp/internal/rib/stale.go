@@ -15,7 +15,7 @@ import (
 func (p *Peer) Suspend(keep func(wire.Family) bool) {
 	p.suspended = true
 	p.Wake = func() {}
-	for _, a := range slices.Backward(p.adjacencies) {
+	for _, a := range slices.Backward(p.adjRIBs) {
 		if keep(a.family) {
 			a.table.suspend(a)
 		} else {
@@ -24,9 +24,9 @@ func (p *Peer) Suspend(keep func(wire.Family) bool) {
 	}
 }
 
-// Resumes reports whether the routes of a suspended peer would have been read,
+// CanResume reports whether the routes of a suspended peer would have been read,
 // chosen and reflected in just the same way had they come over s.
-func (p *Peer) Resumes(s Session) bool {
+func (p *Peer) CanResume(s Session) bool {
 	return p.ID == s.ID && p.AS == s.AS && p.LocalID == s.LocalID && p.LocalAS == s.LocalAS && p.AS4 == s.AS4 &&
 		p.Port == s.Port && p.Border == s.Border && p.ClusterID == s.ClusterID
 }
@@ -36,19 +36,19 @@ func (p *Peer) Resumes(s Session) bool {
 func (p *Peer) Resume(s Session, preserved func(wire.Family) bool) {
 	// Who is passed a membership depends on the other families of its peer.
 	same := servedBy(s) == p.serves
-	for _, a := range slices.Backward(p.adjacencies) {
+	for _, a := range slices.Backward(p.adjRIBs) {
 		if s.Families[a.family] != a.code || !preserved(a.family) ||
 			a.traits.Membership && !same || a.traits.PrefixAttribute && s.PrefixAttribute != p.PrefixAttribute {
 			a.table.purge(a)
 		}
 	}
-	p.enter(s)
+	p.startSession(s)
 }
 
 // Purge removes the stale routes of the families concerned.
-func (p *Peer) Purge(concerned func(wire.Family) bool) {
-	for _, a := range slices.Backward(p.adjacencies) {
-		if concerned(a.family) {
+func (p *Peer) Purge(affected func(wire.Family) bool) {
+	for _, a := range slices.Backward(p.adjRIBs) {
+		if affected(a.family) {
 			a.table.purge(a)
 		}
 	}
@@ -56,52 +56,52 @@ func (p *Peer) Purge(concerned func(wire.Family) bool) {
 
 // Stale counts the routes that the peer has yet to repeat.
 func (p *Peer) Stale() (routes int) {
-	for _, a := range p.adjacencies {
+	for _, a := range p.adjRIBs {
 		routes += a.staleCount
 	}
 	return routes
 }
 
-// Ends counts the families whose End-of-RIB has come in this session.
-func (p *Peer) Ends() int { return p.ends }
+// EndOfRIBCount counts the families whose End-of-RIB has come in this session.
+func (p *Peer) EndOfRIBCount() int { return p.endOfRIBs }
 
 // EndOfRIBDue reports whether Receive has left an End-of-RIB for HandleEndOfRIB.
-func (p *Peer) EndOfRIBDue() bool { return p.ending }
+func (p *Peer) EndOfRIBDue() bool { return p.endOfRIBDue }
 
 // HandleEndOfRIB removes the routes that are still stale, which may be a long walk.
 func (p *Peer) HandleEndOfRIB() {
-	p.ending = false
-	for _, a := range p.adjacencies {
-		if a.ending {
-			a.ended()
+	p.endOfRIBDue = false
+	for _, a := range p.adjRIBs {
+		if a.endOfRIBDue {
+			a.handleEndOfRIB()
 		}
 	}
 }
 
-// ended handles End-of-RIB. A PE that lost its VT label could let in the routes
+// handleEndOfRIB handles End-of-RIB. A PE that lost its VT label could let in the routes
 // that waited for it, but only until their own End-of-RIB, which comes next.
-func (a *adjacency) ended() {
-	if a.complete {
+func (a *adjRIB) handleEndOfRIB() {
+	if a.endOfRIBDone {
 		return
 	}
 	a.table.purge(a)
-	a.complete = true
-	a.peer.ends++
-	if a.traits.Membership && a.peer.unfiltered {
-		a.peer.unfiltered = false
+	a.endOfRIBDone = true
+	a.peer.endOfRIBs++
+	if a.traits.Membership && a.peer.awaitsMemberships {
+		a.peer.awaitsMemberships = false
 		a.peer.Wake()
 	}
 }
 
 // mustWait reports whether a family's first routes, and so its End-of-RIB, are
 // not to be sent yet.
-func (a *adjacency) mustWait() bool {
+func (a *adjRIB) mustWait() bool {
 	p := a.peer
-	return p.unfiltered && a.traits.serves != 0 || p.Deferred != nil && p.Deferred(a.family)
+	return p.awaitsMemberships && a.traits.serves != 0 || p.Deferred != nil && p.Deferred(a.family)
 }
 
-func (t *Table[K]) suspend(a *adjacency) {
-	t.mute(a)
+func (t *Table[K]) suspend(a *adjRIB) {
+	t.clearAdjRIBOut(a)
 	t.dropSteering(a)
 	for _, s := range a.sets {
 		for r := s.first; r != 0; r = t.paths.At(r).after {
@@ -112,7 +112,7 @@ func (t *Table[K]) suspend(a *adjacency) {
 	a.staleCount = a.received
 }
 
-func (t *Table[K]) purge(a *adjacency) {
+func (t *Table[K]) purge(a *adjRIB) {
 	for d := range a.stale.All() {
 		if a.stale.Has(d) { // or the peer has repeated it meanwhile
 			t.remove(d, a)
@@ -122,28 +122,28 @@ func (t *Table[K]) purge(a *adjacency) {
 	a.stale = nil
 }
 
-// freshen notes that the path to d has been repeated or has gone.
-func (a *adjacency) freshen(d ref) {
+// clearStale notes that the path to d has been repeated or has gone.
+func (a *adjRIB) clearStale(d ref) {
 	if a.stale.Has(d) {
 		a.stale.Remove(d)
 		a.staleCount--
 	}
 }
 
-// Defer says that routes are still coming in after a restart, so that what is
+// DeferSelection says that routes are still coming in after a restart, so that what is
 // best now must not replace what is being forwarded by.
-func (r *RIB) Defer() { r.deferring = true }
+func (r *RIB) DeferSelection() { r.deferring = true }
 
-// Deferring reports whether we are between Defer and Select.
-func (r *RIB) Deferring() bool { return r.deferring }
+// SelectionDeferred reports whether we are between Defer and Select.
+func (r *RIB) SelectionDeferred() bool { return r.deferring }
 
-// OnSelect adds a function for Select to call.
-func (r *RIB) OnSelect(f func()) { r.selectors = append(r.selectors, f) }
+// OnDeferralEnd adds a function for Select to call.
+func (r *RIB) OnDeferralEnd(f func()) { r.onDeferralEnd = append(r.onDeferralEnd, f) }
 
-// Select ends what Defer began.
-func (r *RIB) Select() {
+// EndDeferral ends what Defer began.
+func (r *RIB) EndDeferral() {
 	r.deferring = false
-	for _, f := range r.selectors {
+	for _, f := range r.onDeferralEnd {
 		f()
 	}
 }

@@ -18,7 +18,7 @@ type Key interface {
 
 // Path is one way to a destination. The zero Path is none.
 type Path struct {
-	*Set
+	*AttrSet
 	Label uint32
 }
 
@@ -32,13 +32,13 @@ type Table[K Key] struct {
 
 	dests dense.Map[K, dest]
 	paths dense.Slab[path]
-	sets  dense.Slab[*Set]
+	sets  dense.Slab[*AttrSet]
 
 	keys   []K // those of the UPDATE being received
 	labels []uint32
 
-	local *adjacency
-	peers []*adjacency
+	local *adjRIB
+	peers []*adjRIB
 
 	watchers Watchers[side, change[K]]
 	cursor   ref // the path that a long walk comes to next
@@ -50,8 +50,8 @@ type parser[K Key] func(wire.Family, []byte) (key K, label uint32, rest []byte, 
 
 // dest lives as long as it has a path, or a peer has to be told that it has none.
 type dest struct {
-	first   ref    // the best path, if any is usable
-	holders uint32 // the peers that have it from us
+	first  ref    // the best path, if any is usable
+	sentTo uint32 // the peers that have it from us
 }
 
 type path struct {
@@ -72,18 +72,18 @@ const (
 func newTable[K Key](r *RIB, f family, parse parser[K]) *Table[K] {
 	return &Table[K]{
 		rib: r, family: f.family, traits: f.traits, parse: parse, rules: plainRules[K]{},
-		local: &adjacency{family: f.family, traits: f.traits, sets: map[string]*Set{}},
+		local: &adjRIB{family: f.family, traits: f.traits, sets: map[string]*AttrSet{}},
 	}
 }
 
 // Each visits the usable paths of the sets that are wanted.
-func (t *Table[K]) Each(wanted func(*Set) bool, visit func(K, Path)) {
+func (t *Table[K]) Each(wanted func(*AttrSet) bool, visit func(K, Path)) {
 	t.eachPath(wanted, t.ifUsable(visit))
 }
 
 func (t *Table[K]) ifUsable(visit func(K, Path)) func(ref, *path) {
 	return func(_ ref, p *path) {
-		if v := t.view(p); v.Set != nil {
+		if v := t.usablePath(p); v.AttrSet != nil {
 			visit(t.dests.Key(p.dest), v)
 		}
 	}
@@ -111,7 +111,7 @@ func (t *Table[K]) Originate(key K, label uint32, via netip.Addr, a *wire.Attrib
 }
 
 // OriginateAs announces a route of our own, or replaces it, and returns its set.
-func (t *Table[K]) OriginateAs(key K, label uint32, o Origin) *Set {
+func (t *Table[K]) OriginateAs(key K, label uint32, o Origin) *AttrSet {
 	var except uint64
 	if o.Except != nil {
 		except = o.Except.serial
@@ -128,15 +128,15 @@ func (t *Table[K]) OriginateAs(key K, label uint32, o Origin) *Set {
 }
 
 // Relabel changes the label of a route of our own, which has set s.
-func (t *Table[K]) Relabel(key K, s *Set, label uint32) { t.put(key, s, label) }
+func (t *Table[K]) Relabel(key K, s *AttrSet, label uint32) { t.put(key, s, label) }
 
-// Retract withdraws a route of our own.
-func (t *Table[K]) Retract(key K) { t.remove(t.dests.Find(key), t.local) }
+// Withdraw withdraws a route of our own.
+func (t *Table[K]) Withdraw(key K) { t.remove(t.dests.Find(key), t.local) }
 
-func (t *Table[K]) setOf(p *path) *Set { return *t.sets.At(p.set) }
+func (t *Table[K]) setOf(p *path) *AttrSet { return *t.sets.At(p.set) }
 
-// view returns p as others see it: not at all, if it is unusable.
-func (t *Table[K]) view(p *path) Path {
+// usablePath returns p as others see it: not at all, if it is unusable.
+func (t *Table[K]) usablePath(p *path) Path {
 	if p.label&unusable != 0 {
 		return Path{}
 	}
@@ -145,14 +145,14 @@ func (t *Table[K]) view(p *path) Path {
 
 func (t *Table[K]) best(d ref) Path {
 	if first := t.dests.At(d).first; first != 0 {
-		return t.view(t.paths.At(first))
+		return t.usablePath(t.paths.At(first))
 	}
 	return Path{}
 }
 
 // linkTo returns the link to the path that d has from a. If there is no such
 // path, it is the link at the end of the list, which holds zero.
-func (t *Table[K]) linkTo(d ref, a *adjacency) *ref {
+func (t *Table[K]) linkTo(d ref, a *adjRIB) *ref {
 	link := &t.dests.At(d).first
 	for *link != 0 && t.setOf(t.paths.At(*link)).from != a {
 		link = &t.paths.At(*link).next
@@ -160,8 +160,8 @@ func (t *Table[K]) linkTo(d ref, a *adjacency) *ref {
 	return link
 }
 
-// flag returns unusable or zero.
-func (t *Table[K]) flag(key K, s *Set) uint32 {
+// unusableFlag returns unusable or zero.
+func (t *Table[K]) unusableFlag(key K, s *AttrSet) uint32 {
 	if s.Local() {
 		return 0
 	}
@@ -172,9 +172,9 @@ func (t *Table[K]) flag(key K, s *Set) uint32 {
 }
 
 // put adds the path to key that has set s, in place of any from the same peer.
-func (t *Table[K]) put(key K, s *Set, label uint32) {
+func (t *Table[K]) put(key K, s *AttrSet, label uint32) {
 	d := t.dests.Insert(key)
-	label |= t.flag(key, s)
+	label |= t.unusableFlag(key, s)
 	was, link := t.best(d), t.linkTo(d, s.from)
 	var before Path
 	if *link == 0 {
@@ -186,7 +186,7 @@ func (t *Table[K]) put(key K, s *Set, label uint32) {
 		if p.set == s.ref && p.label == label {
 			return
 		}
-		if before = t.view(p); p.set != s.ref {
+		if before = t.usablePath(p); p.set != s.ref {
 			old := t.unlink(*link)
 			t.link(*link, s)
 			t.releaseSet(old)
@@ -195,12 +195,12 @@ func (t *Table[K]) put(key K, s *Set, label uint32) {
 	p := t.paths.At(*link)
 	s.from.rejected += rejections(label) - rejections(p.label)
 	p.label = label
-	t.decide(d, was)
-	t.tell(s.from, key, before, t.view(p))
+	t.selectBest(d, was)
+	t.notify(s.from, key, before, t.usablePath(p))
 }
 
 // remove takes away the path that d has from a. Either may be missing.
-func (t *Table[K]) remove(d ref, a *adjacency) {
+func (t *Table[K]) remove(d ref, a *adjRIB) {
 	if d == 0 {
 		return
 	}
@@ -209,36 +209,36 @@ func (t *Table[K]) remove(d ref, a *adjacency) {
 	if r == 0 {
 		return
 	}
-	key, was, before := t.dests.Key(d), t.best(d), t.view(t.paths.At(r))
+	key, was, before := t.dests.Key(d), t.best(d), t.usablePath(t.paths.At(r))
 	*link = t.paths.At(r).next
 	a.rejected -= rejections(t.paths.At(r).label)
 	t.releaseSet(t.unlink(r))
 	t.paths.Remove(r)
 	a.received--
-	a.freshen(d)
-	t.decide(d, was)
+	a.clearStale(d)
+	t.selectBest(d, was)
 	t.releaseDest(d)
-	t.tell(a, key, before, Path{})
+	t.notify(a, key, before, Path{})
 }
 
 func rejections(label uint32) int { return int(label & rejected / rejected) }
 
-// review judges afresh the received paths of the sets concerned.
-func (t *Table[K]) review(concerned func(*Set) bool) {
-	t.walkPaths(func(s *Set) bool { return !s.Local() && concerned(s) }, func(_ ref, p *path) {
+// revalidate judges afresh the received paths of the sets concerned.
+func (t *Table[K]) revalidate(affected func(*AttrSet) bool) {
+	t.walkPaths(func(s *AttrSet) bool { return !s.Local() && affected(s) }, func(_ ref, p *path) {
 		if p.label&rejected != 0 {
 			return
 		}
 		key, s := t.dests.Key(p.dest), t.setOf(p)
-		was, before := t.best(p.dest), t.view(p)
-		p.label = p.label&^unusable | t.flag(key, s)
-		t.decide(p.dest, was)
-		t.tell(s.from, key, before, t.view(p))
+		was, before := t.best(p.dest), t.usablePath(p)
+		p.label = p.label&^unusable | t.unusableFlag(key, s)
+		t.selectBest(p.dest, was)
+		t.notify(s.from, key, before, t.usablePath(p))
 	})
 }
 
 func (t *Table[K]) releaseDest(d ref) {
-	if dest := t.dests.At(d); dest.first == 0 && dest.holders == 0 {
+	if dest := t.dests.At(d); dest.first == 0 && dest.sentTo == 0 {
 		t.dests.Remove(d)
 	}
 }

@@ -11,8 +11,8 @@ import (
 type View[K comparable, V any] struct {
 	// Keys yields at least the keys that have a value. The table may change between two.
 	Keys iter.Seq[K]
-	// Look returns the zero V for a key that has none.
-	Look func(K) V
+	// Lookup returns the zero V for a key that has none.
+	Lookup func(K) V
 	// Watch has touched called after a key's value may have changed, until stop is.
 	Watch func(touched func(K)) (stop func())
 }
@@ -32,7 +32,7 @@ type Binding struct {
 	Prefix  netip.Prefix
 }
 
-func (t *Table[K]) viewOf(s side, look func(d ref) Route) View[K, Route] {
+func (t *Table[K]) viewOf(s side, lookup func(d ref) Route) View[K, Route] {
 	return View[K, Route]{
 		// In the order of the slab, which keeps together the routes that came together.
 		Keys: func(yield func(K) bool) {
@@ -42,9 +42,9 @@ func (t *Table[K]) viewOf(s side, look func(d ref) Route) View[K, Route] {
 				}
 			}
 		},
-		Look: func(key K) Route {
+		Lookup: func(key K) Route {
 			if d := t.dests.Find(key); d != 0 {
-				return look(d)
+				return lookup(d)
 			}
 			return Route{}
 		},
@@ -54,36 +54,36 @@ func (t *Table[K]) viewOf(s side, look func(d ref) Route) View[K, Route] {
 	}
 }
 
-// Chosen is the Loc-RIB.
-func (t *Table[K]) Chosen() View[K, Route] {
+// LocRIB is the Loc-RIB.
+func (t *Table[K]) LocRIB() View[K, Route] {
 	return t.viewOf(side{}, func(d ref) Route {
-		if best := t.best(d); best.Set != nil {
+		if best := t.best(d); best.AttrSet != nil {
 			return Route{Attributes: &best.Attributes, NextHop: best.NextHop(), Label: best.Label}
 		}
 		return Route{}
 	})
 }
 
-// From is the Adj-RIB-In of a peer that has the table's family, before or after policy.
-func (t *Table[K]) From(peer *Peer, treated bool) View[K, Route] {
-	a := peer.adjacency(peer.Families[t.family])
+// AdjRIBIn is the Adj-RIB-In of a peer that has the table's family, before or after policy.
+func (t *Table[K]) AdjRIBIn(peer *Peer, postPolicy bool) View[K, Route] {
+	a := peer.adjRIB(peer.Families[t.family])
 	return t.viewOf(side{peer: peer}, func(d ref) Route {
 		r := *t.linkTo(d, a)
-		if r == 0 || treated && t.paths.At(r).label&rejected != 0 {
+		if r == 0 || postPolicy && t.paths.At(r).label&rejected != 0 {
 			return Route{}
 		}
 		s := t.setOf(t.paths.At(r))
-		if !treated {
+		if !postPolicy {
 			s = s.asReceived()
 		}
 		return Route{Attributes: &s.Attributes, NextHop: s.NextHop(), Label: t.paths.At(r).label &^ (rejected | unusable)}
 	})
 }
 
-// To is such a peer's Adj-RIB-Out. For a route that waits to be sent again it
+// AdjRIBOut is such a peer's Adj-RIB-Out. For a route that waits to be sent again it
 // gives what the peer is about to hear.
-func (t *Table[K]) To(peer *Peer) View[K, Route] {
-	a := peer.adjacency(peer.Families[t.family])
+func (t *Table[K]) AdjRIBOut(peer *Peer) View[K, Route] {
+	a := peer.adjRIB(peer.Families[t.family])
 	return t.viewOf(side{peer, true}, func(d ref) Route {
 		if !a.sent.Has(d) {
 			return Route{}
@@ -92,7 +92,7 @@ func (t *Table[K]) To(peer *Peer) View[K, Route] {
 		if s == nil {
 			return Route{}
 		}
-		attributes, _ := t.word(a, t.dests.Key(d), s)
+		attributes, _ := t.exportAttributes(a, t.dests.Key(d), s)
 		return Route{Encoded: attributes, NextHop: a.nextHop(s), Label: t.labelIn(d, s)}
 	})
 }

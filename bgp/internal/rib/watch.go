@@ -17,10 +17,10 @@ func (w *Watchers[T, V]) Add(topic T, f func(V)) (stop func()) {
 	}
 }
 
-// Tell calls the functions of a topic, the oldest last.
-func (w *Watchers[T, V]) Tell(topic T, news V) {
+// Notify calls the functions of a topic, the oldest last.
+func (w *Watchers[T, V]) Notify(topic T, event V) {
 	for _, f := range slices.Backward(w.of(topic)) {
-		(*f)(news)
+		(*f)(event)
 	}
 }
 
@@ -62,21 +62,21 @@ type change[K Key] struct {
 	before, after Path
 }
 
-// tell comes last in every change of a path, since a watcher may make changes of its own.
-func (t *Table[K]) tell(from *adjacency, key K, before, after Path) {
+// notify comes last in every change of a path, since a watcher may make changes of its own.
+func (t *Table[K]) notify(from *adjRIB, key K, before, after Path) {
 	if from == t.local {
 		before, after = Path{}, Path{}
 	} else {
-		t.tellSide(side{peer: from.peer}, key)
+		t.notifySide(side{peer: from.peer}, key)
 	}
 	if len(t.watchers.zero) > 0 {
-		t.watchers.Tell(side{}, change[K]{key, before, after})
+		t.watchers.Notify(side{}, change[K]{key, before, after})
 	}
 }
 
-func (t *Table[K]) tellSide(s side, key K) {
+func (t *Table[K]) notifySide(s side, key K) {
 	if len(t.watchers.others) > 0 {
-		t.watchers.Tell(s, change[K]{key: key})
+		t.watchers.Notify(s, change[K]{key: key})
 	}
 }
 
@@ -85,7 +85,7 @@ func (t *Table[K]) tellSide(s side, key K) {
 // the next hop may have changed. It may originate and retract routes.
 func (t *Table[K]) Watch(f func(key K, before, after Path)) (stop func()) {
 	return t.watchers.Add(side{}, func(c change[K]) {
-		if c.before.Set != nil || c.after.Set != nil {
+		if c.before.AttrSet != nil || c.after.AttrSet != nil {
 			f(c.key, c.before, c.after)
 		}
 	})

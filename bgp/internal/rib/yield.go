@@ -59,12 +59,12 @@ func (r *RIB) PauseSending() (resume func()) {
 
 // Walk is Each for a long walk, which yields. A path that comes or changes meanwhile may
 // be missed, but a watcher hears of it.
-func (t *Table[K]) Walk(wanted func(*Set) bool, visit func(K, Path)) {
+func (t *Table[K]) Walk(wanted func(*AttrSet) bool, visit func(K, Path)) {
 	t.walkPaths(wanted, t.ifUsable(visit))
 }
 
 // walkPaths is eachPath for a long walk. Those do not nest, so one cursor will do.
-func (t *Table[K]) walkPaths(wanted func(*Set) bool, visit func(ref, *path)) {
+func (t *Table[K]) walkPaths(wanted func(*AttrSet) bool, visit func(ref, *path)) {
 	for r := range t.sets.Refs() {
 		if s := *t.sets.At(r); wanted(s) {
 			t.cursor = s.first

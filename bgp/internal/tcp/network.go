@@ -48,8 +48,8 @@ func (Host) Listen(local netip.AddrPort, s Socket) (net.Listener, error) {
 	}
 	config := net.ListenConfig{Control: func(_, _ string, c syscall.RawConn) error {
 		return control(c, func(o *options) {
-			o.place(s)
-			o.guard(netip.Addr{}, Socket{TTL: MaxTTL})
+			o.setBasics(s)
+			o.secure(netip.Addr{}, Socket{TTL: MaxTTL})
 			o.set("TCP_SAVE_SYN", unix.IPPROTO_TCP, unix.TCP_SAVE_SYN, 1)
 		})
 	}}
@@ -61,8 +61,8 @@ func (Host) Listen(local netip.AddrPort, s Socket) (net.Listener, error) {
 func (Host) Dial(ctx context.Context, local netip.Addr, remote netip.AddrPort, s Socket) (net.Conn, error) {
 	dialer := net.Dialer{Control: func(_, _ string, c syscall.RawConn) error {
 		return control(c, func(o *options) {
-			o.place(s)
-			o.guard(remote.Addr(), s)
+			o.setBasics(s)
+			o.secure(remote.Addr(), s)
 		})
 	}}
 	if local.IsValid() {
@@ -71,19 +71,19 @@ func (Host) Dial(ctx context.Context, local netip.Addr, remote netip.AddrPort, s
 	return dialer.DialContext(ctx, "tcp", remote.String())
 }
 
-// Share lets other listeners of ours have l's TCP port.
-func Share(l net.Listener) error { return adjust(l, (*options).share) }
+// ReusePort lets other listeners of ours have l's TCP port.
+func ReusePort(l net.Listener) error { return adjust(l, (*options).reusePort) }
 
-// Sign gives a listener the MD5 key for a peer or, if it is empty, removes it.
-func Sign(l net.Listener, peer netip.Addr, password string) error {
-	return adjust(l, func(o *options) { o.sign(peer, password) })
+// SetMD5Key gives a listener the MD5 key for a peer or, if it is empty, removes it.
+func SetMD5Key(l net.Listener, peer netip.Addr, password string) error {
+	return adjust(l, func(o *options) { o.setMD5Key(peer, password) })
 }
 
-// Guard holds a connection that was accepted to its peer's TTLs and key. The key is
+// Secure holds a connection that was accepted to its peer's TTLs and key. The key is
 // set again, in case the connection is older than the listener's.
-func Guard(conn net.Conn, peer netip.Addr, s Socket) error {
+func Secure(conn net.Conn, peer netip.Addr, s Socket) error {
 	return adjust(conn, func(o *options) {
 		o.checkSYN(s.MinTTL)
-		o.guard(peer, s)
+		o.secure(peer, s)
 	})
 }

@@ -57,7 +57,7 @@ func (o *options) setIP(name string, v4, v6, value int) {
 	}
 }
 
-func (o *options) place(s Socket) {
+func (o *options) setBasics(s Socket) {
 	const cs6 = 0xc0 // RFC 4271 appendix E
 	o.setIP("DSCP", unix.IP_TOS, unix.IPV6_TCLASS, cs6)
 	if s.Link != 0 {
@@ -66,13 +66,13 @@ func (o *options) place(s Socket) {
 		o.set("IP_FREEBIND", unix.IPPROTO_IP, unix.IP_FREEBIND, 1)
 	}
 	if s.Shared {
-		o.share()
+		o.reusePort()
 	}
 }
 
-func (o *options) share() { o.set("SO_REUSEPORT", unix.SOL_SOCKET, unix.SO_REUSEPORT, 1) }
+func (o *options) reusePort() { o.set("SO_REUSEPORT", unix.SOL_SOCKET, unix.SO_REUSEPORT, 1) }
 
-func (o *options) guard(peer netip.Addr, s Socket) {
+func (o *options) secure(peer netip.Addr, s Socket) {
 	if s.TTL != 0 {
 		o.setIP("TTL", unix.IP_TTL, unix.IPV6_UNICAST_HOPS, int(s.TTL))
 	}
@@ -80,12 +80,12 @@ func (o *options) guard(peer netip.Addr, s Socket) {
 		o.setIP("minimum TTL", unix.IP_MINTTL, unix.IPV6_MINHOPCOUNT, int(s.MinTTL))
 	}
 	if s.Password != "" {
-		o.sign(peer, s.Password)
+		o.setMD5Key(peer, s.Password)
 	}
 }
 
-// sign sets the MD5 key for a peer or, if it is empty, removes it.
-func (o *options) sign(peer netip.Addr, password string) {
+// setMD5Key sets the MD5 key for a peer or, if it is empty, removes it.
+func (o *options) setMD5Key(peer netip.Addr, password string) {
 	sig := unix.TCPMD5Sig{Keylen: uint16(len(password))}
 	copy(sig.Key[:], password)
 	switch full := peer.As16(); {

@@ -71,8 +71,8 @@ type vrf struct {
 	restored bool
 	refusals int // by the neighbor, since the last agreement
 
-	objection Tags // the offer that we would refuse, with reason outOfRange or inUse
-	told      int  // how often we have
+	offerToRefuse Tags // the offer that we would refuse, with reason outOfRange or inUse
+	refusalsSent  int  // how often we have
 }
 
 // New returns a link with no VRFs.
@@ -82,29 +82,29 @@ func New(c Config) *Link {
 
 // Restore attaches a VRF as it was before a restart, if the configuration still allows that.
 func (l *Link) Restore(now time.Time, name string, t Tags) {
-	if v := l.touch(name); l.config.allows(t) && !v.Attached && l.pool.holders[t.Inner] == nil {
+	if v := l.markDirty(name); l.config.allows(t) && !v.Attached && l.pool.owners[t.Inner] == nil {
 		l.attach(v, t)
 		v.agreed, v.restored, l.restoring = true, true, now.Add(restoreTime)
 	}
 }
 
-// RestoreRest follows every Restore. It rests a VLAN that a VRF had before a restart, unless that
+// RestoreHoldDown follows every Restore. It rests a VLAN that a VRF had before a restart, unless that
 // has been attached again.
-func (l *Link) RestoreRest(name string, id uint16) {
-	if l.pool.holders[id] == nil {
-		l.pool.resting[id] = rest{vrf: name, used: true}
+func (l *Link) RestoreHoldDown(name string, id uint16) {
+	if l.pool.owners[id] == nil {
+		l.pool.heldDown[id] = holdDown{vrf: name, used: true}
 	}
 }
 
-// Rests returns the resting VLANs that may still carry traffic, and whose that is.
-func (l *Link) Rests() map[uint16]string {
-	rests := map[uint16]string{}
-	for id, r := range l.pool.resting {
+// HoldDowns returns the resting VLANs that may still carry traffic, and whose that is.
+func (l *Link) HoldDowns() map[uint16]string {
+	holdDowns := map[uint16]string{}
+	for id, r := range l.pool.heldDown {
 		if r.used {
-			rests[id] = r.vrf
+			holdDowns[id] = r.vrf
 		}
 	}
-	return rests
+	return holdDowns
 }
 
 // Configure changes our end.
@@ -120,16 +120,16 @@ func (l *Link) Configure(c Config) {
 func (l *Link) SetPaired(paired bool) {
 	if l.paired != paired {
 		l.paired = paired
-		l.touchAll()
+		l.markAllDirty()
 	}
 }
 
 // SetRoutes adds a VRF if it is new, and says whether it has routes for the neighbor.
-func (l *Link) SetRoutes(name string, some bool) { l.touch(name).routes = some }
+func (l *Link) SetRoutes(name string, some bool) { l.markDirty(name).routes = some }
 
 // SetOffers adds a VRF if it is new, and gives the VLANs on the neighbor's routes for it.
 func (l *Link) SetOffers(name string, tags []Tags) {
-	v := l.touch(name)
+	v := l.markDirty(name)
 	offers := make(map[Tags]bool, len(tags))
 	for _, t := range tags {
 		fresh, known := v.offers[t]
@@ -148,25 +148,25 @@ func (l *Link) Remove(name string) {
 // SessionUp says that BGP is established, and whether our identifier is the higher.
 func (l *Link) SessionUp(wins bool) {
 	l.session.up, l.session.wins = true, wins
-	l.touchAll()
+	l.markAllDirty()
 }
 
-// Synced says that the neighbor has sent all its routes, so every offer that remains is current.
-func (l *Link) Synced() {
+// EndOfRIBReceived says that the neighbor has sent all its routes, so every offer that remains is current.
+func (l *Link) EndOfRIBReceived() {
 	l.session.synced = true
 	l.markOffers(true)
 }
 
-// Announced says that our End-of-RIB has gone out. Until then the neighbor may be sending by stale
+// EndOfRIBSent says that our End-of-RIB has gone out. Until then the neighbor may be sending by stale
 // routes of ours, so every rest begins anew. Only the first call in a session counts.
-func (l *Link) Announced(now time.Time) {
+func (l *Link) EndOfRIBSent(now time.Time) {
 	if l.session.announced {
 		return
 	}
 	l.session.announced = true
-	for id, r := range l.pool.resting {
+	for id, r := range l.pool.heldDown {
 		r.until = now.Add(l.config.HoldDown)
-		l.pool.resting[id] = r
+		l.pool.heldDown[id] = r
 	}
 }
 
@@ -185,7 +185,7 @@ func (l *Link) Refused(t Tags) {
 	if !l.config.allows(t) {
 		return
 	}
-	v := l.pool.holders[t.Inner]
+	v := l.pool.owners[t.Inner]
 	if v == nil || !l.config.Active {
 		return
 	}
@@ -195,7 +195,7 @@ func (l *Link) Refused(t Tags) {
 	l.detach(v)
 	v.refusals++
 	l.pool.refused[t.Inner] = true
-	l.pool.spent = l.pool.spent || v.refusals >= maxRefusals
+	l.pool.searchEnded = l.pool.searchEnded || v.refusals >= maxRefusals
 }
 
 // Status returns where a VRF stood after the last Step, if the link knows it.
@@ -206,7 +206,7 @@ func (l *Link) Status(name string) (Status, bool) {
 	return Status{}, false
 }
 
-func (l *Link) touch(name string) *vrf {
+func (l *Link) markDirty(name string) *vrf {
 	v := l.vrfs[name]
 	if v == nil {
 		v = &vrf{name: name}
@@ -216,7 +216,7 @@ func (l *Link) touch(name string) *vrf {
 	return v
 }
 
-func (l *Link) touchAll() {
+func (l *Link) markAllDirty() {
 	for _, v := range l.vrfs {
 		l.dirty[v] = true
 	}
@@ -234,9 +234,9 @@ func (l *Link) markOffers(fresh bool) {
 // Retry forgets what either end has refused, because one of them has changed.
 func (l *Link) Retry() {
 	clear(l.pool.refused)
-	l.pool.spent = false
+	l.pool.searchEnded = false
 	for _, v := range l.vrfs {
-		v.refusals, v.told, l.dirty[v] = 0, 0, true
+		v.refusals, v.refusalsSent, l.dirty[v] = 0, 0, true
 	}
 }
 

@@ -67,7 +67,7 @@ func TestDisjointRangesEndInSilenceUntilOneIsMended(t *testing.T) {
 	p.wantUp("red")
 }
 
-func TestAReleasedVLANRests(t *testing.T) {
+func TestAReleasedVLANIsHeldDown(t *testing.T) {
 	p := newPair(t, 1, active(7, 7), passive(7, 7))
 	p.add("red", "blue")
 	p.drain()
@@ -116,7 +116,7 @@ func TestAStubbornNeighborIsRefusedAFewTimes(t *testing.T) {
 	l.Step(now)
 	for range 10 {
 		l.SetOffers("blue", []Tags{{Inner: 100}})
-		l.Synced()
+		l.EndOfRIBReceived()
 		if r := l.Step(now).Refuse; r != nil {
 			if want := (Refusal{"blue", Tags{Inner: 100}, inUse}); *r != want {
 				t.Fatalf("refused %+v, want %+v", *r, want)
@@ -130,8 +130,8 @@ func TestAStubbornNeighborIsRefusedAFewTimes(t *testing.T) {
 			t.Fatalf("red is %+v", s)
 		}
 	}
-	if refusals != maxTold {
-		t.Errorf("%d refusals, want %d", refusals, maxTold)
+	if refusals != maxRefusalsSent {
+		t.Errorf("%d refusals, want %d", refusals, maxRefusalsSent)
 	}
 }
 
@@ -142,7 +142,7 @@ func TestAnotherOuterTagIsRefused(t *testing.T) {
 	p.wantReason(0, "red", Exhausted)
 }
 
-func TestRestoredVLANsAreHeldUntilClaimed(t *testing.T) {
+func TestRestoredVLANsAreKeptUntilClaimed(t *testing.T) {
 	l, now := New(active(100, 199)), time.Unix(0, 0)
 	for name, id := range map[string]uint16{"red": 150, "idle": 100, "outside": 7} {
 		l.Restore(now, name, Tags{Inner: id})
@@ -193,7 +193,7 @@ func TestAnyHistoryConverges(t *testing.T) {
 				p.set(1, name, false)
 			}
 			p.settle()
-			if held := len(p.ends[0].pool.holders) + len(p.ends[1].pool.holders); held != 0 {
+			if held := len(p.ends[0].pool.owners) + len(p.ends[1].pool.owners); held != 0 {
 				t.Errorf("%d VLANs are held with no routes", held)
 			}
 		})

@@ -47,7 +47,7 @@ func (p *pair) connect() {
 			e.stale[name] = true
 		}
 		e.SessionUp(i == 1)
-		e.Announced(p.now)
+		e.EndOfRIBSent(p.now)
 	}
 	for i := range p.ends {
 		p.step(i)
@@ -56,7 +56,7 @@ func (p *pair) connect() {
 			for name := range e.stale {
 				e.hear(name, nil)
 			}
-			e.Synced()
+			e.EndOfRIBReceived()
 		})
 	}
 }
@@ -130,7 +130,7 @@ func (p *pair) check() {
 			if v.Attached && !e.config.allows(v.Tags) && !e.dirty[v] {
 				p.t.Fatalf("end %d has %s on %v, outside its range", i, name, v.Tags)
 			}
-			if h := p.ends[1-i].pool.holders[v.Tags.Inner]; v.reported.up() && h != nil && h.name != name {
+			if h := p.ends[1-i].pool.owners[v.Tags.Inner]; v.reported.up() && h != nil && h.name != name {
 				p.t.Fatalf("end %d sends %s on %v, which is %s at the other", i, name, v.Tags, h.name)
 			}
 		}

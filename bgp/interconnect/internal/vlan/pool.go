@@ -11,14 +11,14 @@ const maxRefusals = 66
 
 // pool is what is known of each VLAN ID on a link.
 type pool struct {
-	holders  map[uint16]*vrf
-	resting  map[uint16]rest
-	refused  map[uint16]bool // by the neighbor
-	accepted map[uint16]bool // by the neighbor, at some time
-	spent    bool            // the search has been given up: only IDs at or beside accepted ones are tried
+	owners      map[uint16]*vrf
+	heldDown    map[uint16]holdDown
+	refused     map[uint16]bool // by the neighbor
+	accepted    map[uint16]bool // by the neighbor, at some time
+	searchEnded bool            // the search has been given up: only IDs at or beside accepted ones are tried
 }
 
-type rest struct {
+type holdDown struct {
 	vrf   string // that had it
 	until time.Time
 	used  bool // it may have carried traffic
@@ -26,16 +26,16 @@ type rest struct {
 }
 
 func newPool() pool {
-	return pool{holders: map[uint16]*vrf{}, resting: map[uint16]rest{}, refused: map[uint16]bool{}, accepted: map[uint16]bool{}}
+	return pool{owners: map[uint16]*vrf{}, heldDown: map[uint16]holdDown{}, refused: map[uint16]bool{}, accepted: map[uint16]bool{}}
 }
 
-func (p *pool) wake(now time.Time) {
-	maps.DeleteFunc(p.resting, func(_ uint16, r rest) bool { return !now.Before(r.until) })
+func (p *pool) expireHoldDowns(now time.Time) {
+	maps.DeleteFunc(p.heldDown, func(_ uint16, r holdDown) bool { return !now.Before(r.until) })
 }
 
-// nextWake returns the first end of a rest, or other if that is sooner and not zero.
-func (p *pool) nextWake(other time.Time) time.Time {
-	for _, r := range p.resting {
+// nextExpiry returns the first end of a rest, or other if that is sooner and not zero.
+func (p *pool) nextExpiry(other time.Time) time.Time {
+	for _, r := range p.heldDown {
 		if other.IsZero() || r.until.Before(other) {
 			other = r.until
 		}
@@ -43,15 +43,15 @@ func (p *pool) nextWake(other time.Time) time.Time {
 	return other
 }
 
-// rested reports whether no other VRF's traffic can still arrive with this ID.
-func (p *pool) rested(id uint16, v *vrf) bool {
-	r := p.resting[id]
+// holdDownOver reports whether no other VRF's traffic can still arrive with this ID.
+func (p *pool) holdDownOver(id uint16, v *vrf) bool {
+	r := p.heldDown[id]
 	return !r.used || r.vrf == v.name
 }
 
 // former returns the ID that v released a moment ago.
 func (p *pool) former(c Config, v *vrf) (id uint16, ok bool) {
-	for candidate, r := range p.resting {
+	for candidate, r := range p.heldDown {
 		if r.vrf == v.name && !r.left && !p.refused[candidate] && c.allows(Tags{c.Outer, candidate}) && (!ok || candidate < id) {
 			id, ok = candidate, true
 		}
@@ -66,13 +66,13 @@ func (p *pool) pick(c Config) (best uint16, ok bool) {
 	var distance []int
 	farthest := 0
 	for id := c.Min; id <= c.Max; id++ {
-		if _, resting := p.resting[id]; resting || p.holders[id] != nil || p.refused[id] {
+		if _, down := p.heldDown[id]; down || p.owners[id] != nil || p.refused[id] {
 			continue
 		}
 		if len(p.refused) == 0 || p.accepted[id] || p.accepted[id-1] || p.accepted[id+1] {
 			return id, true
 		}
-		if p.spent {
+		if p.searchEnded {
 			continue
 		}
 		if distance == nil {

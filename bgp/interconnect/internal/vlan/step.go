@@ -7,9 +7,9 @@ import (
 	"time"
 )
 
-// maxTold is how often one offer is refused. A refusal can be lost, but a neighbor that keeps
+// maxRefusalsSent is how often one offer is refused. A refusal can be lost, but a neighbor that keeps
 // coming back with the same VLAN is not worth more resets.
-const maxTold = 3
+const maxRefusalsSent = 3
 
 // A Result is what the link's owner must do.
 type Result struct {
@@ -35,7 +35,7 @@ func (l *Link) Step(now time.Time) Result {
 		}
 	}
 	if l.session.announced {
-		l.pool.wake(now)
+		l.pool.expireHoldDowns(now)
 	}
 	maps.Copy(l.dirty, l.blocked)
 	clear(l.blocked)
@@ -57,10 +57,10 @@ func (l *Link) Step(now time.Time) Result {
 	full := false
 	for _, v := range sorted(touched) {
 		full = l.choose(v, full)
-		l.conclude(v, &r)
+		l.updateStatus(v, &r)
 	}
 	if r.Wake = l.restoring; l.session.announced {
-		r.Wake = l.pool.nextWake(r.Wake)
+		r.Wake = l.pool.nextExpiry(r.Wake)
 	}
 	return r
 }
@@ -77,7 +77,7 @@ func (l *Link) release(now time.Time, v *vrf) {
 		return
 	}
 	if moved := !l.config.allows(v.Tags); moved || !needed && !v.restored {
-		l.pool.resting[v.Tags.Inner] = rest{vrf: v.name, until: now.Add(l.config.HoldDown), used: true, left: moved}
+		l.pool.heldDown[v.Tags.Inner] = holdDown{vrf: v.name, until: now.Add(l.config.HoldDown), used: true, left: moved}
 		l.detach(v)
 	}
 }
@@ -86,11 +86,11 @@ func (l *Link) release(now time.Time, v *vrf) {
 func (l *Link) follow(now time.Time, v *vrf) {
 	v.Reason = ""
 	offers := v.freshOffers()
-	if !l.paired || len(offers) == 0 || v.Attached && (v.offers[v.Tags] || l.insists(v)) {
+	if !l.paired || len(offers) == 0 || v.Attached && (v.offers[v.Tags] || l.ourChoiceWins(v)) {
 		return
 	}
 	for _, t := range offers {
-		reason := l.makeWay(now, v, t)
+		reason := l.freeVLANFor(now, v, t)
 		if reason == "" {
 			l.leave(now, v)
 			l.attach(v, t)
@@ -98,8 +98,8 @@ func (l *Link) follow(now time.Time, v *vrf) {
 			return
 		}
 		if v.Reason == "" {
-			if v.objection != t {
-				v.objection, v.told = t, 0
+			if v.offerToRefuse != t {
+				v.offerToRefuse, v.refusalsSent = t, 0
 			}
 			v.Reason = reason
 		}
@@ -109,24 +109,24 @@ func (l *Link) follow(now time.Time, v *vrf) {
 	}
 }
 
-// insists reports whether v's VLAN is our choice, and the neighbor must give way.
-func (l *Link) insists(v *vrf) bool { return l.wants(v) && l.session.wins }
+// ourChoiceWins reports whether v's VLAN is our choice, and the neighbor must give way.
+func (l *Link) ourChoiceWins(v *vrf) bool { return l.wants(v) && l.session.wins }
 
-// makeWay clears the way for v to have t, or says what stands in the way.
-func (l *Link) makeWay(now time.Time, v *vrf, t Tags) Reason {
-	if r := l.pool.resting[t.Inner]; r.left && r.vrf == v.name && l.config.Active {
+// freeVLANFor clears the way for v to have t, or says what stands in the way.
+func (l *Link) freeVLANFor(now time.Time, v *vrf, t Tags) Reason {
+	if r := l.pool.heldDown[t.Inner]; r.left && r.vrf == v.name && l.config.Active {
 		return heldDown // it may be a passive end's echo of our earlier choice: following it would never end
 	}
 	if !l.config.allows(t) {
 		return outOfRange
 	}
-	if holder := l.pool.holders[t.Inner]; holder != nil {
-		if holder.offers[t] || l.insists(holder) {
+	if owner := l.pool.owners[t.Inner]; owner != nil {
+		if owner.offers[t] || l.ourChoiceWins(owner) {
 			return inUse
 		}
-		l.leave(now, holder)
+		l.leave(now, owner)
 	}
-	if !l.pool.rested(t.Inner, v) {
+	if !l.pool.holdDownOver(t.Inner, v) {
 		return heldDown
 	}
 	return ""
@@ -135,7 +135,7 @@ func (l *Link) makeWay(now time.Time, v *vrf, t Tags) Reason {
 // leave gives up v's VLAN, if it has one, because the neighbor thinks otherwise.
 func (l *Link) leave(now time.Time, v *vrf) {
 	if v.Attached {
-		l.pool.resting[v.Tags.Inner] = rest{vrf: v.name, until: now.Add(l.config.HoldDown), used: v.agreed, left: true}
+		l.pool.heldDown[v.Tags.Inner] = holdDown{vrf: v.name, until: now.Add(l.config.HoldDown), used: v.agreed, left: true}
 		l.detach(v)
 	}
 }
@@ -161,7 +161,7 @@ func (l *Link) choose(v *vrf, full bool) bool {
 	return full
 }
 
-func (l *Link) conclude(v *vrf, r *Result) {
+func (l *Link) updateStatus(v *vrf, r *Result) {
 	if v.gone {
 		delete(l.vrfs, v.name)
 		r.Changed = append(r.Changed, v.name)
@@ -170,10 +170,10 @@ func (l *Link) conclude(v *vrf, r *Result) {
 	if v.Reason != "" {
 		l.blocked[v] = true
 	}
-	if s := &l.session; (v.Reason == outOfRange || v.Reason == inUse) && s.synced && !s.refusing && v.told < maxTold {
-		v.told++
+	if s := &l.session; (v.Reason == outOfRange || v.Reason == inUse) && s.synced && !s.refusing && v.refusalsSent < maxRefusalsSent {
+		v.refusalsSent++
 		s.refusing = true
-		r.Refuse = &Refusal{v.name, v.objection, v.Reason}
+		r.Refuse = &Refusal{v.name, v.offerToRefuse, v.Reason}
 	}
 	_, offered := v.offers[v.Tags]
 	switch {
@@ -195,14 +195,14 @@ func (l *Link) conclude(v *vrf, r *Result) {
 }
 
 func (l *Link) attach(v *vrf, t Tags) {
-	r := l.pool.resting[t.Inner]
+	r := l.pool.heldDown[t.Inner]
 	v.Attached, v.Tags, v.agreed = true, t, r.used // its own traffic may still be on the way
-	l.pool.holders[t.Inner] = v
-	delete(l.pool.resting, t.Inner)
+	l.pool.owners[t.Inner] = v
+	delete(l.pool.heldDown, t.Inner)
 }
 
 func (l *Link) detach(v *vrf) {
-	delete(l.pool.holders, v.Tags.Inner)
+	delete(l.pool.owners, v.Tags.Inner)
 	v.Attached, v.Tags, v.restored, l.dirty[v] = false, Tags{}, false, true
 }
 

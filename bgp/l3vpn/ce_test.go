@@ -14,31 +14,31 @@ import (
 	"vtpe/internal/policy"
 )
 
-const customerAS = 65101
+const ceAS = 65101
 
-// sited is a PE whose VRFs, red on port 1 and blue on port 2, each have
+// peWithCEs is a PE whose VRFs, red on port 1 and blue on port 2, each have
 // customer's routers on hosts 11 and 12.
-type sited struct {
+type peWithCEs struct {
 	*bt.Router
 	n    *bt.Network
 	a, b *bt.Peer // other PEs
 }
 
-func startSites(n *bt.Network, vrfs ...l3vpn.VRF) sited {
+func startSites(n *bt.Network, vrfs ...l3vpn.VRF) peWithCEs {
 	pe, a, b := start(n, vrfs...)
 	for i, v := range vrfs {
-		pe.Config.VRFs = append(pe.Config.VRFs, bgp.VRF{Name: v.Name, Neighbors: []bgp.Neighbor{bt.Customer(11, customerAS), bt.Customer(12, customerAS)}})
+		pe.Config.VRFs = append(pe.Config.VRFs, bgp.VRF{Name: v.Name, Neighbors: []bgp.Neighbor{bt.CE(11, ceAS), bt.CE(12, ceAS)}})
 		pe.SetPort(v.Name, i+1)
 	}
 	pe.Apply()
 	pe.Events()
-	return sited{pe, n, a, b}
+	return peWithCEs{pe, n, a, b}
 }
 
-func (s sited) customer(host, port int) *bt.Peer { return s.n.Customer(host, 1, port, customerAS) }
+func (s peWithCEs) dialCE(host, port int) *bt.Peer { return s.n.DialCE(host, 1, port, ceAS) }
 
 // edit changes both neighbors of red.
-func (s sited) edit(change func(*bgp.Neighbor)) {
+func (s peWithCEs) edit(change func(*bgp.Neighbor)) {
 	for i := range s.Config.VRFs[0].Neighbors {
 		change(&s.Config.VRFs[0].Neighbors[i])
 	}
@@ -60,9 +60,9 @@ func remote(label uint32, asns ...uint32) bt.Route {
 func TestOneNeighborAddressInTwoVRFs(t *testing.T) {
 	bt.Run(t, func(t *testing.T, n *bt.Network) {
 		pe := startSites(n, red, blue)
-		inRed, inBlue := pe.customer(11, 1), pe.customer(11, 2)
-		inRed.Announce(site, bt.Through(customerAS))
-		v6 := bt.Through(customerAS)
+		inRed, inBlue := pe.dialCE(11, 1), pe.dialCE(11, 2)
+		inRed.Announce(site, bt.Through(ceAS))
+		v6 := bt.Through(ceAS)
 		v6.NextHop = netip.MustParseAddr("2001:db8:ce::11")
 		inBlue.Announce(bt.IP("2001:db8:2::/48"), v6)
 		bt.Want(t, pe.Routes(), "blue 2001:db8:2::/48 2001:db8:ce::11%p2", "red 10.1.0.0/16 192.0.2.11%p1")
@@ -83,11 +83,11 @@ func TestOneNeighborAddressInTwoVRFs(t *testing.T) {
 	})
 }
 
-func TestACustomerCannotSteerItsRoutes(t *testing.T) {
+func TestACECannotSteerItsRoutes(t *testing.T) {
 	bt.Run(t, func(t *testing.T, n *bt.Network) {
 		pe := startSites(n, red, blue)
-		ce, r := pe.customer(11, 1), bt.Tagged(0, "8:8")
-		r.ASPath, r.LocalPref = bt.Through(customerAS).ASPath, 900
+		ce, r := pe.dialCE(11, 1), bt.Tagged(0, "8:8")
+		r.ASPath, r.LocalPref = bt.Through(ceAS).ASPath, 900
 		r.AddEncapsulations(wire.UDP)
 		r.AddPrefixCommunity(wire.DefaultCodePoints, netip.MustParsePrefix("203.0.113.0/24"))
 		r.AddPrefixCommunity(wire.DefaultCodePoints, netip.MustParsePrefix("2001:db8:f::/64"))
@@ -107,8 +107,8 @@ func TestACustomerCannotSteerItsRoutes(t *testing.T) {
 func TestSitesThatShareAnAS(t *testing.T) {
 	bt.Run(t, func(t *testing.T, n *bt.Network) {
 		pe := startSites(n, red)
-		one, other := pe.customer(11, 1), pe.customer(12, 1)
-		one.Announce(site, bt.Through(customerAS, customerAS))
+		one, other := pe.dialCE(11, 1), pe.dialCE(12, 1)
+		one.Announce(site, bt.Through(ceAS, ceAS))
 		pe.edit(func(c *bgp.Neighbor) { c.ReplacePeerAS = true })
 		if got := other.Route(site).ASPath.String(); got != "65000 65000 65000" {
 			t.Errorf("with AS override the path is %s", got)
@@ -118,7 +118,7 @@ func TestSitesThatShareAnAS(t *testing.T) {
 		// The site of origin keeps a site's route from coming back to it by any way.
 		soo, _ := wire.ParseSiteOfOrigin("route-origin:7:1")
 		pe.edit(func(c *bgp.Neighbor) { c.SiteOfOrigin = soo })
-		fromSameSite := remote(100, customerAS)
+		fromSameSite := remote(100, ceAS)
 		fromSameSite.AddExtCommunity(0x0003_0007_00000001)
 		pe.a.Announce(bt.VPN("2:1", "10.3.0.0/16"), fromSameSite)
 		bt.Want(t, other.Routes(), subnets...)
@@ -126,7 +126,7 @@ func TestSitesThatShareAnAS(t *testing.T) {
 			t.Errorf("exported with %x", got)
 		}
 
-		one.Announce(site, bt.Through(customerAS, bt.AS))
+		one.Announce(site, bt.Through(ceAS, bt.AS))
 		bt.Want(t, pe.Routes(), "red 10.3.0.0/16 2:1@192.0.2.2")
 		pe.edit(func(c *bgp.Neighbor) { c.AllowOwnAS = 1 })
 		bt.Want(t, pe.Routes(), "red 10.1.0.0/16 192.0.2.11%p1", "red 10.3.0.0/16 2:1@192.0.2.2")
@@ -139,14 +139,14 @@ func TestSitesThatShareAnAS(t *testing.T) {
 func TestASessionFollowsItsPort(t *testing.T) {
 	bt.Run(t, func(t *testing.T, n *bt.Network) {
 		pe := startSites(n, red)
-		pe.customer(11, 1).Announce(site, bt.Through(customerAS))
+		pe.dialCE(11, 1).Announce(site, bt.Through(ceAS))
 		pe.SetPort("red", 0)
 		bt.Want(t, pe.a.Routes())
 		if pe.Neighbor(11).State != bgp.Idle || len(pe.Logged("no port that is up")) != 1 {
 			t.Errorf("%v, and the log has %q", pe.Neighbor(11).State, pe.Logged(""))
 		}
 		pe.SetPort("red", 5)
-		pe.customer(11, 5).Announce(site, bt.Through(customerAS))
+		pe.dialCE(11, 5).Announce(site, bt.Through(ceAS))
 		bt.Want(t, pe.Routes(), "red 10.1.0.0/16 192.0.2.11%p5")
 	})
 }
@@ -154,7 +154,7 @@ func TestASessionFollowsItsPort(t *testing.T) {
 func TestNextHopsBeyondTheLink(t *testing.T) {
 	bt.Run(t, func(t *testing.T, n *bt.Network) {
 		pe := startSites(n, red)
-		ce, far, linkLocal := pe.customer(11, 1), bt.Through(customerAS), bt.Through(customerAS)
+		ce, far, linkLocal := pe.dialCE(11, 1), bt.Through(ceAS), bt.Through(ceAS)
 		far.NextHop, linkLocal.NextHop = netip.MustParseAddr("10.255.0.1"), netip.MustParseAddr("fe80::11")
 		ce.Announce(site, far)
 		ce.Announce(bt.IP("2001:db8:1::/48"), linkLocal)
@@ -171,10 +171,10 @@ func TestPrefixLimits(t *testing.T) {
 			pe.edit(func(c *bgp.Neighbor) { c.Rules = map[wire.Family]bgp.Rules{wire.IPv4: r} })
 		}
 		announce := func(routes int) *bt.Peer {
-			ce := pe.customer(11, 1)
+			ce := pe.dialCE(11, 1)
 			for i := range routes {
 				ce.Events()
-				ce.Announce(bt.IP(fmt.Sprintf("10.%d.0.0/16", i)), bt.Through(customerAS))
+				ce.Announce(bt.IP(fmt.Sprintf("10.%d.0.0/16", i)), bt.Through(ceAS))
 			}
 			return ce
 		}
@@ -203,24 +203,24 @@ func TestPrefixLimits(t *testing.T) {
 	})
 }
 
-func TestMultipathAndBackup(t *testing.T) {
+func TestECMPAndBackup(t *testing.T) {
 	bt.Run(t, func(t *testing.T, n *bt.Network) {
 		pe := startSites(n, red)
-		one, other := pe.customer(11, 1), pe.customer(12, 1)
+		one, other := pe.dialCE(11, 1), pe.dialCE(12, 1)
 		set := func(m l3vpn.Multipath) { pe.VRFs[0].Multipath = m; pe.Apply() }
-		pe.a.Announce(bt.VPN("2:1", "10.1.0.0/16"), remote(100, customerAS))
+		pe.a.Announce(bt.VPN("2:1", "10.1.0.0/16"), remote(100, ceAS))
 		pe.b.Announce(bt.VPN("3:1", "10.1.0.0/16"), remote(100, 65102))
 		set(l3vpn.Multipath{PEs: 2})
 		bt.Want(t, pe.Routes(), "red 10.1.0.0/16 2:1@192.0.2.2 else 3:1@192.0.2.3")
 		set(l3vpn.Multipath{PEs: 2, AnyAS: true})
 		bt.Want(t, pe.Routes(), "red 10.1.0.0/16 2:1@192.0.2.2 3:1@192.0.2.3")
 
-		one.Announce(site, bt.Through(customerAS))
-		other.Announce(site, bt.Through(customerAS))
+		one.Announce(site, bt.Through(ceAS))
+		other.Announce(site, bt.Through(ceAS))
 		bt.Want(t, pe.Routes(), "red 10.1.0.0/16 192.0.2.11%p1 else 2:1@192.0.2.2")
 		set(l3vpn.Multipath{Customers: 2})
 		bt.Want(t, pe.Routes(), "red 10.1.0.0/16 192.0.2.11%p1 192.0.2.12%p1 else 2:1@192.0.2.2")
-		worse := bt.Through(customerAS)
+		worse := bt.Through(ceAS)
 		worse.MED, worse.HasMED = 5, true
 		one.Announce(site, worse)
 		bt.Want(t, pe.Routes(), "red 10.1.0.0/16 192.0.2.12%p1 else 2:1@192.0.2.2")
@@ -236,11 +236,11 @@ func TestMultipathAndBackup(t *testing.T) {
 	})
 }
 
-func TestAVRFWithoutAnRDRoutesAmongItsCustomers(t *testing.T) {
+func TestAVRFWithoutAnRDRoutesAmongItsCEs(t *testing.T) {
 	bt.Run(t, func(t *testing.T, n *bt.Network) {
 		pe := startSites(n, l3vpn.VRF{Name: "red", Standalone: true})
-		one, other := pe.customer(11, 1), pe.customer(12, 1)
-		one.Announce(site, bt.Through(customerAS))
+		one, other := pe.dialCE(11, 1), pe.dialCE(12, 1)
+		one.Announce(site, bt.Through(ceAS))
 		bt.Want(t, other.Routes(), "10.1.0.0/16", subnets[0], subnets[1])
 		if bt.Want(t, pe.a.Routes()); pe.Pool.InUse() != 0 {
 			t.Errorf("%d labels are in use", pe.Pool.InUse())

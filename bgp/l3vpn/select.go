@@ -13,24 +13,24 @@ import (
 // route or an export.
 type route struct {
 	candidates []candidate  // in order of RD, which breaks the last tie
-	room       [1]candidate // for the first, to spare each route an allocation
+	inline     [1]candidate // for the first, to spare each route an allocation
 	exported   *export
-	overruled  bool // a customer has a route, and one from elsewhere is better
-	hindered   bool // a candidate has an Obstacle
+	ceNotBest  bool // a customer has a route, and one from elsewhere is better
+	hasUnused  bool // a candidate has an Obstacle
 	counted    bool // its candidates are among the waiters
 
 	// What is installed.
-	group    *group          // nil for nothing, or a route that discards
-	protocol policy.Protocol // zero for nothing
-	from     *vrf            // the other VRF here that exported it
-	given    bool            // the forwarder has it
+	group      *group          // nil for nothing, or a route that discards
+	protocol   policy.Protocol // zero for nothing
+	from       *vrf            // the other VRF here that exported it
+	programmed bool            // the forwarder has it
 }
 
 func (v *vrf) route(p wire.Prefix) *route {
 	place := v.routes.At(v.routes.Insert(p))
 	if *place == nil {
 		r := &route{counted: v.WaitForLabel}
-		r.candidates, *place = r.room[:0], r
+		r.candidates, *place = r.inline[:0], r
 	}
 	return *place
 }
@@ -41,8 +41,8 @@ func (v *vrf) forgetIfIdle(p wire.Prefix, r *route) {
 	}
 }
 
-// choice is the outcome for one prefix. The zero choice is no route.
-type choice struct {
+// selection is the outcome for one prefix. The zero choice is no route.
+type selection struct {
 	rib.Origin // as the customers hear it
 	vias       []Via
 	from       *vrf
@@ -51,90 +51,90 @@ type choice struct {
 
 var noAttributes = wire.Targeting(nil)
 
-// choose brings the forwarder and the customers up to date on one prefix.
-func (s *Service) choose(v *vrf, p wire.Prefix) {
+// selectRoute brings the forwarder and the customers up to date on one prefix.
+func (s *Service) selectRoute(v *vrf, p wire.Prefix) {
 	r := v.routes.Get(p)
 	if r == nil || v.edit != nil && !s.catchUp(v, p, r) {
 		return
 	}
-	c, overruled := choice{vias: s.vias[:0]}, false
+	c, ceNotBest := selection{vias: s.vias[:0]}, false
 	if local := s.attachment(v.Name).routes[p]; local != nil {
 		c.Attributes, c.Protocol, c.local = noAttributes, protocolOf(local), true
 		c.vias = appendHops(c.vias, local.Hops)
-	} else if f := s.contenders(v, r, func(candidate) bool { return true }); len(f.sets) > 0 {
-		winners := f.winners(v.Multipath)
-		best := winners[0]
-		if c.Attributes, c.Protocol = &best.view.Attributes, best.Protocol(); best.Customer() {
+	} else if f := s.eligible(v, r, func(candidate) bool { return true }); len(f.sets) > 0 {
+		ecmp := f.ecmpSet(v.Multipath)
+		best := ecmp[0]
+		if c.Attributes, c.Protocol = &best.imported.Attributes, best.Protocol(); best.FromCE() {
 			c.Except = best.Peer()
 		} else if best.Local() {
 			c.from = s.byRD[best.rd]
 		}
-		overruled = !best.Customer() && slices.ContainsFunc(f.sets, (*rib.Set).Customer)
-		c.vias = s.share(v, p, c.vias, winners)
+		ceNotBest = !best.FromCE() && slices.ContainsFunc(f.sets, (*rib.AttrSet).FromCE)
+		c.vias = s.appendECMP(v, p, c.vias, ecmp)
 		c.vias = s.appendBackup(v, r, c.vias)
 	}
 	s.steer(v, p, r, &c)
 	s.vias = c.vias
 	s.install(v, p, r, c)
 	s.noteObstacles(v, p, r)
-	if overruled != r.overruled {
-		r.overruled = overruled
+	if ceNotBest != r.ceNotBest {
+		r.ceNotBest = ceNotBest
 		s.relabel(v, p, r)
 	}
 	v.forgetIfIdle(p, r)
 }
 
-// field is the candidates that are in the running.
-type field struct {
+// eligibleSet is the candidates that are in the running.
+type eligibleSet struct {
 	candidates []candidate
-	sets       []*rib.Set // their views
-	winning    []candidate
+	sets       []*rib.AttrSet // their views
+	ecmp       []candidate
 }
 
-// contenders returns scratch space, good until it is next called.
-func (s *Service) contenders(v *vrf, r *route, wanted func(candidate) bool) *field {
-	f := &s.field
+// eligible returns scratch space, good until it is next called.
+func (s *Service) eligible(v *vrf, r *route, wanted func(candidate) bool) *eligibleSet {
+	f := &s.eligibleScratch
 	f.candidates, f.sets = f.candidates[:0], f.sets[:0]
 	for _, c := range r.candidates {
 		if !c.Steering() && wanted(c) && s.obstacle(v, c) == "" {
-			f.candidates, f.sets = append(f.candidates, c), append(f.sets, c.view)
+			f.candidates, f.sets = append(f.candidates, c), append(f.sets, c.imported)
 		}
 	}
 	return f
 }
 
-// winners returns the best candidate, and after it those that are as good.
-func (f *field) winners(m Multipath) []candidate {
-	best := rib.Choose(f.sets)
-	f.winning = append(f.winning[:0], f.candidates[best])
+// ecmpSet returns the best candidate, and after it those that are as good.
+func (f *eligibleSet) ecmpSet(m Multipath) []candidate {
+	best := rib.BestPath(f.sets)
+	f.ecmp = append(f.ecmp[:0], f.candidates[best])
 	if len(f.sets) > 1 && m.limit(f.candidates[best]) > 1 {
-		for _, i := range rib.Equals(f.sets, best, m.AnyAS) {
+		for _, i := range rib.ECMPPaths(f.sets, best, m.AnyAS) {
 			if i != best {
-				f.winning = append(f.winning, f.candidates[i])
+				f.ecmp = append(f.ecmp, f.candidates[i])
 			}
 		}
 	}
-	return f.winning
+	return f.ecmp
 }
 
 func (m Multipath) limit(best candidate) int {
-	if best.Customer() {
+	if best.FromCE() {
 		return max(m.Customers, 1)
 	}
 	return max(m.PEs, 1)
 }
 
-// share appends the ways of the winners. A route that has come twice, as from
+// appendECMP appends the ways of the winners. A route that has come twice, as from
 // two reflectors, counts once.
-func (s *Service) share(v *vrf, p wire.Prefix, vias []Via, winners []candidate) []Via {
-	room := v.Multipath.limit(winners[0])
-	for _, c := range winners {
+func (s *Service) appendECMP(v *vrf, p wire.Prefix, vias []Via, ecmp []candidate) []Via {
+	room := v.Multipath.limit(ecmp[0])
+	for _, c := range ecmp {
 		had := len(vias)
 		switch {
 		case c.Border() != "":
 			vias = appendVia(vias, Via{Border: c.Border()})
-		case c.Customer():
-			vias = appendHops(vias, s.attachment(v.Name).hops(c.Set))
+		case c.FromCE():
+			vias = appendHops(vias, s.attachment(v.Name).hops(c.AttrSet))
 		case c.Local():
 			from := s.byRD[c.rd]
 			if hops := from.routes.Get(p).exported.hops; len(hops) > 0 {
@@ -156,19 +156,19 @@ func (s *Service) share(v *vrf, p wire.Prefix, vias []Via, winners []candidate) 
 
 // appendBackup adds the best route from a PE that is not yet used, if there is one.
 func (s *Service) appendBackup(v *vrf, r *route, vias []Via) []Via {
-	f := s.contenders(v, r, func(c candidate) bool {
+	f := s.eligible(v, r, func(c candidate) bool {
 		return c.remote() && !slices.ContainsFunc(vias, func(used Via) bool { return used.PE == c.NextHop() })
 	})
 	if len(f.sets) == 0 {
 		return vias
 	}
-	via := s.remoteVia(f.candidates[rib.Choose(f.sets)])
+	via := s.remoteVia(f.candidates[rib.BestPath(f.sets)])
 	via.Backup = true
 	return append(vias, via)
 }
 
 func (s *Service) remoteVia(c candidate) Via {
-	return Via{PE: c.NextHop(), RD: c.rd, Label: c.Label, Offers: c.Encapsulations(), Spread: s.spread(c.Set)}
+	return Via{PE: c.NextHop(), RD: c.rd, Label: c.Label, Offers: c.Encapsulations(), Spread: s.tunnelPrefix(c.AttrSet)}
 }
 
 func appendVia(vias []Via, via Via) []Via {
@@ -186,30 +186,30 @@ func appendHops(vias []Via, hops []bgp.Hop) []Via {
 }
 
 // install acts on a choice.
-func (s *Service) install(v *vrf, p wire.Prefix, r *route, c choice) {
-	g, give := s.holdGroup(v, c.vias), len(c.vias) > 0 && !c.local && !s.rib.Deferring()
+func (s *Service) install(v *vrf, p wire.Prefix, r *route, c selection) {
+	g, program := s.acquireGroup(v, c.vias), len(c.vias) > 0 && !c.local && !s.rib.SelectionDeferred()
 	switch {
-	case give && (!r.given || g != r.group):
+	case program && (!r.programmed || g != r.group):
 		s.forwarder.SetRoute(v.Name, p.IP(), g.Vias)
-	case !give && r.given:
+	case !program && r.programmed:
 		s.forwarder.DeleteRoute(v.Name, p.IP())
 	}
 	if g != r.group || c.Protocol != r.protocol || c.from != r.from {
 		s.watcher.EntryChanged(v.Name, p.IP())
 	}
-	if comes := c.Protocol != 0; comes != (r.protocol != 0) {
-		v.count(p, comes)
+	if added := c.Protocol != 0; added != (r.protocol != 0) {
+		v.count(p, added)
 	}
 	s.releaseGroup(v, r.group)
-	r.group, r.protocol, r.from, r.given = g, c.Protocol, c.from, give
-	s.atBorders(v.Name, p, c.Origin)
-	s.routeMonitors.Tell(v.Name, p)
+	r.group, r.protocol, r.from, r.programmed = g, c.Protocol, c.from, program
+	s.notifyBorders(v.Name, p, c.Origin)
+	s.routeMonitors.Notify(v.Name, p)
 
 	switch {
-	case v.customers == nil:
+	case v.ceTables == nil:
 	case c.Protocol == 0:
-		v.customers.Table(p.Unicast()).Retract(p)
+		v.ceTables.Table(p.Unicast()).Withdraw(p)
 	default:
-		v.customers.Table(p.Unicast()).OriginateAs(p, 0, c.Origin)
+		v.ceTables.Table(p.Unicast()).OriginateAs(p, 0, c.Origin)
 	}
 }

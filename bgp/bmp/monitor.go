@@ -24,22 +24,22 @@ func familiesIn(vrf string) []wire.Family {
 	return vrfFamilies
 }
 
-// subject is what a per-peer header names: a BGP session, or a Loc-RIB.
-type subject struct {
+// monitoredPeer is what a per-peer header names: a BGP session, or a Loc-RIB.
+type monitoredPeer struct {
 	header peerHeader
 	up     peerUp
 	tables []*table
 	gauges func() []gauge
 }
 
-func (s *subject) appendStatistics(b []byte) []byte {
+func (s *monitoredPeer) appendStatistics(b []byte) []byte {
 	return s.header.appendStatistics(b, time.Now(), s.gauges()...)
 }
 
-// review follows an edit. A subject whose header has changed goes down and comes up again.
-func (f *routerFeed) review() {
-	for c := range f.rib.Conversations() {
-		f.reviewPeer(c)
+// reconcile follows an edit. A subject whose header has changed goes down and comes up again.
+func (f *routerFeed) reconcile() {
+	for c := range f.rib.Sessions() {
+		f.reconcilePeer(c)
 	}
 	if f.station.Views&LocRIB == 0 {
 		return
@@ -57,7 +57,7 @@ func (f *routerFeed) review() {
 	}
 }
 
-func (f *routerFeed) reviewPeer(c *rib.Conversation) {
+func (f *routerFeed) reconcilePeer(c *rib.SessionRecord) {
 	in, known := f.exporter.instances[c.Peer.VRF]
 	h := peerHeader{kind: in.kind, rd: in.rd, address: c.Peer.Address, as: c.Peer.AS, id: c.Peer.ID}
 	wanted := known && c.Ended.IsZero() && f.station.Views != 0
@@ -70,7 +70,7 @@ func (f *routerFeed) reviewPeer(c *rib.Conversation) {
 	}
 }
 
-func (h peerHeader) down(c *rib.Conversation) []byte {
+func (h peerHeader) down(c *rib.SessionRecord) []byte {
 	switch {
 	case c.Ended.IsZero():
 		return h.appendDown(nil, time.Now(), gobmp.BMP_PEER_DOWN_REASON_PEER_DE_CONFIGURED, nil)
@@ -82,14 +82,14 @@ func (h peerHeader) down(c *rib.Conversation) []byte {
 	return h.appendDown(nil, c.Ended, gobmp.BMP_PEER_DOWN_REASON_LOCAL_BGP_NOTIFICATION, c.Notification.Append(nil))
 }
 
-func (f *routerFeed) newSubject(h peerHeader, up peerUp) *subject {
-	s := &subject{header: h, up: up}
-	f.fresh[s] = struct{}{}
+func (f *routerFeed) newMonitoredPeer(h peerHeader, up peerUp) *monitoredPeer {
+	s := &monitoredPeer{header: h, up: up}
+	f.needPeerUp[s] = struct{}{}
 	f.wake()
 	return s
 }
 
-func addTable[K rib.Key](f *routerFeed, s *subject, view rib.View[K, rib.Route], family wire.Family, flags uint8, p wire.Peering) {
+func addTable[K rib.Key](f *routerFeed, s *monitoredPeer, view rib.View[K, rib.Route], family wire.Family, flags uint8, p wire.Peering) {
 	place := new(table)
 	s.tables = append(s.tables, place)
 	f.open(place, func(wake func()) table { return newRouteTable(view, framing{s.header, flags, family, p}, wake) })
@@ -97,9 +97,9 @@ func addTable[K rib.Key](f *routerFeed, s *subject, view rib.View[K, rib.Route],
 
 var internal = wire.Peering{AS4: true}
 
-func (f *routerFeed) openPeer(c *rib.Conversation, h peerHeader) *subject {
+func (f *routerFeed) openPeer(c *rib.SessionRecord, h peerHeader) *monitoredPeer {
 	p := c.Peer
-	s := f.newSubject(h, peerUp{at: c.Began, local: c.Local, remotePort: c.Remote.Port(), sent: c.Sent, received: c.Received, table: p.VRF})
+	s := f.newMonitoredPeer(h, peerUp{at: c.Began, local: c.Local, remotePort: c.Remote.Port(), sent: c.Sent, received: c.Received, table: p.VRF})
 	for _, family := range familiesIn(p.VRF) {
 		switch _, negotiated := p.Families[family]; {
 		case !negotiated:
@@ -108,7 +108,7 @@ func (f *routerFeed) openPeer(c *rib.Conversation, h peerHeader) *subject {
 		case p.VRF == "":
 			addPeerTables(f, s, p, family, f.rib.VPN(family))
 		default:
-			addPeerTables(f, s, p, family, f.rib.Customers(p.VRF).Table(family))
+			addPeerTables(f, s, p, family, f.rib.CETables(p.VRF).Table(family))
 		}
 	}
 	s.gauges = func() []gauge {
@@ -125,33 +125,33 @@ func (f *routerFeed) openPeer(c *rib.Conversation, h peerHeader) *subject {
 	return s
 }
 
-func addPeerTables[K rib.Key](f *routerFeed, s *subject, p *rib.Peer, family wire.Family, t *rib.Table[K]) {
+func addPeerTables[K rib.Key](f *routerFeed, s *monitoredPeer, p *rib.Peer, family wire.Family, t *rib.Table[K]) {
 	if f.station.Views&PrePolicy != 0 {
-		addTable(f, s, t.From(p, false), family, 0, wire.Peering{AS4: true, External: p.AS != p.LocalAS})
+		addTable(f, s, t.AdjRIBIn(p, false), family, 0, wire.Peering{AS4: true, External: p.AS != p.LocalAS})
 	}
 	if f.station.Views&PostPolicy != 0 {
-		addTable(f, s, t.From(p, true), family, gobmp.BMP_PEER_FLAG_POST_POLICY, internal)
+		addTable(f, s, t.AdjRIBIn(p, true), family, gobmp.BMP_PEER_FLAG_POST_POLICY, internal)
 	}
 	if f.station.Views&AdjRIBOut != 0 {
 		var flags uint8 = gobmp.BMP_PEER_FLAG_POST_POLICY | gobmp.BMP_PEER_FLAG_ADJ_RIB_TYP
 		if !p.AS4 {
 			flags |= gobmp.BMP_PEER_FLAG_TWO_AS // the attributes are the very bytes that were sent
 		}
-		addTable(f, s, t.To(p), family, flags, wire.Peering{})
+		addTable(f, s, t.AdjRIBOut(p), family, flags, wire.Peering{})
 	}
 }
 
 // openLocRIB makes up a peer, as RFC 9069 section 5 describes.
-func (f *routerFeed) openLocRIB(vrf string, h peerHeader) *subject {
+func (f *routerFeed) openLocRIB(vrf string, h peerHeader) *monitoredPeer {
 	families := familiesIn(vrf)
 	open := wire.Open{
 		AS: h.as, ID: h.id, AS4: true,
 		Families: []wire.Code{families[0].Code(0), families[1].Code(0)}, IPv6NextHops: []wire.Code{families[0].Code(0)},
 	}.Append(nil)
-	s := f.newSubject(h, peerUp{at: time.Now(), sent: open, received: open, table: cmp.Or(vrf, globalInstance)})
+	s := f.newMonitoredPeer(h, peerUp{at: time.Now(), sent: open, received: open, table: cmp.Or(vrf, globalInstance)})
 	for _, family := range families {
 		if vrf == "" {
-			addTable(f, s, f.rib.VPN(family).Chosen(), family, 0, internal)
+			addTable(f, s, f.rib.VPN(family).LocRIB(), family, 0, internal)
 		} else {
 			addTable(f, s, f.exporter.vpn.Chosen(f.rib, vrf, family), family, 0, internal)
 		}

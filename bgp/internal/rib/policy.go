@@ -9,9 +9,9 @@ import (
 	"vtpe/internal/policy"
 )
 
-// Treatment is what is done to one family's routes on their way from and to a
+// PeerPolicy is what is done to one family's routes on their way from and to a
 // peer. It can change while the session lasts.
-type Treatment struct {
+type PeerPolicy struct {
 	In  Inbound
 	Out Outbound
 }
@@ -23,7 +23,7 @@ type Inbound struct {
 	Discard    uint8 // the type code of a transitive attribute, or zero
 	// For a customer's routes: the mark that they get, and the code points that they lose.
 	SiteOfOrigin wire.SiteOfOrigin
-	Points       wire.CodePoints
+	CodePoints   wire.CodePoints
 }
 
 // Outbound is the treatment of routes that are sent.
@@ -35,17 +35,17 @@ type Outbound struct {
 	NextHop       netip.Addr        // zero to leave it
 }
 
-// Treat changes the treatment of a family. Received routes are judged again as
+// SetPolicy changes the treatment of a family. Received routes are judged again as
 // they came, and the peer is sent what it should now have.
-func (p *Peer) Treat(f wire.Family, t Treatment) {
-	a := p.adjacency(p.Families[f])
+func (p *Peer) SetPolicy(f wire.Family, t PeerPolicy) {
+	a := p.adjRIB(p.Families[f])
 	if a == nil {
 		return
 	}
-	old := a.Treatment
-	a.Treatment = t
+	old := a.PeerPolicy
+	a.PeerPolicy = t
 	if !reflect.DeepEqual(old.In, t.In) {
-		a.table.readmit(a)
+		a.table.reimport(a)
 	}
 	if !p.suspended && !reflect.DeepEqual(old.Out, t.Out) {
 		for d := range a.sent.All() {
@@ -56,21 +56,21 @@ func (p *Peer) Treat(f wire.Family, t Treatment) {
 	}
 }
 
-// admit files a received route under the set that its treatment gives it.
-func (t *Table[K]) admit(key K, received *Set, label uint32) {
+// importPath files a received route under the set that its treatment gives it.
+func (t *Table[K]) importPath(key K, received *AttrSet, label uint32) {
 	a := received.from
-	switch treated := t.treat(a, key, &received.Attributes); treated {
+	switch postPolicy := t.applyImportPolicy(a, key, &received.Attributes); postPolicy {
 	case nil:
 		t.put(key, received, label|rejected|unusable)
 	case &received.Attributes:
 		t.put(key, received, label)
 	default:
-		t.put(key, t.variant(received, treated), label)
+		t.put(key, t.variant(received, postPolicy), label)
 	}
 }
 
-// treat returns nil for a route that is rejected.
-func (t *Table[K]) treat(from *adjacency, key K, a *wire.Attributes) *wire.Attributes {
+// applyImportPolicy returns nil for a route that is rejected.
+func (t *Table[K]) applyImportPolicy(from *adjRIB, key K, a *wire.Attributes) *wire.Attributes {
 	if a.ASPath.Count(from.peer.LocalAS) > int(from.In.AllowOwnAS) {
 		return nil
 	}
@@ -81,7 +81,7 @@ func (t *Table[K]) treat(from *adjacency, key K, a *wire.Attributes) *wire.Attri
 	}
 	if from.traits.InVRF {
 		clean := *a
-		if clean.RemoveProviders(from.In.Points); from.In.SiteOfOrigin != 0 {
+		if clean.RemoveProviders(from.In.CodePoints); from.In.SiteOfOrigin != 0 {
 			clean.AddExtCommunity(uint64(from.In.SiteOfOrigin))
 		}
 		a = &clean
@@ -98,7 +98,7 @@ func (t *Table[K]) treat(from *adjacency, key K, a *wire.Attributes) *wire.Attri
 }
 
 // variant interns what treatment has made of a set.
-func (t *Table[K]) variant(received *Set, a *wire.Attributes) *Set {
+func (t *Table[K]) variant(received *AttrSet, a *wire.Attributes) *AttrSet {
 	id := binary.BigEndian.AppendUint32(append(t.rib.key[:0], variantKey), uint32(received.ref))
 	t.rib.key = a.Append(id, wire.Peering{AS4: true})
 	s := received.from.sets[string(t.rib.key)]
@@ -110,14 +110,14 @@ func (t *Table[K]) variant(received *Set, a *wire.Attributes) *Set {
 	return s
 }
 
-// readmit lists the paths first, since they move from set to set.
-func (t *Table[K]) readmit(a *adjacency) {
+// reimport lists the paths first, since they move from set to set.
+func (t *Table[K]) reimport(a *adjRIB) {
 	paths := make([]ref, 0, a.received)
-	t.walkPaths(func(s *Set) bool { return s.from == a }, func(r ref, _ *path) { paths = append(paths, r) })
+	t.walkPaths(func(s *AttrSet) bool { return s.from == a }, func(r ref, _ *path) { paths = append(paths, r) })
 	for _, r := range paths {
 		// The path may have gone since, and another may have its place.
 		if p := t.paths.At(r); p.set != 0 && t.setOf(p).from == a {
-			t.admit(t.dests.Key(p.dest), t.setOf(p).asReceived(), p.label&^(rejected|unusable))
+			t.importPath(t.dests.Key(p.dest), t.setOf(p).asReceived(), p.label&^(rejected|unusable))
 		}
 		t.rib.Yield()
 	}

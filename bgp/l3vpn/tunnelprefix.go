@@ -40,7 +40,7 @@ func (s *Service) announceEndpoint(was Transport) {
 	}
 	if was.Source.IsValid() && (a == nil || was.Source != t.Source) {
 		key, f := wire.Endpoint(was.Source)
-		s.rib.Encap(f).Retract(key)
+		s.rib.Encap(f).Withdraw(key)
 	}
 	if a != nil {
 		key, f := wire.Endpoint(t.Source)
@@ -48,7 +48,7 @@ func (s *Service) announceEndpoint(was Transport) {
 	}
 	if t.CodePoints != was.CodePoints {
 		for _, f := range encapFamilies {
-			s.rib.Encap(f).Each(func(*rib.Set) bool { return true }, func(key wire.Prefix, _ rib.Path) { s.endpointChanged(key.IP().Addr()) })
+			s.rib.Encap(f).Each(func(*rib.AttrSet) bool { return true }, func(key wire.Prefix, _ rib.Path) { s.endpointChanged(key.IP().Addr()) })
 		}
 	}
 }
@@ -57,28 +57,28 @@ func (s *Service) announceEndpoint(was Transport) {
 func (s *Service) endpointChanged(pe netip.Addr) {
 	var now netip.Prefix
 	key, f := wire.Endpoint(pe)
-	if best := s.rib.Encap(f).Best(key); best.Set != nil && !best.Local() {
+	if best := s.rib.Encap(f).Best(key); best.AttrSet != nil && !best.Local() {
 		now = best.PrefixAttribute(s.transport.CodePoints, pe)
 	}
-	if now == s.spreads[pe] {
+	if now == s.tunnelPrefixes[pe] {
 		return
 	}
-	if s.spreads[pe] = now; !now.IsValid() {
-		delete(s.spreads, pe)
+	if s.tunnelPrefixes[pe] = now; !now.IsValid() {
+		delete(s.tunnelPrefixes, pe)
 	}
 	if len(s.importers) == 0 {
 		return
 	}
 	for _, f := range families {
-		s.rib.VPN(f).Each(func(set *rib.Set) bool { return !set.Local() && set.NextHop() == pe },
+		s.rib.VPN(f).Each(func(set *rib.AttrSet) bool { return !set.Local() && set.NextHop() == pe },
 			func(key wire.VPNKey, p rib.Path) { s.pathChanged(key, p, p) })
 	}
 }
 
-// spread returns the prefix of a set's routes: its own, or else its PE's.
-func (s *Service) spread(set *rib.Set) netip.Prefix {
+// tunnelPrefix returns the prefix of a set's routes: its own, or else its PE's.
+func (s *Service) tunnelPrefix(set *rib.AttrSet) netip.Prefix {
 	if p := set.PrefixCommunity(s.transport.CodePoints, set.NextHop()); p.IsValid() {
 		return p
 	}
-	return s.spreads[set.NextHop()]
+	return s.tunnelPrefixes[set.NextHop()]
 }

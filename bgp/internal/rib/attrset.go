@@ -8,12 +8,12 @@ import (
 	"vtpe/internal/policy"
 )
 
-// Set is what routes share: the peer that they came from, a next hop and
+// AttrSet is what routes share: the peer that they came from, a next hop and
 // attributes. It never changes, so a watcher may keep it while a path has it.
-type Set struct {
+type AttrSet struct {
 	wire.Attributes
 	via  *nextHop
-	from *adjacency
+	from *adjRIB
 
 	key       string // in from.sets
 	ref       ref
@@ -22,7 +22,7 @@ type Set struct {
 
 	// A set that inbound treatment has made has the one that came as its base,
 	// which lives as long as it has such variants.
-	base     *Set
+	base     *AttrSet
 	variants uint32
 
 	except                *Peer // the customer that a relayed route came from
@@ -38,27 +38,27 @@ const (
 )
 
 // NextHop returns the BGP next hop.
-func (s *Set) NextHop() netip.Addr { return s.via.addr }
+func (s *AttrSet) NextHop() netip.Addr { return s.via.addr }
 
 // Local reports whether the routes begin here.
-func (s *Set) Local() bool { return s.from.peer == nil }
+func (s *AttrSet) Local() bool { return s.from.peer == nil }
 
-// Customer reports whether the routes came from a neighbor in a VRF, or over a border link.
-func (s *Set) Customer() bool {
+// FromCE reports whether the routes came from a neighbor in a VRF, or over a border link.
+func (s *AttrSet) FromCE() bool {
 	return !s.Local() && (s.from.traits.InVRF || s.from.peer.Border != nil)
 }
 
 // Family returns the family of the routes.
-func (s *Set) Family() wire.Family { return s.from.family }
+func (s *AttrSet) Family() wire.Family { return s.from.family }
 
 // Protocol returns how the routes came to this router.
-func (s *Set) Protocol() policy.Protocol { return s.protocol }
+func (s *AttrSet) Protocol() policy.Protocol { return s.protocol }
 
 // Peer returns the session that the routes came over, or nil.
-func (s *Set) Peer() *Peer { return s.from.peer }
+func (s *AttrSet) Peer() *Peer { return s.from.peer }
 
 // Neighbor returns the address of that session's peer, or the zero Addr.
-func (s *Set) Neighbor() netip.Addr {
+func (s *AttrSet) Neighbor() netip.Addr {
 	if s.Local() {
 		return netip.Addr{}
 	}
@@ -67,11 +67,11 @@ func (s *Set) Neighbor() netip.Addr {
 
 // With returns a set like s but for its attributes. It is in no table, and good
 // only for [Choose] and for reading.
-func (s *Set) With(a *wire.Attributes) *Set {
-	return &Set{Attributes: *a, via: s.via, from: s.from, protocol: s.protocol}
+func (s *AttrSet) With(a *wire.Attributes) *AttrSet {
+	return &AttrSet{Attributes: *a, via: s.via, from: s.from, protocol: s.protocol}
 }
 
-func (s *Set) asReceived() *Set {
+func (s *AttrSet) asReceived() *AttrSet {
 	if s.base != nil {
 		return s.base
 	}
@@ -80,16 +80,16 @@ func (s *Set) asReceived() *Set {
 
 // originator is the BGP identifier of the router that brought a received route
 // into this AS.
-func (s *Set) originator() uint32 {
+func (s *AttrSet) originator() uint32 {
 	if s.OriginatorID != 0 || s.Local() {
 		return s.OriginatorID
 	}
-	return number(s.from.peer.ID)
+	return idToUint32(s.from.peer.ID)
 }
 
 // addSet interns a set. The caller gives it a path, or calls releaseSet.
-func (t *Table[K]) addSet(from *adjacency, key []byte, via *nextHop, a *wire.Attributes) *Set {
-	s := &Set{
+func (t *Table[K]) addSet(from *adjRIB, key []byte, via *nextHop, a *wire.Attributes) *AttrSet {
+	s := &AttrSet{
 		Attributes:  *a,
 		via:         via,
 		from:        from,
@@ -108,7 +108,7 @@ func (t *Table[K]) addSet(from *adjacency, key []byte, via *nextHop, a *wire.Att
 }
 
 // releaseSet forgets a set if no path has it.
-func (t *Table[K]) releaseSet(s *Set) {
+func (t *Table[K]) releaseSet(s *AttrSet) {
 	if s.first != 0 || s.variants != 0 || s.ref == 0 {
 		return
 	}
@@ -124,7 +124,7 @@ func (t *Table[K]) releaseSet(s *Set) {
 }
 
 // link makes s the set of path r.
-func (t *Table[K]) link(r ref, s *Set) {
+func (t *Table[K]) link(r ref, s *AttrSet) {
 	p := t.paths.At(r)
 	p.set, p.before, p.after = s.ref, 0, s.first
 	if s.first != 0 {
@@ -134,7 +134,7 @@ func (t *Table[K]) link(r ref, s *Set) {
 }
 
 // unlink takes path r out of its set, which the caller must release.
-func (t *Table[K]) unlink(r ref) *Set {
+func (t *Table[K]) unlink(r ref) *AttrSet {
 	p := t.paths.At(r)
 	s := t.setOf(p)
 	if t.cursor == r {
@@ -153,7 +153,7 @@ func (t *Table[K]) unlink(r ref) *Set {
 
 // eachPath visits the paths of every set that is wanted. The visitor may
 // originate and retract routes, but none of the set that is being visited.
-func (t *Table[K]) eachPath(wanted func(*Set) bool, visit func(ref, *path)) {
+func (t *Table[K]) eachPath(wanted func(*AttrSet) bool, visit func(ref, *path)) {
 	for r := range t.sets.Refs() {
 		if s := *t.sets.At(r); wanted(s) {
 			for r := s.first; r != 0; r = t.paths.At(r).after {

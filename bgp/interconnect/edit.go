@@ -7,16 +7,16 @@ import (
 	"vtpe/bgp/internal/rib"
 )
 
-// upcoming is a configuration that the VRFs may have already, and the Service not yet. They export
+// nextConfig is a configuration that the VRFs may have already, and the Service not yet. They export
 // what they have from a border under their new targets, so meanwhile they have only the routes that
 // both configurations give them.
-type upcoming struct {
+type nextConfig struct {
 	Config
 	importers importers
 }
 
-func newUpcoming(c Config) *upcoming {
-	u := &upcoming{c, importers{}}
+func newNextConfig(c Config) *nextConfig {
+	u := &nextConfig{c, importers{}}
 	for _, v := range c.VRFs {
 		for _, rt := range v.Import {
 			u.importers[rt] = append(u.importers[rt], v.Name)
@@ -26,7 +26,7 @@ func newUpcoming(c Config) *upcoming {
 }
 
 // link returns what becomes of an open link. With another neighbor it is another link.
-func (u *upcoming) link(l *link) (next Link, kept bool) {
+func (u *nextConfig) link(l *link) (next Link, kept bool) {
 	i := slices.IndexFunc(u.Links, func(next Link) bool { return next.Interface == l.Interface && next.Neighbor == l.Neighbor })
 	if i < 0 {
 		return next, false
@@ -34,8 +34,8 @@ func (u *upcoming) link(l *link) (next Link, kept bool) {
 	return u.Links[i], true
 }
 
-// bars reports whether a member is about to lose the routes that an endpoint has sent with a set.
-func (u *upcoming) bars(m *member, from Endpoint, set *rib.Set) bool {
+// excludes reports whether a member is about to lose the routes that an endpoint has sent with a set.
+func (u *nextConfig) excludes(m *member, from Endpoint, set *rib.AttrSet) bool {
 	if u == nil {
 		return false
 	}
@@ -44,14 +44,14 @@ func (u *upcoming) bars(m *member, from Endpoint, set *rib.Set) bool {
 }
 
 // narrows reports whether any route of a link may be barred. Most edits bar none, and so walk none.
-func (u *upcoming) narrows(l *link) bool {
+func (u *nextConfig) narrows(l *link) bool {
 	next, kept := u.link(l)
 	return !kept || next.Peer != l.Peer || !maps.EqualFunc(u.importers, l.service.importers, slices.Equal)
 }
 
-// expect begins the time in which routes are barred.
-func (s *Service) expect(u *upcoming) {
-	s.upcoming = u
+// beginEdit begins the time in which routes are barred.
+func (s *Service) beginEdit(u *nextConfig) {
+	s.next = u
 	for _, l := range s.links {
 		if l.narrowed = u.narrows(l); l.narrowed {
 			l.rematch()
@@ -59,9 +59,9 @@ func (s *Service) expect(u *upcoming) {
 	}
 }
 
-// stopExpecting ends it.
-func (s *Service) stopExpecting() {
-	s.upcoming = nil
+// endEdit ends it.
+func (s *Service) endEdit() {
+	s.next = nil
 	for _, l := range s.links {
 		if l.narrowed {
 			l.narrowed = false

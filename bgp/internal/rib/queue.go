@@ -2,16 +2,16 @@ package rib
 
 // recipients says who should have a destination, and by which set.
 type recipients struct {
-	set         *Set       // nil for no one
-	only        *adjacency // nil for all that accept the set
-	constrained bool       // RT constraint applies
+	set         *AttrSet // nil for no one
+	only        *adjRIB  // nil for all that accept the set
+	constrained bool     // RT constraint applies
 	// pick, if not nil, stands for all of the above.
-	pick func(*adjacency) *Set
+	pick func(*adjRIB) *AttrSet
 }
 
 // setFor returns nil if the peer should not have the route. Export policy is
 // left for the moment of sending, since it costs more.
-func (r recipients) setFor(a *adjacency) *Set {
+func (r recipients) setFor(a *adjRIB) *AttrSet {
 	switch {
 	case r.pick != nil:
 		return r.pick(a)
@@ -24,15 +24,15 @@ func (r recipients) setFor(a *adjacency) *Set {
 }
 
 func (t *Table[K]) recipients(d ref, best Path) recipients {
-	if best.Set == nil {
+	if best.AttrSet == nil {
 		return recipients{}
 	}
-	return t.rules.recipients(d, t.dests.Key(d), best.Set)
+	return t.rules.recipients(d, t.dests.Key(d), best.AttrSet)
 }
 
-// offer queues d for the peers that should gain or lose it and, if the path is
+// queueChange queues d for the peers that should gain or lose it and, if the path is
 // a new one, for those that keep it.
-func (t *Table[K]) offer(d ref, best Path, isNew bool) {
+func (t *Table[K]) queueChange(d ref, best Path, isNew bool) {
 	to := t.recipients(d, best)
 	for _, a := range t.peers {
 		if has, should := a.sent.Has(d), to.setFor(a) != nil; has != should || has && isNew {
@@ -41,34 +41,34 @@ func (t *Table[K]) offer(d ref, best Path, isNew bool) {
 	}
 }
 
-func (t *Table[K]) offerKey(key K, isNew bool) {
+func (t *Table[K]) queueKey(key K, isNew bool) {
 	if d := t.dests.Find(key); d != 0 {
-		t.offer(d, t.best(d), isNew)
+		t.queueChange(d, t.best(d), isNew)
 	}
 }
 
 // dump queues all that the peer should have, set by set, so that it packs well.
-func (t *Table[K]) dump(a *adjacency) {
-	t.eachBest(a, func(s *Set) bool { return a.traits.Membership || a.accepts(s) }, func(d ref, should bool) {
+func (t *Table[K]) dump(a *adjRIB) {
+	t.eachBest(a, func(s *AttrSet) bool { return a.traits.Membership || a.accepts(s) }, func(d ref, should bool) {
 		if should {
 			a.enqueue(d)
 		}
 	})
 }
 
-// reoffer queues what the peer should gain or lose of the sets concerned.
-func (t *Table[K]) reoffer(a *adjacency, concerned func(*Set) bool) {
-	t.eachBest(a, concerned, func(d ref, should bool) {
+// requeue queues what the peer should gain or lose of the sets concerned.
+func (t *Table[K]) requeue(a *adjRIB, affected func(*AttrSet) bool) {
+	t.eachBest(a, affected, func(d ref, should bool) {
 		if should != a.sent.Has(d) {
 			a.enqueue(d)
 		}
 	})
 }
 
-func (t *Table[K]) eachBest(a *adjacency, wanted func(*Set) bool, visit func(d ref, should bool)) {
+func (t *Table[K]) eachBest(a *adjRIB, wanted func(*AttrSet) bool, visit func(d ref, should bool)) {
 	t.walkPaths(wanted, func(r ref, p *path) {
 		if t.dests.At(p.dest).first == r {
-			visit(p.dest, t.recipients(p.dest, t.view(p)).setFor(a) != nil)
+			visit(p.dest, t.recipients(p.dest, t.usablePath(p)).setFor(a) != nil)
 		}
 	})
 }

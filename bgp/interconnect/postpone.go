@@ -15,28 +15,28 @@ type vrfPrefix struct {
 // release is called, routes are retracted but none is added or replaced.
 func (s *Service) Hold() (release func()) {
 	s.speaker.Do(func(*rib.RIB) {
-		if s.withheld == nil {
-			s.withheld = map[vrfPrefix]bool{}
+		if s.postponed == nil {
+			s.postponed = map[vrfPrefix]bool{}
 		}
 	})
-	return func() { s.speaker.Do(func(*rib.RIB) { s.endHold() }) }
+	return func() { s.speaker.Do(func(*rib.RIB) { s.applyPostponed() }) }
 }
 
-// withhold returns the route that stands for now.
-func (s *Service) withhold(key vrfPrefix, before, after route) route {
-	if s.withheld == nil || after.attributes == nil {
+// postpone returns the route that stands for now.
+func (s *Service) postpone(key vrfPrefix, before, after route) route {
+	if s.postponed == nil || after.attributes == nil {
 		return after
 	}
-	if s.withheld[key] = true; before.from != after.from {
+	if s.postponed[key] = true; before.from != after.from {
 		return route{} // or a link would go on being offered what now comes over it
 	}
 	return before
 }
 
-func (s *Service) endHold() {
-	withheld := s.withheld
-	s.withheld = nil
-	for key := range withheld {
+func (s *Service) applyPostponed() {
+	postponed := s.postponed
+	s.postponed = nil
+	for key := range postponed {
 		s.vpn.RepeatPrefix(key.vrf, key.prefix)
 	}
 }

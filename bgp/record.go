@@ -23,5 +23,5 @@ func (s *session) recordEstablished() {
 	}
 	socket := s.conn.socket
 	s.record.Peer, s.record.Local, s.record.Remote = s.peer, endOf(socket.LocalAddr()), endOf(socket.RemoteAddr())
-	s.neighbor.speaker.rib.Begin(&s.record)
+	s.neighbor.speaker.rib.SessionUp(&s.record)
 }

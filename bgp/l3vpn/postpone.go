@@ -5,8 +5,8 @@ import (
 	"vtpe/bgp/wire"
 )
 
-// withheld is what waits for the end of a Hold.
-type withheld struct {
+// postponedRoutes is what waits for the end of a Hold.
+type postponedRoutes struct {
 	attachments map[string]bool // the VRFs whose connected and static routes are incomplete
 	exports     map[vrfPrefix]bool
 }
@@ -23,35 +23,35 @@ type vrfPrefix struct {
 // not. Routes still go, and change their next hops, at once.
 func (s *Service) Hold() (release func()) {
 	s.speaker.Do(func(*rib.RIB) {
-		if s.withheld == nil {
-			s.withheld = &withheld{map[string]bool{}, map[vrfPrefix]bool{}}
+		if s.postponed == nil {
+			s.postponed = &postponedRoutes{map[string]bool{}, map[vrfPrefix]bool{}}
 		}
 	})
-	return func() { s.speaker.Do(func(*rib.RIB) { s.deliver(s.endHold()) }) }
+	return func() { s.speaker.Do(func(*rib.RIB) { s.applyPostponed(s.takePostponed()) }) }
 }
 
-// withhold takes the new routes out of an attachment. They still resolve next
+// postponeNewRoutes takes the new routes out of an attachment. They still resolve next
 // hops, so a customer's routes stay while their subnet changes its length.
-func (s *Service) withhold(name string, before, now *attachment) {
-	if s.withheld == nil {
+func (s *Service) postponeNewRoutes(name string, before, now *attachment) {
+	if s.postponed == nil {
 		return
 	}
 	for p, r := range now.routes {
 		if old := before.routes[p]; old == nil || old.Static != r.Static {
 			delete(now.routes, p)
-			s.withheld.attachments[name] = true
+			s.postponed.attachments[name] = true
 		}
 	}
 }
 
-func (s *Service) endHold() (w withheld) {
-	if s.withheld != nil {
-		w, s.withheld = *s.withheld, nil
+func (s *Service) takePostponed() (w postponedRoutes) {
+	if s.postponed != nil {
+		w, s.postponed = *s.postponed, nil
 	}
 	return w
 }
 
-func (s *Service) deliver(w withheld) {
+func (s *Service) applyPostponed(w postponedRoutes) {
 	for name := range w.attachments {
 		s.attach(name, newAttachment(s.attachment(name).Attachment))
 	}

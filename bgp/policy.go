@@ -11,25 +11,25 @@ import (
 // What an edit changes without resetting the session: the treatment of routes,
 // and the limits on them.
 
-func (s *session) treatment(f wire.Family) rib.Treatment {
+func (s *session) peerPolicy(f wire.Family) rib.PeerPolicy {
 	n, points := s.neighbor, s.neighbor.speaker.config.CodePoints
 	c, rules, traits := &n.config, n.config.Rules[f], rib.TraitsOf(f)
-	t := rib.Treatment{
+	t := rib.PeerPolicy{
 		In:  rib.Inbound{Policy: rules.Import, AllowOwnAS: c.AllowOwnAS},
 		Out: rib.Outbound{Policy: rules.Export, ReplacePeerAS: c.ReplacePeerAS},
 	}
-	if traits.InVRF || c.PeerAS != n.terms.localAS && !c.SendUnassigned {
+	if traits.InVRF || c.PeerAS != n.params.localAS && !c.SendUnassigned {
 		t.Out.Strip = points
 	}
-	if n.terms.border == "" {
+	if n.params.border == "" {
 		t.In.Discard = n.speaker.config.Border.Attribute
 	}
 	local := addrOf(s.conn.socket.LocalAddr())
-	if traits.NextHopSelf || n.terms.border != "" {
+	if traits.NextHopSelf || n.params.border != "" {
 		t.Out.NextHop = local
 	}
 	if traits.InVRF {
-		t.In.SiteOfOrigin, t.In.Points, t.Out.SiteOfOrigin = c.SiteOfOrigin, points, c.SiteOfOrigin
+		t.In.SiteOfOrigin, t.In.CodePoints, t.Out.SiteOfOrigin = c.SiteOfOrigin, points, c.SiteOfOrigin
 		if f == wire.IPv4 && local.Is6() {
 			t.Out.NextHop = n.port.address(netip.IPv4Unspecified())
 		} else if f == wire.IPv6 && local.Is4() {
@@ -39,17 +39,17 @@ func (s *session) treatment(f wire.Family) rib.Treatment {
 	return t
 }
 
-// treatAgain brings an established session to the neighbor's configuration.
-func (s *session) treatAgain() {
+// reapplyPolicy brings an established session to the neighbor's configuration.
+func (s *session) reapplyPolicy() {
 	if s.neighbor.config.hasHardLimit() {
 		resume := s.neighbor.speaker.rib.PauseSending()
 		defer resume()
 	}
-	s.readmitting = true
+	s.reimporting = true
 	for f := range s.peer.Families {
-		s.peer.Treat(f, s.treatment(f))
+		s.peer.SetPolicy(f, s.peerPolicy(f))
 	}
-	s.readmitting = false
+	s.reimporting = false
 	if err := s.checkLimits(); err != nil {
 		s.fail(err)
 	}
@@ -67,27 +67,27 @@ func (n Neighbor) hasHardLimit() bool {
 
 func (l Limit) hard() bool { return l.Max != 0 && !l.WarnOnly }
 
-// level is how near a family is to its limits.
-type level uint8
+// limitLevel is how near a family is to its limits.
+type limitLevel uint8
 
 const (
-	within level = iota
-	near
-	over
+	withinLimit limitLevel = iota
+	nearLimit
+	overLimit
 )
 
-var limitWarnings = [...]string{near: "the neighbor is near its prefix limit", over: "the neighbor is over its prefix limit"}
+var limitWarnings = [...]string{nearLimit: "the neighbor is near its prefix limit", overLimit: "the neighbor is over its prefix limit"}
 
-func (l Limit) level(routes int) level {
+func (l Limit) level(routes int) limitLevel {
 	switch {
 	case l.Max == 0:
-		return within
+		return withinLimit
 	case uint64(routes) > uint64(l.Max):
-		return over
+		return overLimit
 	case l.WarnPercent != 0 && 100*uint64(routes) >= uint64(l.WarnPercent)*uint64(l.Max):
-		return near
+		return nearLimit
 	}
-	return within
+	return withinLimit
 }
 
 // checkLimits follows each UPDATE, under the same hold of the lock. An error ends the
@@ -96,7 +96,7 @@ func (s *session) checkLimits() error {
 	n := s.neighbor
 	for _, f := range n.config.Families {
 		rules, was := n.config.Rules[f], n.levels[f]
-		n.levels[f] = within
+		n.levels[f] = withinLimit
 		if rules.Accepted.Max == 0 && rules.Received.Max == 0 {
 			continue
 		}
@@ -106,10 +106,10 @@ func (s *session) checkLimits() error {
 			routes int
 		}{{rules.Accepted, counts.Accepted}, {rules.Received, counts.Received}} {
 			now := c.level(c.routes)
-			if now == over && !c.WarnOnly {
-				n.levels[f] = over
-				n.holdDown()
-				return s.final(wire.TooManyPrefixes(f, c.Max))
+			if now == overLimit && !c.WarnOnly {
+				n.levels[f] = overLimit
+				n.startIdleTimer()
+				return s.hardReset(wire.TooManyPrefixes(f, c.Max))
 			}
 			if now > was {
 				n.log.Warn(limitWarnings[now], "family", f, "routes", c.routes, "limit", c.Max)
@@ -120,24 +120,24 @@ func (s *session) checkLimits() error {
 	return nil
 }
 
-// holdDown keeps the neighbor idle for its RestartTime.
-func (n *neighbor) holdDown() {
+// startIdleTimer keeps the neighbor idle for its RestartTime.
+func (n *neighbor) startIdleTimer() {
 	var timer *time.Timer
 	timer = time.AfterFunc(n.config.RestartTime, func() {
-		n.speaker.handle(func() {
-			if n.hold == timer {
-				n.endHoldDown()
-				n.settle()
+		n.speaker.runEvent(func() {
+			if n.idleTimer == timer {
+				n.stopIdleTimer()
+				n.updateState()
 			}
 		})
 	})
-	n.hold = timer
+	n.idleTimer = timer
 }
 
-func (n *neighbor) endHoldDown() {
-	if n.hold != nil {
-		n.hold.Stop()
-		n.hold = nil
+func (n *neighbor) stopIdleTimer() {
+	if n.idleTimer != nil {
+		n.idleTimer.Stop()
+		n.idleTimer = nil
 	}
 	clear(n.levels[:])
 }

@@ -1,0 +1,28 @@
+package rib
+
+import (
+	"vtpe/bgp/wire"
+)
+
+// CETables are the tables of the sessions in one VRF. What a customer's router
+// says is only kept here. What it hears is what the VRF's owner originates.
+type CETables struct{ tables tableSet }
+
+// Table returns the table of IPv4 or IPv6.
+func (c *CETables) Table(f wire.Family) *Table[wire.Prefix] {
+	return tableIn[wire.Prefix](&c.tables, f)
+}
+
+// CETables returns the tables of a VRF, or nil if it has no neighbors.
+func (r *RIB) CETables(vrf string) *CETables { return r.ceTables[vrf] }
+
+// SetVRFs names the VRFs that have neighbors. The peers of any other must have left.
+func (r *RIB) SetVRFs(names []string) {
+	before := r.ceTables
+	r.ceTables = make(map[string]*CETables, len(names))
+	for _, name := range names {
+		if r.ceTables[name] = before[name]; before[name] == nil {
+			r.ceTables[name] = &CETables{r.newTableSet(true)}
+		}
+	}
+}
