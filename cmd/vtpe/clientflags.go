@@ -14,9 +14,9 @@ import (
 	"github.com/spf13/cobra"
 	"golang.org/x/term"
 
-	"vtpe/internal/cli/client"
-	"vtpe/internal/cli/state"
-	"vtpe/internal/cli/text"
+	"vtpe/cmd/vtpe/internal/cli/client"
+	"vtpe/cmd/vtpe/internal/cli/state"
+	"vtpe/cmd/vtpe/internal/cli/text"
 )
 
 // clientFlags are those of the commands that read from a running daemon.

@@ -9,7 +9,7 @@ import (
 
 	"github.com/spf13/cobra"
 
-	"vtpe/internal/demo"
+	"vtpe/cmd/vtpe/internal/demo"
 )
 
 func newDemoCommand() *cobra.Command {

@@ -8,9 +8,9 @@ import (
 
 	"github.com/spf13/cobra"
 
-	"vtpe/internal/cli/client"
-	"vtpe/internal/cli/explain"
-	"vtpe/internal/cli/text"
+	"vtpe/cmd/vtpe/internal/cli/client"
+	"vtpe/cmd/vtpe/internal/cli/explain"
+	"vtpe/cmd/vtpe/internal/cli/text"
 )
 
 func newExplainCommand() *cobra.Command {

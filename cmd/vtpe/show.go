@@ -14,9 +14,9 @@ import (
 	"github.com/spf13/pflag"
 
 	"vtpe/bgp/wire"
-	"vtpe/internal/cli/client"
-	"vtpe/internal/cli/show"
-	"vtpe/internal/cli/text"
+	"vtpe/cmd/vtpe/internal/cli/client"
+	"vtpe/cmd/vtpe/internal/cli/show"
+	"vtpe/internal/suggest"
 )
 
 // usages has the flags that a table takes, with what each means for it.
@@ -97,7 +97,7 @@ func newShowCommand() *cobra.Command {
 		if len(args) == 0 {
 			return c.Help()
 		}
-		if near := text.Nearest(args[0], names); near != "" {
+		if near := suggest.Nearest(args[0], names); near != "" {
 			return fmt.Errorf("no table %q; did you mean %s?", args[0], near)
 		}
 		return fmt.Errorf("no table %q; there are %s", args[0], strings.Join(names, ", "))

@@ -5,7 +5,7 @@ import (
 	"slices"
 	"strings"
 
-	"github.com/agnivade/levenshtein"
+	"vtpe/internal/suggest"
 )
 
 // Kind is the YANG statement that made a node.
@@ -129,15 +129,17 @@ func (n *Node) Unknown(name string) error {
 	if before, _, ok := strings.Cut(name, ":"); ok && n.Child(before) != nil {
 		return fmt.Errorf("%q needs a space after its colon", before)
 	}
-	if near := n.nearest(bare(name)); near != nil {
-		return fmt.Errorf("unknown name %.64q; did you mean %q?", name, near.Name)
-	}
 	var names []string
+	for _, c := range n.Children {
+		names = append(names, c.Name)
+	}
+	if near := suggest.Nearest(bare(name), names); near != "" {
+		return fmt.Errorf("unknown name %.64q; did you mean %q?", name, near)
+	}
 	for _, c := range n.Children {
 		if c.Child(name) != nil {
 			return fmt.Errorf("unknown name %.64q; did you mean \"%s/%s\"?", name, c.Name, bare(name))
 		}
-		names = append(names, c.Name)
 	}
 	switch {
 	case n.IsLeaf():
@@ -147,20 +149,6 @@ func (n *Node) Unknown(name string) error {
 		return fmt.Errorf("an unknown name; want one of %s", strings.Join(names, ", "))
 	}
 	return fmt.Errorf("unknown name %.64q; want one of %s", name, strings.Join(names, ", "))
-}
-
-// nearest returns the child whose name is a slip of the hand away, or nil.
-func (n *Node) nearest(name string) (near *Node) {
-	if len(name) > 64 {
-		return nil
-	}
-	best := 2 + len(name)/4
-	for _, c := range n.Children {
-		if d := levenshtein.ComputeDistance(strings.ToLower(name), strings.ToLower(c.Name)); d < best {
-			near, best = c, d
-		}
-	}
-	return near
 }
 
 var keyEscaper = strings.NewReplacer(`\`, `\\`, `]`, `\]`)

@@ -1,0 +1,179 @@
+package explain
+
+import (
+	"context"
+	"fmt"
+	"net/netip"
+	"slices"
+
+	"vtpe/cmd/vtpe/internal/cli/client"
+	"vtpe/cmd/vtpe/internal/cli/state"
+)
+
+// Explanation is what would become of a packet. Its JSON is the output of --json.
+type Explanation struct {
+	VRF     string     `json:"vrf"`
+	Address netip.Addr `json:"address"`
+	Outcome string     `json:"outcome"`
+	Reason  string     `json:"reason,omitempty"` // why it is dropped
+	Summary string     `json:"summary"`
+	Route   *match     `json:"route,omitempty"`
+	Ways    []way      `json:"next-hops"`
+	Unused  []unused   `json:"unused-routes"` // the likeliest to have been meant first
+	Hints   []string   `json:"hints"`
+
+	Drops []state.Drop `json:"drops"` // of the VRF so far, if this packet is dropped
+
+	fate string // the summary without its subject
+}
+
+// The outcomes.
+const (
+	forwarded = "FORWARDED"
+	local     = "LOCAL"
+	dropped   = "DROPPED"
+)
+
+type match struct {
+	Prefix   netip.Prefix `json:"prefix"`
+	Protocol string       `json:"origin-protocol"`
+	From     string       `json:"origin-network-instance,omitempty"`
+}
+
+// inquiry is one lookup, with what has been read for it.
+type inquiry struct {
+	*Explanation
+	client    *client.Client
+	transport state.Transport
+	vrf       state.VRF
+	again     bool // another VRF has handed the packet over
+
+	subnets  []state.Subnet
+	route    *state.Route
+	covering state.Prefixes // that are as long as the route's
+	received []state.Received
+}
+
+// Explain follows a packet from a customer in a VRF to an address.
+func Explain(ctx context.Context, c *client.Client, vrf string, address netip.Addr) (*Explanation, error) {
+	if err := state.Require(ctx, c, vrf); err != nil {
+		return nil, err
+	}
+	transport, err := state.ReadTransport(ctx, c)
+	if err != nil {
+		return nil, err
+	}
+	return (&inquiry{client: c, transport: transport}).run(ctx, vrf, address)
+}
+
+func (q *inquiry) run(ctx context.Context, vrf string, address netip.Addr) (*Explanation, error) {
+	q.Explanation = &Explanation{VRF: vrf, Address: address, Ways: []way{}, Unused: []unused{}, Hints: []string{}}
+	q.Drops = []state.Drop{}
+	if err := q.readVRF(ctx); err != nil || q.endsHere() {
+		return q.Explanation, err
+	}
+	for _, step := range []func(context.Context) error{q.readRoutes, q.followWays, q.findUnused, q.findHints} {
+		if err := step(ctx); err != nil {
+			return nil, err
+		}
+	}
+	q.conclude()
+	return q.Explanation, q.findDrops(ctx)
+}
+
+func (q *inquiry) readVRF(ctx context.Context) error {
+	vrfs, err := state.VRFs(ctx, q.client, q.VRF)
+	if err != nil {
+		return err
+	}
+	i := slices.IndexFunc(vrfs, func(v state.VRF) bool { return v.Name == q.VRF })
+	if i < 0 {
+		return fmt.Errorf("VRF %q has just been removed", q.VRF)
+	}
+	q.vrf = vrfs[i]
+	q.subnets, err = state.Subnets(ctx, q.client, &q.vrf)
+	return err
+}
+
+// unroutable is what has link scope in fib/bpf/packet.h.
+var unroutable = []netip.Prefix{
+	netip.MustParsePrefix("0.0.0.0/8"), netip.MustParsePrefix("127.0.0.0/8"), netip.MustParsePrefix("224.0.0.0/4"),
+	netip.MustParsePrefix("255.255.255.255/32"),
+	netip.MustParsePrefix("::/32"), netip.MustParsePrefix("fe80::/10"), netip.MustParsePrefix("ff00::/8"),
+}
+
+// endsHere deals with the addresses that no route is asked about.
+func (q *inquiry) endsHere() bool {
+	for _, s := range q.subnets {
+		if s.Address.Addr() == q.Address && s.Status == "UP" {
+			q.say(local, "", "is this PE's own address on interface %s, and is not forwarded", s.Interface)
+			return true
+		}
+	}
+	if slices.ContainsFunc(unroutable, func(p netip.Prefix) bool { return p.Contains(q.Address) }) {
+		q.say(dropped, "NOT_ROUTABLE", "is dropped: multicast, broadcast and addresses of one link or host are never forwarded")
+		return true
+	}
+	return false
+}
+
+func (q *inquiry) readRoutes(ctx context.Context) error {
+	q.covering = state.Covering(q.Address, 0)
+	routes, err := state.Routes(ctx, q.client, q.VRF, q.covering)
+	if err != nil {
+		return err
+	}
+	if len(routes) > 0 {
+		r := slices.MaxFunc(routes, func(a, b state.Route) int { return a.Prefix.Bits() - b.Prefix.Bits() })
+		q.route, q.Route, q.covering = &r, &match{r.Prefix, r.Protocol, r.From}, state.Covering(q.Address, r.Prefix.Bits())
+	}
+	q.received, err = state.ReceivedRoutes(ctx, q.client, "", q.covering, func(*state.Received) bool { return true })
+	return err
+}
+
+func (q *inquiry) say(outcome, reason, format string, args ...any) {
+	q.Outcome, q.Reason, q.fate = outcome, reason, fmt.Sprintf(format, args...)
+	q.Summary = fmt.Sprintf("%s in %s %s.", q.Address, q.VRF, q.fate)
+}
+
+func (q *inquiry) conclude() {
+	used := slices.DeleteFunc(slices.Clone(q.Ways), func(w way) bool { return !w.Used })
+	switch {
+	case q.route == nil && len(q.Unused) > 0:
+		q.say(dropped, q.Unused[0].Reason, "is dropped: %s", headlines[q.Unused[0].Reason])
+	case q.route == nil:
+		q.say(dropped, "NO_ROUTE", "is dropped: there is no route to it, and no neighbor has sent one")
+	case len(q.Ways) == 0:
+		q.say(dropped, "DROP_ROUTE", "is dropped by the static route %s, whose next hop is DROP", q.route.Prefix)
+	case len(q.transport.Drops) == 0:
+		q.say(dropped, "NO_FORWARDING_PLANE", "has a route, but the daemon runs with --no-fib and forwards nothing")
+	case len(used) == 0:
+		q.say(dropped, q.Ways[0].Problem, "is dropped: %s", headlines[q.Ways[0].Problem])
+	case len(used) > 1:
+		q.say(forwarded, "", "goes to one of %d equally good next hops, chosen by a hash", len(used))
+	case used[0].Then != nil:
+		q.say(used[0].Then.Outcome, used[0].Then.Reason, "goes %s, where it %s", used[0].destination(), used[0].Then.fate)
+	case used[0].Steered:
+		q.say(forwarded, "", "is steered %s", used[0].destination())
+	default:
+		q.say(forwarded, "", "goes %s", used[0].destination())
+	}
+}
+
+// headlines have each reason in a few words.
+var headlines = map[string]string{
+	noMatchingTarget:         "no matching route target",
+	oneWayMembership:         "one-way membership",
+	interfaceDown:            "its interface is down",
+	notConnected:             "the next hop is in no connected subnet",
+	"NEXT_HOP_UNREACHABLE":   "next hop unreachable",
+	"WAITING_FOR_LABEL":      "waiting for a VT label",
+	"REJECTED_VRF_POLICY":    "the VRF's import policy rejects the route",
+	"REJECTED_IMPORT_POLICY": "the neighbor's import policy rejects the route",
+	"INVALID_AS_LOOP":        "the route has been through our AS",
+	"INVALID_CLUSTER_LOOP":   "the route has been through our cluster",
+	"OWN_NEXT_HOP":           "the route's next hop is this PE",
+	notBest:                  "a better route has the prefix",
+	noTunnel:                 "no tunnel can be sent to the PE",
+	secondLookup:             "a packet passes from one VRF to another only once",
+}

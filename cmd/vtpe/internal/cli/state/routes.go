@@ -1,0 +1,116 @@
+package state
+
+import (
+	"context"
+	"errors"
+	"net/netip"
+	"slices"
+	"unique"
+
+	"vtpe/cmd/vtpe/internal/cli/client"
+	"vtpe/cmd/vtpe/internal/cli/text"
+)
+
+// Route is a route that a VRF forwards by.
+type Route struct {
+	VRF      string       `json:"vrf"`
+	Prefix   netip.Prefix `json:"prefix"`
+	Protocol string       `json:"origin-protocol"`
+	From     string       `json:"origin-network-instance,omitempty"`
+	NextHops []NextHop    `json:"next-hops"` // none if it discards; routes share them
+
+	group uint64
+}
+
+// Prefixes picks routes. The zero Prefixes picks all.
+type Prefixes struct {
+	Exact  []netip.Prefix // which the daemon looks up
+	Within netip.Prefix   // for which it sends all of that family
+}
+
+// Covering picks the prefixes that have an address, down to a length.
+func Covering(a netip.Addr, shortest int) (p Prefixes) {
+	for bits := a.BitLen(); bits >= shortest; bits-- {
+		p.Exact = append(p.Exact, netip.PrefixFrom(a, bits).Masked())
+	}
+	return p
+}
+
+// paths calls for one path with each exact prefix, or for one with the zero prefix.
+func (p Prefixes) paths(path func(netip.Prefix) client.Path) (paths []client.Path) {
+	if len(p.Exact) == 0 {
+		return []client.Path{path(netip.Prefix{})}
+	}
+	for _, prefix := range p.Exact {
+		paths = append(paths, path(prefix))
+	}
+	return paths
+}
+
+func (p Prefixes) admit(prefix netip.Prefix) bool {
+	return !p.Within.IsValid() || prefix.Bits() >= p.Within.Bits() && p.Within.Contains(prefix.Addr())
+}
+
+// entryPath takes the family from another prefix, since the first may be zero.
+func entryPath(vrf string, prefix, family netip.Prefix) client.Path {
+	list := "ipv6-unicast/ipv6-entry"
+	if family.Addr().Is4() {
+		list = "ipv4-unicast/ipv4-entry"
+	}
+	return instance(vrf).To("afts/"+list, "prefix", text.IP(prefix)).To("state")
+}
+
+// Routes returns those of one VRF or, for "", of all.
+func Routes(ctx context.Context, c *client.Client, vrf string, p Prefixes) ([]Route, error) {
+	var paths []client.Path
+	for _, prefix := range p.Exact {
+		paths = append(paths, entryPath(vrf, prefix, prefix))
+	}
+	for _, family := range []netip.Prefix{netip.PrefixFrom(netip.IPv4Unspecified(), 0), netip.PrefixFrom(netip.IPv6Unspecified(), 0)} {
+		if len(p.Exact) == 0 && (!p.Within.IsValid() || family.Overlaps(p.Within)) {
+			paths = append(paths, entryPath(vrf, netip.Prefix{}, family))
+		}
+	}
+	routes, err := readRoutes(ctx, c, paths, p, 5)
+	slices.SortFunc(routes, func(a, b Route) int {
+		if a.VRF != b.VRF {
+			return text.Natural(a.VRF, b.VRF)
+		}
+		return a.Prefix.Compare(b.Prefix)
+	})
+	return routes, err
+}
+
+// readRoutes reads again those whose group has gone before it could be read.
+func readRoutes(ctx context.Context, c *client.Client, paths []client.Path, p Prefixes, attempts int) (routes []Route, err error) {
+	if attempts == 0 {
+		return nil, errors.New("the routes change faster than they can be read")
+	}
+	shared := func(s string) string { return unique.Make(s).Value() }
+	err = c.Read(ctx, func(e client.Entry) {
+		if prefix := e.Prefix("state/prefix"); p.admit(prefix) {
+			routes = append(routes, Route{
+				VRF: shared(instanceOf(e)), Prefix: prefix, Protocol: shared(e.Text("state/origin-protocol")),
+				From: e.Text("state/origin-network-instance"), group: e.Count("state/next-hop-group"),
+			})
+		}
+	}, paths...)
+	if err != nil {
+		return nil, err
+	}
+	if err := resolve(ctx, c, routes); err != nil {
+		return nil, err
+	}
+	var again []client.Path
+	routes = slices.DeleteFunc(routes, func(r Route) bool {
+		if r.NextHops == nil {
+			again = append(again, entryPath(r.VRF, r.Prefix, r.Prefix))
+		}
+		return r.NextHops == nil
+	})
+	if len(again) == 0 {
+		return routes, nil
+	}
+	changed, err := readRoutes(ctx, c, again, p, attempts-1)
+	return append(routes, changed...), err
+}
