@@ -20,7 +20,11 @@ func TestThePELoads(t *testing.T) {
 	if err != nil {
 		t.Fatal(err)
 	}
-	for _, want := range []string{`"prefix": "10.1.128.0/17"`, `"delay-threshold-ns": "20000000"`, `"vtpe-bgp:VT_IPV4"`} {
+	for _, want := range []string{
+		`"prefix": "10.1.128.0/17"`,
+		`"delay-threshold-ns": "20000000"`,
+		`"vtpe-bgp:VT_IPV4"`,
+	} {
 		if !strings.Contains(string(canonical), want) {
 			t.Errorf("no %s in\n%s", want, canonical)
 		}

@@ -15,14 +15,17 @@ import (
 	"vtpe/internal/lab"
 )
 
-// Each mistake is made in VRF blue, beside red. The error must hold every text.
+// Each mistake is made in VRF blue, beside red. The error must contain every text.
 var mistakes = map[string]struct {
 	make func(blue *lab.VRF)
 	says []string
 }{
 	"malformed route target": {
 		func(v *lab.VRF) { v.Import = []string{"65000"} },
-		[]string{"network-instance[name=blue]/inter-instance-policies/import-export-policy/config/import-route-target", `"65000"`},
+		[]string{
+			"network-instance[name=blue]/inter-instance-policies/import-export-policy/config/import-route-target",
+			`"65000"`,
+		},
 	},
 	"number out of range": {
 		func(v *lab.VRF) { v.PM = lab.Object{"interval-ms": 5} },
@@ -46,17 +49,17 @@ var mistakes = map[string]struct {
 	},
 }
 
-// mistaken returns the node's configuration with a mistake, after a sound
+// configWithMistake returns the node's configuration with a mistake, after a valid
 // change that must not take effect either.
-func (p *node) mistaken(mistake func(*lab.VRF)) lab.Config {
+func (p *node) configWithMistake(mistake func(*lab.VRF)) lab.Config {
 	c := p.config()
 	c.VRFs[0].Export = []string{"65000:99"}
 	mistake(&c.VRFs[1])
 	return c
 }
 
-// refusal returns nil if err is an error that holds every text.
-func refusal(name string, err error, says ...string) error {
+// checkError returns nil if err is an error that contains every text.
+func checkError(name string, err error, says ...string) error {
 	if err == nil {
 		return fmt.Errorf("%s: accepted", name)
 	}
@@ -72,7 +75,7 @@ func refusal(name string, err error, says ...string) error {
 // and its kernel are as they are now.
 func (p *node) unchanged() func() {
 	p.net.Helper()
-	running, stored, kernel := p.running(), p.stored(), p.restingKernel()
+	running, stored, kernel := p.running(), p.stored(), p.settledKernel()
 	return func() {
 		p.net.Helper()
 		p.net.must(differ("the stored configuration", stored, p.stored()))
@@ -107,22 +110,23 @@ func TestABadSetNamesItsFaultAndChangesNothing(t *testing.T) {
 	blue1, blue2 := blue(a, b)
 	n.start()
 	connect(blue1, blue2)
-	checkRed, checkNode := undisturbed(a, b), a.pe.unchanged()
+	checkRed, checkNode := checkUnchanged(a, b), a.pe.unchanged()
 
 	refused := func(name string, edit lab.Edit, says ...string) {
 		t.Helper()
 		err := a.pe.daemon.Set(n.ctx(), edit)
-		if wrong := refusal(name, err, says...); wrong != nil {
+		if wrong := checkError(name, err, says...); wrong != nil {
 			t.Error(wrong)
 		} else if status.Code(err) != codes.InvalidArgument {
 			t.Errorf("%s: want InvalidArgument: %v", name, err)
 		}
 	}
 	for name, mistake := range mistakes {
-		refused(name, lab.Replace("/", a.pe.mistaken(mistake.make)), mistake.says...)
+		refused(name, lab.Replace("/", a.pe.configWithMistake(mistake.make)), mistake.says...)
 	}
 	refused("one interface in two VRFs",
-		lab.Update(blue1.path()+"/interfaces/interface[id=blue]/config/interface", "red"), "/config/interface", `"red" is already in VRF`)
+		lab.Update(blue1.path()+"/interfaces/interface[id=blue]/config/interface", "red"),
+		"/config/interface", `"red" is already in VRF`)
 	checkNode()
 	checkRed()
 }
@@ -138,12 +142,12 @@ func TestABadFileNamesItsFaultAndChangesNothing(t *testing.T) {
 	a.pe.stop()
 
 	for name, mistake := range mistakes {
-		file := n.file("bad.json", a.pe.mistaken(mistake.make))
+		file := n.file("bad.json", a.pe.configWithMistake(mistake.make))
 		says := append([]string{"bad.json"}, mistake.says...)
 
 		n.must(os.Truncate(a.pe.LogFile(), 0)) // Start's error quotes it
 		_, err := a.pe.Start(n.ctx(), "--config", file)
-		if wrong := refusal("run, "+name, err, append(says, "exit status 1")...); wrong != nil {
+		if wrong := checkError("run, "+name, err, append(says, "exit status 1")...); wrong != nil {
 			t.Error(wrong)
 		}
 
@@ -151,7 +155,7 @@ func TestABadFileNamesItsFaultAndChangesNothing(t *testing.T) {
 		if err != nil {
 			err = fmt.Errorf("%s", out)
 		}
-		if wrong := refusal("check, "+name, err, says...); wrong != nil {
+		if wrong := checkError("check, "+name, err, says...); wrong != nil {
 			t.Error(wrong)
 		}
 	}

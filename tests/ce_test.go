@@ -41,10 +41,11 @@ func (v *vrf) addCE() *ce {
 	c := &ce{vrf: v, config: fmt.Sprintf("log stderr all;\nrouter id %s;\nprotocol device {}\n", v.site.Addr(lab.IPv4))}
 	for _, f := range lab.Families {
 		host, own := ceLAN.Host(f).Addr(), v.site.Addr(f)
-		v.net.must(v.site.Up("lo", alone(host)))
+		v.net.must(v.site.Up("lo", hostPrefix(host)))
 		c.hosts = append(c.hosts, host)
 		gateway, subnet := v.site.Subnet.Gateway(f).Addr(), v.site.Subnet.Prefix(f) // which must stay a connected route
-		c.config += fmt.Sprintf(ceFamilyConfig, fmt.Sprintf("ipv%d", f), ceLAN.Prefix(f), own, ceAS, gateway, lab.AS, subnet)
+		c.config += fmt.Sprintf(ceFamilyConfig,
+			fmt.Sprintf("ipv%d", f), ceLAN.Prefix(f), own, ceAS, gateway, lab.AS, subnet)
 		v.Customers = append(v.Customers, rig.Neighbor(own, ceAS, fmt.Sprintf("IPV%d_UNICAST", f)))
 	}
 	return c

@@ -128,21 +128,28 @@ func (p *node) editAtRandom(random *rand.Rand) {
 	case 3:
 		v.Export = targets()
 	case 4:
-		v.VT = lab.Object{"enabled": !chance(3), "wait-for-label": chance(2), "label-mode": []string{"ADDITIONAL", "REPLACE"}[random.IntN(2)]}
+		v.VT = lab.Object{
+			"enabled":        !chance(3),
+			"wait-for-label": chance(2),
+			"label-mode":     []string{"ADDITIONAL", "REPLACE"}[random.IntN(2)],
+		}
 		maps.Copy(v.VT, p.usualVT)
 	case 5, 6: // to a next hop that may be on one of its subnets, now or later
 		v.Static = map[netip.Prefix]string{}
 		for _, family := range lab.Families {
-			v.Static[lab.Subnet(100+random.IntN(2)).Prefix(family)] = lab.Subnet(random.IntN(8)).Host(family).Addr().String()
+			prefix := lab.Subnet(100 + random.IntN(2)).Prefix(family)
+			v.Static[prefix] = lab.Subnet(random.IntN(8)).Host(family).Addr().String()
 			v.Static[lab.Subnet(102+random.IntN(2)).Prefix(family)] = "DROP"
 		}
 	default: // take a port from whichever VRF has it, or just free it
 		port := random.IntN(len(ports))
 		for _, other := range p.vrfs {
-			other.Interfaces = slices.DeleteFunc(other.Interfaces, func(i lab.Interface) bool { return i.Name == ports[port] })
+			isPort := func(i lab.Interface) bool { return i.Name == ports[port] }
+			other.Interfaces = slices.DeleteFunc(other.Interfaces, isPort)
 		}
 		if !chance(4) {
-			v.Interfaces = append(v.Interfaces, lab.Interface{Name: ports[port], Subnet: lab.Subnet(2*port + random.IntN(2))})
+			subnet := lab.Subnet(2*port + random.IntN(2))
+			v.Interfaces = append(v.Interfaces, lab.Interface{Name: ports[port], Subnet: subnet})
 		}
 		p.apply()
 		return
@@ -161,12 +168,14 @@ func (p *node) editAtRandom(random *rand.Rand) {
 }
 
 var (
-	// History and measurements, which differ between any two runs. Resting labels count as used.
-	history = regexp.MustCompile(`/(messages|forwarding|drops|counters|loss|delay|availability)/|tunnel\[.*/pm/|/(last-\w+|established-transitions)$|=labels\]/state/used$`)
+	// History and measurements, which differ between any two runs. Labels in hold-down count as used.
+	history = regexp.MustCompile(`/(messages|forwarding|drops|counters|loss|delay|availability)/|` +
+		`tunnel\[.*/pm/|/(last-\w+|established-transitions)$|=labels\]/state/used$`)
 	// Numbers that a daemon or the kernel chose: only their presence counts.
 	chosenLeaf = regexp.MustCompile(`/(table-id|ifindex|(\w+-)?label)$|/afts/.*/(id|index|(backup-)?next-hop-group)$`)
 	chosenKey  = regexp.MustCompile(`\[(id|index)=\d+\]`) // in the AFT
-	chosenText = regexp.MustCompile(`: \d+: |@if\d+| link-netnsid \d+|link/ether \S+|fe80::[0-9a-f:]*ff:fe\w+:\w+|\b(nh)?id \d+`)
+	chosenText = regexp.MustCompile(`: \d+: |@if\d+| link-netnsid \d+|link/ether \S+|` +
+		`fe80::[0-9a-f:]*ff:fe\w+:\w+|\b(nh)?id \d+`)
 
 	groupMembers = regexp.MustCompile(`\bgroup \d[\d/,]*`)
 	tableNumber  = regexp.MustCompile(`\b(table|lookup|fwmark) (0x[0-9a-f]+|\d+)`)

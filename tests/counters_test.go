@@ -13,7 +13,7 @@ const (
 	inOctets   = "state/counters/in-octets"
 )
 
-// A growth is a tunnel's numbers as they once were.
+// A growth is a snapshot of a tunnel's counters, against which their increase is checked.
 type growth struct {
 	v, far *vrf
 	before lab.Leaves
@@ -54,7 +54,11 @@ func TestCountersCountCustomersPacketsAndOctets(t *testing.T) {
 	a.deliver(b, lab.IPv6, 10, lab.Shape{Payload: 1452}) // 1500
 	b.deliver(a, lab.IPv6, 7, lab.Shape{Payload: 12})    // 60
 	settle(a, b)
-	grewA.await(map[string]uint64{outPackets: 110, outOctets: 25_000, inPackets: 7, inOctets: 420, forwardSent: 110, backwardSent: 7})
-	grewB.await(map[string]uint64{outPackets: 7, outOctets: 420, inPackets: 110, inOctets: 25_000, forwardSent: 7, backwardSent: 110})
+	grewA.await(map[string]uint64{
+		outPackets: 110, outOctets: 25_000, inPackets: 7, inOctets: 420, forwardSent: 110, backwardSent: 7,
+	})
+	grewB.await(map[string]uint64{
+		outPackets: 7, outOctets: 420, inPackets: 110, inOctets: 25_000, forwardSent: 7, backwardSent: 110,
+	})
 	grewBlue.await(map[string]uint64{outPackets: 0, outOctets: 0, inPackets: 0, inOctets: 0})
 }

@@ -17,15 +17,15 @@ const (
 )
 
 // slack is what the path may add to a lucky packet beyond the time that the
-// wires held it. An unlucky one waits for the scheduler, so the tests look for
+// wires delayed it. An unlucky one waits for the scheduler, so the tests look for
 // a lucky one; no packet can be faster than the wires.
 const slack = time.Millisecond
 
-// quickest returns the least time that the wire held a measurement message.
+// quickest returns the least delay that the wire gave a measurement message.
 func (n *network) quickest(wire *lab.Wire) time.Duration {
 	n.Helper()
 	frames := n.awaitFrames(wire, 50, lab.Frame.IsMeasurement)
-	return slices.MinFunc(frames, func(a, b lab.Frame) int { return cmp.Compare(a.Held, b.Held) }).Held
+	return slices.MinFunc(frames, func(a, b lab.Frame) int { return cmp.Compare(a.Delay, b.Delay) }).Delay
 }
 
 func TestAKnownDelayShowsAsThatDelay(t *testing.T) {
@@ -39,8 +39,8 @@ func TestAKnownDelayShowsAsThatDelay(t *testing.T) {
 	n.start()
 	connect(a, b)
 
-	heldOut, heldIn := n.quickest(a.pe.Out), n.quickest(a.pe.In)
-	forward, back := span{int64(out), int64(heldOut + slack)}, span{int64(in), int64(heldIn + slack)}
+	delayOut, delayIn := n.quickest(a.pe.Out), n.quickest(a.pe.In)
+	forward, back := span{int64(out), int64(delayOut + slack)}, span{int64(in), int64(delayIn + slack)}
 	both := span{forward[0] + back[0], forward[1] + back[1]}
 	// Both daemons read one clock, so one-way delays are true as well.
 	a.await(b, want{"delay/state/forward-ns": forward})
@@ -58,7 +58,8 @@ func TestAKnownDelayShowsAsThatDelay(t *testing.T) {
 		"delay/state/two-way-p99-ns":  between,
 		"delay/state/jitter-ns":       span{1, int64(most - least)},
 	}.Check(got))
-	t.Logf("the wires held the quickest messages for %v; the least reported is %v", heldOut+heldIn, time.Duration(least))
+	t.Logf("the wires delayed the quickest messages by %v; the least reported is %v",
+		delayOut+delayIn, time.Duration(least))
 }
 
 func TestAStoppedResponderDoesNotInflateDelay(t *testing.T) {

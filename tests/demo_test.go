@@ -39,7 +39,8 @@ func startPackagedDemo(t *testing.T) *demoRun {
 	t.Helper()
 	labtest.NeedTool(t, "unshare")
 	binary := filepath.Join(unpacked(t), "usr/bin/vtpe")
-	return startDemoOf(t, binary, exec.Command("unshare", "--mount", "sh", "-ec", `mount -t tmpfs none "$0"; exec "$1" demo`, labtest.Root(t), binary))
+	const script = `mount -t tmpfs none "$0"; exec "$1" demo`
+	return startDemoOf(t, binary, exec.Command("unshare", "--mount", "sh", "-ec", script, labtest.Root(t), binary))
 }
 
 func startDemoOf(t *testing.T, binary string, cmd *exec.Cmd) *demoRun {
@@ -47,7 +48,7 @@ func startDemoOf(t *testing.T, binary string, cmd *exec.Cmd) *demoRun {
 	// Not parallel: the demo has a time limit, and is a whole network by itself.
 	n := networkOf(t, binary)
 	d := &demoRun{binary: binary, host: n.addNode(1, lab.Veth), temp: t.TempDir()}
-	d.kernel = d.host.restingKernel()
+	d.kernel = d.host.settledKernel()
 	r, w, err := os.Pipe()
 	n.must(err, r.SetReadDeadline(time.Now().Add(4*time.Minute)))
 	defer w.Close()
@@ -76,7 +77,7 @@ func (d *demoRun) readUntil(text string) {
 
 // daemons returns the processes that the demo started: they have its HOME.
 func (d *demoRun) daemons() (found []string) {
-	processes, _ := filepath.Glob("/proc/[0-9]*") // the pattern is sound
+	processes, _ := filepath.Glob("/proc/[0-9]*") // the pattern is valid
 	for _, p := range processes {
 		// A process that ends meanwhile reads as empty.
 		command, _ := os.ReadFile(p + "/cmdline")
@@ -136,7 +137,10 @@ func TestTheDemoReportsWhatWasDropped(t *testing.T) {
 	}
 	// Two customers, six pairs of PEs, three live tables and the last. Four of the pairs are cut.
 	for pattern, count := range map[string]int{
-		`(?m)^ +(red|blue) +pe\d +pe\d +UP .* ms$`: 28, `(?m)^ +(red|blue) +pe\d +pe\d +SILENT +\d+ +[1-9]\d+ `: 8, `(?m) ok$`: 12, `\x1b`: 0,
+		`(?m)^ +(red|blue) +pe\d +pe\d +UP .* ms$`:              28,
+		`(?m)^ +(red|blue) +pe\d +pe\d +SILENT +\d+ +[1-9]\d+ `: 8,
+		`(?m) ok$`: 12,
+		`\x1b`:     0,
 	} {
 		if got := len(regexp.MustCompile(pattern).FindAllString(d.text, -1)); got != count {
 			t.Errorf("%d matches of %s, want %d", got, pattern, count)
@@ -190,7 +194,8 @@ func TestTheDemoLeavesNothingWhenCutShort(t *testing.T) {
 				t.Errorf("the daemons are %v, want four", got)
 			}
 			d.host.net.must(d.Signal(signal))
-			if err := d.end(); err == nil || signal == syscall.SIGINT && !strings.Contains(d.text, "interrupted") {
+			err := d.end()
+			if err == nil || signal == syscall.SIGINT && !strings.Contains(d.text, "interrupted") {
 				t.Errorf("the demo ended with %v after:\n%s", err, d.text)
 			}
 		})

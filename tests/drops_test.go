@@ -14,7 +14,7 @@ const linkChatter = 40
 
 func (v *vrf) forwardingPath() string { return v.path() + "/forwarding/state" }
 
-// vrfCounts is a VRF's counters at a moment of rest.
+// vrfCounts is a VRF's counters while no packet is in flight.
 type vrfCounts struct {
 	v      *vrf
 	leaves lab.Leaves

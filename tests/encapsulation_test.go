@@ -76,7 +76,8 @@ func (p *node) setLSP(to *node, label int) {
 func (v *vrf) offload(state string) {
 	v.net.Helper()
 	labtest.NeedTool(v.net, "ethtool")
-	for iface, host := range map[string]*lab.Host{lab.SiteInterface: v.site.Host, lab.CoreInterface: v.pe.Host, v.Name: v.pe.Host} {
+	hosts := map[string]*lab.Host{lab.SiteInterface: v.site.Host, lab.CoreInterface: v.pe.Host, v.Name: v.pe.Host}
+	for iface, host := range hosts {
 		_, err := host.Run("ethtool", "-K", iface, "tx", state, "tso", state, "gso", state)
 		v.net.must(err)
 	}
@@ -92,7 +93,8 @@ func bulk(a, b *vrf, size int64) {
 	a.net.eventually(func() error {
 		sender := a.pe.read(a.tunnel(b))
 		return want{
-			inPackets: sender[outPackets], inOctets: sender[outOctets], outPackets: rig.AtLeast(before + uint64(2*size/1500)),
+			inPackets: sender[outPackets], inOctets: sender[outOctets],
+			outPackets: rig.AtLeast(before + uint64(2*size/1500)),
 		}.Check(b.pe.read(b.tunnel(a)))
 	})
 }
@@ -120,7 +122,8 @@ func TestTheWireCarriesWhatIsCounted(t *testing.T) {
 		n.eventually(func() error {
 			frames, octets := a.pe.Out.Recorded(lab.Frame.IsCustomer), 0
 			for _, f := range frames {
-				if octets += len(f.Inner); f.Encapsulation != tr.encapsulation {
+				octets += len(f.Inner)
+				if f.Encapsulation != tr.encapsulation {
 					n.Fatalf("a packet went in %s: %x", f.Encapsulation, f.Bytes)
 				}
 			}
@@ -164,7 +167,9 @@ func TestTheEncapsulationCommunityPicksTheTunnelPerPeer(t *testing.T) {
 			asked := to.pe.transport["encapsulation"]
 			connect(from, to)
 			from.pe.await(peerPath(to.pe), want{"encapsulation": asked})
-			from.awaitLeaving(to, func(f lab.Frame) error { return differ("the encapsulation", asked, f.Encapsulation) })
+			from.awaitLeaving(to, func(f lab.Frame) error {
+				return differ("the encapsulation", asked, f.Encapsulation)
+			})
 			from.transfer(to, 256<<10)
 		}
 		awaitLoss(a, b, 0, 0)
@@ -189,7 +194,8 @@ func TestFlowsHaveTheirOwnUDPSourcePorts(t *testing.T) {
 		for _, f := range a.pe.Out.Recorded(flow.Carries) {
 			ports = append(ports, fmt.Sprintf("%x", f.Bytes[34:36]))
 		}
-		if all[ports[0]] = true; len(slices.Compact(ports)) != 1 || ports[0] < "c000" {
+		all[ports[0]] = true
+		if len(slices.Compact(ports)) != 1 || ports[0] < "c000" {
 			t.Errorf("a flow has the source ports %v, want one from c000", ports)
 		}
 	}

@@ -58,22 +58,30 @@ func TestExplainNamesTheLabelsThatAreOnTheWire(t *testing.T) {
 			})
 		}
 	}
-	vt, vpn := fmt.Sprintf(`VT %d \(or %d, by alternate marking\)`, b.vtLabel(a), b.vtLabel(a)+1), fmt.Sprint("VPN ", b.vpnLabel())
+	vt := fmt.Sprintf(`VT %d \(or %d, by alternate marking\)`, b.vtLabel(a), b.vtLabel(a)+1)
+	vpn := fmt.Sprint("VPN ", b.vpnLabel())
 
-	agrees("198.18.2.2 in red goes to PE 192.0.2.2.", "Route 198.18.2.0/24, learned by BGP", "Next hop to PE 192.0.2.2, RD 192.0.2.2:1",
+	agrees("198.18.2.2 in red goes to PE 192.0.2.2.",
+		"Route 198.18.2.0/24, learned by BGP",
+		"Next hop to PE 192.0.2.2, RD 192.0.2.2:1",
 		"Origin neighbor 192.0.2.2; imported by route target 65000:1", "Labels "+vt+" over "+vpn,
-		"Tunnel MPLS in GRE from 192.0.2.1 to 192.0.2.2; MTU 1568", `Path out of core to 198.51.100.\d+`, `VT UP for \w+; 0 of \d+ packets lost this way; round trip .*`)
+		"Tunnel MPLS in GRE from 192.0.2.1 to 192.0.2.2; MTU 1568",
+		`Path out of core to 198.51.100.\d+`,
+		`VT UP for \w+; 0 of \d+ packets lost this way; round trip .*`)
 
 	a.pe.set(lab.Update(a.path()+"/vt/config/label-mode", "REPLACE"))
-	b.pe.set(lab.Update("/transport/config/encapsulation", "UDP"), lab.Update(lab.TunnelPrefixPath(netip.MustParsePrefix("192.0.2.128/25"))+"/config/signal", "COMMUNITY"))
+	prefix := lab.TunnelPrefixPath(netip.MustParsePrefix("192.0.2.128/25"))
+	b.pe.set(lab.Update("/transport/config/encapsulation", "UDP"), lab.Update(prefix+"/config/signal", "COMMUNITY"))
 	agrees("Labels "+vt, "Tunnel MPLS in UDP from 192.0.2.1, spread by flow over 192.0.2.128/25; .*")
 
 	// The core switches no labels, but the frames leave all the same.
 	a.pe.setLSP(b.pe, transportLabel)
-	b.pe.set(lab.Update("/transport/config/encapsulation", "MPLS"), lab.Update(b.path()+"/vt/pm/config/alternate-marking", false))
+	b.pe.set(lab.Update("/transport/config/encapsulation", "MPLS"),
+		lab.Update(b.path()+"/vt/pm/config/alternate-marking", false))
 	agrees(`Labels transport 16000 over VT \d+`, "Tunnel native MPLS to 192.0.2.2; .*")
 
-	b.pe.set(lab.Update(b.path()+"/inter-instance-policies/import-export-policy/config/import-route-target", []string{"65000:99"}))
+	targets := b.path() + "/inter-instance-policies/import-export-policy/config/import-route-target"
+	b.pe.set(lab.Update(targets, []string{"65000:99"}))
 	agrees(`Labels transport 16000 over VT \d+`, "VT UP for .*; that VRF imports none of this one's routes.*")
 
 	b.pe.set(lab.Update(b.path()+"/vt/config/enabled", false))
@@ -83,7 +91,7 @@ func TestExplainNamesTheLabelsThatAreOnTheWire(t *testing.T) {
 	explains(sh, "red 198.18.2.2", "NO_TUNNEL", ".* is dropped: no tunnel can be sent to the PE.", "Tunnel none: .*")
 }
 
-// differs holds the explanation against the last of the frames.
+// differs compares the explanation with the last of the frames.
 func (e explanation) differs(frames []lab.Frame) error {
 	if len(frames) == 0 || len(e.NextHops) != 1 {
 		return fmt.Errorf("%d frames have left, and the explanation is %+v", len(frames), e)
@@ -93,11 +101,13 @@ func (e explanation) differs(frames []lab.Frame) error {
 	for i := 0; same && i < len(f.Labels); i++ {
 		same = slices.Contains([]uint32{way.Stack[i].Label, way.Stack[i].Alternate}, f.Labels[i].Value)
 	}
-	if to := way.Tunnel; f.Encapsulation != "MPLS" {
+	if f.Encapsulation != "MPLS" {
+		to := way.Tunnel
 		same = same && f.From == to.Source && (to.Spread.Contains(f.To) || !to.Spread.IsValid() && f.To == to.Endpoint)
 	}
 	if !same {
-		return fmt.Errorf("%v leaves in %s from %s to %s, and the explanation is %+v", f.Labels, f.Encapsulation, f.From, f.To, way)
+		return fmt.Errorf("%v leaves in %s from %s to %s, and the explanation is %+v",
+			f.Labels, f.Encapsulation, f.From, f.To, way)
 	}
 	return nil
 }
@@ -106,11 +116,14 @@ func TestExplainGivesEachReason(t *testing.T) {
 	n := newNetwork(t)
 	pe1, pe2 := n.twoPEs(lab.Veth)
 	pe3 := n.addNode(3, lab.Veth)
-	pe1.neighbors, pe3.neighbors = append(pe1.neighbors, lab.Neighbor{Address: pe3.Address}, lab.Neighbor{Address: lab.Address(10)}), pe2.neighbors
+	pe1.neighbors = append(pe1.neighbors, lab.Neighbor{Address: pe3.Address}, lab.Neighbor{Address: lab.Address(10)})
+	pe3.neighbors = pe2.neighbors
 	red, none := []string{redTarget}, []string(nil)
 	a := pe1.addVRF("red", redTarget)
 	a.Static = map[netip.Prefix]string{
-		netip.MustParsePrefix("10.1.0.0/16"): "198.18.1.2", netip.MustParsePrefix("10.2.0.0/16"): "DROP", netip.MustParsePrefix("10.3.0.0/16"): "203.0.113.9",
+		netip.MustParsePrefix("10.1.0.0/16"): "198.18.1.2",
+		netip.MustParsePrefix("10.2.0.0/16"): "DROP",
+		netip.MustParsePrefix("10.3.0.0/16"): "203.0.113.9",
 	}
 	pe1.addVRFOn("lender", redTarget, 9).Import = []string{"65000:8"}
 	pe1.addBareVRF("inner", none, []string{"65000:8"}, "198.18.9.128/25", "10.8.0.0/16")
@@ -122,41 +135,54 @@ func TestExplainGivesEachReason(t *testing.T) {
 	n.start()
 	sh := pe1.shell()
 
-	explains(sh, "red 198.18.1.2", "FORWARDED", ".* goes straight out of interface red.", "Route 198.18.1.0/24, connected")
+	explains(sh, "red 198.18.1.2", "FORWARDED", ".* goes straight out of interface red.",
+		"Route 198.18.1.0/24, connected")
 	explains(sh, "red 2001:db8:1::1", "LOCAL", ".* is this PE's own address on interface red.*")
 	explains(sh, "red 10.1.2.3", "FORWARDED", ".* goes to CE 198.18.1.2 on interface red.", "Route 10.1.0.0/16, static")
-	explains(sh, "red 198.18.9.2", "FORWARDED", ".* goes into VRF lender, where it goes straight out of interface lender.",
+	explains(sh, "red 198.18.9.2", "FORWARDED",
+		".* goes into VRF lender, where it goes straight out of interface lender.",
 		"Route 198.18.9.0/24, imported from VRF lender, where it is connected", "Route 198.18.9.0/24, connected")
 	explains(sh, "red 198.18.9.200", "SECOND_VRF_LOOKUP", ".* passes from one VRF to another only once.")
 	explains(sh, "red 224.0.0.5", "NOT_ROUTABLE")
 	explains(sh, "red fe80::9", "NOT_ROUTABLE")
-	explains(sh, "red 10.2.4.1", "DROP_ROUTE", ".* is dropped by the static route 10.2.0.0/16, .*", "Not used 10.2.4.0/24, from PE 192.0.2.2, .*")
-	explains(sh, "red 10.3.0.1", "NEXT_HOP_NOT_CONNECTED", "Not used 10.3.0.0/16, a static route:", "its next hop 203.0.113.9 is in no subnet .*")
+	explains(sh, "red 10.2.4.1", "DROP_ROUTE", ".* is dropped by the static route 10.2.0.0/16, .*",
+		"Not used 10.2.4.0/24, from PE 192.0.2.2, .*")
+	explains(sh, "red 10.3.0.1", "NEXT_HOP_NOT_CONNECTED",
+		"Not used 10.3.0.0/16, a static route:", "its next hop 203.0.113.9 is in no subnet .*")
 	const mismatch = "the route has route targets 65000:2, 65000:20, and red imports route target 65000:1"
-	explains(sh, "red 10.4.0.1", "NO_MATCHING_TARGET", ".* is dropped: no matching route target.", "Not used 10.4.0.0/16, from PE 192.0.2.2, RD 192.0.2.2:3:", mismatch)
+	explains(sh, "red 10.4.0.1", "NO_MATCHING_TARGET", ".* is dropped: no matching route target.",
+		"Not used 10.4.0.0/16, from PE 192.0.2.2, RD 192.0.2.2:3:", mismatch)
 	explains(sh, "red 2001:db8:4::1", "NO_MATCHING_TARGET", mismatch)
 	explains(sh, "red 10.8.0.1", "NO_MATCHING_TARGET", "Not used 10.8.0.0/16, from VRF inner of this PE:")
-	explains(sh, "red 10.5.0.1", "ONE_WAY_MEMBERSHIP", ".* is dropped: one-way membership.", "that VRF imports red's routes, but the route has route target 65000:5, .*")
-	explains(sh, "red 10.9.0.1", "FORWARDED", ".* goes to PE 192.0.2.2.", "Next hop to PE 192.0.2.2, RD 192.0.2.2:1", "Backup to PE 192.0.2.3, .*",
+	explains(sh, "red 10.5.0.1", "ONE_WAY_MEMBERSHIP", ".* is dropped: one-way membership.",
+		"that VRF imports red's routes, but the route has route target 65000:5, .*")
+	explains(sh, "red 10.9.0.1", "FORWARDED", ".* goes to PE 192.0.2.2.",
+		"Next hop to PE 192.0.2.2, RD 192.0.2.2:1", "Backup to PE 192.0.2.3, .*",
 		"Not used 10.9.0.0/16, from PE 192.0.2.2, RD 192.0.2.2:2:", "a better route has the prefix")
 	sh.Lists("show routes --vrf red --prefix 10.9.0.0/16", `red .* 192.0.2.2:1 \d+`, `red .* 192.0.2.3:1 \d+ backup`)
-	explains(sh, "red 203.0.113.1", "NO_ROUTE", ".* there is no route to it, .*", "Hint BGP is not established with 192.0.2.10.", `Hint Membership is one-way with .*192.0.2.2 \(RD 192.0.2.2:4\).*`)
+	explains(sh, "red 203.0.113.1", "NO_ROUTE", ".* there is no route to it, .*",
+		"Hint BGP is not established with 192.0.2.10.",
+		`Hint Membership is one-way with .*192.0.2.2 \(RD 192.0.2.2:4\).*`)
 
 	pe1.set(lab.Update(lab.BGPPath+"/global/use-multiple-paths/config/enabled", true))
-	explains(sh, "red 10.9.0.1", "FORWARDED", ".* goes to one of 3 equally good next hops, .*", "Next hop to PE 192.0.2.2, .*", "Next hop to PE 192.0.2.2, .*", "Next hop to PE 192.0.2.3, .*")
+	explains(sh, "red 10.9.0.1", "FORWARDED", ".* goes to one of 3 equally good next hops, .*",
+		"Next hop to PE 192.0.2.2, .*", "Next hop to PE 192.0.2.2, .*", "Next hop to PE 192.0.2.3, .*")
 
 	pe3.set(lab.Update("/transport/config/source-address", "203.0.113.3"))
-	explains(sh, "red 10.6.0.1", "NEXT_HOP_UNREACHABLE", ".* is dropped: next hop unreachable.", "the host's main table has no route to 203.0.113.3 .*")
-	sh.Lists("show routes --received --unhealthy --prefix 10.6.0.0/16", "192.0.2.3:1 10.6.0.0/16 203.0.113.3 .* next hop unreachable")
+	explains(sh, "red 10.6.0.1", "NEXT_HOP_UNREACHABLE", ".* is dropped: next hop unreachable.",
+		"the host's main table has no route to 203.0.113.3 .*")
+	sh.Lists("show routes --received --unhealthy --prefix 10.6.0.0/16",
+		"192.0.2.3:1 10.6.0.0/16 203.0.113.3 .* next hop unreachable")
 	pe3.set(lab.Update("/transport/config/source-address", pe1.Address))
 	explains(sh, "red 10.6.0.1", "OWN_NEXT_HOP", ".* is dropped: the route's next hop is this PE.")
 	pe1.set(lab.Update(lab.NeighborPath(pe3.Address)+"/apply-policy/config/default-import-policy", "REJECT_ROUTE"))
 	explains(sh, "red 10.6.0.1", "REJECTED_IMPORT_POLICY", "the import policy of neighbor 192.0.2.3 rejects it")
 
 	explainsLoops(sh, pe1, pe2, pe3)
-	explainsWhatAVRFHoldsBack(sh, pe1, pe2)
+	explainsWaitForLabel(sh, pe1, pe2)
 	pe1.set(lab.Update("/interfaces/interface[name=red]/config/enabled", false))
-	explains(sh, "red 198.18.1.2", "INTERFACE_DOWN", "Not used 198.18.1.0/24, the subnet of red:", "interface red is down")
+	explains(sh, "red 198.18.1.2", "INTERFACE_DOWN",
+		"Not used 198.18.1.0/24, the subnet of red:", "interface red is down")
 }
 
 // explainsLoops has the far PE's route come by a reflector that is in the near PE's cluster.
@@ -171,15 +197,18 @@ func explainsLoops(sh rig.Shell, near, reflector, far *node) {
 	explains(sh, "red 10.6.0.1", "INVALID_CLUSTER_LOOP", ".* is dropped: the route has been through our cluster.")
 
 	// Allowed at the reflector, our own AS in the path comes before the cluster.
-	const actions = "/routing-policy/policy-definitions/policy-definition[name=loop]/statements/statement[name=1]/actions"
+	const actions = "/routing-policy/policy-definitions/policy-definition[name=loop]" +
+		"/statements/statement[name=1]/actions"
 	reflector.set(lab.Update(lab.NeighborPath(far.Address)+"/as-path-options/config/allow-own-as", 1))
-	far.set(lab.Update(actions+"/config/policy-result", "ACCEPT_ROUTE"), lab.Update(actions+"/bgp-actions/set-as-path-prepend/config/asn", lab.AS),
-		lab.Update(lab.InstancePath("red")+"/inter-instance-policies/apply-policy/config/export-policy", []string{"loop"}))
+	far.set(lab.Update(actions+"/config/policy-result", "ACCEPT_ROUTE"),
+		lab.Update(actions+"/bgp-actions/set-as-path-prepend/config/asn", lab.AS),
+		lab.Update(lab.InstancePath("red")+"/inter-instance-policies/apply-policy/config/export-policy",
+			[]string{"loop"}))
 	explains(sh, "red 10.6.0.1", "INVALID_AS_LOOP", ".* is dropped: the route has been through our AS.")
 }
 
-// explainsWhatAVRFHoldsBack also checks that a subscriber hears of it.
-func explainsWhatAVRFHoldsBack(sh rig.Shell, near, far *node) {
+// explainsWaitForLabel also checks that a subscriber hears of it.
+func explainsWaitForLabel(sh rig.Shell, near, far *node) {
 	n, v := near.net, near.addBareVRF("patient", []string{"65000:5"}, nil)
 	list := v.path() + "/afts/unused-routes"
 	mirror, err := near.daemon.Watch(n.Context(), list, 0)
@@ -196,7 +225,8 @@ func explainsWhatAVRFHoldsBack(sh rig.Shell, near, far *node) {
 	v.VT = lab.Object{"wait-for-label": true}
 	n.must(far.daemon.Pause()) // so that it gives the new VRF no label
 	near.set(lab.Replace(v.path(), v.VRF))
-	explains(sh, "patient 10.5.0.1", "WAITING_FOR_LABEL", ".* is dropped: waiting for a VT label.", "patient has wait-for-label, .*")
+	explains(sh, "patient 10.5.0.1", "WAITING_FOR_LABEL", ".* is dropped: waiting for a VT label.",
+		"patient has wait-for-label, .*")
 	streamed("WAITING_FOR_LABEL")
 	n.must(far.daemon.Resume())
 	explains(sh, "patient 10.5.0.1", "FORWARDED", ".* goes to PE 192.0.2.2.")

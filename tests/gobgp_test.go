@@ -20,7 +20,7 @@ var vpnFamilies = []*api.Family{
 	{Afi: api.Family_AFI_IP6, Safi: api.Family_SAFI_MPLS_VPN},
 }
 
-// startGoBGP runs GoBGP's own server on a node, waiting for a neighbor to call.
+// startGoBGP runs GoBGP's own server on a node, waiting for a neighbor to connect.
 func (p *node) startGoBGP(neighbor *node) *server.BgpServer {
 	n := p.net
 	n.Helper()
@@ -29,7 +29,8 @@ func (p *node) startGoBGP(neighbor *node) *server.BgpServer {
 	s := server.NewBgpServer(server.LoggerOption(logger))
 	// Serve's goroutine opens the listeners, and never returns.
 	go p.Do(func() error { s.Serve(); return nil }) //nolint:errcheck // StartBgp would hang
-	n.must(s.StartBgp(n.ctx(), &api.StartBgpRequest{Global: &api.Global{Asn: lab.AS, RouterId: p.Address.String(), ListenPort: 179}}))
+	global := &api.Global{Asn: lab.AS, RouterId: p.Address.String(), ListenPort: 179}
+	n.must(s.StartBgp(n.ctx(), &api.StartBgpRequest{Global: global}))
 	n.Cleanup(s.Stop)
 	peer := &api.Peer{
 		Conf:      &api.PeerConf{NeighborAddress: neighbor.Address.String(), PeerAsn: lab.AS},
@@ -49,7 +50,9 @@ func (v *vrf) vpnPath(family lab.Family, label uint32) *api.Path {
 	target, errTarget := bgp.ParseRouteTarget(v.Export[0])
 	v.net.must(errRD, errTarget)
 	prefix, stack := v.site.Subnet.Prefix(family), *bgp.NewMPLSLabelStack(label)
-	var nlri bgp.AddrPrefixInterface = bgp.NewLabeledVPNIPAddrPrefix(uint8(prefix.Bits()), prefix.Addr().String(), stack, rd)
+	bits := uint8(prefix.Bits())
+	address := prefix.Addr().String()
+	var nlri bgp.AddrPrefixInterface = bgp.NewLabeledVPNIPAddrPrefix(bits, address, stack, rd)
 	if family == lab.IPv6 {
 		nlri = bgp.NewLabeledVPNIPv6AddrPrefix(uint8(prefix.Bits()), prefix.Addr().String(), stack, rd)
 	}

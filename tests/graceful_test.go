@@ -24,7 +24,9 @@ func (p *node) restart(flags ...string) {
 
 func (p *node) awaitStale(of *node, stale bool) {
 	p.net.Helper()
-	p.await(lab.NeighborPath(of.Address), want{"graceful-restart/state/peer-restarting": stale, "state/established": !stale})
+	p.await(lab.NeighborPath(of.Address), want{
+		"graceful-restart/state/peer-restarting": stale, "state/established": !stale,
+	})
 }
 
 // learned returns the label of each VPN route that the node has been sent.
@@ -49,7 +51,8 @@ func (v *vrf) transferring(far *vrf) {
 }
 
 func TestNoPacketIsLostToARestartOrAnUpgrade(t *testing.T) {
-	for mode, vt := range map[string]string{"INSTANCE_LABEL": "ADDITIONAL", "PER_NEXTHOP": "REPLACE", "PER_PREFIX": "ADDITIONAL"} {
+	modes := map[string]string{"INSTANCE_LABEL": "ADDITIONAL", "PER_NEXTHOP": "REPLACE", "PER_PREFIX": "ADDITIONAL"}
+	for mode, vt := range modes {
 		t.Run(mode+" "+vt, func(t *testing.T) {
 			n := newNetwork(t)
 			pes := n.reflected(2)
@@ -59,7 +62,7 @@ func TestNoPacketIsLostToARestartOrAnUpgrade(t *testing.T) {
 			for _, family := range lab.Families {
 				host := lab.Subnet(101).Host(family).Addr()
 				a.Static[lab.Subnet(101).Prefix(family)], hosts = a.site.Addr(family).String(), append(hosts, host)
-				n.must(a.site.Up("lo", alone(host)))
+				n.must(a.site.Up("lo", hostPrefix(host)))
 			}
 			n.start()
 			a.pe.set(lab.Update(a.path()+"/encapsulation/config/label-allocation-mode", mode))
@@ -71,7 +74,8 @@ func TestNoPacketIsLostToARestartOrAnUpgrade(t *testing.T) {
 				for _, label := range b.pe.learned() {
 					distinct[label] = true
 				}
-				return differ("routes and labels", []int{4, min(int(inUse-vtLabels), 4)}, []int{len(b.pe.learned()), len(distinct)})
+				wanted := []int{4, min(int(inUse-vtLabels), 4)}
+				return differ("routes and labels", wanted, []int{len(b.pe.learned()), len(distinct)})
 			})
 			for _, host := range hosts {
 				n.must(b.site.Reach(n.ctx(), a.site, host))
@@ -103,7 +107,8 @@ func TestNoPacketIsLostToARestartOrAnUpgrade(t *testing.T) {
 			n.awaitArrivals(b.site, there, there.Sent())
 			n.awaitArrivals(a.site, back, back.Sent())
 			for _, path := range farEnd.Deletes() {
-				if strings.Contains(path, "/afts/") || strings.HasSuffix(path, "]") || strings.HasSuffix(path, "-label") {
+				isEntry, isLabel := strings.HasSuffix(path, "]"), strings.HasSuffix(path, "-label")
+				if strings.Contains(path, "/afts/") || isEntry || isLabel {
 					t.Errorf("the other PE lost %s", path)
 				}
 			}
@@ -152,7 +157,8 @@ func TestNoPacketIsLostToARestartOnOtherTransports(t *testing.T) {
 		n.start()
 		for i, pe := range n.nodes {
 			families := lab.NeighborPath(n.nodes[1-i].Address) + "/afi-safis/afi-safi"
-			pe.set(lab.Update(families+"[afi-safi-name=ENCAP_IPV6]/config/enabled", true), lab.Update(families+"[afi-safi-name=RT_CONSTRAINT]/config/enabled", true))
+			pe.set(lab.Update(families+"[afi-safi-name=ENCAP_IPV6]/config/enabled", true),
+				lab.Update(families+"[afi-safi-name=RT_CONSTRAINT]/config/enabled", true))
 		}
 		v.announce("ENCAP_SAFI")
 		connect(v.a, v.b)
@@ -195,7 +201,7 @@ func TestStaleRoutesLeaveWhenTheirTimerEnds(t *testing.T) {
 	a.pe.apply()
 	b.pe.start()
 	b.pe.set(lab.Replace("/", b.pe.config()), lab.Update(gracefulRestart+"/restart-time", 1))
-	d := doom(a, b)
+	d := expectWithdrawal(a, b)
 	b.pe.kill()
 	d.awaitGone()
 	a.pe.awaitLog("removing stale routes")
@@ -234,7 +240,8 @@ func TestWithoutItsForwardingAPEKeepsItsVPNLabelsButNoVTLabel(t *testing.T) {
 		vt := a.vtLabel(b)
 		a.deliver(b, lab.IPv4, 50, lab.Shape{})
 		b.deliver(a, lab.IPv4, 50, lab.Shape{})
-		if a.pe.stop(); flags == nil {
+		a.pe.stop()
+		if flags == nil {
 			n.must(a.pe.Cleanup())
 		}
 		a.pe.start(flags...)
@@ -279,7 +286,8 @@ func TestAStartThatFailsLeavesForwardingAlone(t *testing.T) {
 	a.pe.kill()
 	refused := func(cause string) {
 		t.Helper()
-		if _, err := a.pe.Start(n.ctx()); err == nil || !strings.Contains(err.Error(), cause) {
+		_, err := a.pe.Start(n.ctx())
+		if err == nil || !strings.Contains(err.Error(), cause) {
 			t.Fatalf("want %q, got %v", cause, err)
 		}
 		a.deliver(b, lab.IPv4, 10, lab.Shape{})

@@ -21,8 +21,16 @@ func busyBorder(pe *node) {
 		return lab.Edits(v.Add(), lab.Interconnect(v.Name, true))
 	}
 	far.start()
-	far.set(lab.Config{Address: far.Address}.InAS(farAS), ends[1].Declare(lab.AS, lab.Object{"role": "PASSIVE"}), crossing(far))
+	far.set(
+		lab.Config{Address: far.Address}.InAS(farAS),
+		ends[1].Declare(lab.AS, lab.Object{"role": "PASSIVE"}),
+		crossing(far),
+	)
 	absent := lab.BorderEnd{Interface: "absent", Peer: netip.MustParseAddr("203.0.113.254")}
-	pe.set(ends[0].Declare(farAS, lab.Object{"role": "ACTIVE"}), absent.Declare(farAS, lab.Object{"role": "ACTIVE"}), crossing(pe))
+	pe.set(
+		ends[0].Declare(farAS, lab.Object{"role": "ACTIVE"}),
+		absent.Declare(farAS, lab.Object{"role": "ACTIVE"}),
+		crossing(pe),
+	)
 	pe.await(ends[0].AttachmentPath("crossing"), want{"state/up": true})
 }

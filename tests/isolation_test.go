@@ -117,7 +117,8 @@ func TestACustomerReachesNoneOfThePEsServicesOrTunnels(t *testing.T) {
 				dialed <- err
 			}()
 		})
-		if cancel(); <-dialed == nil {
+		cancel()
+		if <-dialed == nil {
 			t.Errorf("a customer reached BGP at %s", to)
 		}
 	}
@@ -129,7 +130,8 @@ func TestACustomerReachesNoneOfThePEsServicesOrTunnels(t *testing.T) {
 	// The labels are right, and would work from the core.
 	s, frame := blue1.capture(blue2)
 	packet, labels := backward(frame.Inner), []lab.Label{{Value: blue1.vpnLabel(), TTL: 63}}
-	for to, reason := range map[netip.Addr]string{pe.Address: "no-route", red1.site.Subnet.Gateway(lab.IPv4).Addr(): "not-permitted"} {
+	reasons := map[netip.Addr]string{pe.Address: "no-route", red1.site.Subnet.Gateway(lab.IPv4).Addr(): "not-permitted"}
+	for to, reason := range reasons {
 		pe.drops(reason, 1, func() { n.must(red1.site.SendLabeled(to, labels, packet)) })
 	}
 	blue1.awaitArrivals(s, 0)

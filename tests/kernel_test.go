@@ -23,7 +23,8 @@ func (p *node) kernel() []string {
 		out = p.run(words[0], words[1:]...)
 		for line := range strings.Lines(out) {
 			// Linux has two names for no queue, by whether the link was ever up.
-			if line = strings.Replace(line, "qdisc noop", "qdisc noqueue", 1); !strings.HasPrefix(line, "qdisc noqueue") {
+			line = strings.Replace(line, "qdisc noop", "qdisc noqueue", 1)
+			if !strings.HasPrefix(line, "qdisc noqueue") {
 				lines = append(lines, command+": "+strings.Join(strings.Fields(line), " "))
 			}
 		}
@@ -66,9 +67,9 @@ func (p *node) sysctls() (lines []string) {
 	return lines
 }
 
-// restingKernel returns kernel once every link that is up has noticed it, and
+// settledKernel returns kernel once every link that is up has noticed it, and
 // has its link-local address: from then on only we change anything.
-func (p *node) restingKernel() (lines []string) {
+func (p *node) settledKernel() (lines []string) {
 	p.net.Helper()
 	upLink := regexp.MustCompile(`^ip -o link: \d+: ([^:@]+)\S* <BROADCAST\S*,UP,LOWER_UP>`)
 	p.net.eventually(func() error {
@@ -79,7 +80,8 @@ func (p *node) restingKernel() (lines []string) {
 		}
 		for _, line := range lines {
 			m := upLink.FindStringSubmatch(line)
-			if m != nil && !strings.HasPrefix(m[1], "vtpe") && !regexp.MustCompile(`local fe80::\S+ dev `+m[1]+` `).MatchString(text) {
+			if m != nil && !strings.HasPrefix(m[1], "vtpe") &&
+				!regexp.MustCompile(`local fe80::\S+ dev `+m[1]+` `).MatchString(text) {
 				return fmt.Errorf("%s of %s has no link-local address", m[1], p.Name)
 			}
 		}

@@ -45,13 +45,14 @@ func TestLabelModesCarryTTLAndTrafficClass(t *testing.T) {
 	}
 }
 
-func TestWaitForLabelHoldsRoutesBack(t *testing.T) {
+func TestWaitForLabelKeepsRoutesOutOfUse(t *testing.T) {
 	n := newNetwork(t)
 	a, b := n.red(lab.Relayed)
 	a.VT["enabled"] = false
 	n.start()
 	a.awaitStack(b, b.vpnLabel())
-	a.pe.await(lab.NeighborPath(b.pe.Address)+"/afi-safis/afi-safi[afi-safi-name=VT_IPV4]/state", want{"prefixes/received": 1})
+	vtFamily := lab.NeighborPath(b.pe.Address) + "/afi-safis/afi-safi[afi-safi-name=VT_IPV4]/state"
+	a.pe.await(vtFamily, want{"prefixes/received": 1})
 
 	// While the far end cannot hear of our VRF, it gives no label.
 	a.pe.Out.Drop(isUnderlay)

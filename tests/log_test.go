@@ -22,7 +22,8 @@ func (p *node) logged(like line) (found []line) {
 lines:
 	for text := range strings.Lines(p.Log()) {
 		var l line
-		if err := json.Unmarshal([]byte(text), &l); err != nil && strings.HasSuffix(text, "\n") { // else it is being written
+		err := json.Unmarshal([]byte(text), &l)
+		if err != nil && strings.HasSuffix(text, "\n") { // else it is being written
 			p.net.Fatalf("%v in the line %q", err, text)
 		}
 		for key, want := range like {
@@ -60,7 +61,9 @@ func TestEachEventHasOneLineWithItsCause(t *testing.T) {
 	pe.awaitLogged(1, line{"msg": "tunnel up", "vrf": "red", "remote-pe": b.pe.Address, "remote-rd": b.RD})
 
 	a.lose(b, pe.Out, lab.IPv4, 100, 9)
-	pe.awaitLogged(1, line{"msg": "threshold crossed", "level": "WARN", "vrf": "red", "measure": "loss", "threshold-ppm": 0})
+	pe.awaitLogged(1, line{
+		"msg": "threshold crossed", "level": "WARN", "vrf": "red", "measure": "loss", "threshold-ppm": 0,
+	})
 
 	pe.set(lab.Update("/interfaces/interface[name=later]/config/name", "later"))
 	pe.awaitLogged(1, line{"msg": "interface down", "interface": "later", "cause": "the host has no such interface"})
@@ -85,7 +88,9 @@ func TestEachEventHasOneLineWithItsCause(t *testing.T) {
 
 	connect(a, b)
 	pe.run("ip", "route", "add", "unreachable", b.pe.Address.String())
-	pe.awaitLogged(1, line{"msg": "a PE is unreachable", "remote-pe": b.pe.Address, "cause": "the host has no route to it"})
+	pe.awaitLogged(1, line{
+		"msg": "a PE is unreachable", "remote-pe": b.pe.Address, "cause": "the host has no route to it",
+	})
 }
 
 // addBareVRFs gives the PEs so many more customers, without sites.
@@ -94,7 +99,9 @@ func addBareVRFs(count int, pes ...*node) {
 		var edits []lab.Edit
 		for i := range count {
 			target := []string{fmt.Sprint("65000:", 1000+i)}
-			edits = append(edits, lab.VRF{Name: fmt.Sprint("v", i), RD: fmt.Sprint(pe.Address, ":", 1000+i), Import: target, Export: target}.Add())
+			name := fmt.Sprint("v", i)
+			rd := fmt.Sprint(pe.Address, ":", 1000+i)
+			edits = append(edits, lab.VRF{Name: name, RD: rd, Import: target, Export: target}.Add())
 		}
 		pe.set(edits...)
 	}
@@ -119,9 +126,11 @@ func TestNeitherAPeerThatGoesNorAStrangerFloodsTheLog(t *testing.T) {
 	b.pe.set(lab.Update(lab.NeighborPath(pe.Address)+"/config/enabled", false))
 	awaitUp(0)
 
-	pe.set(lab.Update("/system/aaa/authentication/users/user[username=ops]/config", lab.Object{"role": "SYSTEM_ROLE_ADMIN", "password": "for this test"}))
+	pe.set(lab.Update("/system/aaa/authentication/users/user[username=ops]/config",
+		lab.Object{"role": "SYSTEM_ROLE_ADMIN", "password": "for this test"}))
 	for range tries {
-		if _, err := pe.daemon.GNMI.Capabilities(metadata.AppendToOutgoingContext(n.ctx(), "username", "ops"), &gnmi.CapabilityRequest{}); err == nil {
+		ctx := metadata.AppendToOutgoingContext(n.ctx(), "username", "ops")
+		if _, err := pe.daemon.GNMI.Capabilities(ctx, &gnmi.CapabilityRequest{}); err == nil {
 			t.Fatal("a login without a password")
 		}
 		for _, to := range []string{"127.0.0.1:57400", metricsAddress, "127.0.0.1:179"} {

@@ -34,11 +34,12 @@ type audit struct {
 }
 
 func (a *audit) String() string {
-	return fmt.Sprintf("%s %s: %d packets in %d intervals, %d with loss, at worst %d ppm; the total reached %d, and went down %d times",
+	return fmt.Sprintf("%s %s: %d packets in %d intervals, %d with loss, at worst %d ppm; "+
+		"the total reached %d, and went down %d times",
 		a.v.pe.Name, a.direction, a.sent, a.intervals, a.lossy, a.worstPPM, a.mostLost, a.stepsBack)
 }
 
-func (a *audit) look() {
+func (a *audit) sample() {
 	a.v.net.Helper()
 	state := a.v.pe.read(a.v.tunnel(a.far) + "/loss/state")
 	sent, ok := state.Uint(a.direction + "-sent-pkts")
@@ -81,7 +82,7 @@ func (n *network) follow(audits []*audit, check func() error) {
 	n.Helper()
 	n.eventually(func() error {
 		for _, a := range audits {
-			a.look()
+			a.sample()
 		}
 		return check()
 	})
@@ -178,7 +179,7 @@ func TestWithoutMarkingTheSamePathsShowFalseLoss(t *testing.T) {
 	awaitLoss(v.a, v.b, 0, 0)
 }
 
-func TestUpsetsInventNoLoss(t *testing.T) {
+func TestDisruptionsInventNoLoss(t *testing.T) {
 	n := newNetwork(t)
 	v, _, audits := n.startTraffic(true)
 	a, b := v.a, v.b
@@ -187,8 +188,8 @@ func TestUpsetsInventNoLoss(t *testing.T) {
 			w.Drop(choose)
 		}
 	}
-	// upset checks that the cause makes an interval unmeasurable, and that no loss follows the cure.
-	upset := func(name string, cause, cure func()) {
+	// disrupt checks that the cause makes an interval unmeasurable, and that no loss follows the repair.
+	disrupt := func(name string, cause, repair func()) {
 		t.Helper()
 		n.followIntervals(audits, 2)
 		before := a.number(b, unmeasurable)
@@ -196,16 +197,16 @@ func TestUpsetsInventNoLoss(t *testing.T) {
 		n.follow(audits[:1], func() error {
 			return want{unmeasurable: rig.AtLeast(before + 1)}.Check(a.pe.read(a.tunnel(b)))
 		})
-		cure()
+		repair()
 		n.followIntervals(audits, 3)
 		t.Logf("after %s, %v", name, audits)
 		n.checkExact(audits, 0)
 	}
 
-	upset("lost queries", func() { drop(lab.Frame.IsMeasurement) }, func() { drop(nil) })
+	disrupt("lost queries", func() { drop(lab.Frame.IsMeasurement) }, func() { drop(nil) })
 
 	// The first PE hears nothing of the crash until the second is back.
-	upset("a restart of the peer", func() {
+	disrupt("a restart of the peer", func() {
 		for _, w := range v.fabric.Wires[1] {
 			w.Drop(isUnderlay)
 		}

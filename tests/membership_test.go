@@ -12,7 +12,9 @@ func TestHubAndSpoke(t *testing.T) {
 	const fromHub, fromSpoke = "65000:10", "65000:11"
 	n := newNetwork(t)
 	pes := n.reflected(3)
-	hub, spoke2, spoke3 := pes[0].addVRF("hub", fromHub), pes[1].addVRF("spoke", fromSpoke), pes[2].addVRF("spoke", fromSpoke)
+	hub := pes[0].addVRF("hub", fromHub)
+	spoke2 := pes[1].addVRF("spoke", fromSpoke)
+	spoke3 := pes[2].addVRF("spoke", fromSpoke)
 	hub.Import, spoke2.Import, spoke3.Import = []string{fromSpoke}, []string{fromHub}, []string{fromHub}
 	n.start()
 	connect(hub, spoke2)
@@ -40,12 +42,13 @@ func TestHubAndSpoke(t *testing.T) {
 	spoke2.awaitTunnels(hub)
 }
 
-// constrain turns RT constraint on at both ends of every session.
-func (n *network) constrain() {
+// enableRTConstraint turns RT constraint on at both ends of every session.
+func (n *network) enableRTConstraint() {
 	n.Helper()
 	for _, p := range n.nodes {
 		for _, neighbor := range p.neighbors {
-			p.set(lab.Update(lab.NeighborPath(neighbor.Address)+"/afi-safis/afi-safi[afi-safi-name=RT_CONSTRAINT]/config/enabled", true))
+			neighborPath := lab.NeighborPath(neighbor.Address)
+			p.set(lab.Update(neighborPath+"/afi-safis/afi-safi[afi-safi-name=RT_CONSTRAINT]/config/enabled", true))
 		}
 	}
 }
@@ -103,7 +106,7 @@ func TestAHubWithAnInboundAndAnOutboundVRF(t *testing.T) {
 	}
 	n.must(toHub.site.RouteThrough(toSpokes.site))
 	n.start()
-	n.constrain()
+	n.enableRTConstraint()
 	for _, spoke := range spokes {
 		connectOneWay(spoke, toHub)
 		connectOneWay(toSpokes, spoke)
@@ -134,7 +137,7 @@ func TestSharedServices(t *testing.T) {
 		customer.Import, customer.Export = append(customer.Import, fromService), append(customer.Export, toService)
 	}
 	n.start()
-	n.constrain()
+	n.enableRTConstraint()
 	for _, customer := range []*vrf{red, blue} {
 		connect(customer, service)
 		customer.awaitTunnels(service)

@@ -36,7 +36,8 @@ func TestPrometheusSeesExactLossAndFillsTheDashboard(t *testing.T) {
 	connect(a, b)
 
 	series := func(name, direction string) string {
-		return fmt.Sprintf(`vtpe_tunnel_%s_packets_total{vrf="blue", remote_pe="%s", remote_rd="%s", direction="%s"}`, name, b.pe.Address, b.RD, direction)
+		return fmt.Sprintf(`vtpe_tunnel_%s_packets_total{vrf="blue", remote_pe="%s", remote_rd="%s", direction="%s"}`,
+			name, b.pe.Address, b.RD, direction)
 	}
 	const firing = `ALERTS{alertname="VtpeTunnelLoss", alertstate="firing", vrf="blue"`
 	n.eventually(func() error { // until traffic falls between two scrapes
@@ -96,11 +97,13 @@ func dashboardQueries(n *network) (queries []string) {
 			Targets     []struct{ Expr string }
 		}
 	}
-	text := strings.NewReplacer("$instance", ".*", "$vrf", "blue", "$__rate_interval", "10m", "$__range", "1h").Replace(readText(n.T, "../examples/grafana/dashboard.json"))
+	variables := strings.NewReplacer("$instance", ".*", "$vrf", "blue", "$__rate_interval", "10m", "$__range", "1h")
+	text := variables.Replace(readText(n.T, "../examples/grafana/dashboard.json"))
 	n.must(json.Unmarshal([]byte(text), &dashboard))
 	for _, v := range dashboard.Templating.List {
 		if v.Type == "query" { // vector(1) takes away the group of series that lack the label
-			queries = append(queries, regexp.MustCompile(`^label_values\((.*), (\w+)\)$`).ReplaceAllString(v.Query, `group by ($2) ($1) unless vector(1)`))
+			labelValues := regexp.MustCompile(`^label_values\((.*), (\w+)\)$`)
+			queries = append(queries, labelValues.ReplaceAllString(v.Query, `group by ($2) ($1) unless vector(1)`))
 		}
 	}
 	for _, panel := range dashboard.Panels {
@@ -122,7 +125,8 @@ func checkScrape(pe *node) {
 	n := pe.net
 	n.Helper()
 	var text string
-	for _, name := range []string{"docs/monitoring.md", "examples/prometheus/alerts.yaml", "examples/prometheus/contract.yaml"} {
+	files := []string{"docs/monitoring.md", "examples/prometheus/alerts.yaml", "examples/prometheus/contract.yaml"}
+	for _, name := range files {
 		text += readText(n.T, "../"+name)
 	}
 	names := regexp.MustCompile(`[^:]\b(vtpe_\w*[a-z])\b`).FindAllStringSubmatch(text, -1)

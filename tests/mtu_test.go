@@ -24,18 +24,19 @@ func payload(family lab.Family, size int) int {
 
 // probe sends one packet that may not be fragmented, and waits until it has
 // either arrived at far's site or been refused.
-func (v *vrf) probe(far *vrf, family lab.Family, size, ttl int) (refusal lab.Refusal) {
+func (v *vrf) probe(far *vrf, family lab.Family, size, ttl int) (reply lab.ICMPError) {
 	v.net.Helper()
 	s := v.stream(far.site.Addr(family), lab.Shape{Payload: payload(family, size), TTL: ttl, Probe: true})
 	v.net.must(s.Send(1))
 	v.net.eventually(func() error {
 		var refused bool
-		if refusal, refused = s.Refused(); !refused && far.site.Arrived(s).Packets == 0 {
+		reply, refused = s.NextICMPError()
+		if !refused && far.site.Arrived(s).Packets == 0 {
 			return fmt.Errorf("an %s packet of %d octets vanished", family, size)
 		}
 		return nil
 	})
-	return refusal
+	return reply
 }
 
 // checkSizes sends every size up to the site's MTU along a path with a smaller one.
@@ -44,9 +45,9 @@ func (v *vrf) checkSizes(far *vrf, mtu int) {
 	v.pe.await(peerPath(far.pe), want{"mtu": mtu})
 	for size := min(leastSize, mtu-8); size <= siteMTU; size++ {
 		for _, family := range lab.Families {
-			var wanted lab.Refusal
+			var wanted lab.ICMPError
 			if size > mtu {
-				wanted = lab.Refusal{From: v.site.Subnet.Gateway(family).Addr(), MTU: mtu}
+				wanted = lab.ICMPError{From: v.site.Subnet.Gateway(family).Addr(), MTU: mtu}
 			}
 			if got := v.probe(far, family, size, 0); got != wanted {
 				v.net.Errorf("%s, %d octets: the refusal is %+v, want %+v", family, size, got, wanted)
@@ -67,7 +68,7 @@ func (v *vrf) sendOne(far *vrf, shape lab.Shape) *lab.Stream {
 func (v *vrf) checkTraceroute(far *vrf) {
 	v.net.Helper()
 	for _, family := range lab.Families {
-		for i, wanted := range []lab.Refusal{
+		for i, wanted := range []lab.ICMPError{
 			{From: v.site.Subnet.Gateway(family).Addr(), Expired: true},
 			{From: far.site.Subnet.Gateway(family).Addr(), Expired: true},
 			{},
@@ -108,7 +109,7 @@ func TestANarrowLinkInsideTheCoreIsDiscovered(t *testing.T) {
 		t.Run(fmt.Sprint(tr.encapsulation, " over ", tr.core), func(t *testing.T) {
 			n := newNetwork(t)
 			a, b := tr.start(n, lab.Veth)
-			n.must(narrow(n.lab.Core(), a.pe.Address), narrow(n.lab.Core(), b.pe.Address))
+			n.must(lowerRouteMTU(n.lab.Core(), a.pe.Address), lowerRouteMTU(n.lab.Core(), b.pe.Address))
 			a.transfer(b, 2<<20)
 			b.transfer(a, 2<<20)
 			a.checkSizes(b, narrowMTU-tr.overhead)
@@ -116,8 +117,8 @@ func TestANarrowLinkInsideTheCoreIsDiscovered(t *testing.T) {
 	}
 }
 
-// narrow gives a router's route to an address the narrow MTU.
-func narrow(router *lab.Host, to netip.Addr) error {
+// lowerRouteMTU gives a router's route to an address the narrow MTU.
+func lowerRouteMTU(router *lab.Host, to netip.Addr) error {
 	routes, err := router.Netlink.RouteList(nil, netlink.FAMILY_ALL)
 	for _, r := range routes {
 		if r.Dst != nil && r.Dst.IP.Equal(to.AsSlice()) {

@@ -93,10 +93,10 @@ func (n *network) file(name string, value any) string {
 // addNode adds a node with the address 192.0.2.number.
 func (n *network) addNode(number uint8, link lab.Link) *node {
 	n.Helper()
-	return n.adopt(rig.AddNode(n, n.lab, number, link))
+	return n.wrapNode(rig.AddNode(n, n.lab, number, link))
 }
 
-func (n *network) adopt(host *lab.Node) *node {
+func (n *network) wrapNode(host *lab.Node) *node {
 	p := &node{Node: host, net: n, transport: lab.Object{}}
 	n.nodes = append(n.nodes, p)
 	return p

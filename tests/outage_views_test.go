@@ -50,7 +50,8 @@ func TestAnOutageShowsEverywhere(t *testing.T) {
 	n.must(stream.Send(125))
 	n.awaitDropped(a.pe.Out, stream, 125)
 	sh.Lists("show tunnels", tunnel+`UP \w+ \d+ 7\+\? 125 - \d+ 0\+\? \S+ - - not responding.*`)
-	sh.Prints("explain red 198.18.2.2", `VT UP for \w+; 7 of \d+ packets lost this way; 125 unsettled; .*not responding.*`)
+	sh.Prints("explain red 198.18.2.2",
+		`VT UP for \w+; 7 of \d+ packets lost this way; 125 unsettled; .*not responding.*`)
 	a.pe.awaitBody("/page/overview.json", `"condition":"silent"`, `"unsettled":125`)
 	server.await(missing, 125)
 

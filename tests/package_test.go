@@ -49,7 +49,8 @@ func readText(t *testing.T, path ...string) string {
 
 var unpack = sync.OnceValues(func() (root string, err error) {
 	dist := filepath.Join(filepath.Dir(vtpe), "dist")
-	if _, err := output("..", []string{"DPKG_DEB_COMPRESSOR_TYPE=none"}, "scripts/package", dist, packageVersion, runtime.GOARCH); err != nil {
+	uncompressed := []string{"DPKG_DEB_COMPRESSOR_TYPE=none"}
+	if _, err := output("..", uncompressed, "scripts/package", dist, packageVersion, runtime.GOARCH); err != nil {
 		return "", err
 	}
 	_, err = output(dist, nil, "dpkg-deb", "--raw-extract", "vtpe_"+packageVersion+"_"+runtime.GOARCH+".deb", "root")
@@ -70,8 +71,9 @@ func unpacked(t *testing.T) string {
 func TestThePackageHasItsFiles(t *testing.T) {
 	t.Parallel()
 	root := unpacked(t)
+	control := "Version: " + packageVersion + "\nArchitecture: " + runtime.GOARCH
 	files := map[string]string{
-		"DEBIAN/control":                                "Version: " + packageVersion + "\nArchitecture: " + runtime.GOARCH,
+		"DEBIAN/control":                                control,
 		"DEBIAN/conffiles":                              "/etc/default/vtpe\n/etc/vtpe/vtpe.yaml",
 		"etc/default/vtpe":                              "VTPE_FLAGS=",
 		"lib/systemd/system/vtpe.service":               "Type=notify",
@@ -82,7 +84,7 @@ func TestThePackageHasItsFiles(t *testing.T) {
 		"usr/share/doc/vtpe/docs/operations.md":         readText(t, "../docs/operations.md"),
 		"usr/share/doc/vtpe/examples/pe.yaml":           readText(t, "../examples/pe.yaml"),
 	}
-	modules, _ := filepath.Glob("../yang/*.yang") // the pattern is sound
+	modules, _ := filepath.Glob("../yang/*.yang") // the pattern is valid
 	if len(modules) == 0 {
 		t.Error("there are no YANG modules to compare with")
 	}
@@ -149,7 +151,8 @@ func TestVersionsAreDebiansAndSortByAge(t *testing.T) {
 	labtest.NeedTool(t, "dpkg")
 	dir, script := t.TempDir(), filepath.Join(labtest.Root(t), "scripts/version")
 	env := []string{"GIT_CONFIG_GLOBAL=" + os.DevNull, "GIT_CONFIG_NOSYSTEM=1", "TZ=Asia/Tokyo"}
-	const commit = `commit() { GIT_COMMITTER_DATE="$1 +0000" git -c user.name=test -c user.email=test@example.com commit -qam . --allow-empty; }; `
+	const commit = `commit() { GIT_COMMITTER_DATE="$1 +0000" ` +
+		`git -c user.name=test -c user.email=test@example.com commit -qam . --allow-empty; }; `
 	before := "0"
 	for _, step := range []struct{ do, want string }{
 		{"git init -q; echo >file; git add file; commit '2026-01-31 09:30:00'", "0.0.0+20260131093000.gHASH"},

@@ -54,12 +54,14 @@ func (p *node) startPrometheus() prometheus {
 		n.must(os.WriteFile(filepath.Join(dir, name), []byte(text), 0o600))
 	}
 	var log strings.Builder
-	cmd := exec.Command("prometheus", "--config.file=prometheus.yaml", "--storage.tsdb.path=data", "--web.listen-address="+prometheusAddress)
+	cmd := exec.Command("prometheus", "--config.file=prometheus.yaml",
+		"--storage.tsdb.path=data", "--web.listen-address="+prometheusAddress)
 	cmd.Dir, cmd.Stderr = dir, &log
 	process, err := p.Spawn(cmd)
 	n.must(err)
 	n.Cleanup(func() {
-		if process.Kill(); n.Failed() {
+		process.Kill()
+		if n.Failed() {
 			n.Logf("log of Prometheus:\n%s", &log)
 		}
 	})

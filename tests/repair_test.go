@@ -10,7 +10,7 @@ import (
 	"vtpe/internal/lab"
 )
 
-// The tests of package fib have each kind of damage. This one has the kernel lose the news of it.
+// The tests of package fib have each kind of damage. This one has the kernel drop the netlink events about it.
 func TestDamageIsRepairedThoughItsEventsOverflow(t *testing.T) {
 	n := newNetwork(t)
 	a, b := n.red(lab.Veth)

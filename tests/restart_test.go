@@ -53,7 +53,7 @@ func TestCleanupLeavesTheNamespaceAsItWas(t *testing.T) {
 	// One interface is the host's already, with an address and a route of its own.
 	n.must(a.pe.Up("blue", lab.Subnet(77).Gateway(lab.IPv4)),
 		a.pe.Route(lab.Subnet(78).Prefix(lab.IPv4), lab.Subnet(77).Host(lab.IPv4).Addr(), a.pe.Address))
-	before := a.pe.restingKernel()
+	before := a.pe.settledKernel()
 	n.start()
 	connect(a, b)
 	connect(blue1, blue2)

@@ -43,7 +43,7 @@ func TestLabelAllocationChangesUnderTrafficWithNoLoss(t *testing.T) {
 			host := subnet.Host(family).Addr()
 			b.Static[subnet.Prefix(family)] = home.Addr(family).String()
 			hosts, homes = append(hosts, host), append(homes, home)
-			n.must(first.Up("lo", alone(host)), second.Up("lo", alone(host)))
+			n.must(first.Up("lo", hostPrefix(host)), second.Up("lo", hostPrefix(host)))
 		}
 	}
 	n.start()
@@ -107,7 +107,10 @@ func TestAMultihomedSiteSharesAndFailsOver(t *testing.T) {
 		}
 	}
 	// The host's policy picks among a route's next hops, and these flows differ only in their ports.
-	n.must(a.pe.Sysctl("net/ipv4/fib_multipath_hash_policy", "1"), a.pe.Sysctl("net/ipv6/fib_multipath_hash_policy", "1"))
+	n.must(
+		a.pe.Sysctl("net/ipv4/fib_multipath_hash_policy", "1"),
+		a.pe.Sysctl("net/ipv6/fib_multipath_hash_policy", "1"),
+	)
 	n.start()
 	connect(a, b)
 	connect(a, c)

@@ -28,5 +28,6 @@ func collectLabels(near, far *vrf) {
 	report(near, "PER_NEXTHOP")
 	report(far, "PER_PREFIX")
 	near.pe.await(lab.SteeringPath("a")+"/state", want{"active": true})
-	near.pe.await("/bmp/collector/routers/router[address="+near.pe.Address.String()+"]/state", want{"label-count": uint64(3)})
+	router := "/bmp/collector/routers/router[address=" + near.pe.Address.String() + "]/state"
+	near.pe.await(router, want{"label-count": uint64(3)})
 }

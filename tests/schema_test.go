@@ -38,24 +38,30 @@ func busyPE(n *network) *node {
 	third.addVRF("red", redTarget).VT["enabled"] = false
 	third.transport["encapsulation"], third.neighbors = "MPLS", []lab.Neighbor{{Address: a.pe.Address}}
 	a.pe.neighbors = append(a.pe.neighbors, lab.Neighbor{Address: third.Address})
-	maps.Copy(a.PM, lab.Object{"loss-threshold-ppm": 1000, "delay-threshold-ns": 1 << 33, "disabled-channel-types": []string{"DM", "DLM"}})
+	maps.Copy(a.PM, lab.Object{
+		"loss-threshold-ppm": 1000, "delay-threshold-ns": 1 << 33, "disabled-channel-types": []string{"DM", "DLM"},
+	})
 	n.start()
 
 	neighbor := lab.NeighborPath(b.pe.Address)
-	static := a.path() + "/protocols/protocol[identifier=STATIC][name=STATIC]/static-routes/static[prefix=" + network.String() + "]"
+	static := a.path() + "/protocols/protocol[identifier=STATIC][name=STATIC]" +
+		"/static-routes/static[prefix=" + network.String() + "]"
 	a.pe.set(
 		lab.Update("/interfaces/interface[name=red]/config/description", "to the customer"),
 		lab.Update(a.path()+"/config", lab.Object{"description": "a customer", "table-id": 700}),
 		lab.Update(a.path()+"/interfaces/interface[id=red]/config/subinterface", 0),
 		lab.Update(static+"/config/description", "behind the site"),
 		lab.Update(static+"/next-hops/next-hop[index=0]/config/preference", 5),
-		lab.Update(static+"/next-hops/next-hop[index=0]/interface-ref/config", lab.Object{"interface": "red", "subinterface": 0}),
+		lab.Update(static+"/next-hops/next-hop[index=0]/interface-ref/config",
+			lab.Object{"interface": "red", "subinterface": 0}),
 		lab.Update(lab.BGPPath+"/global/config/listen-addresses", []netip.Addr{a.pe.Address}),
 		lab.Update(neighbor+"/config/description", "the other PE"),
 		lab.Update(neighbor+"/transport/config/local-address", a.pe.Address),
 		lab.Update(neighbor+"/route-reflector/config/route-reflector-cluster-id", "192.0.2.99"),
-		lab.Update(lab.InstancePath("lender")+"/inter-instance-policies/apply-policy/config/default-import-policy", "REJECT_ROUTE"),
-		lab.Update(lab.NeighborPath(third.Address)+"/afi-safis/afi-safi[afi-safi-name=L3VPN_IPV6_UNICAST]/apply-policy/config/default-import-policy", "REJECT_ROUTE"),
+		lab.Update(lab.InstancePath("lender")+"/inter-instance-policies/apply-policy/config/default-import-policy",
+			"REJECT_ROUTE"),
+		lab.Update(lab.NeighborPath(third.Address)+"/afi-safis/afi-safi[afi-safi-name=L3VPN_IPV6_UNICAST]"+
+			"/apply-policy/config/default-import-policy", "REJECT_ROUTE"),
 		lab.Update(lab.InstancePath("lender")+"/encapsulation/config/label-allocation-mode", "PER_PREFIX"),
 	)
 	a.pe.setLSP(third, transportLabel)
@@ -77,7 +83,8 @@ func busyPE(n *network) *node {
 	awaitLoss(a, b, 5, 0)
 	a.pe.await(peerPath(b.pe), want{"tunnel-address-prefixes": []any{spread.String()}})
 	a.pe.await(peerPath(third), want{"encapsulation": "MPLS", "reachable": true})
-	a.pe.await(lab.NeighborPath(third.Address)+"/afi-safis/afi-safi[afi-safi-name=L3VPN_IPV6_UNICAST]/state", want{"prefixes/received-pre-policy": rig.AtLeast(1)})
+	a.pe.await(lab.NeighborPath(third.Address)+"/afi-safis/afi-safi[afi-safi-name=L3VPN_IPV6_UNICAST]/state",
+		want{"prefixes/received-pre-policy": rig.AtLeast(1)})
 	a.await(b, want{available: true})
 	loseATunnel(a)
 	collectLabels(a, b)
@@ -122,7 +129,8 @@ func TestEveryStreamedLeafIsInTheSchemaAndEveryStateLeafIsFilled(t *testing.T) {
 			path, errPath := ygot.StringToStructuredPath(text)
 			typed, errValue := value.FromScalar(v)
 			n.must(errPath, errValue)
-			if err := ytypes.SetNode(schema.RootSchema(), schema.Root, path, typed, &ytypes.InitMissingElements{}); err != nil {
+			err := ytypes.SetNode(schema.RootSchema(), schema.Root, path, typed, &ytypes.InitMissingElements{})
+			if err != nil {
 				t.Errorf("%s: %s is %T %v: %v", mode, text, v, v, err)
 			}
 			filled, err := ygot.PathToSchemaPath(path)
@@ -168,7 +176,8 @@ func TestYanglintAcceptsAFullGet(t *testing.T) {
 	lint := func(document []byte) (string, error) {
 		file := filepath.Join(t.TempDir(), "get.json")
 		n.must(os.WriteFile(file, document, 0o600))
-		out, err := exec.CommandContext(n.ctx(), "yanglint", slices.Concat([]string{"-p", dir, "-t", "data"}, modules, []string{file})...).CombinedOutput()
+		args := slices.Concat([]string{"-p", dir, "-t", "data"}, modules, []string{file})
+		out, err := exec.CommandContext(n.ctx(), "yanglint", args...).CombinedOutput()
 		return string(out), err
 	}
 	if out, err := lint(document); err != nil || out != "" {

@@ -85,11 +85,11 @@ func (s service) manage(p *node) (expect func(string)) {
 	}
 }
 
-// holds checks the capabilities that each thread of the node's daemon may use.
-func (s service) holds(p *node, want uint64) {
+// checkCapabilities checks the capabilities that each thread of the node's daemon may use.
+func (s service) checkCapabilities(p *node, want uint64) {
 	s.Helper()
 	pid := strings.TrimSpace(readText(s.T, s.dir, p.Name+".pid"))
-	threads, _ := filepath.Glob("/proc/" + pid + "/task/*/status") // the pattern is sound
+	threads, _ := filepath.Glob("/proc/" + pid + "/task/*/status") // the pattern is valid
 	seen := 0
 	for _, thread := range threads {
 		status, _ := os.ReadFile(thread) // it may have ended
@@ -114,12 +114,13 @@ func TestTheServiceForwardsAndRestartsWithItsCapabilities(t *testing.T) {
 	border, err := lab.JoinBorders(a.pe.Host, other.Host, 0, lab.Veth)
 	s.must(err)
 	expect := s.manage(a.pe)
-	before := a.pe.restingKernel()
+	before := a.pe.settledKernel()
 
 	a.pe.start()
 	expect("READY=1")
-	s.holds(a.pe, 1<<unix.CAP_NET_ADMIN|1<<unix.CAP_NET_RAW|1<<unix.CAP_NET_BIND_SERVICE)
-	if listeners := strings.TrimSpace(a.pe.run("ss", "-Hltun")); strings.Contains(listeners, "\n") || !strings.Contains(listeners, "127.0.0.1:57400") {
+	s.checkCapabilities(a.pe, 1<<unix.CAP_NET_ADMIN|1<<unix.CAP_NET_RAW|1<<unix.CAP_NET_BIND_SERVICE)
+	listeners := strings.TrimSpace(a.pe.run("ss", "-Hltun"))
+	if strings.Contains(listeners, "\n") || !strings.Contains(listeners, "127.0.0.1:57400") {
 		t.Errorf("with the packaged configuration, these listen:\n%s", listeners)
 	}
 
@@ -163,7 +164,10 @@ func TestTheServiceNeedsEachOfItsCapabilities(t *testing.T) {
 				pe.daemon = daemon
 				err = daemon.Set(s.ctx(), lab.Replace("/", pe.config()))
 			}
-			want := map[string]string{"CAP_SYS_ADMIN": "eBPF datapath", "CAP_NET_BIND_SERVICE": "179: bind: permission denied"}[lacking]
+			want := map[string]string{
+				"CAP_SYS_ADMIN":        "eBPF datapath",
+				"CAP_NET_BIND_SERVICE": "179: bind: permission denied",
+			}[lacking]
 			if want == "" {
 				want = lacking
 			}
@@ -179,12 +183,14 @@ func TestSystemdAcceptsTheUnit(t *testing.T) {
 	labtest.NeedTool(t, "systemd-analyze")
 	root, dir := unpacked(t), t.TempDir()
 	// It looks for the program, which is not installed.
-	unit := strings.ReplaceAll(readText(t, root, "lib/systemd/system/vtpe.service"), "=/usr/bin/vtpe ", "="+root+"/usr/bin/vtpe ")
+	packaged := readText(t, root, "lib/systemd/system/vtpe.service")
+	unit := strings.ReplaceAll(packaged, "=/usr/bin/vtpe ", "="+root+"/usr/bin/vtpe ")
 	if err := os.WriteFile(filepath.Join(dir, "vtpe.service"), []byte(unit), 0o644); err != nil {
 		t.Fatal(err)
 	}
 	// An unknown setting is only a warning. Other units may have warnings of their own.
-	if got := mustOutput(t, dir, nil, "systemd-analyze", "verify", "--man=no", "./vtpe.service"); strings.Contains(got, "vtpe") {
+	got := mustOutput(t, dir, nil, "systemd-analyze", "verify", "--man=no", "./vtpe.service")
+	if strings.Contains(got, "vtpe") {
 		t.Error(got)
 	}
 }

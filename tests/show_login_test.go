@@ -29,7 +29,8 @@ func clientCertificate(t *testing.T, name string) (file, flags string) {
 	keyDER, errKey := x509.MarshalPKCS8PrivateKey(key)
 	rig.Must(t, errCert, errKey)
 	file = rig.WriteFile(t, "crt", string(pem.EncodeToMemory(&pem.Block{Type: "CERTIFICATE", Bytes: certDER})))
-	return file, " --tls-cert " + file + " --tls-key " + rig.WriteFile(t, "key", string(pem.EncodeToMemory(&pem.Block{Type: "PRIVATE KEY", Bytes: keyDER})))
+	keyPEM := pem.EncodeToMemory(&pem.Block{Type: "PRIVATE KEY", Bytes: keyDER})
+	return file, " --tls-cert " + file + " --tls-key " + rig.WriteFile(t, "key", string(keyPEM))
 }
 
 func TestShowTrustsAndLogsIn(t *testing.T) {
@@ -96,13 +97,15 @@ func TestShowTrustsAndLogsIn(t *testing.T) {
 	sh.Refuses("show vrfs --timeout 200ms", "has not answered for 200ms")
 	n.must(pe.daemon.Resume())
 
-	pe.set(lab.Update("/system/aaa/authentication/users/user[username=ops]/config", lab.Object{"role": "SYSTEM_ROLE_ADMIN", "password": password}))
+	pe.set(lab.Update("/system/aaa/authentication/users/user[username=ops]/config",
+		lab.Object{"role": "SYSTEM_ROLE_ADMIN", "password": password}))
 	sh.Refuses("show vrfs", "wants a login", "--username")
 	sh.Refuses("show vrfs -u ops -p mistaken", `refused the login of "ops": wrong username or password`)
 	known := sh
 	known.Env = []string{"VTPE_USERNAME=ops", "VTPE_PASSWORD=" + password}
 	known.Lists("show vrfs", listed)
-	if said := known.Prints("show vrfs --help", ".*VTPE_PASSWORD.*") + pe.Log(); strings.Contains(said, password) || strings.Contains(said, "mistaken") {
+	said := known.Prints("show vrfs --help", ".*VTPE_PASSWORD.*") + pe.Log()
+	if strings.Contains(said, password) || strings.Contains(said, "mistaken") {
 		t.Errorf("a password is in:\n%s", said)
 	}
 	pe.stop()

@@ -33,17 +33,20 @@ func (p *node) addBareVRF(name string, imports, exports []string, prefixes ...st
 
 // unrulyName would clear the screen, begin a line and reverse the rest of it.
 const (
-	unrulyName  = "x\u009b2J\r\n\u202ey"
-	unrulyShown = `x\u009b2J\r\n\u202ey`
+	controlName = "x\u009b2J\r\n\u202ey"
+	escapedName = `x\u009b2J\r\n\u202ey`
 )
 
 func TestShow(t *testing.T) {
 	n := newNetwork(t)
 	a, b := n.red(lab.Relayed)
-	a.Static = map[netip.Prefix]string{netip.MustParsePrefix("10.1.0.0/16"): "198.18.1.2", netip.MustParsePrefix("9.0.0.0/8"): "DROP"}
+	a.Static = map[netip.Prefix]string{
+		netip.MustParsePrefix("10.1.0.0/16"): "198.18.1.2",
+		netip.MustParsePrefix("9.0.0.0/8"):   "DROP",
+	}
 	a.pe.addBareVRF("vrf10", []string{blueTarget}, nil)
 	a.pe.addBareVRF("vrf9", nil, nil)
-	a.pe.addBareVRF(unrulyName, nil, nil)
+	a.pe.addBareVRF(controlName, nil, nil)
 	far := b.pe.addBareVRF("blue", nil, []string{blueTarget})
 	a.pe.neighbors = append(a.pe.neighbors, lab.Neighbor{Address: lab.Address(10)})
 	n.start()
@@ -64,7 +67,9 @@ func TestShow(t *testing.T) {
 	showsRoutesAndLabels(sh, a, b)
 
 	a.pe.drops("no-route", 3, func() { n.must(a.stream(netip.MustParseAddr("9.9.9.9"), lab.Shape{}).Send(3)) })
-	sh.Prints("show drops", fmt.Sprintf("no-route %d Packets for which the VRF had no route", a.pe.number("/transport/state/drops", "no-route")), "wrong-vrf 0 Packets whose .*")
+	noRoute := a.pe.number("/transport/state/drops", "no-route")
+	sh.Prints("show drops", fmt.Sprintf("no-route %d Packets for which the VRF had no route", noRoute),
+		"wrong-vrf 0 Packets whose .*")
 	if out := sh.Prints("show drops --unhealthy", "no-route .*"); strings.Contains(out, "wrong-vrf") {
 		t.Errorf("a counter at zero is unhealthy:\n%s", out)
 	}
@@ -77,7 +82,7 @@ func TestShow(t *testing.T) {
 	sh.Refuses("show routes --vrf rde", `no VRF "rde"; did you mean "red"?`)
 	sh.Refuses("show routes --tls-ca /\x1b[2J", `open /\x1b[2J: no such file`)
 	sh.Refuses("show routes --vrf *", `no VRF "*"`)
-	sh.Refuses("explain nowhere 10.0.0.1", "the daemon has red, vrf9, vrf10, "+unrulyShown)
+	sh.Refuses("explain nowhere 10.0.0.1", "the daemon has red, vrf9, vrf10, "+escapedName)
 	showsManyRoutes(sh, a, far)
 	watchOutlastsARestart(sh, a.pe)
 
@@ -85,7 +90,8 @@ func TestShow(t *testing.T) {
 	b.pe.awaitSession(a.pe, true)
 	b.pe.neighbors = nil
 	b.pe.apply()
-	sh.Prints("show neighbors", `default 192.0.2.2 .* received cease \((peer de configured|connection rejected)\) \w+ ago session down.*`)
+	sh.Prints("show neighbors",
+		`default 192.0.2.2 .* received cease \((peer de configured|connection rejected)\) \w+ ago session down.*`)
 }
 
 func showsTunnels(sh rig.Shell, a, b *vrf) {
@@ -97,11 +103,13 @@ func showsTunnels(sh rig.Shell, a, b *vrf) {
 	sh.Lists("show tunnels --vrf vrf10 --wide", `vrf10 .* \d+s \d+s FORWARD .*`)
 	sh.Lists("show tunnels --vrf red --pe 192.0.2.2 --rd 192.0.2.2:1", measured)
 	sh.Prints("show tunnels --sort lost --limit 1", measured, `\(1 of 2\)`)
-	sh.Lists("show tunnels --vrf red --wide", fmt.Sprintf(`red .* %d-%d %d-\d+ ALTERNATE_MARKING`, b.vtLabel(a), b.vtLabel(a)+1, a.vtLabel(b)))
+	sh.Lists("show tunnels --vrf red --wide",
+		fmt.Sprintf(`red .* %d-%d %d-\d+ ALTERNATE_MARKING`, b.vtLabel(a), b.vtLabel(a)+1, a.vtLabel(b)))
 
 	var tunnels []map[string]any
 	sh.JSON("show tunnels", &tunnels)
-	if ns, _ := tunnels[0]["two-way-ns"].(float64); ns < 1000 || tunnels[0]["forward-lost-pkts"] != 7.0 || tunnels[0]["backward-lost-pkts"] != 0.0 {
+	ns, _ := tunnels[0]["two-way-ns"].(float64)
+	if ns < 1000 || tunnels[0]["forward-lost-pkts"] != 7.0 || tunnels[0]["backward-lost-pkts"] != 0.0 {
 		sh.T.Errorf("the measured tunnel is %v", tunnels[0])
 	}
 
@@ -139,15 +147,19 @@ func showsAVRFsPackets(sh rig.Shell) {
 func showsRoutesAndLabels(sh rig.Shell, a, b *vrf) {
 	remote := fmt.Sprintf("red 198.18.2.0/24 bgp PE 192.0.2.2 (- )?192.0.2.2:1 %d", b.vpnLabel())
 	sh.Lists("show routes --vrf red",
-		"red 9.0.0.0/8 static drop - - - -", "red 10.1.0.0/16 static CE 198.18.1.2 red - -", "red 198.18.1.0/24 connected subnet - red - -",
+		"red 9.0.0.0/8 static drop - - - -",
+		"red 10.1.0.0/16 static CE 198.18.1.2 red - -",
+		"red 198.18.1.0/24 connected subnet - red - -",
 		remote, "red 2001:db8:1::/64 connected .*", "red 2001:db8:2::/64 bgp .*")
 	sh.Lists("show routes --prefix 198.18.2.0/24", remote)
 	sh.Lists("show routes --within 198.18.0.0/15 --pe 192.0.2.2", remote)
-	sh.Lists("show routes --received --within ::/0", fmt.Sprintf("192.0.2.2:1 2001:db8:2::/64 192.0.2.2 %d 65000:1 192.0.2.2 best", b.vpnLabel()))
+	sh.Lists("show routes --received --within ::/0",
+		fmt.Sprintf("192.0.2.2:1 2001:db8:2::/64 192.0.2.2 %d 65000:1 192.0.2.2 best", b.vpnLabel()))
 	sh.Lists("show routes --received --rd 192.0.2.2:1", ".* 198.18.2.0/24 .*", ".* 2001:db8:2::/64 .*")
 	var routes []any
 	sh.JSON("show routes --prefix 9.0.0.0/8", &routes)
-	if diff := cmp.Diff([]any{lab.Object{"vrf": "red", "prefix": "9.0.0.0/8", "origin-protocol": "STATIC", "next-hops": []any{}}}, routes); diff != "" {
+	dropRoute := lab.Object{"vrf": "red", "prefix": "9.0.0.0/8", "origin-protocol": "STATIC", "next-hops": []any{}}
+	if diff := cmp.Diff([]any{dropRoute}, routes); diff != "" {
 		sh.T.Error(diff)
 	}
 
@@ -173,16 +185,16 @@ func showsRoutesAndLabels(sh rig.Shell, a, b *vrf) {
 }
 
 func showsNamesAsText(sh rig.Shell) {
-	for _, args := range [][]string{{"show", "vrfs"}, {"show", "labels"}, {"explain", unrulyName, "10.0.0.1"}} {
+	for _, args := range [][]string{{"show", "vrfs"}, {"show", "labels"}, {"explain", controlName, "10.0.0.1"}} {
 		out, err := sh.Try(args...)
-		if err != nil || !strings.Contains(out, unrulyShown) || strings.ContainsAny(out, "\u009b\r\u202e") {
+		if err != nil || !strings.Contains(out, escapedName) || strings.ContainsAny(out, "\u009b\r\u202e") {
 			sh.T.Errorf("%q: %v\n%q", args, err, out)
 		}
 	}
 	var vrfs []struct{ Name string }
-	out, err := sh.Try("show", "vrfs", "--json", "--vrf", unrulyName)
+	out, err := sh.Try("show", "vrfs", "--json", "--vrf", controlName)
 	rig.Must(sh.T, err, json.Unmarshal([]byte(out), &vrfs))
-	if len(vrfs) != 1 || vrfs[0].Name != unrulyName || strings.ContainsAny(out, "\u009b\r\u202e") {
+	if len(vrfs) != 1 || vrfs[0].Name != controlName || strings.ContainsAny(out, "\u009b\r\u202e") {
 		sh.T.Errorf("as JSON it is %q", out)
 	}
 
@@ -206,7 +218,8 @@ func showsManyRoutes(sh rig.Shell, near, far *vrf) {
 	for i := range count {
 		far.Static[netip.PrefixFrom(netip.AddrFrom4([4]byte{10, 2, byte(i >> 8), byte(i)}), 32)] = "DROP"
 	}
-	far.pe.set(lab.Replace("/", far.pe.config()), lab.Update(far.path()+"/encapsulation/config/label-allocation-mode", "PER_PREFIX"))
+	far.pe.set(lab.Replace("/", far.pe.config()),
+		lab.Update(far.path()+"/encapsulation/config/label-allocation-mode", "PER_PREFIX"))
 	near.pe.await(lab.InstancePath("vrf10")+"/afts/state", want{"ipv4-entries": count})
 	var given []struct {
 		Prefix netip.Prefix
@@ -226,7 +239,8 @@ func showsManyRoutes(sh rig.Shell, near, far *vrf) {
 			labels[l.Prefix] = l.Label
 		}
 		for i, r := range routes {
-			if len(r.NextHops) != 1 || r.NextHops[0].Label != labels[r.Prefix] || i > 0 && routes[i-1].Prefix.Compare(r.Prefix) >= 0 {
+			if len(r.NextHops) != 1 || r.NextHops[0].Label != labels[r.Prefix] ||
+				i > 0 && routes[i-1].Prefix.Compare(r.Prefix) >= 0 {
 				return fmt.Errorf("route %d is %v, and its PE has given it label %d", i, r, labels[r.Prefix])
 			}
 		}

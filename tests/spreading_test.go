@@ -148,12 +148,13 @@ func TestTunnelsFallBackToTheNextHop(t *testing.T) {
 	prefix, flows := b.pe.TunnelAddresses(), a.flows(256, b.addresses()...)
 	fallsBack := func() {
 		t.Helper()
-		v.awaitTunnelsTo(alone(b.pe.Address))
+		v.awaitTunnelsTo(hostPrefix(b.pe.Address))
 		v.checkShares(flows, false)
 	}
 
 	v.announce("COMMUNITY")
-	if got := b.pe.run("ip", "route", "show", "exact", prefix.String()); !strings.HasPrefix(got, "blackhole "+prefix.String()+" proto 244") {
+	got := b.pe.run("ip", "route", "show", "exact", prefix.String())
+	if !strings.HasPrefix(got, "blackhole "+prefix.String()+" proto 244") {
 		t.Errorf("the IGP would see %q", got)
 	}
 	route := strings.Fields(a.pe.run("ip", "route", "show", "exact", prefix.String()))
@@ -167,7 +168,8 @@ func TestTunnelsFallBackToTheNextHop(t *testing.T) {
 
 	// The other signal needs its own family.
 	for i, pe := range n.nodes {
-		pe.set(lab.Update(lab.NeighborPath(n.nodes[1-i].Address)+"/afi-safis/afi-safi[afi-safi-name=ENCAP_IPV4]/config/enabled", true))
+		neighborPath := lab.NeighborPath(n.nodes[1-i].Address)
+		pe.set(lab.Update(neighborPath+"/afi-safis/afi-safi[afi-safi-name=ENCAP_IPV4]/config/enabled", true))
 	}
 	v.announce("ENCAP_SAFI")
 	connect(a, b)

@@ -9,8 +9,16 @@ import (
 
 // behind are networks behind a site's router, each with a host and a hole.
 var behind = map[lab.Family]struct{ network, host, hole netip.Prefix }{
-	lab.IPv4: {netip.MustParsePrefix("198.19.0.0/16"), netip.MustParsePrefix("198.19.0.1/32"), netip.MustParsePrefix("198.19.7.0/24")},
-	lab.IPv6: {netip.MustParsePrefix("2001:db8:f000::/36"), netip.MustParsePrefix("2001:db8:f000::1/128"), netip.MustParsePrefix("2001:db8:f007::/48")},
+	lab.IPv4: {
+		netip.MustParsePrefix("198.19.0.0/16"),
+		netip.MustParsePrefix("198.19.0.1/32"),
+		netip.MustParsePrefix("198.19.7.0/24"),
+	},
+	lab.IPv6: {
+		netip.MustParsePrefix("2001:db8:f000::/36"),
+		netip.MustParsePrefix("2001:db8:f000::1/128"),
+		netip.MustParsePrefix("2001:db8:f007::/48"),
+	},
 }
 
 func TestStaticRoutesAreExportedAndFollowed(t *testing.T) {

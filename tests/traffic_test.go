@@ -55,7 +55,7 @@ func (v *vrf) addresses() []netip.Addr {
 	return []netip.Addr{v.site.Addr(lab.IPv4), v.site.Addr(lab.IPv6)}
 }
 
-func alone(a netip.Addr) netip.Prefix { return netip.PrefixFrom(a, a.BitLen()) }
+func hostPrefix(a netip.Addr) netip.Prefix { return netip.PrefixFrom(a, a.BitLen()) }
 
 func (v *vrf) flows(count int, to ...netip.Addr) lab.Flows {
 	v.net.Helper()
@@ -116,7 +116,8 @@ func (n *network) awaitDropped(wire *lab.Wire, s *lab.Stream, count int) {
 func (n *network) awaitFrames(wire *lab.Wire, count int, match func(lab.Frame) bool) (frames []lab.Frame) {
 	n.Helper()
 	n.eventually(func() error {
-		if frames = wire.Recorded(match); len(frames) < count {
+		frames = wire.Recorded(match)
+		if len(frames) < count {
 			return fmt.Errorf("the wire carried %d such frames, want %d", len(frames), count)
 		}
 		return nil
@@ -192,7 +193,8 @@ func (v *vrf) awaitRoute(prefix netip.Prefix, present bool) {
 		family = "-6"
 	}
 	v.net.eventually(func() error {
-		if out := v.pe.run("ip", family, "route", "show", "table", table, "exact", prefix.String()); (out != "") != present {
+		out := v.pe.run("ip", family, "route", "show", "table", table, "exact", prefix.String())
+		if (out != "") != present {
 			return fmt.Errorf("for %s, %s on %s has the route %q", prefix, v.Name, v.pe.Name, out)
 		}
 		return nil

@@ -41,7 +41,7 @@ func TestASetThatTheKernelRefusesIsPutBack(t *testing.T) {
 	a.pe.vrfs = a.pe.vrfs[:2]
 	a.pe.run("ip", "link", "set", "green", "mtu", "1200") // too small for IPv6
 	n.start()
-	checkRed, checkBlue := undisturbed(a, b), undisturbed(blue1, blue2)
+	checkRed, checkBlue := checkUnchanged(a, b), checkUnchanged(blue1, blue2)
 	checkNode, labels := a.pe.unchanged(), a.pe.labelsInUse()
 
 	// One Set deletes a VRF, edits another, and adds a third that cannot be.
@@ -49,7 +49,7 @@ func TestASetThatTheKernelRefusesIsPutBack(t *testing.T) {
 	wish.VRFs = []lab.VRF{a.VRF, green.VRF}
 	wish.VRFs[0].Static = map[netip.Prefix]string{behind[lab.IPv4].network: "DROP"}
 	err := a.pe.daemon.Set(n.ctx(), lab.Replace("/", wish))
-	n.must(refusal("an IPv6 address under MTU 1280", err, "green"))
+	n.must(checkError("an IPv6 address under MTU 1280", err, "green"))
 	t.Log(err)
 
 	checkNode()
@@ -75,7 +75,7 @@ func TestATableThatTheHostUsesIsRefused(t *testing.T) {
 
 	for _, table := range []int{500, 501, 502} {
 		text := strconv.Itoa(table)
-		n.must(refusal("table "+text, a.pe.daemon.Set(n.ctx(), lab.Update(leaf, table)), text))
+		n.must(checkError("table "+text, a.pe.daemon.Set(n.ctx(), lab.Update(leaf, table)), text))
 	}
 	check()
 

@@ -22,7 +22,7 @@ func TestTsharkReadsOurMeasurementMessages(t *testing.T) {
 	a.PM["traffic-class"], a.PM["alternate-marking"] = 6, false
 	n.start()
 	connect(a, b)
-	// Make the four counts differ, and let them rest.
+	// Make the four counts differ, and let them settle.
 	a.lose(b, a.pe.Out, lab.IPv4, 500, 30)
 	b.lose(a, a.pe.In, lab.IPv4, 100, 7)
 	awaitLoss(a, b, 30, 7)
@@ -67,7 +67,8 @@ func TestTsharkReadsOurMeasurementMessages(t *testing.T) {
 	n.must(common.check(response), fields{
 		"mpls.label":        fmt.Sprintf("%d,13", a.vtLabel(b)),
 		"mpls_pm.ctrl.code": "0x01", "mpls_pm.length": len(frames[r].Inner) - 4, "mpls_pm.rtf": ptp,
-		"mpls_pm.counter1": sentByB, "mpls_pm.counter2": 0, "mpls_pm.counter3": sentByA, "mpls_pm.counter4": sentByA - 30,
+		"mpls_pm.counter1": sentByB, "mpls_pm.counter2": 0,
+		"mpls_pm.counter3": sentByA, "mpls_pm.counter4": sentByA - 30,
 	}.check(response))
 
 	// The query left, it arrived, and the response left.
@@ -77,7 +78,8 @@ func TestTsharkReadsOurMeasurementMessages(t *testing.T) {
 		n.must(err)
 		times = append(times, seconds)
 	}
-	if times = append(times, end); !slices.IsSorted(times) {
+	times = append(times, end)
+	if !slices.IsSorted(times) {
 		t.Errorf("want in order our start, T1, T2, T3 and our end: %f", times)
 	}
 

@@ -80,7 +80,8 @@ func TestTsharkReadsOurVPNRoutes(t *testing.T) {
 		}
 		n.must(common.check(updates[i]), wanted.check(updates[i]))
 		// For IPv6 it has the RD and the prefix only in the label's caption.
-		if caption := updates[i].Find("bgp.label_stack")[0].Caption; afi == "2" && !strings.HasSuffix(caption, "RD=65000:77, IPv6=2001:db8:1::/64") {
+		caption := updates[i].Find("bgp.label_stack")[0].Caption
+		if afi == "2" && !strings.HasSuffix(caption, "RD=65000:77, IPv6=2001:db8:1::/64") {
 			t.Errorf("tshark reads the IPv6 route as %q", caption)
 		}
 	}
@@ -139,10 +140,12 @@ func (tr transport) checkWithTshark(a, b *vrf) {
 	case "UDP":
 		outer += "udp:"
 		wanted["udp.dstport"] = "6635,9"
-		wanted["udp.checksum.status"] = map[lab.Family]string{lab.IPv4: "3,1", lab.IPv6: "1,1"}[tr.core] // 1 is good, 3 absent
+		// 1 is good, 3 absent.
+		wanted["udp.checksum.status"] = map[lab.Family]string{lab.IPv4: "3,1", lab.IPv6: "1,1"}[tr.core]
 	case "MPLS":
 		outer = "eth:ethertype:"
-		for name, top := range (fields{"mpls.label": transportLabel + 2, "mpls.bottom": 0, "mpls.exp": 3, "mpls.ttl": 255}) {
+		transportEntry := fields{"mpls.label": transportLabel + 2, "mpls.bottom": 0, "mpls.exp": 3, "mpls.ttl": 255}
+		for name, top := range transportEntry {
 			wanted[name] = fmt.Sprint(top, ",", wanted[name])
 		}
 	}

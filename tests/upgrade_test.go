@@ -18,7 +18,8 @@ func (p *node) programs() map[string]*netlink.BpfFilter {
 	p.net.must(err)
 	programs := map[string]*netlink.BpfFilter{}
 	for _, link := range links {
-		for side, parent := range map[string]uint32{"ingress": netlink.HANDLE_MIN_INGRESS, "egress": netlink.HANDLE_MIN_EGRESS} {
+		parents := map[string]uint32{"ingress": netlink.HANDLE_MIN_INGRESS, "egress": netlink.HANDLE_MIN_EGRESS}
+		for side, parent := range parents {
 			filters, err := p.Netlink.FilterList(link, parent)
 			p.net.must(err)
 			for i, f := range filters {

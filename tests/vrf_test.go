@@ -59,7 +59,7 @@ func (n *network) red(link lab.Link) (red1, red2 *vrf) {
 // redOn is red on two nodes that are joined already.
 func (n *network) redOn(nodes [2]*lab.Node) (red1, red2 *vrf) {
 	n.Helper()
-	pe1, pe2 := peer(n.adopt(nodes[0]), n.adopt(nodes[1]))
+	pe1, pe2 := peer(n.wrapNode(nodes[0]), n.wrapNode(nodes[1]))
 	return pe1.addVRF("red", redTarget), pe2.addVRF("red", redTarget)
 }
 
@@ -112,7 +112,8 @@ func (v *vrf) awaitTunnels(far ...*vrf) {
 			got[list+"/"+entry] = true
 		}
 		if !maps.Equal(got, wanted) {
-			return fmt.Errorf("%s has %v, want %v", v.pe.Name, slices.Sorted(maps.Keys(got)), slices.Sorted(maps.Keys(wanted)))
+			return fmt.Errorf("%s has %v, want %v",
+				v.pe.Name, slices.Sorted(maps.Keys(got)), slices.Sorted(maps.Keys(wanted)))
 		}
 		return nil
 	})
@@ -121,7 +122,9 @@ func (v *vrf) awaitTunnels(far ...*vrf) {
 // connect waits until two VRFs measure each other, and their sites reach each other.
 func connect(a, b *vrf) {
 	a.net.Helper()
-	measured := want{operStatus: "UP", "state/up": true, responding: true, forwardLost: rig.AtLeast(0), backwardLost: rig.AtLeast(0)}
+	measured := want{
+		operStatus: "UP", "state/up": true, responding: true, forwardLost: rig.AtLeast(0), backwardLost: rig.AtLeast(0),
+	}
 	a.await(b, measured)
 	b.await(a, measured)
 	a.reach(b)

@@ -6,8 +6,8 @@ import (
 	"vtpe/internal/lab"
 )
 
-// A doomed tunnel is about to be withdrawn, at the far end's doing.
-type doomed struct {
+// A withdrawal follows a tunnel that the far end is about to withdraw.
+type withdrawal struct {
 	near, far *vrf
 	watcher   *lab.Mirror
 	labels    uint64 // in use at the near end
@@ -16,10 +16,13 @@ type doomed struct {
 	packet    []byte // of the stream, as if from the far site
 }
 
-func doom(near, far *vrf) *doomed {
+func expectWithdrawal(near, far *vrf) *withdrawal {
 	near.net.Helper()
 	connect(near, far)
-	d := &doomed{near: near, far: far, watcher: near.pe.watch(lab.AllTunnels), labels: near.pe.labelsInUse(), label: near.vtLabel(far)}
+	d := &withdrawal{
+		near: near, far: far,
+		watcher: near.pe.watch(lab.AllTunnels), labels: near.pe.labelsInUse(), label: near.vtLabel(far),
+	}
 	stream, frame := near.capture(far)
 	d.stream, d.packet = stream, backward(frame.Inner)
 	far.pe.sendLabeled(near.pe, 1, d.packet, d.label)
@@ -28,7 +31,7 @@ func doom(near, far *vrf) *doomed {
 }
 
 // awaitGone checks that the tunnel goes, with its label and the routes through it.
-func (d *doomed) awaitGone() {
+func (d *withdrawal) awaitGone() {
 	near, far := d.near, d.far
 	near.net.Helper()
 	near.net.awaitDelete(d.watcher, near.tunnel(far))
@@ -41,8 +44,8 @@ func (d *doomed) awaitGone() {
 	near.awaitNoRoute(far)
 }
 
-// awaitBack checks that the tunnel comes back, on another label while the old one rests.
-func (d *doomed) awaitBack() {
+// awaitBack checks that the tunnel comes back, on another label while the old one is in hold-down.
+func (d *withdrawal) awaitBack() {
 	near, far := d.near, d.far
 	near.net.Helper()
 	connect(near, far)
@@ -54,8 +57,8 @@ func (d *doomed) awaitBack() {
 	awaitLoss(near, far, 3, 0)
 }
 
-// undisturbed returns a check that a tunnel and its session have not changed since now.
-func undisturbed(a, b *vrf) func() {
+// checkUnchanged returns a check that a tunnel and its session have not changed since now.
+func checkUnchanged(a, b *vrf) func() {
 	a.net.Helper()
 	connect(a, b)
 	session := lab.NeighborPath(b.pe.Address) + "/state"
@@ -63,7 +66,11 @@ func undisturbed(a, b *vrf) func() {
 	return func() {
 		a.net.Helper()
 		a.deliver(b, lab.IPv4, 50, lab.Shape{})
-		a.await(b, want{localLabel: before[localLabel], remoteLabel: before[remoteLabel], "state/last-change": before["state/last-change"]})
+		a.await(b, want{
+			localLabel:          before[localLabel],
+			remoteLabel:         before[remoteLabel],
+			"state/last-change": before["state/last-change"],
+		})
 		a.pe.await(session, want{"established-transitions": transitions})
 	}
 }
@@ -73,8 +80,8 @@ func TestARouteTargetEditWithdrawsTheTunnel(t *testing.T) {
 	a, b := n.red(lab.Relayed)
 	blue1, blue2 := blue(a, b)
 	n.start()
-	checkBlue := undisturbed(blue1, blue2)
-	d := doom(a, b)
+	checkBlue := checkUnchanged(blue1, blue2)
+	d := expectWithdrawal(a, b)
 	watcher, labels := b.pe.watch(lab.AllTunnels), b.pe.labelsInUse()
 
 	b.pe.set(lab.Replace(b.path()+"/inter-instance-policies/import-export-policy/config",
@@ -94,8 +101,8 @@ func TestDeletingAVRFWithdrawsTheTunnel(t *testing.T) {
 	a, b := n.red(lab.Relayed)
 	blue1, blue2 := blue(a, b)
 	n.start()
-	checkBlue := undisturbed(blue1, blue2)
-	d := doom(a, b)
+	checkBlue := checkUnchanged(blue1, blue2)
+	d := expectWithdrawal(a, b)
 	watcher, labels := b.pe.watch(lab.AllTunnels), b.pe.labelsInUse()
 	old := []uint32{b.vtLabel(a), b.vpnLabel()}
 
@@ -134,10 +141,11 @@ func TestALostSessionTakesTheTunnelOnlyWhenRetentionEnds(t *testing.T) {
 			a, b := n.red(lab.Relayed)
 			a.pe.start()
 			a.pe.set(lab.Replace("/", a.pe.config()),
-				lab.Update(lab.NeighborPath(b.pe.Address)+"/timers/config", lab.Object{"hold-time": 6, "keepalive-interval": 1}))
+				lab.Update(lab.NeighborPath(b.pe.Address)+"/timers/config",
+					lab.Object{"hold-time": 6, "keepalive-interval": 1}))
 			b.pe.start()
 			b.pe.set(lab.Replace("/", b.pe.config()), lab.Update(gracefulRestart+"/enabled", false))
-			d := doom(a, b)
+			d := expectWithdrawal(a, b)
 
 			test.lose(a.pe, b.pe)
 			a.await(b, want{operStatus: "DOWN", reason: "SESSION_DOWN", localLabel: int(d.label), remoteLabel: nil})

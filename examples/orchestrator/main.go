@@ -58,6 +58,7 @@ func run(ca string, v vpn, args []string) error {
 	}
 	ctx, cancel := context.WithTimeout(context.Background(), 30*time.Second)
 	defer cancel()
-	ctx = metadata.AppendToOutgoingContext(ctx, "username", os.Getenv("VTPE_USERNAME"), "password", os.Getenv("VTPE_PASSWORD"))
+	ctx = metadata.AppendToOutgoingContext(ctx,
+		"username", os.Getenv("VTPE_USERNAME"), "password", os.Getenv("VTPE_PASSWORD"))
 	return v.provision(ctx, sites)
 }

@@ -42,13 +42,15 @@ func (v vpn) provision(ctx context.Context, sites []site) error {
 			return errors.Join(err, setAll(ctx, sites[:i], cancel))
 		}
 	}
-	return setAll(ctx, sites, &gnmi_ext.Commit{Id: id, Action: &gnmi_ext.Commit_Confirm{Confirm: &gnmi_ext.CommitConfirm{}}})
+	confirm := &gnmi_ext.Commit{Id: id, Action: &gnmi_ext.Commit_Confirm{Confirm: &gnmi_ext.CommitConfirm{}}}
+	return setAll(ctx, sites, confirm)
 }
 
 // config is what one site adds to its PE.
 func (v vpn) config(s site) *gen.Root {
 	root := new(gen.Root)
-	sub := root.GetOrCreateInterfaces().GetOrCreateInterface(s.link).GetOrCreateSubinterfaces().GetOrCreateSubinterface(0)
+	iface := root.GetOrCreateInterfaces().GetOrCreateInterface(s.link)
+	sub := iface.GetOrCreateSubinterfaces().GetOrCreateSubinterface(0)
 	ip, length := s.address.Addr().String(), ygot.Uint8(uint8(s.address.Bits()))
 	if s.address.Addr().Is4() {
 		sub.GetOrCreateIpv4().GetOrCreateAddresses().GetOrCreateAddress(ip).GetOrCreateConfig().PrefixLength = length
@@ -67,7 +69,8 @@ func (v vpn) config(s site) *gen.Root {
 
 func (s site) set(ctx context.Context, commit *gnmi_ext.Commit, updates ...*gnmi.Update) error {
 	extension := &gnmi_ext.Extension{Ext: &gnmi_ext.Extension_Commit{Commit: commit}}
-	if _, err := s.client.Set(ctx, &gnmi.SetRequest{Update: updates, Extension: []*gnmi_ext.Extension{extension}}); err != nil {
+	request := &gnmi.SetRequest{Update: updates, Extension: []*gnmi_ext.Extension{extension}}
+	if _, err := s.client.Set(ctx, request); err != nil {
 		return fmt.Errorf("%s: %w", s.pe, err)
 	}
 	return nil

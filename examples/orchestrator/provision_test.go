@@ -36,7 +36,9 @@ func startPEs(t *testing.T, n int) (pes []pe, ca string) {
 		changes := server.NewChanges()
 		r, err := router.New(router.Options{Log: log, Dir: dir, Changes: changes, NoFIB: true})
 		check(t, err)
-		s, err := server.New(server.Options{Log: log, Dir: dir, Listen: "127.0.0.1:0", Backend: r, Sources: r.Sources(), Changes: changes})
+		s, err := server.New(server.Options{
+			Log: log, Dir: dir, Listen: "127.0.0.1:0", Backend: r, Sources: r.Sources(), Changes: changes,
+		})
 		check(t, err)
 		ctx, stop := context.WithCancel(t.Context())
 		done := make(chan error)
@@ -80,7 +82,9 @@ func TestProvisionsAllOrNone(t *testing.T) {
 	// This stores what is running, and would be refused if a commit were pending.
 	check(t, run(ca, vpn{"library", "64500:500"}, sites("eth6", "eth6", "eth6")))
 	for _, p := range pes {
-		for text, want := range map[string]bool{`"import-route-target":["64500:300"]`: true, "library": true, "garage": false, "eth5": false} {
+		for text, want := range map[string]bool{
+			`"import-route-target":["64500:300"]`: true, "library": true, "garage": false, "eth5": false,
+		} {
 			if strings.Contains(p.stored(t), text) != want {
 				t.Errorf("%s has %s: want %v in\n%s", p.address, text, want, p.stored(t))
 			}

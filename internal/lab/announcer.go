@@ -15,20 +15,20 @@ import (
 	gobgp "github.com/osrg/gobgp/v3/pkg/packet/bgp"
 )
 
-// An Announcer is the least of a customer's BGP speaker: one session of one
-// family, in which it announces fixed prefixes and notes those that it hears.
+// An Announcer is a minimal BGP speaker for a CE: one session of one
+// family, in which it announces fixed prefixes and records those that it receives.
 type Announcer struct {
 	conn net.Conn
 	from netip.Addr
 	as   uint16
 
-	mu    sync.Mutex
-	heard map[netip.Prefix]bool // false once withdrawn
+	mu       sync.Mutex
+	received map[netip.Prefix]bool // false once withdrawn
 }
 
-// announce calls the site's PE until it has a session, which lasts until the lab closes.
+// announce connects to the site's PE until it has a session, which lasts until the lab closes.
 func (s *Site) announce(ctx context.Context, f Family, as uint16, prefixes ...netip.Prefix) (*Announcer, error) {
-	a := &Announcer{from: s.Addr(f), as: as, heard: map[netip.Prefix]bool{}}
+	a := &Announcer{from: s.Addr(f), as: as, received: map[netip.Prefix]bool{}}
 	family := map[Family]gobgp.RouteFamily{IPv4: gobgp.RF_IPv4_UC, IPv6: gobgp.RF_IPv6_UC}[f]
 	// With no hold time, neither end owes the other keepalives.
 	open := gobgp.NewBGPOpenMessage(as, 0, s.Addr(IPv4).String(), []gobgp.OptionParameterInterface{
@@ -87,11 +87,11 @@ func (a *Announcer) Withdraw(p netip.Prefix) error {
 	return a.send(gobgp.NewBGPUpdateMessage(nil, []gobgp.PathAttributeInterface{unreach}, nil))
 }
 
-// Heard returns every prefix that the PE has ever announced, and whether it still does.
-func (a *Announcer) Heard() map[netip.Prefix]bool {
+// Received returns every prefix that the PE has ever announced, and whether it still does.
+func (a *Announcer) Received() map[netip.Prefix]bool {
 	a.mu.Lock()
 	defer a.mu.Unlock()
-	return maps.Clone(a.heard)
+	return maps.Clone(a.received)
 }
 
 func (a *Announcer) send(messages ...*gobgp.BGPMessage) error {
@@ -129,25 +129,25 @@ func (a *Announcer) listen() {
 		if !ok {
 			continue
 		}
-		note(a, u.WithdrawnRoutes, false)
-		note(a, u.NLRI, true)
+		recordPrefixes(a, u.WithdrawnRoutes, false)
+		recordPrefixes(a, u.NLRI, true)
 		for _, attribute := range u.PathAttributes {
 			switch attribute := attribute.(type) {
 			case *gobgp.PathAttributeMpUnreachNLRI:
-				note(a, attribute.Value, false)
+				recordPrefixes(a, attribute.Value, false)
 			case *gobgp.PathAttributeMpReachNLRI:
-				note(a, attribute.Value, true)
+				recordPrefixes(a, attribute.Value, true)
 			}
 		}
 	}
 }
 
-func note[T fmt.Stringer](a *Announcer, prefixes []T, announced bool) {
+func recordPrefixes[T fmt.Stringer](a *Announcer, prefixes []T, announced bool) {
 	a.mu.Lock()
 	defer a.mu.Unlock()
 	for _, text := range prefixes {
-		if p, err := netip.ParsePrefix(text.String()); err == nil && (announced || a.heard[p]) {
-			a.heard[p] = announced
+		if p, err := netip.ParsePrefix(text.String()); err == nil && (announced || a.received[p]) {
+			a.received[p] = announced
 		}
 	}
 }

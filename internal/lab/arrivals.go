@@ -43,7 +43,8 @@ func (s *Site) listen(network string) error {
 	if network == "udp6" {
 		level, ttl, tos = unix.IPPROTO_IPV6, unix.IPV6_RECVHOPLIMIT, unix.IPV6_RECVTCLASS
 	}
-	conn, err := s.listenUDP(network, sinkPort, []sockopt{{level, ttl, 1}, {level, tos, 1}, {unix.SOL_SOCKET, unix.SO_RCVBUFFORCE, sinkBuffer}})
+	options := []sockopt{{level, ttl, 1}, {level, tos, 1}, {unix.SOL_SOCKET, unix.SO_RCVBUFFORCE, sinkBuffer}}
+	conn, err := s.listenUDP(network, sinkPort, options)
 	if err == nil {
 		s.drain(conn)
 	}
@@ -54,7 +55,10 @@ func (s *Site) listen(network string) error {
 func (s *Site) listenOn(iface string) error {
 	bound := net.ListenConfig{Control: func(_, _ string, raw syscall.RawConn) (refused error) {
 		err := raw.Control(func(fd uintptr) {
-			refused = errors.Join(unix.BindToDevice(int(fd), iface), unix.SetsockoptInt(int(fd), unix.SOL_SOCKET, unix.SO_RCVBUFFORCE, sinkBuffer))
+			refused = errors.Join(
+				unix.BindToDevice(int(fd), iface),
+				unix.SetsockoptInt(int(fd), unix.SOL_SOCKET, unix.SO_RCVBUFFORCE, sinkBuffer),
+			)
 		})
 		return errors.Join(err, refused)
 	}}

@@ -28,6 +28,7 @@ type Client struct {
 }
 
 func (n *Node) newClient() (*Client, error) {
+	retry := backoff.Config{BaseDelay: 20 * time.Millisecond, Multiplier: 1.5, MaxDelay: 200 * time.Millisecond}
 	conn, err := grpc.NewClient("passthrough:///"+gnmiAddress.String(),
 		grpc.WithContextDialer(func(ctx context.Context, _ string) (net.Conn, error) {
 			return n.Dial(ctx, gnmiAddress)
@@ -35,7 +36,7 @@ func (n *Node) newClient() (*Client, error) {
 		// The daemon makes its own certificate, and only it can listen in there.
 		grpc.WithTransportCredentials(credentials.NewTLS(&tls.Config{InsecureSkipVerify: true})),
 		grpc.WithConnectParams(grpc.ConnectParams{
-			Backoff:           backoff.Config{BaseDelay: 20 * time.Millisecond, Multiplier: 1.5, MaxDelay: 200 * time.Millisecond},
+			Backoff:           retry,
 			MinConnectTimeout: time.Minute,
 		}),
 	)
@@ -82,7 +83,8 @@ func appendUpdate(updates *[]*gnmi.Update, path string, value any) error {
 		return err
 	}
 	text, err := json.Marshal(value)
-	*updates = append(*updates, &gnmi.Update{Path: p, Val: &gnmi.TypedValue{Value: &gnmi.TypedValue_JsonVal{JsonVal: text}}})
+	typed := &gnmi.TypedValue{Value: &gnmi.TypedValue_JsonVal{JsonVal: text}}
+	*updates = append(*updates, &gnmi.Update{Path: p, Val: typed})
 	return err
 }
 
@@ -100,7 +102,8 @@ func (c *Client) Set(ctx context.Context, edits ...Edit) error {
 
 // Document gets the whole tree, or one kind of data in it, as RFC 7951 JSON.
 func (c *Client) Document(ctx context.Context, kind gnmi.GetRequest_DataType) ([]byte, error) {
-	response, err := c.GNMI.Get(ctx, &gnmi.GetRequest{Path: []*gnmi.Path{{}}, Type: kind, Encoding: gnmi.Encoding_JSON_IETF})
+	request := &gnmi.GetRequest{Path: []*gnmi.Path{{}}, Type: kind, Encoding: gnmi.Encoding_JSON_IETF}
+	response, err := c.GNMI.Get(ctx, request)
 	if err != nil {
 		return nil, err
 	}

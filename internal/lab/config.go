@@ -25,7 +25,7 @@ type Config struct {
 // A Neighbor is an internal peer for both VPN families and VT.
 type Neighbor struct {
 	Address netip.Addr
-	Client  bool // a route reflector's client, which has to call us
+	Client  bool // a route reflector's client, which has to connect to us
 }
 
 // A VRF is a customer on one PE.
@@ -109,7 +109,8 @@ func (v VRF) MarshalJSON() ([]byte, error) {
 		protocols = []Object{{"identifier": "STATIC", "name": "STATIC", "static-routes": container("static", routes)}}
 	}
 	if len(v.Customers) > 0 {
-		protocols = append(protocols, Object{"identifier": "BGP", "name": "BGP", "bgp": Object{"neighbors": container("neighbor", v.Customers)}})
+		bgp := Object{"neighbors": container("neighbor", v.Customers)}
+		protocols = append(protocols, Object{"identifier": "BGP", "name": "BGP", "bgp": bgp})
 	}
 	targets := container("import-route-target", v.Import)
 	if len(v.Export) > 0 {

@@ -34,7 +34,8 @@ func (h *Host) Converse(ctx context.Context, site *Site, at netip.Addr, stop <-c
 	for block := 0; ; block++ {
 		_, _ = random.Read(sent)
 		_ = far.SetReadDeadline(time.Now().Add(time.Minute)) // if it fails, so will the read
-		if _, err = near.Write(sent); err == nil {
+		_, err = near.Write(sent)
+		if err == nil {
 			_, err = io.ReadFull(far, received)
 		}
 		if err != nil {

@@ -35,7 +35,8 @@ func (n *Node) Start(ctx context.Context, flags ...string) (*Daemon, error) {
 		return nil, err
 	}
 	defer log.Close()
-	cmd := exec.Command(cmp.Or(n.Binary, n.lab.binary), append([]string{"run", "--state-dir", n.StateDir()}, flags...)...)
+	args := append([]string{"run", "--state-dir", n.StateDir()}, flags...)
+	cmd := exec.Command(cmp.Or(n.Binary, n.lab.binary), args...)
 	cmd.Stdout, cmd.Stderr = log, log
 	process, err := n.Spawn(cmd)
 	if err != nil {

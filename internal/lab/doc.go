@@ -9,8 +9,8 @@
 // may run a real daemon. A site is a customer's host behind a node. A node's
 // link to the core is a veth pair or a [Wire], which passes through this
 // process so that it can delay, drop and record frames. The wire keeps its own
-// counts and knows nothing of the daemons, so it is a witness to hold their
-// reports against.
+// counts and knows nothing of the daemons, so their reports can be
+// checked against it.
 //
 // In the core's place, two nodes may be adjacent, for native MPLS, or have a
 // [Fabric] of equal-cost links between them.

@@ -58,7 +58,14 @@ var Destinations = []Destination{
 func destination(f Family, prefix string, bits int, other string) Destination {
 	p := netip.MustParsePrefix(prefix)
 	a := p.Addr()
-	return Destination{p, netip.PrefixFrom(a, p.Bits()+1), netip.PrefixFrom(a, bits), a.Next(), netip.MustParseAddr(other), f}
+	return Destination{
+		Whole:   p,
+		Half:    netip.PrefixFrom(a, p.Bits()+1),
+		Steered: netip.PrefixFrom(a, bits),
+		Host:    a.Next(),
+		Other:   netip.MustParseAddr(other),
+		Family:  f,
+	}
 }
 
 // AddExits builds the network, and starts no daemon.
@@ -92,7 +99,7 @@ func (x *Exits) addCE(l *Lab, ce int) error {
 		host.Sysctl("net/ipv6/conf/default/accept_dad", "0"),
 	)
 	for _, d := range Destinations {
-		err = errors.Join(err, host.Up("lo", netip.PrefixFrom(d.Host, d.Host.BitLen()), netip.PrefixFrom(d.Other, d.Other.BitLen())))
+		err = errors.Join(err, host.Up("lo", hostPrefix(d.Host), hostPrefix(d.Other)))
 	}
 	for i, pe := range x.PEs[:2] {
 		subnet := Subnet(10*(i+1) + ce)
@@ -105,7 +112,8 @@ func (x *Exits) addCE(l *Lab, ce int) error {
 		)
 	}
 	for _, f := range Families {
-		err = errors.Join(err, host.Route(x.Source.Subnet.Prefix(f), x.Exit(1, ce).Subnet.Gateway(f).Addr(), netip.Addr{}))
+		gateway := x.Exit(1, ce).Subnet.Gateway(f).Addr()
+		err = errors.Join(err, host.Route(x.Source.Subnet.Prefix(f), gateway, netip.Addr{}))
 	}
 	return err
 }
@@ -119,11 +127,13 @@ func (x *Exits) Await(ctx context.Context, to netip.Addr, ok func(*Exit) bool) e
 	return Until(ctx, func() error {
 		arrived := map[string]uint64{}
 		for _, e := range x.All {
-			if arrived[e.String()] = e.Arrived(s).Packets; arrived[e.String()] > 0 && ok(e) {
+			arrived[e.String()] = e.Arrived(s).Packets
+			if arrived[e.String()] > 0 && ok(e) {
 				return nil
 			}
 		}
-		return errors.Join(s.Send(1), fmt.Errorf("traffic to %s does not take the exit that it should: %v", to, arrived))
+		wrongExit := fmt.Errorf("traffic to %s does not take the exit that it should: %v", to, arrived)
+		return errors.Join(s.Send(1), wrongExit)
 	})
 }
 

@@ -80,7 +80,8 @@ func (x *Exits) converge(ctx context.Context) error {
 			// Each CE has a prefix for each destination, and a subnet of each family.
 			if want := uint64(2 * (len(Destinations) + len(Families))); routes != want || tunnel[path] != true {
 				err = errors.Join(err, errRead, errTunnel,
-					fmt.Errorf("pe3 has %d of %d routes from %s; their tunnel is measured: %v", routes, want, pe.Name, tunnel[path]))
+					fmt.Errorf("pe3 has %d of %d routes from %s; their tunnel is measured: %v",
+						routes, want, pe.Name, tunnel[path]))
 			}
 		}
 		return err

@@ -46,7 +46,7 @@ func (l *Lab) AddFabric() (f *Fabric, err error) {
 		ends := [2]netip.Prefix{west, east}
 		for i, router := range routers {
 			f.Wires[i][k].SetDelay(delay)
-			f.Wires[i][k].keepToCPU(k)
+			f.Wires[i][k].pinToCPU(k)
 			hops[i] = append(hops[i], &netlink.NexthopInfo{Gw: ends[1-i].Addr().AsSlice()})
 			if err := router.Up(name, ends[i]); err != nil {
 				return nil, err
@@ -60,7 +60,7 @@ func (l *Lab) AddFabric() (f *Fabric, err error) {
 			router.hashAddressesAlone(),
 			near.Route(far.TunnelAddresses(), atRouter.Addr(), near.Address),
 			router.Route(near.TunnelAddresses(), atNode.Addr(), netip.Addr{}),
-			router.Netlink.RouteAdd(&netlink.Route{Dst: ipNet(alone(far.Address)), MultiPath: hops[i]}),
+			router.Netlink.RouteAdd(&netlink.Route{Dst: ipNet(hostPrefix(far.Address)), MultiPath: hops[i]}),
 			router.Netlink.RouteAdd(&netlink.Route{Dst: ipNet(far.TunnelAddresses()), MultiPath: hops[i]}),
 		)
 	}

@@ -50,7 +50,7 @@ func (flows Flows) Arrived(at *Site) (n uint64) {
 func (flows Flows) Deliver(ctx context.Context, to *Site, packets int) error {
 	var sender errgroup.Group
 	sender.Go(func() error {
-		keepToCPU(0)
+		pinToCPU(0)
 		for some := range slices.Chunk(flows, 128) {
 			missing := some.Sent() - some.Arrived(to)
 			for _, s := range some {
@@ -79,7 +79,7 @@ func (flows Flows) Steady() (stop func() error) {
 	var senders errgroup.Group
 	for cpu, share := range []Flows{flows[:len(flows)/2], flows[len(flows)/2:]} {
 		senders.Go(func() error {
-			keepToCPU(cpu)
+			pinToCPU(cpu)
 			tick := time.NewTicker(2 * time.Millisecond)
 			defer tick.Stop()
 			for i := 0; ctx.Err() == nil; i++ {
@@ -99,10 +99,10 @@ func (flows Flows) Steady() (stop func() error) {
 	}
 }
 
-// keepToCPU confines the calling goroutine, for the rest of its life, to the
+// pinToCPU confines the calling goroutine, for the rest of its life, to the
 // nth of our CPUs. The kernel queues packets by CPU, so a sender that moves can
 // overtake itself.
-func keepToCPU(n int) {
+func pinToCPU(n int) {
 	runtime.LockOSThread()
 	var allowed, one unix.CPUSet
 	if unix.SchedGetaffinity(0, &allowed) != nil {

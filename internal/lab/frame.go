@@ -22,7 +22,7 @@ type Label struct {
 type Frame struct {
 	Bytes   []byte
 	Entered time.Time
-	Held    time.Duration // for how long the wire really kept it
+	Delay   time.Duration // the time that it really spent in the wire
 
 	From, To      netip.Addr // of the outermost IP header, unless labels come first
 	Encapsulation string     // GRE, UDP or MPLS, if it has labels
@@ -74,10 +74,12 @@ func parseFrame(b []byte) Frame {
 		f.Labels, f.Inner = parseLabels(stack)
 		ip = f.Inner
 	}
-	switch protocol, payload := transport(ip); {
+	protocol, payload := transport(ip)
+	isGRE := protocol == unix.IPPROTO_GRE && len(payload) >= greLen
+	switch {
 	case etherType == unix.ETH_P_MPLS_UC:
 		unwrap("MPLS", ip)
-	case protocol == unix.IPPROTO_GRE && len(payload) >= greLen && binary.BigEndian.Uint32(payload) == unix.ETH_P_MPLS_UC:
+	case isGRE && binary.BigEndian.Uint32(payload) == unix.ETH_P_MPLS_UC:
 		unwrap("GRE", payload[greLen:]) // with no optional fields (RFC 4023, section 4)
 	case toPort(ip, mplsPort):
 		unwrap("UDP", payload[udpLen:])

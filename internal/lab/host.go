@@ -25,7 +25,7 @@ type Host struct {
 
 func (l *Lab) addHost(name string) (*Host, error) {
 	h := &Host{Name: name, lab: l}
-	err := visit(func() (err error) {
+	err := onLockedThread(func() (err error) {
 		if h.ns, err = netns.New(); err != nil {
 			return err
 		}
@@ -40,8 +40,8 @@ func (l *Lab) addHost(name string) (*Host, error) {
 	return h, h.Up("lo")
 }
 
-// visit runs f on a thread of its own, which f may move to another namespace.
-func visit(f func() error) error {
+// onLockedThread runs f on a locked thread, which f may move to another namespace, and then moves it back.
+func onLockedThread(f func() error) error {
 	runtime.LockOSThread()
 	home, err := netns.Get()
 	if err != nil {
@@ -50,7 +50,7 @@ func visit(f func() error) error {
 	}
 	defer home.Close()
 	defer func() {
-		// A thread that cannot go home stays locked, and so ends with its goroutine.
+		// A thread that cannot move back stays locked, and so ends with its goroutine.
 		if netns.Set(home) == nil {
 			runtime.UnlockOSThread()
 		}
@@ -61,7 +61,7 @@ func visit(f func() error) error {
 // Do runs f inside the host. Sockets that f opens stay there; goroutines that
 // it starts are outside.
 func (h *Host) Do(f func() error) error {
-	err := visit(func() error {
+	err := onLockedThread(func() error {
 		if err := netns.Set(h.ns); err != nil {
 			return fmt.Errorf("enter the namespace: %w", err)
 		}

@@ -7,15 +7,15 @@ import (
 	"golang.org/x/sys/unix"
 )
 
-// A Refusal is an ICMP error about a packet.
-type Refusal struct {
+// An ICMPError is an ICMP error about a packet.
+type ICMPError struct {
 	From    netip.Addr
 	Expired bool // time exceeded
 	MTU     int  // if it was too big
 }
 
-// Refused returns the next refusal of a stream whose shape has Probe, if one has come.
-func (s *Stream) Refused() (r Refusal, ok bool) {
+// NextICMPError returns the next ICMP error of a stream whose shape has Probe, if one has come.
+func (s *Stream) NextICMPError() (r ICMPError, ok bool) {
 	raw, err := s.conn.SyscallConn()
 	if err != nil {
 		return r, false

@@ -85,7 +85,7 @@ func descriptorPath(fd int) string {
 }
 
 // Until calls check until it returns nil. If ctx ends first, the error has
-// check's last complaint.
+// the last one that check returned.
 func Until(ctx context.Context, check func() error) error {
 	for pause := 5 * time.Millisecond; ; pause = min(2*pause, 100*time.Millisecond) {
 		err := check()

@@ -81,7 +81,7 @@ func TestWireDropsWhatItCounts(t *testing.T) {
 	}
 }
 
-func TestWireHoldsFramesInOrder(t *testing.T) {
+func TestWireDelaysFramesInOrder(t *testing.T) {
 	const delay = 30 * time.Millisecond
 	ctx, node, a, b := routed(t)
 	slow, err := a.Stream(b.Addr(IPv4), Shape{})
@@ -101,8 +101,8 @@ func TestWireHoldsFramesInOrder(t *testing.T) {
 	must(t, slow.Send(1), fast.Send(1), awaitArrivals(ctx, b, fast, Arrivals{Packets: 1, TTL: 61}))
 	took := time.Since(start)
 	frames := node.Out.Recorded(func(f Frame) bool { return slow.Carries(f) || fast.Carries(f) })
-	if len(frames) != 2 || !slow.Carries(frames[0]) || frames[0].Held < delay || frames[0].Held > took {
-		t.Errorf("in %v the wire delivered %+v, want first the packet held for %v", took, frames, delay)
+	if len(frames) != 2 || !slow.Carries(frames[0]) || frames[0].Delay < delay || frames[0].Delay > took {
+		t.Errorf("in %v the wire delivered %+v, want first the packet delayed by %v", took, frames, delay)
 	}
 }
 

@@ -45,7 +45,7 @@ func (l *Lab) addNodeAt(router *Host, name string, n uint8, link Link) (*Node, e
 	if err != nil {
 		return nil, err
 	}
-	if err := node.plug(router, name, link); err != nil {
+	if err := node.connectCore(router, name, link); err != nil {
 		return nil, err
 	}
 	far, near := l.underlay.link(n)
@@ -53,7 +53,7 @@ func (l *Lab) addNodeAt(router *Host, name string, n uint8, link Link) (*Node, e
 		node.Up(CoreInterface, near),
 		router.Up(name, far),
 		node.Route(l.underlay.loopbacks, far.Addr(), node.Address),
-		router.Route(alone(node.Address), near.Addr(), netip.Addr{}),
+		router.Route(hostPrefix(node.Address), near.Addr(), netip.Addr{}),
 	)
 }
 
@@ -66,7 +66,7 @@ func (l *Lab) AddAdjacent(link Link) (nodes [2]*Node, err error) {
 		}
 	}
 	a, b := nodes[0], nodes[1]
-	if err := a.plug(b.Host, CoreInterface, link); err != nil {
+	if err := a.connectCore(b.Host, CoreInterface, link); err != nil {
 		return nodes, err
 	}
 	b.Out, b.In = a.In, a.Out
@@ -88,14 +88,14 @@ func (l *Lab) newNode(name string, n uint8) (*Node, error) {
 	return node, errors.Join(
 		host.Sysctl("net/ipv4/ip_forward", "0"), // a new namespace inherits the machine's
 		host.Sysctl("net/ipv6/conf/default/accept_dad", "0"),
-		// A client that dials before the daemon listens could take its port, by meeting itself.
+		// A client that dials before the daemon listens could take its port, by a TCP self-connect.
 		host.Sysctl("net/ipv4/ip_local_reserved_ports", fmt.Sprint(gnmiAddress.Port())),
-		host.Up("lo", alone(node.Address)),
+		host.Up("lo", hostPrefix(node.Address)),
 	)
 }
 
-// plug joins the node's core interface to a new interface of another host.
-func (n *Node) plug(other *Host, iface string, link Link) (err error) {
+// connectCore joins the node's core interface to a new interface of another host.
+func (n *Node) connectCore(other *Host, iface string, link Link) (err error) {
 	if link == Relayed {
 		n.Out, n.In, err = n.lab.relay(n.Host, CoreInterface, other, iface)
 		return err

@@ -32,7 +32,8 @@ func (h *Host) Ping(ctx context.Context, to netip.Addr) error {
 		err = conn.SetReadDeadline(time.Now().Add(2 * time.Millisecond))
 		for err == nil {
 			var from *net.IPAddr
-			if _, from, err = conn.ReadFromIP(reply); err == nil && from.IP.Equal(target.IP) && reply[0] == byte(ipv4.ICMPTypeEchoReply) {
+			_, from, err = conn.ReadFromIP(reply)
+			if err == nil && from.IP.Equal(target.IP) && reply[0] == byte(ipv4.ICMPTypeEchoReply) {
 				return nil
 			}
 		}

@@ -47,7 +47,8 @@ func (h *Host) Transfer(ctx context.Context, site *Site, at netip.Addr, size int
 		return err
 	})
 	if err := group.Wait(); err != nil {
-		return fmt.Errorf("TCP from %s to %s at %s, after %d of %d octets: %w", h.Name, site.Name, at, arrived, size, err)
+		return fmt.Errorf("TCP from %s to %s at %s, after %d of %d octets: %w",
+			h.Name, site.Name, at, arrived, size, err)
 	}
 	if arrived != size || sent.Sum32() != received.Sum32() {
 		return fmt.Errorf("TCP from %s to %s: sent %d octets with CRC %08x, received %d with %08x",

@@ -35,7 +35,7 @@ type Shape struct {
 	TTL     int // zero means the kernel's default
 	TOS     int // the whole octet, DSCP and ECN
 	port    int // the source port; zero means any
-	// Probe forbids fragmenting, and keeps ICMP errors for [Stream.Refused].
+	// Probe forbids fragmenting, and keeps ICMP errors for [Stream.NextICMPError].
 	// Fragmentable allows it. Both ignore what the host knows of the path's MTU.
 	Probe, Fragmentable bool
 }

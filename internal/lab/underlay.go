@@ -33,23 +33,23 @@ func Address(n uint8) netip.Addr { return underlay4.loopback(n) }
 // Number returns the n of node n.
 func (n *Node) Number() uint8 { return lastOctet(n.Address) }
 
-func (u underlay) loopback(n uint8) netip.Addr { return within(u.loopbacks, 0, n) }
+func (u underlay) loopback(n uint8) netip.Addr { return addressIn(u.loopbacks, 0, n) }
 
 // link returns the two ends of link n.
 func (u underlay) link(n uint8) (even, odd netip.Prefix) {
-	first := within(u.links, 0, 2*n)
+	first := addressIn(u.links, 0, 2*n)
 	even = netip.PrefixFrom(first, first.BitLen()-1)
 	return even, next(even)
 }
 
 // TunnelAddresses returns 256 addresses that a [Fabric] routes to the node.
 func (n *Node) TunnelAddresses() netip.Prefix {
-	first := within(n.lab.underlay.tunnels, n.Number(), 0)
+	first := addressIn(n.lab.underlay.tunnels, n.Number(), 0)
 	return netip.PrefixFrom(first, first.BitLen()-8)
 }
 
-// within returns a prefix's address with more bits in the last two octets.
-func within(p netip.Prefix, high, low uint8) netip.Addr {
+// addressIn returns a prefix's address with more bits in the last two octets.
+func addressIn(p netip.Prefix, high, low uint8) netip.Addr {
 	octets := p.Addr().AsSlice()
 	octets[len(octets)-2] |= high
 	octets[len(octets)-1] |= low
@@ -59,7 +59,7 @@ func within(p netip.Prefix, high, low uint8) netip.Addr {
 
 func lastOctet(a netip.Addr) uint8 { return a.As16()[15] }
 
-func alone(a netip.Addr) netip.Prefix { return netip.PrefixFrom(a, a.BitLen()) }
+func hostPrefix(a netip.Addr) netip.Prefix { return netip.PrefixFrom(a, a.BitLen()) }
 
 func (l *Lab) addRouter(name string) (*Host, error) {
 	h, err := l.addHost(name)

@@ -30,10 +30,10 @@ type Wire struct {
 	cpu       atomic.Pointer[int] // for the writer to take
 }
 
-// keepToCPU has the wire deliver from one CPU, so that its frames stay in order beyond it.
-func (w *Wire) keepToCPU(n int) { w.cpu.Store(&n) }
+// pinToCPU has the wire deliver from one CPU, so that its frames stay in order beyond it.
+func (w *Wire) pinToCPU(n int) { w.cpu.Store(&n) }
 
-// SetDelay holds each frame from now on for at least d.
+// SetDelay delays each frame from now on by at least d.
 func (w *Wire) SetDelay(d time.Duration) {
 	w.mu.Lock()
 	defer w.mu.Unlock()
@@ -41,14 +41,14 @@ func (w *Wire) SetDelay(d time.Duration) {
 }
 
 // Drop discards the frames that choose picks, which it is shown one at a time.
-// Nil mends the wire.
+// Nil drops none.
 func (w *Wire) Drop(choose func(Frame) bool) {
 	w.mu.Lock()
 	defer w.mu.Unlock()
 	w.drop = choose
 }
 
-// Duplicate delivers twice the frames that choose picks. Nil mends the wire.
+// Duplicate delivers twice the frames that choose picks. Nil duplicates none.
 func (w *Wire) Duplicate(choose func(Frame) bool) {
 	w.mu.Lock()
 	defer w.mu.Unlock()
@@ -159,8 +159,9 @@ func (w *Wire) admit(f Frame) (delay time.Duration, copies int) {
 
 func (w *Wire) write(tap *os.File, queue <-chan queued, closing <-chan struct{}) {
 	for q := range queue {
-		if cpu := w.cpu.Swap(nil); cpu != nil {
-			keepToCPU(*cpu)
+		cpu := w.cpu.Swap(nil)
+		if cpu != nil {
+			pinToCPU(*cpu)
 		}
 		if wait := time.Until(q.due); wait > 0 {
 			select {
@@ -168,13 +169,13 @@ func (w *Wire) write(tap *os.File, queue <-chan queued, closing <-chan struct{})
 			case <-closing:
 			}
 		}
-		q.frame.Held = time.Since(q.frame.Entered)
-		w.keep(q.frame)
-		_, _ = tap.Write(q.frame.Bytes) // an interface that is down hears nothing
+		q.frame.Delay = time.Since(q.frame.Entered)
+		w.recordFrame(q.frame)
+		_, _ = tap.Write(q.frame.Bytes) // an interface that is down receives nothing
 	}
 }
 
-func (w *Wire) keep(f Frame) {
+func (w *Wire) recordFrame(f Frame) {
 	w.mu.Lock()
 	defer w.mu.Unlock()
 	if w.recording {

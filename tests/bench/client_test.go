@@ -23,18 +23,19 @@ type client struct {
 	message  wire.Message
 }
 
-// dial calls a speaker until it has a session.
+// dial connects to a speaker until it has a session.
 func dial(b *testing.B, from *lab.Node, to netip.Addr, families ...wire.Code) (c *client) {
 	open := wire.Open{AS: lab.AS, ID: from.Address, HoldTime: 3 * time.Minute, AS4: true, Families: families}
 	rig.Eventually(b, func() error {
-		conn, err := from.Dial(patiently(b), netip.AddrPortFrom(to, 179))
+		conn, err := from.Dial(workContext(b), netip.AddrPortFrom(to, 179))
 		if err != nil {
 			return err
 		}
 		b.Cleanup(func() { conn.Close() })
 		c = newClient(conn)
 		_, err = c.Write(wire.AppendKeepalive(open.Append(nil)))
-		for err = cmp.Or(err, conn.SetDeadline(time.Now().Add(10*time.Minute))); err == nil && c.message.Type != wire.TypeKeepalive; {
+		err = cmp.Or(err, conn.SetDeadline(time.Now().Add(10*time.Minute)))
+		for err == nil && c.message.Type != wire.TypeKeepalive {
 			err = c.next()
 		}
 		return err
@@ -81,7 +82,8 @@ func (c *client) receive(t *tally, count int) error {
 	for t.count != count {
 		err := c.next()
 		if err == nil && c.message.Type == wire.TypeUpdate {
-			if err = u.Split(c.message.Body); err == nil {
+			err = u.Split(c.message.Body)
+			if err == nil {
 				err = errors.Join(t.note(u.Unreach.NLRI, false), t.note(u.Reach.NLRI, true))
 			}
 		}

@@ -23,7 +23,7 @@ func BenchmarkPage(b *testing.B) {
 		return len(delay.FindAllStringIndex(text, -1))
 	}
 	m.awaitMeasured(b, delays)
-	rig.Must(b, d.Set(patiently(b), lab.Replace("/", m.config(0, time.Hour))))
+	rig.Must(b, d.Set(workContext(b), lab.Replace("/", m.config(0, time.Hour))))
 	settle(b, peer.Process)
 	time.Sleep(step)
 

@@ -47,9 +47,12 @@ func newEdge(b *testing.B, l *lab.Lab) (e edge) {
 	rig.Must(b, err)
 	vrf.PM = lab.Object{"enabled": false} // no daemon is there to answer
 	e.daemon = start(b, e.node, lab.Config{
-		Address: e.node.Address, Neighbors: []lab.Neighbor{{Address: feeder.Address, Client: true}}, VRFs: []lab.VRF{vrf},
+		Address:   e.node.Address,
+		Neighbors: []lab.Neighbor{{Address: feeder.Address, Client: true}},
+		VRFs:      []lab.VRF{vrf},
 	})
-	table, _ := await(b, e.daemon, lab.InstancePath(vrf.Name)+"/state", rig.Want{"table-id": rig.AtLeast(1)}).Uint("table-id")
+	state := await(b, e.daemon, lab.InstancePath(vrf.Name)+"/state", rig.Want{"table-id": rig.AtLeast(1)})
+	table, _ := state.Uint("table-id")
 	e.table, e.feeder = uint32(table), dial(b, feeder, e.node.Address, vpn4, vt4)
 	e.feeder.ignore()
 	rig.Must(b, e.feeder.send(wire.AppendUpdate(nil, vt4, nil, nil, nil)))
@@ -59,9 +62,10 @@ func newEdge(b *testing.B, l *lab.Lab) (e edge) {
 // awaitRoutes looks up every thousandth route until the kernel has it.
 // To count them all would take as long as the work; checkRoutes does that afterwards.
 func (e edge) awaitRoutes(b *testing.B, routes int) {
-	ctx := patiently(b)
+	ctx := workContext(b)
 	for i := (routes - 1) % 1000; i < routes; {
-		_, err := e.node.Netlink.RouteGetWithOptions(prefixOf(i).Addr().AsSlice(), &netlink.RouteGetOptions{Mark: e.table})
+		options := &netlink.RouteGetOptions{Mark: e.table}
+		_, err := e.node.Netlink.RouteGetWithOptions(prefixOf(i).Addr().AsSlice(), options)
 		if err == nil {
 			i += 1000
 		} else if lab.Sleep(ctx, 2*time.Millisecond) != nil {
@@ -143,10 +147,12 @@ func installByNetlink(b *testing.B, f feed) (took time.Duration) {
 		if i%f.perRD == 0 {
 			gateway := netip.MustParseAddr(fmt.Sprintf("fe80::%x", id))
 			request(i, unix.RTM_NEWNEXTHOP, []byte{unix.AF_INET6, 7: 0},
-				number(unix.NHA_ID, id), number(unix.NHA_OIF, link.Attrs().Index), nl.NewRtAttr(unix.NHA_GATEWAY, gateway.AsSlice()))
+				number(unix.NHA_ID, id), number(unix.NHA_OIF, link.Attrs().Index),
+				nl.NewRtAttr(unix.NHA_GATEWAY, gateway.AsSlice()))
 		}
 		request(i, unix.RTM_NEWROUTE, []byte{unix.AF_INET, 24, 5: unix.RTPROT_STATIC, 7: unix.RTN_UNICAST, 11: 0},
-			nl.NewRtAttr(unix.RTA_DST, prefixOf(i).Addr().AsSlice()), number(unix.RTA_TABLE, table), number(rtaNexthopID, id))
+			nl.NewRtAttr(unix.RTA_DST, prefixOf(i).Addr().AsSlice()),
+			number(unix.RTA_TABLE, table), number(rtaNexthopID, id))
 	}
 	rig.Must(b, n.Do(func() error {
 		fd, err := unix.Socket(unix.AF_NETLINK, unix.SOCK_RAW|unix.SOCK_CLOEXEC, unix.NETLINK_ROUTE)

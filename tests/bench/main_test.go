@@ -36,17 +36,17 @@ func atBothSizes(b *testing.B, full int, work func(b *testing.B, size int)) {
 // newLab returns a lab, which may be closed before the benchmark ends.
 func newLab(b *testing.B) *lab.Lab { return rig.NewLab(b, *daemon) }
 
-// patiently returns a context for one piece of work.
-func patiently(b *testing.B) context.Context {
+// workContext returns a context for one piece of work.
+func workContext(b *testing.B) context.Context {
 	ctx, cancel := context.WithTimeout(b.Context(), 10*time.Minute)
 	b.Cleanup(cancel)
 	return ctx
 }
 
 func start(b *testing.B, n *lab.Node, config lab.Config, flags ...string) *lab.Daemon {
-	d, err := n.Start(patiently(b), flags...)
+	d, err := n.Start(workContext(b), flags...)
 	rig.Must(b, err)
-	rig.Must(b, d.Set(patiently(b), lab.Replace("/", config)))
+	rig.Must(b, d.Set(workContext(b), lab.Replace("/", config)))
 	return d
 }
 

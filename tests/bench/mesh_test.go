@@ -37,7 +37,9 @@ func (m mesh) tunnels() int { return m.vrfs * m.perVPN }
 func manyVRFs(n *lab.Node, count, perVPN int) (vrfs []lab.VRF) {
 	for i := range count {
 		vpn := []string{fmt.Sprint(lab.AS, ":", i/perVPN)}
-		vrfs = append(vrfs, lab.VRF{Name: fmt.Sprint("v", i), RD: fmt.Sprint(n.Address, ":", i), Import: vpn, Export: vpn})
+		name := fmt.Sprint("v", i)
+		rd := fmt.Sprint(n.Address, ":", i)
+		vrfs = append(vrfs, lab.VRF{Name: name, RD: rd, Import: vpn, Export: vpn})
 	}
 	return vrfs
 }
@@ -47,7 +49,8 @@ func (m mesh) config(i int, interval time.Duration) lab.Config {
 	for v := range vrfs {
 		vrfs[v].PM = lab.Object{"interval-ms": interval.Milliseconds()}
 	}
-	return lab.Config{Address: m.nodes[i].Address, Neighbors: []lab.Neighbor{{Address: m.nodes[1-i].Address}}, VRFs: vrfs}
+	neighbors := []lab.Neighbor{{Address: m.nodes[1-i].Address}}
+	return lab.Config{Address: m.nodes[i].Address, Neighbors: neighbors, VRFs: vrfs}
 }
 
 // start runs a PE that measures every second.
@@ -57,7 +60,7 @@ func (m mesh) start(b *testing.B, i int, flags ...string) *lab.Daemon {
 
 // awaitMeasured waits until count finds that every tunnel has figures.
 func (m mesh) awaitMeasured(b *testing.B, count func() int) {
-	rig.Must(b, lab.Until(patiently(b), func() error {
+	rig.Must(b, lab.Until(workContext(b), func() error {
 		time.Sleep(time.Second)
 		if n := count(); n != m.tunnels() {
 			return fmt.Errorf("%d of %d tunnels are measured", n, m.tunnels())
@@ -66,11 +69,14 @@ func (m mesh) awaitMeasured(b *testing.B, count func() int) {
 	}))
 }
 
-// fetch gets a page from the first PE, compressed as a browser and Prometheus ask. It also returns its size on the wire.
+// fetch gets a page from the first PE, compressed as a browser and Prometheus ask.
+// It also returns its size on the wire.
 func (m mesh) fetch(b *testing.B, path string) (text string, size int) {
 	client := http.Client{Transport: &http.Transport{
 		DisableKeepAlives: true,
-		DialContext:       func(ctx context.Context, _, _ string) (net.Conn, error) { return m.nodes[0].Dial(ctx, httpAddress) },
+		DialContext: func(ctx context.Context, _, _ string) (net.Conn, error) {
+			return m.nodes[0].Dial(ctx, httpAddress)
+		},
 	}}
 	req, err := http.NewRequest(http.MethodGet, "http://localhost"+path, nil)
 	rig.Must(b, err)

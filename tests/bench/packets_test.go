@@ -72,11 +72,12 @@ func BenchmarkBulkTCP(b *testing.B) {
 		for range 11 {
 			for i, p := range paths {
 				began := time.Now()
-				rig.Must(b, p.sites[0].Transfer(patiently(b), p.sites[1], p.sites[1].Addr(lab.IPv4), int64(octets)))
+				rig.Must(b, p.sites[0].Transfer(workContext(b), p.sites[1], p.sites[1].Addr(lab.IPv4), int64(octets)))
 				times[i].add(milliseconds(time.Since(began)))
 			}
 		}
-		results.add(row{"Bulk TCP in GRE", thousands(octets/million) + " MB", "ms", times[0].median(), "VXLAN", times[1].median(), 1})
+		size := thousands(octets/million) + " MB"
+		results.add(row{"Bulk TCP in GRE", size, "ms", times[0].median(), "VXLAN", times[1].median(), 1})
 	})
 }
 
@@ -123,7 +124,8 @@ func newGenerator(b *testing.B, p *path) *generator {
 		unix.Bind(g.sink, &unix.SockaddrInet4{Port: sinkPort}),
 		unix.SetsockoptSockFprog(g.sink, unix.SOL_SOCKET, unix.SO_ATTACH_FILTER,
 			&unix.SockFprog{Len: 1, Filter: &unix.SockFilter{Code: unix.BPF_RET | unix.BPF_K}}))
-	vector := &unix.Iovec{Base: &frame(own.Attrs().HardwareAddr, gateway.Attrs().HardwareAddr, from, to)[0], Len: frameLength}
+	packet := frame(own.Attrs().HardwareAddr, gateway.Attrs().HardwareAddr, from, to)
+	vector := &unix.Iovec{Base: &packet[0], Len: frameLength}
 	for i := range g.messages {
 		g.messages[i].Iov, g.messages[i].Iovlen = vector, 1
 	}
@@ -132,19 +134,22 @@ func newGenerator(b *testing.B, p *path) *generator {
 
 func frame(own, gateway net.HardwareAddr, from, to *lab.Site) []byte {
 	const ipLength = frameLength - 14
-	ip := slices.Concat([]byte{0x45, 3: ipLength, 8: 64, unix.IPPROTO_UDP, 0, 0}, from.Addr(lab.IPv4).AsSlice(), to.Addr(lab.IPv4).AsSlice())
+	ip := slices.Concat([]byte{0x45, 3: ipLength, 8: 64, unix.IPPROTO_UDP, 0, 0},
+		from.Addr(lab.IPv4).AsSlice(), to.Addr(lab.IPv4).AsSlice())
 	var sum uint32
 	for word := range slices.Chunk(ip, 2) {
 		sum += uint32(binary.BigEndian.Uint16(word))
 	}
 	binary.BigEndian.PutUint16(ip[10:], ^uint16(sum%0xffff))
-	return slices.Concat(gateway, own, []byte{8, 0}, ip, []byte{0, sinkPort, 0, sinkPort, 0, ipLength - 20, ipLength - 21: 0})
+	udp := []byte{0, sinkPort, 0, sinkPort, 0, ipLength - 20, ipLength - 21: 0}
+	return slices.Concat(gateway, own, []byte{8, 0}, ip, udp)
 }
 
 func (g *generator) send(b *testing.B, packets int) time.Duration {
 	began := time.Now()
 	for packets > 0 {
-		n, _, errno := unix.Syscall6(unix.SYS_SENDMMSG, uintptr(g.source), uintptr(unsafe.Pointer(&g.messages)), uintptr(min(packets, burst)), 0, 0, 0)
+		n, _, errno := unix.Syscall6(unix.SYS_SENDMMSG,
+			uintptr(g.source), uintptr(unsafe.Pointer(&g.messages)), uintptr(min(packets, burst)), 0, 0, 0)
 		if errno != 0 {
 			b.Fatal("sendmmsg: ", errno)
 		}

@@ -33,7 +33,7 @@ func newPath(b *testing.B) *path {
 func (p *path) open(b *testing.B) *path {
 	for i, s := range p.sites {
 		far := p.sites[1-i]
-		rig.Must(b, s.Reach(patiently(b), far, far.Addr(lab.IPv4)))
+		rig.Must(b, s.Reach(workContext(b), far, far.Addr(lab.IPv4)))
 	}
 	return p
 }
@@ -62,7 +62,13 @@ func plainPath(b *testing.B) *path {
 func vxlanPath(b *testing.B) *path {
 	inside := func(n *lab.Node) netip.Addr { return netip.AddrFrom4([4]byte{203, 0, 113, n.Number()}) }
 	return kernelPath(b, func(near, far *lab.Node) netip.Addr {
-		link := &netlink.Vxlan{LinkAttrs: netlink.NewLinkAttrs(), VxlanId: 1, Port: 4789, SrcAddr: near.Address.AsSlice(), Group: far.Address.AsSlice()}
+		link := &netlink.Vxlan{
+			LinkAttrs: netlink.NewLinkAttrs(),
+			VxlanId:   1,
+			Port:      4789,
+			SrcAddr:   near.Address.AsSlice(),
+			Group:     far.Address.AsSlice(),
+		}
 		link.Name, link.MTU, link.UDPCSum = "vxlan", 1500, true // the default of ip-link(8)
 		rig.Must(b, near.Netlink.LinkAdd(link), near.Up(link.Name, netip.PrefixFrom(inside(near), 24)))
 		return inside(far)

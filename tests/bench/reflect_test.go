@@ -23,16 +23,20 @@ type reflected struct{ announce, withdraw, cpu, memory samples }
 
 func BenchmarkReflect(b *testing.B) {
 	atBothSizes(b, million, func(b *testing.B, routes int) {
-		r, size := reflection{routes: routes, perUpdate: routesPerSet, sinks: 1, withdraw: true}, thousands(routes)+" routes"
+		r := reflection{routes: routes, perUpdate: routesPerSet, sinks: 1, withdraw: true}
+		size := thousands(routes) + " routes"
 		ours, bird := r.compare(b)
 		compare := func(name string, theirs reflected, time, memory float64) {
-			results.add(row{"Reflect to one client", size, "s", ours.announce.median(), name, theirs.announce.median(), time})
+			results.add(row{
+				"Reflect to one client", size, "s", ours.announce.median(), name, theirs.announce.median(), time,
+			})
 			results.add(row{"… peak memory", size, "MB", ours.memory.median(), name, theirs.memory.median(), memory})
 		}
 		compare("BIRD", bird, 1, 2)
 		results.add(row{"… CPU time", size, "s", ours.cpu.median(), "BIRD", bird.cpu.median(), 0})
 		results.add(row{"Withdraw them", size, "s", ours.withdraw.median(), "BIRD", bird.withdraw.median(), 1})
-		if r.withdraw = false; routes < million || *slow {
+		r.withdraw = false
+		if routes < million || *slow {
 			var frr, gobgp reflected
 			r.run(b, startFRR, &frr)
 			r.run(b, startGoBGP, &gobgp)

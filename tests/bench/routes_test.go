@@ -60,7 +60,8 @@ func (f feed) announcements(perUpdate int) (stream []byte) {
 			a.MED, a.HasMED, a.LocalPref = uint32(i), true, f.localPref
 			attributes = a.Append(attributes[:0], wire.Peering{AS4: true})
 		}
-		if nlri = f.key(i).Append(nlri, f.label(i)); (i+1)%perUpdate == 0 {
+		nlri = f.key(i).Append(nlri, f.label(i))
+		if (i+1)%perUpdate == 0 {
 			stream, nlri = wire.AppendUpdate(stream, vpn4, nextHop, attributes, nlri), nlri[:0]
 		}
 	}
@@ -70,7 +71,8 @@ func (f feed) announcements(perUpdate int) (stream []byte) {
 func (f feed) withdrawals() (stream []byte) {
 	var nlri []byte
 	for i := range f.routes {
-		if nlri = f.key(i).AppendWithdrawn(nlri); (i+1)%routesPerSet == 0 {
+		nlri = f.key(i).AppendWithdrawn(nlri)
+		if (i+1)%routesPerSet == 0 {
 			stream, nlri = wire.AppendUpdate(stream, vpn4, nil, nil, nlri), nlri[:0]
 		}
 	}
@@ -94,7 +96,8 @@ func (t *tally) note(nlri []byte, announced bool) error {
 			break
 		}
 		if t.has[route] != announced {
-			if t.has[route] = announced; announced {
+			t.has[route] = announced
+			if announced {
 				t.count++
 			} else {
 				t.count--

@@ -18,12 +18,15 @@ func BenchmarkSet(b *testing.B) {
 		for round := range sets {
 			for i, d := range daemons {
 				began := time.Now()
-				rig.Must(b, d.Set(patiently(b), lab.Update(path+"/config/interval-ms", 2000+round)))
+				rig.Must(b, d.Set(workContext(b), lab.Update(path+"/config/interval-ms", 2000+round)))
 				times[i].add(milliseconds(time.Since(began)))
 				await(b, d, path, rig.Want{"state/interval-ms": 2000 + round})
 			}
 		}
-		results.add(row{"Set one leaf", thousands(vrfs) + " VRFs", "ms", times[0].median(), thousands(few) + " VRFs", times[1].median(), 10})
+		results.add(row{
+			"Set one leaf", thousands(vrfs) + " VRFs", "ms", times[0].median(),
+			thousands(few) + " VRFs", times[1].median(), 10,
+		})
 	})
 }
 
@@ -35,10 +38,15 @@ func startWithVRFs(b *testing.B, count int) *lab.Daemon {
 	for i, v := range vrfs {
 		link := netlink.NewVeth(netlink.NewLinkAttrs())
 		link.Name, link.PeerName = v.Name, v.Name+"-site"
-		rig.Must(b, n.Netlink.LinkAdd(link), n.Sysctl("net/ipv6/conf/"+link.PeerName+"/disable_ipv6", "1"), n.Up(link.PeerName))
+		rig.Must(b,
+			n.Netlink.LinkAdd(link),
+			n.Sysctl("net/ipv6/conf/"+link.PeerName+"/disable_ipv6", "1"),
+			n.Up(link.PeerName),
+		)
 		vrfs[i].Interfaces = []lab.Interface{{Name: v.Name, Subnet: lab.Subnet(i)}}
 	}
-	d := start(b, n, lab.Config{Address: n.Address, VRFs: vrfs}, "--state-dir", b.TempDir()) // on a disk, unlike the lab's
+	stateDir := b.TempDir() // on a disk, unlike the lab's
+	d := start(b, n, lab.Config{Address: n.Address, VRFs: vrfs}, "--state-dir", stateDir)
 	settle(b, d.Process)
 	return d
 }

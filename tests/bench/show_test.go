@@ -23,11 +23,14 @@ func timeCommand(b *testing.B, n *lab.Node, d *lab.Daemon, size, command string,
 	p, err := n.Spawn(cmd)
 	rig.Must(b, err)
 	if err := p.Wait(); err != nil || strings.Count(out.String(), "\n") != lines {
-		b.Fatalf("vtpe %s: %v; want %d lines, got %d:\n%.1000s", command, err, lines, strings.Count(out.String(), "\n"), &out)
+		b.Fatalf("vtpe %s: %v; want %d lines, got %d:\n%.1000s",
+			command, err, lines, strings.Count(out.String(), "\n"), &out)
 	}
 	daemons, own := cpuTime(b, d.Process)-before, cmd.ProcessState.UserTime()+cmd.ProcessState.SystemTime()
 	results.add(row{work: "`" + command + "`", size: size, unit: "s", ours: time.Since(began).Seconds()})
-	results.add(row{work: "… CPU time", size: size, unit: "s", ours: own.Seconds(), beside: "the daemon", theirs: daemons.Seconds()})
+	results.add(row{
+		work: "… CPU time", size: size, unit: "s", ours: own.Seconds(), beside: "the daemon", theirs: daemons.Seconds(),
+	})
 }
 
 func showRoutes(b *testing.B, routes int) {

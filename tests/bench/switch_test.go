@@ -72,9 +72,14 @@ func socket(b *testing.B, in *lab.Host, family, kind, protocol int) (fd int) {
 
 func (d *dualHomed) vtRoute(kind wire.VTType) []byte {
 	own, _ := wire.ParseRD(customer(d.node.Address).RD)
-	key := wire.VTKey{Type: kind, Local: wire.SiteFrom(d.primary.rd(0), d.primary.pe), Remote: wire.SiteFrom(own, d.node.Address)}
+	key := wire.VTKey{
+		Type:   kind,
+		Local:  wire.SiteFrom(d.primary.rd(0), d.primary.pe),
+		Remote: wire.SiteFrom(own, d.node.Address),
+	}
 	attributes := wire.Targeting([]wire.RouteTarget{target}).Append(nil, wire.Peering{AS4: true})
-	return wire.AppendUpdate(nil, vt4, wire.AppendNextHop(nil, wire.VTv4, d.primary.pe), attributes, key.Append(nil, d.vtLabel))
+	nextHop := wire.AppendNextHop(nil, wire.VTv4, d.primary.pe)
+	return wire.AppendUpdate(nil, vt4, nextHop, attributes, key.Append(nil, d.vtLabel))
 }
 
 // awaitTraffic sends to the first, middle and last route in turn, each until a
@@ -97,7 +102,8 @@ func (d *dualHomed) awaitTraffic(b *testing.B, pe int) {
 				if err != nil {
 					break
 				}
-				arrived = arrived || binary.BigEndian.Uint32(packet[labelAt:])>>12 == label && [4]byte(packet[n-fromEnd:]) == to
+				top := binary.BigEndian.Uint32(packet[labelAt:]) >> 12
+				arrived = arrived || top == label && [4]byte(packet[n-fromEnd:]) == to
 			}
 			_, _, _ = unix.Syscall(unix.SYS_SCHED_YIELD, 0, 0, 0) // the daemon may have woken on this core
 		}

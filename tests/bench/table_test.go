@@ -47,7 +47,8 @@ func (t table) print(to io.Writer) {
 	w.Flush()
 	load, _ := os.ReadFile("/proc/loadavg")
 	kernel, _ := os.ReadFile("/proc/sys/kernel/osrelease")
-	fmt.Fprintf(to, "\n%d cores, Linux %s, %s, load average %.14s\n", runtime.NumCPU(), strings.TrimSpace(string(kernel)), runtime.Version(), load)
+	fmt.Fprintf(to, "\n%d cores, Linux %s, %s, load average %.14s\n",
+		runtime.NumCPU(), strings.TrimSpace(string(kernel)), runtime.Version(), load)
 }
 
 func (r row) verdict() string {

@@ -78,12 +78,15 @@ func packetsSent(b *testing.B, n *lab.Node) uint64 {
 func streamDelays(b *testing.B, d *lab.Daemon, mode gnmi.SubscriptionList_Mode) *atomic.Int64 {
 	codec := delayCounter{encoding.GetCodecV2("proto"), new(atomic.Int64)}
 	path, errPath := ygot.StringToStructuredPath(lab.AllTunnels)
-	stream, err := d.GNMI.Subscribe(patiently(b), grpc.ForceCodecV2(codec))
+	stream, err := d.GNMI.Subscribe(workContext(b), grpc.ForceCodecV2(codec))
 	rig.Must(b, errPath, err)
-	rig.Must(b, stream.Send(&gnmi.SubscribeRequest{Request: &gnmi.SubscribeRequest_Subscribe{Subscribe: &gnmi.SubscriptionList{
+	list := &gnmi.SubscriptionList{
 		Mode: mode, Encoding: gnmi.Encoding_PROTO,
-		Subscription: []*gnmi.Subscription{{Path: path, Mode: gnmi.SubscriptionMode_SAMPLE, SampleInterval: uint64(streamInterval)}},
-	}}}))
+		Subscription: []*gnmi.Subscription{
+			{Path: path, Mode: gnmi.SubscriptionMode_SAMPLE, SampleInterval: uint64(streamInterval)},
+		},
+	}
+	rig.Must(b, stream.Send(&gnmi.SubscribeRequest{Request: &gnmi.SubscribeRequest_Subscribe{Subscribe: list}}))
 	for response := new(gnmi.SubscribeResponse); !response.GetSyncResponse(); {
 		response, err = stream.Recv()
 		rig.Must(b, err)

@@ -27,7 +27,8 @@ func (b *border) awaitRoute(vrf string, p netip.Prefix, present bool) {
 	table := &netlink.Route{Table: int(b.Number(b.t, lab.InstancePath(vrf)+"/state", "table-id"))}
 	rig.Eventually(b.t, func() error {
 		routes, err := b.node.Netlink.RouteListFiltered(netlink.FAMILY_ALL, table, netlink.RT_FILTER_TABLE)
-		if has := slices.ContainsFunc(routes, func(r netlink.Route) bool { return r.Dst.String() == p.String() }); err == nil && has != present {
+		has := slices.ContainsFunc(routes, func(r netlink.Route) bool { return r.Dst.String() == p.String() })
+		if err == nil && has != present {
 			return fmt.Errorf("%s in %s on %s: present is %t", p, vrf, b.node.Name, has)
 		}
 		return err

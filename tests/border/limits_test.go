@@ -13,7 +13,9 @@ import (
 
 func (b *border) wantFirstSession() {
 	b.t.Helper()
-	b.Await(b.t, lab.NeighborPath(b.link.Peer)+"/state", want{"established": true, "established-transitions": 1, "messages/sent/NOTIFICATION": 0})
+	b.Await(b.t, lab.NeighborPath(b.link.Peer)+"/state", want{
+		"established": true, "established-transitions": 1, "messages/sent/NOTIFICATION": 0,
+	})
 }
 
 func TestAMalformedAttributeWithdrawsItsRoute(t *testing.T) {
@@ -44,7 +46,12 @@ func TestANeighborCanAttachOnlyWhatWeAllow(t *testing.T) {
 	n.announce(subnet(22), otherPort, "red")
 	n.announce(subnet(23), nil, "red")
 	n.endOfRIB()
-	a.awaitLink(want{"unused-routes/no-vrf": 1, "unused-routes/several-vrfs": 1, "unused-routes/wrong-endpoint": 1, "unused-routes/no-attribute": 1})
+	a.awaitLink(want{
+		"unused-routes/no-vrf":         1,
+		"unused-routes/several-vrfs":   1,
+		"unused-routes/wrong-endpoint": 1,
+		"unused-routes/no-attribute":   1,
+	})
 	a.awaitAttachment("green", want{"up": nil})
 	for _, vrf := range []string{"red", "blue"} {
 		a.awaitAttachment(vrf, want{"vlan": nil, "reason": "SEVERAL_VRFS"})
@@ -79,7 +86,8 @@ func TestARefusalCarriesTheAttributeAndSparesTheRest(t *testing.T) {
 			got, ok := m.(*bgp.BGPNotification)
 			data := append([]byte{0xc0, attributeCode, 14}, offer(refused)...)
 			if ok && (got.ErrorCode != 3 || got.ErrorSubcode != 254 || !bytes.Equal(got.Data, data)) {
-				t.Errorf("NOTIFICATION %d/%d with %x, want 3/254 with %x", got.ErrorCode, got.ErrorSubcode, got.Data, data)
+				t.Errorf("NOTIFICATION %d/%d with %x, want 3/254 with %x",
+					got.ErrorCode, got.ErrorSubcode, got.Data, data)
 			}
 			return ok
 		})

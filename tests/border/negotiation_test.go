@@ -69,8 +69,9 @@ func TestExhaustionAndHoldDown(t *testing.T) {
 	a.set(lab.Delete(lab.InstancePath("red")))
 	b.awaitAttachment("red", want{"up": false, "vlan": nil})
 	b.awaitRoute("red", lab.Subnet(1).Prefix(lab.IPv4), false)
-	if agreed(a, b, "blue"); time.Since(released) < 2*time.Second {
-		t.Error("the VLAN did not rest")
+	agreed(a, b, "blue")
+	if time.Since(released) < 2*time.Second {
+		t.Error("the VLAN was reused within its hold-down")
 	}
 	transfer(a, b, "blue")
 	a.awaitAttachment("red", want{"up": nil})
@@ -86,7 +87,7 @@ func TestMendingARangeOrARoleTakesEffect(t *testing.T) {
 	agreed(a, b, "red")
 	transfer(a, b, "red")
 
-	// Two passive ends must not go on holding each other up.
+	// Two passive ends must not go on waiting for each other.
 	a.set(lab.Update(a.link.Path()+"/config/role", "PASSIVE"))
 	for _, end := range []*border{a, b} {
 		end.awaitAttachment("red", want{"vlan": nil, "reason": "WAITING_FOR_NEIGHBOR"})
@@ -98,6 +99,7 @@ func TestBadLinksAreRefused(t *testing.T) {
 	a.start(a.link.Declare(b.as(), role("ACTIVE", 100, 199)), a.vrfs("red"))
 	config, neighbor := a.link.Path()+"/config", lab.NeighborPath(a.link.Peer)
 	noKey := lab.Delete(neighbor + "/config/auth-password")
+	const other = "/interconnect/links/link[interface=other]"
 	for complaint, edit := range map[string]lab.Edit{
 		"has no auth-password":     noKey,
 		"is not a BGP neighbor":    lab.Update(config+"/neighbor", "203.0.113.99"),
@@ -106,7 +108,7 @@ func TestBadLinksAreRefused(t *testing.T) {
 		"needs an inner tag":       lab.Update(config, lab.Object{"vlan-min": 0, "outer-vlan": 5}),
 		"both or neither":          lab.Update(config+"/peer-port-id", "e1"),
 		"LLDP is disabled":         lab.Update("/lldp/config/enabled", false),
-		"already serves the link":  lab.Update("/interconnect/links/link[interface=other]/config/neighbor", a.link.Peer),
+		"already serves the link":  lab.Update(other+"/config/neighbor", a.link.Peer),
 		"already a core interface": lab.Update("/transport/config/core-interfaces", []string{a.link.Interface}),
 		"is already in VRF":        lab.Update("/interconnect/links/link[interface=red]/config/neighbor", a.link.Peer),
 		"has another meaning":      lab.Update("/system/code-points/config/interconnect-attribute", 16),

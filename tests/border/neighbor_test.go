@@ -50,8 +50,10 @@ func (n *neighbor) connect() {
 		_, err = n.read()
 		return err
 	})
-	n.send(bgp.NewBGPOpenMessage(65002, 0, "192.0.2.2", []bgp.OptionParameterInterface{bgp.NewOptionParameterCapability(
-		[]bgp.ParameterCapabilityInterface{bgp.NewCapMultiProtocol(bgp.RF_IPv4_VPN), bgp.NewCapFourOctetASNumber(65002)})}))
+	capabilities := bgp.NewOptionParameterCapability([]bgp.ParameterCapabilityInterface{
+		bgp.NewCapMultiProtocol(bgp.RF_IPv4_VPN), bgp.NewCapFourOctetASNumber(65002),
+	})
+	n.send(bgp.NewBGPOpenMessage(65002, 0, "192.0.2.2", []bgp.OptionParameterInterface{capabilities}))
 	n.send(bgp.NewBGPKeepAliveMessage())
 }
 
@@ -100,17 +102,21 @@ func subnet(n uint8) netip.Prefix { return lab.Subnet(n).Prefix(lab.IPv4) }
 func (n *neighbor) announce(p netip.Prefix, attribute []byte, vrfs ...string) {
 	var targets []bgp.ExtendedCommunityInterface
 	for _, vrf := range vrfs {
-		targets = append(targets, bgp.NewTwoOctetAsSpecificExtended(bgp.EC_SUBTYPE_ROUTE_TARGET, 65000, uint32(numbers[vrf]), true))
+		target := bgp.NewTwoOctetAsSpecificExtended(bgp.EC_SUBTYPE_ROUTE_TARGET, 65000, uint32(numbers[vrf]), true)
+		targets = append(targets, target)
 	}
-	nlri := bgp.NewLabeledVPNIPAddrPrefix(uint8(p.Bits()), p.Addr().String(), *bgp.NewMPLSLabelStack(99), bgp.NewRouteDistinguisherTwoOctetAS(65002, 1))
+	rd := bgp.NewRouteDistinguisherTwoOctetAS(65002, 1)
+	nlri := bgp.NewLabeledVPNIPAddrPrefix(uint8(p.Bits()), p.Addr().String(), *bgp.NewMPLSLabelStack(99), rd)
+	sequence := bgp.NewAs4PathParam(bgp.BGP_ASPATH_ATTR_TYPE_SEQ, []uint32{65002})
 	attributes := []bgp.PathAttributeInterface{
 		bgp.NewPathAttributeOrigin(0),
-		bgp.NewPathAttributeAsPath([]bgp.AsPathParamInterface{bgp.NewAs4PathParam(bgp.BGP_ASPATH_ATTR_TYPE_SEQ, []uint32{65002})}),
+		bgp.NewPathAttributeAsPath([]bgp.AsPathParamInterface{sequence}),
 		bgp.NewPathAttributeMpReachNLRI(n.link.Address.String(), []bgp.AddrPrefixInterface{nlri}),
 		bgp.NewPathAttributeExtendedCommunities(targets),
 	}
 	if attribute != nil {
-		attributes = append(attributes, bgp.NewPathAttributeUnknown(bgp.BGP_ATTR_FLAG_OPTIONAL|bgp.BGP_ATTR_FLAG_TRANSITIVE, attributeCode, attribute))
+		const flags = bgp.BGP_ATTR_FLAG_OPTIONAL | bgp.BGP_ATTR_FLAG_TRANSITIVE
+		attributes = append(attributes, bgp.NewPathAttributeUnknown(flags, attributeCode, attribute))
 	}
 	n.send(bgp.NewBGPUpdateMessage(nil, attributes, nil))
 }
@@ -118,7 +124,8 @@ func (n *neighbor) announce(p netip.Prefix, attribute []byte, vrfs ...string) {
 // attributeOf returns the whole interconnect attribute of an UPDATE, or nil.
 func attributeOf(body bgp.BGPBody) []byte {
 	if u, ok := body.(*bgp.BGPUpdate); ok {
-		if i := slices.IndexFunc(u.PathAttributes, func(a bgp.PathAttributeInterface) bool { return a.GetType() == attributeCode }); i >= 0 {
+		isInterconnect := func(a bgp.PathAttributeInterface) bool { return a.GetType() == attributeCode }
+		if i := slices.IndexFunc(u.PathAttributes, isInterconnect); i >= 0 {
 			b, _ := u.PathAttributes[i].Serialize() // it was parsed a moment ago
 			return b
 		}

@@ -13,8 +13,10 @@ func (b *border) addPE(l *lab.Lab, n uint8) *border {
 	b.t.Helper()
 	pe := newBorder(b.t, l, n)
 	pe.run()
-	pe.set(lab.Config{Address: pe.Address, Neighbors: []lab.Neighbor{{Address: b.Address}}}.InAS(b.as()), pe.vrf("red", numbers["red"]).Add())
-	b.set(lab.Update(lab.NeighborPath(pe.Address), lab.Neighbor{Address: pe.Address}), lab.Update(lab.NeighborPath(pe.Address)+"/config/peer-as", b.as()))
+	config := lab.Config{Address: pe.Address, Neighbors: []lab.Neighbor{{Address: b.Address}}}
+	pe.set(config.InAS(b.as()), pe.vrf("red", numbers["red"]).Add())
+	b.set(lab.Update(lab.NeighborPath(pe.Address), lab.Neighbor{Address: pe.Address}),
+		lab.Update(lab.NeighborPath(pe.Address)+"/config/peer-as", b.as()))
 	return pe
 }
 
@@ -55,7 +57,8 @@ func TestACrashKeepsTheVLANsAndLosesNoPacket(t *testing.T) {
 	checkRed, checkBlue := steady(pe, b, "red"), steady(a, b, "blue")
 	for i, ends := range [][]*border{{a}, {b}, {a, b}} {
 		crash(ends...)
-		if red, blue := agreed(a, b, "red"), agreed(a, b, "blue"); red != 100 || blue != 101 {
+		red, blue := agreed(a, b, "red"), agreed(a, b, "blue")
+		if red != 100 || blue != 101 {
 			t.Errorf("after crash %d, red has VLAN %d and blue %d", i, red, blue)
 		}
 		if now := pe.Read(t, vpnRoutes); !reflect.DeepEqual(now, routes) {

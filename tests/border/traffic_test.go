@@ -37,7 +37,8 @@ func TestTheLabFilesWorkUnchanged(t *testing.T) {
 				}
 			}
 		}
-		got := tshark(t, a.link.Out.Recorded(lab.Everything), "udp", "vlan.id", "vlan.etype", "ip.dst", "ipv6.dst", "udp.payload")
+		got := tshark(t, a.link.Out.Recorded(lab.Everything), "udp",
+			"vlan.id", "vlan.etype", "ip.dst", "ipv6.dst", "udp.payload")
 		for i, header := range []string{"0x0800 198.18.2.2", "0x86dd 2001:db8:2::2"} {
 			if line := fmt.Sprintf("%d %s %08x00000009", vlan, header, streams[i]); !slices.Contains(got, line) {
 				t.Errorf("tshark reads %q, without %q", got, line)
@@ -60,7 +61,9 @@ func TestBulkTCPWithNoneOneAndTwoTags(t *testing.T) {
 				tags        string
 				shown, told string // by vtpe show and vtpe explain
 			}{
-				{7, 0, "7 ", "7", "VLAN 7"}, {8, 300, "300,8 ", "300 8", "VLAN 8 inside VLAN 300"}, {0, 0, "", "untagged", "no tag"},
+				{7, 0, "7 ", "7", "VLAN 7"},
+				{8, 300, "300,8 ", "300 8", "VLAN 8 inside VLAN 300"},
+				{0, 0, "", "untagged", "no tag"},
 			} {
 				for _, end := range []*border{b, a} {
 					config := end.link.Path() + "/config"
@@ -68,7 +71,8 @@ func TestBulkTCPWithNoneOneAndTwoTags(t *testing.T) {
 					if c.outer != 0 {
 						outer = lab.Update(config+"/outer-vlan", c.outer)
 					}
-					end.set(outer, lab.Update(config, lab.Object{"vlan-min": c.vlan, "vlan-max": c.vlan, "hold-down": 1}))
+					vlans := lab.Object{"vlan-min": c.vlan, "vlan-max": c.vlan, "hold-down": 1}
+					end.set(outer, lab.Update(config, vlans))
 				}
 				a.awaitAttachment("red", want{"up": true, "vlan": c.vlan})
 				agreed(a, b, "red")
@@ -83,7 +87,8 @@ func TestBulkTCPWithNoneOneAndTwoTags(t *testing.T) {
 				}
 				if link == lab.Relayed {
 					frames := a.link.Out.Recorded(func(f lab.Frame) bool { return len(f.Bytes) > 1400 })
-					got := tshark(t, slices.Concat(frames[:5], frames[len(frames)-5:]), "tcp", "vlan.id", "ip.dst", "ipv6.dst")
+					sample := slices.Concat(frames[:5], frames[len(frames)-5:])
+					got := tshark(t, sample, "tcp", "vlan.id", "ip.dst", "ipv6.dst")
 					if lines := []string{c.tags + "198.18.2.2", c.tags + "2001:db8:2::2"}; !slices.Equal(got, lines) {
 						t.Errorf("tshark reads %q, want %q", got, lines)
 					}
@@ -99,7 +104,8 @@ func (b *border) shows(vlan, tags string) {
 	sh := rig.Shell{T: b.t, Host: b.node.Host, Binary: vtpe}
 	sh.Lists("show interconnect", `border \S+ ACTIVE 192.0.2.2 border red `+vlan+` UP [1-9]\S* [1-9]\S*`)
 	sh.Lists("show routes --prefix 198.18.2.0/24", "red 198.18.2.0/24 bgp border - border")
-	sh.Prints("explain red 198.18.2.2", ".* goes over border link border.", "Frame plain IP with "+tags+", to border PE .*")
+	sh.Prints("explain red 198.18.2.2", ".* goes over border link border.",
+		"Frame plain IP with "+tags+", to border PE .*")
 }
 
 // Three ASes in a ring, each with a link to both others.
@@ -127,7 +133,8 @@ func TestRoutesCrossSeveralLinksWithoutLooping(t *testing.T) {
 
 	rig.Must(t, a.node.Netlink.LinkSetDown(link(t, a.node.Host, links[0][0].Interface)))
 	b.Await(t, links[0][1].Path(), want{"state/reason": "INTERFACE_DOWN"})
-	rig.Shell{T: t, Host: b.node.Host, Binary: vtpe}.Lists("show interconnect --unhealthy", links[0][1].Interface+" .* red .* DOWN .* interface down")
+	sh := rig.Shell{T: t, Host: b.node.Host, Binary: vtpe}
+	sh.Lists("show interconnect --unhealthy", links[0][1].Interface+" .* red .* DOWN .* interface down")
 	transfer(a, b, "red") // by way of c
 	c.Await(t, links[1][1].AttachmentPath("red"), want{"state/counters/out-octets": rig.AtLeast(512 << 10)})
 

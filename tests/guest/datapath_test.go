@@ -47,9 +47,11 @@ func (n *network) testOurDatapath(t *testing.T) {
 	t.Run("TakesTheLabelOfTheHostsRoute", func(t *testing.T) {
 		useMPLS := lab.Update("/transport/config/encapsulation", "MPLS")
 		inside.Set(t, useMPLS)
-		n.ours.Set(t, useMPLS, lab.Replace(fmt.Sprintf("/transport/lsps/lsp[endpoint=%s]/config", lsrAddress), lab.Object{"out-label": implicitNull}))
+		lsp := fmt.Sprintf("/transport/lsps/lsp[endpoint=%s]/config", lsrAddress)
+		n.ours.Set(t, useMPLS, lab.Replace(lsp, lab.Object{"out-label": implicitNull}))
 		for _, label := range []uint64{ourLabel, explicitNull} {
-			n.guest.run(t, "lsr", fmt.Sprintf("ip route replace 192.0.2.1 encap mpls %d via 203.0.113.0 src 192.0.2.3", label))
+			command := fmt.Sprintf("ip route replace 192.0.2.1 encap mpls %d via 203.0.113.0 src 192.0.2.3", label)
+			n.guest.run(t, "lsr", command)
 			n.awaitTransportLabel(t, inside, label)
 			rig.Transfer(t, n.ours.Site, inside.Site)
 		}
@@ -98,9 +100,10 @@ func (n *network) startInside(t *testing.T) rig.Router {
 	user := login{"username": "test", "password": "test"}
 	hash, err := bcrypt.GenerateFromPassword([]byte(user["password"]), bcrypt.MinCost)
 	rig.Must(t, err)
-	config, err := json.Marshal(lab.Object{"system": lab.Object{"aaa": lab.Object{"authentication": lab.Object{"users": lab.Object{
-		"user": []lab.Object{{"username": user["username"], "config": lab.Object{"role": "SYSTEM_ROLE_ADMIN", "password-hashed": string(hash)}}},
-	}}}}})
+	admin := lab.Object{"role": "SYSTEM_ROLE_ADMIN", "password-hashed": string(hash)}
+	users := lab.Object{"user": []lab.Object{{"username": user["username"], "config": admin}}}
+	aaa := lab.Object{"authentication": lab.Object{"users": users}}
+	config, err := json.Marshal(lab.Object{"system": lab.Object{"aaa": aaa}})
 	rig.Must(t, err)
 	address := netip.AddrPortFrom(lsrOnTransit, 57400)
 	n.guest.run(t, "lsr", fmt.Sprintf(`
@@ -112,7 +115,9 @@ until grep -qs 'vtpe is running' /run/vtpe.log; do
 done`, config, address))
 
 	conn, err := grpc.NewClient("passthrough:///"+address.String(),
-		grpc.WithContextDialer(func(ctx context.Context, _ string) (net.Conn, error) { return n.node.Dial(ctx, address) }),
+		grpc.WithContextDialer(func(ctx context.Context, _ string) (net.Conn, error) {
+			return n.node.Dial(ctx, address)
+		}),
 		// The daemon makes its own certificate, and only it can listen in there.
 		grpc.WithTransportCredentials(credentials.NewTLS(&tls.Config{InsecureSkipVerify: true})),
 		grpc.WithPerRPCCredentials(user))

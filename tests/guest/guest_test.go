@@ -95,7 +95,10 @@ func newNetwork(t *testing.T) *network {
 	kernel := findKernel(t)
 	l := rig.NewLab(t, vtpe)
 	n := &network{node: rig.AddNode(t, l, 1, lab.Veth)}
-	rig.Must(t, n.node.Sysctl("net/ipv4/conf/all/rp_filter", "0"), n.node.Sysctl("net/ipv4/conf/default/rp_filter", "0"))
+	rig.Must(t,
+		n.node.Sysctl("net/ipv4/conf/all/rp_filter", "0"),
+		n.node.Sysctl("net/ipv4/conf/default/rp_filter", "0"),
+	)
 	cable := func(name string, far netip.Addr) *lab.Cable {
 		c, err := n.node.AddCable(name)
 		rig.Must(t, err)
@@ -118,7 +121,8 @@ func newNetwork(t *testing.T) *network {
 	n.stockSite, n.lsrSite = site("stock", 2), site("lsr", 3)
 
 	n.ours = rig.StartPE(t, n.node)
-	n.ours.Set(t, lab.Replace("/transport/config", lab.Object{"core-interfaces": []string{"transit", "direct"}, "local-label": ourLabel}))
+	transport := lab.Object{"core-interfaces": []string{"transit", "direct"}, "local-label": ourLabel}
+	n.ours.Set(t, lab.Replace("/transport/config", transport))
 	n.guest = boot(t, rack.Host, kernel, taps...)
 	n.guest.run(t, "", wiring)
 	n.guest.run(t, "lsr", lsrScript)
@@ -129,7 +133,8 @@ func newNetwork(t *testing.T) *network {
 func (n *network) route(t *testing.T, to, via netip.Addr) {
 	t.Helper()
 	host := &net.IPNet{IP: to.AsSlice(), Mask: net.CIDRMask(32, 32)}
-	rig.Must(t, n.node.Netlink.RouteReplace(&netlink.Route{Dst: host, Gw: via.AsSlice(), Src: n.node.Address.AsSlice()}))
+	route := &netlink.Route{Dst: host, Gw: via.AsSlice(), Src: n.node.Address.AsSlice()}
+	rig.Must(t, n.node.Netlink.RouteReplace(route))
 }
 
 // A stack is how a customer's packets look on a wire.
@@ -154,7 +159,8 @@ func awaitStack(t *testing.T, from, to *lab.Site, wire *lab.Wire, want stack) {
 			if len(frames) == 0 {
 				return fmt.Errorf("no labeled %s from %s crosses the wire", family, from.Name)
 			}
-			if got := stackOf(frames[len(frames)-1]); got.Encapsulation != want.Encapsulation || !slices.Equal(got.Labels, want.Labels) {
+			got := stackOf(frames[len(frames)-1])
+			if got.Encapsulation != want.Encapsulation || !slices.Equal(got.Labels, want.Labels) {
 				return fmt.Errorf("%s from %s crosses as %+v, want %+v", family, from.Name, got, want)
 			}
 			if to.Arrived(stream).Packets == 0 {

@@ -20,8 +20,8 @@ import (
 
 const emulator = "qemu-system-x86_64"
 
-// patience bounds the boot, and each script.
-const patience = 3 * time.Minute
+// guestTimeout bounds the boot, and each script.
+const guestTimeout = 3 * time.Minute
 
 // A machine is the running guest, with a shell on a serial port.
 type machine struct {
@@ -71,7 +71,7 @@ func (m *machine) run(t *testing.T, namespace, script string) string {
 
 func (m *machine) reply(t *testing.T) string {
 	t.Helper()
-	rig.Must(t, m.port.SetReadDeadline(time.Now().Add(patience)))
+	rig.Must(t, m.port.SetReadDeadline(time.Now().Add(guestTimeout)))
 	var out strings.Builder
 	for m.replies.Scan() {
 		if status, ok := strings.CutPrefix(m.replies.Text(), "ended "); ok {

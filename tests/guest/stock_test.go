@@ -89,7 +89,8 @@ func (n *network) testStockPE(t *testing.T) {
 	n.guest.run(t, "stock", stockScript)
 	defer func() {
 		if t.Failed() {
-			t.Log(n.guest.run(t, "stock", "cat /run/*.log; ip route show vrf red; ip -6 route show vrf red; ip -M route"))
+			const diagnose = "cat /run/*.log; ip route show vrf red; ip -6 route show vrf red; ip -M route"
+			t.Log(n.guest.run(t, "stock", diagnose))
 		}
 	}()
 	n.ours.Peer(t, stockAddress, rig.VPNv4, rig.VPNv6, rig.VT)
@@ -107,10 +108,14 @@ func (n *network) testStockPE(t *testing.T) {
 		lsr      [2]int     // what the LSR swaps to, towards the stock PE and towards us
 		out, in  stack
 	}{
-		{"TransportLabel", lsrOnTransit, lsrToStock, [2]int{stockLabel, ourLabel}, native(lsrToStock, stockVPNLabel), native(ourLabel, vpnLabel)},
-		{"ExplicitNull", stockOnDirect, explicitNull, [2]int{explicitNull, explicitNull}, native(explicitNull, stockVPNLabel), native(explicitNull, vpnLabel)},
-		{"PenultimateHopPops", lsrOnTransit, lsrToStock, [2]int{implicitNull, implicitNull}, native(lsrToStock, stockVPNLabel), native(vpnLabel)},
-		{"WeAreThePenultimateHop", stockOnDirect, implicitNull, [2]int{implicitNull, implicitNull}, native(stockVPNLabel), native(vpnLabel)},
+		{"TransportLabel", lsrOnTransit, lsrToStock, [2]int{stockLabel, ourLabel},
+			native(lsrToStock, stockVPNLabel), native(ourLabel, vpnLabel)},
+		{"ExplicitNull", stockOnDirect, explicitNull, [2]int{explicitNull, explicitNull},
+			native(explicitNull, stockVPNLabel), native(explicitNull, vpnLabel)},
+		{"PenultimateHopPops", lsrOnTransit, lsrToStock, [2]int{implicitNull, implicitNull},
+			native(lsrToStock, stockVPNLabel), native(vpnLabel)},
+		{"WeAreThePenultimateHop", stockOnDirect, implicitNull, [2]int{implicitNull, implicitNull},
+			native(stockVPNLabel), native(vpnLabel)},
 	} {
 		t.Run(c.name, func(t *testing.T) {
 			n.swap(t, c.lsr[0], c.lsr[1])
@@ -154,7 +159,8 @@ func (n *network) useLSP(t *testing.T, via netip.Addr, outLabel int) {
 	t.Helper()
 	n.route(t, stockAddress, via)
 	n.ours.Set(t, lab.Update("/transport/config/encapsulation", "MPLS"),
-		lab.Replace(fmt.Sprintf("/transport/lsps/lsp[endpoint=%s]/config", stockAddress), lab.Object{"out-label": outLabel}))
+		lab.Replace(fmt.Sprintf("/transport/lsps/lsp[endpoint=%s]/config", stockAddress),
+			lab.Object{"out-label": outLabel}))
 }
 
 // cross checks how packets look on their way to the stock PE and back, and sends TCP.

@@ -83,7 +83,8 @@ func birdReflector(t *testing.T, on *lab.Node, clients ...netip.Addr) vpnTable {
 				return values
 			}
 			label, _ := strconv.ParseUint(field(birdLabel), 10, 20) // zero is no route's label
-			routes[vpnKey{key[1], key[2]}] = vpnRoute{label, unmapped(field(birdNextHop)), strings.ReplaceAll(field(birdTarget), ", ", ":")}
+			target := strings.ReplaceAll(field(birdTarget), ", ", ":")
+			routes[vpnKey{key[1], key[2]}] = vpnRoute{label, unmapped(field(birdNextHop)), target}
 		}
 		return routes, err
 	}

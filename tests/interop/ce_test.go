@@ -37,12 +37,21 @@ func newCE(t *testing.T, pe rig.PE, password string) ce {
 	of := func(name string, f lab.Family, anywhere string) session {
 		_, all, _ := net.ParseCIDR(anywhere)
 		address := lan.Host(f).Addr()
-		rig.Must(t, site.Netlink.RouteDel(&netlink.Route{Dst: all}), site.Up("lo", netip.PrefixFrom(address, address.BitLen())))
+		rig.Must(t,
+			site.Netlink.RouteDel(&netlink.Route{Dst: all}),
+			site.Up("lo", netip.PrefixFrom(address, address.BitLen())),
+		)
 		return session{name, site.Addr(f), site.Subnet.Gateway(f).Addr(), lan.Prefix(f)}
 	}
-	c := ce{site, 64512 + uint32(site.Subnet), password, of("ipv4", lab.IPv4, "0.0.0.0/0"), of("ipv6", lab.IPv6, "::/0")}
+	c := ce{
+		site, 64512 + uint32(site.Subnet), password,
+		of("ipv4", lab.IPv4, "0.0.0.0/0"), of("ipv6", lab.IPv6, "::/0"),
+	}
 
-	neighbors := []lab.Object{rig.Neighbor(c.V4.Own, c.AS, "IPV4_UNICAST"), rig.Neighbor(c.V6.Own, c.AS, "IPV6_UNICAST")}
+	neighbors := []lab.Object{
+		rig.Neighbor(c.V4.Own, c.AS, "IPV4_UNICAST"),
+		rig.Neighbor(c.V6.Own, c.AS, "IPV6_UNICAST"),
+	}
 	if password != "" {
 		for _, n := range neighbors {
 			n["config"] = lab.Object{"peer-as": c.AS, "auth-password": password}

@@ -26,13 +26,18 @@ func TestACiscoSessionGivesTheRoutesThatTsharkReads(t *testing.T) {
 	rig.Must(t, err)
 	routes := dissectedRoutes(t, dissect(t, recording))
 
+	const importTargets = "/inter-instance-policies/import-export-policy/config/import-route-target"
 	l := rig.NewLab(t, vtpe)
-	node, cisco, witness := rig.AddNode(t, l, 1, lab.Relayed), rig.AddNode(t, l, 2, lab.Veth), rig.AddNode(t, l, 3, lab.Veth)
+	node := rig.AddNode(t, l, 1, lab.Relayed)
+	cisco := rig.AddNode(t, l, 2, lab.Veth)
+	witness := rig.AddNode(t, l, 3, lab.Veth)
 	core, err := node.Netlink.LinkByName(lab.CoreInterface)
 	rig.Must(t, err)
 	rig.Must(t, // the next hops must be reachable
 		node.Route(netip.MustParsePrefix("203.0.113.0/24"), netip.MustParseAddr("198.51.100.2"), node.Address),
-		node.Netlink.RouteAdd(&netlink.Route{Dst: &net.IPNet{IP: net.IPv6zero, Mask: net.CIDRMask(0, 128)}, LinkIndex: core.Attrs().Index}))
+		node.Netlink.RouteAdd(&netlink.Route{
+			Dst: &net.IPNet{IP: net.IPv6zero, Mask: net.CIDRMask(0, 128)}, LinkIndex: core.Attrs().Index,
+		}))
 	g := startGoBGP(t, witness.Host, ourAS, witness.Address)
 	g.addPeer(t, node.Address, ourAS, false, bgp.RF_IPv4_VPN, bgp.RF_IPv6_VPN)
 
@@ -42,7 +47,7 @@ func TestACiscoSessionGivesTheRoutesThatTsharkReads(t *testing.T) {
 	pe.Set(t, lab.Update(lab.BGPPath+"/global/config/as", ourAS),
 		lab.Replace(lab.NeighborPath(witness.Address), rig.Neighbor(witness.Address, ourAS, rig.VPNv4, rig.VPNv6)),
 		lab.Replace(lab.NeighborPath(cisco.Address), neighbor),
-		lab.Replace(lab.InstancePath(rig.Red)+"/inter-instance-policies/import-export-policy/config/import-route-target", []string{ciscoTarget}))
+		lab.Replace(lab.InstancePath(rig.Red)+importTargets, []string{ciscoTarget}))
 
 	conn, err := cisco.Dial(rig.Context(t), netip.AddrPortFrom(node.Address, 179))
 	rig.Must(t, err)
@@ -72,7 +77,8 @@ func TestACiscoSessionGivesTheRoutesThatTsharkReads(t *testing.T) {
 			rig.Eventually(t, func() error {
 				frame := probe(t, pe.Site, node.Out, prefix.Addr())
 				if !slices.Contains(choices, vpnRoute{uint64(frame.Labels[0].Value), frame.To.String(), ciscoTarget}) {
-					return fmt.Errorf("a packet for %s leaves for %s under %v, want one of %v", prefix, frame.To, frame.Labels, choices)
+					return fmt.Errorf("a packet for %s leaves for %s under %v, want one of %v",
+						prefix, frame.To, frame.Labels, choices)
 				}
 				return nil
 			})

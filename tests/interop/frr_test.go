@@ -33,7 +33,8 @@ func startFRR(t *testing.T, on *lab.Host, daemon, config string) (ask func(comma
 	}
 	// The daemons change user, and so lose the signal of their parent's death.
 	// In a PID namespace they end with the shell, which does not.
-	cmd := exec.Command("unshare", "--mount", "--pid", "--kill-child", "sh", "-ec", frrScript, "sh", daemon, rig.WriteFile(t, "frr.conf", config))
+	file := rig.WriteFile(t, "frr.conf", config)
+	cmd := exec.Command("unshare", "--mount", "--pid", "--kill-child", "sh", "-ec", frrScript, "sh", daemon, file)
 	rig.Spawn(t, on, cmd)
 	sockets := fmt.Sprintf("/proc/%d/root/run/frr", cmd.Process.Pid)
 	return func(command string, reply any) error {

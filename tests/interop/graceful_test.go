@@ -32,7 +32,8 @@ func gracefulBIRD(t *testing.T, on *lab.Host, config string, again bool) {
 
 func gracefulFRR(t *testing.T, on *lab.Host, config string) {
 	const next = " no bgp default ipv4-unicast\n"
-	startFRR(t, on, "bgpd", strings.Replace(config, next, " bgp graceful-restart\n bgp graceful-restart preserve-fw-state\n"+next, 1))
+	const graceful = " bgp graceful-restart\n bgp graceful-restart preserve-fw-state\n"
+	startFRR(t, on, "bgpd", strings.Replace(config, next, graceful+next, 1))
 }
 
 func forEachGracefulStock(t *testing.T, test func(*testing.T, gracefulStock)) {
@@ -60,24 +61,24 @@ func forEachGracefulStock(t *testing.T, test func(*testing.T, gracefulStock)) {
 	}
 }
 
-// A mortal is a PE whose daemon can be restarted.
-type mortal struct {
+// A restartablePE is a PE whose daemon can be restarted.
+type restartablePE struct {
 	rig.PE
 	node   *lab.Node
 	daemon *lab.Daemon
 }
 
-func startMortal(t *testing.T, n *lab.Node) *mortal {
+func startRestartablePE(t *testing.T, n *lab.Node) *restartablePE {
 	site, err := n.AddSite(rig.Red, lab.Subnet(n.Number()))
 	rig.Must(t, err)
-	m := &mortal{PE: rig.PE{Site: site}, node: n}
+	m := &restartablePE{PE: rig.PE{Site: site}, node: n}
 	m.start(t)
 	m.Set(t, lab.Replace("/", rig.Config(n.Address, rig.Red)))
 	t.Cleanup(func() { rig.Finish(t, n, m.daemon) })
 	return m
 }
 
-func (m *mortal) start(t *testing.T) {
+func (m *restartablePE) start(t *testing.T) {
 	t.Helper()
 	daemon, err := m.node.Start(rig.Context(t))
 	rig.Must(t, err)
@@ -85,7 +86,7 @@ func (m *mortal) start(t *testing.T) {
 }
 
 // restartBothWays ends the daemon by SIGKILL and then by SIGTERM, and each time waits for the next to sweep.
-func (m *mortal) restartBothWays(t *testing.T) {
+func (m *restartablePE) restartBothWays(t *testing.T) {
 	t.Helper()
 	for _, signal := range []syscall.Signal{syscall.SIGKILL, syscall.SIGTERM} {
 		rig.Must(t, m.daemon.Signal(signal))
@@ -117,8 +118,10 @@ func steady(t *testing.T, a *lab.Site, atA []netip.Addr, b *lab.Site, atB []neti
 		close(stop)
 		rig.Must(t, stopThere(), stopBack(), <-talked)
 		rig.Eventually(t, func() error {
-			if lostThere, lostBack := there.Sent()-there.Arrived(b), back.Sent()-back.Arrived(a); lostThere+lostBack != 0 {
-				return fmt.Errorf("%d of %d packets are lost one way, and %d of %d the other", lostThere, there.Sent(), lostBack, back.Sent())
+			lostThere, lostBack := there.Sent()-there.Arrived(b), back.Sent()-back.Arrived(a)
+			if lostThere+lostBack != 0 {
+				return fmt.Errorf("%d of %d packets are lost one way, and %d of %d the other",
+					lostThere, there.Sent(), lostBack, back.Sent())
 			}
 			return nil
 		})
@@ -129,7 +132,9 @@ func steady(t *testing.T, a *lab.Site, atA []netip.Addr, b *lab.Site, atB []neti
 func awaitRestarting(t *testing.T, pe rig.PE, neighbor string, restarting bool) {
 	t.Helper()
 	pe.Await(t, neighbor, rig.Want{
-		"state/established": !restarting, "graceful-restart/state/peer-restarting": restarting, "graceful-restart/state/mode": "BILATERAL",
+		"state/established":                      !restarting,
+		"graceful-restart/state/peer-restarting": restarting,
+		"graceful-restart/state/mode":            "BILATERAL",
 	})
 }
 
@@ -140,7 +145,8 @@ func addresses(s *lab.Site) []netip.Addr { return []netip.Addr{s.Addr(lab.IPv4),
 func TestGracefulRestartWithAStockCE(t *testing.T) {
 	forEachGracefulStock(t, func(t *testing.T, s gracefulStock) {
 		l := rig.NewLab(t, vtpe)
-		pe1, pe2 := startMortal(t, rig.AddNode(t, l, 1, lab.Veth)), rig.StartPE(t, rig.AddNode(t, l, 2, lab.Veth))
+		pe1 := startRestartablePE(t, rig.AddNode(t, l, 1, lab.Veth))
+		pe2 := rig.StartPE(t, rig.AddNode(t, l, 2, lab.Veth))
 		pe1.Peer(t, pe2.Address, rig.VPNv4, rig.VPNv6, rig.VT, rig.RTConstraint)
 		pe2.Peer(t, pe1.Address, rig.VPNv4, rig.VPNv6, rig.VT, rig.RTConstraint)
 		replace := lab.Update(lab.InstancePath(rig.Red)+"/vt/config/label-mode", "REPLACE")
@@ -179,14 +185,17 @@ func TestGracefulRestartWithAStockCE(t *testing.T) {
 		if now := vpnRoutes(t, pe2); !reflect.DeepEqual(now, routes) {
 			t.Errorf("the other PE had %v, and has %v", routes, now)
 		}
-		pe2.Await(t, rig.Tunnel(pe1.PE), rig.Want{"loss/state/forward-lost-pkts": 0, "loss/state/backward-lost-pkts": 0})
+		pe2.Await(t, rig.Tunnel(pe1.PE), rig.Want{
+			"loss/state/forward-lost-pkts": 0, "loss/state/backward-lost-pkts": 0,
+		})
 	})
 }
 
 func TestGracefulRestartWithAStockReflector(t *testing.T) {
 	forEachGracefulStock(t, func(t *testing.T, s gracefulStock) {
 		l := rig.NewLab(t, vtpe)
-		pe1, pe2 := startMortal(t, rig.AddNode(t, l, 1, lab.Veth)), rig.StartPE(t, rig.AddNode(t, l, 2, lab.Veth))
+		pe1 := startRestartablePE(t, rig.AddNode(t, l, 1, lab.Veth))
+		pe2 := rig.StartPE(t, rig.AddNode(t, l, 2, lab.Veth))
 		theirs := rig.AddNode(t, l, stockNumber, lab.Veth)
 		pe1.Peer(t, theirs.Address, rig.VPNv4, rig.VPNv6)
 		pe2.Peer(t, theirs.Address, rig.VPNv4, rig.VPNv6)
@@ -205,7 +214,9 @@ func TestGracefulRestartWithAStockReflector(t *testing.T) {
 			check()
 		})
 		if s.reflectorOnlyHelps {
-			pe1.Await(t, lab.NeighborPath(theirs.Address), rig.Want{"state/established": false, rig.Family(rig.VPNv4) + "prefixes/received": 0})
+			pe1.Await(t, lab.NeighborPath(theirs.Address), rig.Want{
+				"state/established": false, rig.Family(rig.VPNv4) + "prefixes/received": 0,
+			})
 			return
 		}
 		await(t, true)

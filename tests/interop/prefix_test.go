@@ -100,7 +100,8 @@ func TestTheHostsOSPFAnnouncesATunnelAddressPrefix(t *testing.T) {
 // awaitRoute waits until a host's main table has, or lacks, a route for just that prefix.
 func awaitRoute(t *testing.T, h *lab.Host, prefix netip.Prefix, want bool) {
 	t.Helper()
-	filter := &netlink.Route{Dst: &net.IPNet{IP: prefix.Addr().AsSlice(), Mask: net.CIDRMask(prefix.Bits(), prefix.Addr().BitLen())}}
+	mask := net.CIDRMask(prefix.Bits(), prefix.Addr().BitLen())
+	filter := &netlink.Route{Dst: &net.IPNet{IP: prefix.Addr().AsSlice(), Mask: mask}}
 	rig.Eventually(t, func() error {
 		routes, err := h.Netlink.RouteListFiltered(netlink.FAMILY_ALL, filter, netlink.RT_FILTER_DST)
 		if err == nil && want != (len(routes) > 0) {

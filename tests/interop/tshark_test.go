@@ -16,7 +16,8 @@ import (
 // dissect returns tshark's reading of one direction of a BGP session.
 func dissect(t *testing.T, stream []byte) rig.Element {
 	t.Helper()
-	return rig.Dissect(t, rig.Pipe(t, fmt.Appendf(nil, "000000 % x\n", stream), "text2pcap", "-q", "-T", "179,40000", "-", "-"))
+	pcap := rig.Pipe(t, fmt.Appendf(nil, "000000 % x\n", stream), "text2pcap", "-q", "-T", "179,40000", "-", "-")
+	return rig.Dissect(t, pcap)
 }
 
 // dissectedRoutes returns the VPN routes of a session that withdraws none.
@@ -64,7 +65,8 @@ func dissectedNLRI(t *testing.T, nlri rig.Element) (key vpnKey, label uint64) {
 		rig.Must(t, err, errRD)
 		key = vpnKey{rd.String(), fmt.Sprint(nlri.Find("bgp.mp_reach_nlri_ipv4_prefix")[0].Show, "/", bits-labelAndRD)}
 	}
-	label, err := strconv.ParseUint(strings.TrimSuffix(strings.TrimPrefix(stack.Caption, "Label Stack: "), " (bottom)"), 10, 20)
+	number := strings.TrimSuffix(strings.TrimPrefix(stack.Caption, "Label Stack: "), " (bottom)")
+	label, err := strconv.ParseUint(number, 10, 20)
 	rig.Must(t, err)
 	return key, label
 }

@@ -71,7 +71,8 @@ func redRoutes(t *testing.T, pe rig.PE) map[vpnKey]vpnRoute {
 	t.Helper()
 	routes := map[vpnKey]vpnRoute{}
 	for _, f := range lab.Families {
-		routes[vpnKey{rig.RD(pe.Address), pe.Site.Subnet.Prefix(f).String()}] = vpnRoute{vpnLabel(t, pe, rig.Red), pe.Address.String(), rig.RedTarget}
+		key := vpnKey{rig.RD(pe.Address), pe.Site.Subnet.Prefix(f).String()}
+		routes[key] = vpnRoute{vpnLabel(t, pe, rig.Red), pe.Address.String(), rig.RedTarget}
 	}
 	return routes
 }
@@ -111,7 +112,8 @@ func (v *vpn) testAnotherCustomer(t *testing.T) {
 	const target, prefix = "65000:2", "198.18.77.0/24"
 	blue := lab.InstancePath("blue")
 	v.pe1.Set(t, lab.Replace(blue, lab.VRF{
-		Name: "blue", RD: "192.0.2.1:2", Export: []string{target}, Static: map[netip.Prefix]string{netip.MustParsePrefix(prefix): "DROP"},
+		Name: "blue", RD: "192.0.2.1:2", Export: []string{target},
+		Static: map[netip.Prefix]string{netip.MustParsePrefix(prefix): "DROP"},
 	}))
 	red := redRoutes(t, v.pe1)
 	both := maps.Clone(red)

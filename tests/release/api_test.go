@@ -124,7 +124,7 @@ func TestAChangedGoNameIsNoticed(t *testing.T) {
 		{"internal/label", "internal/mpls/label", ""},
 	})
 
-	// A type may move behind an alias, and is then held to the same.
+	// A type may move behind an alias, and must then stay just as compatible.
 	const vt = "type VT struct{ Label uint32 }; func (VT) Valid() bool { return true }"
 	moved := strings.NewReplacer(vt, "type VT = label.VT", "type Pool", vt+"\ntype Pool").Replace(source)
 	tryEdits(t, moved, compare, changesOfVT)

@@ -16,10 +16,10 @@ func TestEveryCommandAndFlagIsStillThere(t *testing.T) {
 	t.Logf("%d facts", len(promised))
 }
 
-// A helper returns the help of a command, given the words after "vtpe".
-type helper func(words []string) string
+// A helpFunc returns the help of a command, given the words after "vtpe".
+type helpFunc func(words []string) string
 
-func (v version) help(t *testing.T) helper {
+func (v version) help(t *testing.T) helpFunc {
 	return func(words []string) string {
 		out, err := exec.Command(v.binary, append([]string{"help"}, words...)...).Output()
 		rig.Must(t, err)
@@ -33,13 +33,13 @@ var (
 )
 
 // commands describes every command and its flags.
-func commands(help helper) facts {
+func commands(help helpFunc) facts {
 	f := facts{}
 	f.addCommand(help, nil)
 	return f
 }
 
-func (f facts) addCommand(help helper, words []string) {
+func (f facts) addCommand(help helpFunc, words []string) {
 	name, text := strings.TrimSpace("vtpe "+strings.Join(words, " ")), help(words)
 	f[name] = true
 	for _, match := range flagLine.FindAllStringSubmatch(text, -1) {

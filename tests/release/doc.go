@@ -1,4 +1,4 @@
-// Package release holds today's code against the released version, which it builds from git history.
+// Package release checks today's code against the released version, which it builds from git history.
 //
 // What the release offered must still be there: gNMI paths, commands, flags, metrics, --json fields and
 // exported Go names. Its state directory must open whole, an upgrade from it must lose nothing, and its

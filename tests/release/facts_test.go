@@ -30,7 +30,7 @@ func (f facts) keptIn(later facts) error {
 	return errors.Join(errs...)
 }
 
-// An edit doctors a text, to show what a comparison makes of the change.
+// An edit alters a text, to show what a comparison makes of the change.
 type edit struct {
 	from, to  string
 	complaint string // empty if the change is compatible

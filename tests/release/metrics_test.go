@@ -15,8 +15,8 @@ import (
 	"vtpe/tests/internal/rig"
 )
 
-// No one daemon has every metric, so this reads the manual's table. The tests of the metrics package hold that
-// table to the code, and a metric's type to its name. The upgrade test compares real scrapes.
+// No one daemon has every metric, so this reads the manual's table. The tests of the metrics package check that
+// table against the code, and a metric's type against its name. The upgrade test compares real scrapes.
 func TestEveryMetricIsStillThere(t *testing.T) {
 	released, today := versions(t)
 	promised := metricsTable(released.monitoringManual(t))

@@ -18,9 +18,9 @@ type node struct {
 	daemon *lab.Daemon // nil unless one should be running
 	site   *lab.Site   // nil on a reflector
 
-	mu   sync.Mutex
-	sent map[netip.Addr]counts // to each other PE, as the wire to the core saw it
-	doom map[*lab.Stream]int   // how many more of a stream's packets that wire is to drop
+	mu     sync.Mutex
+	sent   map[netip.Addr]counts // to each other PE, as the wire to the core saw it
+	toDrop map[*lab.Stream]int   // how many more of a stream's packets that wire is to drop
 }
 
 // counts are the customer's packets on a VT in one direction.
@@ -44,7 +44,7 @@ func startNetwork(t *testing.T, marking bool, ofReflector version, ofPEs ...vers
 		pe := addNode(t, l, uint8(i+1), lab.Relayed, v)
 		site, err := pe.AddSite(rig.Red, lab.Subnet(i+1))
 		rig.Must(t, err)
-		pe.site, pe.sent, pe.doom = site, map[netip.Addr]counts{}, map[*lab.Stream]int{}
+		pe.site, pe.sent, pe.toDrop = site, map[netip.Addr]counts{}, map[*lab.Stream]int{}
 		pe.Out.Drop(pe.countAndDrop)
 		pes = append(pes, pe)
 		reflecting.Neighbors = append(reflecting.Neighbors, lab.Neighbor{Address: pe.Address, Client: true})
@@ -107,9 +107,9 @@ func (n *node) countAndDrop(f lab.Frame) (drop bool) {
 	defer n.mu.Unlock()
 	c := n.sent[f.To]
 	c.sent++
-	for stream, left := range n.doom {
+	for stream, left := range n.toDrop {
 		if left > 0 && stream.Carries(f) {
-			n.doom[stream]--
+			n.toDrop[stream]--
 			c.lost++
 			drop = true
 		}
@@ -181,7 +181,7 @@ func (p pair) lose(count int) {
 		stream, err := p.from.site.Stream(p.to.site.Addr(family), lab.Shape{})
 		rig.Must(t, err)
 		p.from.mu.Lock()
-		p.from.doom[stream] = count
+		p.from.toDrop[stream] = count
 		p.from.mu.Unlock()
 		rig.Must(t, stream.Send(2*count))
 		rig.Eventually(t, func() error {

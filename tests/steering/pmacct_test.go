@@ -29,7 +29,8 @@ type pmbmpd struct {
 
 func (n *network) startPmbmpd(port uint16) pmbmpd {
 	p := pmbmpd{netip.AddrPortFrom(n.controller.Address, port), filepath.Join(n.t.TempDir(), "messages.json")}
-	config := fmt.Sprintf("bmp_daemon_ip: %s\nbmp_daemon_port: %d\nbmp_daemon_msglog_file: %s\n", p.address.Addr(), port, p.log)
+	config := fmt.Sprintf("bmp_daemon_ip: %s\nbmp_daemon_port: %d\nbmp_daemon_msglog_file: %s\n",
+		p.address.Addr(), port, p.log)
 	rig.Spawn(n.t, n.Controller.Host, exec.Command("pmbmpd", "-f", rig.WriteFile(n.t, "pmbmpd.conf", config)))
 	return p
 }
@@ -37,13 +38,13 @@ func (n *network) startPmbmpd(port uint16) pmbmpd {
 // A view is a table of one peer: "pre", "post" or "out" and its address, or "loc" and "vpn" or "vrf".
 type view struct{ table, peer string }
 
-// A seen is a route in a view, whose key is its RD and prefix.
-type seen struct{ NextHop, Label, Path string }
+// A bmpRoute is a route in a view, whose key is its RD and prefix.
+type bmpRoute struct{ NextHop, Label, Path string }
 
 // routes replays the log.
-func (p pmbmpd) routes() (map[view]map[string]seen, error) {
+func (p pmbmpd) routes() (map[view]map[string]bmpRoute, error) {
 	text, err := os.ReadFile(p.log)
-	views := map[view]map[string]seen{}
+	views := map[view]map[string]bmpRoute{}
 	for line := range bytes.Lines(text) {
 		var m struct {
 			Type    string `json:"bmp_msg_type"`
@@ -76,12 +77,12 @@ func (p pmbmpd) routes() (map[view]map[string]seen, error) {
 		key := strings.TrimPrefix(m.RD, "0:") + " " + m.Prefix
 		switch {
 		case m.Type == "peer_down":
-			maps.DeleteFunc(views, func(v view, _ map[string]seen) bool { return v.peer == m.Peer })
+			maps.DeleteFunc(views, func(v view, _ map[string]bmpRoute) bool { return v.peer == m.Peer })
 		case m.Type == "route_monitor" && m.Action == "update":
 			if views[v] == nil {
-				views[v] = map[string]seen{}
+				views[v] = map[string]bmpRoute{}
 			}
-			views[v][key] = seen{strings.TrimPrefix(m.NextHop, "::ffff:"), m.Label, m.Path}
+			views[v][key] = bmpRoute{strings.TrimPrefix(m.NextHop, "::ffff:"), m.Label, m.Path}
 		case m.Type == "route_monitor":
 			delete(views[v], key)
 		}
@@ -89,8 +90,8 @@ func (p pmbmpd) routes() (map[view]map[string]seen, error) {
 	return views, err
 }
 
-// agrees holds what pmacct has against all that pe1 says of its routes over
-// gNMI, and against the labels that reached the controller another way.
+// agrees compares what pmacct has with all that pe1 says of its routes over
+// gNMI, and with the labels that reached the controller another way.
 func (n *network) agrees(p pmbmpd) error {
 	views, err := p.routes()
 	if err != nil {
@@ -101,7 +102,8 @@ func (n *network) agrees(p pmbmpd) error {
 		_, neighbor, _ := strings.Cut(path, "neighbor[neighbor-address=")
 		address, _, _ := strings.Cut(neighbor, "]")
 		_, leaf, _ := strings.Cut(neighbor, "_UNICAST]/state/prefixes/")
-		if table := map[string]string{"received-pre-policy": "pre", "received": "post", "sent": "out"}[leaf]; table != "" {
+		tables := map[string]string{"received-pre-policy": "pre", "received": "post", "sent": "out"}
+		if table := tables[leaf]; table != "" {
 			counts[view{table, address}] += value.(uint64)
 		}
 	}
@@ -125,7 +127,7 @@ func (n *network) agrees(p pmbmpd) error {
 	}
 
 	// No two PEs share an RD, so the best VPN routes are all that pe1 sends and accepts.
-	vpn := map[string]seen{}
+	vpn := map[string]bmpRoute{}
 	for _, v := range []view{{"out", "192.0.2.100"}, {"post", "192.0.2.2"}, {"post", "192.0.2.3"}} {
 		maps.Copy(vpn, views[v])
 	}
@@ -138,7 +140,8 @@ func (n *network) agrees(p pmbmpd) error {
 			if state, ok := strings.CutSuffix(path, "/prefix"); ok {
 				got := vpn[fmt.Sprint(labels[state+"/rd"], " ", prefix)]
 				if got.Label != fmt.Sprint(labels[state+"/value"]) || got.NextHop != pe.Address.String() {
-					err = errors.Join(err, fmt.Errorf("%s reports %v, and pmacct has %+v", pe.Address, labels.Below(state), got))
+					mismatch := fmt.Errorf("%s reports %v, and pmacct has %+v", pe.Address, labels.Below(state), got)
+					err = errors.Join(err, mismatch)
 				}
 			}
 		}
@@ -159,7 +162,8 @@ func TestPmacctHasOurRoutesWithAndWithoutLabelMessages(t *testing.T) {
 			}
 			return err
 		})
-		n.pe[1].Set(t, lab.Update(lab.StationPath(p.address)+"/config", lab.Object{"route-monitoring": allViews, "label-messages": i == 1}))
+		station := lab.Object{"route-monitoring": allViews, "label-messages": i == 1}
+		n.pe[1].Set(t, lab.Update(lab.StationPath(p.address)+"/config", station))
 	}
 	// check waits for agreement, with just these routes from ce2 before policy, and so many after.
 	check := func(accepted int, prefixes ...string) {
@@ -168,12 +172,13 @@ func TestPmacctHasOurRoutesWithAndWithoutLabelMessages(t *testing.T) {
 			rig.Eventually(t, func() error {
 				views, _ := p.routes()
 				pre := views[view{"pre", "198.18.12.2"}]
-				want := map[string]seen{}
+				want := map[string]bmpRoute{}
 				for _, prefix := range prefixes {
-					want["65000:1 "+prefix] = seen{NextHop: "198.18.12.2", Path: "64502"}
+					want["65000:1 "+prefix] = bmpRoute{NextHop: "198.18.12.2", Path: "64502"}
 				}
 				if post := views[view{"post", "198.18.12.2"}]; !maps.Equal(pre, want) || len(post) != accepted {
-					return fmt.Errorf("from ce2 pmacct has %v, and after policy %v", pre, slices.Collect(maps.Keys(post)))
+					return fmt.Errorf("from ce2 pmacct has %v, and after policy %v",
+						pre, slices.Collect(maps.Keys(post)))
 				}
 				return n.agrees(p)
 			})
@@ -185,7 +190,8 @@ func TestPmacctHasOurRoutesWithAndWithoutLabelMessages(t *testing.T) {
 	rig.Must(t, ce2.Withdraw(lab.Destinations[0].Half), ce2.Announce(netip.MustParsePrefix("10.3.0.0/16")))
 	check(2, "10.1.0.0/17", "10.3.0.0/16")
 
-	neighbor := lab.InstancePath(lab.ExitsVRF) + "/protocols/protocol[identifier=BGP][name=BGP]/bgp/neighbors/neighbor[neighbor-address=198.18.12.2]"
+	neighbor := lab.InstancePath(lab.ExitsVRF) + "/protocols/protocol[identifier=BGP][name=BGP]" +
+		"/bgp/neighbors/neighbor[neighbor-address=198.18.12.2]"
 	n.pe[1].Set(t, lab.Update(neighbor+"/apply-policy/config/default-import-policy", "REJECT_ROUTE"))
 	check(0, "10.1.0.0/17", "10.3.0.0/16")
 

@@ -34,9 +34,9 @@ func TestBothOptionsMoveTrafficUntilTheControllerDies(t *testing.T) {
 
 			for _, e := range n.All {
 				for _, d := range lab.Destinations {
-					heard := e.BGP[d.Family].Heard()
-					if _, leaked := heard[d.Steered]; leaked || !heard[n.Source.Subnet.Prefix(d.Family)] {
-						t.Errorf("over %s, the CE has heard of %v", e, heard)
+					received := e.BGP[d.Family].Received()
+					if _, leaked := received[d.Steered]; leaked || !received[n.Source.Subnet.Prefix(d.Family)] {
+						t.Errorf("over %s, the CE has heard of %v", e, received)
 					}
 				}
 			}
@@ -105,14 +105,17 @@ func (n *network) measured(to netip.Addr, exit *lab.Exit, path ...int) {
 		before = append(before, n.pe[path[i]].Number(n.t, tunnel(n, far), "state/counters/out-pkts"))
 	}
 	counts, err := n.Count(rig.Context(n.t), to, packets)
-	if rig.Must(n.t, err); counts[exit] != packets {
+	rig.Must(n.t, err)
+	if counts[exit] != packets {
 		n.t.Fatalf("the packets left by %v", counts)
 	}
 	for i, far := range path[1:] {
 		all := rig.AtLeast(before[i] + packets)
 		n.pe[far].Await(n.t, tunnel(n, path[i]), rig.Want{"state/counters/in-pkts": all})
 		n.pe[path[i]].Await(n.t, tunnel(n, far), rig.Want{
-			"state/counters/out-pkts": all, "loss/state/forward-sent-pkts": rig.AtLeast(packets), "loss/state/forward-lost-pkts": 0,
+			"state/counters/out-pkts":      all,
+			"loss/state/forward-sent-pkts": rig.AtLeast(packets),
+			"loss/state/forward-lost-pkts": 0,
 		})
 	}
 }
@@ -126,7 +129,8 @@ func TestAPolicyFollowsItsLabelAndSaysWhyItIsNotInForce(t *testing.T) {
 		t.Helper()
 		rig.Eventually(t, func() error {
 			all, err := mirror.Leaves()
-			if got := all.Below(fmt.Sprintf("%s/labels/label[value=%d]/state", collected(n.pe[2]), label)); err == nil && !maps.Equal(got, want) {
+			got := all.Below(fmt.Sprintf("%s/labels/label[value=%d]/state", collected(n.pe[2]), label))
+			if err == nil && !maps.Equal(got, want) {
 				return fmt.Errorf("label %d is streamed as %v, want %v", label, got, want)
 			}
 			return err
@@ -137,8 +141,10 @@ func TestAPolicyFollowsItsLabelAndSaysWhyItIsNotInForce(t *testing.T) {
 	streamed(first, lab.Leaves{"value": first, "rd": "65000:2", "mode": perRoute, "prefix": d.Whole.String()})
 	n.takes(d.Host, exit)
 	controller := rig.Shell{T: t, Host: n.Controller.Host, Binary: vtpe}
-	controller.Lists("show steering", fmt.Sprintf("a %s 192.0.2.2 65000:2 %s INGRESS 192.0.2.3 %d ACTIVE", d.Steered, d.Whole, first))
-	controller.Lists(fmt.Sprint("show labels --collected --pe 192.0.2.2 --label ", first), fmt.Sprintf("192.0.2.2 %d PER_PREFIX 65000:2 %s", first, d.Whole))
+	controller.Lists("show steering",
+		fmt.Sprintf("a %s 192.0.2.2 65000:2 %s INGRESS 192.0.2.3 %d ACTIVE", d.Steered, d.Whole, first))
+	controller.Lists(fmt.Sprint("show labels --collected --pe 192.0.2.2 --label ", first),
+		fmt.Sprintf("192.0.2.2 %d PER_PREFIX 65000:2 %s", first, d.Whole))
 	// A steered packet keeps its VPN label in this mode too.
 	n.pe[3].Set(t, lab.Update(lab.InstancePath(lab.ExitsVRF)+"/vt/config/label-mode", "REPLACE"))
 	rig.Shell{T: t, Host: n.PEs[2].Host, Binary: vtpe}.Prints(fmt.Sprint("explain transit ", d.Host),
@@ -163,12 +169,16 @@ func TestAPolicyFollowsItsLabelAndSaysWhyItIsNotInForce(t *testing.T) {
 	idle("192.0.2.2 reports no label for prefix 10.2.0.0/16 in 65000:2")
 	n.steer("a", n.Policy(d, exit, perNextHop, "INGRESS"))
 	label, _ := n.controller.Await(t, state, inForce).Uint("label")
-	streamed(label, lab.Leaves{"value": label, "rd": "65000:2", "mode": perNextHop, "next-hop": exit.Addr(d.Family).String()})
+	streamed(label, lab.Leaves{
+		"value": label, "rd": "65000:2", "mode": perNextHop, "next-hop": exit.Addr(d.Family).String(),
+	})
 	n.takes(d.Host, exit)
 
 	enabled := lab.NeighborPath(n.controller.Address) + "/config/enabled"
 	n.pe[3].Set(t, lab.Update(enabled, false))
-	n.controller.Await(t, state, rig.Want{"active": false, "reason": "no internal BGP session for VPNv4 with 192.0.2.3"})
+	n.controller.Await(t, state, rig.Want{
+		"active": false, "reason": "no internal BGP session for VPNv4 with 192.0.2.3",
+	})
 	n.takes(d.Host, n.normal())
 	n.pe[3].Set(t, lab.Update(enabled, true))
 	n.takes(d.Host, exit)
@@ -190,7 +200,8 @@ func TestTheSteeringDemoShowsTrafficMove(t *testing.T) {
 		}
 	}
 	const normal, first, second = "0 0 1000 0", "1000 0 0 0", "0 1000 0 0"
-	if want := []string{normal, normal, first, second, second, first, normal, normal}; fmt.Sprintf("%q", got) != fmt.Sprintf("%q", want) {
+	want := []string{normal, normal, first, second, second, first, normal, normal}
+	if fmt.Sprintf("%q", got) != fmt.Sprintf("%q", want) {
 		t.Errorf("the CEs counted %q, want %q", got, want)
 	}
 }

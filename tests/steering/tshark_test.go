@@ -22,7 +22,9 @@ func TestTsharkReadsEveryKindOfMessage(t *testing.T) {
 	rig.Must(t, err)
 	defer listener.Close()
 	station := lab.StationPath(address)
-	n.pe[1].Set(t, lab.Update(station+"/config", lab.Object{"route-monitoring": allViews, "label-messages": true, "statistics-interval": 1}))
+	n.pe[1].Set(t, lab.Update(station+"/config", lab.Object{
+		"route-monitoring": allViews, "label-messages": true, "statistics-interval": 1,
+	}))
 	deadline := time.Now().Add(time.Minute)
 	rig.Must(t, listener.SetDeadline(deadline))
 	conn, err := listener.Accept()
@@ -39,7 +41,8 @@ func TestTsharkReadsEveryKindOfMessage(t *testing.T) {
 			body := make([]byte, int(header[3])<<8+int(header[4])-len(header))
 			_, err = io.ReadFull(conn, body)
 			rig.Must(t, err)
-			if stream = slices.Concat(stream, header, body); header[5] == kind {
+			stream = slices.Concat(stream, header, body)
+			if header[5] == kind {
 				return
 			}
 		}
@@ -77,7 +80,9 @@ func TestTsharkReadsEveryKindOfMessage(t *testing.T) {
 	// It remarks on a capability, which is no fault. And tshark 4.0 takes the table name
 	// in a Peer Up for a third BGP message, a Cisco's too: here of four CEs and two Loc-RIBs.
 	const named = 6
-	complaints := slices.DeleteFunc(fields["_ws.expert.message"], func(s string) bool { return strings.HasPrefix(s, "Graceful Restart") })
+	complaints := slices.DeleteFunc(fields["_ws.expert.message"], func(s string) bool {
+		return strings.HasPrefix(s, "Graceful Restart")
+	})
 	if len(complaints) != 0 && len(complaints) != named {
 		t.Errorf("tshark says %q", complaints)
 	}

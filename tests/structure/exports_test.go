@@ -62,7 +62,8 @@ func (n needs) noteUses(p *packages.Package, file *ast.File) {
 		switch node := node.(type) {
 		case *ast.Ident:
 			// A package's own tests are no reason, even from outside it.
-			if o := p.TypesInfo.Uses[node]; o != nil && o.Pkg() != nil && o.Pkg().Path() != strings.TrimSuffix(p.PkgPath, "_test") {
+			o := p.TypesInfo.Uses[node]
+			if o != nil && o.Pkg() != nil && o.Pkg().Path() != strings.TrimSuffix(p.PkgPath, "_test") {
 				n.need(o)
 			}
 		case *ast.CallExpr:
@@ -130,7 +131,8 @@ func (n needs) unmet(p *packages.Package, file *ast.File) (found []types.Object)
 		case *ast.Field:
 			return node.Tag == nil && len(node.Names) > 0
 		case *ast.FuncDecl:
-			return node.Recv == nil || !n.methods[node.Name.Name] && ast.IsExported(receiverOf(p.TypesInfo.Defs[node.Name]))
+			return node.Recv == nil ||
+				!n.methods[node.Name.Name] && ast.IsExported(receiverOf(p.TypesInfo.Defs[node.Name]))
 		case *ast.Ident:
 			o := p.TypesInfo.Defs[node]
 			if o == nil || !o.Exported() || n.names[o.Pos()] {

@@ -44,7 +44,8 @@ func Racing(t testing.TB) string {
 var (
 	shipped = sync.OnceValues(func() (string, error) { return build("shipped", "CGO_ENABLED=0", "-race=false") })
 	racing  = sync.OnceValues(func() (string, error) {
-		if info, ok := debug.ReadBuildInfo(); ok && slices.Contains(info.Settings, debug.BuildSetting{Key: "-race", Value: "true"}) {
+		race := debug.BuildSetting{Key: "-race", Value: "true"}
+		if info, ok := debug.ReadBuildInfo(); ok && slices.Contains(info.Settings, race) {
 			return build("racing", "CGO_ENABLED=1", "-race")
 		}
 		return shipped()

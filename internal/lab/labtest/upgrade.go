@@ -31,7 +31,7 @@ var upgraded = sync.OnceValues(func() (string, error) {
 	if err != nil {
 		return "", err
 	}
-	if err := rewordPrograms(binary); err != nil {
+	if err := rewritePrograms(binary); err != nil {
 		return "", err
 	}
 	// A child forked meanwhile would have the file open for writing, and then it cannot be run.
@@ -40,8 +40,8 @@ var upgraded = sync.OnceValues(func() (string, error) {
 	return path + "-upgraded", os.WriteFile(path+"-upgraded", binary, 0o755)
 })
 
-// rewordPrograms finds the eBPF object inside a binary, and edits it in place.
-func rewordPrograms(binary []byte) error {
+// rewritePrograms finds the eBPF object inside a binary, and edits it in place.
+func rewritePrograms(binary []byte) error {
 	for {
 		at := bytes.Index(binary[1:], []byte(elf.ELFMAG))
 		if at < 0 {

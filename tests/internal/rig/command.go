@@ -53,7 +53,8 @@ func (s Shell) Prints(command string, patterns ...string) (out string) {
 		}
 		missing := patterns
 		for line := range strings.Lines(out) {
-			if len(missing) > 0 && regexp.MustCompile("^(?:"+missing[0]+")$").MatchString(strings.Join(strings.Fields(line), " ")) {
+			cells := strings.Join(strings.Fields(line), " ")
+			if len(missing) > 0 && regexp.MustCompile("^(?:"+missing[0]+")$").MatchString(cells) {
 				missing = missing[1:]
 			}
 		}

@@ -73,7 +73,10 @@ func Measure(t testing.TB, a, b PE, wire *lab.Wire) {
 		forwardLost  = "loss/state/forward-lost-pkts"
 		backwardLost = "loss/state/backward-lost-pkts"
 	)
-	measuring := Want{"state/up": true, "pm/state/responding": true, forwardLost: 0, backwardLost: 0, "delay/state/two-way-ns": AtLeast(1)}
+	measuring := Want{
+		"state/up": true, "pm/state/responding": true,
+		forwardLost: 0, backwardLost: 0, "delay/state/two-way-ns": AtLeast(1),
+	}
 	a.Await(t, Tunnel(b), measuring)
 	b.Await(t, Tunnel(a), measuring)
 

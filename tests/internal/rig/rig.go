@@ -83,7 +83,8 @@ func Spawn(t testing.TB, h *lab.Host, cmd *exec.Cmd) *lab.Process {
 	Must(t, err)
 	t.Cleanup(func() {
 		p.Kill()
-		if text, _ := os.ReadFile(log.Name()); t.Failed() {
+		if t.Failed() {
+			text, _ := os.ReadFile(log.Name())
 			t.Logf("output of %s on %s:\n%s", filepath.Base(cmd.Path), h.Name, text)
 		}
 	})

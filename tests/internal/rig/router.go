@@ -68,7 +68,7 @@ func (r Router) Await(t testing.TB, path string, w Want) (leaves lab.Leaves) {
 }
 
 // CheckFirstSession wants the session with a neighbor, given by its path, never to have been lost.
-// If both ends called at once, it may be the second: the first gave way (RFC 4271, section 6.8).
+// If both ends connected at once, it may be the second: the first lost the collision (RFC 4271, section 6.8).
 func (r Router) CheckFirstSession(t testing.TB, neighbor string) {
 	t.Helper()
 	const collision, subcode = "CONN_COLLISION_RESOLUTION", "/last-notification-error-subcode"

@@ -54,7 +54,8 @@ type Element struct {
 // Dissect returns tshark's reading of a pcap file, which has a child for each packet.
 func Dissect(t testing.TB, pcap []byte) (document Element) {
 	t.Helper()
-	pdml := Pipe(t, pcap, "tshark", "-n", "-r", "-", "-T", "pdml", "-o", "ip.check_checksum:TRUE", "-o", "udp.check_checksum:TRUE")
+	pdml := Pipe(t, pcap, "tshark", "-n", "-r", "-", "-T", "pdml",
+		"-o", "ip.check_checksum:TRUE", "-o", "udp.check_checksum:TRUE")
 	Must(t, xml.Unmarshal(pdml, &document))
 	return document
 }
