@@ -66,7 +66,8 @@ func TestLossIsExactWhileACoreLinkLosesCarrier(t *testing.T) {
 		a.await(b, want{operStatus: "DOWN", reason: "NO_UNDERLAY_ROUTE", backwardLost: rig.AtLeast(0)})
 		b.await(a, want{unsettled: rig.AtLeast(b.number(a, unsettled) + 500)})
 
-		n.must(core.Up(a.pe.Name), core.Route(hostPrefix(a.pe.Address), netip.MustParseAddr("198.51.100.3"), netip.Addr{}))
+		n.must(core.Up(a.pe.Name),
+			core.Route(hostPrefix(a.pe.Address), netip.MustParseAddr("198.51.100.3"), netip.Addr{}))
 		a.await(b, want{operStatus: "UP", reason: nil, localLabel: int(label)})
 	}
 	n.stopTraffic()
