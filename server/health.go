@@ -12,6 +12,7 @@ import (
 	"google.golang.org/grpc/health"
 	hpb "google.golang.org/grpc/health/grpc_health_v1"
 
+	"vtpe/internal/model"
 	"vtpe/server/internal/view"
 )
 
@@ -21,9 +22,9 @@ const farewell = 250 * time.Millisecond
 // serveHealthz needs no check of its own: nothing is served until the configuration has been applied.
 func serveHealthz(w http.ResponseWriter, _ *http.Request) { fmt.Fprintln(w, "ok") }
 
-const localRestarting = "graceful-restart/state/local-restarting"
+const localRestarting = model.NeighborGracefulRestartLocalRestarting
 
-var restartQuery = view.NewQuery(view.Neighbors, localRestarting)
+var restartQuery = view.NewQuery(model.Neighbor, localRestarting)
 
 // readiness answers /readyz: whether a graceful restart, if there was one, has its routes back.
 type readiness struct {

@@ -5,7 +5,6 @@ import (
 	"fmt"
 	"log/slog"
 	"slices"
-	"strings"
 	"sync"
 
 	"vtpe/server/internal/schema"
@@ -14,7 +13,8 @@ import (
 // Leaf is one value of state.
 type Leaf struct {
 	// Path is relative to the Source's, without keys:
-	// "loss/state/forward-lost-pkts".
+	// "loss/state/forward-lost-pkts". If the Source's is that of a container, it
+	// may also be relative to the list entry or top-level container around that.
 	Path string
 	// Value is a uint64, int64, bool, string or []string. Enumerations and
 	// identities go by their bare names.
@@ -66,9 +66,12 @@ func bindSources(given []Source, log *slog.Logger) (sources []*source, err error
 		case s.streamed() && slices.ContainsFunc(sources, func(o *source) bool { return o.node.Owner == s.node.Owner }):
 			return nil, fmt.Errorf("source %q: a list that is only state can have one source", g.Path)
 		}
-		for _, leaf := range s.node.Owner.Leaves {
-			if path, ok := strings.CutPrefix(leaf.Path, g.Path+"/"); ok && leaf.State {
-				s.leaves[path] = leaf
+		// Where the two forms of a path clash, the one from the source's own node wins.
+		for _, from := range []*schema.Node{s.node.Owner, s.node} {
+			for _, leaf := range s.node.Owner.Leaves {
+				if leaf.State && s.node.Contains(leaf) {
+					s.leaves[leaf.PathFrom(from)] = leaf
+				}
 			}
 		}
 		sources = append(sources, s)

@@ -9,6 +9,7 @@ import (
 
 	"vtpe/bgp/bmp"
 	"vtpe/bgp/steering"
+	"vtpe/internal/model"
 	"vtpe/internal/router/intent"
 )
 
@@ -28,17 +29,17 @@ func newMonitoring(r *Router) *monitoring {
 	m := new(monitoring)
 	m.exporter = bmp.NewExporter(r.speaker, r.vpn, bmp.Options{
 		Log: r.log, Name: cmp.Or(name, "vtpe"), Description: description,
-		Changed: func(a netip.AddrPort) { r.changes.Mark(stationPath, stationKeys(a)...) },
+		Changed: func(a netip.AddrPort) { r.changes.Mark(model.Station, stationKeys(a)...) },
 	})
 	m.collector = bmp.NewCollector(r.log, func(router netip.Addr, label uint32) {
 		if label == 0 {
-			r.changes.Mark(monitoredPath, router.String())
+			r.changes.Mark(model.BMPRouter, router.String())
 		} else {
-			r.changes.Mark(labelPath, router.String(), fmt.Sprint(label))
+			r.changes.Mark(model.BMPLabel, router.String(), fmt.Sprint(label))
 		}
 		m.controller.Review(router)
 	})
-	m.controller = steering.New(r.log, r.speaker, m.collector, func(name string) { r.changes.Mark(steeringPath, name) })
+	m.controller = steering.New(r.log, r.speaker, m.collector, func(name string) { r.changes.Mark(model.SteeringPolicy, name) })
 	return m
 }
 

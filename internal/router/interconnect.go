@@ -5,6 +5,7 @@ import (
 
 	"vtpe/bgp/interconnect"
 	"vtpe/fib"
+	"vtpe/internal/model"
 )
 
 const vlansFile = "vlans.log"
@@ -23,7 +24,7 @@ func (r *Router) openBorders() {
 }
 
 func (r *Router) linkChanged(name string) {
-	r.changes.Mark(interfacePath, name)
+	r.changes.Mark(model.Interface, name)
 	<-r.ready
 	r.borders.Wake()
 }

@@ -15,6 +15,7 @@ import (
 	"vtpe/gen"
 	"vtpe/internal/journal"
 	"vtpe/internal/label"
+	"vtpe/internal/model"
 	"vtpe/internal/router/intent"
 	"vtpe/internal/statedir"
 	"vtpe/pm"
@@ -176,7 +177,7 @@ func (r *Router) Apply(root *gen.Root) error {
 	old := r.running.Load()
 
 	if err := r.labels.Exclude(next.FIB.LocalLabel); err != nil {
-		return intent.Path(transportPath).Errorf("config/local-label", "%w", err)
+		return intent.Path(model.Transport).Errorf("config/local-label", "%w", err)
 	}
 	releaseBorders, releaseVPNs := r.borders.Hold(), r.vpn.Hold()
 	defer releaseBorders()

@@ -5,30 +5,15 @@ import (
 	"time"
 
 	"vtpe/bgp/wire"
+	"vtpe/internal/model"
 	"vtpe/server"
 )
 
-// The nodes under which the router has state of its own.
+// The containers that have a source to themselves, so that it is read only when they are asked for.
 const (
-	interfacePath  = "/interfaces/interface"
-	transportPath  = "/transport"
-	peerPath       = "/transport/peers/peer"
-	corePathPath   = peerPath + "/paths/path"
-	resourcePath   = transportPath + "/resources/resource"
-	instancePath   = "/network-instances/network-instance"
-	tunnelPath     = instancePath + "/vt/tunnels/tunnel"
-	bgpPath        = instancePath + "/protocols/protocol/bgp"
-	neighborPath   = bgpPath + "/neighbors/neighbor"
-	familyPath     = neighborPath + "/afi-safis/afi-safi"
-	vpnRoutePath   = bgpPath + "/rib/vpn-routes/route"
-	ipv4EntryPath  = instancePath + "/afts/ipv4-unicast/ipv4-entry"
-	ipv6EntryPath  = instancePath + "/afts/ipv6-unicast/ipv6-entry"
-	groupPath      = instancePath + "/afts/next-hop-groups/next-hop-group"
-	memberPath     = groupPath + "/next-hops/next-hop"
-	nextHopPath    = instancePath + "/afts/next-hops/next-hop"
-	tableSizePath  = instancePath + "/afts/state"
-	unusedPath     = instancePath + "/afts/unused-routes/unused-route"
-	routeLabelPath = instancePath + "/afts/route-labels/route-label"
+	forwardingPath = model.Instance + "/" + model.InstanceForwardingState
+	tableSizePath  = model.Instance + "/" + model.InstanceAFTsState
+	collectorPath  = model.BMP + "/" + model.BMPCollector
 )
 
 type emitter = func(keys []string, leaves []server.Leaf)
@@ -59,32 +44,32 @@ func decimal(n uint64) string { return strconv.FormatUint(n, 10) }
 // Sources returns the router's state, for the server to stream.
 func (r *Router) Sources() []server.Source {
 	return append(r.monitoring.sources(), []server.Source{
-		{Path: interfacePath, Read: r.readInterfaces, Polled: true},
-		{Path: peerPath, Read: r.readPeers, Polled: true},
-		{Path: corePathPath, Read: r.readCorePaths, Polled: true},
-		{Path: resourcePath, Read: r.readResources, Polled: true},
-		{Path: transportPath, Read: r.readTransport, Polled: true},
-		{Path: instancePath, Read: r.readInstances},
+		{Path: model.Interface, Read: r.readInterfaces, Polled: true},
+		{Path: model.Peer, Read: r.readPeers, Polled: true},
+		{Path: model.CorePath, Read: r.readCorePaths, Polled: true},
+		{Path: model.Resource, Read: r.readResources, Polled: true},
+		{Path: model.Transport, Read: r.readTransport, Polled: true},
+		{Path: model.Instance, Read: r.readInstances},
 		{Path: forwardingPath, Read: r.readForwarding, Polled: true},
-		{Path: tunnelPath, Read: r.tunnels.read, Polled: true},
-		{Path: neighborPath, Read: r.readNeighbors, Polled: true},
-		{Path: familyPath, Read: r.readFamilies, Polled: true, Implied: true},
-		{Path: vpnRoutePath, Read: r.readVPNRoutes},
-		{Path: ipv4EntryPath, Read: r.readEntries(wire.IPv4)},
-		{Path: ipv6EntryPath, Read: r.readEntries(wire.IPv6)},
-		{Path: groupPath, Read: r.readGroups},
-		{Path: memberPath, Read: r.readMembers},
-		{Path: nextHopPath, Read: r.readNextHops},
+		{Path: model.Tunnel, Read: r.tunnels.read, Polled: true},
+		{Path: model.Neighbor, Read: r.readNeighbors, Polled: true},
+		{Path: model.Family, Read: r.readFamilies, Polled: true, Implied: true},
+		{Path: model.VPNRoute, Read: r.readVPNRoutes},
+		{Path: model.IPv4Entry, Read: r.readEntries(wire.IPv4)},
+		{Path: model.IPv6Entry, Read: r.readEntries(wire.IPv6)},
+		{Path: model.NextHopGroup, Read: r.readGroups},
+		{Path: model.GroupMember, Read: r.readMembers},
+		{Path: model.NextHop, Read: r.readNextHops},
 		{Path: tableSizePath, Read: r.readTableSizes, Polled: true},
-		{Path: unusedPath, Read: r.readUnused},
-		{Path: routeLabelPath, Read: r.readRouteLabels},
-		{Path: linkPath, Read: r.readLinks, Polled: true},
-		{Path: attachmentPath, Read: r.readAttachments, Polled: true},
-		{Path: lldpPath, Read: r.readLLDP, Polled: true},
-		{Path: lldpPortPath, Read: r.readLLDPPorts, Polled: true},
-		{Path: lldpNeighborPath, Read: r.readLLDPNeighbors, Polled: true},
-		{Path: lldpAddressPath, Read: r.readLLDPAddresses, Polled: true},
-		{Path: lldpCapabilityPath, Read: r.readLLDPCapabilities, Polled: true},
+		{Path: model.UnusedRoute, Read: r.readUnused},
+		{Path: model.RouteLabel, Read: r.readRouteLabels},
+		{Path: model.Link, Read: r.readLinks, Polled: true},
+		{Path: model.Attachment, Read: r.readAttachments, Polled: true},
+		{Path: model.LLDP, Read: r.readLLDP, Polled: true},
+		{Path: model.LLDPInterface, Read: r.readLLDPInterfaces, Polled: true},
+		{Path: model.LLDPNeighbor, Read: r.readLLDPNeighbors, Polled: true},
+		{Path: model.LLDPAddress, Read: r.readLLDPAddresses, Polled: true},
+		{Path: model.LLDPCapability, Read: r.readLLDPCapabilities, Polled: true},
 	}...)
 }
 
@@ -99,11 +84,11 @@ func (r *Router) readInstances(asked []string, emit emitter) {
 		var l leaves
 		if r.fib != nil {
 			if table, ok := r.fib.Table(v.Name); ok {
-				l.add("state/table-id", uint64(table))
+				l.add(model.InstanceTableID, uint64(table))
 			}
 		}
 		if label, ok := r.vpn.Label(v.Name); ok {
-			l.add("state/vpn-label", uint64(label))
+			l.add(model.InstanceVPNLabel, uint64(label))
 		}
 		emit([]string{v.Name}, l)
 	}

@@ -6,13 +6,14 @@ import (
 	"time"
 
 	"vtpe/bgp"
+	"vtpe/internal/model"
 	"vtpe/internal/router/intent"
 )
 
 func (r *Router) neighborChanged(vrf string, address netip.Addr) {
 	keys := []string{cmp.Or(vrf, intent.DefaultInstance), "BGP", "", address.String()}
-	r.changes.Mark(neighborPath, keys...)
-	r.changes.Mark(familyPath, keys...)
+	r.changes.Mark(model.Neighbor, keys...)
+	r.changes.Mark(model.Family, keys...)
 }
 
 // eachNeighbor visits the neighbors that were asked for, each with its keys and
@@ -41,14 +42,14 @@ func (r *Router) readNeighbors(asked []string, emit emitter) {
 		var l leaves
 		l.addSettings(c)
 		l.addGraceful(c.Graceful, n.Graceful)
-		l.add("state/session-state", n.State.String())
-		l.add("state/established", n.State == bgp.Established)
-		l.add("state/established-transitions", n.Transitions)
-		l.addTime("state/last-established", n.LastEstablished)
-		l.addMessages("state/messages/sent/", n.Sent)
-		l.addMessages("state/messages/received/", n.Received)
+		l.add(model.NeighborSessionState, n.State.String())
+		l.add(model.NeighborEstablished, n.State == bgp.Established)
+		l.add(model.NeighborEstablishedTransitions, n.Transitions)
+		l.addTime(model.NeighborLastEstablished, n.LastEstablished)
+		l.addMessages(&sentLeaves, n.Sent)
+		l.addMessages(&receivedLeaves, n.Received)
 		if n.State == bgp.Established {
-			l.add("timers/state/negotiated-hold-time", uint64(n.HoldTime/time.Second))
+			l.add(model.NeighborTimersNegotiatedHoldTime, uint64(n.HoldTime/time.Second))
 		}
 		emit(keys, l)
 	})
@@ -56,13 +57,13 @@ func (r *Router) readNeighbors(asked []string, emit emitter) {
 
 // addSettings shows the values in force of the leaves that always have one.
 func (l *leaves) addSettings(c *bgp.Neighbor) {
-	l.add("state/peer-as", uint64(c.PeerAS))
-	l.add("timers/state/hold-time", uint64(c.HoldTime/time.Second))
-	l.add("timers/state/keepalive-interval", uint64(c.KeepaliveInterval/time.Second))
-	l.add("timers/state/connect-retry", uint64(c.ConnectRetry/time.Second))
-	l.add("timers/state/restart-time", uint64(c.RestartTime/time.Second))
-	l.add("transport/state/passive-mode", c.Passive)
-	l.add("route-reflector/state/route-reflector-client", c.ReflectorClient)
+	l.add(model.NeighborPeerAS, uint64(c.PeerAS))
+	l.add(model.NeighborTimersHoldTime, uint64(c.HoldTime/time.Second))
+	l.add(model.NeighborTimersKeepaliveInterval, uint64(c.KeepaliveInterval/time.Second))
+	l.add(model.NeighborTimersConnectRetry, uint64(c.ConnectRetry/time.Second))
+	l.add(model.NeighborTimersRestartTime, uint64(c.RestartTime/time.Second))
+	l.add(model.NeighborTransportPassiveMode, c.Passive)
+	l.add(model.NeighborRouteReflectorRouteReflectorClient, c.ReflectorClient)
 }
 
 // readFamilies shows the families that are enabled, be it only by a peer group.
@@ -71,13 +72,13 @@ func (r *Router) readFamilies(asked []string, emit emitter) {
 		for _, f := range n.Families {
 			name := intent.FamilyName(f.Family)
 			var l leaves
-			l.add("state/afi-safi-name", name)
-			l.add("state/enabled", true)
-			l.add("state/active", f.Active)
-			l.add("state/prefix-limit-exceeded", f.OverLimit)
-			l.add("state/prefixes/received", uint64(f.Received))
-			l.add("state/prefixes/received-pre-policy", uint64(f.PrePolicy))
-			l.add("state/prefixes/sent", uint64(f.Sent))
+			l.add(model.FamilyAFISAFIName, name)
+			l.add(model.FamilyEnabled, true)
+			l.add(model.FamilyActive, f.Active)
+			l.add(model.FamilyPrefixLimitExceeded, f.OverLimit)
+			l.add(model.FamilyPrefixesReceived, uint64(f.Received))
+			l.add(model.FamilyPrefixesReceivedPrePolicy, uint64(f.PrePolicy))
+			l.add(model.FamilyPrefixesSent, uint64(f.Sent))
 			l.addFamilyGraceful(c.Graceful, f)
 			emit(append(keys, name), l)
 		}

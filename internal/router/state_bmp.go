@@ -6,24 +6,17 @@ import (
 	"strconv"
 
 	"vtpe/bgp/bmp"
+	"vtpe/internal/model"
 	"vtpe/server"
-)
-
-const (
-	stationPath   = "/bmp/stations/station"
-	collectorPath = "/bmp/collector"
-	monitoredPath = collectorPath + "/routers/router"
-	labelPath     = monitoredPath + "/labels/label"
-	steeringPath  = "/steering/policies/policy"
 )
 
 func (m *monitoring) sources() []server.Source {
 	return []server.Source{
-		{Path: stationPath, Read: m.readStations, Polled: true},
+		{Path: model.Station, Read: m.readStations, Polled: true},
 		{Path: collectorPath, Read: m.readCollector, Polled: true},
-		{Path: monitoredPath, Read: m.readRouters, Polled: true},
-		{Path: labelPath, Read: m.readLabels},
-		{Path: steeringPath, Read: m.readPolicies},
+		{Path: model.BMPRouter, Read: m.readRouters, Polled: true},
+		{Path: model.BMPLabel, Read: m.readLabels},
+		{Path: model.SteeringPolicy, Read: m.readPolicies},
 	}
 }
 
@@ -32,43 +25,54 @@ func stationKeys(a netip.AddrPort) []string { return []string{a.Addr().String(),
 func (m *monitoring) readStations(_ []string, emit emitter) {
 	for _, s := range m.exporter.Stations() {
 		var l leaves
-		l.add("state/up", s.Up)
-		l.add("state/established-transitions", s.Connections)
-		l.add("state/out-octets", s.Octets)
-		l.add("state/last-error", s.LastError)
+		l.add(model.StationUp, s.Up)
+		l.add(model.StationEstablishedTransitions, s.Connections)
+		l.add(model.StationOutOctets, s.Octets)
+		l.add(model.StationLastError, s.LastError)
 		emit(stationKeys(s.Address), l)
 	}
 }
 
 func (m *monitoring) readCollector(_ []string, emit emitter) {
-	emit(nil, leaves{{Path: "state/refused-connections", Value: m.collector.Refused()}})
+	emit(nil, leaves{{Path: model.BMPCollectorRefusedConnections, Value: m.collector.Refused()}})
 }
 
-// messageLeaves are by the message types of RFC 7854. Termination has none, since its router is gone.
-var messageLeaves = map[int]string{0: "route-monitoring", 1: "statistics", 2: "peer-down", 3: "peer-up", 4: "initiation", 6: "route-mirroring"}
+// bmpMessageLeaves are by the message types of RFC 7854. Termination has none, since its router is gone.
+var bmpMessageLeaves = map[int]string{
+	0: model.BMPRouterMessagesRouteMonitoring,
+	1: model.BMPRouterMessagesStatistics,
+	2: model.BMPRouterMessagesPeerDown,
+	3: model.BMPRouterMessagesPeerUp,
+	4: model.BMPRouterMessagesInitiation,
+	6: model.BMPRouterMessagesRouteMirroring,
+}
 
 func (m *monitoring) readRouters(_ []string, emit emitter) {
 	for _, r := range m.collector.Routers() {
 		var l leaves
-		l.add("state/address", r.Address.String())
-		l.add("state/sys-name", r.Name)
-		l.add("state/sys-description", r.Description)
-		l.add("state/established-time", uint64(r.Since.UnixNano()))
-		l.add("state/label-count", uint64(r.Labels))
-		l.add("state/last-error", r.LastError)
+		l.add(model.BMPRouterAddress, r.Address.String())
+		l.add(model.BMPRouterSysName, r.Name)
+		l.add(model.BMPRouterSysDescription, r.Description)
+		l.add(model.BMPRouterEstablishedTime, uint64(r.Since.UnixNano()))
+		l.add(model.BMPRouterLabelCount, uint64(r.Labels))
+		l.add(model.BMPRouterLastError, r.LastError)
 		for kind, n := range r.Messages.ByType {
-			if leaf, ok := messageLeaves[kind]; ok {
-				l.add("state/messages/"+leaf, n)
+			if leaf, ok := bmpMessageLeaves[kind]; ok {
+				l.add(leaf, n)
 			}
 		}
-		l.add("state/messages/label", r.Messages.Label)
-		l.add("state/messages/unknown", r.Messages.Unknown)
-		l.add("state/messages/malformed", r.Messages.Malformed)
+		l.add(model.BMPRouterMessagesLabel, r.Messages.Label)
+		l.add(model.BMPRouterMessagesUnknown, r.Messages.Unknown)
+		l.add(model.BMPRouterMessagesMalformed, r.Messages.Malformed)
 		emit([]string{r.Address.String()}, l)
 	}
 }
 
-var labelModes = [...]string{bmp.PerInstance: "INSTANCE_LABEL", bmp.PerNextHop: "PER_NEXTHOP", bmp.PerRoute: "PER_PREFIX"}
+var labelModes = [...]string{
+	bmp.PerInstance: "INSTANCE_LABEL",
+	bmp.PerNextHop:  "PER_NEXTHOP",
+	bmp.PerRoute:    "PER_PREFIX",
+}
 
 func (m *monitoring) readLabels(asked []string, emit emitter) {
 	for _, r := range m.collector.Routers() {
@@ -88,14 +92,14 @@ func (m *monitoring) readLabels(asked []string, emit emitter) {
 				continue
 			}
 			var l leaves
-			l.add("state/value", uint64(label))
-			l.add("state/rd", mapping.RD.String())
-			l.add("state/mode", labelModes[mapping.Mode()])
+			l.add(model.BMPLabelValue, uint64(label))
+			l.add(model.BMPLabelRD, mapping.RD.String())
+			l.add(model.BMPLabelMode, labelModes[mapping.Mode()])
 			if mapping.NextHop.IsValid() {
-				l.add("state/next-hop", mapping.NextHop.String())
+				l.add(model.BMPLabelNextHop, mapping.NextHop.String())
 			}
 			if mapping.Prefix.IsValid() {
-				l.add("state/prefix", mapping.Prefix.String())
+				l.add(model.BMPLabelPrefix, mapping.Prefix.String())
 			}
 			emit([]string{address, fmt.Sprint(label)}, l)
 		}
@@ -105,10 +109,10 @@ func (m *monitoring) readLabels(asked []string, emit emitter) {
 func (m *monitoring) readPolicies(asked []string, emit emitter) {
 	for _, s := range m.controller.States(asked[0]) {
 		var l leaves
-		l.add("state/active", s.Active)
-		l.add("state/reason", s.Reason)
+		l.add(model.SteeringPolicyActive, s.Active)
+		l.add(model.SteeringPolicyReason, s.Reason)
 		if s.Label != 0 {
-			l.add("state/label", uint64(s.Label))
+			l.add(model.SteeringPolicyLabel, uint64(s.Label))
 		}
 		emit([]string{s.Name}, l)
 	}

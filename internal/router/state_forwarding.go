@@ -1,6 +1,6 @@
 package router
 
-const forwardingPath = instancePath + "/forwarding/state"
+import "vtpe/internal/model"
 
 func (r *Router) readForwarding(asked []string, emit emitter) {
 	if r.fib == nil {
@@ -19,12 +19,12 @@ func (r *Router) readForwarding(asked []string, emit emitter) {
 			dropped uint64
 		)
 		for reason, n := range c.Drops {
-			l.add("drops/"+reason, n)
+			l.add(model.InstanceForwardingDrops+"/"+reason, n)
 			dropped += n
 		}
-		l.add("in-pkts", c.In)
-		l.add("out-pkts", c.Out)
-		l.add("dropped-pkts", dropped)
+		l.add(model.InstanceForwardingInPkts, c.In)
+		l.add(model.InstanceForwardingOutPkts, c.Out)
+		l.add(model.InstanceForwardingDroppedPkts, dropped)
 		emit([]string{v.Name}, l)
 	}
 }

@@ -5,6 +5,7 @@ import (
 	"net/netip"
 
 	"vtpe/fib"
+	"vtpe/internal/model"
 )
 
 func (r *Router) readInterfaces(asked []string, emit emitter) {
@@ -17,12 +18,12 @@ func (r *Router) readInterfaces(asked []string, emit emitter) {
 		}
 		var l leaves
 		if link := r.fib.Link(i.Name); link.Index == 0 {
-			l.add("state/oper-status", "NOT_PRESENT")
+			l.add(model.InterfaceOperStatus, "NOT_PRESENT")
 		} else {
-			l.add("state/ifindex", uint64(link.Index))
-			l.add("state/admin-status", upOrDown(link.Enabled))
-			l.add("state/oper-status", upOrDown(link.Up))
-			l.add("state/mtu", uint64(min(link.MTU, math.MaxUint16)))
+			l.add(model.InterfaceIfindex, uint64(link.Index))
+			l.add(model.InterfaceAdminStatus, upOrDown(link.Enabled))
+			l.add(model.InterfaceOperStatus, upOrDown(link.Up))
+			l.add(model.InterfaceMTU, uint64(min(link.MTU, math.MaxUint16)))
 			if c, ok := r.fib.LinkCounters(link.Index); ok {
 				l.addLinkCounters(c)
 			}
@@ -39,14 +40,14 @@ func upOrDown(up bool) string {
 }
 
 func (l *leaves) addLinkCounters(c fib.LinkCounters) {
-	l.add("state/counters/in-pkts", c.InPackets)
-	l.add("state/counters/in-octets", c.InOctets)
-	l.add("state/counters/in-errors", c.InErrors)
-	l.add("state/counters/in-discards", c.InDiscards)
-	l.add("state/counters/out-pkts", c.OutPackets)
-	l.add("state/counters/out-octets", c.OutOctets)
-	l.add("state/counters/out-errors", c.OutErrors)
-	l.add("state/counters/out-discards", c.OutDiscards)
+	l.add(model.InterfaceCountersInPkts, c.InPackets)
+	l.add(model.InterfaceCountersInOctets, c.InOctets)
+	l.add(model.InterfaceCountersInErrors, c.InErrors)
+	l.add(model.InterfaceCountersInDiscards, c.InDiscards)
+	l.add(model.InterfaceCountersOutPkts, c.OutPackets)
+	l.add(model.InterfaceCountersOutOctets, c.OutOctets)
+	l.add(model.InterfaceCountersOutErrors, c.OutErrors)
+	l.add(model.InterfaceCountersOutDiscards, c.OutDiscards)
 }
 
 func (r *Router) readPeers(_ []string, emit emitter) {
@@ -55,20 +56,20 @@ func (r *Router) readPeers(_ []string, emit emitter) {
 	}
 	for _, p := range r.fib.Peers() {
 		var l leaves
-		l.add("state/reachable", p.Reachable)
-		l.add("state/address", p.Address.String())
+		l.add(model.PeerReachable, p.Reachable)
+		l.add(model.PeerAddress, p.Address.String())
 		if p.Encapsulation != 0 {
-			l.add("state/encapsulation", p.Encapsulation.String())
+			l.add(model.PeerEncapsulation, p.Encapsulation.String())
 		}
 		if p.Reachable {
-			l.add("state/mtu", uint64(p.MTU))
+			l.add(model.PeerMTU, uint64(p.MTU))
 		}
 		var prefixes []string
 		for _, prefix := range p.Prefixes {
 			prefixes = append(prefixes, prefix.String())
 		}
 		if len(prefixes) > 0 {
-			l.add("state/tunnel-address-prefixes", prefixes)
+			l.add(model.PeerTunnelAddressPrefixes, prefixes)
 		}
 		emit([]string{p.Address.String()}, l)
 	}
@@ -85,11 +86,11 @@ func (r *Router) readCorePaths(asked []string, emit emitter) {
 			labels = append(labels, decimal(uint64(label)))
 		}
 		var l leaves
-		l.add("state/destination", p.To.String())
-		l.add("state/index", uint64(p.Index))
-		l.add("state/interface", p.Interface)
-		l.add("state/next-hop", p.Gateway.String())
-		l.add("state/transport-labels", labels)
+		l.add(model.CorePathDestination, p.To.String())
+		l.add(model.CorePathIndex, uint64(p.Index))
+		l.add(model.CorePathInterface, p.Interface)
+		l.add(model.CorePathNextHop, p.Gateway.String())
+		l.add(model.CorePathTransportLabels, labels)
 		emit([]string{p.PE.String(), p.To.String(), decimal(uint64(p.Index))}, l)
 	}
 }
@@ -97,16 +98,16 @@ func (r *Router) readCorePaths(asked []string, emit emitter) {
 func (r *Router) readTransport(_ []string, emit emitter) {
 	var l leaves
 	if source := r.running.Load().FIB.Source; source.IsValid() {
-		l.add("state/source-address", source.String())
+		l.add(model.TransportSourceAddress, source.String())
 	}
-	l.add("state/labels-in-use", uint64(r.labels.InUse()))
+	l.add(model.TransportLabelsInUse, uint64(r.labels.InUse()))
 	if r.fib != nil {
 		drops, err := r.fib.Drops()
 		if err != nil {
 			r.log.Error("drop counters are missing from state", "cause", err)
 		}
 		for reason, n := range drops {
-			l.add("state/drops/"+reason, n)
+			l.add(model.TransportDrops+"/"+reason, n)
 		}
 	}
 	emit(nil, l)
@@ -115,10 +116,10 @@ func (r *Router) readTransport(_ []string, emit emitter) {
 func (r *Router) readResources(_ []string, emit emitter) {
 	show := func(res fib.Resource, exhausted bool) {
 		var l leaves
-		l.add("state/name", res.Name)
-		l.add("state/used", uint64(res.Used))
-		l.add("state/capacity", uint64(res.Capacity))
-		l.add("state/exhausted", exhausted)
+		l.add(model.ResourceName, res.Name)
+		l.add(model.ResourceUsed, uint64(res.Used))
+		l.add(model.ResourceCapacity, uint64(res.Capacity))
+		l.add(model.ResourceExhausted, exhausted)
 		emit([]string{res.Name}, l)
 	}
 	used, capacity := r.labels.Usage()

@@ -7,16 +7,7 @@ import (
 	"vtpe/bgp/interconnect"
 	"vtpe/fib"
 	"vtpe/internal/lldp"
-)
-
-const (
-	linkPath           = "/interconnect/links/link"
-	attachmentPath     = linkPath + "/attachments/attachment"
-	lldpPath           = "/lldp"
-	lldpPortPath       = lldpPath + "/interfaces/interface"
-	lldpNeighborPath   = lldpPortPath + "/neighbors/neighbor"
-	lldpAddressPath    = lldpNeighborPath + "/mgmt-addresses/mgmt-address"
-	lldpCapabilityPath = lldpNeighborPath + "/capabilities/capability"
+	"vtpe/internal/model"
 )
 
 var (
@@ -30,11 +21,11 @@ var (
 
 func (r *Router) borderChanged(link, vrf string) {
 	if vrf != "" {
-		r.changes.Mark(attachmentPath, link, vrf)
+		r.changes.Mark(model.Attachment, link, vrf)
 		return
 	}
-	r.changes.Mark(linkPath, link)
-	r.changes.Mark(lldpNeighborPath, link, "")
+	r.changes.Mark(model.Link, link)
+	r.changes.Mark(model.LLDPNeighbor, link, "")
 }
 
 func (r *Router) links(asked string) iter.Seq[interconnect.Link] {
@@ -51,20 +42,23 @@ func (r *Router) readLinks(asked []string, emit emitter) {
 	for link := range r.links(asked[0]) {
 		var l leaves
 		s := r.borders.Link(link.Interface)
-		l.add("state/up", s.Reason == "")
-		l.addText("state/reason", s.Reason)
+		l.add(model.LinkUp, s.Reason == "")
+		l.addText(model.LinkReason, s.Reason)
+		discovery := "LLDP"
 		if link.Peer.System.IsValid() {
-			l.add("state/discovery", "MANUAL")
-		} else if l.add("state/discovery", "LLDP"); s.Peer.System.IsValid() {
-			l.add("state/peer-system-id", s.Peer.System.String())
-			l.add("state/peer-port-id", lldp.ID{Value: s.Peer.Port}.String())
+			discovery = "MANUAL"
 		}
-		l.add("state/refusals-sent", s.Refusals.Sent)
-		l.add("state/refusals-received", s.Refusals.Received)
-		l.add("state/unused-routes/no-attribute", s.Unused.NoAttribute)
-		l.add("state/unused-routes/wrong-endpoint", s.Unused.WrongEndpoint)
-		l.add("state/unused-routes/no-vrf", s.Unused.NoVRF)
-		l.add("state/unused-routes/several-vrfs", s.Unused.SeveralVRFs)
+		l.add(model.LinkDiscovery, discovery)
+		if discovery == "LLDP" && s.Peer.System.IsValid() {
+			l.add(model.LinkPeerSystemID, s.Peer.System.String())
+			l.add(model.LinkPeerPortID, lldp.ID{Value: s.Peer.Port}.String())
+		}
+		l.add(model.LinkRefusalsSent, s.Refusals.Sent)
+		l.add(model.LinkRefusalsReceived, s.Refusals.Received)
+		l.add(model.LinkUnusedRoutesNoAttribute, s.Unused.NoAttribute)
+		l.add(model.LinkUnusedRoutesWrongEndpoint, s.Unused.WrongEndpoint)
+		l.add(model.LinkUnusedRoutesNoVRF, s.Unused.NoVRF)
+		l.add(model.LinkUnusedRoutesSeveralVRFs, s.Unused.SeveralVRFs)
 		emit([]string{link.Interface}, l)
 	}
 }
@@ -73,17 +67,17 @@ func (r *Router) readAttachments(asked []string, emit emitter) {
 	for link := range r.links(asked[0]) {
 		for _, a := range r.borders.Attachments(link.Interface, asked[1]) {
 			var l leaves
-			l.add("state/up", a.Attached && a.Reason == "")
-			l.addText("state/reason", a.Reason)
+			l.add(model.AttachmentUp, a.Attached && a.Reason == "")
+			l.addText(model.AttachmentReason, a.Reason)
 			if a.Attached {
-				l.add("state/vlan", uint64(a.VLAN))
+				l.add(model.AttachmentVLAN, uint64(a.VLAN))
 			}
 			if r.fib != nil {
 				if c, ok := r.fib.AttachmentCounters(fib.AttachmentKey{VRF: a.VRF, Link: link.Interface}); ok {
-					l.add("state/counters/out-pkts", c.OutPackets)
-					l.add("state/counters/out-octets", c.OutOctets)
-					l.add("state/counters/in-pkts", c.InPackets)
-					l.add("state/counters/in-octets", c.InOctets)
+					l.add(model.AttachmentCountersOutPkts, c.OutPackets)
+					l.add(model.AttachmentCountersOutOctets, c.OutOctets)
+					l.add(model.AttachmentCountersInPkts, c.InPackets)
+					l.add(model.AttachmentCountersInOctets, c.InOctets)
 				}
 			}
 			emit([]string{link.Interface, a.VRF}, l)
@@ -95,23 +89,23 @@ func (r *Router) readLLDP(_ []string, emit emitter) {
 	var l leaves
 	if c := r.running.Load().Interconnect; len(c.Links) > 0 && c.LLDP.Enabled {
 		id := lldp.Config{Address: c.SystemID}.Chassis()
-		l.add("state/chassis-id", id.String())
-		l.add("state/chassis-id-type", string(id.Kind))
-		l.addText("state/system-name", c.LLDP.SystemName)
+		l.add(model.LLDPChassisID, id.String())
+		l.add(model.LLDPChassisIDType, string(id.Kind))
+		l.addText(model.LLDPSystemName, c.LLDP.SystemName)
 	}
 	emit(nil, l)
 }
 
-func (r *Router) readLLDPPorts(asked []string, emit emitter) {
+func (r *Router) readLLDPInterfaces(asked []string, emit emitter) {
 	for link := range r.links(asked[0]) {
 		var l leaves
 		_, c := r.borders.LLDP(link.Interface)
-		l.add("state/name", link.Interface)
-		l.add("state/counters/frame-in", c.In)
-		l.add("state/counters/frame-out", c.Out)
-		l.add("state/counters/frame-error-in", c.Malformed)
-		l.add("state/counters/frame-discard", c.Discarded)
-		l.add("state/counters/entries-aged-out", c.AgedOut)
+		l.add(model.LLDPInterfaceName, link.Interface)
+		l.add(model.LLDPInterfaceCountersFrameIn, c.In)
+		l.add(model.LLDPInterfaceCountersFrameOut, c.Out)
+		l.add(model.LLDPInterfaceCountersFrameErrorIn, c.Malformed)
+		l.add(model.LLDPInterfaceCountersFrameDiscard, c.Discarded)
+		l.add(model.LLDPInterfaceCountersEntriesAgedOut, c.AgedOut)
 		emit([]string{link.Interface}, l)
 	}
 }
@@ -128,19 +122,19 @@ func (r *Router) eachLLDPNeighbor(asked string, visit func(port, id string, n ll
 func (r *Router) readLLDPNeighbors(asked []string, emit emitter) {
 	r.eachLLDPNeighbor(asked[0], func(port, id string, n lldp.Neighbor) {
 		var l leaves
-		l.add("state/id", id)
-		l.add("state/chassis-id", n.Chassis.String())
-		l.addText("state/chassis-id-type", string(n.Chassis.Kind))
-		l.add("state/port-id", n.Port.String())
-		l.addText("state/port-id-type", string(n.Port.Kind))
-		l.addText("state/port-description", n.PortDescription)
-		l.addText("state/system-name", n.SystemName)
-		l.addText("state/system-description", n.SystemDescription)
+		l.add(model.LLDPNeighborID, id)
+		l.add(model.LLDPNeighborChassisID, n.Chassis.String())
+		l.addText(model.LLDPNeighborChassisIDType, string(n.Chassis.Kind))
+		l.add(model.LLDPNeighborPortID, n.Port.String())
+		l.addText(model.LLDPNeighborPortIDType, string(n.Port.Kind))
+		l.addText(model.LLDPNeighborPortDescription, n.PortDescription)
+		l.addText(model.LLDPNeighborSystemName, n.SystemName)
+		l.addText(model.LLDPNeighborSystemDescription, n.SystemDescription)
 		if len(n.Addresses) > 0 {
-			l.add("state/management-address", n.Addresses[0].Address.String())
+			l.add(model.LLDPNeighborManagementAddress, n.Addresses[0].Address.String())
 		}
-		l.add("state/ttl", uint64(n.TTL))
-		l.add("state/last-update", int64(time.Since(n.Updated).Seconds()))
+		l.add(model.LLDPNeighborTTL, uint64(n.TTL))
+		l.add(model.LLDPNeighborLastUpdate, int64(time.Since(n.Updated).Seconds()))
 		emit([]string{port, id}, l)
 	})
 }
@@ -149,9 +143,9 @@ func (r *Router) readLLDPAddresses(asked []string, emit emitter) {
 	r.eachLLDPNeighbor(asked[0], func(port, id string, n lldp.Neighbor) {
 		for _, a := range n.Addresses {
 			var l leaves
-			l.add("state/address", a.Address.String())
-			l.add("state/interface-number", uint64(a.Interface))
-			l.addText("state/interface-number-subtype", lldpNumberings[a.Numbering])
+			l.add(model.LLDPAddressAddress, a.Address.String())
+			l.add(model.LLDPAddressInterfaceNumber, uint64(a.Interface))
+			l.addText(model.LLDPAddressInterfaceNumberSubtype, lldpNumberings[a.Numbering])
 			emit([]string{port, id, a.Address.String()}, l)
 		}
 	})
@@ -162,8 +156,8 @@ func (r *Router) readLLDPCapabilities(asked []string, emit emitter) {
 		for bit, name := range lldpCapabilities {
 			if n.Capabilities>>bit&1 != 0 {
 				var l leaves
-				l.add("state/name", name)
-				l.add("state/enabled", n.Enabled>>bit&1 != 0)
+				l.add(model.LLDPCapabilityName, name)
+				l.add(model.LLDPCapabilityEnabled, n.Enabled>>bit&1 != 0)
 				emit([]string{port, id, name}, l)
 			}
 		}

@@ -3,6 +3,7 @@ package router
 import (
 	"vtpe/bgp"
 	"vtpe/bgp/wire"
+	"vtpe/internal/model"
 )
 
 // errorCodes are OpenConfig's names for NOTIFICATION codes.
@@ -51,9 +52,29 @@ var errorSubcodes = map[wire.Cause]string{
 	0x0701: "INVALID_MESSAGE_LENGTH",
 }
 
-func (l *leaves) addMessages(at string, m bgp.Messages) {
-	l.add(at+"UPDATE", m.Updates)
-	l.add(at+"NOTIFICATION", m.Notifications)
+// messageLeaves are the leaves of the messages in one direction. The last three are of the last NOTIFICATION.
+type messageLeaves struct{ updates, notifications, time, code, subcode string }
+
+var (
+	sentLeaves = messageLeaves{
+		updates:       model.NeighborMessagesSentUpdate,
+		notifications: model.NeighborMessagesSentNotification,
+		time:          model.NeighborMessagesSentLastNotificationTime,
+		code:          model.NeighborMessagesSentLastNotificationErrorCode,
+		subcode:       model.NeighborMessagesSentLastNotificationErrorSubcode,
+	}
+	receivedLeaves = messageLeaves{
+		updates:       model.NeighborMessagesReceivedUpdate,
+		notifications: model.NeighborMessagesReceivedNotification,
+		time:          model.NeighborMessagesReceivedLastNotificationTime,
+		code:          model.NeighborMessagesReceivedLastNotificationErrorCode,
+		subcode:       model.NeighborMessagesReceivedLastNotificationErrorSubcode,
+	}
+)
+
+func (l *leaves) addMessages(at *messageLeaves, m bgp.Messages) {
+	l.add(at.updates, m.Updates)
+	l.add(at.notifications, m.Notifications)
 	if m.Notifications == 0 {
 		return
 	}
@@ -61,7 +82,7 @@ func (l *leaves) addMessages(at string, m bgp.Messages) {
 	if m.LastCause.Subcode() == 0 {
 		subcode = "UNSPECIFIC"
 	}
-	l.addTime(at+"last-notification-time", m.LastNotification)
-	l.addText(at+"last-notification-error-code", errorCodes[m.LastCause.Code()])
-	l.addText(at+"last-notification-error-subcode", subcode)
+	l.addTime(at.time, m.LastNotification)
+	l.addText(at.code, errorCodes[m.LastCause.Code()])
+	l.addText(at.subcode, subcode)
 }

@@ -7,6 +7,7 @@ import (
 
 	"vtpe/bgp/l3vpn"
 	"vtpe/bgp/wire"
+	"vtpe/internal/model"
 	"vtpe/internal/policy"
 	"vtpe/internal/router/intent"
 )
@@ -15,8 +16,8 @@ import (
 // owners, by key where one is asked for, and never polled.
 
 func (r *Router) vpnRouteChanged(key wire.VPNKey) {
-	if r.changes.Watched(vpnRoutePath) {
-		r.changes.Mark(vpnRoutePath, intent.DefaultInstance, "BGP", "", key.RD.String(), key.Prefix.String())
+	if r.changes.Watched(model.VPNRoute) {
+		r.changes.Mark(model.VPNRoute, intent.DefaultInstance, "BGP", "", key.RD.String(), key.Prefix.String())
 	}
 }
 
@@ -32,30 +33,30 @@ func (r *Router) readVPNRoutes(asked []string, emit emitter) {
 	protocol := r.running.Load().Protocols[intent.DefaultInstance]
 	var l leaves
 	for route := range r.speaker.VPNRoutes(onlyRD, onlyPrefix) {
-		keys := []string{intent.DefaultInstance, "BGP", protocol, route.RD.String(), route.Prefix.String(), route.Neighbor.String()}
+		rd, prefix, neighbor := route.RD.String(), route.Prefix.String(), route.Neighbor.String()
 		var targets []string
 		for _, rt := range route.Targets {
 			targets = append(targets, rt.String())
 		}
 		l = l[:0]
-		l.add("state/route-distinguisher", keys[3])
-		l.add("state/prefix", keys[4])
-		l.add("state/neighbor", keys[5])
-		l.add("state/next-hop", route.NextHop.String())
-		l.add("state/label", uint64(route.Label))
-		l.add("state/route-targets", targets)
-		l.add("state/valid-route", route.Fault == "")
+		l.add(model.VPNRouteRouteDistinguisher, rd)
+		l.add(model.VPNRoutePrefix, prefix)
+		l.add(model.VPNRouteNeighbor, neighbor)
+		l.add(model.VPNRouteNextHop, route.NextHop.String())
+		l.add(model.VPNRouteLabel, uint64(route.Label))
+		l.add(model.VPNRouteRouteTargets, targets)
+		l.add(model.VPNRouteValidRoute, route.Fault == "")
 		if route.Fault != "" {
-			l.add("state/invalid-reason", route.Fault)
+			l.add(model.VPNRouteInvalidReason, route.Fault)
 		}
-		l.add("state/best", route.Best)
-		emit(keys, l)
+		l.add(model.VPNRouteBest, route.Best)
+		emit([]string{intent.DefaultInstance, "BGP", protocol, rd, prefix, neighbor}, l)
 	}
 }
 
 // An l3vpn group is shown as one next-hop group and, if it has a backup, a
-// second with the next id. Each way in it is a next hop of its own.
-const waysPerGroup = 1000
+// second with the next id. Each of its members is a next hop of its own.
+const maxMembers = 1000
 
 func groupID(g uint64, backup bool) uint64 {
 	if backup {
@@ -64,12 +65,12 @@ func groupID(g uint64, backup bool) uint64 {
 	return 2 * g
 }
 
-func hopIndex(g uint64, way int) uint64 { return g*waysPerGroup + uint64(way) }
+func hopIndex(g uint64, member int) uint64 { return g*maxMembers + uint64(member) }
 
-// ways yields those of a group's ways that have an index.
-func ways(g l3vpn.Group) iter.Seq2[uint64, l3vpn.Via] {
+// members yields a group's next hops with their indexes, up to maxMembers.
+func members(g l3vpn.Group) iter.Seq2[uint64, l3vpn.Via] {
 	return func(yield func(uint64, l3vpn.Via) bool) {
-		for i, via := range g.Vias[:min(len(g.Vias), waysPerGroup)] {
+		for i, via := range g.Vias[:min(len(g.Vias), maxMembers)] {
 			if !yield(hopIndex(g.ID, i), via) {
 				return
 			}
@@ -81,9 +82,9 @@ func ways(g l3vpn.Group) iter.Seq2[uint64, l3vpn.Via] {
 type aftWatcher struct{ *Router }
 
 func (w aftWatcher) EntryChanged(vrf string, p netip.Prefix) {
-	path := ipv6EntryPath
+	path := model.IPv6Entry
 	if p.Addr().Is4() {
-		path = ipv4EntryPath
+		path = model.IPv4Entry
 	}
 	if w.changes.Watched(path) {
 		w.changes.Mark(path, vrf, p.String())
@@ -91,11 +92,11 @@ func (w aftWatcher) EntryChanged(vrf string, p netip.Prefix) {
 }
 
 func (w aftWatcher) GroupChanged(vrf string, g l3vpn.Group) {
-	for index, via := range ways(g) {
+	for index, via := range members(g) {
 		id := decimal(groupID(g.ID, via.Backup))
-		w.changes.Mark(groupPath, vrf, id)
-		w.changes.Mark(memberPath, vrf, id, decimal(index))
-		w.changes.Mark(nextHopPath, vrf, decimal(index))
+		w.changes.Mark(model.NextHopGroup, vrf, id)
+		w.changes.Mark(model.GroupMember, vrf, id, decimal(index))
+		w.changes.Mark(model.NextHop, vrf, decimal(index))
 	}
 }
 
@@ -114,8 +115,13 @@ func (r *Router) vrfs(asked string) iter.Seq[string] {
 	}
 }
 
-var protocolNames = map[policy.Protocol]string{policy.BGP: "BGP", policy.Connected: "DIRECTLY_CONNECTED", policy.Static: "STATIC"}
+var protocolNames = map[policy.Protocol]string{
+	policy.BGP:       "BGP",
+	policy.Connected: "DIRECTLY_CONNECTED",
+	policy.Static:    "STATIC",
+}
 
+// readEntries serves both families' lists, whose leaves have the same paths.
 func (r *Router) readEntries(f wire.Family) func([]string, emitter) {
 	return func(asked []string, emit emitter) {
 		only, _ := netip.ParsePrefix(asked[1])
@@ -127,13 +133,13 @@ func (r *Router) readEntries(f wire.Family) func([]string, emitter) {
 				}
 				prefix := e.Prefix.String()
 				l = l[:0]
-				l.add("state/prefix", prefix)
-				l.add("state/origin-protocol", protocolNames[e.Protocol])
+				l.add(model.IPv4EntryPrefix, prefix)
+				l.add(model.IPv4EntryOriginProtocol, protocolNames[e.Protocol])
 				if e.From != "" {
-					l.add("state/origin-network-instance", e.From)
+					l.add(model.IPv4EntryOriginNetworkInstance, e.From)
 				}
 				if e.Group != 0 {
-					l.add("state/next-hop-group", groupID(e.Group, false))
+					l.add(model.IPv4EntryNextHopGroup, groupID(e.Group, false))
 				}
 				emit([]string{vrf, prefix}, l)
 			}
@@ -141,7 +147,7 @@ func (r *Router) readEntries(f wire.Family) func([]string, emitter) {
 	}
 }
 
-// groups yields the groups that were asked for by a key which is their ID times scale, or a little more.
+// groups yields the groups that were asked for. A key divided by scale is the ID of its group.
 func (r *Router) groups(vrfAsked, keyAsked string, scale uint64) iter.Seq2[string, l3vpn.Group] {
 	key, _ := strconv.ParseUint(keyAsked, 10, 64)
 	return func(yield func(string, l3vpn.Group) bool) {
@@ -159,30 +165,30 @@ func (r *Router) readGroups(asked []string, emit emitter) {
 	for vrf, g := range r.groups(asked[0], asked[1], groupID(1, false)) {
 		var l leaves
 		if backup := groupID(g.ID, true); g.Vias[len(g.Vias)-1].Backup {
-			emit([]string{vrf, decimal(backup)}, leaves{{Path: "state/id", Value: backup}})
-			l.add("state/backup-next-hop-group", backup)
+			emit([]string{vrf, decimal(backup)}, leaves{{Path: model.NextHopGroupID, Value: backup}})
+			l.add(model.NextHopGroupBackupNextHopGroup, backup)
 		}
-		l.add("state/id", groupID(g.ID, false))
+		l.add(model.NextHopGroupID, groupID(g.ID, false))
 		emit([]string{vrf, decimal(groupID(g.ID, false))}, l)
 	}
 }
 
 func (r *Router) readMembers(asked []string, emit emitter) {
 	for vrf, g := range r.groups(asked[0], asked[1], groupID(1, false)) {
-		for index, via := range ways(g) {
+		for index, via := range members(g) {
 			var l leaves
-			l.add("state/index", index)
-			l.add("state/weight", uint64(1))
+			l.add(model.GroupMemberIndex, index)
+			l.add(model.GroupMemberWeight, uint64(1))
 			emit([]string{vrf, decimal(groupID(g.ID, via.Backup)), decimal(index)}, l)
 		}
 	}
 }
 
 func (r *Router) readNextHops(asked []string, emit emitter) {
-	for vrf, g := range r.groups(asked[0], asked[1], waysPerGroup) {
-		for index, via := range ways(g) {
+	for vrf, g := range r.groups(asked[0], asked[1], maxMembers) {
+		for index, via := range members(g) {
 			var l leaves
-			l.add("state/index", index)
+			l.add(model.NextHopIndex, index)
 			l.addVia(via)
 			emit([]string{vrf, decimal(index)}, l)
 		}
@@ -190,23 +196,23 @@ func (r *Router) readNextHops(asked []string, emit emitter) {
 }
 
 func (l *leaves) addVia(via l3vpn.Via) {
-	l.add("state/steered", via.Steered)
+	l.add(model.NextHopSteered, via.Steered)
 	switch {
 	case via.PE.IsValid():
-		l.add("state/ip-address", via.PE.String())
-		l.add("state/route-distinguisher", via.RD.String())
-		l.add("state/pushed-mpls-label-stack", []string{decimal(uint64(via.Label))})
+		l.add(model.NextHopIPAddress, via.PE.String())
+		l.add(model.NextHopRouteDistinguisher, via.RD.String())
+		l.add(model.NextHopPushedMPLSLabelStack, []string{decimal(uint64(via.Label))})
 		if via.Spread.IsValid() {
-			l.add("state/tunnel-address-prefix", via.Spread.String())
+			l.add(model.NextHopTunnelAddressPrefix, via.Spread.String())
 		}
 	case via.Border != "":
-		l.add("interface-ref/state/interface", via.Border)
+		l.add(model.NextHopInterfaceRefInterface, via.Border)
 	case via.VRF != "":
-		l.add("state/network-instance", via.VRF)
+		l.add(model.NextHopNetworkInstance, via.VRF)
 	default:
-		l.add("interface-ref/state/interface", via.Hop.Port)
+		l.add(model.NextHopInterfaceRefInterface, via.Hop.Port)
 		if via.Hop.Gateway.IsValid() {
-			l.add("state/ip-address", via.Hop.Gateway.String())
+			l.add(model.NextHopIPAddress, via.Hop.Gateway.String())
 		}
 	}
 }

@@ -9,6 +9,7 @@ import (
 
 	"vtpe/bgp/wire"
 	"vtpe/fib"
+	"vtpe/internal/model"
 	"vtpe/pm"
 )
 
@@ -17,7 +18,8 @@ func (t *tunnels) read(asked []string, emit emitter) {
 	var l leaves
 	for _, vrf := range t.vrfNames(asked[0]) {
 		for _, key := range t.keys(vrf, asked[1], asked[2]) {
-			if l = l[:0]; t.describe(key, &l) {
+			l = l[:0]
+			if t.describe(key, &l) {
 				emit(tunnelKeys(key), l)
 			}
 		}
@@ -61,29 +63,29 @@ func (t *tunnels) describe(key fib.TunnelKey, l *leaves) bool {
 	if !ok {
 		return false
 	}
-	l.add("state/oper-status", tun.status())
-	l.add("state/up", tun.status() == "UP")
-	l.addText("state/reason", t.reason(key, tun))
+	l.add(model.TunnelOperStatus, tun.status())
+	l.add(model.TunnelUp, tun.status() == "UP")
+	l.addText(model.TunnelReason, t.reason(key, tun))
 	if tun.status() == "UP" {
-		l.add("state/traffic-direction", tun.trafficDirection())
+		l.add(model.TunnelTrafficDirection, tun.trafficDirection())
 	}
-	l.addTime("state/last-change", tun.changed)
+	l.addTime(model.TunnelLastChange, tun.changed)
 	if tun.LocalLabel != 0 {
-		l.add("state/local-label", uint64(tun.LocalLabel))
-		l.add("state/local-label-pair", tun.LocalPair)
+		l.add(model.TunnelLocalLabel, uint64(tun.LocalLabel))
+		l.add(model.TunnelLocalLabelPair, tun.LocalPair)
 	}
 	if tun.RemoteLabel != 0 {
-		l.add("state/remote-label", uint64(tun.RemoteLabel))
-		l.add("state/remote-label-pair", tun.RemotePair)
+		l.add(model.TunnelRemoteLabel, uint64(tun.RemoteLabel))
+		l.add(model.TunnelRemoteLabelPair, tun.RemotePair)
 	}
 	if t.fib == nil {
 		return true
 	}
 	if c, ok := t.fib.Counters(key); ok {
-		l.add("state/counters/out-pkts", c.OutPackets)
-		l.add("state/counters/out-octets", c.OutOctets)
-		l.add("state/counters/in-pkts", c.InPackets)
-		l.add("state/counters/in-octets", c.InOctets)
+		l.add(model.TunnelCountersOutPkts, c.OutPackets)
+		l.add(model.TunnelCountersOutOctets, c.OutOctets)
+		l.add(model.TunnelCountersInPkts, c.InPackets)
+		l.add(model.TunnelCountersInOctets, c.InOctets)
 	}
 	if s, ok := t.monitor.State(key); ok {
 		l.addSession(&s)
@@ -95,77 +97,77 @@ func (t *tunnels) describe(key fib.TunnelKey, l *leaves) bool {
 }
 
 func (l *leaves) addSession(s *pm.State) {
-	l.add("pm/state/responding", s.Responding)
-	l.add("pm/state/intermittent", s.Intermittent)
-	l.add("pm/state/queries-sent", s.Queries)
-	l.add("pm/state/responses-received", s.Responses)
+	l.add(model.TunnelPMResponding, s.Responding)
+	l.add(model.TunnelPMIntermittent, s.Intermittent)
+	l.add(model.TunnelPMQueriesSent, s.Queries)
+	l.add(model.TunnelPMResponsesReceived, s.Responses)
 	if s.Responses > 0 {
-		l.add("pm/state/last-control-code", uint64(s.LastControlCode))
+		l.add(model.TunnelPMLastControlCode, uint64(s.LastControlCode))
 	}
 }
 
 func (l *leaves) addLoss(s *pm.State) {
 	if f := s.Forward; f.HasTotals {
-		l.add("loss/state/forward-sent-pkts", f.Sent)
-		l.add("loss/state/forward-lost-pkts", f.Lost)
-		l.add("loss/state/forward-unaccounted-pkts", f.Unaccounted)
-		l.add("loss/state/forward-surplus-pkts", f.Surplus)
+		l.add(model.TunnelLossForwardSentPkts, f.Sent)
+		l.add(model.TunnelLossForwardLostPkts, f.Lost)
+		l.add(model.TunnelLossForwardUnaccountedPkts, f.Unaccounted)
+		l.add(model.TunnelLossForwardSurplusPkts, f.Surplus)
 	}
 	if s.Forward.HasUnsettled {
-		l.add("loss/state/forward-unsettled-pkts", s.Forward.Unsettled)
+		l.add(model.TunnelLossForwardUnsettledPkts, s.Forward.Unsettled)
 	}
 	if b := s.Backward; b.HasTotals {
-		l.add("loss/state/backward-sent-pkts", b.Sent)
-		l.add("loss/state/backward-lost-pkts", b.Lost)
-		l.add("loss/state/backward-unaccounted-pkts", b.Unaccounted)
-		l.add("loss/state/backward-surplus-pkts", b.Surplus)
+		l.add(model.TunnelLossBackwardSentPkts, b.Sent)
+		l.add(model.TunnelLossBackwardLostPkts, b.Lost)
+		l.add(model.TunnelLossBackwardUnaccountedPkts, b.Unaccounted)
+		l.add(model.TunnelLossBackwardSurplusPkts, b.Surplus)
 	}
 	if s.Backward.HasUnsettled {
-		l.add("loss/state/backward-unsettled-pkts", s.Backward.Unsettled)
+		l.add(model.TunnelLossBackwardUnsettledPkts, s.Backward.Unsettled)
 	}
 	if s.Forward.HasTotals || s.Backward.HasTotals {
 		method := "DIRECT"
 		if s.Marking {
 			method = "ALTERNATE_MARKING"
 		}
-		l.add("loss/state/method", method)
-		l.add("loss/state/unmeasurable-intervals", s.Unmeasurable)
+		l.add(model.TunnelLossMethod, method)
+		l.add(model.TunnelLossUnmeasurableIntervals, s.Unmeasurable)
 	}
 	if s.Forward.HasRate {
-		l.add("loss/state/forward-ppm", uint64(s.Forward.PPM))
+		l.add(model.TunnelLossForwardPPM, uint64(s.Forward.PPM))
 	}
 	if s.Backward.HasRate {
-		l.add("loss/state/backward-ppm", uint64(s.Backward.PPM))
+		l.add(model.TunnelLossBackwardPPM, uint64(s.Backward.PPM))
 	}
 	if s.Forward.HasRate || s.Backward.HasRate {
-		l.add("loss/state/threshold-exceeded", s.LossExceeded)
+		l.add(model.TunnelLossThresholdExceeded, s.LossExceeded)
 	}
 }
 
 func (l *leaves) addDelay(s *pm.State) {
 	d := &s.Delay
 	if d.Samples > 0 {
-		l.add("delay/state/two-way-ns", uint64(d.TwoWay))
-		l.add("delay/state/two-way-min-ns", uint64(d.Min))
-		l.add("delay/state/two-way-mean-ns", uint64(d.Mean))
-		l.add("delay/state/two-way-p99-ns", uint64(d.P99))
-		l.add("delay/state/two-way-max-ns", uint64(d.Max))
-		l.add("delay/state/forward-ns", int64(d.Forward))
-		l.add("delay/state/backward-ns", int64(d.Backward))
-		l.add("delay/state/threshold-exceeded", s.DelayExceeded)
+		l.add(model.TunnelDelayTwoWayNs, uint64(d.TwoWay))
+		l.add(model.TunnelDelayTwoWayMinNs, uint64(d.Min))
+		l.add(model.TunnelDelayTwoWayMeanNs, uint64(d.Mean))
+		l.add(model.TunnelDelayTwoWayP99Ns, uint64(d.P99))
+		l.add(model.TunnelDelayTwoWayMaxNs, uint64(d.Max))
+		l.add(model.TunnelDelayForwardNs, int64(d.Forward))
+		l.add(model.TunnelDelayBackwardNs, int64(d.Backward))
+		l.add(model.TunnelDelayThresholdExceeded, s.DelayExceeded)
 	}
 	if d.Slowest.IsValid() {
-		l.add("delay/state/slowest-tunnel-address", d.Slowest.String())
+		l.add(model.TunnelDelaySlowestTunnelAddress, d.Slowest.String())
 	}
 	if d.Samples > 1 {
-		l.add("delay/state/jitter-ns", uint64(d.Jitter))
+		l.add(model.TunnelDelayJitterNs, uint64(d.Jitter))
 	}
 }
 
 func (l *leaves) addAvailability(a *pm.Availability) {
 	if a.Known {
-		l.add("availability/state/available", a.Available)
-		l.add("availability/state/available-seconds", uint64(a.AvailableTime/time.Second))
-		l.add("availability/state/unavailable-seconds", uint64(a.UnavailableTime/time.Second))
+		l.add(model.TunnelAvailabilityAvailable, a.Available)
+		l.add(model.TunnelAvailabilityAvailableSeconds, uint64(a.AvailableTime/time.Second))
+		l.add(model.TunnelAvailabilityUnavailableSeconds, uint64(a.UnavailableTime/time.Second))
 	}
 }

@@ -3,6 +3,8 @@ package router
 import (
 	"net/netip"
 	"strconv"
+
+	"vtpe/internal/model"
 )
 
 // What a VRF has besides the routes that it forwards by.
@@ -11,14 +13,17 @@ func (r *Router) readTableSizes(asked []string, emit emitter) {
 	for _, v := range r.running.Load().VPNs {
 		if matches(asked[0], v.Name) {
 			ipv4, ipv6 := r.vpn.Size(v.Name)
-			emit([]string{v.Name}, leaves{{Path: "ipv4-entries", Value: uint64(ipv4)}, {Path: "ipv6-entries", Value: uint64(ipv6)}})
+			var l leaves
+			l.add(model.InstanceAFTsIPv4Entries, uint64(ipv4))
+			l.add(model.InstanceAFTsIPv6Entries, uint64(ipv6))
+			emit([]string{v.Name}, l)
 		}
 	}
 }
 
 func (w aftWatcher) UnusedChanged(vrf string, p netip.Prefix) {
-	if w.changes.Watched(unusedPath) {
-		w.changes.Mark(unusedPath, vrf, p.String())
+	if w.changes.Watched(model.UnusedRoute) {
+		w.changes.Mark(model.UnusedRoute, vrf, p.String())
 	}
 }
 
@@ -27,14 +32,14 @@ func (r *Router) readUnused(asked []string, emit emitter) {
 	for vrf := range r.vrfs(asked[0]) {
 		for u := range r.vpn.Unused(vrf, only) {
 			var l leaves
-			l.add("state/prefix", u.Prefix.String())
-			l.add("state/index", uint64(u.Index))
-			l.add("state/reason", string(u.Obstacle))
+			l.add(model.UnusedRoutePrefix, u.Prefix.String())
+			l.add(model.UnusedRouteIndex, uint64(u.Index))
+			l.add(model.UnusedRouteReason, string(u.Obstacle))
 			if u.RD != nil {
-				l.add("state/route-distinguisher", u.RD.String())
+				l.add(model.UnusedRouteRouteDistinguisher, u.RD.String())
 			}
 			if u.NextHop.IsValid() {
-				l.add("state/next-hop", u.NextHop.String())
+				l.add(model.UnusedRouteNextHop, u.NextHop.String())
 			}
 			emit([]string{vrf, u.Prefix.String(), strconv.Itoa(u.Index)}, l)
 		}
@@ -42,8 +47,8 @@ func (r *Router) readUnused(asked []string, emit emitter) {
 }
 
 func (w aftWatcher) LabelChanged(vrf string, label uint32) {
-	if w.changes.Watched(routeLabelPath) {
-		w.changes.Mark(routeLabelPath, vrf, decimal(uint64(label)))
+	if w.changes.Watched(model.RouteLabel) {
+		w.changes.Mark(model.RouteLabel, vrf, decimal(uint64(label)))
 	}
 }
 
@@ -52,13 +57,13 @@ func (r *Router) readRouteLabels(asked []string, emit emitter) {
 	for vrf := range r.vrfs(asked[0]) {
 		for b := range r.vpn.RouteLabels(vrf, uint32(only)) {
 			var l leaves
-			l.add("state/value", uint64(b.Label))
+			l.add(model.RouteLabelValue, uint64(b.Label))
 			if b.Prefix.IsValid() {
-				l.add("state/prefix", b.Prefix.String())
+				l.add(model.RouteLabelPrefix, b.Prefix.String())
 			}
 			if b.Hop.Gateway.IsValid() {
-				l.add("state/next-hop", b.Hop.Gateway.String())
-				l.add("state/interface", b.Hop.Port)
+				l.add(model.RouteLabelNextHop, b.Hop.Gateway.String())
+				l.add(model.RouteLabelInterface, b.Hop.Port)
 			}
 			emit([]string{vrf, decimal(uint64(b.Label))}, l)
 		}

@@ -10,6 +10,7 @@ import (
 	"vtpe/bgp/vt"
 	"vtpe/bgp/wire"
 	"vtpe/fib"
+	"vtpe/internal/model"
 	"vtpe/internal/router/intent"
 	"vtpe/pm"
 	"vtpe/server"
@@ -98,8 +99,8 @@ func tunnelKeys(k fib.TunnelKey) []string {
 }
 
 func (t *tunnels) mark(k fib.TunnelKey) {
-	if t.changes.Watched(tunnelPath) {
-		t.changes.Mark(tunnelPath, tunnelKeys(k)...)
+	if t.changes.Watched(model.Tunnel) {
+		t.changes.Mark(model.Tunnel, tunnelKeys(k)...)
 	}
 }
 
@@ -175,7 +176,7 @@ func (t *tunnels) DeleteTunnel(gone vt.Key) {
 
 func (t *tunnels) changed(key fib.TunnelKey) {
 	t.mark(key)
-	t.changes.Mark(transportPath) // labels-in-use
+	t.changes.Mark(model.Transport) // labels-in-use
 }
 
 func (t *tunnels) program(key fib.TunnelKey, tun tunnel, c *intent.VT) {

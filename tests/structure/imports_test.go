@@ -13,14 +13,14 @@ func TestImportsPointOneWay(t *testing.T) {
 		part string
 		may  []string
 	}{
-		{"cmd/vtpe/internal/demo", []string{"fib", "internal/lab"}},
-		{"cmd/vtpe/internal/cli", []string{"internal/suggest", "yang"}},
+		{"cmd/vtpe/internal/demo", []string{"fib", "internal/lab", "internal/model"}},
+		{"cmd/vtpe/internal/cli", []string{"internal/model", "internal/suggest", "yang"}},
 		{"cmd", []string{wire, "fib", "internal", "server"}},
 		{"tests", []string{"fib", "internal/lab"}},
 		{"examples", []string{"gen"}},
-		{"internal/router", []string{"bgp", "fib", "gen", "internal/journal", "internal/label", "internal/lldp", "internal/policy", "internal/statedir", "pm", "server"}},
+		{"internal/router", []string{"bgp", "fib", "gen", "internal/journal", "internal/label", "internal/lldp", "internal/model", "internal/policy", "internal/statedir", "pm", "server"}},
 		{"internal/journal", []string{"internal/statedir"}},
-		{"server", []string{wire, "gen", "internal/logging", "internal/statedir", "internal/suggest", "yang"}},
+		{"server", []string{wire, "gen", "internal/logging", "internal/model", "internal/statedir", "internal/suggest", "yang"}},
 		{"pm", []string{"fib"}},
 		{"fib", []string{"internal/dense"}},
 		{"bgp/internal/bgptest", []string{"bgp", "internal/label", "internal/logging"}},

@@ -3,12 +3,14 @@ package auth
 import (
 	"errors"
 	"fmt"
+	"path"
 	"regexp"
 	"strconv"
 	"sync"
 
 	"golang.org/x/crypto/bcrypt"
 
+	"vtpe/internal/model"
 	"vtpe/server/internal/schema"
 	"vtpe/server/internal/tree"
 )
@@ -19,15 +21,15 @@ const (
 )
 
 // userNode finds its node when first asked, so that commands which need no schema do not load it.
-func userNode(below string) func() *schema.Node {
-	return sync.OnceValue(func() *schema.Node { return schema.Root().Find("/system/aaa/authentication/users/user" + below) })
+func userNode(leaf string) func() *schema.Node {
+	return sync.OnceValue(func() *schema.Node { return schema.Root().Find(path.Join(model.User, leaf)) })
 }
 
 var (
 	userList     = userNode("")
-	passwordLeaf = userNode("/config/password")
-	hashLeaf     = userNode("/config/password-hashed")
-	roleLeaf     = userNode("/config/role")
+	passwordLeaf = userNode(model.UserConfigPassword)
+	hashLeaf     = userNode(model.UserConfigPasswordHashed)
+	roleLeaf     = userNode(model.UserConfigRole)
 
 	bcryptHash = regexp.MustCompile(`^\$2[aby]\$([0-9]{2})\$[./A-Za-z0-9]{53}$`)
 )

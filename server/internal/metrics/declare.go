@@ -1,11 +1,11 @@
 package metrics
 
 import (
+	"path"
 	"slices"
 
 	dto "github.com/prometheus/client_model/go"
 
-	"vtpe/server/internal/schema"
 	"vtpe/server/internal/view"
 )
 
@@ -81,9 +81,9 @@ func leaf(path string) series {
 }
 
 // leavesOf has a series for each leaf of a container, labeled with its name.
-func leavesOf(listPath, container string) (all []series) {
-	for _, c := range schema.Root().Find(listPath + "/" + container).Children {
-		all = append(all, leaf(container+"/"+c.Name).as(c.Name))
+func leavesOf(list, container string) (all []series) {
+	for _, p := range view.LeavesIn(list, container) {
+		all = append(all, leaf(p).as(path.Base(p)))
 	}
 	return all
 }
@@ -120,10 +120,10 @@ func (s series) while(path, name string) series {
 	return s
 }
 
-// aboveZero leaves each series out until it has counted something, but for those with the labels.
+// aboveZero leaves each series out until it has counted something, but for those of the leaves named.
 func aboveZero(all []series, except ...string) []series {
 	for i, s := range all {
-		if slices.Contains(except, s.label) {
+		if slices.Contains(except, s.leaves[0]) {
 			continue
 		}
 		all[i].number = func(v []any) (float64, bool) {

@@ -85,6 +85,9 @@ func (n *Node) Contains(m *Node) bool {
 	return m != nil
 }
 
+// PathFrom returns n's path relative to a node above it.
+func (n *Node) PathFrom(above *Node) string { return n.Path[len(above.Path)+1:] }
+
 // OwnKeys picks n's keys out of the values of PathKeys of n or of a node below.
 func (n *Node) OwnKeys(keys []string) []string {
 	return keys[len(n.PathKeys)-len(n.Keys) : len(n.PathKeys)]

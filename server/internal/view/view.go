@@ -2,19 +2,10 @@ package view
 
 import (
 	"fmt"
+	"path"
 	"sync"
 
 	"vtpe/server/internal/schema"
-)
-
-// The lists that several readers ask about.
-const (
-	Instances   = "/network-instances/network-instance"
-	Tunnels     = Instances + "/vt/tunnels/tunnel"
-	Neighbors   = Instances + "/protocols/protocol/bgp/neighbors/neighbor"
-	Families    = Neighbors + "/afi-safis/afi-safi"
-	Links       = "/interconnect/links/link"
-	Attachments = Links + "/attachments/attachment"
 )
 
 // Reader visits the entries that a query is about: those that are configured,
@@ -29,26 +20,39 @@ type Query struct {
 	index  map[string]int
 }
 
-// NewQuery takes a path without keys, and leaves relative to it that are not
-// inside a further list. It is for package variables, and so leaves the schema
+// NewQuery takes a list and leaves of it, as package model names them.
+// It is for package variables, and so leaves the schema
 // unloaded. The first use panics on a name that the schema lacks.
-func NewQuery(path string, leaves ...string) *Query {
-	q := &Query{sync.OnceValue(func() []*schema.Node { return find(path, leaves) }), map[string]int{}}
+func NewQuery(list string, leaves ...string) *Query {
+	q := &Query{sync.OnceValue(func() []*schema.Node { return find(list, leaves) }), map[string]int{}}
 	for i, name := range leaves {
 		q.index[name] = i
 	}
 	return q
 }
 
-func find(path string, names []string) (leaves []*schema.Node) {
-	at := schema.Root().Find(path)
+// LeavesIn returns the paths of the leaves in a container of a list, or with "" in the whole entry.
+// Those inside a further list are left out. It loads the schema.
+func LeavesIn(list, container string) (paths []string) {
+	owner := schema.Root().Find(list)
+	within := schema.Root().Find(path.Join(list, container))
+	for _, leaf := range owner.Leaves {
+		if within.Contains(leaf) {
+			paths = append(paths, leaf.PathFrom(owner))
+		}
+	}
+	return paths
+}
+
+func find(list string, names []string) (leaves []*schema.Node) {
+	at := schema.Root().Find(list)
 	if at == nil || len(names) == 0 {
-		panic(fmt.Sprintf("view: want a path in the schema and some leaves, not %s %q", path, names))
+		panic(fmt.Sprintf("view: want a path in the schema and some leaves, not %s %q", list, names))
 	}
 	for _, name := range names {
 		leaf := at.Find(name)
 		if leaf == nil || !leaf.IsLeaf() || leaf.Owner != at.Owner {
-			panic(fmt.Sprintf("view: %s has no leaf %s of its own", path, name))
+			panic(fmt.Sprintf("view: %s has no leaf %s of its own", list, name))
 		}
 		leaves = append(leaves, leaf)
 	}

@@ -5,6 +5,7 @@ import (
 	"slices"
 	"time"
 
+	"vtpe/internal/model"
 	"vtpe/server/internal/view"
 )
 
@@ -40,7 +41,7 @@ type tunnel struct {
 	outage
 }
 
-var routerQuery = view.NewQuery(view.Instances+"/protocols/protocol", "bgp/global/config/router-id", "bgp/global/config/as")
+var routerQuery = view.NewQuery(model.Protocol, model.ProtocolBGPGlobalConfigRouterID, model.ProtocolBGPGlobalConfigAS)
 
 func (p *Page) overview() overview {
 	o := p.history.overview()
@@ -50,8 +51,8 @@ func (p *Page) overview() overview {
 		o.VRFs[i].Packets = counts[v.Name]
 	}
 	p.read(routerQuery, func(e view.Entry) {
-		o.RouterID = e.Text("bgp/global/config/router-id")
-		o.AS, _ = e.Uint("bgp/global/config/as")
+		o.RouterID = e.Text(model.ProtocolBGPGlobalConfigRouterID)
+		o.AS, _ = e.Uint(model.ProtocolBGPGlobalConfigAS)
 	}, "default", "BGP")
 	return o
 }

@@ -1,9 +1,10 @@
 package web
 
 import (
+	"slices"
 	"sync"
 
-	"vtpe/server/internal/schema"
+	"vtpe/internal/model"
 	"vtpe/server/internal/view"
 )
 
@@ -15,28 +16,26 @@ type packets struct {
 	Drops   map[string]uint64 `json:"drops,omitempty"` // by the reasons that have counted any
 }
 
-var packetTotals = []string{"forwarding/state/in-pkts", "forwarding/state/out-pkts", "forwarding/state/dropped-pkts"}
+var packetTotals = []string{
+	model.InstanceForwardingInPkts, model.InstanceForwardingOutPkts, model.InstanceForwardingDroppedPkts,
+}
 
-// packetQuery has the totals, and then every reason of the model.
+// packetQuery has the totals, and then every drop reason of the model.
 var packetQuery = sync.OnceValue(func() *view.Query {
-	const drops = "forwarding/state/drops"
-	leaves := append([]string{}, packetTotals...)
-	for _, reason := range schema.Root().Find(view.Instances + "/" + drops).Children {
-		leaves = append(leaves, drops+"/"+reason.Name)
-	}
-	return view.NewQuery(view.Instances, leaves...)
+	drops := view.LeavesIn(model.Instance, model.InstanceForwardingDrops)
+	return view.NewQuery(model.Instance, slices.Concat(packetTotals, drops)...)
 })
 
 func readPackets(read view.Reader) map[string]*packets {
 	byVRF := map[string]*packets{}
 	read(packetQuery(), func(e view.Entry) {
-		in, counted := e.Uint(packetTotals[0])
+		in, counted := e.Uint(model.InstanceForwardingInPkts)
 		if !counted {
 			return
 		}
 		p := &packets{In: in, Drops: map[string]uint64{}}
-		p.Out, _ = e.Uint(packetTotals[1])
-		p.Dropped, _ = e.Uint(packetTotals[2])
+		p.Out, _ = e.Uint(model.InstanceForwardingOutPkts)
+		p.Dropped, _ = e.Uint(model.InstanceForwardingDroppedPkts)
 		for i := len(packetTotals); i < len(e.Values); i++ {
 			if n, _ := e.Values[i].(uint64); n > 0 {
 				p.Drops[e.Query.Leaves()[i].Name] = n

@@ -1,13 +1,17 @@
 package web
 
-import "vtpe/server/internal/view"
+import (
+	"vtpe/internal/model"
+	"vtpe/server/internal/view"
+)
 
 var (
-	neighborQuery = view.NewQuery(view.Neighbors, "state/description", "state/enabled", "state/peer-as",
-		"state/session-state", "state/last-established", "state/established-transitions")
-	familyQuery     = view.NewQuery(view.Families, "state/prefixes/received", "state/prefixes/sent")
-	linkQuery       = view.NewQuery(view.Links, "state/neighbor", "state/up", "state/reason")
-	attachmentQuery = view.NewQuery(view.Attachments, "state/up", "state/reason", "state/vlan")
+	neighborQuery = view.NewQuery(model.Neighbor,
+		model.NeighborDescription, model.NeighborEnabled, model.NeighborPeerAS,
+		model.NeighborSessionState, model.NeighborLastEstablished, model.NeighborEstablishedTransitions)
+	familyQuery     = view.NewQuery(model.Family, model.FamilyPrefixesReceived, model.FamilyPrefixesSent)
+	linkQuery       = view.NewQuery(model.Link, model.LinkNeighbor, model.LinkUp, model.LinkReason)
+	attachmentQuery = view.NewQuery(model.Attachment, model.AttachmentUp, model.AttachmentReason, model.AttachmentVLAN)
 )
 
 type neighbor struct {
@@ -38,22 +42,22 @@ func readNeighbors(read view.Reader) []neighbor {
 	read(neighborQuery, func(e view.Entry) {
 		n := neighbor{
 			Instance: e.Keys[instance], Address: e.Keys[address],
-			Description: e.Text("state/description"), State: e.Text("state/session-state"),
+			Description: e.Text(model.NeighborDescription), State: e.Text(model.NeighborSessionState),
 		}
-		if !e.Bool("state/enabled") {
+		if !e.Bool(model.NeighborEnabled) {
 			n.State = "DISABLED"
 		}
-		n.AS, _ = e.Uint("state/peer-as")
-		n.Transitions, _ = e.Uint("state/established-transitions")
-		ns, _ := e.Uint("state/last-established")
+		n.AS, _ = e.Uint(model.NeighborPeerAS)
+		n.Transitions, _ = e.Uint(model.NeighborEstablishedTransitions)
+		ns, _ := e.Uint(model.NeighborLastEstablished)
 		n.Since = ns / 1e6
 		index[[2]string{n.Instance, n.Address}] = len(neighbors)
 		neighbors = append(neighbors, n)
 	})
 	read(familyQuery, func(e view.Entry) {
 		if i, ok := index[[2]string{e.Keys[instance], e.Keys[address]}]; ok {
-			received, _ := e.Uint("state/prefixes/received")
-			sent, _ := e.Uint("state/prefixes/sent")
+			received, _ := e.Uint(model.FamilyPrefixesReceived)
+			sent, _ := e.Uint(model.FamilyPrefixesSent)
 			neighbors[i].Received += received
 			neighbors[i].Sent += sent
 		}
@@ -64,11 +68,17 @@ func readNeighbors(read view.Reader) []neighbor {
 func readLinks(read view.Reader) []link {
 	links, neighbors := []link{}, map[string]string{}
 	read(linkQuery, func(e view.Entry) {
-		neighbors[e.Keys[0]] = e.Text("state/neighbor")
-		links = append(links, link{Interface: e.Keys[0], Neighbor: neighbors[e.Keys[0]], Up: e.Bool("state/up"), Reason: e.Text("state/reason")})
+		neighbors[e.Keys[0]] = e.Text(model.LinkNeighbor)
+		links = append(links, link{
+			Interface: e.Keys[0], Neighbor: neighbors[e.Keys[0]],
+			Up: e.Bool(model.LinkUp), Reason: e.Text(model.LinkReason),
+		})
 	})
 	read(attachmentQuery, func(e view.Entry) {
-		links = append(links, link{e.Keys[0], neighbors[e.Keys[0]], e.Keys[1], e.Value("state/vlan"), e.Bool("state/up"), e.Text("state/reason")})
+		links = append(links, link{
+			Interface: e.Keys[0], Neighbor: neighbors[e.Keys[0]], VRF: e.Keys[1], VLAN: e.Value(model.AttachmentVLAN),
+			Up: e.Bool(model.AttachmentUp), Reason: e.Text(model.AttachmentReason),
+		})
 	})
 	return links
 }

@@ -3,27 +3,35 @@ package web
 import (
 	"time"
 
+	"vtpe/internal/model"
 	"vtpe/server/internal/view"
 )
 
 var (
-	vrfQuery = view.NewQuery(view.Instances, "config/type",
-		"vt/pm/config/enabled", "vt/pm/config/interval-ms", "vt/pm/config/loss-threshold-ppm", "vt/pm/config/delay-threshold-ns")
+	vrfQuery = view.NewQuery(model.Instance, model.InstanceConfigType,
+		model.InstanceVTPMConfigEnabled, model.InstanceVTPMConfigIntervalMs,
+		model.InstanceVTPMConfigLossThresholdPPM, model.InstanceVTPMConfigDelayThresholdNs)
 
-	sampleQuery = view.NewQuery(view.Tunnels, "state/oper-status", "pm/state/responding", "pm/state/queries-sent",
-		forward.sent, forward.lost, forward.ppm, forward.passed, backward.sent, backward.lost, backward.ppm, backward.passed,
-		"loss/state/threshold-exceeded", "delay/state/two-way-ns", "delay/state/threshold-exceeded",
-		"state/reason", forwardUnsettled, "pm/state/intermittent", "availability/state/available")
+	sampleQuery = view.NewQuery(model.Tunnel, model.TunnelOperStatus, model.TunnelReason,
+		model.TunnelPMResponding, model.TunnelPMIntermittent, model.TunnelPMQueriesSent,
+		forward.sent, forward.lost, forward.ppm, forward.passed,
+		backward.sent, backward.lost, backward.ppm, backward.passed,
+		model.TunnelLossForwardUnsettledPkts, model.TunnelLossThresholdExceeded,
+		model.TunnelDelayTwoWayNs, model.TunnelDelayThresholdExceeded, model.TunnelAvailabilityAvailable)
 )
 
-const forwardUnsettled = "loss/state/forward-unsettled-pkts"
-
-// A direction names the leaves of one way's loss.
+// A direction names the leaves of the loss in one direction.
 type direction struct{ sent, lost, ppm, passed string }
 
 var (
-	forward  = direction{"loss/state/forward-sent-pkts", "loss/state/forward-lost-pkts", "loss/state/forward-ppm", "state/counters/out-pkts"}
-	backward = direction{"loss/state/backward-sent-pkts", "loss/state/backward-lost-pkts", "loss/state/backward-ppm", "state/counters/in-pkts"}
+	forward = direction{
+		sent: model.TunnelLossForwardSentPkts, lost: model.TunnelLossForwardLostPkts,
+		ppm: model.TunnelLossForwardPPM, passed: model.TunnelCountersOutPkts,
+	}
+	backward = direction{
+		sent: model.TunnelLossBackwardSentPkts, lost: model.TunnelLossBackwardLostPkts,
+		ppm: model.TunnelLossBackwardPPM, passed: model.TunnelCountersInPkts,
+	}
 )
 
 // A condition is how a tunnel is, apart from its figures.
@@ -68,13 +76,13 @@ type reading struct {
 func readVRFs(read view.Reader) map[string]vrfSettings {
 	vrfs := map[string]vrfSettings{}
 	read(vrfQuery, func(e view.Entry) {
-		if e.Text("config/type") == "L3VRF" {
-			ms, _ := e.Uint("vt/pm/config/interval-ms")
+		if e.Text(model.InstanceConfigType) == "L3VRF" {
+			ms, _ := e.Uint(model.InstanceVTPMConfigIntervalMs)
 			vrfs[e.Keys[0]] = vrfSettings{
-				enabled:    e.Bool("vt/pm/config/enabled"),
+				enabled:    e.Bool(model.InstanceVTPMConfigEnabled),
 				interval:   time.Duration(ms) * time.Millisecond,
-				lossLimit:  figureOf(e.Uint("vt/pm/config/loss-threshold-ppm")),
-				delayLimit: microseconds(e.Uint("vt/pm/config/delay-threshold-ns")),
+				lossLimit:  figureOf(e.Uint(model.InstanceVTPMConfigLossThresholdPPM)),
+				delayLimit: microseconds(e.Uint(model.InstanceVTPMConfigDelayThresholdNs)),
 			}
 		}
 	})
@@ -90,7 +98,7 @@ func readTunnels(read view.Reader, vrfs map[string]vrfSettings) (readings []read
 			outage:    outageOf(e, condition),
 			forward:   forward.read(e),
 			backward:  backward.read(e),
-			delay:     microseconds(e.Uint("delay/state/two-way-ns")),
+			delay:     microseconds(e.Uint(model.TunnelDelayTwoWayNs)),
 		})
 	})
 	return readings
@@ -105,9 +113,9 @@ func (d direction) read(e view.Entry) (t totals) {
 }
 
 func conditionOf(e view.Entry, vrf vrfSettings) condition {
-	queries, _ := e.Uint("pm/state/queries-sent")
-	responding := e.Bool("pm/state/responding")
-	switch status := e.Text("state/oper-status"); {
+	queries, _ := e.Uint(model.TunnelPMQueriesSent)
+	responding := e.Bool(model.TunnelPMResponding)
+	switch status := e.Text(model.TunnelOperStatus); {
 	case status == "ONE_WAY":
 		return oneWay
 	case status != "UP":
@@ -116,11 +124,11 @@ func conditionOf(e view.Entry, vrf vrfSettings) condition {
 		return unmeasured
 	case !responding:
 		return silent
-	case e.Value("availability/state/available") == false:
+	case e.Value(model.TunnelAvailabilityAvailable) == false:
 		return unavailable
-	case e.Bool("pm/state/intermittent"):
+	case e.Bool(model.TunnelPMIntermittent):
 		return intermittent
-	case e.Bool("loss/state/threshold-exceeded") || e.Bool("delay/state/threshold-exceeded"):
+	case e.Bool(model.TunnelLossThresholdExceeded) || e.Bool(model.TunnelDelayThresholdExceeded):
 		return exceeded
 	}
 	return measured
@@ -131,6 +139,6 @@ func outageOf(e view.Entry, c condition) outage {
 	if c != silent && c != down && c != oneWay {
 		return outage{}
 	}
-	unsettled, _ := e.Uint(forwardUnsettled)
-	return outage{e.Text("state/reason"), unsettled}
+	unsettled, _ := e.Uint(model.TunnelLossForwardUnsettledPkts)
+	return outage{e.Text(model.TunnelReason), unsettled}
 }

@@ -6,20 +6,19 @@ import (
 	"net/http"
 	"slices"
 	"strconv"
+	"sync"
 	"time"
 
+	"vtpe/internal/model"
 	"vtpe/server/internal/view"
 )
 
 const maxRecent = 100 // tunnels in one request
 
-var detailQuery = view.NewQuery(view.Tunnels, "state/last-change", "state/local-label", "state/remote-label",
-	forward.sent, forward.lost, backward.sent, backward.lost, "loss/state/method", "loss/state/unmeasurable-intervals",
-	"delay/state/two-way-min-ns", "delay/state/two-way-mean-ns", "delay/state/two-way-p99-ns", "delay/state/two-way-max-ns",
-	"delay/state/jitter-ns", "pm/state/queries-sent", "pm/state/responses-received",
-	"state/traffic-direction", "availability/state/available-seconds", "availability/state/unavailable-seconds",
-	forwardUnsettled, "loss/state/forward-unaccounted-pkts", "loss/state/forward-surplus-pkts",
-	"loss/state/backward-unsettled-pkts", "loss/state/backward-unaccounted-pkts", "loss/state/backward-surplus-pkts")
+// detailQuery has every leaf of a tunnel, so that assets/detail.js alone chooses which to show.
+var detailQuery = sync.OnceValue(func() *view.Query {
+	return view.NewQuery(model.Tunnel, view.LeavesIn(model.Tunnel, "")...)
+})
 
 // series is a tunnel's history. Each list goes with the end of the times.
 type series struct {
@@ -39,7 +38,7 @@ type detail struct {
 	Series     *series        `json:"series"` // nil if there is no such tunnel
 	LossLimit  figure         `json:"lossLimit"`
 	DelayLimit figure         `json:"delayLimit"`
-	Leaves     map[string]any `json:"leaves"`
+	Leaves     map[string]any `json:"leaves"` // by path; nil where absent
 }
 
 // serveRecent takes the overview's ids, since many keys would not fit a URL.
@@ -61,9 +60,9 @@ func (p *Page) serveTunnel(w http.ResponseWriter, r *http.Request) {
 	key := tunnelKey{q.Get("vrf"), q.Get("pe"), q.Get("rd")}
 	d := p.history.detail(key, sampleOf(r))
 	if d.Series != nil {
-		p.read(detailQuery, func(e view.Entry) {
-			for i, leaf := range detailQuery.Leaves() {
-				d.Leaves[leaf.Name] = e.Values[i]
+		p.read(detailQuery(), func(e view.Entry) {
+			for i, leaf := range e.Query.Leaves() {
+				d.Leaves[leaf.PathFrom(leaf.Owner)] = e.Values[i]
 			}
 		}, key.vrf, key.pe, key.rd)
 	}

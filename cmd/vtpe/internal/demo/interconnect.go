@@ -10,6 +10,7 @@ import (
 	"golang.org/x/sync/errgroup"
 
 	"vtpe/internal/lab"
+	"vtpe/internal/model"
 )
 
 const interconnectPicture = `
@@ -102,19 +103,19 @@ func (both providers) join(ctx context.Context, s *screen) error {
 		if err := r.daemon.Set(ctx, edits...); err != nil {
 			return fmt.Errorf("configure %s: %w", r.Name, err)
 		}
-		_, err := r.await(ctx, lab.NeighborPath(other.Address), "state/established", isTrue)
+		_, err := r.await(ctx, lab.NeighborPath(other.Address), model.NeighborEstablished, isTrue)
 		return err
 	})
 	if err != nil {
 		return err
 	}
 	for _, p := range both {
-		link, err := p.border.await(ctx, p.link.Path(), "state/up", isTrue)
+		link, err := p.border.await(ctx, p.link.Path(), model.LinkUp, isTrue)
 		if err != nil {
 			return err
 		}
 		s.say(fmt.Sprintf("   %s is %s, and by %s has found port %q of %s", p.border.Name,
-			link["state/role"], link["state/discovery"], link["state/peer-port-id"], link["state/peer-system-id"]))
+			link[model.LinkRole], link[model.LinkDiscovery], link[model.LinkPeerPortID], link[model.LinkPeerSystemID]))
 	}
 	return nil
 }
@@ -136,12 +137,12 @@ func (both providers) addVPN(ctx context.Context, s *screen, name string) error 
 		return err
 	}
 	took := time.Since(start)
-	attachment, err := both[0].border.await(ctx, both[0].link.AttachmentPath(name), "state/up", isTrue)
+	attachment, err := both[0].border.await(ctx, both[0].link.AttachmentPath(name), model.AttachmentUp, isTrue)
 	if err != nil {
 		return err
 	}
 	s.say(fmt.Sprintf("   The borders agreed on VLAN %d. From Set to the first ping: %s.",
-		attachment["state/vlan"], s.paint(green, fmt.Sprint(took.Milliseconds(), " ms"))))
+		attachment[model.AttachmentVLAN], s.paint(green, fmt.Sprint(took.Milliseconds(), " ms"))))
 	return nil
 }
 
@@ -158,7 +159,7 @@ func (both providers) measure(ctx context.Context, s *screen) error {
 			})
 		}
 		for i := range hops {
-			if _, err := measured(i, forwardLostLeaf, 0); err != nil {
+			if _, err := measured(i, model.TunnelLossForwardLostPkts, 0); err != nil {
 				return err
 			}
 		}
@@ -170,14 +171,14 @@ func (both providers) measure(ctx context.Context, s *screen) error {
 			}
 		}
 		for i, hop := range hops {
-			t, err := measured(i, "loss/state/forward-sent-pkts", 2*size/fullSegment)
+			t, err := measured(i, model.TunnelLossForwardSentPkts, 2*size/fullSegment)
 			if err != nil {
 				return err
 			}
 			rows = append(rows, row{plain, []string{
 				vrf, fmt.Sprint(both[i].as), hop[0].Name + " to " + hop[1].Name,
-				cell(t, "loss/state/forward-sent-pkts", count), cell(t, forwardLostLeaf, count),
-				cell(t, "delay/state/two-way-mean-ns", milliseconds), cell(t, "delay/state/jitter-ns", milliseconds),
+				cell(t, model.TunnelLossForwardSentPkts, count), cell(t, model.TunnelLossForwardLostPkts, count),
+				cell(t, model.TunnelDelayTwoWayMeanNs, milliseconds), cell(t, model.TunnelDelayJitterNs, milliseconds),
 			}})
 		}
 	}

@@ -11,6 +11,7 @@ import (
 	"golang.org/x/sync/errgroup"
 
 	"vtpe/internal/lab"
+	"vtpe/internal/model"
 )
 
 const picture = `
@@ -175,7 +176,7 @@ func (r *router) tunnel(vrf string, far *router) (lab.Leaves, error) {
 func (p *pair) awaitResponses(ctx context.Context, want uint64) error {
 	return lab.Until(ctx, func() error {
 		t, err := p.from.tunnel(p.vrf, p.to)
-		if got, _ := t.Uint(responsesLeaf); err == nil && got < want {
+		if got, _ := t.Uint(model.TunnelPMResponsesReceived); err == nil && got < want {
 			return fmt.Errorf("%s from %s to %s is not being measured\n%s", p.vrf, p.from.Name, p.to.Name, p.from.Log())
 		}
 		return err
@@ -215,14 +216,14 @@ func (p *pair) isSettled(ctx context.Context, victim *router) func() error {
 		if r := p.witness(victim); r.arrived+r.dropped < r.sent {
 			return fmt.Errorf("%s from %s to %s has %d packets on the way", p.vrf, p.from.Name, p.to.Name, r.sent-r.arrived-r.dropped)
 		}
-		now, errNow := p.from.daemon.Read(ctx, path+"/state/counters")
+		now, errNow := p.from.daemon.Read(ctx, path+"/"+model.TunnelCounters)
 		sender, errSender := p.from.tunnel(p.vrf, p.to)
 		receiver, errReceiver := p.to.tunnel(p.vrf, p.from)
 		if err := errors.Join(errNow, errSender, errReceiver); err != nil {
 			return err
 		}
-		sent := now[path+"/state/counters/out-pkts"]
-		if there, back := sender[forwardSentLeaf], receiver[backwardSentLeaf]; there != sent || back != sent {
+		sent := now.Below(path)[model.TunnelCountersOutPkts]
+		if there, back := sender[model.TunnelLossForwardSentPkts], receiver[model.TunnelLossBackwardSentPkts]; there != sent || back != sent {
 			return fmt.Errorf("%s from %s to %s: of %v packets, the sender has settled %v and the receiver %v",
 				p.vrf, p.from.Name, p.to.Name, sent, there, back)
 		}

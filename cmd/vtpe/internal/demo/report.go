@@ -6,14 +6,7 @@ import (
 	"strconv"
 
 	"vtpe/internal/lab"
-)
-
-const (
-	forwardSentLeaf  = "loss/state/forward-sent-pkts"
-	backwardSentLeaf = "loss/state/backward-sent-pkts"
-	forwardLostLeaf  = "loss/state/forward-lost-pkts"
-	backwardLostLeaf = "loss/state/backward-lost-pkts"
-	responsesLeaf    = "pm/state/responses-received"
+	"vtpe/internal/model"
 )
 
 // liveTable has a row for each pair, all of it from the subscriptions.
@@ -24,20 +17,20 @@ func (n *network) liveTable() ([]row, error) {
 		if err != nil {
 			return nil, err
 		}
-		state, _ := t["state/oper-status"].(string)
+		state, _ := t[model.TunnelOperStatus].(string)
 		r := row{plain, []string{
 			p.vrf, p.from.Name, p.to.Name, state,
-			cell(t, "state/counters/out-pkts", count),
-			cell(t, "loss/state/forward-unsettled-pkts", count),
-			cell(t, forwardLostLeaf, count),
-			cell(t, "loss/state/forward-ppm", percent),
-			cell(t, "delay/state/two-way-ns", milliseconds),
-			cell(t, "delay/state/jitter-ns", milliseconds),
+			cell(t, model.TunnelCountersOutPkts, count),
+			cell(t, model.TunnelLossForwardUnsettledPkts, count),
+			cell(t, model.TunnelLossForwardLostPkts, count),
+			cell(t, model.TunnelLossForwardPPM, percent),
+			cell(t, model.TunnelDelayTwoWayNs, milliseconds),
+			cell(t, model.TunnelDelayJitterNs, milliseconds),
 		}}
-		if lost, _ := t.Uint(forwardLostLeaf); lost > 0 {
+		if lost, _ := t.Uint(model.TunnelLossForwardLostPkts); lost > 0 {
 			r.style = yellow
 		}
-		if t["pm/state/responding"] == false {
+		if t[model.TunnelPMResponding] == false {
 			r.style, r.cells[3] = red, "SILENT"
 		}
 		rows = append(rows, r)
@@ -100,7 +93,7 @@ func verdict(s *screen, results []result) error {
 	for _, r := range results {
 		style, remark := plain, "ok"
 		switch {
-		case r.sender[forwardLostLeaf] != r.dropped || r.receiver[backwardLostLeaf] != r.dropped || r.arrived+r.dropped != r.sent:
+		case r.sender[model.TunnelLossForwardLostPkts] != r.dropped || r.receiver[model.TunnelLossBackwardLostPkts] != r.dropped || r.arrived+r.dropped != r.sent:
 			style, remark = red, "WRONG"
 			wrong++
 		case r.dropped > 0:
@@ -108,9 +101,9 @@ func verdict(s *screen, results []result) error {
 		}
 		rows = append(rows, row{style, []string{
 			r.vrf, r.from, r.to, count(r.sent), count(r.arrived), count(r.dropped),
-			cell(r.sender, forwardLostLeaf, count), cell(r.receiver, backwardLostLeaf, count), remark,
+			cell(r.sender, model.TunnelLossForwardLostPkts, count), cell(r.receiver, model.TunnelLossBackwardLostPkts, count), remark,
 		}})
-		lost, _ := r.sender.Uint(forwardLostLeaf)
+		lost, _ := r.sender.Uint(model.TunnelLossForwardLostPkts)
 		dropped, reported = dropped+r.dropped, reported+lost
 	}
 	s.table(rows)

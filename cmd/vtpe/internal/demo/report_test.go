@@ -23,8 +23,8 @@ func TestVerdictFailsUnlessEveryCountAgrees(t *testing.T) {
 			var out strings.Builder
 			err := verdict(newScreen(&out), []result{{
 				vrf: "red", from: "pe1", to: "pe2", sent: 100, arrived: test.arrived, dropped: 7,
-				sender:   lab.Leaves{forwardLostLeaf: test.sender},
-				receiver: lab.Leaves{backwardLostLeaf: test.receiver},
+				sender:   lab.Leaves{"loss/state/forward-lost-pkts": test.sender},
+				receiver: lab.Leaves{"loss/state/backward-lost-pkts": test.receiver},
 			}})
 			if (err == nil) != test.ok || strings.Contains(out.String(), "WRONG") == test.ok {
 				t.Errorf("error %v after printing:\n%s", err, &out)

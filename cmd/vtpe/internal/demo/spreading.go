@@ -10,6 +10,7 @@ import (
 	"strings"
 
 	"vtpe/internal/lab"
+	"vtpe/internal/model"
 )
 
 const spreadingPicture = `
@@ -98,7 +99,7 @@ func startRedPE(ctx context.Context, node, far *lab.Node) (*router, error) {
 }
 
 func announce(ctx context.Context, pe *router, prefix netip.Prefix) error {
-	return pe.daemon.Set(ctx, lab.Update(lab.TunnelPrefixPath(prefix)+"/config/signal", "COMMUNITY"))
+	return pe.daemon.Set(ctx, lab.Update(lab.TunnelPrefixPath(prefix)+"/"+model.TunnelAddressPrefixConfigSignal, "COMMUNITY"))
 }
 
 func showSurvey(s *screen, survey lab.Survey) {

@@ -9,6 +9,7 @@ import (
 	"strings"
 
 	"vtpe/internal/lab"
+	"vtpe/internal/model"
 )
 
 const steeringPicture = `
@@ -72,7 +73,7 @@ func (x exits) play(ctx context.Context) error {
 func (x exits) steer(ctx context.Context, mode, installAt string, to ...*lab.Exit) error {
 	var edits []lab.Edit
 	for i, d := range steered {
-		edits = append(edits, lab.Replace(lab.SteeringPath(fmt.Sprint(i))+"/config", x.Policy(d, to[i], mode, installAt)))
+		edits = append(edits, lab.Replace(lab.SteeringPath(fmt.Sprint(i))+"/"+model.SteeringPolicyConfig, x.Policy(d, to[i], mode, installAt)))
 	}
 	if err := x.Controller.Set(ctx, edits...); err != nil {
 		return err
@@ -81,20 +82,20 @@ func (x exits) steer(ctx context.Context, mode, installAt string, to ...*lab.Exi
 	for i := range steered {
 		var state lab.Leaves
 		if err := lab.Until(ctx, func() error {
-			path := lab.SteeringPath(fmt.Sprint(i)) + "/state"
-			leaves, err := x.Controller.Read(ctx, path)
-			if state = leaves.Below(path); err == nil && state["reason"] != "" {
-				return fmt.Errorf("the policy is not in force: %v", state["reason"])
+			path := lab.SteeringPath(fmt.Sprint(i))
+			leaves, err := x.Controller.Read(ctx, path+"/"+model.SteeringPolicyState)
+			if state = leaves.Below(path); err == nil && state[model.SteeringPolicyReason] != "" {
+				return fmt.Errorf("the policy is not in force: %v", state[model.SteeringPolicyReason])
 			}
 			return err
 		}); err != nil {
 			return err
 		}
-		via := state["via-prefix"]
+		via := state[model.SteeringPolicyViaPrefix]
 		if via == nil {
-			via = state["via-next-hop"]
+			via = state[model.SteeringPolicyViaNextHop]
 		}
-		rows = append(rows, row{plain, []string{fmt.Sprint(state["prefix"]), fmt.Sprint(state["egress-pe"]), fmt.Sprint(via), fmt.Sprint(state["label"])}})
+		rows = append(rows, row{plain, []string{fmt.Sprint(state[model.SteeringPolicyPrefix]), fmt.Sprint(state[model.SteeringPolicyEgressPE]), fmt.Sprint(via), fmt.Sprint(state[model.SteeringPolicyLabel])}})
 	}
 	x.table(rows)
 	return x.count(ctx, func(i int, e *lab.Exit) bool { return e == to[i] })

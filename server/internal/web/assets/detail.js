@@ -37,31 +37,42 @@ export function showDetail(key, tunnel, detail) {
 /** @param {Tunnel} t */
 const note = (t) => (t.reason ? `Reason: ${format.words(t.reason)}. ${t.state.hint}` : t.state.hint);
 
-/** @param {Detail} detail @param {boolean} inOutage @returns {string[][]} */
+/**
+ * A test checks each path here against the model.
+ * @param {Detail} detail
+ * @param {boolean} inOutage
+ * @returns {string[][]}
+ */
 function facts({ leaves, times }, inOutage) {
-  const delays = (/** @type {string[]} */ ...names) =>
-    names.filter((leaf) => leaves[leaf] != null).map((leaf) => format.delay(leaves[leaf] / 1000)).join(", ") || "–";
+  const count = (/** @type {string} */ path) => format.count(leaves[path]);
+  const counts = (/** @type {string[]} */ ...paths) => paths.map(count).join("; ");
+  const words = (/** @type {string} */ path) => format.words(leaves[path] ?? "–");
+  const labels = (/** @type {string[]} */ ...paths) => paths.map((path) => leaves[path] ?? "–").join(", ");
+  const delays = (/** @type {string[]} */ ...paths) =>
+    paths.filter((path) => leaves[path] != null).map((path) => format.delay(leaves[path] / 1000)).join(", ") || "–";
   const share = (/** @type {string} */ part, /** @type {string} */ all) =>
-    (leaves[all] == null ? "–" : `${format.count(leaves[part])} of ${format.count(leaves[all])}`);
-  const pair = (/** @type {string} */ first, /** @type {string} */ second) =>
-    `${format.count(leaves[first])}; ${format.count(leaves[second])}`;
-  const bothWays = (/** @type {string} */ leaf) => pair(`forward-${leaf}`, `backward-${leaf}`);
-  const lost = (/** @type {string} */ way) => share(`${way}-lost-pkts`, `${way}-sent-pkts`) +
-    (inOutage && leaves[`${way}-sent-pkts`] != null ? " before the outage" : "");
+    (leaves[all] == null ? "–" : `${count(part)} of ${count(all)}`);
+  const loss = (/** @type {string} */ lost, /** @type {string} */ sent) =>
+    share(lost, sent) + (inOutage && leaves[sent] != null ? " before the outage" : "");
+  const ago = (/** @type {string} */ path) =>
+    (leaves[path] ? `${format.duration(times[times.length - 1] - leaves[path] / 1e6)} ago` : "–");
   return [
-    ["Packets lost forward", lost("forward")],
-    ["Packets lost backward", lost("backward")],
-    ["Unsettled forward; backward", bothWays("unsettled-pkts")],
-    ["Unaccounted forward; backward", bothWays("unaccounted-pkts")],
-    ["Surplus forward; backward", bothWays("surplus-pkts")],
-    ["Seconds available; unavailable", pair("available-seconds", "unavailable-seconds")],
-    ["Traffic direction", format.words(leaves["traffic-direction"] ?? "–")],
-    ["Loss method", format.words(leaves.method ?? "–")],
-    ["Delay min, mean, max", delays("two-way-min-ns", "two-way-mean-ns", "two-way-max-ns")],
-    ["Delay p99, jitter", delays("two-way-p99-ns", "jitter-ns")],
-    ["Queries answered", share("responses-received", "queries-sent")],
-    ["Labels local, remote", `${leaves["local-label"] ?? "–"}, ${leaves["remote-label"] ?? "–"}`],
-    ["Unmeasurable intervals", format.count(leaves["unmeasurable-intervals"])],
-    ["Last change", leaves["last-change"] ? `${format.duration(times[times.length - 1] - leaves["last-change"] / 1e6)} ago` : "–"],
+    ["Packets lost forward", loss("loss/state/forward-lost-pkts", "loss/state/forward-sent-pkts")],
+    ["Packets lost backward", loss("loss/state/backward-lost-pkts", "loss/state/backward-sent-pkts")],
+    ["Unsettled forward; backward", counts("loss/state/forward-unsettled-pkts", "loss/state/backward-unsettled-pkts")],
+    ["Unaccounted forward; backward",
+      counts("loss/state/forward-unaccounted-pkts", "loss/state/backward-unaccounted-pkts")],
+    ["Surplus forward; backward", counts("loss/state/forward-surplus-pkts", "loss/state/backward-surplus-pkts")],
+    ["Seconds available; unavailable",
+      counts("availability/state/available-seconds", "availability/state/unavailable-seconds")],
+    ["Traffic direction", words("state/traffic-direction")],
+    ["Loss method", words("loss/state/method")],
+    ["Delay min, mean, max",
+      delays("delay/state/two-way-min-ns", "delay/state/two-way-mean-ns", "delay/state/two-way-max-ns")],
+    ["Delay p99, jitter", delays("delay/state/two-way-p99-ns", "delay/state/jitter-ns")],
+    ["Queries answered", share("pm/state/responses-received", "pm/state/queries-sent")],
+    ["Labels local, remote", labels("state/local-label", "state/remote-label")],
+    ["Unmeasurable intervals", count("loss/state/unmeasurable-intervals")],
+    ["Last change", ago("state/last-change")],
   ];
 }

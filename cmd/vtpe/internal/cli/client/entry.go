@@ -12,17 +12,26 @@ import (
 // Path is a gNMI path. The nil Path is the root.
 type Path []*gnmi.PathElem
 
-// To returns a longer path. The last of the names, which have slashes between
-// them, gets the keys: a name and a value in turn. An empty value matches any.
-func (p Path) To(names string, keys ...string) Path {
+// To extends p to a list or top-level container, given by its whole path as package model has it.
+// The keys are a name and a value in turn. An empty value matches any.
+func (p Path) To(list string, keys ...string) Path {
 	p = slices.Clip(p)
-	for name := range strings.SplitSeq(names, "/") {
+	for _, name := range strings.Split(list, "/")[1+len(p):] {
 		p = append(p, &gnmi.PathElem{Name: name, Key: map[string]string{}})
 	}
 	for pair := range slices.Chunk(keys, 2) {
 		if pair[1] != "" {
 			p[len(p)-1].Key[pair[0]] = pair[1]
 		}
+	}
+	return p
+}
+
+// At extends p by a relative path, such as that of a leaf in its list.
+func (p Path) At(relative string) Path {
+	p = slices.Clip(p)
+	for name := range strings.SplitSeq(relative, "/") {
+		p = append(p, &gnmi.PathElem{Name: name})
 	}
 	return p
 }
@@ -34,22 +43,16 @@ type Entry struct {
 	updates []*gnmi.Update
 }
 
-// Name returns the name of the list or container.
-func (e Entry) Name() string {
-	if len(e.path) == 0 {
+// Of reports whether the entry is one of a list, or is that top-level container.
+func (e Entry) Of(list string) bool { return pathEquals(e.path, list[1:]) }
+
+// Key returns a key of the entry, or of one that it is inside. It is "" if the entry is not within that list.
+func (e Entry) Key(list, name string) string {
+	depth := strings.Count(list, "/")
+	if depth > len(e.path) || !strings.HasSuffix(list, e.path[depth-1].GetName()) {
 		return ""
 	}
-	return e.path[len(e.path)-1].GetName()
-}
-
-// Key returns a key of the entry, or of one that it is inside.
-func (e Entry) Key(list, name string) string {
-	for _, elem := range e.path {
-		if elem.GetName() == list {
-			return elem.GetKey()[name]
-		}
-	}
-	return ""
+	return e.path[depth-1].GetKey()[name]
 }
 
 func (e Entry) id() string {
@@ -62,21 +65,23 @@ func (e Entry) id() string {
 
 func (e Entry) value(leaf string) *gnmi.TypedValue {
 	for _, u := range e.updates {
-		if spells(u.GetPath().GetElem(), leaf) {
+		if pathEquals(u.GetPath().GetElem(), leaf) {
 			return u.GetVal()
 		}
 	}
 	return nil
 }
 
-// spells compares from the end, where paths differ soonest.
-func spells(elems []*gnmi.PathElem, path string) bool {
+// pathEquals compares from the end, where paths differ soonest.
+func pathEquals(elems []*gnmi.PathElem, path string) bool {
 	for i, elem := range slices.Backward(elems) {
 		var ok bool
-		if path, ok = strings.CutSuffix(path, elem.GetName()); !ok {
+		path, ok = strings.CutSuffix(path, elem.GetName())
+		if !ok {
 			return false
 		}
-		if path, ok = strings.CutSuffix(path, "/"); ok != (i > 0) {
+		path, ok = strings.CutSuffix(path, "/")
+		if ok != (i > 0) {
 			return false
 		}
 	}
@@ -146,7 +151,11 @@ func list[T any](e Entry, leaf string, get func(*gnmi.TypedValue) T) []T {
 func (e Entry) Counters(yield func(string, uint64) bool) {
 	for _, u := range e.updates {
 		elems := u.GetPath().GetElem()
-		if v, ok := u.GetVal().GetValue().(*gnmi.TypedValue_UintVal); ok && len(elems) > 0 && !yield(elems[len(elems)-1].GetName(), v.UintVal) {
+		v, ok := u.GetVal().GetValue().(*gnmi.TypedValue_UintVal)
+		if !ok || len(elems) == 0 {
+			continue
+		}
+		if !yield(elems[len(elems)-1].GetName(), v.UintVal) {
 			return
 		}
 	}

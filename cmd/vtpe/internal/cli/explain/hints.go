@@ -4,11 +4,13 @@ import (
 	"context"
 	"fmt"
 	"net/netip"
+	"path"
 	"slices"
 	"strings"
 
 	"vtpe/cmd/vtpe/internal/cli/state"
 	"vtpe/cmd/vtpe/internal/cli/text"
+	"vtpe/internal/model"
 )
 
 // findHints looks for what may have kept a route from arriving, unless one that
@@ -84,7 +86,7 @@ func (q *inquiry) findDrops(ctx context.Context) error {
 	}
 	drops, err := state.VRFDrops(ctx, q.client, q.VRF)
 	for _, d := range drops {
-		if d.Packets > 0 && d.Reason != "not-permitted" {
+		if d.Packets > 0 && d.Reason != path.Base(model.InstanceForwardingDropsNotPermitted) {
 			q.Drops = append(q.Drops, d)
 		}
 	}

@@ -7,6 +7,7 @@ import (
 
 	"vtpe/cmd/vtpe/internal/cli/client"
 	"vtpe/cmd/vtpe/internal/cli/text"
+	"vtpe/internal/model"
 )
 
 // Link is a border link.
@@ -35,30 +36,52 @@ type Attachment struct {
 
 // Links returns one link or all, with the attachments of one VRF or all.
 func Links(ctx context.Context, c *client.Client, name, vrf string) (links []Link, err error) {
-	path := root.To("interconnect/links/link", "interface", name)
+	path := root.To(model.Link, model.LinkKeyInterface, name)
+	attachmentPath := path.To(model.Attachment, model.AttachmentKeyNetworkInstance, vrf)
 	attachments := map[string][]Attachment{}
 	err = c.Read(ctx, func(e client.Entry) {
-		name := e.Key("link", "interface")
-		if e.Name() == "attachment" {
-			attachments[name] = append(attachments[name], Attachment{
-				e.Key("attachment", "network-instance"), e.Is("state/up"), e.Text("state/reason"), e.Uint("state/vlan"), countersOf(e),
-			})
+		if e.Of(model.Link) {
+			links = append(links, linkOf(e))
 			return
 		}
-		l := Link{
-			Interface: name, Neighbor: e.Addr("state/neighbor"), Role: e.Text("state/role"), Discovery: e.Text("state/discovery"),
-			PeerSystem: e.Addr("state/peer-system-id"), PeerPort: e.Text("state/peer-port-id"), OuterVLAN: e.Uint("state/outer-vlan"),
-			Up: e.Is("state/up"), Reason: e.Text("state/reason"),
-		}
-		for _, why := range []string{"no-attribute", "wrong-endpoint", "no-vrf", "several-vrfs"} {
-			l.Unused += e.Count("state/unused-routes/" + why)
-		}
-		links = append(links, l)
-	}, path.To("state"), path.To("attachments/attachment", "network-instance", vrf).To("state"))
+		name := e.Key(model.Link, model.LinkKeyInterface)
+		attachments[name] = append(attachments[name], attachmentOf(e))
+	}, path.At(model.LinkState), attachmentPath.At(model.AttachmentState))
 	for i, l := range links {
 		links[i].Attachments = append([]Attachment{}, attachments[l.Interface]...)
 		slices.SortFunc(links[i].Attachments, func(a, b Attachment) int { return text.Natural(a.VRF, b.VRF) })
 	}
 	slices.SortFunc(links, func(a, b Link) int { return text.Natural(a.Interface, b.Interface) })
 	return links, err
+}
+
+func linkOf(e client.Entry) Link {
+	return Link{
+		Interface:  e.Key(model.Link, model.LinkKeyInterface),
+		Neighbor:   e.Addr(model.LinkNeighbor),
+		Role:       e.Text(model.LinkRole),
+		Discovery:  e.Text(model.LinkDiscovery),
+		PeerSystem: e.Addr(model.LinkPeerSystemID),
+		PeerPort:   e.Text(model.LinkPeerPortID),
+		OuterVLAN:  e.Uint(model.LinkOuterVLAN),
+		Up:         e.Is(model.LinkUp),
+		Reason:     e.Text(model.LinkReason),
+		Unused: e.Count(model.LinkUnusedRoutesNoAttribute) + e.Count(model.LinkUnusedRoutesWrongEndpoint) +
+			e.Count(model.LinkUnusedRoutesNoVRF) + e.Count(model.LinkUnusedRoutesSeveralVRFs),
+	}
+}
+
+func attachmentOf(e client.Entry) Attachment {
+	return Attachment{
+		VRF:    e.Key(model.Attachment, model.AttachmentKeyNetworkInstance),
+		Up:     e.Is(model.AttachmentUp),
+		Reason: e.Text(model.AttachmentReason),
+		VLAN:   e.Uint(model.AttachmentVLAN),
+		counters: counters{
+			OutPackets: e.Uint(model.AttachmentCountersOutPkts),
+			OutOctets:  e.Uint(model.AttachmentCountersOutOctets),
+			InPackets:  e.Uint(model.AttachmentCountersInPkts),
+			InOctets:   e.Uint(model.AttachmentCountersInOctets),
+		},
+	}
 }

@@ -8,6 +8,7 @@ import (
 
 	"vtpe/cmd/vtpe/internal/cli/client"
 	"vtpe/cmd/vtpe/internal/cli/text"
+	"vtpe/internal/model"
 )
 
 // Label is a label that a PE has given out, and what it stands for.
@@ -33,13 +34,13 @@ type LabelKey struct {
 
 // Labels returns this PE's own.
 func Labels(ctx context.Context, c *client.Client, k LabelKey) (labels []Label, err error) {
-	paths := []client.Path{TunnelKey{VRF: k.VRF, PE: k.PE}.path().To("state")}
+	paths := []client.Path{TunnelKey{VRF: k.VRF, PE: k.PE}.path().At(model.TunnelState)}
 	if !k.PE.IsValid() {
-		paths = append(paths, instance(k.VRF).To("state/vpn-label"),
-			instance(k.VRF).To("afts/route-labels/route-label", "value", text.Exact(k.Value)).To("state"))
+		routeLabel := instance(k.VRF).To(model.RouteLabel, model.RouteLabelKeyValue, text.Exact(k.Value))
+		paths = append(paths, instance(k.VRF).At(model.InstanceVPNLabel), routeLabel.At(model.RouteLabelState))
 	}
 	if !k.PE.IsValid() && k.VRF == "" {
-		paths = append(paths, root.To("transport/state/local-label"))
+		paths = append(paths, root.To(model.Transport).At(model.TransportLocalLabel))
 	}
 	err = c.Read(ctx, func(e client.Entry) {
 		if l, ok := labelOf(e); ok && (k.Value == nil || *k.Value == l.Value || l.Pair && *k.Value == l.Value+1) {
@@ -51,18 +52,21 @@ func Labels(ctx context.Context, c *client.Client, k LabelKey) (labels []Label, 
 
 func labelOf(e client.Entry) (l Label, ok bool) {
 	l.VRF = instanceOf(e)
-	value := e.Uint("state/local-label")
-	switch e.Name() {
-	case "transport":
-		l.Kind = "TRANSPORT"
-	case "tunnel":
+	var value *uint64
+	switch {
+	case e.Of(model.Transport):
+		l.Kind, value = "TRANSPORT", e.Uint(model.TransportLocalLabel)
+	case e.Of(model.Tunnel):
 		t := tunnelOf(e)
-		l.Kind, l.Pair, l.PE, l.RD = "VT", t.LocalPair, t.PE, t.RD
-	case "network-instance":
-		l.Kind, value = "INSTANCE_LABEL", e.Uint("state/vpn-label")
+		l.Kind, value = "VT", t.LocalLabel
+		l.Pair, l.PE, l.RD = t.LocalPair, t.PE, t.RD
+	case e.Of(model.Instance):
+		l.Kind, value = "INSTANCE_LABEL", e.Uint(model.InstanceVPNLabel)
 	default:
-		l.Kind, value = "PER_NEXTHOP", e.Uint("state/value")
-		if l.Prefix, l.NextHop, l.Interface = e.Prefix("state/prefix"), e.Addr("state/next-hop"), e.Text("state/interface"); l.Prefix.IsValid() {
+		l.Kind, value = "PER_NEXTHOP", e.Uint(model.RouteLabelValue)
+		l.NextHop, l.Interface = e.Addr(model.RouteLabelNextHop), e.Text(model.RouteLabelInterface)
+		l.Prefix = e.Prefix(model.RouteLabelPrefix)
+		if l.Prefix.IsValid() {
 			l.Kind = "PER_PREFIX"
 		}
 	}
@@ -75,13 +79,19 @@ func labelOf(e client.Entry) (l Label, ok bool) {
 
 // CollectedLabels returns those that other PEs have reported by BMP.
 func CollectedLabels(ctx context.Context, c *client.Client, k LabelKey) (labels []Label, err error) {
+	path := root.To(model.BMPRouter, model.BMPRouterKeyAddress, text.IP(k.PE))
+	path = path.To(model.BMPLabel, model.BMPLabelKeyValue, text.Exact(k.Value))
 	err = c.Read(ctx, func(e client.Entry) {
-		router, _ := netip.ParseAddr(e.Key("router", "address"))
+		router, _ := netip.ParseAddr(e.Key(model.BMPRouter, model.BMPRouterKeyAddress))
 		labels = append(labels, Label{
-			Router: router, Value: e.Count("state/value"), Kind: e.Text("state/mode"),
-			RD: e.Text("state/rd"), Prefix: e.Prefix("state/prefix"), NextHop: e.Addr("state/next-hop"),
+			Router:  router,
+			Value:   e.Count(model.BMPLabelValue),
+			Kind:    e.Text(model.BMPLabelMode),
+			RD:      e.Text(model.BMPLabelRD),
+			Prefix:  e.Prefix(model.BMPLabelPrefix),
+			NextHop: e.Addr(model.BMPLabelNextHop),
 		})
-	}, root.To("bmp/collector/routers/router", "address", text.IP(k.PE)).To("labels/label", "value", text.Exact(k.Value)).To("state"))
+	}, path.At(model.BMPLabelState))
 	return sortLabels(labels), err
 }
 

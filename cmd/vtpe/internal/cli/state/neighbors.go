@@ -8,6 +8,7 @@ import (
 
 	"vtpe/cmd/vtpe/internal/cli/client"
 	"vtpe/cmd/vtpe/internal/cli/text"
+	"vtpe/internal/model"
 )
 
 // Neighbor is a BGP neighbor, of the global instance or of a VRF.
@@ -48,25 +49,22 @@ type Family struct {
 }
 
 func bgp(vrf string) client.Path {
-	return instance(vrf).To("protocols/protocol", "identifier", "BGP").To("bgp")
+	return instance(vrf).To(model.Protocol, model.ProtocolKeyIdentifier, "BGP")
 }
 
 // Neighbors returns those in an instance and with an address, either of which may be zero.
 func Neighbors(ctx context.Context, c *client.Client, vrf string, address netip.Addr) (all []Neighbor, err error) {
 	type id struct{ instance, address string }
 	families := map[id][]Family{}
-	path := bgp(vrf).To("neighbors/neighbor", "neighbor-address", text.IP(address))
+	path := bgp(vrf).To(model.Neighbor, model.NeighborKeyNeighborAddress, text.IP(address))
 	err = c.Read(ctx, func(e client.Entry) {
-		if e.Name() == "neighbor" {
+		if e.Of(model.Neighbor) {
 			all = append(all, neighborOf(e))
-		} else if of := (id{instanceOf(e), e.Key("neighbor", "neighbor-address")}); e.Is("state/enabled") {
-			families[of] = append(families[of], Family{
-				Name: e.Key("afi-safi", "afi-safi-name"), Active: e.Is("state/active"), OverLimit: e.Is("state/prefix-limit-exceeded"),
-				Received: e.Count("state/prefixes/received-pre-policy"), Accepted: e.Count("state/prefixes/received"),
-				Sent: e.Count("state/prefixes/sent"), Stale: e.Count("state/prefixes/stale"),
-			})
+		} else if e.Is(model.FamilyEnabled) {
+			neighbor := id{instanceOf(e), e.Key(model.Neighbor, model.NeighborKeyNeighborAddress)}
+			families[neighbor] = append(families[neighbor], familyOf(e))
 		}
-	}, path.To("state"), path.To("afi-safis/afi-safi/state"))
+	}, path.At(model.NeighborState), path.To(model.Family).At(model.FamilyState))
 	for i := range all {
 		n := &all[i]
 		n.Families = append([]Family{}, families[id{n.Instance, n.Address.String()}]...)
@@ -85,17 +83,45 @@ func Neighbors(ctx context.Context, c *client.Client, vrf string, address netip.
 
 func neighborOf(e client.Entry) Neighbor {
 	n := Neighbor{
-		Instance: instanceOf(e), Address: e.Addr("state/neighbor-address"), AS: e.Uint("state/peer-as"),
-		Description: e.Text("state/description"), Enabled: e.Is("state/enabled"), State: cmp.Or(e.Text("state/session-state"), "IDLE"),
-		LastEstablished: e.Uint("state/last-established"), Transitions: e.Count("state/established-transitions"),
+		Instance:        instanceOf(e),
+		Address:         e.Addr(model.NeighborNeighborAddress),
+		AS:              e.Uint(model.NeighborPeerAS),
+		Description:     e.Text(model.NeighborDescription),
+		Enabled:         e.Is(model.NeighborEnabled),
+		State:           cmp.Or(e.Text(model.NeighborSessionState), "IDLE"),
+		LastEstablished: e.Uint(model.NeighborLastEstablished),
+		Transitions:     e.Count(model.NeighborEstablishedTransitions),
 	}
-	for _, direction := range []string{"sent", "received"} {
-		leaf := "state/messages/" + direction + "/last-notification-"
-		if at := e.Uint(leaf + "time"); at != nil && (n.Notification == nil || *at > n.Notification.Time) {
-			n.Notification = &Notification{direction, e.Text(leaf + "error-code"), e.Text(leaf + "error-subcode"), *at}
+	if at := e.Uint(model.NeighborMessagesSentLastNotificationTime); at != nil {
+		n.Notification = &Notification{
+			Direction: "sent",
+			Code:      e.Text(model.NeighborMessagesSentLastNotificationErrorCode),
+			Subcode:   e.Text(model.NeighborMessagesSentLastNotificationErrorSubcode),
+			Time:      *at,
+		}
+	}
+	at := e.Uint(model.NeighborMessagesReceivedLastNotificationTime)
+	if at != nil && (n.Notification == nil || *at > n.Notification.Time) {
+		n.Notification = &Notification{
+			Direction: "received",
+			Code:      e.Text(model.NeighborMessagesReceivedLastNotificationErrorCode),
+			Subcode:   e.Text(model.NeighborMessagesReceivedLastNotificationErrorSubcode),
+			Time:      *at,
 		}
 	}
 	return n
+}
+
+func familyOf(e client.Entry) Family {
+	return Family{
+		Name:      e.Key(model.Family, model.FamilyKeyAFISAFIName),
+		Active:    e.Is(model.FamilyActive),
+		OverLimit: e.Is(model.FamilyPrefixLimitExceeded),
+		Received:  e.Count(model.FamilyPrefixesReceivedPrePolicy),
+		Accepted:  e.Count(model.FamilyPrefixesReceived),
+		Sent:      e.Count(model.FamilyPrefixesSent),
+		Stale:     e.Count(model.FamilyPrefixesStale),
+	}
 }
 
 func (n *Neighbor) problems() []string {

@@ -8,6 +8,7 @@ import (
 	"strconv"
 
 	"vtpe/cmd/vtpe/internal/cli/client"
+	"vtpe/internal/model"
 )
 
 // The kinds of next hop.
@@ -104,20 +105,20 @@ func byNumber(list, keyName string, wanted []numbered) (paths []client.Path) {
 
 // readGroups reads the backups of the groups too.
 func readGroups(ctx context.Context, c *client.Client, wanted []numbered) (map[numbered]group, error) {
-	const list = "afts/next-hop-groups/next-hop-group"
+	const list, key = model.NextHopGroup, model.NextHopGroupKeyID
 	groups := map[numbered]group{}
 	visit := func(e client.Entry) {
-		n, _ := strconv.ParseUint(e.Key("next-hop-group", "id"), 10, 64)
+		n, _ := strconv.ParseUint(e.Key(list, key), 10, 64)
 		id := numbered{instanceOf(e), n}
 		g := groups[id]
-		if e.Name() == "next-hop-group" {
-			g.backup = e.Count("state/backup-next-hop-group")
-		} else if index := e.Count("state/index"); !slices.Contains(g.members, index) {
+		if e.Of(list) {
+			g.backup = e.Count(model.NextHopGroupBackupNextHopGroup)
+		} else if index := e.Count(model.GroupMemberIndex); !slices.Contains(g.members, index) {
 			g.members = append(g.members, index)
 		}
 		groups[id] = g
 	}
-	if err := c.Read(ctx, visit, byNumber(list, "id", wanted)...); err != nil {
+	if err := c.Read(ctx, visit, byNumber(list, key, wanted)...); err != nil {
 		return nil, err
 	}
 	var backups []numbered
@@ -126,7 +127,7 @@ func readGroups(ctx context.Context, c *client.Client, wanted []numbered) (map[n
 			backups = append(backups, backup)
 		}
 	}
-	return groups, c.Read(ctx, visit, byNumber(list, "id", backups)...)
+	return groups, c.Read(ctx, visit, byNumber(list, key, backups)...)
 }
 
 func readNextHops(ctx context.Context, c *client.Client, groups map[numbered]group) (map[numbered]NextHop, error) {
@@ -138,17 +139,20 @@ func readNextHops(ctx context.Context, c *client.Client, groups map[numbered]gro
 	}
 	hops := map[numbered]NextHop{}
 	return hops, c.Read(ctx, func(e client.Entry) {
-		hops[numbered{instanceOf(e), e.Count("state/index")}] = nextHopOf(e)
-	}, byNumber("afts/next-hops/next-hop", "index", wanted)...)
+		hops[numbered{instanceOf(e), e.Count(model.NextHopIndex)}] = nextHopOf(e)
+	}, byNumber(model.NextHop, model.NextHopKeyIndex, wanted)...)
 }
 
 func nextHopOf(e client.Entry) NextHop {
 	h := NextHop{
-		Address: e.Addr("state/ip-address"), Interface: e.Text("interface-ref/state/interface"),
-		VRF: e.Text("state/network-instance"), RD: e.Text("state/route-distinguisher"),
-		Spread: e.Prefix("state/tunnel-address-prefix"), Steered: e.Is("state/steered"),
+		Address:   e.Addr(model.NextHopIPAddress),
+		Interface: e.Text(model.NextHopInterfaceRefInterface),
+		VRF:       e.Text(model.NextHopNetworkInstance),
+		RD:        e.Text(model.NextHopRouteDistinguisher),
+		Spread:    e.Prefix(model.NextHopTunnelAddressPrefix),
+		Steered:   e.Is(model.NextHopSteered),
 	}
-	switch labels := e.Uints("state/pushed-mpls-label-stack"); {
+	switch labels := e.Uints(model.NextHopPushedMPLSLabelStack); {
 	case len(labels) > 0:
 		h.Kind, h.Label = ToPE, &labels[0]
 	case h.VRF != "":

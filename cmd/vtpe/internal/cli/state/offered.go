@@ -10,6 +10,7 @@ import (
 
 	"vtpe/cmd/vtpe/internal/cli/client"
 	"vtpe/cmd/vtpe/internal/cli/text"
+	"vtpe/internal/model"
 )
 
 // Routes that are on offer, whether or not a VRF forwards by them.
@@ -31,9 +32,14 @@ func ReceivedRoutes(ctx context.Context, c *client.Client, rd string, p Prefixes
 	targets := map[string][]string{}
 	err = c.Read(ctx, func(e client.Entry) {
 		r := Received{
-			RD: unique.Make(e.Text("state/route-distinguisher")).Value(), Prefix: e.Prefix("state/prefix"),
-			Neighbor: e.Addr("state/neighbor"), NextHop: e.Addr("state/next-hop"), Label: e.Count("state/label"),
-			Targets: e.Texts("state/route-targets"), Best: e.Is("state/best"), Invalid: e.Text("state/invalid-reason"),
+			RD:       unique.Make(e.Text(model.VPNRouteRouteDistinguisher)).Value(),
+			Prefix:   e.Prefix(model.VPNRoutePrefix),
+			Neighbor: e.Addr(model.VPNRouteNeighbor),
+			NextHop:  e.Addr(model.VPNRouteNextHop),
+			Label:    e.Count(model.VPNRouteLabel),
+			Targets:  e.Texts(model.VPNRouteRouteTargets),
+			Best:     e.Is(model.VPNRouteBest),
+			Invalid:  e.Text(model.VPNRouteInvalidReason),
 		}
 		if !p.admit(r.Prefix) || !keep(&r) {
 			return
@@ -45,7 +51,8 @@ func ReceivedRoutes(ctx context.Context, c *client.Client, rd string, p Prefixes
 		r.Targets = targets[id]
 		all = append(all, r)
 	}, p.paths(func(prefix netip.Prefix) client.Path {
-		return bgp(Global).To("rib/vpn-routes/route", "route-distinguisher", rd, "prefix", text.IP(prefix)).To("state")
+		keys := []string{model.VPNRouteKeyRouteDistinguisher, rd, model.VPNRouteKeyPrefix, text.IP(prefix)}
+		return bgp(Global).To(model.VPNRoute, keys...).At(model.VPNRouteState)
 	})...)
 	slices.SortFunc(all, func(a, b Received) int {
 		return cmp.Or(text.Natural(a.RD, b.RD), a.Prefix.Compare(b.Prefix), a.Neighbor.Compare(b.Neighbor))
@@ -64,9 +71,15 @@ type Hindered struct {
 // HinderedRoutes returns those of a VRF, in no order.
 func HinderedRoutes(ctx context.Context, c *client.Client, vrf string, p Prefixes) (all []Hindered, err error) {
 	err = c.Read(ctx, func(e client.Entry) {
-		all = append(all, Hindered{e.Prefix("state/prefix"), e.Text("state/route-distinguisher"), e.Addr("state/next-hop"), e.Text("state/reason")})
+		all = append(all, Hindered{
+			Prefix:  e.Prefix(model.UnusedRoutePrefix),
+			RD:      e.Text(model.UnusedRouteRouteDistinguisher),
+			NextHop: e.Addr(model.UnusedRouteNextHop),
+			Reason:  e.Text(model.UnusedRouteReason),
+		})
 	}, p.paths(func(prefix netip.Prefix) client.Path {
-		return instance(vrf).To("afts/unused-routes/unused-route", "prefix", text.IP(prefix)).To("state")
+		route := instance(vrf).To(model.UnusedRoute, model.UnusedRouteKeyPrefix, text.IP(prefix))
+		return route.At(model.UnusedRouteState)
 	})...)
 	return all, err
 }
@@ -79,17 +92,22 @@ type Static struct {
 
 // Statics returns those of a VRF that are not disabled, in no order.
 func Statics(ctx context.Context, c *client.Client, vrf string, p Prefixes) (all []Static, err error) {
-	protocol := instance(vrf).To("protocols/protocol", "identifier", "STATIC")
+	protocol := instance(vrf).To(model.Protocol, model.ProtocolKeyIdentifier, "STATIC")
 	paths := p.paths(func(prefix netip.Prefix) client.Path {
-		return protocol.To("static-routes/static", "prefix", text.IP(prefix)).To("next-hops/next-hop/state/next-hop")
+		static := protocol.To(model.Static, model.StaticKeyPrefix, text.IP(prefix))
+		return static.To(model.StaticNextHop).At(model.StaticNextHopNextHop)
 	})
 	enabled := map[string]bool{}
 	err = c.Read(ctx, func(e client.Entry) {
-		if name := e.Key("protocol", "name"); e.Name() == "protocol" {
-			enabled[name] = e.Is("state/enabled")
-		} else if prefix, err := netip.ParsePrefix(e.Key("static", "prefix")); err == nil && enabled[name] {
-			all = append(all, Static{prefix, e.Addr("state/next-hop")})
+		name := e.Key(model.Protocol, model.ProtocolKeyName)
+		if e.Of(model.Protocol) {
+			enabled[name] = e.Is(model.ProtocolEnabled)
+			return
 		}
-	}, slices.Insert(paths, 0, protocol.To("state/enabled"))...)
+		prefix, err := netip.ParsePrefix(e.Key(model.Static, model.StaticKeyPrefix))
+		if err == nil && enabled[name] {
+			all = append(all, Static{prefix, e.Addr(model.StaticNextHopNextHop)})
+		}
+	}, slices.Insert(paths, 0, protocol.At(model.ProtocolEnabled))...)
 	return all, err
 }

@@ -9,6 +9,7 @@ import (
 
 	"vtpe/cmd/vtpe/internal/cli/client"
 	"vtpe/cmd/vtpe/internal/cli/text"
+	"vtpe/internal/model"
 )
 
 // Route is a route that a VRF forwards by.
@@ -52,12 +53,13 @@ func (p Prefixes) admit(prefix netip.Prefix) bool {
 }
 
 // entryPath takes the family from another prefix, since the first may be zero.
+// The leaves of both families have the same paths.
 func entryPath(vrf string, prefix, family netip.Prefix) client.Path {
-	list := "ipv6-unicast/ipv6-entry"
+	list := model.IPv6Entry
 	if family.Addr().Is4() {
-		list = "ipv4-unicast/ipv4-entry"
+		list = model.IPv4Entry
 	}
-	return instance(vrf).To("afts/"+list, "prefix", text.IP(prefix)).To("state")
+	return instance(vrf).To(list, model.IPv4EntryKeyPrefix, text.IP(prefix)).At(model.IPv4EntryState)
 }
 
 // Routes returns those of one VRF or, for "", of all.
@@ -88,10 +90,13 @@ func readRoutes(ctx context.Context, c *client.Client, paths []client.Path, p Pr
 	}
 	shared := func(s string) string { return unique.Make(s).Value() }
 	err = c.Read(ctx, func(e client.Entry) {
-		if prefix := e.Prefix("state/prefix"); p.admit(prefix) {
+		if prefix := e.Prefix(model.IPv4EntryPrefix); p.admit(prefix) {
 			routes = append(routes, Route{
-				VRF: shared(instanceOf(e)), Prefix: prefix, Protocol: shared(e.Text("state/origin-protocol")),
-				From: e.Text("state/origin-network-instance"), group: e.Count("state/next-hop-group"),
+				VRF:      shared(instanceOf(e)),
+				Prefix:   prefix,
+				Protocol: shared(e.Text(model.IPv4EntryOriginProtocol)),
+				From:     e.Text(model.IPv4EntryOriginNetworkInstance),
+				group:    e.Count(model.IPv4EntryNextHopGroup),
 			})
 		}
 	}, paths...)

@@ -7,6 +7,7 @@ import (
 
 	"vtpe/cmd/vtpe/internal/cli/client"
 	"vtpe/cmd/vtpe/internal/cli/text"
+	"vtpe/internal/model"
 )
 
 // Policy is a controller's steering policy.
@@ -29,13 +30,20 @@ type Policy struct {
 func Policies(ctx context.Context, c *client.Client) (policies []Policy, err error) {
 	err = c.Read(ctx, func(e client.Entry) {
 		policies = append(policies, Policy{
-			Name: e.Key("policy", "name"), Prefix: e.Prefix("state/prefix"), Targets: inOrder(e.Texts("state/route-targets")),
-			Egress: e.Addr("state/egress-pe"), RD: e.Text("state/rd"),
-			ViaPrefix: e.Prefix("state/via-prefix"), ViaNextHop: e.Addr("state/via-next-hop"),
-			InstallAt: e.Text("state/install-at"), Routers: inOrder(e.Texts("state/routers")),
-			Active: e.Is("state/active"), Label: e.Uint("state/label"), Reason: e.Text("state/reason"),
+			Name:       e.Key(model.SteeringPolicy, model.SteeringPolicyKeyName),
+			Prefix:     e.Prefix(model.SteeringPolicyPrefix),
+			Targets:    inOrder(e.Texts(model.SteeringPolicyRouteTargets)),
+			Egress:     e.Addr(model.SteeringPolicyEgressPE),
+			RD:         e.Text(model.SteeringPolicyRD),
+			ViaPrefix:  e.Prefix(model.SteeringPolicyViaPrefix),
+			ViaNextHop: e.Addr(model.SteeringPolicyViaNextHop),
+			InstallAt:  e.Text(model.SteeringPolicyInstallAt),
+			Routers:    inOrder(e.Texts(model.SteeringPolicyRouters)),
+			Active:     e.Is(model.SteeringPolicyActive),
+			Label:      e.Uint(model.SteeringPolicyLabel),
+			Reason:     e.Text(model.SteeringPolicyReason),
 		})
-	}, root.To("steering/policies/policy/state"))
+	}, root.To(model.SteeringPolicy).At(model.SteeringPolicyState))
 	slices.SortFunc(policies, func(a, b Policy) int { return text.Natural(a.Name, b.Name) })
 	return policies, err
 }

@@ -7,6 +7,7 @@ import (
 	"slices"
 
 	"vtpe/cmd/vtpe/internal/cli/client"
+	"vtpe/internal/model"
 )
 
 // Transport is this PE's end of all tunnels.
@@ -23,18 +24,20 @@ type Drop struct {
 
 // ReadTransport returns the daemon's Transport.
 func ReadTransport(ctx context.Context, c *client.Client) (t Transport, err error) {
-	path := root.To("transport/state")
-	err = c.Read(ctx, func(e client.Entry) { t.Source = e.Addr("state/source-address") }, path.To("source-address"))
+	path := root.To(model.Transport)
+	err = c.Read(ctx, func(e client.Entry) {
+		t.Source = e.Addr(model.TransportSourceAddress)
+	}, path.At(model.TransportSourceAddress))
 	if err != nil {
 		return t, err
 	}
-	t.Drops, err = readDrops(ctx, c, path.To("drops"))
+	t.Drops, err = readDrops(ctx, c, path.At(model.TransportDrops))
 	return t, err
 }
 
 // VRFDrops returns what this PE has dropped of one VRF's packets, the most first.
 func VRFDrops(ctx context.Context, c *client.Client, vrf string) ([]Drop, error) {
-	return readDrops(ctx, c, instance(vrf).To("forwarding/state/drops"))
+	return readDrops(ctx, c, instance(vrf).At(model.InstanceForwardingDrops))
 }
 
 func readDrops(ctx context.Context, c *client.Client, path client.Path) (drops []Drop, err error) {
@@ -67,11 +70,15 @@ type Path struct {
 func ReadPeer(ctx context.Context, c *client.Client, pe netip.Addr) (Peer, error) {
 	p := Peer{Paths: map[netip.Prefix][]Path{}}
 	err := c.Read(ctx, func(e client.Entry) {
-		if to := e.Prefix("state/destination"); to.IsValid() {
-			p.Paths[to] = append(p.Paths[to], Path{e.Text("state/interface"), e.Addr("state/next-hop"), e.Uints("state/transport-labels")})
+		if to := e.Prefix(model.CorePathDestination); to.IsValid() {
+			p.Paths[to] = append(p.Paths[to], Path{
+				Interface: e.Text(model.CorePathInterface),
+				NextHop:   e.Addr(model.CorePathNextHop),
+				Labels:    e.Uints(model.CorePathTransportLabels),
+			})
 		} else {
-			p.Encapsulation, p.MTU = e.Text("state/encapsulation"), e.Uint("state/mtu")
+			p.Encapsulation, p.MTU = e.Text(model.PeerEncapsulation), e.Uint(model.PeerMTU)
 		}
-	}, root.To("transport/peers/peer", "address", pe.String()))
+	}, root.To(model.Peer, model.PeerKeyAddress, pe.String()))
 	return p, err
 }

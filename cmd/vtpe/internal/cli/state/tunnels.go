@@ -8,6 +8,7 @@ import (
 
 	"vtpe/cmd/vtpe/internal/cli/client"
 	"vtpe/cmd/vtpe/internal/cli/text"
+	"vtpe/internal/model"
 )
 
 // Tunnel is a VT. Forward is from the local VRF to the remote one.
@@ -76,13 +77,6 @@ type counters struct {
 	InOctets   *uint64 `json:"in-octets,omitempty"`
 }
 
-func countersOf(e client.Entry) counters {
-	return counters{
-		e.Uint("state/counters/out-pkts"), e.Uint("state/counters/out-octets"),
-		e.Uint("state/counters/in-pkts"), e.Uint("state/counters/in-octets"),
-	}
-}
-
 // TunnelKey picks tunnels. What is zero in it matches any.
 type TunnelKey struct {
 	VRF string
@@ -91,7 +85,7 @@ type TunnelKey struct {
 }
 
 func (k TunnelKey) path() client.Path {
-	return instance(k.VRF).To("vt/tunnels/tunnel", "remote-pe", text.IP(k.PE), "remote-rd", k.RD)
+	return instance(k.VRF).To(model.Tunnel, model.TunnelKeyRemotePE, text.IP(k.PE), model.TunnelKeyRemoteRD, k.RD)
 }
 
 // Tunnels returns the tunnels with all their measurements.
@@ -101,7 +95,7 @@ func Tunnels(ctx context.Context, c *client.Client, k TunnelKey) ([]Tunnel, erro
 
 // TunnelStates is Tunnels without loss and delay, which are most of the cost.
 func TunnelStates(ctx context.Context, c *client.Client, k TunnelKey) ([]Tunnel, error) {
-	return tunnels(ctx, c, k.path().To("state"))
+	return tunnels(ctx, c, k.path().At(model.TunnelState))
 }
 
 func tunnels(ctx context.Context, c *client.Client, path client.Path) (all []Tunnel, err error) {
@@ -113,35 +107,54 @@ func tunnels(ctx context.Context, c *client.Client, path client.Path) (all []Tun
 }
 
 func tunnelOf(e client.Entry) Tunnel {
-	pe, _ := netip.ParseAddr(e.Key("tunnel", "remote-pe"))
+	pe, _ := netip.ParseAddr(e.Key(model.Tunnel, model.TunnelKeyRemotePE))
 	return Tunnel{
-		VRF: instanceOf(e), PE: pe, RD: e.Key("tunnel", "remote-rd"),
-		Status: e.Text("state/oper-status"), LastChange: e.Uint("state/last-change"), Problems: tunnelProblems(e),
-		Reason: e.Text("state/reason"), Direction: e.Text("state/traffic-direction"),
-		LocalLabel: e.Uint("state/local-label"), LocalPair: e.Is("state/local-label-pair"),
-		RemoteLabel: e.Uint("state/remote-label"), RemotePair: e.Is("state/remote-label-pair"),
-		counters: countersOf(e),
+		VRF:         instanceOf(e),
+		PE:          pe,
+		RD:          e.Key(model.Tunnel, model.TunnelKeyRemoteRD),
+		Status:      e.Text(model.TunnelOperStatus),
+		LastChange:  e.Uint(model.TunnelLastChange),
+		Problems:    tunnelProblems(e),
+		Reason:      e.Text(model.TunnelReason),
+		Direction:   e.Text(model.TunnelTrafficDirection),
+		LocalLabel:  e.Uint(model.TunnelLocalLabel),
+		LocalPair:   e.Is(model.TunnelLocalLabelPair),
+		RemoteLabel: e.Uint(model.TunnelRemoteLabel),
+		RemotePair:  e.Is(model.TunnelRemoteLabelPair),
+		counters: counters{
+			OutPackets: e.Uint(model.TunnelCountersOutPkts),
+			OutOctets:  e.Uint(model.TunnelCountersOutOctets),
+			InPackets:  e.Uint(model.TunnelCountersInPkts),
+			InOctets:   e.Uint(model.TunnelCountersInOctets),
+		},
 
-		ForwardSent: e.Uint("loss/state/forward-sent-pkts"), BackwardSent: e.Uint("loss/state/backward-sent-pkts"),
-		ForwardLost: e.Uint("loss/state/forward-lost-pkts"), BackwardLost: e.Uint("loss/state/backward-lost-pkts"),
-		ForwardPPM: e.Uint("loss/state/forward-ppm"), BackwardPPM: e.Uint("loss/state/backward-ppm"),
-		Method: e.Text("loss/state/method"),
+		ForwardSent:  e.Uint(model.TunnelLossForwardSentPkts),
+		BackwardSent: e.Uint(model.TunnelLossBackwardSentPkts),
+		ForwardLost:  e.Uint(model.TunnelLossForwardLostPkts),
+		BackwardLost: e.Uint(model.TunnelLossBackwardLostPkts),
+		ForwardPPM:   e.Uint(model.TunnelLossForwardPPM),
+		BackwardPPM:  e.Uint(model.TunnelLossBackwardPPM),
+		Method:       e.Text(model.TunnelLossMethod),
 
-		ForwardUnsettled:    e.Uint("loss/state/forward-unsettled-pkts"),
-		ForwardUnaccounted:  e.Uint("loss/state/forward-unaccounted-pkts"),
-		ForwardSurplus:      e.Uint("loss/state/forward-surplus-pkts"),
-		BackwardUnsettled:   e.Uint("loss/state/backward-unsettled-pkts"),
-		BackwardUnaccounted: e.Uint("loss/state/backward-unaccounted-pkts"),
-		BackwardSurplus:     e.Uint("loss/state/backward-surplus-pkts"),
+		ForwardUnsettled:    e.Uint(model.TunnelLossForwardUnsettledPkts),
+		ForwardUnaccounted:  e.Uint(model.TunnelLossForwardUnaccountedPkts),
+		ForwardSurplus:      e.Uint(model.TunnelLossForwardSurplusPkts),
+		BackwardUnsettled:   e.Uint(model.TunnelLossBackwardUnsettledPkts),
+		BackwardUnaccounted: e.Uint(model.TunnelLossBackwardUnaccountedPkts),
+		BackwardSurplus:     e.Uint(model.TunnelLossBackwardSurplusPkts),
 
-		Available:          e.Bool("availability/state/available"),
-		AvailableSeconds:   e.Uint("availability/state/available-seconds"),
-		UnavailableSeconds: e.Uint("availability/state/unavailable-seconds"),
+		Available:          e.Bool(model.TunnelAvailabilityAvailable),
+		AvailableSeconds:   e.Uint(model.TunnelAvailabilityAvailableSeconds),
+		UnavailableSeconds: e.Uint(model.TunnelAvailabilityUnavailableSeconds),
 
-		Delay: e.Uint("delay/state/two-way-ns"), Jitter: e.Uint("delay/state/jitter-ns"),
-		DelayMin: e.Uint("delay/state/two-way-min-ns"), DelayMean: e.Uint("delay/state/two-way-mean-ns"),
-		DelayP99: e.Uint("delay/state/two-way-p99-ns"), DelayMax: e.Uint("delay/state/two-way-max-ns"),
-		ForwardDelay: e.Int("delay/state/forward-ns"), BackwardDelay: e.Int("delay/state/backward-ns"),
+		Delay:         e.Uint(model.TunnelDelayTwoWayNs),
+		Jitter:        e.Uint(model.TunnelDelayJitterNs),
+		DelayMin:      e.Uint(model.TunnelDelayTwoWayMinNs),
+		DelayMean:     e.Uint(model.TunnelDelayTwoWayMeanNs),
+		DelayP99:      e.Uint(model.TunnelDelayTwoWayP99Ns),
+		DelayMax:      e.Uint(model.TunnelDelayTwoWayMaxNs),
+		ForwardDelay:  e.Int(model.TunnelDelayForwardNs),
+		BackwardDelay: e.Int(model.TunnelDelayBackwardNs),
 	}
 }
 
@@ -154,32 +167,32 @@ const (
 
 func tunnelProblems(e client.Entry) []string {
 	problems := []string{}
-	available := e.Bool("availability/state/available")
+	available := e.Bool(model.TunnelAvailabilityAvailable)
 	switch {
-	case isFailure(e.Text("state/reason")):
-		return append(problems, e.Text("state/reason"))
-	case !e.Is("state/up"):
-		if e.Uint("state/local-label") == nil {
+	case isFailure(e.Text(model.TunnelReason)):
+		return append(problems, e.Text(model.TunnelReason))
+	case !e.Is(model.TunnelUp):
+		if e.Uint(model.TunnelLocalLabel) == nil {
 			problems = append(problems, noLocalLabel)
 		}
-		if e.Uint("state/remote-label") == nil {
+		if e.Uint(model.TunnelRemoteLabel) == nil {
 			problems = append(problems, noRemoteLabel)
 		}
 		return problems
-	case !e.Is("pm/state/responding") && e.Count("pm/state/queries-sent") > 1: // the first may be on its way
+	case !e.Is(model.TunnelPMResponding) && e.Count(model.TunnelPMQueriesSent) > 1: // the first may be on its way
 		problems = append(problems, notResponding)
 	case available != nil && !*available:
 		problems = append(problems, "UNAVAILABLE")
 	}
-	if e.Is("pm/state/intermittent") {
+	if e.Is(model.TunnelPMIntermittent) {
 		problems = append(problems, "INTERMITTENT")
 	}
-	if e.Is("loss/state/threshold-exceeded") {
+	if e.Is(model.TunnelLossThresholdExceeded) {
 		problems = append(problems, "LOSS_OVER_THRESHOLD")
-	} else if e.Count("loss/state/forward-ppm")+e.Count("loss/state/backward-ppm") > 0 {
+	} else if e.Count(model.TunnelLossForwardPPM)+e.Count(model.TunnelLossBackwardPPM) > 0 {
 		problems = append(problems, "LOSS")
 	}
-	if e.Is("delay/state/threshold-exceeded") {
+	if e.Is(model.TunnelDelayThresholdExceeded) {
 		problems = append(problems, "DELAY_OVER_THRESHOLD")
 	}
 	return problems

@@ -9,6 +9,7 @@ import (
 
 	"vtpe/cmd/vtpe/internal/cli/client"
 	"vtpe/cmd/vtpe/internal/cli/text"
+	"vtpe/internal/model"
 	"vtpe/internal/suggest"
 )
 
@@ -18,10 +19,10 @@ const Global = "default"
 var root client.Path
 
 func instance(name string) client.Path {
-	return root.To("network-instances/network-instance", "name", name)
+	return root.To(model.Instance, model.InstanceKeyName, name)
 }
 
-func instanceOf(e client.Entry) string { return e.Key("network-instance", "name") }
+func instanceOf(e client.Entry) string { return e.Key(model.Instance, model.InstanceKeyName) }
 
 // Names returns the names of the VRFs.
 func Names(ctx context.Context, c *client.Client) (names []string, err error) {
@@ -29,7 +30,7 @@ func Names(ctx context.Context, c *client.Client) (names []string, err error) {
 		if name := instanceOf(e); name != Global {
 			names = append(names, name)
 		}
-	}, instance("").To("state/type"))
+	}, instance("").At(model.InstanceType))
 	slices.SortFunc(names, text.Natural)
 	return names, err
 }
@@ -78,34 +79,40 @@ type VRF struct {
 
 // VRFs returns one VRF or, for "", all.
 func VRFs(ctx context.Context, c *client.Client, name string) (vrfs []VRF, err error) {
-	var paths []client.Path
-	for _, part := range []string{ // the wildcard names no container that an older daemon would refuse
-		"state", "*/state", "interfaces/interface/state", "inter-instance-policies/import-export-policy/state",
-	} {
-		paths = append(paths, instance(name).To(part))
-	}
-	entries, err := c.Gather(ctx, paths...)
+	path := instance(name)
+	entries, err := c.Gather(ctx,
+		path.At(model.InstanceState),
+		path.At("*/state"), // the wildcard names no container that an older daemon would refuse
+		path.To(model.InstanceInterface).At(model.InstanceInterfaceState),
+		path.At(model.InstanceInterInstancePoliciesImportExportPolicyState),
+	)
 	interfaces := map[string][]string{}
 	for _, e := range entries {
-		if e.Name() == "interface" {
-			interfaces[instanceOf(e)] = append(interfaces[instanceOf(e)], e.Text("state/interface"))
+		if e.Of(model.InstanceInterface) {
+			interfaces[instanceOf(e)] = append(interfaces[instanceOf(e)], e.Text(model.InstanceInterfaceInterface))
 		}
 	}
 	for _, e := range entries {
-		if e.Name() != "network-instance" || instanceOf(e) == Global {
+		if !e.Of(model.Instance) || instanceOf(e) == Global {
 			continue
 		}
-		const targets = "inter-instance-policies/import-export-policy/state/"
 		vrfs = append(vrfs, VRF{
-			Name: instanceOf(e), Description: e.Text("state/description"), RD: e.Text("state/route-distinguisher"),
-			Import: inOrder(e.Texts(targets + "import-route-target")), Export: inOrder(e.Texts(targets + "export-route-target")),
-			Interfaces: inOrder(interfaces[instanceOf(e)]),
-			Table:      e.Uint("state/table-id"), Label: e.Uint("state/vpn-label"),
-			LabelMode: e.Text("encapsulation/state/label-allocation-mode"),
-			VT:        e.Is("vt/state/enabled"), VTLabelMode: e.Text("vt/state/label-mode"),
-			IPv4Routes: e.Count("afts/state/ipv4-entries"), IPv6Routes: e.Count("afts/state/ipv6-entries"),
-			InPackets: e.Uint("forwarding/state/in-pkts"), OutPackets: e.Uint("forwarding/state/out-pkts"),
-			DroppedPackets: e.Uint("forwarding/state/dropped-pkts"),
+			Name:           instanceOf(e),
+			Description:    e.Text(model.InstanceDescription),
+			RD:             e.Text(model.InstanceRouteDistinguisher),
+			Import:         inOrder(e.Texts(model.InstanceInterInstancePoliciesImportExportPolicyImportRouteTarget)),
+			Export:         inOrder(e.Texts(model.InstanceInterInstancePoliciesImportExportPolicyExportRouteTarget)),
+			Interfaces:     inOrder(interfaces[instanceOf(e)]),
+			Table:          e.Uint(model.InstanceTableID),
+			Label:          e.Uint(model.InstanceVPNLabel),
+			LabelMode:      e.Text(model.InstanceEncapsulationLabelAllocationMode),
+			VT:             e.Is(model.InstanceVTEnabled),
+			VTLabelMode:    e.Text(model.InstanceVTLabelMode),
+			IPv4Routes:     e.Count(model.InstanceAFTsIPv4Entries),
+			IPv6Routes:     e.Count(model.InstanceAFTsIPv6Entries),
+			InPackets:      e.Uint(model.InstanceForwardingInPkts),
+			OutPackets:     e.Uint(model.InstanceForwardingOutPkts),
+			DroppedPackets: e.Uint(model.InstanceForwardingDroppedPkts),
 		})
 	}
 	slices.SortFunc(vrfs, func(a, b VRF) int { return text.Natural(a.Name, b.Name) })
@@ -129,16 +136,20 @@ type Subnet struct {
 func Subnets(ctx context.Context, c *client.Client, v *VRF) (subnets []Subnet, err error) {
 	var paths []client.Path
 	for _, name := range v.Interfaces {
-		i := root.To("interfaces/interface", "name", name)
-		paths = append(paths, i.To("state/oper-status"), i.To("subinterfaces/subinterface/*/addresses/address/state"))
+		i := root.To(model.Interface, model.InterfaceKeyName, name)
+		paths = append(paths, i.At(model.InterfaceOperStatus),
+			i.To(model.IPv4Address).At(model.IPv4AddressState), i.To(model.IPv6Address).At(model.IPv6AddressState))
 	}
 	status := map[string]string{}
 	err = c.Read(ctx, func(e client.Entry) {
-		if name := e.Key("interface", "name"); e.Name() == "interface" {
-			status[name] = e.Text("state/oper-status")
-		} else {
-			subnets = append(subnets, Subnet{netip.PrefixFrom(e.Addr("state/ip"), int(e.Count("state/prefix-length"))), name, status[name]})
+		name := e.Key(model.Interface, model.InterfaceKeyName)
+		if e.Of(model.Interface) {
+			status[name] = e.Text(model.InterfaceOperStatus)
+			return
 		}
+		// The leaves of both families have the same paths.
+		address := netip.PrefixFrom(e.Addr(model.IPv4AddressIP), int(e.Count(model.IPv4AddressPrefixLength)))
+		subnets = append(subnets, Subnet{address, name, status[name]})
 	}, paths...)
 	return subnets, err
 }

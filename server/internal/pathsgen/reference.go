@@ -1,13 +1,8 @@
-// Command pathsdoc writes the path reference from the YANG modules.
 package main
-
-//go:generate go run . ../../../docs/paths.md
 
 import (
 	"bytes"
 	"fmt"
-	"log"
-	"os"
 	"strings"
 
 	"vtpe/server/internal/schema"
@@ -22,19 +17,13 @@ A leaf under ` + "`config`" + ` can be written, and has a read-only twin under t
 listed again. The other leaves under ` + "`state`" + ` are read-only. ` + "`[]`" + ` marks a leaf-list.
 `
 
-func main() {
-	if len(os.Args) != 2 {
-		log.Fatal("usage: pathsdoc FILE")
-	}
+// reference returns docs/paths.md.
+func reference(owners []*schema.Node) []byte {
 	page := bytes.NewBufferString(introduction)
-	for _, n := range schema.Get().Nodes {
-		if n.Owner == n && len(n.Leaves) > 0 {
-			writeOwner(page, n)
-		}
+	for _, owner := range owners {
+		writeOwner(page, owner)
 	}
-	if err := os.WriteFile(os.Args[1], page.Bytes(), 0o644); err != nil {
-		log.Fatal(err)
-	}
+	return page.Bytes()
 }
 
 func writeOwner(page *bytes.Buffer, owner *schema.Node) {
@@ -57,7 +46,7 @@ func writeOwner(page *bytes.Buffer, owner *schema.Node) {
 }
 
 func writeLeaf(page *bytes.Buffer, leaf *schema.Node) {
-	name, kind, fallback := strings.TrimPrefix(leaf.Path, leaf.Owner.Path+"/"), leaf.Type.String(), ""
+	name, kind, fallback := leaf.PathFrom(leaf.Owner), leaf.Type.String(), ""
 	if leaf.Kind == schema.LeafList {
 		name += "[]"
 	}
