@@ -67,7 +67,7 @@ func (a *availabilityMeter) pause() {
 func (t *tunnel) observe(now time.Time) {
 	a, silent := &t.availability, errors.Is(t.trouble, errSilent)
 	switch {
-	case t.down:
+	case t.down && t.config.measures():
 		a.judge(now, true)
 	case !t.active(), t.trouble != nil && !silent:
 		a.pause()
@@ -102,6 +102,9 @@ func (t *tunnel) observeAnswer(now time.Time) {
 	errored := false
 	for i, l := range [...]Loss{t.loss.forwardLoss(), t.loss.backwardLoss()} {
 		sent, lost := l.Sent-a.sent[i], excess(l.Lost, a.lost[i])
+		if a.sent[i] == 0 {
+			sent, lost = 0, 0 // the totals may be from before a restart, so only the rate tells of this interval
+		}
 		errored = errored || lost > sent/2 || sent == 0 && l.PPM > 500_000
 		a.sent[i], a.lost[i] = l.Sent, l.Lost
 	}

@@ -3,6 +3,8 @@ package pm
 import (
 	"testing"
 	"time"
+
+	"vtpe/fib"
 )
 
 func TestAvailability(t *testing.T) {
@@ -126,5 +128,97 @@ func TestResponsesThatPassEachOtherAreNotIntermittent(t *testing.T) {
 				t.Fatalf("%+v", s)
 			}
 		})
+	})
+}
+
+func TestAnOutageIsNotObservedWhileMeasurementIsOff(t *testing.T) {
+	marking(t, func(t *testing.T, a, b *side) {
+		off := func(c *Config) { c.Enabled = false }
+		a.configure(off)
+		before := a.now().Availability
+		a.vt.RemoteLabel = 0
+		a.configure(off)
+		a.SetDown(a.key, true)
+		pass(time.Minute)
+		if got := a.now().Availability; got != before {
+			t.Errorf("%+v has become %+v", before, got)
+		}
+	})
+}
+
+func TestAnOutageThatNobodyReadsOutlastsTheDaemon(t *testing.T) {
+	marking(t, func(t *testing.T, a, b *side) {
+		a.setDown(true)
+		pass(10 * time.Minute)
+		a.restart()
+		a.setDown(true)
+		if got := a.now().Availability; got.Available || got.UnavailableTime < 10*time.Minute-saveInterval {
+			t.Errorf("after ten minutes down: %+v", got)
+		}
+	})
+}
+
+func TestWatchersHearThatADownTunnelIsUnavailable(t *testing.T) {
+	marking(t, func(t *testing.T, a, b *side) {
+		a.setDown(true)
+		down := time.Now()
+		var told time.Time
+		a.Monitor.mu.Lock()
+		a.opts.Changed = func(fib.TunnelKey) { a.with(func() { told = time.Now() }) }
+		a.Monitor.mu.Unlock()
+		pass(time.Minute)
+		a.with(func() {
+			if told.Sub(down) < availabilityRun {
+				t.Errorf("it went down at %v, and the last change was at %v", down, told)
+			}
+		})
+	})
+}
+
+func TestAnOutageIsOneRunThroughItsStages(t *testing.T) {
+	for name, stages := range map[string]func(a *side){
+		"unanswered, then read as it goes down": func(a *side) {
+			pass(8 * time.Second)
+			a.vt.RemoteLabel = 0
+			a.configure()
+			a.now()
+			a.SetDown(a.key, true)
+			pass(8 * time.Second)
+		},
+		"down, then unanswered from a first query that is late": func(a *side) {
+			a.setDown(true)
+			pass(8 * time.Second)
+			a.Close() // the test sends the queries
+			a.done, a.closed = make(chan struct{}), false
+			a.setDown(false)
+			for range 8 {
+				pass(time.Second)
+				a.queryNext()
+			}
+		},
+	} {
+		t.Run(name, func(t *testing.T) {
+			marking(t, func(t *testing.T, a, b *side) {
+				b.silence(true)
+				stages(a)
+				if got := a.now().Availability; got.Available || got.UnavailableTime < 15*time.Second {
+					t.Errorf("after 16 seconds: %+v", got)
+				}
+			})
+		})
+	}
+}
+
+func TestOldLossIsNotJudgedAgainAfterARestart(t *testing.T) {
+	spread(t, true, 15*time.Second, 0, func(t *testing.T, a, b *side) {
+		a.traffic(1000, 900)
+		pass(2 * time.Minute)
+		before := a.now().Availability
+		a.restart()
+		a.configure(func(c *Config) { c.Interval = 15 * time.Second })
+		pass(time.Minute)
+		if got := a.now().Availability; got.UnavailableTime != before.UnavailableTime {
+			t.Errorf("%+v has become %+v", before, got)
+		}
 	})
 }

@@ -180,7 +180,12 @@ func (m *lossMeter) copyForward(theirs *statement) {
 	if m.forward.open && !theirs.rate.known {
 		m.unmeasurable++
 	}
+	before := m.forward
 	m.forward, m.forwardRate = theirs.ledger, theirs.rate
+	if before.open && theirs.rate.known && !before.direct && !m.forward.direct {
+		// Its rate leaves out the intervals whose responses were lost.
+		m.forwardRate = rateOf(excess(m.forward.lost, before.lost), excess(m.forward.sent, before.sent))
+	}
 }
 
 // syncBackward comes before the samples of a query are entered. It has the backward ledger follow the

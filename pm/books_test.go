@@ -83,6 +83,20 @@ func TestBothEndsSplitSurplusFromLossAlikeWhenResponsesAreLost(t *testing.T) {
 	})
 }
 
+func TestTheRateShowsALossWhoseResponseWasLost(t *testing.T) {
+	marking(t, func(t *testing.T, a, b *side) {
+		a.with(func() { a.out[bit(!a.second, 1)] += 100 })
+		b.with(func() { b.in[bit(!a.second, 1)] += 90 })
+		b.onResponse(func(*message) bool { return false })
+		pass(time.Second)
+		b.onResponse(nil)
+		pass(time.Second)
+		if got := a.now().Forward; got.Lost != 10 || got.PPM != 100_000 {
+			t.Errorf("after losing a tenth: %+v", got)
+		}
+	})
+}
+
 func TestARebootCostsOnlyWhatWasUnsettled(t *testing.T) {
 	marking(t, func(t *testing.T, a, b *side) {
 		a.traffic(1000, 7)

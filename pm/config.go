@@ -29,6 +29,8 @@ func (c *Config) allows(t ChannelType) bool {
 	return !slices.Contains(c.Disabled, t)
 }
 
+func (c *Config) measures() bool { return len(c.queryTypes()) > 0 }
+
 // queryTypes prefers one combined message to two.
 func (c *Config) queryTypes() []ChannelType {
 	switch {

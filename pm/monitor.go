@@ -92,10 +92,15 @@ func (m *Monitor) Set(key fib.TunnelKey, vt fib.VT, c *Config) {
 	}
 	t.chooseLabel(&counters)
 	m.opts.Datapath.Alternate(key, t.marker.second)
+	m.reschedule(t)
+}
+
+// reschedule gives a tunnel its next turn now, if it has queries to send or an outage to count.
+func (m *Monitor) reschedule(t *tunnel) {
 	if t.heapIndex >= 0 {
 		heap.Remove(&m.queue, t.heapIndex)
 	}
-	if t.active() {
+	if t.active() || t.down && t.config.measures() {
 		t.due = time.Now()
 		heap.Push(&m.queue, t)
 		select {
@@ -117,6 +122,9 @@ func (m *Monitor) SetDown(key fib.TunnelKey, down bool) {
 	t.down = true
 	t.observe(time.Now())
 	t.down = down
+	if !t.active() {
+		m.reschedule(t)
+	}
 }
 
 // Delete forgets a tunnel and its results.
@@ -137,7 +145,9 @@ func (m *Monitor) State(key fib.TunnelKey) (State, bool) {
 	if t == nil {
 		return State{}, false
 	}
-	t.observe(time.Now())
+	if t.up() || t.down { // otherwise SetDown may be about to say that an outage goes on
+		t.observe(time.Now())
+	}
 	m.saveChanges(t, &t.loss.books, 0)
 	s := t.state()
 	if counters, ok := m.store.LabelCounters(key); ok {
@@ -245,9 +255,14 @@ func (m *Monitor) queryNext() time.Duration {
 	return m.queue[0].due.Sub(now)
 }
 
-// query returns the time until the tunnel's next turn.
+// query returns the time until the tunnel's next turn. One that is down only has its outage counted.
 func (m *Monitor) query(t *tunnel, now time.Time) time.Duration {
 	was := t.loss.books
+	if !t.active() {
+		t.observe(now)
+		m.saveChanges(t, &was, saveInterval)
+		return max(t.interval, slowInterval)
+	}
 	counters, counted := m.store.LabelCounters(t.key)
 	t.availability.noteTraffic(now, counters.In[0]+counters.In[1])
 	queries, next := t.tick(now, t.config, t.ends())

@@ -58,7 +58,7 @@ type querier struct {
 	handshake       handshake
 	heard           time.Time // the last usable response, or the start
 	asked           bool      // a query has gone since then
-	unansweredSince time.Time // when the first of those went
+	unansweredSince time.Time // when the first of those went, or the start if none has been answered
 	answers         uint64    // a bit for each query that was answered, the newest lowest
 	newest          uint64    // when the newest query for loss that was answered had been sent, in PTP
 
@@ -70,7 +70,7 @@ type querier struct {
 func (q *querier) start(now time.Time, c *Config) {
 	q.session = rand.Uint32()<<6 | uint32(c.Class)<<3
 	q.interval, q.retry = max(c.Interval, minInterval), firstRetry
-	q.handshake, q.heard, q.asked = askMinimum, now, false
+	q.handshake, q.heard, q.asked, q.unansweredSince = askMinimum, now, false, now
 	q.marker.since, q.marker.waiting, q.marker.sampled = now, false, false
 }
 
@@ -103,8 +103,9 @@ func (q *querier) tick(now time.Time, c *Config, e ends) (queries []message, nex
 	for _, kind := range q.kindsDue(now, c) {
 		q.queries++
 		q.answers <<= 1
-		if !q.asked {
-			q.asked, q.unansweredSince = true, now
+		q.asked = true
+		if q.unansweredSince.IsZero() {
+			q.unansweredSince = now
 		}
 		m := message{
 			kind:          kind,
@@ -215,7 +216,8 @@ func (q *querier) receive(now time.Time, m *message, fault error, in *fib.Arriva
 	q.agree(m)
 	switch m.code {
 	case success:
-		q.responding, q.trouble, q.heard, q.asked = true, nil, now, false
+		q.responding, q.trouble, q.heard = true, nil, now
+		q.asked, q.unansweredSince = false, time.Time{}
 		if n, ok := m.number(); ok {
 			q.answers |= 1 << (uint32(q.queries) - n)
 		}

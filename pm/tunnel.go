@@ -31,7 +31,7 @@ type labels struct {
 }
 
 func (t *tunnel) up() bool     { return t.labels.local != 0 && t.labels.remote != 0 }
-func (t *tunnel) active() bool { return t.up() && len(t.config.queryTypes()) > 0 }
+func (t *tunnel) active() bool { return t.up() && t.config.measures() }
 
 // owns reports whether a message came by the tunnel's present labels, and so has their counts.
 func (t *tunnel) owns(in *fib.Arrival) bool {
