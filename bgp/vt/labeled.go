@@ -16,12 +16,13 @@ const handover = 2 * time.Second
 
 // labeledRoute is a remote VRF's labeled route for one of ours.
 type labeledRoute struct {
-	label     uint32 // zero if unusable
-	pair      bool
-	flags     flags
-	offers    wire.Encapsulations
-	from      netip.Addr // the neighbor
-	withdrawn bool       // and kept for the handover
+	label       uint32 // zero if unusable
+	pair        bool
+	flags       flags
+	offers      wire.Encapsulations
+	from        netip.Addr // the neighbor
+	constrained bool       // its session has RT constraint
+	withdrawn   bool       // and kept for the handover
 }
 
 // carriesTraffic reports whether the remote PE has found that our VRF imports its routes.
@@ -33,6 +34,9 @@ func (s *Service) labeled(r *remote, rd wire.RD, best rib.Path) {
 	switch old := r.labels[rd]; {
 	case best.AttrSet != nil:
 		g := &labeledRoute{offers: best.Encapsulations(), from: best.Neighbor(), flags: flagsOf(best)}
+		if !best.Local() {
+			_, g.constrained = best.Peer().Families[wire.RTConstraint]
+		}
 		if best.Label >= label.Min {
 			g.label, g.pair = best.Label, best.Label < label.Max && slices.Contains(best.ExtCommunities, wire.LabelPair)
 		}
@@ -42,7 +46,7 @@ func (s *Service) labeled(r *remote, rd wire.RD, best rib.Path) {
 		r.labels[rd] = g
 	case old != nil && old.withdrawn:
 		return
-	case old != nil && !old.flags.has(release|releaseAck) && s.hasOtherWay(r, old.from):
+	case old != nil && !old.flags.has(release|releaseAck) && s.hasOtherWay(r, old):
 		s.awaitHandover(r, rd, old)
 		return
 	default:
@@ -64,7 +68,12 @@ func (s *Service) labelChanged(r *remote, rd wire.RD) {
 // hasOtherWay reports whether the remote VRF is known by another neighbor too.
 // A labeled route travels by one neighbor at a time, so when it moves, the
 // withdrawal on the old way can overtake it on the new.
-func (s *Service) hasOtherWay(r *remote, than netip.Addr) bool {
+func (s *Service) hasOtherWay(r *remote, g *labeledRoute) bool {
+	than := g.from
+	if r.importsNothing() && g.constrained && g.flags.has(hasFlags) {
+		// RT constraint hides its A-D route, so any other neighbor may lead to it.
+		return len(s.sessions) > 1 || len(s.sessions) == 1 && !s.sessions[than]
+	}
 	paths := s.table().Lookup(wire.VTKey{Type: wire.AutoDiscovery, Local: r.site})
 	return slices.ContainsFunc(paths, func(e rib.Entry[wire.VTKey]) bool { return e.Usable && e.Neighbor() != than })
 }

@@ -147,7 +147,7 @@ func (s *Service) expireReleases() {
 		}
 		s.endRelease(route)
 		if r := s.remotes[route.Remote]; r != nil {
-			s.reconcileAll(r)
+			s.labelChanged(r, route.Local.RD)
 			s.review(r)
 		}
 	}

@@ -16,6 +16,9 @@ const (
 	// filteredAfter is how long labeled routes must stand without their VRF's A-D route to show
 	// that RT constraint is holding that back. A failure would have taken them too.
 	filteredAfter = 3 * time.Second
+	// maxConvergence is how long that conclusion may be put off while other such routes are still
+	// coming and going. A large failure takes more than filteredAfter to withdraw them all.
+	maxConvergence = 2 * time.Minute
 )
 
 // remote is what BGP says of a VRF on another PE.
@@ -55,6 +58,9 @@ func (s *Service) routeChanged(key wire.VTKey, before, after rib.Path) {
 		return
 	}
 	r, best := s.remoteAt(key.Local), s.table().Best(key)
+	if !r.announced || key.Type == wire.AutoDiscovery && best.AttrSet == nil {
+		s.convergingAt = time.Now()
+	}
 	if key.Type == wire.Labeled {
 		s.labeled(r, key.Remote.RD, best)
 	} else {
@@ -66,9 +72,13 @@ func (s *Service) routeChanged(key wire.VTKey, before, after rib.Path) {
 	s.review(r)
 }
 
-// withdrawnByOriginator tells a PE's own withdrawal from a reflector's, and from the loss of a session or a next hop.
+// withdrawnByOriginator tells a PE's own withdrawal from a reflector's, from the loss of a session or
+// a next hop, and from the purge of stale routes.
 func (s *Service) withdrawnByOriginator(key wire.VTKey, gone rib.Path) bool {
 	if gone.OriginatorID != 0 || len(gone.ASPath) > 0 || !s.sessions[gone.Neighbor()] {
+		return false
+	}
+	if counts, _ := gone.Peer().Counts(key.Local.Family()); !counts.EndOfRIB {
 		return false
 	}
 	stillThere := func(e rib.Entry[wire.VTKey]) bool { return e.Neighbor() == gone.Neighbor() }
@@ -109,8 +119,7 @@ func (r *remote) importsAny(targets []wire.RouteTarget) bool {
 
 // review follows each change of a remote VRF. It forgets one of which nothing is left.
 func (s *Service) review(r *remote) {
-	mayImport := !r.knownImports || len(r.imports) > 0
-	if r.announced || len(r.labels) == 0 || !mayImport {
+	if r.announced || len(r.labels) == 0 || r.importsNothing() {
 		delete(s.unannounced, r)
 	} else if s.unannounced[r].IsZero() {
 		s.unannounced[r] = time.Now()
@@ -123,14 +132,31 @@ func (s *Service) review(r *remote) {
 
 // concludeFiltered takes a VRF whose A-D route stays away to import nothing of ours.
 func (s *Service) concludeFiltered() {
+	wait := filteredAfter
+	if time.Since(s.convergingAt) < filteredAfter {
+		wait = maxConvergence
+	}
 	for r, since := range s.unannounced {
-		if time.Since(since) >= filteredAfter {
+		if time.Since(since) >= wait && r.mayBeFiltered() {
 			r.imports, r.knownImports = nil, true
 			s.reconcileAll(r)
 			s.review(r)
 		}
 	}
 }
+
+// mayBeFiltered reports whether a labeled route of its has come by a session with RT constraint.
+func (r *remote) mayBeFiltered() bool {
+	for _, g := range r.labels {
+		if g.constrained {
+			return true
+		}
+	}
+	return false
+}
+
+// importsNothing reports whether the remote VRF is known to have no A-D route for us.
+func (r *remote) importsNothing() bool { return !r.announced && r.knownImports && len(r.imports) == 0 }
 
 // isWaiting reports whether a VRF is waiting for the label of a remote one.
 func (s *Service) isWaiting(vrf string, from wire.Site) bool {

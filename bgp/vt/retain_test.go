@@ -266,6 +266,7 @@ func TestAPeerWithoutFlags(t *testing.T) {
 				pe, peer := facing(n)
 				pe.SetVRFs(red(1, "7:7", "7:7"))
 				announce(peer, 500)
+				sendEndOfRIB(peer)
 				bt.Pass(10 * time.Second)
 				test(t, n, pe, peer)
 			})

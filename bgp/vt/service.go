@@ -74,13 +74,14 @@ type Service struct {
 	sessions      map[netip.Addr]bool // that are established
 
 	// What waits for the clock.
-	ticking     bool
-	unannounced map[*remote]time.Time // since when each has had labeled routes but no A-D route
-	unlabeled   map[*pair]struct{}    // those that are owed a label
-	outOfLabels bool                  // and that has been logged
-	retained    list.List             // of the pairs that are lost, oldest first
-	evicted     []*pair               // that have given way to others
-	full        func(Key) bool
+	ticking      bool
+	unannounced  map[*remote]time.Time // since when each has had labeled routes but no A-D route
+	convergingAt time.Time             // the last change of the routes of any VRF that had, or has, no A-D route
+	unlabeled    map[*pair]struct{}    // those that are owed a label
+	outOfLabels  bool                  // and that has been logged
+	retained     list.List             // of the pairs that are lost, oldest first
+	evicted      []*pair               // that have given way to others
+	full         func(Key) bool
 
 	store         Store
 	releases      map[wire.VTKey]time.Time // until when each of these routes of ours waits for its answer
