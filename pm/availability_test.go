@@ -132,7 +132,7 @@ func TestResponsesThatPassEachOtherAreNotIntermittent(t *testing.T) {
 }
 
 func TestAnOutageIsNotObservedWhileMeasurementIsOff(t *testing.T) {
-	marking(t, func(t *testing.T, a, b *side) {
+	marking(t, func(t *testing.T, a, _ *side) {
 		off := func(c *Config) { c.Enabled = false }
 		a.configure(off)
 		before := a.now().Availability
@@ -147,7 +147,7 @@ func TestAnOutageIsNotObservedWhileMeasurementIsOff(t *testing.T) {
 }
 
 func TestAnOutageThatNobodyReadsOutlastsTheDaemon(t *testing.T) {
-	marking(t, func(t *testing.T, a, b *side) {
+	marking(t, func(t *testing.T, a, _ *side) {
 		a.setDown(true)
 		pass(10 * time.Minute)
 		a.restart()
@@ -159,7 +159,7 @@ func TestAnOutageThatNobodyReadsOutlastsTheDaemon(t *testing.T) {
 }
 
 func TestWatchersHearThatADownTunnelIsUnavailable(t *testing.T) {
-	marking(t, func(t *testing.T, a, b *side) {
+	marking(t, func(t *testing.T, a, _ *side) {
 		a.setDown(true)
 		down := time.Now()
 		var told time.Time
@@ -210,7 +210,7 @@ func TestAnOutageIsOneRunThroughItsStages(t *testing.T) {
 }
 
 func TestOldLossIsNotJudgedAgainAfterARestart(t *testing.T) {
-	spread(t, true, 15*time.Second, 0, func(t *testing.T, a, b *side) {
+	spread(t, true, 15*time.Second, 0, func(t *testing.T, a, _ *side) {
 		a.traffic(1000, 900)
 		pass(2 * time.Minute)
 		before := a.now().Availability

@@ -252,5 +252,6 @@ func (m *lossMeter) dropRates() { m.forwardRate, m.backwardRate = rate{}, rate{}
 
 // hasTotals waits for both labels of counters that were running, so as never to show less than an earlier daemon did.
 func (m *lossMeter) hasTotals(l *ledger) bool {
-	return l.open && !(m.inherited && !l.direct && (l.basis[0] == fromZero || l.basis[1] == fromZero))
+	unsampled := l.basis[0] == fromZero || l.basis[1] == fromZero
+	return l.open && (!m.inherited || l.direct || !unsampled)
 }

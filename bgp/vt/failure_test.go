@@ -114,7 +114,7 @@ func TestMovingToAnotherTargetKeepsTheTunnel(t *testing.T) {
 }
 
 func TestAPEThatStartsAfreshDeletesNoTunnelAtTheOther(t *testing.T) {
-	everyPair(t, func(t *testing.T, n *bt.Network, o topology, m membership, pe1, pe2 *bt.Router) {
+	everyPair(t, func(t *testing.T, n *bt.Network, _ topology, m membership, pe1, pe2 *bt.Router) {
 		config, vrfs := pe2.Config, pe2.VRFs
 		pe2.Close()
 		bt.Settle()
