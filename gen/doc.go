@@ -9,5 +9,5 @@
 package gen
 
 //go:generate sh -c "go tool generator -path=../yang -output_file=gen.go -package_name=gen -generate_fakeroot -fakeroot_name=root -generate_simple_unions -generate_getters -generate_leaf_getters -shorten_enum_leaf_names -typedef_enum_with_defmod ../yang/*.yang"
-//go:generate go run ./internal/settle gen.go
+//go:generate go run ./internal/postprocess gen.go
 //go:generate gofmt -s -w gen.go

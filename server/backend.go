@@ -24,7 +24,7 @@ type Backend interface {
 	Apply(*gen.Root) error
 }
 
-// ConfigError is how a Backend blames a place in the configuration. A client
+// ConfigError is a Backend's error about one place in the configuration. A client
 // gets InvalidArgument, and the author of a file the line. Any other error from
 // Apply reaches a client as Aborted.
 type ConfigError struct {
@@ -35,28 +35,28 @@ type ConfigError struct {
 func (e *ConfigError) Error() string { return e.Path + ": " + e.Err.Error() }
 func (e *ConfigError) Unwrap() error { return e.Err }
 
-// placed makes a ConfigError from f known to the datastore as a fault in the
-// tree.
-func placed(f func(*gen.Root) error) func(*gen.Root) error {
+// withTreeError wraps f so that its ConfigError is also a tree.Error, which
+// the datastore can locate in a file.
+func withTreeError(f func(*gen.Root) error) func(*gen.Root) error {
 	return func(root *gen.Root) error {
 		err := f(root)
 		if e, ok := errors.AsType[*ConfigError](err); ok {
-			return placedError{err, &tree.Error{Path: e.Path, Err: e.Err}}
+			return backendError{err, &tree.Error{Path: e.Path, Err: e.Err}}
 		}
 		return err
 	}
 }
 
-// placedError reads as the Backend's error, with all that was joined to it.
-type placedError struct {
+// backendError has the text of the Backend's error, and also unwraps to a tree.Error.
+type backendError struct {
 	error
 	place *tree.Error
 }
 
-func (e placedError) Unwrap() []error { return []error{e.place, e.error} }
+func (e backendError) Unwrap() []error { return []error{e.place, e.error} }
 
-// Load reads a configuration file in YAML or JSON, holds it against the schema
-// and then against check, which may be nil, and returns it as canonical RFC 7951
+// Load reads a configuration file in YAML or JSON, validates it against the schema
+// and then with check, which may be nil, and returns it as canonical RFC 7951
 // JSON. That has what the file has, secrets included, and no defaults. An error
 // names the line, the path and the cause.
 func Load(data []byte, check func(*gen.Root) error) (canonical []byte, err error) {
@@ -68,7 +68,7 @@ func Load(data []byte, check func(*gen.Root) error) (canonical []byte, err error
 		err = auth.CheckPasswords(root)
 	}
 	if err == nil && check != nil {
-		err = placed(check)(root.Bind())
+		err = withTreeError(check)(root.Bind())
 	}
 	if err != nil {
 		return nil, root.Locate(err)

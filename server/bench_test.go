@@ -59,7 +59,8 @@ func BenchmarkReplace100000StaticRoutes(b *testing.B) {
 	g, routes := newTarget(b), make([]string, 100_000)
 	g.start()
 	for i := range routes {
-		routes[i] = fmt.Sprintf(`{"prefix": "10.%d.%d.%d/32", "next-hops": {"next-hop": [{"index": "a", "config": {"next-hop": "DROP"}}]}}`, byte(i), byte(i>>8), i>>16)
+		const drop = `{"next-hop": [{"index": "a", "config": {"next-hop": "DROP"}}]}`
+		routes[i] = fmt.Sprintf(`{"prefix": "10.%d.%d.%d/32", "next-hops": %s}`, byte(i), byte(i>>8), i>>16, drop)
 	}
 	req := replace(statics, "["+strings.Join(routes, ",")+"]")
 	for b.Loop() {
@@ -101,7 +102,8 @@ func BenchmarkSubscribe(b *testing.B) {
 				g.set(update(instances, manyVRFs(1000)))
 				before := heapInUse()
 				for b.Loop() {
-					stream, err := g.client.Subscribe(g.ctx, grpc.ForceCodecV2(skipDecoding{encoding.GetCodecV2("proto")}))
+					codec := grpc.ForceCodecV2(skipDecoding{encoding.GetCodecV2("proto")})
+					stream, err := g.client.Subscribe(g.ctx, codec)
 					g.check(err)
 					g.check(stream.Send(subscribeTo(tunnelPath, "sample_interval: 3600000000000 mode: "+mode, "")))
 					for resp := new(gpb.SubscribeResponse); !resp.GetSyncResponse(); {

@@ -7,11 +7,11 @@ import (
 	"sync/atomic"
 )
 
-// maxMarks is how many changed entries a subscriber remembers. Past that it
-// remembers only which Sources to read again whole.
-const maxMarks = 1024
+// maxDirty is how many dirty entries a subscriber tracks. Past that, the
+// whole Source is dirty.
+const maxDirty = 1024
 
-// Changes carries word of changed state from its owners to the subscribers.
+// Changes tells subscribers which entries of state are dirty.
 type Changes struct {
 	watching atomic.Int32 // len(watchers)
 
@@ -36,7 +36,7 @@ func (c *Changes) Mark(sourcePath string, keys ...string) {
 }
 
 // Watched reports whether any subscriber would hear of a Mark for the Source
-// with that path. The owner of a very busy list asks before it spells out keys.
+// with that path. The owner of a very busy list asks before it formats keys.
 // It asks after the change, since a subscriber reads only once it is watching.
 func (c *Changes) Watched(sourcePath string) bool {
 	if c.watching.Load() == 0 {
@@ -52,32 +52,32 @@ func (c *Changes) Watched(sourcePath string) bool {
 	return false
 }
 
-// markID names the entries that a mark is about.
-type markID struct{ path, keys string }
+// dirtyKey names the entries of one Mark.
+type dirtyKey struct{ path, keys string }
 
-type mark struct {
+type dirtyEntry struct {
 	keys  []string
 	count uint32
 }
 
-// watcher collects the marks of one subscriber.
+// watcher collects the dirty entries of one subscriber.
 type watcher struct {
 	paths []string
 	ready chan struct{}
-	marks map[markID]mark // guarded by Changes.mu
+	dirty map[dirtyKey]dirtyEntry // guarded by Changes.mu
 }
 
 func (w *watcher) add(path string, keys []string) {
-	id := markID{path, joinKeys(keys)}
-	m, known := w.marks[id]
-	if !known && len(w.marks) >= maxMarks {
-		id, keys = markID{path: path}, nil
+	id := dirtyKey{path, joinKeys(keys)}
+	m, known := w.dirty[id]
+	if !known && len(w.dirty) >= maxDirty {
+		id, keys = dirtyKey{path: path}, nil
 	}
 	if !known {
 		m.keys = slices.Clone(keys)
 	}
 	m.count++
-	w.marks[id] = m
+	w.dirty[id] = m
 	select {
 	case w.ready <- struct{}{}:
 	default:
@@ -85,7 +85,7 @@ func (w *watcher) add(path string, keys []string) {
 }
 
 func (c *Changes) watch(paths []string) *watcher {
-	w := &watcher{paths: paths, ready: make(chan struct{}, 1), marks: map[markID]mark{}}
+	w := &watcher{paths: paths, ready: make(chan struct{}, 1), dirty: map[dirtyKey]dirtyEntry{}}
 	c.mu.Lock()
 	defer c.mu.Unlock()
 	c.watchers[w] = struct{}{}
@@ -100,12 +100,12 @@ func (c *Changes) unwatch(w *watcher) {
 	c.watching.Add(-1)
 }
 
-func (c *Changes) take(w *watcher) map[markID]mark {
+func (c *Changes) take(w *watcher) map[dirtyKey]dirtyEntry {
 	c.mu.Lock()
 	defer c.mu.Unlock()
-	marks := w.marks
-	w.marks = map[markID]mark{}
-	return marks
+	dirty := w.dirty
+	w.dirty = map[dirtyKey]dirtyEntry{}
+	return dirty
 }
 
 // joinKeys makes one string of an entry's keys, none of which can hold a NUL.
@@ -118,11 +118,12 @@ func splitKeys(joined string) []string {
 	return strings.Split(joined, "\x00")
 }
 
-// joinedKeysFit is [schema.KeysFit] for joined keys.
-func joinedKeysFit(want []string, joined string) bool {
+// joinedKeysMatch is [schema.KeysMatch] for joined keys.
+func joinedKeysMatch(want []string, joined string) bool {
 	for _, w := range want {
 		var key string
-		if key, joined, _ = strings.Cut(joined, "\x00"); w != "" && w != key {
+		key, joined, _ = strings.Cut(joined, "\x00")
+		if w != "" && w != key {
 			return false
 		}
 	}

@@ -89,11 +89,14 @@ func TestCommitRefuses(t *testing.T) {
 		}
 		refuses(codes.FailedPrecondition, commit(update(), `id: "a" confirm {}`), commit(update(), `id: "a" cancel {}`))
 		refuses(codes.InvalidArgument, commit(remove(blue), "commit {}"), commit(remove(blue), `id: "a"`),
-			commit(remove(blue), `id: "a" commit {rollback_duration {seconds: -1}}`), commit(remove(eth1), `id: "a" commit {}`))
+			commit(remove(blue), `id: "a" commit {rollback_duration {seconds: -1}}`),
+			commit(remove(eth1), `id: "a" commit {}`))
 		g.try()
-		refuses(codes.FailedPrecondition, remove(blue), commit(remove(blue), `id: "b" commit {}`), commit(remove(blue), `id: "a" commit {}`))
+		refuses(codes.FailedPrecondition, remove(blue),
+			commit(remove(blue), `id: "b" commit {}`), commit(remove(blue), `id: "a" commit {}`))
 		refuses(codes.InvalidArgument, commit(update(), `id: "b" confirm {}`), commit(update(), `id: "b" cancel {}`),
-			commit(update(), `id: "a" set_rollback_duration {rollback_duration {}}`), commit(remove(blue), `id: "a" confirm {}`))
+			commit(update(), `id: "a" set_rollback_duration {rollback_duration {}}`),
+			commit(remove(blue), `id: "a" confirm {}`))
 		g.intervalAfter(0, 20)
 		g.intervalAfter(61*time.Second, 100)
 	})

@@ -24,7 +24,8 @@ func (f *feed) replay(replica leaves, d time.Duration) {
 			continue
 		}
 		for at, value := range f.leavesOf([]*gpb.SubscribeResponse{r}) {
-			if replica[at] = value; value == gone {
+			replica[at] = value
+			if value == gone {
 				maps.DeleteFunc(replica, func(p, _ string) bool { return p == at || strings.HasPrefix(p, at+"/") })
 			}
 		}
@@ -45,7 +46,8 @@ func randomSet(r *rand.Rand) *gpb.SetRequest {
 			{"/interfaces/interface[name=" + link + "]", `{"config": {"enabled": false}}`},
 			{"/transport/config/core-interfaces", `["` + link + `"]`},
 		}
-		switch w := all[r.IntN(len(all))]; r.IntN(5) {
+		w := all[r.IntN(len(all))]
+		switch r.IntN(5) {
 		case 0:
 			req.Delete = append(req.Delete, path(w[0]))
 		case 1:
@@ -75,7 +77,8 @@ func TestRandomSetsEndWhereAFreshStartWould(t *testing.T) {
 					g.refused(err, codes.InvalidArgument)
 					g.equal(g.config(), before)
 				}
-				g.tunnel(fmt.Sprint("v", r.IntN(4)), fmt.Sprint("1:", r.IntN(2)), [][]Leaf{nil, tunnelLeaves("UP", r.Uint64N(2))}[r.IntN(2)]...)
+				vrf, rd := fmt.Sprint("v", r.IntN(4)), fmt.Sprint("1:", r.IntN(2))
+				g.tunnel(vrf, rd, [][]Leaf{nil, tunnelLeaves("UP", r.Uint64N(2))}[r.IntN(2)]...)
 				if r.IntN(2) == 0 {
 					continue // let changes pile up
 				}
@@ -103,7 +106,7 @@ func TestRandomSetsEndWhereAFreshStartWould(t *testing.T) {
 
 func TestAStalledSubscriberHoldsUpNobodyAndCatchesUp(t *testing.T) {
 	bubble(t, func(g *target) {
-		const tunnels = 2 * maxMarks
+		const tunnels = 2 * maxDirty
 		flap := func(status string) {
 			for i := range tunnels {
 				g.tunnel("blue", fmt.Sprint("1:", i), tunnelLeaves(status, 0)...)
@@ -123,10 +126,10 @@ func TestAStalledSubscriberHoldsUpNobodyAndCatchesUp(t *testing.T) {
 		g.changes.mu.Lock()
 		most := 0
 		for w := range g.changes.watchers {
-			most = max(most, len(w.marks))
+			most = max(most, len(w.dirty))
 		}
 		g.changes.mu.Unlock()
-		g.equal(most, maxMarks+1) // so it is stalled, and has stopped growing
+		g.equal(most, maxDirty+1) // so it is stalled, and has stopped growing
 
 		replica := leaves{}
 		g.follow(stalled).replay(replica, moment)

@@ -15,6 +15,6 @@
 // gNMI's login (internal/auth).
 //
 // Each subscriber reads for itself, in its own goroutine, when it is ready to
-// send. No queue grows behind a slow one: it holds a bounded set of entries to
-// look at again, and gets their latest values.
+// send. No queue grows behind a slow one: it has a bounded set of dirty
+// entries, and gets their latest values.
 package server

@@ -106,7 +106,8 @@ func (g *target) spawn() *exec.Cmd {
 	if _, _, err := net.SplitHostPort(line); err != nil || !strings.HasPrefix(line, "127.") {
 		g.Fatalf("the server did not start: %s", line)
 	}
-	conn, err := grpc.NewClient(strings.TrimSpace(line), grpc.WithTransportCredentials(credentials.NewTLS(g.trust(g.path+"/gnmi.crt"))))
+	creds := credentials.NewTLS(g.trust(g.path + "/gnmi.crt"))
+	conn, err := grpc.NewClient(strings.TrimSpace(line), grpc.WithTransportCredentials(creds))
 	g.check(err)
 	g.Cleanup(func() { conn.Close() })
 	g.client = gpb.NewGNMIClient(conn)
@@ -189,7 +190,9 @@ func TestTheFileReplacesOnlyWhenItHasChanged(t *testing.T) {
 		g.writeFile(file, strings.Replace(original, "interval-ms: 100", "interval-ms: 1", 1))
 		g.failsToStart(file+": line 59: "+redPM+"/interval-ms", "out of range")
 		g.writeFile(file, strings.Replace(original, "Café", "Bar", 1))
-		g.setHook(&g.onApply, func(*gen.Root) error { return &ConfigError{red + "/config/table-id", errors.New("in use")} })
+		g.setHook(&g.onApply, func(*gen.Root) error {
+			return &ConfigError{red + "/config/table-id", errors.New("in use")}
+		})
 		g.failsToStart(file + ": line 35: " + red + "/config/table-id: in use")
 		g.equal(g.files(), before)
 

@@ -33,7 +33,8 @@ func newEditor() *editor {
 		if n.State || n.Parent == nil {
 			continue
 		}
-		if e.nodes = append(e.nodes, n); !n.IsLeaf() {
+		e.nodes = append(e.nodes, n)
+		if !n.IsLeaf() {
 			continue
 		}
 		for word := range strings.FieldsSeq(words) {
@@ -57,8 +58,10 @@ func (e *editor) keys(root *tree.Node, n *schema.Node) (keys []string, ok bool) 
 			continue
 		}
 		seen := 0
-		root.Each(schema.Match{Node: list, Keys: make([]string, len(list.PathKeys))}, func(_ *tree.Node, entry []string) {
-			if seen++; e.IntN(seen) == 0 {
+		entries := schema.Match{Node: list, Keys: make([]string, len(list.PathKeys))}
+		root.Each(entries, func(_ *tree.Node, entry []string) {
+			seen++
+			if e.IntN(seen) == 0 {
 				keys = slices.Clone(entry)
 			}
 		})
@@ -82,12 +85,14 @@ func (e *editor) edit(root *tree.Node) (edited *tree.Node, what string) {
 	if !ok {
 		return nil, ""
 	}
-	if edited = root.Edit(); deleting {
+	edited = root.Edit()
+	if deleting {
 		edited.Delete(schema.Match{Node: n, Keys: keys})
 		what = "deleting " + n.Format(keys)
 	} else {
 		v := pick(e, e.values[n])
-		if what = "setting " + n.Format(keys) + " to " + schema.Text(v); n.Kind == schema.LeafList {
+		what = "setting " + n.Format(keys) + " to " + schema.Text(v)
+		if n.Kind == schema.LeafList {
 			v = []any{v}
 		}
 		edited.Put(n, keys, v)
@@ -124,7 +129,8 @@ func TestTheRouterJudgesWhateverFitsTheSchema(t *testing.T) {
 		running := base
 		for range 400 {
 			var edited *tree.Node
-			switch edited, what = e.edit(running); {
+			edited, what = e.edit(running)
+			switch {
 			case edited == nil:
 			case router.Check(edited.Bind()) == nil:
 				running = edited

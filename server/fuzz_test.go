@@ -14,7 +14,10 @@ import (
 
 // A path that names one node for a Set names just that node for a read.
 func FuzzPath(f *testing.F) {
-	for _, seed := range []string{neighbor + "/config", redTunnel, targets, instances + "[name=*]/.../state", "/*/*[name=a]", "/oc-if:interfaces/interface[name=a/b]"} {
+	for _, seed := range []string{
+		neighbor + "/config", redTunnel, targets,
+		instances + "[name=*]/.../state", "/*/*[name=a]", "/oc-if:interfaces/interface[name=a/b]",
+	} {
 		f.Add(seed)
 	}
 	f.Fuzz(func(t *testing.T, text string) {
@@ -42,8 +45,10 @@ func FuzzSet(f *testing.F) {
 	for _, seed := range []*gpb.SetRequest{
 		update(redPM, `{"interval-ms": 20}`), replace(targets, `["64500:7"]`), remove(instances + "[name=*]/vt"),
 		replace(green, `{"config": {"type": "L3VRF", "route-distinguisher": "64500:9"}}`),
-		typed(redPM+"/interval-ms", "uint_val: 30"), typed(redPM+"/interval-ms", "double_val: 1e3"), typed(redPM+"/enabled", `ascii_val: "true"`),
-		typed(red+"/config/description", `string_val: "a\n"`), typed(targets, `leaflist_val: {element: {string_val: "1:1"}}`),
+		typed(redPM+"/interval-ms", "uint_val: 30"), typed(redPM+"/interval-ms", "double_val: 1e3"),
+		typed(redPM+"/enabled", `ascii_val: "true"`),
+		typed(red+"/config/description", `string_val: "a\n"`),
+		typed(targets, `leaflist_val: {element: {string_val: "1:1"}}`),
 	} {
 		data, err := proto.Marshal(seed)
 		if err != nil {

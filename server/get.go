@@ -17,12 +17,15 @@ func (s *Server) capabilities(_ context.Context, req *gpb.CapabilityRequest) (*g
 	if extensions := req.GetExtension(); len(extensions) > 0 {
 		return nil, refuseExtension(extensions[0])
 	}
+	fileOptions := req.ProtoReflect().Descriptor().ParentFile().Options()
 	resp := &gpb.CapabilityResponse{
-		GNMIVersion:        proto.GetExtension(req.ProtoReflect().Descriptor().ParentFile().Options(), gpb.E_GnmiService).(string),
+		GNMIVersion:        proto.GetExtension(fileOptions, gpb.E_GnmiService).(string),
 		SupportedEncodings: encodings,
 	}
 	for _, m := range schema.Get().Modules {
-		resp.SupportedModels = append(resp.SupportedModels, &gpb.ModelData{Name: m.Name, Organization: m.Organization, Version: m.Revision})
+		resp.SupportedModels = append(resp.SupportedModels, &gpb.ModelData{
+			Name: m.Name, Organization: m.Organization, Version: m.Revision,
+		})
 	}
 	return resp, nil
 }
@@ -40,7 +43,8 @@ func (s *Server) get(ctx context.Context, req *gpb.GetRequest) (*gpb.GetResponse
 	if err != nil {
 		return nil, err
 	}
-	if f.data = req.GetType(); gpb.GetRequest_DataType_name[int32(f.data)] == "" {
+	f.data = req.GetType()
+	if gpb.GetRequest_DataType_name[int32(f.data)] == "" {
 		return nil, invalid("unknown data type %d", f.data)
 	}
 	select {
@@ -60,7 +64,10 @@ func (s *Server) get(ctx context.Context, req *gpb.GetRequest) (*gpb.GetResponse
 		if err != nil {
 			return nil, err
 		}
-		n := &gpb.Notification{Timestamp: time.Now().UnixNano(), Prefix: addressOf(req.GetPrefix(), path).prefix(nil)}
+		n := &gpb.Notification{
+			Timestamp: time.Now().UnixNano(),
+			Prefix:    targetOriginOf(req.GetPrefix(), path).prefix(nil),
+		}
 		for _, sel := range selections(matches, f) {
 			updates, err := g.updates(ctx, sel)
 			if err != nil {
@@ -89,7 +96,8 @@ func (g *getter) updates(ctx context.Context, sel *selection) (updates []*gpb.Up
 			if v == nil {
 				continue
 			}
-			if g.leaves++; g.encoding == gpb.Encoding_PROTO {
+			g.leaves++
+			if g.encoding == gpb.Encoding_PROTO {
 				add(r.owner.Leaves[slot], r.keys, setScalar(new(gpb.TypedValue), v))
 				continue
 			}
@@ -99,7 +107,8 @@ func (g *getter) updates(ctx context.Context, sel *selection) (updates []*gpb.Up
 			entry.Put(r.owner.Leaves[slot], nil, v)
 		}
 		if g.leaves > maxGetLeaves {
-			return status.Errorf(codes.ResourceExhausted, "more than %d leaves; narrow the path, or use Subscribe with mode ONCE", maxGetLeaves)
+			return status.Errorf(codes.ResourceExhausted,
+				"more than %d leaves; narrow the path, or use Subscribe with mode ONCE", maxGetLeaves)
 		}
 		return status.FromContextError(ctx.Err()).Err()
 	})

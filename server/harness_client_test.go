@@ -49,7 +49,8 @@ func (l leaves) add(t testing.TB, n *gpb.Notification) {
 		seen[path], l[path] = true, string(u.GetVal().GetJsonVal())+string(u.GetVal().GetJsonIetfVal())
 		if l[path] == "" {
 			v, err := value.ToScalar(u.GetVal())
-			if l[path] = fmt.Sprint(v); err != nil {
+			l[path] = fmt.Sprint(v)
+			if err != nil {
 				t.Error(err)
 			}
 		}
@@ -84,7 +85,8 @@ func with[M proto.Message](m M, text string) M {
 // writes takes paths and JSON values in turn.
 func writes(pairs ...string) (updates []*gpb.Update) {
 	for pair := range slices.Chunk(pairs, 2) {
-		updates = append(updates, &gpb.Update{Path: path(pair[0]), Val: &gpb.TypedValue{Value: &gpb.TypedValue_JsonVal{JsonVal: []byte(pair[1])}}})
+		val := &gpb.TypedValue{Value: &gpb.TypedValue_JsonVal{JsonVal: []byte(pair[1])}}
+		updates = append(updates, &gpb.Update{Path: path(pair[0]), Val: val})
 	}
 	return updates
 }
@@ -156,7 +158,8 @@ func (g *target) refused(err error, code codes.Code, parts ...string) {
 
 // subscribeTo takes the other fields of the Subscription and of its list as text.
 func subscribeTo(at, fields, listFields string) *gpb.SubscribeRequest {
-	list := with(&gpb.SubscriptionList{Subscription: []*gpb.Subscription{with(&gpb.Subscription{Path: path(at)}, fields)}}, listFields)
+	sub := with(&gpb.Subscription{Path: path(at)}, fields)
+	list := with(&gpb.SubscriptionList{Subscription: []*gpb.Subscription{sub}}, listFields)
 	return &gpb.SubscribeRequest{Request: &gpb.SubscribeRequest_Subscribe{Subscribe: list}}
 }
 
@@ -187,7 +190,8 @@ func (g *target) follow(stream gpb.GNMI_SubscribeClient) *feed {
 			var resp *gpb.SubscribeResponse
 			resp, err = stream.Recv()
 			f.mu.Lock()
-			if f.err = err; err == nil {
+			f.err = err
+			if err == nil {
 				f.responses = append(f.responses, resp)
 			}
 			f.mu.Unlock()
@@ -197,7 +201,7 @@ func (g *target) follow(stream gpb.GNMI_SubscribeClient) *feed {
 }
 
 // moment is enough for a change to arrive, and too little for a sample.
-const moment = 2 * minRest
+const moment = 2 * coalesceDelay
 
 // after lets time pass, and returns what has arrived since the last call.
 func (f *feed) after(d time.Duration) (responses []*gpb.SubscribeResponse, err error) {

@@ -28,7 +28,9 @@ func newRouter() *router {
 }
 
 func tunnelLeaves(status string, packets uint64) []Leaf {
-	return []Leaf{{"state/oper-status", status}, {"state/counters/in-pkts", packets}, {"delay/state/forward-ns", int64(-5)}}
+	return []Leaf{
+		{"state/oper-status", status}, {"state/counters/in-pkts", packets}, {"delay/state/forward-ns", int64(-5)},
+	}
 }
 
 func (r *router) Check(root *gen.Root) error { return r.hook(&r.onCheck)(root) }
@@ -73,7 +75,8 @@ func (r *router) interval() uint32 {
 func (r *router) put(path string, keys []string, leaves ...Leaf) {
 	r.mu.Lock()
 	defer r.mu.Unlock()
-	if r.state[path][joinKeys(keys)] = leaves; leaves == nil {
+	r.state[path][joinKeys(keys)] = leaves
+	if leaves == nil {
 		delete(r.state[path], joinKeys(keys))
 	}
 }
@@ -92,7 +95,9 @@ func (r *router) count(packets uint64) {
 // sources emit more than they are asked for, except for one exact entry.
 func (r *router) sources() (sources []Source) {
 	for _, path := range []string{instances, tunnelPath} {
-		sources = append(sources, Source{Path: path, Polled: path == tunnelPath, Read: func(keys []string, emit func([]string, []Leaf)) {
+		type emitter = func([]string, []Leaf)
+		polled := path == tunnelPath
+		sources = append(sources, Source{Path: path, Polled: polled, Read: func(keys []string, emit emitter) {
 			r.mu.Lock()
 			entries := map[string][]Leaf{}
 			if leaves, ok := r.state[path][joinKeys(keys)]; ok {

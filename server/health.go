@@ -16,8 +16,8 @@ import (
 	"vtpe/server/internal/view"
 )
 
-// farewell is how long clients that watch gRPC's health get to hear of a shutdown.
-const farewell = 250 * time.Millisecond
+// shutdownGrace is how long clients that watch gRPC's health get to hear of a shutdown.
+const shutdownGrace = 250 * time.Millisecond
 
 // serveHealthz needs no check of its own: nothing is served until the configuration has been applied.
 func serveHealthz(w http.ResponseWriter, _ *http.Request) { fmt.Fprintln(w, "ok") }
@@ -83,7 +83,7 @@ func (h *grpcHealth) Watch(req *hpb.HealthCheckRequest, stream hpb.Health_WatchS
 func (s *Server) stopGRPC() {
 	s.health.Shutdown()
 	if s.health.watchers.Load() > 0 {
-		time.Sleep(farewell)
+		time.Sleep(shutdownGrace)
 	}
 	s.grpc.Stop()
 }

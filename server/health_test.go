@@ -46,7 +46,8 @@ func TestGRPCHealthIsServingUntilShutdown(t *testing.T) {
 				g.Errorf("service %q: %v, %v", service, resp, err)
 			}
 		}
-		if _, err := client.Check(g.ctx, &hpb.HealthCheckRequest{Service: "other"}); status.Code(err) != codes.NotFound {
+		_, err := client.Check(g.ctx, &hpb.HealthCheckRequest{Service: "other"})
+		if status.Code(err) != codes.NotFound {
 			g.Errorf("another service: %v", err)
 		}
 		if all, err := client.List(g.ctx, &hpb.HealthListRequest{}); len(all.GetStatuses()) != 2 {
@@ -55,8 +56,11 @@ func TestGRPCHealthIsServingUntilShutdown(t *testing.T) {
 
 		watch, err := client.Watch(g.ctx, &hpb.HealthCheckRequest{})
 		g.check(err)
-		for _, want := range []hpb.HealthCheckResponse_ServingStatus{hpb.HealthCheckResponse_SERVING, hpb.HealthCheckResponse_NOT_SERVING} {
-			if resp, err := watch.Recv(); resp.GetStatus() != want {
+		for _, want := range []hpb.HealthCheckResponse_ServingStatus{
+			hpb.HealthCheckResponse_SERVING, hpb.HealthCheckResponse_NOT_SERVING,
+		} {
+			resp, err := watch.Recv()
+			if resp.GetStatus() != want {
 				g.Fatalf("Watch: %v, %v; want %v", resp, err, want)
 			}
 			g.stop()
@@ -67,7 +71,8 @@ func TestGRPCHealthIsServingUntilShutdown(t *testing.T) {
 func TestGRPCHealthNeedsTheLoginThatAllRPCsDo(t *testing.T) {
 	bubble(t, func(g *target) {
 		addOperator(g)
-		if _, err := hpb.NewHealthClient(g.conn).Check(g.ctx, &hpb.HealthCheckRequest{}); status.Code(err) != codes.Unauthenticated {
+		_, err := hpb.NewHealthClient(g.conn).Check(g.ctx, &hpb.HealthCheckRequest{})
+		if status.Code(err) != codes.Unauthenticated {
 			g.Errorf("Check: %v", err)
 		}
 	})

@@ -65,11 +65,14 @@ func TestWithoutAnAddressThereIsNoHTTPAndNoHistory(t *testing.T) {
 func TestHTTPOnLoopbackWorksAtOnceAndOnlyReads(t *testing.T) {
 	g := monitored(t)
 	g.start()
-	visitor{target: g}.gets("/", http.StatusOK, "text/html", "default-src 'none'", "frame-ancestors 'none'", "nosniff", "no-store")
+	visitor{target: g}.gets("/", http.StatusOK, "text/html",
+		"default-src 'none'", "frame-ancestors 'none'", "nosniff", "no-store")
 	visitor{target: g}.gets(overview, http.StatusOK, `"pe":"192.0.2.2"`)
 	g.logged("serving HTTP", "url=http://"+g.server.HTTPAddr().String()+"/")
 	visitor{target: g, method: http.MethodHead}.gets("/", http.StatusOK)
-	for _, method := range []string{http.MethodPost, http.MethodPut, http.MethodDelete, http.MethodOptions, http.MethodTrace} {
+	for _, method := range []string{
+		http.MethodPost, http.MethodPut, http.MethodDelete, http.MethodOptions, http.MethodTrace,
+	} {
 		for _, path := range []string{"/", "/healthz"} {
 			visitor{target: g, method: method}.gets(path, http.StatusMethodNotAllowed, "Allow: GET, HEAD")
 		}
@@ -127,7 +130,9 @@ func TestHTTPNeedsTheClientCertificateThatGNMINeeds(t *testing.T) {
 	g.start()
 	holding := func(c *certificate) visitor {
 		v := visitor{target: g, tls: g.trust(g.path + "/gnmi.crt")}
-		v.tls.GetClientCertificate = func(*tls.CertificateRequestInfo) (*tls.Certificate, error) { return &c.Certificate, nil }
+		v.tls.GetClientCertificate = func(*tls.CertificateRequestInfo) (*tls.Certificate, error) {
+			return &c.Certificate, nil
+		}
 		return v
 	}
 	without := holding(&certificate{})
@@ -135,7 +140,8 @@ func TestHTTPNeedsTheClientCertificateThatGNMINeeds(t *testing.T) {
 	without.gets("/healthz", http.StatusOK)
 	holding(g.issue("stranger", authority)).gets(overview, http.StatusOK)
 
-	forged := http.Client{Transport: &http.Transport{TLSClientConfig: holding(g.issue("admin", g.issue("other", nil))).tls}}
+	forger := holding(g.issue("admin", g.issue("other", nil)))
+	forged := http.Client{Transport: &http.Transport{TLSClientConfig: forger.tls}}
 	if resp, err := forged.Get(g.server.http.url()); err == nil {
 		resp.Body.Close()
 		t.Errorf("a certificate from another authority got %s", resp.Status)
@@ -157,13 +163,15 @@ func TestHTTPBeyondLoopbackNeedsAuthenticationAndSpeaksTLS(t *testing.T) {
 		g.failsToStart("HTTP listens beyond loopback")
 	}
 	g.options.ConfigFile = g.writeFile(t.TempDir()+"/users.json",
-		`{"system": {"aaa": {"authentication": {"users": {"user": [{"username": "admin", "config": `+userConfig("ADMIN")+`}]}}}}}`)
+		`{"system": {"aaa": {"authentication": {"users": {"user": [`+
+			`{"username": "admin", "config": `+userConfig("ADMIN")+`}]}}}}}`)
 	for _, g.options.Plaintext = range []bool{true, false} {
 		g.start()
 		v := visitor{target: g, tls: g.trust(g.path + "/gnmi.crt")}
 		v.gets("/", http.StatusUnauthorized)
 		v.as("admin", password).gets("/", http.StatusOK)
-		if resp, err := http.Get(fmt.Sprintf("http://127.0.0.1:%d/", g.server.HTTPAddr().(*net.TCPAddr).Port)); err == nil {
+		port := g.server.HTTPAddr().(*net.TCPAddr).Port
+		if resp, err := http.Get(fmt.Sprintf("http://127.0.0.1:%d/", port)); err == nil {
 			resp.Body.Close()
 			g.equal(resp.StatusCode, http.StatusBadRequest) // and not a request for a password
 		}

@@ -12,7 +12,7 @@ const (
 	maxGetLeaves    = 1_000_000 // a GetResponse is built in memory
 	maxGets         = 4         // answered at once; more wait their turn
 	maxSubscribers  = 128
-	maxRemembered   = 2_000_000 // entries that all subscriptions together compare; about 400 bytes each
+	maxTracked      = 2_000_000 // entries that all subscriptions together compare; about 400 bytes each
 	maxStreams      = 256       // RPCs at once on one connection
 
 	minInterval = 100 * time.Millisecond // of samples and heartbeats

@@ -19,7 +19,8 @@ func manyVRFs(n int) string {
 	for i := range vrfs {
 		vrfs[i] = fmt.Sprintf(`{"name": "v%d", "config": {"type": "L3VRF", "route-distinguisher": "1:%[1]d"},
 			"interfaces": {"interface": [{"id": "a", "config": {"interface": "eth2"}}]},
-			"inter-instance-policies": {"import-export-policy": {"config": {"import-route-target": ["1:%[1]d"], "export-route-target": ["1:%[1]d"]}}}}`, i)
+			"inter-instance-policies": {"import-export-policy": {"config":
+				{"import-route-target": ["1:%[1]d"], "export-route-target": ["1:%[1]d"]}}}}`, i)
 	}
 	return "[" + strings.Join(vrfs, ",") + "]"
 }
@@ -36,14 +37,17 @@ func TestRequestsPastALimitAreRefused(t *testing.T) {
 	g.refused(g.trySet(update("/", strings.Repeat("[", 1000))), codes.InvalidArgument, "nested more than 64 deep")
 	g.refused(g.trySet(remove(strings.Repeat("/*", 65))), codes.InvalidArgument, "64 elements")
 	g.refused(g.trySet(remove(strings.Repeat("/...", 4))), codes.InvalidArgument, "3 times")
-	g.refused(g.trySet(&gpb.SetRequest{Delete: slices.Repeat(paths("/*"), maxPaths+1)}), codes.ResourceExhausted, "2048 deletes")
-	g.refused(g.trySet(&gpb.SetRequest{Delete: slices.Repeat(paths("/"), maxOperations+1)}), codes.ResourceExhausted, "operations")
+	g.refused(g.trySet(&gpb.SetRequest{Delete: slices.Repeat(paths("/*"), maxPaths+1)}),
+		codes.ResourceExhausted, "2048 deletes")
+	g.refused(g.trySet(&gpb.SetRequest{Delete: slices.Repeat(paths("/"), maxOperations+1)}),
+		codes.ResourceExhausted, "operations")
 	_, err = g.client.Get(g.ctx, &gpb.GetRequest{Path: slices.Repeat(paths("/"), maxPaths+1)})
 	g.refused(err, codes.ResourceExhausted, "2049 paths")
 
 	many := new(gpb.SetRequest)
 	for i := range 65 {
-		many.Update = append(many.Update, writes(fmt.Sprintf("%s[username=u%d]/config/role", users, i), `"SYSTEM_ROLE_ADMIN"`)...)
+		role := fmt.Sprintf("%s[username=u%d]/config/role", users, i)
+		many.Update = append(many.Update, writes(role, `"SYSTEM_ROLE_ADMIN"`)...)
 	}
 	g.refused(g.trySet(many), codes.InvalidArgument, "the limit is 64")
 }
@@ -81,7 +85,7 @@ func TestSubscribersAreLimited(t *testing.T) {
 
 func TestWhatSubscriptionsRememberIsLimited(t *testing.T) {
 	bubble(t, func(g *target) {
-		g.server.remembered.Store(maxRemembered - 2)
+		g.server.tracked.Store(maxTracked - 2)
 		f := g.subscribe(subscribeTo(tunnelPath, onChange, ""))
 		f.synced()
 		for _, state := range [][]Leaf{tunnelLeaves("UP", 0), nil, tunnelLeaves("UP", 0)} {
@@ -91,6 +95,6 @@ func TestWhatSubscriptionsRememberIsLimited(t *testing.T) {
 		g.subscribe(subscribeTo(tunnelPath, "mode: SAMPLE", "")).synced()
 		g.tunnel("blue", "1:2", tunnelLeaves("UP", 0)...)
 		g.refused(f.end(), codes.ResourceExhausted, "use SAMPLE")
-		g.equal(g.server.remembered.Load(), int64(maxRemembered-2))
+		g.equal(g.server.tracked.Load(), int64(maxTracked-2))
 	})
 }

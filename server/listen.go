@@ -45,7 +45,7 @@ func firstExposed(endpoints ...endpoint) string {
 }
 
 func (e endpoint) listen() (net.Listener, error) {
-	if e.network == "unix" && isAbandonedSocket(e.address) {
+	if e.network == "unix" && isStaleSocket(e.address) {
 		os.Remove(e.address) // if that fails, so does Listen
 	}
 	l, err := net.Listen(e.network, e.address)
@@ -55,8 +55,8 @@ func (e endpoint) listen() (net.Listener, error) {
 	return l, nil
 }
 
-// isAbandonedSocket reports whether path is what a killed daemon left behind.
-func isAbandonedSocket(path string) bool {
+// isStaleSocket reports whether path is what a killed daemon left behind.
+func isStaleSocket(path string) bool {
 	if info, err := os.Lstat(path); err != nil || info.Mode().Type() != fs.ModeSocket {
 		return false
 	}

@@ -46,7 +46,11 @@ func (g *target) scrape(prefix string) string {
 func TestMetricsHaveBaseUnitsAndLeaveOutWhatIsNotMeasured(t *testing.T) {
 	const at = `remote_pe="192.0.2.2",remote_rd="64500:1",vrf="red"`
 	loss := func(method string) []Leaf {
-		return []Leaf{{"loss/state/method", method}, {"loss/state/forward-sent-pkts", uint64(100)}, {"loss/state/forward-lost-pkts", uint64(7)}}
+		return []Leaf{
+			{"loss/state/method", method},
+			{"loss/state/forward-sent-pkts", uint64(100)},
+			{"loss/state/forward-lost-pkts", uint64(7)},
+		}
 	}
 	const totals = `vtpe_tunnel_measured_packets_total{direction="forward",` + at + "} 100\n" +
 		`vtpe_tunnel_delivered_packets_total{direction="forward",` + at + "} 93\n"
@@ -58,8 +62,9 @@ func TestMetricsHaveBaseUnitsAndLeaveOutWhatIsNotMeasured(t *testing.T) {
 	}{
 		"nothing measured": {[]Leaf{{"state/up", false}}, "vtpe_tunnel_up{" + at + "} 0\n"},
 		"gone":             {nil, ""},
-		"marked loss":      {loss("ALTERNATE_MARKING"), totals + `vtpe_tunnel_lost_packets_total{direction="forward",` + at + "} 7\n"},
-		"direct loss":      {loss("DIRECT"), totals},
+		"marked loss": {loss("ALTERNATE_MARKING"),
+			totals + `vtpe_tunnel_lost_packets_total{direction="forward",` + at + "} 7\n"},
+		"direct loss": {loss("DIRECT"), totals},
 		"outage": {
 			[]Leaf{{"state/reason", "SESSION_DOWN"}, {"loss/state/forward-unsettled-pkts", uint64(125)}},
 			`vtpe_tunnel_down_info{reason="SESSION_DOWN",` + at + "} 1\n" +
@@ -80,7 +85,8 @@ func TestMetricsHaveBaseUnitsAndLeaveOutWhatIsNotMeasured(t *testing.T) {
 		},
 		"delay": {
 			[]Leaf{{"delay/state/backward-ns", int64(-1_500_000)}, {"delay/state/jitter-ns", uint64(250_000)}},
-			`vtpe_tunnel_one_way_delay_seconds{direction="backward",` + at + "} -0.0015\nvtpe_tunnel_jitter_seconds{" + at + "} 0.00025\n",
+			`vtpe_tunnel_one_way_delay_seconds{direction="backward",` + at + "} -0.0015\n" +
+				"vtpe_tunnel_jitter_seconds{" + at + "} 0.00025\n",
 		},
 	} {
 		g.tunnel("red", "64500:1", c.leaves...)
@@ -91,7 +97,8 @@ func TestMetricsHaveBaseUnitsAndLeaveOutWhatIsNotMeasured(t *testing.T) {
 
 	g.set(update(redPM+"/loss-threshold-ppm", "2500"))
 	for _, want := range []string{
-		`vtpe_vrf_loss_threshold_ratio{vrf="red"} 0.0025`, `vtpe_bgp_neighbor_enabled{neighbor="192.0.2.2",vrf="default"} 1`,
+		`vtpe_vrf_loss_threshold_ratio{vrf="red"} 0.0025`,
+		`vtpe_bgp_neighbor_enabled{neighbor="192.0.2.2",vrf="default"} 1`,
 		`version="v1.2.3"} 1`, "\ngo_goroutines ", "\nprocess_resident_memory_bytes ",
 	} {
 		if got := g.scrape(""); !strings.Contains(got, want) {
@@ -127,10 +134,12 @@ func TestAnyNameIsASafeLabelValue(t *testing.T) {
 	const name = "a\"} 1\nvtpe_forged{x=\"\\n\r\t# é"
 	g := monitored(t)
 	g.start()
-	g.set(update(instances, `[{"name": `+strconv.Quote(name)+`, "config": {"type": "L3VRF", "route-distinguisher": "64500:77"}}]`))
+	g.set(update(instances,
+		`[{"name": `+strconv.Quote(name)+`, "config": {"type": "L3VRF", "route-distinguisher": "64500:77"}}]`))
 	g.tunnel(name, "64500:2", Leaf{"state/up", true})
 
-	const want = `vtpe_tunnel_up{remote_pe="192.0.2.2",remote_rd="64500:2",vrf="a\"} 1\nvtpe_forged{x=\"\\n` + "\r\t# é\"} 1\n"
+	const want = `vtpe_tunnel_up{remote_pe="192.0.2.2",remote_rd="64500:2",` +
+		`vrf="a\"} 1\nvtpe_forged{x=\"\\n` + "\r\t# é\"} 1\n"
 	if got := g.scrape("vtpe_tunnel_up") + g.scrape("vtpe_forged"); got != want {
 		t.Errorf("got %q, want %q", got, want)
 	}

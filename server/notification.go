@@ -11,15 +11,15 @@ import (
 	"vtpe/server/internal/schema"
 )
 
-// address is what a response repeats of its request.
-type address struct{ target, origin string }
+// targetOrigin is what a response repeats of its request.
+type targetOrigin struct{ target, origin string }
 
-func addressOf(prefix, path *gpb.Path) address {
-	return address{prefix.GetTarget(), cmp.Or(prefix.GetOrigin(), path.GetOrigin())}
+func targetOriginOf(prefix, path *gpb.Path) targetOrigin {
+	return targetOrigin{prefix.GetTarget(), cmp.Or(prefix.GetOrigin(), path.GetOrigin())}
 }
 
-func (a address) prefix(elems []*gpb.PathElem) *gpb.Path {
-	if a == (address{}) && len(elems) == 0 {
+func (a targetOrigin) prefix(elems []*gpb.PathElem) *gpb.Path {
+	if a == (targetOrigin{}) && len(elems) == 0 {
 		return nil
 	}
 	return &gpb.Path{Target: a.target, Origin: a.origin, Elem: elems}
@@ -57,7 +57,7 @@ var leafPaths = sync.OnceValue(func() []*gpb.Path {
 // notification has the record's owner as its prefix and one scalar update for
 // each value, which is what collectors turn into the best metrics. It is nil if
 // there is nothing to say.
-func (a address) notification(r record, gone []*schema.Node, duplicates uint32) *gpb.Notification {
+func (a targetOrigin) notification(r record, gone []*schema.Node, duplicates uint32) *gpb.Notification {
 	count := 0
 	for _, v := range r.values {
 		if v != nil {

@@ -39,7 +39,8 @@ func stepsOf(req *gpb.SetRequest) (steps []step, err error) {
 	others := len(req.GetDelete()) + len(req.GetReplace()) + len(req.GetUpdate())
 	switch total := others + len(req.GetUnionReplace()); {
 	case total > maxOperations:
-		return nil, status.Errorf(codes.ResourceExhausted, "%d operations, where the limit is %d; send subtrees as JSON", total, maxOperations)
+		return nil, status.Errorf(codes.ResourceExhausted,
+			"%d operations, where the limit is %d; send subtrees as JSON", total, maxOperations)
 	case total > others && others > 0:
 		return nil, invalid("union_replace cannot be mixed with delete, replace or update")
 	case total > others:

@@ -38,7 +38,7 @@ func (s *Server) read(root *tree.Node, sel *selection, sc scope, visit func(reco
 		return err
 	}
 	for _, src := range s.sources {
-		if (src.streamed() || src.Implied) && sc.covers(src.node.Owner) && sel.needs(src) {
+		if (src.stateOnly() || src.Implied) && sc.covers(src.node.Owner) && sel.needs(src) {
 			if err := p.stream(src); err != nil {
 				return err
 			}
@@ -98,8 +98,8 @@ func (p *pass) configured(owner *schema.Node, n *tree.Node, keys []string) recor
 		case !p.sel.wants(leaf):
 		case !leaf.State:
 			values[leaf.Slot] = n.Value(leaf)
-		case leaf.Twin != nil:
-			values[leaf.Slot] = n.Value(leaf.Twin)
+		case leaf.ConfigLeaf != nil:
+			values[leaf.Slot] = n.Value(leaf.ConfigLeaf)
 		}
 	}
 	for _, src := range p.sources {

@@ -25,7 +25,8 @@ func invalid(format string, args ...any) error {
 // schema does not have, on which reads and Set differ.
 func fullPath(prefix, path *gpb.Path, unknown codes.Code) ([]*gpb.PathElem, error) {
 	for _, p := range []*gpb.Path{prefix, path} {
-		if len(p.GetElem()) == 0 && len(p.GetElement()) > 0 { //nolint:staticcheck // ignored, it would pass for the root
+		//nolint:staticcheck // if it were ignored, the path would pass for the root
+		if len(p.GetElem()) == 0 && len(p.GetElement()) > 0 {
 			return nil, invalid("a path uses the deprecated field element; use elem")
 		}
 	}
@@ -69,9 +70,12 @@ func isModule(name string) bool {
 }
 
 // readFilter checks what Get and Subscribe have in common.
-func readFilter(paths int, encoding gpb.Encoding, models []*gpb.ModelData, extensions []*gnmi_ext.Extension) (f filter, err error) {
+func readFilter(
+	paths int, encoding gpb.Encoding, models []*gpb.ModelData, extensions []*gnmi_ext.Extension,
+) (f filter, err error) {
 	if paths > maxPaths {
-		return f, status.Errorf(codes.ResourceExhausted, "%d paths, where the limit is %d; use wildcards", paths, maxPaths)
+		return f, status.Errorf(codes.ResourceExhausted,
+			"%d paths, where the limit is %d; use wildcards", paths, maxPaths)
 	}
 	if !slices.Contains(encodings, encoding) {
 		return f, status.Errorf(codes.Unimplemented, "unsupported encoding %v; use one of %v", encoding, encodings)

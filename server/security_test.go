@@ -50,11 +50,14 @@ func TestEveryRPCIsAuthenticated(t *testing.T) {
 		g.addUsers()
 		g.check(g.ping()) // a success that is remembered must not let others in
 		for _, pairs := range [][]string{
-			{}, {"username", "admin"}, {"username", "admin", "password", "wrong"}, {"authorization", "Bearer " + password},
+			{}, {"username", "admin"}, {"username", "admin", "password", "wrong"},
+			{"authorization", "Bearer " + password},
 		} {
 			g.metadata(pairs...)
 			_, errGet := g.tryGet("/", "")
-			for _, err := range []error{g.ping(), errGet, g.trySet(remove(blue)), g.subscribe(subscribeTo("/", "", "")).end()} {
+			for _, err := range []error{
+				g.ping(), errGet, g.trySet(remove(blue)), g.subscribe(subscribeTo("/", "", "")).end(),
+			} {
 				g.refused(err, codes.Unauthenticated, "password")
 			}
 		}
@@ -97,9 +100,14 @@ func TestARemovedUserLosesOpenStreams(t *testing.T) {
 
 func TestNoSetLocksEveryWriterOut(t *testing.T) {
 	bubble(t, func(g *target) {
-		g.refused(g.trySet(update(viewer+"/config", userConfig("READ_ONLY"))), codes.InvalidArgument, "nobody could write")
+		g.refused(g.trySet(update(viewer+"/config", userConfig("READ_ONLY"))),
+			codes.InvalidArgument, "nobody could write")
 		g.addUsers()
-		for _, req := range []*gpb.SetRequest{remove(admin), remove(admin + "/config/password-hashed"), update(admin+"/config/role", `"SYSTEM_ROLE_READ_ONLY"`)} {
+		for _, req := range []*gpb.SetRequest{
+			remove(admin),
+			remove(admin + "/config/password-hashed"),
+			update(admin+"/config/role", `"SYSTEM_ROLE_READ_ONLY"`),
+		} {
 			g.refused(g.trySet(req), codes.InvalidArgument, "nobody could write")
 		}
 		g.set(remove(users)) // on loopback, no users means no login
@@ -113,7 +121,11 @@ func TestSecretsAreNeverShown(t *testing.T) {
 		g.login("admin", password)
 		f := g.subscribe(subscribeTo("/", onChange, ""))
 		g.set(update(admin+"/config", `{"role": "SYSTEM_ROLE_ADMIN", "password": "`+password+`"}`))
-		g.has(leaves{admin + "/config/password": gone, admin + "/config/password-hashed": "(hidden)", admin + "/state/password-hashed": "(hidden)"})
+		g.has(leaves{
+			admin + "/config/password":        gone,
+			admin + "/config/password-hashed": "(hidden)",
+			admin + "/state/password-hashed":  "(hidden)",
+		})
 
 		responses, err := f.after(moment)
 		g.check(err)
@@ -135,7 +147,10 @@ func TestSecretsAreNeverShown(t *testing.T) {
 		shown += fmt.Sprint(g.ping(), g.log)
 
 		stored := string(readFile(g, g.path+"/running.json"))
-		g.equal([]bool{strings.Contains(shown, "s3cret"), strings.Contains(shown, "$2a$"), strings.Contains(stored, "s3cret"), strings.Contains(stored, "$2a$")},
+		g.equal([]bool{
+			strings.Contains(shown, "s3cret"), strings.Contains(shown, "$2a$"),
+			strings.Contains(stored, "s3cret"), strings.Contains(stored, "$2a$"),
+		},
 			[]bool{false, false, false, true})
 	})
 }
@@ -148,7 +163,8 @@ func TestARoundTripKeepsSecrets(t *testing.T) {
 			g.set(replace("/", g.get("/", "type: CONFIG encoding: "+encoding)["/"]))
 			g.equal(g.config(), before)
 		}
-		g.refused(g.trySet(update(users+"[username=new]/config", `{"role": "SYSTEM_ROLE_ADMIN", "password-hashed": "(hidden)"}`)),
+		const hidden = `{"role": "SYSTEM_ROLE_ADMIN", "password-hashed": "(hidden)"}`
+		g.refused(g.trySet(update(users+"[username=new]/config", hidden)),
 			codes.InvalidArgument, "there is none")
 
 		g.options.ConfigFile = g.writeFile(g.TempDir()+"/saved.json", g.get("/", "type: CONFIG")["/"])

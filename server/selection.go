@@ -26,12 +26,12 @@ func (f filter) passes(leaf *schema.Node) bool {
 	case gpb.GetRequest_STATE:
 		return leaf.State
 	case gpb.GetRequest_OPERATIONAL:
-		return leaf.State && leaf.Twin == nil
+		return leaf.State && leaf.ConfigLeaf == nil
 	}
 	return true
 }
 
-// selection is a request worked out against the schema: which leaves, of the
+// selection is a request resolved against the schema: which leaves, of the
 // entries with which keys.
 type selection struct {
 	roots  []schema.Match          // what the path names; none lies within another
@@ -55,7 +55,8 @@ func selections(matches []schema.Match, f filter) (all []*selection) {
 		i := slices.IndexFunc(all, func(s *selection) bool { return maps.Equal(s.keys, keys) })
 		if i < 0 {
 			size := len(schema.Get().Nodes)
-			i, all = len(all), append(all, &selection{keys: keys, wanted: make([]bool, size), owners: make([]bool, size)})
+			i = len(all)
+			all = append(all, &selection{keys: keys, wanted: make([]bool, size), owners: make([]bool, size)})
 		}
 		if s := all[i]; !slices.ContainsFunc(s.roots, func(r schema.Match) bool { return r.Node.Contains(m.Node) }) {
 			s.roots = append(s.roots, m)

@@ -70,7 +70,7 @@ type Server struct {
 	changes *Changes
 
 	gets, subscribers chan struct{} // semaphores
-	remembered        atomic.Int64  // records in all subscriptions
+	tracked           atomic.Int64  // records in all subscriptions
 }
 
 // New checks the stored configuration or the file, listens, and applies the
@@ -99,7 +99,8 @@ func New(o Options) (_ *Server, err error) {
 	var start func() error
 	s.store, start, err = store.Open(store.Options{
 		Log: s.log, Dir: o.Dir, File: o.ConfigFile,
-		Authorize: s.authorize, Admit: s.auth.Admit, Check: placed(o.Backend.Check), Apply: placed(o.Backend.Apply),
+		Authorize: s.authorize, Admit: s.auth.Admit,
+		Check: withTreeError(o.Backend.Check), Apply: withTreeError(o.Backend.Apply),
 	})
 	if err != nil {
 		return nil, err

@@ -32,7 +32,9 @@ func (s *Server) newGRPC(creds credentials.TransportCredentials) *grpc.Server {
 		grpc.MaxConcurrentStreams(maxStreams),
 		grpc.ConnectionTimeout(10*time.Second),
 		grpc.KeepaliveParams(keepalive.ServerParameters{Time: time.Minute}), // frees a vanished subscriber's place
-		grpc.KeepaliveEnforcementPolicy(keepalive.EnforcementPolicy{MinTime: 5 * time.Second, PermitWithoutStream: true}),
+		grpc.KeepaliveEnforcementPolicy(keepalive.EnforcementPolicy{
+			MinTime: 5 * time.Second, PermitWithoutStream: true,
+		}),
 		grpc.WaitForHandlers(true),
 	)
 	g.RegisterService(&grpc.ServiceDesc{
@@ -52,7 +54,9 @@ func (s *Server) newGRPC(creds credentials.TransportCredentials) *grpc.Server {
 
 // unary checks the login again once the request has come. A client can put that
 // off for as long as it likes, and may no longer be a user by then.
-func unary[Request, Response any](s *Server, answer func(context.Context, *Request) (*Response, error)) grpc.StreamHandler {
+func unary[Request, Response any](
+	s *Server, answer func(context.Context, *Request) (*Response, error),
+) grpc.StreamHandler {
 	return func(_ any, stream grpc.ServerStream) error {
 		req := new(Request)
 		if err := stream.RecvMsg(req); err != nil {
@@ -84,7 +88,9 @@ type identifiedStream struct {
 
 func (s identifiedStream) Context() context.Context { return s.ctx }
 
-func (s *Server) authenticate(srv any, stream grpc.ServerStream, _ *grpc.StreamServerInfo, handle grpc.StreamHandler) error {
+func (s *Server) authenticate(
+	srv any, stream grpc.ServerStream, _ *grpc.StreamServerInfo, handle grpc.StreamHandler,
+) error {
 	ctx, err := s.identify(stream.Context())
 	if err != nil {
 		return err
@@ -118,13 +124,13 @@ func describePath(prefix, path *gpb.Path) string {
 	if err != nil {
 		return "(a malformed path)"
 	}
-	return clip(text)
+	return truncate(text)
 }
 
-func clip(text string) string {
-	const most = 400
-	if len(text) > most {
-		return strings.ToValidUTF8(text[:most], "") + "..."
+func truncate(text string) string {
+	const limit = 400
+	if len(text) > limit {
+		return strings.ToValidUTF8(text[:limit], "") + "..."
 	}
 	return text
 }

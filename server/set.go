@@ -29,7 +29,7 @@ func (s *Server) set(ctx context.Context, req *gpb.SetRequest) (*gpb.SetResponse
 	log := s.logFor(ctx).With("operations", len(results), "paths", describeResults(req.GetPrefix(), results))
 	commit, err := commitOf(req)
 	if commit != nil {
-		log = log.With("commit", clip(commit.GetId()), "action", actionOf(commit))
+		log = log.With("commit", truncate(commit.GetId()), "action", actionOf(commit))
 	}
 	if !callerOf(ctx).CanWrite {
 		err = errReadOnly
@@ -45,7 +45,7 @@ func (s *Server) set(ctx context.Context, req *gpb.SetRequest) (*gpb.SetResponse
 	return &gpb.SetResponse{Prefix: req.GetPrefix(), Response: results, Timestamp: time.Now().UnixNano()}, nil
 }
 
-// authorize is asked when a Set's turn comes: the one before it may have changed the users.
+// authorize runs under the datastore's lock: an earlier Set may have changed the users.
 func (s *Server) authorize(ctx context.Context, running *tree.Node) error {
 	id, err := s.auth.Authenticate(ctx, running, auth.FromRPC(ctx))
 	if err == nil && !id.CanWrite {
@@ -134,12 +134,12 @@ func resultsOf(req *gpb.SetRequest) (results []*gpb.UpdateResult) {
 
 // describeResults names the first few operations for the log, without values.
 func describeResults(prefix *gpb.Path, results []*gpb.UpdateResult) string {
-	const most = 8
+	const limit = 8
 	var parts []string
-	for _, r := range results[:min(len(results), most)] {
+	for _, r := range results[:min(len(results), limit)] {
 		parts = append(parts, strings.ToLower(r.GetOp().String())+" "+describePath(prefix, r.GetPath()))
 	}
-	if len(results) > most {
+	if len(results) > limit {
 		parts = append(parts, "...")
 	}
 	return strings.Join(parts, ", ")

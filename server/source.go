@@ -53,17 +53,18 @@ type source struct {
 	node   *schema.Node
 	leaves map[string]*schema.Node // by Leaf.Path
 
-	log      *slog.Logger
-	reported sync.Map // the leaf paths whose faults have been logged
+	log    *slog.Logger
+	logged sync.Map // the leaf paths whose faults have been logged
 }
 
 func bindSources(given []Source, log *slog.Logger) (sources []*source, err error) {
 	for _, g := range given {
 		s := &source{Source: g, node: schema.Root().Find(g.Path), leaves: map[string]*schema.Node{}, log: log}
+		sameOwner := func(o *source) bool { return o.node.Owner == s.node.Owner }
 		switch {
 		case s.node == nil || s.node.IsLeaf() || s.node.Path != g.Path:
 			return nil, fmt.Errorf("source %q: the schema has no such list or container", g.Path)
-		case s.streamed() && slices.ContainsFunc(sources, func(o *source) bool { return o.node.Owner == s.node.Owner }):
+		case s.stateOnly() && slices.ContainsFunc(sources, sameOwner):
 			return nil, fmt.Errorf("source %q: a list that is only state can have one source", g.Path)
 		}
 		// Where the two forms of a path clash, the one from the source's own node wins.
@@ -79,9 +80,9 @@ func bindSources(given []Source, log *slog.Logger) (sources []*source, err error
 	return sources, nil
 }
 
-// streamed reports whether the source's entries exist without being configured.
+// stateOnly reports whether the source's entries exist without being configured.
 // There may be very many, so they are never collected.
-func (s *source) streamed() bool { return s.node.Owner.State }
+func (s *source) stateOnly() bool { return s.node.Owner.State }
 
 // read visits the entries that fit want. The values are by slot, and valid
 // during the visit.
@@ -89,14 +90,14 @@ func (s *source) read(want []string, wanted func(*schema.Node) bool, visit func(
 	values := make([]any, len(s.node.Owner.Leaves))
 	s.Read(slices.Clone(want), func(keys []string, leaves []Leaf) {
 		if len(keys) != len(want) {
-			s.report("", fmt.Errorf("%d keys, want %d", len(keys), len(want)))
+			s.logOnce("", fmt.Errorf("%d keys, want %d", len(keys), len(want)))
 			return
 		}
-		if !schema.KeysFit(want, keys) {
+		if !schema.KeysMatch(want, keys) {
 			return
 		}
 		clear(values)
-		if (s.streamed() || s.Implied) && !s.fillKeys(keys, wanted, values) {
+		if (s.stateOnly() || s.Implied) && !s.fillKeys(keys, wanted, values) {
 			return
 		}
 		for _, l := range leaves {
@@ -107,7 +108,7 @@ func (s *source) read(want []string, wanted func(*schema.Node) bool, visit func(
 				values[leaf.Slot], err = checkValue(leaf, l.Value)
 			}
 			if err != nil {
-				s.report(l.Path, err)
+				s.logOnce(l.Path, err)
 			}
 		}
 		visit(keys, values)
@@ -120,7 +121,7 @@ func (s *source) fillKeys(keys []string, wanted func(*schema.Node) bool, values 
 		key := list.Keys[i]
 		v, err := key.Type.Parse(text)
 		if err != nil || schema.Text(v) != text {
-			s.report(key.Name, fmt.Errorf("the key %q is no canonical %s", text, key.Type))
+			s.logOnce(key.Name, fmt.Errorf("the key %q is no canonical %s", text, key.Type))
 			return false
 		}
 		if wanted(key) {
@@ -156,8 +157,8 @@ func checkValue(leaf *schema.Node, v any) (any, error) {
 	return values, nil
 }
 
-func (s *source) report(leaf string, err error) {
-	if _, done := s.reported.LoadOrStore(leaf, true); !done {
+func (s *source) logOnce(leaf string, err error) {
+	if _, done := s.logged.LoadOrStore(leaf, true); !done {
 		s.log.Error("state does not fit the schema", "source", s.Path, "leaf", leaf, "cause", err)
 	}
 }

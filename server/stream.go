@@ -21,20 +21,20 @@ const (
 	// pollShare spaces polls out when a source is so large that they would take
 	// more than this part of the time.
 	pollShare = 4
-	// minRest is the least pause between two rounds of changes, in which a burst
-	// gathers.
-	minRest = 10 * time.Millisecond
+	// coalesceDelay is the least pause between two rounds of updates, so that a
+	// burst of changes is sent as one.
+	coalesceDelay = 10 * time.Millisecond
 	// maxSweeps is how many scopes of many records are read one by one. Each
 	// costs a look at all that was sent, so past this one full pass is cheaper.
 	maxSweeps = 16
 )
 
-// timing is every stream mode, as the reasons to look at the data.
+// timing says when a subscription reads its data. Every stream mode is a mix of these.
 type timing struct {
-	onChange bool   // when told of a change
-	poll     ticker // at what changes untold
-	changed  ticker // at everything, to send what has changed
-	all      ticker // at everything, to send it all
+	onChange bool   // read what is marked dirty
+	poll     ticker // read the Polled sources
+	changed  ticker // read everything, and send what has changed
+	all      ticker // read everything, and send it all
 }
 
 func timingOf(sub *gpb.Subscription) (t timing, err error) {
@@ -87,15 +87,16 @@ func (t *ticker) due(now time.Time) bool {
 	return true
 }
 
-// follow serves a STREAM.
-func (s *subscriber) follow() error {
+// serveStream serves a STREAM.
+func (s *subscriber) serveStream() error {
 	var watched []string
 	var tickers []*ticker
 	for _, sub := range s.subscriptions {
 		polled := false
 		for _, src := range s.sources {
 			if sub.onChange && sub.needs(src) {
-				watched, polled = append(watched, src.Path), polled || src.Polled
+				watched = append(watched, src.Path)
+				polled = polled || src.Polled
 			}
 		}
 		if !polled {
@@ -103,14 +104,15 @@ func (s *subscriber) follow() error {
 		}
 		for _, t := range []*ticker{&sub.poll, &sub.changed, &sub.all} {
 			if t.every > 0 {
-				t.next, tickers = time.Now().Add(t.every), append(tickers, t)
+				t.next = time.Now().Add(t.every)
+				tickers = append(tickers, t)
 			}
 		}
 	}
 	slices.Sort(watched)
-	w := s.changes.watch(slices.Compact(watched)) // before the first reading, so that nothing falls between
+	w := s.changes.watch(slices.Compact(watched)) // before the first reading, so that no change is missed
 	defer s.changes.unwatch(w)
-	ctx := s.refuseMore()
+	ctx := s.rejectFurtherRequests()
 	if err := s.sendAll(); err != nil {
 		return err
 	}
@@ -128,10 +130,10 @@ func (s *subscriber) follow() error {
 		case <-w.ready:
 		case <-s.config.Replaced():
 		}
-		if err := s.round(w); err != nil {
+		if err := s.sendPending(w); err != nil {
 			return err
 		}
-		time.Sleep(minRest)
+		time.Sleep(coalesceDelay)
 	}
 }
 
@@ -141,8 +143,8 @@ type change struct {
 	duplicates uint32
 }
 
-// round sends whatever has changed or fallen due.
-func (s *subscriber) round(w *watcher) error {
+// sendPending sends whatever has changed or fallen due.
+func (s *subscriber) sendPending(w *watcher) error {
 	var changes []change
 	for id, m := range s.changes.take(w) {
 		i := slices.IndexFunc(s.sources, func(src *source) bool { return src.Path == id.path })
@@ -154,10 +156,10 @@ func (s *subscriber) round(w *watcher) error {
 		changes = append(changes, c)
 	}
 	if before := s.config; before != s.store.Snapshot() {
-		if err := s.catchUp(); err != nil {
+		if err := s.refreshConfig(); err != nil {
 			return err
 		}
-		for _, m := range tree.Differences(before.Root, s.config.Root) {
+		for _, m := range tree.Diff(before.Root, s.config.Root) {
 			changes = append(changes, change{scope: scope{m.Node, m.Keys, true}})
 		}
 	}
@@ -179,7 +181,8 @@ func (s *subscriber) update(sub *subscription, changes []change, now time.Time) 
 	sweeps := 0
 	for _, c := range changes {
 		if sub.onChange && sub.overlaps(c.scope) {
-			if todo = append(todo, c); !c.single() {
+			todo = append(todo, c)
+			if !c.single() {
 				sweeps++
 			}
 		}

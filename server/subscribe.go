@@ -20,14 +20,15 @@ type subscriber struct {
 	stream        grpc.ServerStream
 	subscriptions []*subscription
 	updatesOnly   bool
-	config        *store.Snapshot // as far as this subscriber has got
+	config        *store.Snapshot // the latest that this subscriber has seen
 }
 
 func (s *Server) subscribe(_ any, stream grpc.ServerStream) error {
 	err := (&subscriber{Server: s, stream: stream}).serve()
 	if err != nil && stream.Context().Err() == nil {
 		// gnmic shows nothing of a refused stream, and quietly tries again.
-		s.logFor(stream.Context()).Warn("subscription refused", "code", status.Code(err), "cause", status.Convert(err).Message())
+		s.logFor(stream.Context()).Warn("subscription refused",
+			"code", status.Code(err), "cause", status.Convert(err).Message())
 	}
 	return err
 }
@@ -50,9 +51,9 @@ func (s *subscriber) serve() error {
 	case gpb.SubscriptionList_ONCE:
 		return s.sendAll()
 	case gpb.SubscriptionList_POLL:
-		return s.poll()
+		return s.servePoll()
 	case gpb.SubscriptionList_STREAM:
-		return s.follow()
+		return s.serveStream()
 	default:
 		return invalid("unknown subscription mode %d", mode)
 	}
@@ -60,7 +61,7 @@ func (s *subscriber) serve() error {
 
 func (s *subscriber) release() {
 	for _, sub := range s.subscriptions {
-		s.remembered.Add(-sub.size)
+		s.tracked.Add(-sub.size)
 	}
 	<-s.subscribers
 }
@@ -90,15 +91,16 @@ func (s *subscriber) parse(req *gpb.SubscribeRequest) error {
 			}
 		}
 		for _, sel := range selections(matches, f) {
-			s.subscriptions = append(s.subscriptions, newSubscription(addressOf(list.GetPrefix(), sub.GetPath()), sel, t))
+			at := targetOriginOf(list.GetPrefix(), sub.GetPath())
+			s.subscriptions = append(s.subscriptions, newSubscription(at, sel, t))
 		}
 	}
 	return nil
 }
 
-// catchUp moves to the latest configuration, in which the caller may no longer
+// refreshConfig moves to the latest configuration, in which the caller may no longer
 // be a user.
-func (s *subscriber) catchUp() error {
+func (s *subscriber) refreshConfig() error {
 	s.config = s.store.Snapshot()
 	_, err := s.auth.Authenticate(s.stream.Context(), s.config.Root, auth.FromRPC(s.stream.Context()))
 	return err
@@ -106,7 +108,7 @@ func (s *subscriber) catchUp() error {
 
 // sendAll sends the present data and then sync_response.
 func (s *subscriber) sendAll() error {
-	if err := s.catchUp(); err != nil {
+	if err := s.refreshConfig(); err != nil {
 		return err
 	}
 	for _, sub := range s.subscriptions {
@@ -121,7 +123,7 @@ func (s *subscriber) sendAll() error {
 	return s.stream.SendMsg(&gpb.SubscribeResponse{Response: &gpb.SubscribeResponse_SyncResponse{SyncResponse: true}})
 }
 
-func (s *subscriber) poll() error {
+func (s *subscriber) servePoll() error {
 	for {
 		if err := s.sendAll(); err != nil {
 			return err
@@ -138,9 +140,9 @@ func (s *subscriber) poll() error {
 	}
 }
 
-// refuseMore returns a context that ends with the RPC, or with a status as its
+// rejectFurtherRequests returns a context that ends with the RPC, or with a status as its
 // cause if the client of a STREAM sends anything more.
-func (s *subscriber) refuseMore() context.Context {
+func (s *subscriber) rejectFurtherRequests() context.Context {
 	ctx, cancel := context.WithCancelCause(s.stream.Context())
 	go func() { // ends with the RPC at the latest
 		switch err := s.stream.RecvMsg(new(gpb.SubscribeRequest)); {

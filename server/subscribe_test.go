@@ -31,7 +31,8 @@ func TestOnceSendsWhatGetHasAndCloses(t *testing.T) {
 
 func TestANotificationIsOneEntryWithScalarLeaves(t *testing.T) {
 	bubble(t, func(g *target) {
-		resp, err := g.open(subscribeTo(tunnelPath+"/*/state/forward-ns", "", "mode: ONCE allow_aggregation: true")).Recv()
+		req := subscribeTo(tunnelPath+"/*/state/forward-ns", "", "mode: ONCE allow_aggregation: true")
+		resp, err := g.open(req).Recv()
 		g.check(err)
 		n := resp.GetUpdate()
 		g.equal(describePath(n.GetPrefix(), nil), redTunnel)
@@ -44,7 +45,9 @@ func TestANotificationIsOneEntryWithScalarLeaves(t *testing.T) {
 func TestSubscribeIsNarrowedByModelAndDepth(t *testing.T) {
 	bubble(t, func(g *target) {
 		f := g.subscribe(subscribeTo("/.../config/enabled", "", `mode: ONCE use_models {name: "vtpe-interfaces"}`))
-		g.equal(f.synced(), leaves{eth1 + "/config/enabled": "true", "/interfaces/interface[name=eth2]/config/enabled": "true"})
+		g.equal(f.synced(), leaves{
+			eth1 + "/config/enabled": "true", "/interfaces/interface[name=eth2]/config/enabled": "true",
+		})
 		f = g.subscribe(with(subscribeTo(redState, "", "mode: ONCE"), "extension {depth {level: 1}}"))
 		g.equal(f.synced(), leaves{redStatus: "UP"})
 	})
@@ -125,12 +128,16 @@ func TestAStreamWaitsForData(t *testing.T) {
 		g.tunnel("blue", "64500:2", tunnelLeaves("UP", 1)...)
 		f.expect(moment, nil)
 		g.set(update(green, greenVRF))
-		f.expect(moment, leaves{green + "/vt/tunnels/tunnel[remote-pe=192.0.2.2][remote-rd=64500:3]/state/oper-status": "UP"})
+		f.expect(moment, leaves{
+			green + "/vt/tunnels/tunnel[remote-pe=192.0.2.2][remote-rd=64500:3]/state/oper-status": "UP",
+		})
 	})
 }
 
 func TestHeartbeatResendsEverything(t *testing.T) {
-	for _, mode := range []string{onChange, "mode: SAMPLE suppress_redundant: true " + everyFive, "suppress_redundant: true " + everyFive} {
+	for _, mode := range []string{
+		onChange, "mode: SAMPLE suppress_redundant: true " + everyFive, "suppress_redundant: true " + everyFive,
+	} {
 		bubble(t, func(g *target) {
 			f := g.subscribe(subscribeTo(redState, mode+heartbeat, ""))
 			f.synced()
@@ -166,7 +173,8 @@ func TestSample(t *testing.T) {
 
 func TestTargetDefinedSendsEventsAtOnceAndCountersBySample(t *testing.T) {
 	bubble(t, func(g *target) {
-		f, sample := g.subscribe(subscribeTo(redState, "", "")), g.subscribe(subscribeTo(redState, "mode: SAMPLE "+everyFive, ""))
+		f := g.subscribe(subscribeTo(redState, "", ""))
+		sample := g.subscribe(subscribeTo(redState, "mode: SAMPLE "+everyFive, ""))
 		f.synced()
 		sample.synced()
 		g.tunnel("red", "64500:1", tunnelLeaves("DOWN", 7)...)
@@ -199,14 +207,17 @@ func TestSubscribeRefusesAndLogsWhy(t *testing.T) {
 			text string
 		}{
 			{with(&gpb.SubscribeRequest{}, "poll {}"), codes.InvalidArgument, "must be a SubscriptionList"},
-			{with(&gpb.SubscribeRequest{}, `subscribe {prefix {elem {name: "transport"}}}`), codes.InvalidArgument, "has no subscription"},
+			{with(&gpb.SubscribeRequest{}, `subscribe {prefix {elem {name: "transport"}}}`),
+				codes.InvalidArgument, "has no subscription"},
 			{subscribeTo("/qos", "", ""), codes.Unimplemented, "qos"},
 			{subscribeTo("/transport[a=b]", "", ""), codes.InvalidArgument, "takes no keys"},
 			{subscribeTo("/", "", "encoding: ASCII"), codes.Unimplemented, "encoding"},
 			{subscribeTo("/", "", "mode: 7"), codes.InvalidArgument, "subscription mode"},
 			{subscribeTo("/", "mode: 7", ""), codes.InvalidArgument, "stream mode"},
-			{subscribeTo("/", "mode: SAMPLE sample_interval: 5", ""), codes.InvalidArgument, "sample_interval is 5ns; want 100ms"},
-			{subscribeTo("/", onChange+"heartbeat_interval: 18446744073709551615", ""), codes.InvalidArgument, "heartbeat_interval"},
+			{subscribeTo("/", "mode: SAMPLE sample_interval: 5", ""),
+				codes.InvalidArgument, "sample_interval is 5ns; want 100ms"},
+			{subscribeTo("/", onChange+"heartbeat_interval: 18446744073709551615", ""),
+				codes.InvalidArgument, "heartbeat_interval"},
 		} {
 			g.refused(g.subscribe(c.req).end(), c.code, c.text)
 			g.logged("subscription refused", c.text)

@@ -14,7 +14,7 @@ import (
 
 // subscription is one path of a Subscribe RPC, with what the client has of it.
 type subscription struct {
-	address
+	targetOrigin
 	*selection
 	timing
 
@@ -29,25 +29,25 @@ type sentRecord struct {
 	seen    uint64   // the last scan that found the record
 }
 
-func newSubscription(a address, sel *selection, t timing) *subscription {
-	sub := &subscription{address: a, selection: sel, timing: t}
+func newSubscription(a targetOrigin, sel *selection, t timing) *subscription {
+	sub := &subscription{targetOrigin: a, selection: sel, timing: t}
 	if t.onChange || t.changed.every > 0 {
 		sub.sent = map[*schema.Node]map[string]*sentRecord{}
 	}
 	return sub
 }
 
-// sending says which of the values found in a scan go to the client.
-type sending int
+// sendMode says which of the values found in a scan go to the client.
+type sendMode int
 
 const (
-	sendChanges sending = iota
+	sendChanges sendMode = iota
 	sendEverything
 	sendNothing
 )
 
 // scan reads a scope, and sends its values and deletes for what has gone.
-func (s *subscriber) scan(sub *subscription, sc scope, how sending, duplicates uint32) error {
+func (s *subscriber) scan(sub *subscription, sc scope, how sendMode, duplicates uint32) error {
 	if how == sendNothing && sub.sent == nil {
 		return nil
 	}
@@ -55,9 +55,9 @@ func (s *subscriber) scan(sub *subscription, sc scope, how sending, duplicates u
 	err := s.read(s.config.Root, sub.selection, sc, func(r record) error {
 		known := sub.size
 		gone := sub.compare(r, how)
-		if sub.size > known && s.remembered.Add(1) > maxRemembered {
+		if sub.size > known && s.tracked.Add(1) > maxTracked {
 			return status.Errorf(codes.ResourceExhausted,
-				"subscriptions to changes already follow %d entries; narrow the path, or use SAMPLE", maxRemembered)
+				"subscriptions to changes already follow %d entries; narrow the path, or use SAMPLE", maxTracked)
 		}
 		if how == sendNothing {
 			return nil
@@ -68,14 +68,14 @@ func (s *subscriber) scan(sub *subscription, sc scope, how sending, duplicates u
 		return err
 	}
 	return sub.sweep(sc, func(n *gpb.Notification) error {
-		s.remembered.Add(-1)
+		s.tracked.Add(-1)
 		return s.send(n)
 	})
 }
 
 // compare remembers a record and returns the leaves that it has lost. For
 // sendChanges it blanks the values that the client has.
-func (sub *subscription) compare(r record, how sending) (gone []*schema.Node) {
+func (sub *subscription) compare(r record, how sendMode) (gone []*schema.Node) {
 	if sub.sent == nil {
 		return nil
 	}
@@ -133,7 +133,7 @@ func (sub *subscription) sweep(sc scope, send func(*gpb.Notification) error) err
 			candidates = map[string]*sentRecord{id: records[id]}
 		}
 		for id, sent := range candidates {
-			if sent == nil || sent.seen == sub.scans || !joinedKeysFit(sc.keys, id) {
+			if sent == nil || sent.seen == sub.scans || !joinedKeysMatch(sc.keys, id) {
 				continue
 			}
 			delete(records, id)

@@ -52,7 +52,9 @@ func (g *target) issue(name string, issuer *certificate) *certificate {
 
 func (g *target) dialAs(c *certificate) {
 	config := g.trust(g.path + "/gnmi.crt")
-	config.GetClientCertificate = func(*tls.CertificateRequestInfo) (*tls.Certificate, error) { return &c.Certificate, nil }
+	config.GetClientCertificate = func(*tls.CertificateRequestInfo) (*tls.Certificate, error) {
+		return &c.Certificate, nil
+	}
 	g.dial(config)
 }
 
@@ -71,7 +73,8 @@ func TestTheFirstCertificateIsKeptAndThereIsNoFallback(t *testing.T) {
 	pair, err := tls.LoadX509KeyPair(g.path+"/gnmi.crt", g.path+"/gnmi.key")
 	g.check(err)
 	g.equal(pair.Leaf.IsCA, true) // or gnmic refuses it for --tls-ca
-	if _, err := g.issue("other", &certificate{Certificate: pair}).Leaf.Verify(x509.VerifyOptions{Roots: first.RootCAs}); err == nil {
+	other := g.issue("other", &certificate{Certificate: pair})
+	if _, err := other.Leaf.Verify(x509.VerifyOptions{Roots: first.RootCAs}); err == nil {
 		t.Error("to trust the certificate is to trust what its key signs")
 	}
 
@@ -168,7 +171,8 @@ func TestBeyondLoopbackNeedsAuthentication(t *testing.T) {
 		g.failsToStart("beyond loopback")
 	}
 	g.options.ConfigFile = g.writeFile(t.TempDir()+"/users.json",
-		`{"system": {"aaa": {"authentication": {"users": {"user": [{"username": "admin", "config": `+userConfig("ADMIN")+`}]}}}}}`)
+		`{"system": {"aaa": {"authentication": {"users": {"user": [`+
+			`{"username": "admin", "config": `+userConfig("ADMIN")+`}]}}}}}`)
 	g.options.Plaintext = true
 	g.failsToStart("loopback only")
 

@@ -13,7 +13,8 @@ func (s *Server) view(q *view.Query, visit func(view.Entry), keys ...string) {
 		matches[i].Node = leaf
 	}
 	values := make([]any, len(leaves))
-	_ = s.read(s.store.Snapshot().Root, selections(matches, filter{})[0], scope{node: q.Owner(), keys: keys}, func(r record) error {
+	sel, sc := selections(matches, filter{})[0], scope{node: q.Owner(), keys: keys}
+	_ = s.read(s.store.Snapshot().Root, sel, sc, func(r record) error {
 		for i, leaf := range leaves {
 			values[i] = r.values[leaf.Slot]
 			if enum, ok := values[i].(*schema.Enum); ok {

@@ -30,7 +30,8 @@ func dropLoadingCapabilities() error {
 	if sets == before {
 		return nil
 	}
-	_, _, errno := syscall.AllThreadsSyscall(unix.SYS_CAPSET, uintptr(unsafe.Pointer(&header)), uintptr(unsafe.Pointer(&sets[0])), 0)
+	_, _, errno := syscall.AllThreadsSyscall(unix.SYS_CAPSET,
+		uintptr(unsafe.Pointer(&header)), uintptr(unsafe.Pointer(&sets[0])), 0)
 	if errno != 0 && !errors.Is(errno, unix.ENOTSUP) {
 		return fmt.Errorf("give up CAP_SYS_ADMIN: %w", errno)
 	}

@@ -29,13 +29,16 @@ type clientFlags struct {
 func addClientFlags(c *cobra.Command) *clientFlags {
 	o, f := new(clientFlags), c.PersistentFlags()
 	// The environment is read later: as a default, --help would print it.
-	f.StringVarP(&o.Address, "address", "a", "", "the daemon's gNMI `address`: host, host:port or unix:///path (default $VTPE_ADDRESS, or 127.0.0.1:57400)")
+	f.StringVarP(&o.Address, "address", "a", "",
+		"the daemon's gNMI `address`: host, host:port or unix:///path (default $VTPE_ADDRESS, or 127.0.0.1:57400)")
 	f.StringVarP(&o.Username, "username", "u", "", "`name` to log in with (default $VTPE_USERNAME)")
-	f.StringVarP(&o.Password, "password", "p", "", "`password` to log in with, which other users can see in ps (default $VTPE_PASSWORD, or asked for)")
+	f.StringVarP(&o.Password, "password", "p", "",
+		"`password` to log in with, which other users can see in ps (default $VTPE_PASSWORD, or asked for)")
 	f.StringVar(&o.CA, "tls-ca", "", "trust only the daemon's gnmi.crt, or an authority, in this PEM `file`")
 	f.StringVar(&o.Cert, "tls-cert", "", "PEM `file` with a client certificate")
 	f.StringVar(&o.Key, "tls-key", "", "PEM `file` with the key of --tls-cert")
-	f.StringVar(&o.ServerName, "tls-server-name", "", "the `name` in the daemon's certificate, if not that in --address")
+	f.StringVar(&o.ServerName, "tls-server-name", "",
+		"the `name` in the daemon's certificate, if not that in --address")
 	f.BoolVar(&o.SkipVerify, "skip-verify", false, "trust whoever answers")
 	f.BoolVar(&o.Plaintext, "plaintext", false, "speak without TLS, to a daemon with --gnmi-plaintext")
 	f.DurationVar(&o.Timeout, "timeout", 30*time.Second, "give up when the daemon is silent for this long")
@@ -46,12 +49,12 @@ func addClientFlags(c *cobra.Command) *clientFlags {
 }
 
 // connect asks for a missing password if it is given a terminal to ask at.
-func (o *clientFlags) connect(c *cobra.Command, mayAsk bool) (_ *client.Client, err error) {
+func (o *clientFlags) connect(c *cobra.Command, mayPrompt bool) (_ *client.Client, err error) {
 	options := o.Options
 	options.Address = cmp.Or(o.Address, os.Getenv("VTPE_ADDRESS"), "127.0.0.1")
 	options.Username = cmp.Or(o.Username, os.Getenv("VTPE_USERNAME"))
 	options.Password = cmp.Or(o.Password, os.Getenv("VTPE_PASSWORD"))
-	if options.Username != "" && options.Password == "" && o.Cert == "" && mayAsk {
+	if options.Username != "" && options.Password == "" && o.Cert == "" && mayPrompt {
 		if options.Password, err = readPassword(c); err != nil {
 			return nil, err
 		}
@@ -60,7 +63,9 @@ func (o *clientFlags) connect(c *cobra.Command, mayAsk bool) (_ *client.Client, 
 }
 
 // run writes what draw does once, or again and again.
-func (o *clientFlags) run(c *cobra.Command, args []string, draw func(context.Context, *client.Client, io.Writer) error) error {
+func (o *clientFlags) run(
+	c *cobra.Command, args []string, draw func(context.Context, *client.Client, io.Writer) error,
+) error {
 	const shortest = 100 * time.Millisecond
 	if o.interval < shortest {
 		return errors.New("--interval must be at least " + shortest.String())
@@ -83,7 +88,9 @@ func (o *clientFlags) run(c *cobra.Command, args []string, draw func(context.Con
 }
 
 // completeVRF offers the running daemon's VRFs, or nothing if it does not answer soon.
-func (o *clientFlags) completeVRF(c *cobra.Command, _ []string, begun string) (names []string, _ cobra.ShellCompDirective) {
+func (o *clientFlags) completeVRF(
+	c *cobra.Command, _ []string, prefix string,
+) (names []string, _ cobra.ShellCompDirective) {
 	if !c.Flags().Changed("timeout") {
 		o.Timeout = 2 * time.Second
 	}
@@ -92,10 +99,10 @@ func (o *clientFlags) completeVRF(c *cobra.Command, _ []string, begun string) (n
 		return nil, cobra.ShellCompDirectiveNoFileComp
 	}
 	defer daemon.Close()
-	all, _ := state.Names(c.Context(), daemon)
+	all, _ := state.VRFNames(c.Context(), daemon)
 	for _, name := range all {
 		// The shell shows a word as it is, and some expand it.
-		if strings.HasPrefix(name, begun) && text.Safe(name) == name && !strings.ContainsAny(name, "$`") {
+		if strings.HasPrefix(name, prefix) && text.Safe(name) == name && !strings.ContainsAny(name, "$`") {
 			names = append(names, name)
 		}
 	}

@@ -22,11 +22,11 @@ func newExplainCommand() *cobra.Command {
 		Example: "  vtpe explain red 198.18.3.2",
 	}
 	flags := addClientFlags(c)
-	c.ValidArgsFunction = func(c *cobra.Command, args []string, begun string) ([]string, cobra.ShellCompDirective) {
+	c.ValidArgsFunction = func(c *cobra.Command, args []string, prefix string) ([]string, cobra.ShellCompDirective) {
 		if len(args) > 0 {
-			return cobra.NoFileCompletions(c, args, begun)
+			return cobra.NoFileCompletions(c, args, prefix)
 		}
-		return flags.completeVRF(c, args, begun)
+		return flags.completeVRF(c, args, prefix)
 	}
 	c.RunE = safeErrors(func(c *cobra.Command, args []string) error {
 		if len(args) != 2 {

@@ -19,8 +19,8 @@ func main() {
 	root.SetFlagErrorFunc(func(c *cobra.Command, err error) error {
 		return fmt.Errorf("%w (see %s --help)", err, c.CommandPath())
 	})
-	root.AddCommand(newRunCommand(), newShowCommand(), newExplainCommand(), newCheckCommand(), newDemoCommand(), newCleanupCommand(),
-		newHashPasswordCommand(), newVersionCommand())
+	root.AddCommand(newRunCommand(), newShowCommand(), newExplainCommand(), newCheckCommand(),
+		newDemoCommand(), newCleanupCommand(), newHashPasswordCommand(), newVersionCommand())
 	if err := root.Execute(); err != nil {
 		fmt.Fprintln(os.Stderr, "vtpe:", err)
 		os.Exit(1)

@@ -41,11 +41,15 @@ func newRunCommand() *cobra.Command {
 			return run(ctx, options, stateDir, host)
 		},
 	}
-	c.Flags().StringVar(&options.ConfigFile, "config", "", "YAML or JSON `file` that replaces the running configuration when it is new or has changed")
+	c.Flags().StringVar(&options.ConfigFile, "config", "",
+		"YAML or JSON `file` that replaces the running configuration when it is new or has changed")
 	c.Flags().StringVar(&options.Listen, "gnmi", "127.0.0.1:57400", "`address` on which to serve gNMI")
-	c.Flags().BoolVar(&host.NoFIB, "no-fib", false, "run the control plane alone: no forwarding, no measurement, no need for root")
-	c.Flags().IntVar(&host.Capacity.Tunnels, "max-tunnels", fib.DefaultCapacity.Tunnels, "room for this `number` of pairs of a local and a remote VRF; a change interrupts forwarding")
-	c.Flags().IntVar(&host.Capacity.Peers, "max-peers", fib.DefaultCapacity.Peers, "room for this `number` of other PEs and tunnel address prefixes; a change interrupts forwarding")
+	c.Flags().BoolVar(&host.NoFIB, "no-fib", false,
+		"run the control plane alone: no forwarding, no measurement, no need for root")
+	c.Flags().IntVar(&host.Capacity.Tunnels, "max-tunnels", fib.DefaultCapacity.Tunnels,
+		"room for this `number` of pairs of a local and a remote VRF; a change interrupts forwarding")
+	c.Flags().IntVar(&host.Capacity.Peers, "max-peers", fib.DefaultCapacity.Peers,
+		"room for this `number` of other PEs and tunnel address prefixes; a change interrupts forwarding")
 	addStateDirFlag(c, &stateDir)
 	logs.addTo(c)
 	addServerFlags(c.Flags(), &options)

@@ -33,7 +33,8 @@ var tables = []struct {
 	flags       usages
 }{
 	{"tunnels", "Loss and delay to each remote VRF", show.Tunnels, usages{
-		"vrf": onlyVRF, "pe": "only those to the PE with this `address`", "rd": "only those to this remote route `distinguisher`",
+		"vrf": onlyVRF, "pe": "only those to the PE with this `address`",
+		"rd":        "only those to this remote route `distinguisher`",
 		"unhealthy": "only those with a problem", "wide": "add delay statistics, availability, bytes and labels",
 		"sort": "the `order`: name or, with the worst first, loss, lost, delay, jitter or unsettled",
 	}},
@@ -45,15 +46,19 @@ var tables = []struct {
 		"unhealthy": "only those with a problem", "wide": "write a line for each address family",
 	}},
 	{"routes", "The VRFs' routes, or the VPN routes that neighbors have sent", show.Routes, usages{
-		"vrf": onlyVRF, "pe": "only those to the PE with this `address`", "rd": "only those with this route `distinguisher`",
+		"vrf": onlyVRF, "pe": "only those to the PE with this `address`",
+		"rd":     "only those with this route `distinguisher`",
 		"prefix": "only this very `prefix`", "within": "only this `prefix` and longer ones",
-		"received": "the VPN routes that neighbors have sent, imported or not", "unhealthy": "with --received, only the invalid", "wide": allOf,
+		"received":  "the VPN routes that neighbors have sent, imported or not",
+		"unhealthy": "with --received, only the invalid", "wide": allOf,
 	}},
 	{"labels", "The labels that this PE has given out", show.Labels, usages{
 		"vrf": onlyVRF, "pe": "only those given to, or collected from, the PE with this `address`",
 		"label": "only this `label`", "collected": "other PEs' labels, as collected by BMP",
 	}},
-	{"interconnect", "Border links, and each VRF's VLAN on them", show.Interconnect, usages{"vrf": onlyVRF, "unhealthy": "only those that are down"}},
+	{"interconnect", "Border links, and each VRF's VLAN on them", show.Interconnect, usages{
+		"vrf": onlyVRF, "unhealthy": "only those that are down",
+	}},
 	{"steering", "A controller's policies", show.Steering, usages{
 		"pe": "only those to the egress PE with this `address`", "prefix": "only those for this very `prefix`",
 		"unhealthy": "only those that are not in force at all of their routers", "wide": allOf,
@@ -64,12 +69,18 @@ var tables = []struct {
 }
 
 func newShowCommand() *cobra.Command {
-	parent := &cobra.Command{Use: "show", Short: "Show a running daemon's state", Args: cobra.ArbitraryArgs, ValidArgsFunction: cobra.NoFileCompletions}
+	parent := &cobra.Command{
+		Use: "show", Short: "Show a running daemon's state",
+		Args: cobra.ArbitraryArgs, ValidArgsFunction: cobra.NoFileCompletions,
+	}
 	flags := addClientFlags(parent)
 	var names []string
 	for _, table := range tables {
 		var o show.Options
-		c := &cobra.Command{Use: table.name, Short: table.short, Args: noFilterWords, ValidArgsFunction: cobra.NoFileCompletions}
+		c := &cobra.Command{
+			Use: table.name, Short: table.short,
+			Args: noFilterWords, ValidArgsFunction: cobra.NoFileCompletions,
+		}
 		c.RunE = safeErrors(func(c *cobra.Command, args []string) error {
 			o.JSON = flags.json
 			return flags.run(c, args, func(ctx context.Context, daemon *client.Client, w io.Writer) error {
@@ -77,7 +88,8 @@ func newShowCommand() *cobra.Command {
 			})
 		})
 		showFlags(&o).VisitAll(func(f *pflag.Flag) {
-			if f.Usage += table.flags[f.Name]; f.Usage == "" {
+			f.Usage += table.flags[f.Name]
+			if f.Usage == "" {
 				return
 			}
 			c.Flags().AddFlag(f)

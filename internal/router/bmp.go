@@ -39,7 +39,9 @@ func newMonitoring(r *Router) *monitoring {
 		}
 		m.controller.Review(router)
 	})
-	m.controller = steering.New(r.log, r.speaker, m.collector, func(name string) { r.changes.Mark(model.SteeringPolicy, name) })
+	m.controller = steering.New(r.log, r.speaker, m.collector, func(name string) {
+		r.changes.Mark(model.SteeringPolicy, name)
+	})
 	return m
 }
 

@@ -28,8 +28,8 @@ func New(exposed string, clientCertificates bool) *Authenticator {
 	return &Authenticator{exposed, clientCertificates, newVerifier()}
 }
 
-// Open reports whether anyone who can connect is let in.
-func (a *Authenticator) Open(root *tree.Node) bool {
+// AllowsAnonymous reports whether anyone who can connect is let in.
+func (a *Authenticator) AllowsAnonymous(root *tree.Node) bool {
 	return !a.clientCertificates && len(users(root)) == 0
 }
 
@@ -52,7 +52,8 @@ func (a *Authenticator) Authenticate(ctx context.Context, root *tree.Node, c Cre
 	if password == "" && certified != "" && (name == "" || name == certified) {
 		user, _ := root.Find(userList(), []string{certified})
 		if user == nil {
-			return Identity{}, status.Errorf(codes.Unauthenticated, "the certificate's name %.64q is not a user", certified)
+			return Identity{}, status.Errorf(codes.Unauthenticated,
+				"the certificate's name %.64q is not a user", certified)
 		}
 		return Identity{certified, isAdmin(user)}, nil
 	}

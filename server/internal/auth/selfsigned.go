@@ -26,7 +26,8 @@ const (
 // it makes if there are none. They are good for loopback, the host's name and
 // the addresses in listen, which may be nil.
 func SelfSigned(dir *statedir.Dir, listen ...net.IP) (cert, key string, err error) {
-	if _, err = dir.ReadFile(certFile); errors.Is(err, fs.ErrNotExist) {
+	_, err = dir.ReadFile(certFile)
+	if errors.Is(err, fs.ErrNotExist) {
 		err = makeCertificate(dir, listen)
 	}
 	return dir.Path(certFile), dir.Path(keyFile), err

@@ -26,11 +26,11 @@ func TLS(files Files, log *slog.Logger) (*tls.Config, error) {
 		r.mu.Lock()
 		defer r.mu.Unlock()
 		switch changed, err := r.reload(); {
-		case err != nil && err.Error() != r.complaint:
-			r.complaint = err.Error()
+		case err != nil && err.Error() != r.lastError:
+			r.lastError = err.Error()
 			log.Error("keeping the old TLS certificates", "cause", err)
 		case changed:
-			r.complaint = ""
+			r.lastError = ""
 			log.Info("TLS certificates reloaded", "cert", files.Cert)
 		}
 		return r.config, nil
@@ -43,7 +43,7 @@ type reloader struct {
 	mu        sync.Mutex
 	contents  [][]byte // from which config was made
 	config    *tls.Config
-	complaint string // the last error logged
+	lastError string // the last error logged
 }
 
 func (r *reloader) reload() (changed bool, err error) {

@@ -45,7 +45,8 @@ func isAdmin(user *tree.Node) bool { return schema.Text(user.Value(roleLeaf())) 
 func CheckPasswords(root *tree.Node) error {
 	for _, user := range users(root) {
 		if password, _ := user.Value(passwordLeaf()).(string); !isASCII(password) {
-			return &tree.Error{Path: passwordLeaf().Format(user.Keys()), Err: errors.New("want printable ASCII, which is all that gRPC metadata carries")}
+			return &tree.Error{Path: passwordLeaf().Format(user.Keys()),
+				Err: errors.New("want printable ASCII, which is all that gRPC metadata carries")}
 		}
 		hash, ok := user.Value(hashLeaf()).(string)
 		if !ok || hash == tree.Hidden {
@@ -57,7 +58,8 @@ func CheckPasswords(root *tree.Node) error {
 		}
 		if cost < bcrypt.MinCost || cost > maxCost {
 			return &tree.Error{Path: hashLeaf().Format(user.Keys()),
-				Err: fmt.Errorf("want a bcrypt hash of cost %d..%d, such as vtpe hash-password prints", bcrypt.MinCost, maxCost)}
+				Err: fmt.Errorf("want a bcrypt hash of cost %d..%d, such as vtpe hash-password prints",
+					bcrypt.MinCost, maxCost)}
 		}
 	}
 	return nil
@@ -72,7 +74,7 @@ func isASCII(s string) bool {
 	return true
 }
 
-// Admit holds a finished tree against the policy, and returns it with every
+// Admit checks the users of a finished tree, and returns it with every
 // password replaced by its hash. A file may leave nobody able to write; a Set
 // may not, since only a restart could undo that.
 func (a *Authenticator) Admit(root *tree.Node, atStart bool) (*tree.Node, error) {

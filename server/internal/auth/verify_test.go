@@ -30,7 +30,8 @@ type recorder struct {
 func newRecorder(t *testing.T) *recorder {
 	r := &recorder{verifier: newVerifier(), t: t}
 	r.compare = func(hash, password []byte) error {
-		if r.hashed = append(r.hashed, string(password)); !bytes.Equal(hash, password) {
+		r.hashed = append(r.hashed, string(password))
+		if !bytes.Equal(hash, password) {
 			return errors.New("wrong")
 		}
 		return nil
@@ -72,12 +73,12 @@ func TestAnAttemptIsHashedOnce(t *testing.T) {
 func TestGuessesAreForgottenAndWhatWasAcceptedIsNot(t *testing.T) {
 	r := newRecorder(t)
 	r.try(here, "ops", "right", "right")
-	for i := range 2 * maxVerdicts {
+	for i := range 2 * maxCached {
 		r.try(here, "ops", strconv.Itoa(i), "right")
 	}
 	r.hashed = nil
 	r.try(here, "ops", "right", "right")
-	if kept := len(r.verdicts[false]); kept > maxVerdicts || len(r.hashed) > 0 {
+	if kept := len(r.cache[false]); kept > maxCached || len(r.hashed) > 0 {
 		t.Errorf("%d refusals are kept, and %q is hashed again", kept, r.hashed)
 	}
 }
@@ -85,7 +86,7 @@ func TestGuessesAreForgottenAndWhatWasAcceptedIsNot(t *testing.T) {
 func TestAGuesserHoldsUpAnotherClientByOneHash(t *testing.T) {
 	synctest.Test(t, func(t *testing.T) {
 		r, operator := newRecorder(t), there
-		for r.laneOf(operator) == r.laneOf(here) {
+		for r.queueOf(operator) == r.queueOf(here) {
 			operator = operator.Next()
 		}
 		r.hashing <- struct{}{} // until all are waiting

@@ -33,7 +33,8 @@ func ParseFile(data []byte) (*Value, error) {
 	if err == nil || errors.As(err, new(limitError)) {
 		return v, err
 	}
-	if v, err = ParseJSON(relax(data)); err == nil {
+	v, err = ParseJSON(toStrictJSON(data))
+	if err == nil {
 		return v, nil
 	}
 	if v, errYAML := parseYAML(data); errYAML == nil {
@@ -43,7 +44,7 @@ func ParseFile(data []byte) (*Value, error) {
 }
 
 func toUTF8(data []byte) ([]byte, error) {
-	if enc := detect(data); enc != nil {
+	if enc := detectEncoding(data); enc != nil {
 		var err error
 		if data, err = enc.NewDecoder().Bytes(data); err != nil {
 			return nil, err
@@ -59,7 +60,8 @@ func toUTF8(data []byte) ([]byte, error) {
 		r, size := utf8.DecodeRune(data[at:])
 		switch {
 		case r == utf8.RuneError && size == 1:
-			return nil, fmt.Errorf("line %d: byte 0x%02X is not UTF-8; save the file as UTF-8", lineAt(data, at), data[at])
+			return nil, fmt.Errorf("line %d: byte 0x%02X is not UTF-8; save the file as UTF-8",
+				lineAt(data, at), data[at])
 		case r < ' ' && r != '\n' && r != '\t':
 			return nil, fmt.Errorf("line %d: control character 0x%02X; is this a text file?", lineAt(data, at), r)
 		}
@@ -68,9 +70,9 @@ func toUTF8(data []byte) ([]byte, error) {
 	return data, nil
 }
 
-// detect tells UTF-16 and UTF-32 by a byte-order mark or by the zero bytes of
+// detectEncoding tells UTF-16 and UTF-32 by a byte-order mark or by the zero bytes of
 // the first character (YAML 1.2, section 5.2). It returns nil for UTF-8.
-func detect(b []byte) encoding.Encoding {
+func detectEncoding(b []byte) encoding.Encoding {
 	switch {
 	case len(b) < 4:
 		return nil

@@ -53,7 +53,8 @@ func (p *jsonParser) token() (json.Token, error) {
 	case errors.Is(err, io.EOF) || errors.Is(err, io.ErrUnexpectedEOF):
 		return nil, fmt.Errorf("line %d: the JSON is cut short: %w", p.line, io.ErrUnexpectedEOF)
 	case err != nil:
-		return nil, fmt.Errorf("line %d: bad JSON: %s", p.line, offendingCharacter.ReplaceAllString(err.Error(), "unexpected character"))
+		cause := offendingCharacter.ReplaceAllString(err.Error(), "unexpected character")
+		return nil, fmt.Errorf("line %d: bad JSON: %s", p.line, cause)
 	}
 	return t, nil
 }
@@ -109,9 +110,9 @@ var (
 	stringOrComma   = regexp.MustCompile(`"(?:[^"\\\n]|\\.)*"|,\s*[\]}]`)
 )
 
-// relax removes the comments and trailing commas that people put into JSON,
+// toStrictJSON removes the comments and trailing commas that people put into JSON,
 // and keeps the lines where they are.
-func relax(data []byte) []byte {
+func toStrictJSON(data []byte) []byte {
 	data = stringOrComment.ReplaceAllFunc(data, func(m []byte) []byte {
 		if m[0] == '"' {
 			return m

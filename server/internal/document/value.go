@@ -51,7 +51,8 @@ type budget int
 type limitError struct{ error }
 
 func (b *budget) spend(line, depth int) error {
-	switch *b--; {
+	*b--
+	switch {
 	case depth > maxDepth:
 		return limitError{fmt.Errorf("line %d: nested more than %d deep", line, maxDepth)}
 	case *b < 0:

@@ -13,10 +13,10 @@ import (
 
 var unknownAnchor = regexp.MustCompile(`unknown anchor '(.*)' referenced`)
 
-// suspects are causes of syntax errors that the parser does not name.
-var suspects = []struct {
+// commonMistakes are causes of syntax errors that the parser does not name.
+var commonMistakes = []struct {
 	pattern *regexp.Regexp
-	remark  string
+	hint    string
 }{
 	{regexp.MustCompile(`(?m)^ *\t`), "is indented with a tab; YAML needs spaces"},
 	{regexp.MustCompile("(?m)^```"), "is a Markdown fence; remove it"},
@@ -64,9 +64,9 @@ func yamlError(data []byte, err error) error {
 	if !strings.HasPrefix(text, "line ") {
 		text = "line 1: " + text
 	}
-	for _, s := range suspects {
+	for _, s := range commonMistakes {
 		if at := s.pattern.FindIndex(data); at != nil {
-			return fmt.Errorf("%s (line %d %s)", text, lineAt(data, at[0]), s.remark)
+			return fmt.Errorf("%s (line %d %s)", text, lineAt(data, at[0]), s.hint)
 		}
 	}
 	return errors.New(text)
@@ -77,7 +77,8 @@ func (b *budget) convert(n *yaml.Node, depth int) (*Value, error) {
 		return nil, err
 	}
 	if n.Style&yaml.TaggedStyle != 0 && (!strings.HasPrefix(n.Tag, "!!") || n.Tag == "!!binary") {
-		return nil, fmt.Errorf("line %d: YAML tags are not supported; quote a value that starts with an exclamation mark", n.Line)
+		return nil, fmt.Errorf(
+			"line %d: YAML tags are not supported; quote a value that starts with an exclamation mark", n.Line)
 	}
 	v := &Value{Line: n.Line, Text: n.Value}
 	switch {
@@ -140,7 +141,8 @@ func (b *budget) members(v *Value, n *yaml.Node, depth int) error {
 		}
 		for _, item := range source.Items {
 			if from[item.Name] == nil || from[item.Name] == source {
-				from[item.Name], v.Items = source, append(v.Items, item)
+				from[item.Name] = source
+				v.Items = append(v.Items, item)
 			}
 		}
 	}

@@ -45,7 +45,8 @@ func newList(path string, labels []string, metrics ...metric) list {
 	var leaves []string
 	for _, m := range metrics {
 		for i, s := range m.series {
-			m.series[i].first, leaves = len(leaves), append(leaves, s.leaves...)
+			m.series[i].first = len(leaves)
+			leaves = append(leaves, s.leaves...)
 		}
 	}
 	query := view.NewQuery(path, leaves...)

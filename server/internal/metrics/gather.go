@@ -81,6 +81,8 @@ func with(labels []*dto.LabelPair, label *dto.LabelPair) []*dto.LabelPair {
 	if label == nil {
 		return labels
 	}
-	at, _ := slices.BinarySearchFunc(labels, label, func(a, b *dto.LabelPair) int { return strings.Compare(*a.Name, *b.Name) })
+	at, _ := slices.BinarySearchFunc(labels, label, func(a, b *dto.LabelPair) int {
+		return strings.Compare(*a.Name, *b.Name)
+	})
 	return slices.Concat(labels[:at], []*dto.LabelPair{label}, labels[at:])
 }

@@ -37,7 +37,8 @@ func TestEveryMetricFitsItsLeaves(t *testing.T) {
 		for _, m := range l.metrics {
 			name, total := strings.CutSuffix(m.name, "_total")
 			if named[name] || total != (m.kind == dto.MetricType_COUNTER) || (m.label != "") != (len(m.series) > 1) {
-				t.Errorf("%s: want a name of its own, _total on a counter alone, and a label if it has several series", m.name)
+				t.Errorf("%s: want a name of its own, _total on a counter alone, "+
+					"and a label if it has several series", m.name)
 			}
 			named[name] = true
 			for _, s := range m.series {
@@ -69,7 +70,8 @@ func table() string {
 			if own != "" && len(values) <= 5 {
 				own += " (" + strings.Join(values, ", ") + ")"
 			}
-			row(m.name, slices.DeleteFunc(append(slices.Clone(l.labels), own, m.series[0].text), func(s string) bool { return s == "" }), m.help)
+			labels := append(slices.Clone(l.labels), own, m.series[0].text)
+			row(m.name, slices.DeleteFunc(labels, func(s string) bool { return s == "" }), m.help)
 		}
 	}
 	row(buildInfoName, []string{"version", "goversion"}, buildInfoHelp)

@@ -21,7 +21,8 @@ func neighbors() list {
 		counter("bgp_neighbor_notifications_total", "NOTIFICATION messages.",
 			leaf(model.NeighborMessagesSentNotification).as("sent"),
 			leaf(model.NeighborMessagesReceivedNotification).as("received")).by("direction"),
-		gauge("bgp_neighbor_restarting", "Whether a graceful restart of this PE (local) or of the neighbor (peer) is under way.",
+		gauge("bgp_neighbor_restarting",
+			"Whether a graceful restart of this PE (local) or of the neighbor (peer) is under way.",
 			leaf(model.NeighborGracefulRestartLocalRestarting).as("local"),
 			leaf(model.NeighborGracefulRestartPeerRestarting).as("peer")).by("side"),
 	)
@@ -39,7 +40,8 @@ func families() list {
 			leaf(model.FamilyPrefixesStale)),
 		gauge("bgp_family_sent_routes", "Routes now advertised to the neighbor.",
 			leaf(model.FamilyPrefixesSent)),
-		gauge("bgp_family_prefix_limit_exceeded", "Whether the family is over a limit, or the session is held down because it was.",
+		gauge("bgp_family_prefix_limit_exceeded",
+			"Whether the family is over a limit, or the session is held down because it was.",
 			leaf(model.FamilyPrefixLimitExceeded)),
 	)
 }
@@ -82,7 +84,8 @@ func stations() list {
 
 func collector() list {
 	return newList(model.BMP, nil,
-		counter("bmp_collector_refused_connections_total", "BMP connections turned away, for their address or for want of room.",
+		counter("bmp_collector_refused_connections_total",
+			"BMP connections turned away, for their address or for want of room.",
 			leaf(model.BMPCollectorRefusedConnections)),
 	)
 }

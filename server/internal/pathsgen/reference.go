@@ -13,7 +13,8 @@ const introduction = `<!-- Generated from the modules in yang/ by go generate. D
 # Paths
 
 Every leaf of the configuration and of the state, by the list entry or top-level container that holds it.
-A leaf under ` + "`config`" + ` can be written, and has a read-only twin under the ` + "`state`" + ` beside it, which is not
+A leaf under ` + "`config`" + ` can be written, ` +
+	`and has a read-only twin under the ` + "`state`" + ` beside it, which is not
 listed again. The other leaves under ` + "`state`" + ` are read-only. ` + "`[]`" + ` marks a leaf-list.
 `
 
@@ -39,7 +40,7 @@ func writeOwner(page *bytes.Buffer, owner *schema.Node) {
 	fmt.Fprintf(page, "\n## %s\n\n    %s\n\n%s%s\n\n", heading, path, owner.Description, conditions(owner, nil))
 	page.WriteString("| Leaf | Type | Default | Description |\n|---|---|---|---|\n")
 	for _, leaf := range owner.Leaves {
-		if leaf.Twin == nil {
+		if leaf.ConfigLeaf == nil {
 			writeLeaf(page, leaf)
 		}
 	}
@@ -55,7 +56,7 @@ func writeLeaf(page *bytes.Buffer, leaf *schema.Node) {
 	}
 	isKey := leaf.IsKey()
 	for _, key := range leaf.Owner.Keys {
-		isKey = isKey || key.Twin == leaf
+		isKey = isKey || key.ConfigLeaf == leaf
 	}
 	switch {
 	case isKey:

@@ -91,9 +91,12 @@ func (l *loader) add(e *goyang.Entry, parent *Node) *Node {
 	n := &Node{
 		Name: e.Name, Description: strings.Join(strings.Fields(e.Description), " "), Parent: parent,
 		ID: len(l.Nodes), State: e.ReadOnly(), Mandatory: e.Mandatory == goyang.TSTrue,
-		Secret: slices.ContainsFunc(e.Exts, func(s *goyang.Statement) bool { return bare(s.Keyword) == "secret" }),
+		Secret: slices.ContainsFunc(e.Exts, func(s *goyang.Statement) bool {
+			return stripPrefix(s.Keyword) == "secret"
+		}),
 	}
-	l.Nodes, l.entries = append(l.Nodes, n), append(l.entries, e)
+	l.Nodes = append(l.Nodes, n)
+	l.entries = append(l.entries, e)
 	switch {
 	case e.IsList():
 		n.Kind, n.MaxEntries = List, e.ListAttr.MaxElements
@@ -109,7 +112,8 @@ func (l *loader) add(e *goyang.Entry, parent *Node) *Node {
 		}
 	}
 	if n.IsLeaf() {
-		n.Slot, n.Owner.Leaves = len(n.Owner.Leaves), append(n.Owner.Leaves, n)
+		n.Slot = len(n.Owner.Leaves)
+		n.Owner.Leaves = append(n.Owner.Leaves, n)
 	}
 
 	keys := strings.Fields(e.Key)

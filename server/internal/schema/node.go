@@ -46,12 +46,12 @@ type Node struct {
 	MaxEntries uint64  // of a list
 	When       *Condition
 
-	Type      *Type
-	Default   any
-	Mandatory bool
-	Secret    bool
-	Twin      *Node // of a state leaf or a key: the config leaf with the same value
-	Reference *Reference
+	Type       *Type
+	Default    any
+	Mandatory  bool
+	Secret     bool
+	ConfigLeaf *Node // of a state leaf or a key: the config leaf with the same value
+	Reference  *Reference
 
 	HasReferences, HasSecrets bool // here or below
 	Referenced                bool // some Reference leads here or below
@@ -95,7 +95,7 @@ func (n *Node) OwnKeys(keys []string) []string {
 
 // Child returns the child of that name, or nil. A module prefix is ignored.
 func (n *Node) Child(name string) *Node {
-	name = bare(name)
+	name = stripPrefix(name)
 	for _, c := range n.Children {
 		if c.Name == name {
 			return c
@@ -136,12 +136,12 @@ func (n *Node) Unknown(name string) error {
 	for _, c := range n.Children {
 		names = append(names, c.Name)
 	}
-	if near := suggest.Nearest(bare(name), names); near != "" {
+	if near := suggest.Nearest(stripPrefix(name), names); near != "" {
 		return fmt.Errorf("unknown name %.64q; did you mean %q?", name, near)
 	}
 	for _, c := range n.Children {
 		if c.Child(name) != nil {
-			return fmt.Errorf("unknown name %.64q; did you mean \"%s/%s\"?", name, c.Name, bare(name))
+			return fmt.Errorf("unknown name %.64q; did you mean \"%s/%s\"?", name, c.Name, stripPrefix(name))
 		}
 	}
 	switch {
@@ -171,5 +171,5 @@ func (n *Node) Format(keys []string) string {
 	return path
 }
 
-// bare drops a module prefix.
-func bare(name string) string { return name[strings.IndexByte(name, ':')+1:] }
+// stripPrefix drops a module prefix.
+func stripPrefix(name string) string { return name[strings.IndexByte(name, ':')+1:] }

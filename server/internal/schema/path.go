@@ -65,7 +65,8 @@ func stepAll(matches []Match, elem *gpb.PathElem) (next []Match, cause error) {
 		}
 		for _, f := range found {
 			if id := fmt.Sprintf("%d%q", f.Node.ID, f.Keys); !seen[id] {
-				seen[id], next = true, append(next, f)
+				seen[id] = true
+				next = append(next, f)
 			}
 		}
 	}
@@ -92,7 +93,8 @@ func Resolve(elems []*gpb.PathElem) (Match, error) {
 	}
 	if i := slices.Index(m.Keys[:given], ""); i >= 0 {
 		key := m.Node.PathKeys[i]
-		return Match{}, fmt.Errorf("%s: the path must give one value for the key %q", key.Parent.Format(m.Keys), key.Name)
+		return Match{}, fmt.Errorf("%s: the path must give one value for the key %q",
+			key.Parent.Format(m.Keys), key.Name)
 	}
 	return m, nil
 }
@@ -160,9 +162,9 @@ func (m Match) setKeys(given map[string]string) error {
 	return nil
 }
 
-// KeysFit reports whether keys agree with every non-empty value in want, which
+// KeysMatch reports whether keys agree with every non-empty value in want, which
 // may be the shorter.
-func KeysFit(want, keys []string) bool {
+func KeysMatch(want, keys []string) bool {
 	for i, w := range want {
 		if w != "" && w != keys[i] {
 			return false

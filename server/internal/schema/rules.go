@@ -62,7 +62,7 @@ func (l *loader) resolveType(n *Node) (err error) {
 	err = l.resolveType(target)
 	n.Type = target.Type
 	if n.IsKey() {
-		n.Twin = target
+		n.ConfigLeaf = target
 	} else if !n.State {
 		n.Reference = &Reference{List: target.Parent}
 		for _, match := range predicate.FindAllStringSubmatch(e.Type.Path, -1) {
@@ -83,7 +83,7 @@ func (l *loader) resolveRules(n *Node) (err error) {
 		return err
 	}
 	if n.IsLeaf() && n.Parent.Name == "state" {
-		n.Twin = n.Find("../../config/" + n.Name)
+		n.ConfigLeaf = n.Find("../../config/" + n.Name)
 	}
 	if defaults := e.DefaultValues(); len(defaults) > 0 && !n.State {
 		if n.Default, err = n.Type.Parse(defaults[0]); err != nil {

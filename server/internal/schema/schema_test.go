@@ -16,13 +16,14 @@ func TestTheModulesKeepTheirConventions(t *testing.T) {
 		if n.IsLeaf() && measured.MatchString(n.Name) && n.Units == "" {
 			t.Errorf("%s has no units", n.Path)
 		}
-		if n.IsKey() && !n.State && n.Twin == nil {
+		if n.IsKey() && !n.State && n.ConfigLeaf == nil {
 			t.Errorf("the key %s has no twin under config", n.Path)
 		}
 		if n.Parent.Name != "config" || n.Name == "password" { // which is never stored
 			continue
 		}
-		if mirror := n.Find("../../state/" + n.Name); mirror == nil || mirror.Twin != n || mirror.Secret != n.Secret {
+		mirror := n.Find("../../state/" + n.Name)
+		if mirror == nil || mirror.ConfigLeaf != n || mirror.Secret != n.Secret {
 			t.Errorf("%s is not mirrored in state", n.Path)
 		}
 	}
@@ -42,7 +43,8 @@ func TestRulesThatWouldNotBeEnforcedAreRefused(t *testing.T) {
 		`list a { key k; unique "k v"; leaf k { type string; } }`:                        "unique",
 		`grouping g { leaf a { type string; } } uses g { refine a { mandatory true; } }`: "refine",
 	} {
-		module := `module m { yang-version 1.1; namespace "urn:m"; prefix m; organization "o"; container c { ` + body + ` } }`
+		module := `module m { yang-version 1.1; namespace "urn:m"; prefix m; organization "o"; ` +
+			`container c { ` + body + ` } }`
 		_, err := load(fstest.MapFS{"m.yang": {Data: []byte(module)}})
 		if err == nil || !strings.Contains(err.Error(), want) || !strings.Contains(err.Error(), "supported") {
 			t.Errorf("%s: got %v", body, err)

@@ -33,7 +33,7 @@ type Type struct {
 }
 
 func newType(y *goyang.YangType) (*Type, error) {
-	t := &Type{Name: y.Name, kind: y.Kind, ranges: y.Range, parse: spellings[y.Name]}
+	t := &Type{Name: y.Name, kind: y.Kind, ranges: y.Range, parse: typedefParsers[y.Name]}
 	switch y.Kind {
 	case goyang.Yuint8, goyang.Yuint16, goyang.Yuint32, goyang.Yuint64, goyang.Yint64, goyang.Ybool:
 	case goyang.Ystring:
@@ -67,8 +67,8 @@ func newType(y *goyang.YangType) (*Type, error) {
 	return t, nil
 }
 
-// Wide reports whether RFC 7951 writes the type's numbers as strings.
-func (t *Type) Wide() bool { return t.kind == goyang.Yuint64 || t.kind == goyang.Yint64 }
+// Is64Bit reports whether RFC 7951 writes the type's numbers as strings.
+func (t *Type) Is64Bit() bool { return t.kind == goyang.Yuint64 || t.kind == goyang.Yint64 }
 
 // String says in a few words which values the type has.
 func (t *Type) String() string {
@@ -123,7 +123,7 @@ func (t *Type) Parse(text string) (any, error) {
 	return nil, fmt.Errorf("want %s", t)
 }
 
-// Check holds a value that the program made against the type, and returns its
+// Check validates a value that the program made against the type, and returns its
 // canonical form. An enumeration's value is given by name.
 func (t *Type) Check(v any) (any, error) {
 	fits := false
@@ -154,7 +154,7 @@ func Text(v any) string {
 }
 
 func (t *Type) enum(name string) *Enum {
-	name = bare(name)
+	name = stripPrefix(name)
 	for _, e := range t.Enums {
 		if strings.EqualFold(e.Name, name) {
 			return e

@@ -25,7 +25,7 @@ type pendingCommit struct {
 	failure  string // why the last rollback failed
 }
 
-// Commit is [Store.Set] on trial: the result is rolled back after the given
+// Commit is [Store.Set] as a commit-confirmed: the result is rolled back after the given
 // time, or by a restart, unless it is confirmed.
 func (s *Store) Commit(ctx context.Context, id string, within time.Duration, edit Edit) error {
 	s.mu.Lock()
@@ -35,10 +35,10 @@ func (s *Store) Commit(ctx context.Context, id string, within time.Duration, edi
 	if err != nil {
 		return err
 	}
-	if err := s.run(candidate); err != nil {
+	if err := s.applyAndPublish(candidate); err != nil {
 		return err
 	}
-	s.await(id, previous, within)
+	s.startRollbackTimer(id, previous, within)
 	return nil
 }
 
@@ -48,7 +48,7 @@ func (s *Store) Confirm(ctx context.Context, id string) error {
 		if err := s.Dir.WriteFile(runningFile, s.encode(s.Snapshot().Root)); err != nil {
 			return ApplyError{err}
 		}
-		s.forget()
+		s.clearPending()
 		return nil
 	})
 }
@@ -61,7 +61,7 @@ func (s *Store) Cancel(ctx context.Context, id string) error {
 // Extend gives the pending commit a new time to be confirmed in, from now.
 func (s *Store) Extend(ctx context.Context, id string, within time.Duration) error {
 	return s.withPending(ctx, id, func() error {
-		s.await(id, s.pending.previous, within)
+		s.startRollbackTimer(id, s.pending.previous, within)
 		return nil
 	})
 }
@@ -74,7 +74,7 @@ func (s *Store) Close() error {
 	if s.pending == nil {
 		return nil
 	}
-	defer s.forget()
+	defer s.clearPending()
 	s.Log.Warn("rolling back an unconfirmed commit before stopping", "id", s.pending.id)
 	return s.rollBack()
 }
@@ -93,23 +93,24 @@ func (s *Store) withPending(ctx context.Context, id string, do func() error) err
 	return do()
 }
 
-func (s *Store) await(id string, previous *tree.Node, within time.Duration) {
-	s.forget()
+func (s *Store) startRollbackTimer(id string, previous *tree.Node, within time.Duration) {
+	s.clearPending()
 	p := &pendingCommit{id: id, previous: previous}
-	p.timer, s.pending = time.AfterFunc(within, func() { s.expire(p) }), p
+	p.timer = time.AfterFunc(within, func() { s.expire(p) })
+	s.pending = p
 }
 
 func (s *Store) expire(p *pendingCommit) {
 	s.mu.Lock()
 	defer s.mu.Unlock()
 	if s.pending != p {
-		return // settled or extended while the timer fired
+		return // confirmed, cancelled or extended while the timer fired
 	}
 	if err := s.rollBack(); err != nil {
 		if err.Error() != p.failure {
 			s.Log.Error("cannot roll back an unconfirmed commit", "id", p.id, "retry", rollbackRetry, "cause", err)
 		}
-		s.await(p.id, p.previous, rollbackRetry)
+		s.startRollbackTimer(p.id, p.previous, rollbackRetry)
 		s.pending.failure = err.Error()
 		return
 	}
@@ -117,14 +118,14 @@ func (s *Store) expire(p *pendingCommit) {
 }
 
 func (s *Store) rollBack() error {
-	err := s.run(s.pending.previous)
+	err := s.applyAndPublish(s.pending.previous)
 	if err == nil {
-		s.forget()
+		s.clearPending()
 	}
 	return err
 }
 
-func (s *Store) forget() {
+func (s *Store) clearPending() {
 	if s.pending != nil {
 		s.pending.timer.Stop()
 		s.pending = nil

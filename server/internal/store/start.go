@@ -36,41 +36,42 @@ func Open(o Options) (s *Store, start func() error, err error) {
 		return s, start, err
 	}
 
-	blame := func(err error) error {
+	withFileName := func(err error) error {
 		if err != nil && found {
 			return fmt.Errorf("%s: %w", o.Dir.Path(runningFile), err)
 		}
 		return err
 	}
 	if stored, err = s.validate(stored, stored, true); err != nil {
-		return nil, nil, blame(err)
+		return nil, nil, withFileName(err)
 	}
 	return s, func() error {
 		if o.File != "" {
 			o.Log.Info("the configuration file has not changed, so the stored configuration stands", "file", o.File)
 		}
-		return blame(s.run(stored))
+		return withFileName(s.applyAndPublish(stored))
 	}, nil
 }
 
 func (s *Store) fromFile(data []byte, stored *tree.Node, backUp bool) (start func() error, err error) {
 	file, err := tree.ReadFile(data)
-	blame := func(err error) error { return fmt.Errorf("%s: %w", s.File, file.Locate(err)) }
+	withFileName := func(err error) error { return fmt.Errorf("%s: %w", s.File, file.Locate(err)) }
 	if err != nil {
-		return nil, blame(err)
+		return nil, withFileName(err)
 	}
 	candidate, err := s.validate(file, stored, true)
 	if err != nil {
-		return nil, blame(err)
+		return nil, withFileName(err)
 	}
 	return func() error {
 		log := s.Log.With("file", s.File)
 		var backup []byte
 		if backUp {
-			backup, log = append(stored.IETF(), '\n'), log.With("backup", s.Dir.Path(backupFile))
+			backup = append(stored.IETF(), '\n')
+			log = log.With("backup", s.Dir.Path(backupFile))
 		}
 		if err := s.install(candidate, backup); err != nil {
-			return blame(err)
+			return withFileName(err)
 		}
 		log.Info("configuration file applied")
 		return nil

@@ -13,7 +13,7 @@ import (
 	"vtpe/server/internal/tree"
 )
 
-// Options are a Store's surroundings. All but File are required.
+// Options configure a Store. All but File are required.
 type Options struct {
 	Log  *slog.Logger
 	Dir  *statedir.Dir
@@ -136,8 +136,8 @@ func (s *Store) install(candidate *tree.Node, backup []byte) error {
 	return ApplyError{err}
 }
 
-// run makes root the running configuration, and leaves the disk alone.
-func (s *Store) run(root *tree.Node) error {
+// applyAndPublish makes root the running configuration, and leaves the disk alone.
+func (s *Store) applyAndPublish(root *tree.Node) error {
 	if err := s.Apply(root.Bind()); err != nil {
 		return ApplyError{err}
 	}

@@ -33,26 +33,27 @@ func bindStruct(s *schema.Node, n *Node, t reflect.Type) reflect.Value {
 		}
 		return reflect.ValueOf(shared)
 	}
-	if m := n.remembered(); m.bound == nil {
-		m.bound = newStruct(s, n, t).Interface()
+	c := n.ensureCache()
+	if c.bound == nil {
+		c.bound = newStruct(s, n, t).Interface()
 	}
-	return reflect.ValueOf(n.memo.bound)
+	return reflect.ValueOf(c.bound)
 }
 
 func newStruct(s *schema.Node, n *Node, t reflect.Type) reflect.Value {
 	out := reflect.New(t.Elem())
 	for i := range t.Elem().NumField() {
 		child, field := s.Child(t.Elem().Field(i).Tag.Get("path")), out.Elem().Field(i)
-		switch kid := n.Child(child); {
+		switch childNode := n.Child(child); {
 		case child.State || !n.Allows(child):
 		case child.Kind == schema.Container:
-			field.Set(bindStruct(child, kid, field.Type()))
-		case kid == nil:
+			field.Set(bindStruct(child, childNode, field.Type()))
+		case childNode == nil:
 			setLeaf(field, child, child.Default)
 		case child.Kind == schema.List:
-			field.Set(bindList(kid, field.Type()))
+			field.Set(bindList(childNode, field.Type()))
 		default:
-			setLeaf(field, child, kid.value)
+			setLeaf(field, child, childNode.value)
 		}
 	}
 	if out.Elem().IsZero() {
@@ -62,21 +63,22 @@ func newStruct(s *schema.Node, n *Node, t reflect.Type) reflect.Value {
 }
 
 func bindList(list *Node, t reflect.Type) reflect.Value {
-	if m := list.remembered(); m.bound == nil {
-		out, key := reflect.MakeMapWithSize(t, len(list.kids)), reflect.New(t.Key()).Elem()
-		for _, e := range list.kids {
+	c := list.ensureCache()
+	if c.bound == nil {
+		out, key := reflect.MakeMapWithSize(t, len(list.children)), reflect.New(t.Key()).Elem()
+		for _, e := range list.children {
 			for i, leaf := range list.schema.Keys {
 				field := key
 				if len(list.schema.Keys) > 1 {
 					field = key.Field(i)
 				}
-				setLeaf(field, leaf, e.kids[i].value)
+				setLeaf(field, leaf, e.children[i].value)
 			}
 			out.SetMapIndex(key, bindStruct(list.schema, e, t.Elem()))
 		}
-		m.bound = out.Interface()
+		c.bound = out.Interface()
 	}
-	return reflect.ValueOf(list.memo.bound)
+	return reflect.ValueOf(c.bound)
 }
 
 func setLeaf(field reflect.Value, leaf *schema.Node, value any) {

@@ -29,8 +29,8 @@ func (d decoder) at(m schema.Match, v *document.Value) (*Node, error) {
 			v = v.Items[0]
 		}
 		n = newNode(s)
-		n.kids = make([]*Node, 1)
-		n.kids[0], err = d.entry(s, outer, s.OwnKeys(m.Keys), v)
+		n.children = make([]*Node, 1)
+		n.children[0], err = d.entry(s, outer, s.OwnKeys(m.Keys), v)
 	} else {
 		n, err = d.node(s, outer, v)
 	}
@@ -41,7 +41,7 @@ func (d decoder) at(m schema.Match, v *document.Value) (*Node, error) {
 	if s.IsKey() && n.value != parent.Child(s).value {
 		return nil, errorf(s, outer, v.Line, "%q contradicts the key in the path", schema.Text(n.value))
 	}
-	parent.kids[s.Index] = n
+	parent.children[s.Index] = n
 	return root, nil
 }
 
@@ -83,7 +83,8 @@ func scalar(s *schema.Node, keys []string, v *document.Value) (any, error) {
 		return nil, errorf(s, keys, v.Line, "got %s, want %s", v.Kind, s.Type)
 	}
 	if s.Type.Name == schema.ASNumber && v.Kind == document.Bare && strings.HasSuffix(v.Text, ".0") {
-		return nil, errorf(s, keys, v.Line, "%.64s may be a whole number or asdot; drop the .0, or quote it for asdot", v.Text)
+		return nil, errorf(s, keys, v.Line,
+			"%.64s may be a whole number or asdot; drop the .0, or quote it for asdot", v.Text)
 	}
 	value, err := s.Type.Parse(v.Text)
 	switch {
@@ -99,7 +100,8 @@ func leafList(s *schema.Node, keys []string, v *document.Value) (any, error) {
 	values, seen := []any{}, map[any]bool{}
 	for _, item := range items(v) {
 		if strings.Contains(item.Text, `","`) || strings.Contains(item.Text, `", "`) {
-			return nil, errorf(s, keys, item.Line, `several values arrived as one string; with gnmic, use --update 'PATH:::json:::["a","b"]'`)
+			return nil, errorf(s, keys, item.Line,
+				`several values arrived as one string; with gnmic, use --update 'PATH:::json:::["a","b"]'`)
 		}
 		value, err := scalar(s, keys, item)
 		if err != nil {
@@ -108,7 +110,8 @@ func leafList(s *schema.Node, keys []string, v *document.Value) (any, error) {
 		if seen[value] {
 			return nil, errorf(s, keys, item.Line, "%q is listed twice", schema.Text(value))
 		}
-		seen[value], values = true, append(values, value)
+		seen[value] = true
+		values = append(values, value)
 	}
 	return values, nil
 }
@@ -127,7 +130,7 @@ func (d decoder) members(n *Node, keys []string, v *document.Value) (err error) 
 		case n.Child(s) != nil && n.Child(s).line > 0:
 			return errorf(s, keys, member.Line, "given twice")
 		}
-		if n.kids[s.Index], err = d.node(s, keys, member); err != nil {
+		if n.children[s.Index], err = d.node(s, keys, member); err != nil {
 			return err
 		}
 	}
@@ -140,11 +143,11 @@ func (d decoder) entries(list *Node, keys []string, v *document.Value) error {
 		if err != nil {
 			return err
 		}
-		list.kids = append(list.kids, e)
+		list.children = append(list.children, e)
 	}
-	slices.SortStableFunc(list.kids, func(a, b *Node) int { return slices.Compare(a.keys, b.keys) })
-	for i := 1; i < len(list.kids); i++ {
-		if e := list.kids[i]; slices.Equal(e.keys, list.kids[i-1].keys) {
+	slices.SortStableFunc(list.children, func(a, b *Node) int { return slices.Compare(a.keys, b.keys) })
+	for i := 1; i < len(list.children); i++ {
+		if e := list.children[i]; slices.Equal(e.keys, list.children[i-1].keys) {
 			return errorf(list.schema, append(keys, e.keys...), int(e.line), "two entries have this key")
 		}
 	}
@@ -165,7 +168,7 @@ func (d decoder) entry(s *schema.Node, outer, own []string, v *document.Value) (
 		return nil, err
 	}
 	for i, key := range s.Keys {
-		if got := e.kids[i]; schema.Text(got.value) != own[i] {
+		if got := e.children[i]; schema.Text(got.value) != own[i] {
 			return nil, errorf(key, keys, int(got.line), "%q contradicts the key in the path", schema.Text(got.value))
 		}
 	}
@@ -179,12 +182,14 @@ func keysIn(s *schema.Node, outer []string, v *document.Value) (own []string, er
 	}
 	for _, key := range s.Keys {
 		given := member(v, key)
-		if given == nil && key.Twin != nil {
-			given = member(member(v, key.Twin.Parent), key.Twin)
+		if given == nil && key.ConfigLeaf != nil {
+			given = member(member(v, key.ConfigLeaf.Parent), key.ConfigLeaf)
 		}
 		if given == nil {
 			if i := slices.IndexFunc(v.Items, func(m *document.Value) bool { return s.Child(m.Name) == nil }); i >= 0 {
-				return nil, errorf(s, outer, v.Items[i].Line, "an entry lacks its key %q: %w", key.Name, s.Unknown(v.Items[i].Name))
+				unknown := v.Items[i]
+				return nil, errorf(s, outer, unknown.Line,
+					"an entry lacks its key %q: %w", key.Name, s.Unknown(unknown.Name))
 			}
 			return nil, errorf(s, outer, v.Line, "an entry lacks its key %q", key.Name)
 		}

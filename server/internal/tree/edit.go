@@ -12,7 +12,7 @@ func (n *Node) editable() *Node {
 	if !n.sealed {
 		return n
 	}
-	return &Node{schema: n.schema, value: n.value, keys: n.keys, kids: slices.Clone(n.kids), line: n.line}
+	return &Node{schema: n.schema, value: n.value, keys: n.keys, children: slices.Clone(n.children), line: n.line}
 }
 
 // Edit returns a tree equal to the root n on which the editing methods may be
@@ -31,18 +31,18 @@ func (n *Node) Ensure(s *schema.Node, keys []string) *Node {
 	}
 	i, ok := child.search(s.OwnKeys(keys))
 	if !ok {
-		child.kids = slices.Insert(child.kids, i, newEntry(s, s.OwnKeys(keys)))
+		child.children = slices.Insert(child.children, i, newEntry(s, s.OwnKeys(keys)))
 	}
-	child.kids[i] = child.kids[i].editable()
-	return child.kids[i]
+	child.children[i] = child.children[i].editable()
+	return child.children[i]
 }
 
 func (n *Node) ensureChild(s *schema.Node) *Node {
-	if n.kids[s.Index] == nil {
-		n.kids[s.Index] = newNode(s)
+	if n.children[s.Index] == nil {
+		n.children[s.Index] = newNode(s)
 	}
-	n.kids[s.Index] = n.kids[s.Index].editable()
-	return n.kids[s.Index]
+	n.children[s.Index] = n.children[s.Index].editable()
+	return n.children[s.Index]
 }
 
 // Put sets a leaf below n to a canonical value.
@@ -52,7 +52,7 @@ func (n *Node) Put(leaf *schema.Node, keys []string, value any) { n.Ensure(leaf,
 func (n *Node) Delete(m schema.Match) {
 	switch {
 	case m.Node.Parent == nil:
-		clear(n.kids)
+		clear(n.children)
 		return
 	case m.Node.IsKey():
 		return
@@ -68,14 +68,16 @@ func (n *Node) Delete(m schema.Match) {
 	for _, keys := range parents {
 		parent := n.Ensure(m.Node.Parent, keys)
 		if m.Node.Kind != schema.List {
-			parent.kids[m.Node.Index] = nil
+			parent.children[m.Node.Index] = nil
 			continue
 		}
 		list, want := parent.ensureChild(m.Node), m.Node.OwnKeys(m.Keys)
 		if i, ok := list.search(want); ok {
-			list.kids = slices.Delete(list.kids, i, i+1)
+			list.children = slices.Delete(list.children, i, i+1)
 		} else {
-			list.kids = slices.DeleteFunc(list.kids, func(e *Node) bool { return schema.KeysFit(want, e.keys) })
+			list.children = slices.DeleteFunc(list.children, func(e *Node) bool {
+				return schema.KeysMatch(want, e.keys)
+			})
 		}
 	}
 }
@@ -109,16 +111,16 @@ func (n *Node) merge(from *Node, keys []string, overwriting func(old, leaf *Node
 	n = n.editable()
 	if !n.isList() {
 		keys = append(keys, n.keys...)
-		for i, kid := range from.kids {
-			n.kids[i] = n.kids[i].merge(kid, keys, overwriting)
+		for i, childNode := range from.children {
+			n.children[i] = n.children[i].merge(childNode, keys, overwriting)
 		}
 		return n
 	}
-	for _, e := range from.kids {
+	for _, e := range from.children {
 		if i, ok := n.search(e.keys); ok {
-			n.kids[i] = n.kids[i].merge(e, keys, overwriting)
+			n.children[i] = n.children[i].merge(e, keys, overwriting)
 		} else {
-			n.kids = slices.Insert(n.kids, i, e)
+			n.children = slices.Insert(n.children, i, e)
 		}
 	}
 	return n
@@ -138,13 +140,14 @@ func (n *Node) keepSecrets(old *Node, keys []string) error {
 	if n.schema.Secret && n.value == Hidden {
 		stored, _ := old.Find(n.schema, keys)
 		if stored == nil {
-			return errorf(n.schema, keys, int(n.line), "%q keeps the stored secret, but there is none; give the secret itself", Hidden)
+			return errorf(n.schema, keys, int(n.line),
+				"%q keeps the stored secret, but there is none; give the secret itself", Hidden)
 		}
 		n.value = stored.value
 	}
 	keys = append(keys, n.keys...)
-	for _, kid := range n.kids {
-		if err := kid.keepSecrets(old, keys); err != nil {
+	for _, childNode := range n.children {
+		if err := childNode.keepSecrets(old, keys); err != nil {
 			return err
 		}
 	}

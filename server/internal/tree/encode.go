@@ -16,48 +16,49 @@ func (n *Node) IETF() []byte { return encoder{ietf: true}.node(nil, n, "") }
 // AppendStored appends the RFC 7951 JSON of a finished tree, encoding only the
 // outermost list entries that it has not encoded before.
 func (n *Node) AppendStored(b []byte) []byte {
-	return encoder{ietf: true, remember: true}.node(b, n, "")
+	return encoder{ietf: true, useCache: true}.node(b, n, "")
 }
 
-type encoder struct{ ietf, remember bool }
+type encoder struct{ ietf, useCache bool }
 
 // node qualifies the names of members that are not in the given module.
 func (e encoder) node(b []byte, n *Node, module string) []byte {
 	switch {
 	case n.schema.IsLeaf():
 		return e.value(b, n.schema.Type, n.value)
-	case n.keys != nil && e.remember:
-		if m := n.remembered(); m.stored == nil {
-			m.stored = encoder{ietf: e.ietf}.node(nil, n, module)
+	case n.keys != nil && e.useCache:
+		c := n.ensureCache()
+		if c.stored == nil {
+			c.stored = encoder{ietf: e.ietf}.node(nil, n, module)
 		}
-		return append(b, n.memo.stored...)
+		return append(b, c.stored...)
 	case n.isList():
 		b = append(b, '[')
-		for _, entry := range n.kids {
+		for _, entry := range n.children {
 			b = e.node(comma(b), entry, module)
 		}
 		return append(b, ']')
 	}
 	b = append(b, '{')
-	for _, kid := range n.kids {
-		if kid == nil {
+	for _, childNode := range n.children {
+		if childNode == nil {
 			continue
 		}
 		b = append(comma(b), '"')
-		if e.ietf && kid.schema.Module != module {
-			b = append(append(b, kid.schema.Module...), ':')
+		if e.ietf && childNode.schema.Module != module {
+			b = append(append(b, childNode.schema.Module...), ':')
 		}
-		b = append(append(b, kid.schema.Name...), '"', ':')
-		b = e.node(b, kid, kid.schema.Module)
+		b = append(append(b, childNode.schema.Name...), '"', ':')
+		b = e.node(b, childNode, childNode.schema.Module)
 	}
 	return append(b, '}')
 }
 
-func (n *Node) remembered() *memo {
-	if n.memo == nil {
-		n.memo = new(memo)
+func (n *Node) ensureCache() *cache {
+	if n.cache == nil {
+		n.cache = new(cache)
 	}
-	return n.memo
+	return n.cache
 }
 
 func comma(b []byte) []byte {
@@ -85,7 +86,7 @@ func (e encoder) value(b []byte, t *schema.Type, v any) []byte {
 	case bool:
 		return strconv.AppendBool(b, v)
 	}
-	if e.ietf && t.Wide() {
+	if e.ietf && t.Is64Bit() {
 		return quote(b, schema.Text(v))
 	}
 	return append(b, schema.Text(v)...)

@@ -8,11 +8,11 @@ import (
 
 // Finish ends the editing of the root n: it fills in the keys under config,
 // drops what is empty, checks every rule of the schema and seals the tree. An
-// error is an *[Error], after which the tree is of no use.
+// error is an *[Error], after which the tree must be discarded.
 //
 // before is the finished tree that n was edited from, or nil.
 func (n *Node) Finish(before *Node) error {
-	if _, err := n.tidy(nil); err != nil {
+	if _, err := n.normalize(nil); err != nil {
 		return err
 	}
 	c := checker{root: n}
@@ -26,8 +26,8 @@ func (n *Node) Finish(before *Node) error {
 	return nil
 }
 
-// tidy returns nil if n holds nothing.
-func (n *Node) tidy(keys []string) (_ *Node, err error) {
+// normalize returns nil if n holds nothing.
+func (n *Node) normalize(keys []string) (_ *Node, err error) {
 	if n == nil || n.sealed {
 		return n, nil
 	}
@@ -39,20 +39,21 @@ func (n *Node) tidy(keys []string) (_ *Node, err error) {
 	}
 	keys = append(keys, n.keys...)
 	for i := range n.keys {
-		twin, value := n.schema.Keys[i].Twin, n.kids[i].value
-		switch found, _ := n.Find(twin, nil); {
+		configLeaf, value := n.schema.Keys[i].ConfigLeaf, n.children[i].value
+		switch found, _ := n.Find(configLeaf, nil); {
 		case found == nil:
-			n.Put(twin, nil, value)
+			n.Put(configLeaf, nil, value)
 		case found.value != value:
-			return nil, errorf(twin, keys, int(found.line), "%q contradicts the entry's key", schema.Text(found.value))
+			return nil, errorf(configLeaf, keys, int(found.line),
+				"%q contradicts the entry's key", schema.Text(found.value))
 		}
 	}
 	empty := true
-	for i, kid := range n.kids {
-		if n.kids[i], err = kid.tidy(keys); err != nil {
+	for i, childNode := range n.children {
+		if n.children[i], err = childNode.normalize(keys); err != nil {
 			return nil, err
 		}
-		empty = empty && n.kids[i] == nil
+		empty = empty && n.children[i] == nil
 	}
 	if empty {
 		return nil, nil
@@ -63,8 +64,8 @@ func (n *Node) tidy(keys []string) (_ *Node, err error) {
 func (n *Node) seal() {
 	if n != nil && !n.sealed {
 		n.sealed = true
-		for _, kid := range n.kids {
-			kid.seal()
+		for _, childNode := range n.children {
+			childNode.seal()
 		}
 	}
 }
@@ -88,21 +89,22 @@ func (c checker) check(s *schema.Node, n *Node, keys []string, line int32) error
 	}
 	for _, child := range s.Children {
 		var err error
-		switch kid := n.Child(child); {
+		switch childNode := n.Child(child); {
 		case child.State:
 		case !n.Allows(child):
-			if kid != nil {
-				err = errorf(child, keys, int(kid.line), "allowed only where %s is %s", child.When.Leaf.Name, child.When.Is)
+			if childNode != nil {
+				err = errorf(child, keys, int(childNode.line),
+					"allowed only where %s is %s", child.When.Leaf.Name, child.When.Is)
 			}
 		case child.Kind == schema.Container:
-			err = c.check(child, kid, keys, line)
-		case kid == nil && child.Mandatory:
+			err = c.check(child, childNode, keys, line)
+		case childNode == nil && child.Mandatory:
 			err = errorf(child, keys, int(line), "missing; want %s", child.Type)
-		case kid == nil:
+		case childNode == nil:
 		case child.Kind == schema.List:
-			err = c.checkList(kid, keys)
+			err = c.checkList(childNode, keys)
 		case child.Reference != nil:
-			err = c.checkReference(n, kid, keys)
+			err = c.checkReference(n, childNode, keys)
 		}
 		if err != nil {
 			return err
@@ -116,10 +118,10 @@ func (c checker) checkList(list *Node, keys []string) error {
 	if list.sealed && (!c.targetsChanged || !s.HasReferences) {
 		return nil
 	}
-	if uint64(len(list.kids)) > s.MaxEntries {
-		return errorf(s, keys, int(list.line), "%d entries, where the limit is %d", len(list.kids), s.MaxEntries)
+	if uint64(len(list.children)) > s.MaxEntries {
+		return errorf(s, keys, int(list.line), "%d entries, where the limit is %d", len(list.children), s.MaxEntries)
 	}
-	for _, e := range list.kids {
+	for _, e := range list.children {
 		if err := c.check(s, e, keys, list.line); err != nil {
 			return err
 		}
@@ -132,11 +134,11 @@ func (c checker) checkList(list *Node, keys []string) error {
 	return nil
 }
 
-// checkUnique blames a value that is new; the sealed ones differ already.
+// checkUnique reports the duplicate that is new. Sealed values are known to differ.
 func checkUnique(list *Node, leaf *schema.Node, keys []string) error {
 	fresh := map[any]*Node{}
 	for _, sealed := range []bool{false, true} {
-		for _, e := range list.kids {
+		for _, e := range list.children {
 			if e.sealed && !sealed {
 				continue
 			}
@@ -144,12 +146,12 @@ func checkUnique(list *Node, leaf *schema.Node, keys []string) error {
 			if found == nil || found.sealed != sealed {
 				continue
 			}
-			if culprit := fresh[found.value]; culprit != nil {
-				other, _ := culprit.Find(leaf, nil)
+			if duplicate := fresh[found.value]; duplicate != nil {
+				other, _ := duplicate.Find(leaf, nil)
 				if !sealed && other.line < found.line {
-					culprit, e, other = e, culprit, found
+					duplicate, e, other = e, duplicate, found
 				}
-				return errorf(leaf, slices.Concat(keys, culprit.keys), int(other.line),
+				return errorf(leaf, slices.Concat(keys, duplicate.keys), int(other.line),
 					"%s is also used by %s", schema.Text(found.value), list.schema.Format(slices.Concat(keys, e.keys)))
 			}
 			if !sealed {
@@ -174,7 +176,8 @@ func (c checker) checkReference(parent, leaf *Node, keys []string) error {
 		target = append(target, schema.Text(sibling.value))
 	}
 	if _, ok := c.root.Find(ref.List, target); !ok {
-		return errorf(leaf.schema, keys, int(leaf.line), "refers to %s, which is not configured", ref.List.Format(target))
+		return errorf(leaf.schema, keys, int(leaf.line),
+			"refers to %s, which is not configured", ref.List.Format(target))
 	}
 	return nil
 }

@@ -10,17 +10,17 @@ import (
 // Node is a container, a list, a list entry or a leaf. The methods that read
 // take nil for an absent node.
 type Node struct {
-	schema *schema.Node
-	value  any      // of a leaf
-	keys   []string // of a list entry; nil for the list itself
-	kids   []*Node  // by schema index; of a list, its entries in key order
-	line   int32    // in the file it came from
-	sealed bool
-	memo   *memo
+	schema   *schema.Node
+	value    any      // of a leaf
+	keys     []string // of a list entry; nil for the list itself
+	children []*Node  // by schema index; of a list, its entries in key order
+	line     int32    // in the file it came from
+	sealed   bool
+	cache    *cache
 }
 
-// memo is what has been derived from a sealed node.
-type memo struct {
+// cache is what has been derived from a sealed node.
+type cache struct {
 	bound  any    // its struct or map in package gen
 	stored []byte // the JSON of an outermost list entry
 }
@@ -45,17 +45,17 @@ func New() *Node { return newNode(schema.Root()) }
 func newNode(s *schema.Node) *Node {
 	n := &Node{schema: s}
 	if s.Kind == schema.Container {
-		n.kids = make([]*Node, len(s.Children))
+		n.children = make([]*Node, len(s.Children))
 	}
 	return n
 }
 
 // newEntry takes keys in canonical text.
 func newEntry(s *schema.Node, keys []string) *Node {
-	n := &Node{schema: s, keys: slices.Clone(keys), kids: make([]*Node, len(s.Children))}
+	n := &Node{schema: s, keys: slices.Clone(keys), children: make([]*Node, len(s.Children))}
 	for i, key := range s.Keys {
 		v, _ := key.Type.Parse(keys[i])
-		n.kids[i] = &Node{schema: key, value: v}
+		n.children[i] = &Node{schema: key, value: v}
 	}
 	return n
 }
@@ -70,17 +70,19 @@ func (n *Node) Child(s *schema.Node) *Node {
 	if n == nil {
 		return nil
 	}
-	return n.kids[s.Index]
+	return n.children[s.Index]
 }
 
 func (n *Node) search(keys []string) (int, bool) {
-	return slices.BinarySearchFunc(n.kids, keys, func(e *Node, keys []string) int { return slices.Compare(e.keys, keys) })
+	return slices.BinarySearchFunc(n.children, keys, func(e *Node, keys []string) int {
+		return slices.Compare(e.keys, keys)
+	})
 }
 
 func (n *Node) entry(keys []string) *Node {
 	if n != nil {
 		if i, ok := n.search(keys); ok {
-			return n.kids[i]
+			return n.children[i]
 		}
 	}
 	return nil
@@ -94,13 +96,13 @@ func (n *Node) Entries(want []string) []*Node {
 		return nil
 	case len(want) == len(n.schema.Keys) && !slices.Contains(want, ""):
 		if i, ok := n.search(want); ok {
-			return n.kids[i : i+1]
+			return n.children[i : i+1]
 		}
 		return nil
 	case !slices.ContainsFunc(want, func(key string) bool { return key != "" }):
-		return n.kids
+		return n.children
 	}
-	return slices.DeleteFunc(slices.Clone(n.kids), func(e *Node) bool { return !schema.KeysFit(want, e.keys) })
+	return slices.DeleteFunc(slices.Clone(n.children), func(e *Node) bool { return !schema.KeysMatch(want, e.keys) })
 }
 
 // Allows reports whether the when statement of n's child s, if any, holds.
@@ -159,10 +161,10 @@ func (n *Node) Each(m schema.Match, visit func(found *Node, keys []string)) {
 	})
 }
 
-// Differences returns subtrees that between them hold every difference of two
+// Diff returns subtrees that between them hold every difference of two
 // finished trees: the entries of a top-level container that is just a list, and
 // other top-level containers whole.
-func Differences(a, b *Node) (changed []schema.Match) {
+func Diff(a, b *Node) (changed []schema.Match) {
 	for _, top := range schema.Root().Children {
 		x, y := a.Child(top), b.Child(top)
 		if x == y {

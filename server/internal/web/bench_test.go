@@ -30,7 +30,8 @@ func BenchmarkRender(b *testing.B) {
 			slices.Sort(times)
 			b.ReportMetric(0, "ns/op")
 			b.ReportMetric(times[len(times)/2], "ms/render")
-			b.ReportMetric(float64(len(get(b, d.url()+"page/overview.json", http.Header{"Accept-Encoding": {"gzip"}}).text))/1e3, "kB/refresh")
+			overview := get(b, d.url()+"page/overview.json", http.Header{"Accept-Encoding": {"gzip"}})
+			b.ReportMetric(float64(len(overview.text))/1e3, "kB/refresh")
 		})
 	}
 }

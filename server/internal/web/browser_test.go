@@ -33,10 +33,12 @@ var stopBrowser = func() {}
 // browser is the one Chromium of all the tests. chromedp turns its sandbox off
 // only for root, for whom it would not start.
 var browser = sync.OnceValues(func() (context.Context, error) {
-	allocator, release := chromedp.NewExecAllocator(context.Background(), append(chromedp.DefaultExecAllocatorOptions[:],
-		chromedp.ExecPath("chromium"), chromedp.WSURLReadTimeout(patience), chromedp.DisableGPU, chromedp.Flag("disable-quic", true),
-		chromedp.Flag("disable-component-update", true), chromedp.Flag("no-proxy-server", true),
-		chromedp.Flag("host-resolver-rules", "MAP * ~NOTFOUND, EXCLUDE 127.*"))...)
+	allocator, release := chromedp.NewExecAllocator(context.Background(),
+		append(chromedp.DefaultExecAllocatorOptions[:],
+			chromedp.ExecPath("chromium"), chromedp.WSURLReadTimeout(patience),
+			chromedp.DisableGPU, chromedp.Flag("disable-quic", true),
+			chromedp.Flag("disable-component-update", true), chromedp.Flag("no-proxy-server", true),
+			chromedp.Flag("host-resolver-rules", "MAP * ~NOTFOUND, EXCLUDE 127.*"))...)
 	ctx, cancel := chromedp.NewContext(allocator)
 	stopBrowser = func() { cancel(); release() }
 	return ctx, chromedp.Do(ctx)
@@ -70,7 +72,8 @@ func newTab(t testing.TB) *tab {
 	b := &tab{TB: t, ctx: ctx}
 	t.Cleanup(cancel)
 	b.do(chromedp.EmulateViewport(1360, 900))
-	_, err = chromedp.Call(ctx, emulation.SetFocusEmulationEnabled, emulation.SetFocusEmulationEnabledParams{Enabled: true})
+	_, err = chromedp.Call(ctx, emulation.SetFocusEmulationEnabled,
+		emulation.SetFocusEmulationEnabledParams{Enabled: true})
 	must(t, err)
 	return b
 }
@@ -136,7 +139,8 @@ func (b *tab) picture(suffix string) {
 	if *screenshots != "" {
 		png, err := chromedp.Run(b.ctx, chromedp.FullScreenshot(100))
 		must(b, err)
-		must(b, os.WriteFile(filepath.Join(*screenshots, strings.ReplaceAll(b.Name(), "/", "-")+suffix+".png"), png, 0o644))
+		name := strings.ReplaceAll(b.Name(), "/", "-") + suffix + ".png"
+		must(b, os.WriteFile(filepath.Join(*screenshots, name), png, 0o644))
 	}
 }
 
@@ -148,7 +152,9 @@ func (b *tab) do(steps ...chromedp.Action[chromedp.Void]) {
 func (b *tab) theme(scheme string) {
 	b.Helper()
 	_, err := chromedp.Call(b.ctx, emulation.SetEmulatedMedia,
-		emulation.SetEmulatedMediaParams{Features: []*emulation.MediaFeature{{Name: "prefers-color-scheme", Value: scheme}}})
+		emulation.SetEmulatedMediaParams{
+			Features: []*emulation.MediaFeature{{Name: "prefers-color-scheme", Value: scheme}},
+		})
 	must(b, err)
 }
 
@@ -157,7 +163,9 @@ func (b *tab) theme(scheme string) {
 func (b *tab) eval(expression string) string {
 	b.Helper()
 	text, err := chromedp.Run(b.ctx, chromedp.Evaluate[string](
-		`(async ($, $$) => String(`+expression+`))((s) => document.querySelector(s), (s) => [...document.querySelectorAll(s)])`, chromedp.EvalAwaitPromise))
+		`(async ($, $$) => String(`+expression+`))`+
+			`((s) => document.querySelector(s), (s) => [...document.querySelectorAll(s)])`,
+		chromedp.EvalAwaitPromise))
 	must(b, err)
 	return text
 }
@@ -184,14 +192,16 @@ func (b *tab) equals(expression, want string) {
 // reads waits until what is visible of an element has the text, white space aside.
 func (b *tab) reads(selector, want string) {
 	b.Helper()
-	b.await(fmt.Sprintf(`$(%[1]q)?.checkVisibility() ? $(%[1]q).innerText : "(not shown)"`, selector), fmt.Sprintf("%q in it", want),
+	text := fmt.Sprintf(`$(%[1]q)?.checkVisibility() ? $(%[1]q).innerText : "(not shown)"`, selector)
+	b.await(text, fmt.Sprintf("%q in it", want),
 		func(got string) bool { return strings.Contains(strings.Join(strings.Fields(got), " "), want) })
 }
 
 // painted waits until the loss map has some pixels of a color of the theme, or none.
 func (b *tab) painted(color string, want bool) {
 	b.Helper()
-	b.equals(fmt.Sprintf(`await (async (canvas, copy = new OffscreenCanvas(canvas.width, canvas.height).getContext("2d", {willReadFrequently: true})) => {
+	b.equals(fmt.Sprintf(`await (async (canvas) => {
+		const copy = new OffscreenCanvas(canvas.width, canvas.height).getContext("2d", {willReadFrequently: true});
 		const pixels = () => new Uint32Array(copy.getImageData(0, 0, canvas.width, canvas.height).data.buffer);
 		copy.fillStyle = getComputedStyle(canvas).getPropertyValue("--%s");
 		copy.fillRect(0, 0, 1, 1);
@@ -206,7 +216,8 @@ func (b *tab) painted(color string, want bool) {
 // it from being typed.
 func (b *tab) press(key string) {
 	b.Helper()
-	_, err := chromedp.Call(b.ctx, input.DispatchKeyEvent, input.DispatchKeyEventParams{Type: "keyDown", Key: key, Text: key})
+	_, err := chromedp.Call(b.ctx, input.DispatchKeyEvent,
+		input.DispatchKeyEventParams{Type: "keyDown", Key: key, Text: key})
 	must(b, err)
 }
 
@@ -214,7 +225,8 @@ func (b *tab) press(key string) {
 func (b *tab) clickLastCell() {
 	b.Helper()
 	var x, y float64
-	_, err := fmt.Sscanf(b.eval(`((box) => [box.right - 10, box.bottom - 10])($("#loss-map canvas").getBoundingClientRect())`), "%f,%f", &x, &y)
+	corner := b.eval(`((box) => [box.right - 10, box.bottom - 10])($("#loss-map canvas").getBoundingClientRect())`)
+	_, err := fmt.Sscanf(corner, "%f,%f", &x, &y)
 	must(b, err)
 	b.do(chromedp.MouseClickXY(x, y))
 }

@@ -42,16 +42,22 @@ type tunnel struct {
 }
 
 func (t *tunnel) read() []server.Leaf {
-	state := object{"state/oper-status": cmp.Or(t.status, "UP"), "state/local-label": uint64(16), "state/last-change": uint64(time.Now().UnixNano())}
+	state := object{
+		"state/oper-status": cmp.Or(t.status, "UP"),
+		"state/local-label": uint64(16),
+		"state/last-change": uint64(time.Now().UnixNano()),
+	}
 	if t.status == "" {
 		state["pm/state/queries-sent"], state["pm/state/responses-received"] = uint64(9), uint64(8)
 		state["state/remote-label"], state["pm/state/responding"] = uint64(4242), !t.silent
 	}
 	if t.status == "" && !t.silent {
 		t.sent, t.lost = t.sent+1e6, t.lost+t.ppm
-		state["loss/state/forward-sent-pkts"], state["loss/state/forward-lost-pkts"], state["loss/state/forward-ppm"] = t.sent, t.lost, t.ppm
-		state["loss/state/backward-sent-pkts"], state["loss/state/backward-lost-pkts"], state["loss/state/backward-ppm"] = t.sent, uint64(0), uint64(0)
-		state["delay/state/two-way-ns"], state["delay/state/threshold-exceeded"] = uint64(t.delay), t.delay > delayThreshold
+		state["loss/state/forward-sent-pkts"], state["loss/state/backward-sent-pkts"] = t.sent, t.sent
+		state["loss/state/forward-lost-pkts"], state["loss/state/backward-lost-pkts"] = t.lost, uint64(0)
+		state["loss/state/forward-ppm"], state["loss/state/backward-ppm"] = t.ppm, uint64(0)
+		state["delay/state/two-way-ns"] = uint64(t.delay)
+		state["delay/state/threshold-exceeded"] = t.delay > delayThreshold
 	}
 	if t.reason != "" {
 		state["state/reason"] = t.reason
@@ -76,7 +82,9 @@ func mesh(vrfs, pes int) (tunnels []tunnel) {
 	for v := range vrfs {
 		for p := range pes {
 			tunnels = append(tunnels, tunnel{
-				vrf: fmt.Sprint("customer-", v), pe: fmt.Sprintf("10.0.%d.%d", p/250, 1+p%250), rd: fmt.Sprint("64500:", v),
+				vrf:   fmt.Sprint("customer-", v),
+				pe:    fmt.Sprintf("10.0.%d.%d", p/250, 1+p%250),
+				rd:    fmt.Sprint("64500:", v),
 				delay: time.Duration(200+p*7919%9000+jitter.IntN(100)) * time.Microsecond,
 			})
 			if p == 1 {
@@ -125,8 +133,10 @@ func (d *daemon) start() *daemon {
 	dir, err := statedir.Open(d.TempDir())
 	must(d, err)
 	s, err := server.New(server.Options{
-		Log: slog.New(slog.NewTextHandler(d.Output(), &slog.HandlerOptions{Level: slog.LevelWarn})), Dir: dir, ConfigFile: file,
-		Listen: "127.0.0.1:0", HTTP: cmp.Or(d.address, fmt.Sprintf("127.0.1.%d:0", 1+starts.Add(1)%250)), Backend: d, Sources: d.sources(),
+		Log: slog.New(slog.NewTextHandler(d.Output(), &slog.HandlerOptions{Level: slog.LevelWarn})),
+		Dir: dir, ConfigFile: file,
+		Listen: "127.0.0.1:0", HTTP: cmp.Or(d.address, fmt.Sprintf("127.0.1.%d:0", 1+starts.Add(1)%250)),
+		Backend: d, Sources: d.sources(),
 	})
 	must(d, err)
 	d.address = s.HTTPAddr().String()
@@ -149,7 +159,9 @@ func (d *daemon) config() object {
 		"protocols": object{"protocol": []object{{"identifier": "BGP", "name": "main", "bgp": object{
 			"global": object{"config": object{"as": 64500, "router-id": "192.0.2.1"}},
 			"neighbors": object{"neighbor": []object{
-				{"neighbor-address": "192.0.2.100", "config": object{"peer-as": 64500, "description": cmp.Or(d.description, "Reflector")}},
+				{"neighbor-address": "192.0.2.100", "config": object{
+					"peer-as": 64500, "description": cmp.Or(d.description, "Reflector"),
+				}},
 				{"neighbor-address": "198.51.100.2", "config": object{"peer-as": 64501}},
 			}},
 		}}}},
@@ -166,7 +178,9 @@ func (d *daemon) config() object {
 	config := object{
 		"network-instances": object{"network-instance": instances},
 		"interfaces":        object{"interface": []object{{"name": "border0"}}},
-		"interconnect":      object{"links": object{"link": []object{{"interface": "border0", "config": object{"neighbor": "198.51.100.2"}}}}},
+		"interconnect": object{"links": object{"link": []object{
+			{"interface": "border0", "config": object{"neighbor": "198.51.100.2"}},
+		}}},
 	}
 	if d.users != nil {
 		config["system"] = object{"aaa": object{"authentication": object{"users": object{"user": d.users}}}}
@@ -198,12 +212,17 @@ func (d *daemon) sources() []server.Source {
 		{Path: neighborPath, Read: func(_ []string, emit emitter) {
 			since := uint64(time.Now().Add(-90*time.Minute - 30*time.Second).UnixNano())
 			emit([]string{"default", "BGP", "main", "192.0.2.100"},
-				leaves(object{"state/session-state": "ESTABLISHED", "state/last-established": since, "state/established-transitions": uint64(3)}))
+				leaves(object{
+					"state/session-state":           "ESTABLISHED",
+					"state/last-established":        since,
+					"state/established-transitions": uint64(3),
+				}))
 			emit([]string{"default", "BGP", "main", "198.51.100.2"}, leaves(object{"state/session-state": "ACTIVE"}))
 		}},
 		{Path: neighborPath + "/afi-safis/afi-safi", Implied: true, Read: func(_ []string, emit emitter) {
 			for _, family := range []string{"VT_IPV4", "L3VPN_IPV4_UNICAST"} {
-				emit([]string{"default", "BGP", "main", "192.0.2.100", family}, leaves(object{"state/prefixes/received": uint64(600), "state/prefixes/sent": uint64(7)}))
+				emit([]string{"default", "BGP", "main", "192.0.2.100", family},
+					leaves(object{"state/prefixes/received": uint64(600), "state/prefixes/sent": uint64(7)}))
 			}
 		}},
 		{Path: linkPath, Read: func(_ []string, emit emitter) {

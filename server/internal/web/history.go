@@ -19,7 +19,7 @@ type point struct{ forward, backward, delay figure }
 func (p point) loss() figure { return max(p.forward, p.backward) }
 
 // A track is one tunnel's history. It outlasts the tunnel, so that one that
-// flaps keeps its past, and one that went is missed.
+// flaps keeps its history, and one that was removed is shown as gone.
 type track struct {
 	id                uint64
 	key               tunnelKey
@@ -56,17 +56,21 @@ func (h *history) add(now time.Time, vrfs map[string]vrfSettings, readings []rea
 	h.mu.Lock()
 	defer h.mu.Unlock()
 	if len(h.times) > 0 && now.Sub(h.now()) > 3*h.step {
-		h.extend(h.now().Add(h.step)) // the daemon was held up: no line may cross that time
+		h.extend(h.now().Add(h.step)) // the daemon stalled: leave a gap in the plots
 	}
 	h.extend(now)
 	h.vrfs = vrfs
 	for _, r := range readings {
 		t, interval := h.track(r.key), vrfs[r.key.vrf].interval
 		t.condition, t.outage, t.seen = r.condition, r.outage, now
-		t.points[len(t.points)-1] = point{t.forward.next(now, r.forward, interval), t.backward.next(now, r.backward, interval), r.delay}
+		t.points[len(t.points)-1] = point{
+			forward:  t.forward.next(now, r.forward, interval),
+			backward: t.backward.next(now, r.backward, interval),
+			delay:    r.delay,
+		}
 	}
-	h.forgetTunnels(now)
-	h.forgetPoints(now)
+	h.expireTunnels(now)
+	h.expirePoints(now)
 	h.step = time.Duration(max(1, (len(h.tracks)+tunnelsPerSecond-1)/tunnelsPerSecond)) * time.Second
 }
 
@@ -82,12 +86,13 @@ func (h *history) track(key tunnelKey) *track {
 	if t == nil {
 		h.lastID++
 		t = &track{id: h.lastID, key: key, points: make([]point, 1)}
-		h.tracks, h.byKey[key] = append(h.tracks, t), t
+		h.tracks = append(h.tracks, t)
+		h.byKey[key] = t
 	}
 	return t
 }
 
-func (h *history) forgetTunnels(now time.Time) {
+func (h *history) expireTunnels(now time.Time) {
 	missing := 0
 	h.tracks = slices.DeleteFunc(h.tracks, func(t *track) bool {
 		if t.seen.Equal(now) {
@@ -104,8 +109,8 @@ func (h *history) forgetTunnels(now time.Time) {
 	})
 }
 
-// forgetPoints goes by age, and by number for when many tunnels have just come.
-func (h *history) forgetPoints(now time.Time) {
+// expirePoints drops points by age, and also by number after many tunnels were added at once.
+func (h *history) expirePoints(now time.Time) {
 	keep := min(h.count(now.Add(-window)), max(2, maxPoints/max(1, len(h.tracks))))
 	h.times = keepLast(h.times, keep)
 	for _, t := range h.tracks {
@@ -122,7 +127,7 @@ func (h *history) count(after time.Time) int {
 	return len(h.times) - i
 }
 
-// keepLast works in place, unless that would hold on to much more than it keeps.
+// keepLast works in place, unless that would retain much more memory than it needs.
 func keepLast[T any](s []T, n int) []T {
 	if cap(s) > 2*n+2 {
 		return slices.Clone(last(s, n))

@@ -29,14 +29,34 @@ func TestLossIsThatBetweenSamples(t *testing.T) {
 		seconds []totals
 		want    string
 	}{
-		"a burst that no sample saw": {[]totals{{100, 0, ppm(0), 0}, {1100, 50, ppm(0), 0}, {2100, 50, ppm(0), 0}}, "[0,50000,0]"},
-		"some loss is never none":    {[]totals{{1, 0, ppm(0), 0}, {1e9, 1, ppm(0), 0}}, "[0,1]"},
-		"no traffic yet":             {[]totals{{0, 0, ppm(0), 0}, {0, 0, ppm(0), 0}, {10, 1, ppm(1e5), 0}}, "[null,null,100000]"},
-		"the traffic stops":          {[]totals{{10, 1, ppm(1e5), 0}, {10, 1, ppm(1e5), 0}, {10, 1, ppm(0), 0}}, "[100000,100000,null]"},
-		"an interval that is late":   {[]totals{{10, 1, ppm(1e5), 15}, {10, 1, ppm(1e5), 20}, {10, 1, ppm(1e5), 25}}, "[100000,100000,100000]"},
-		"an outage is counted after": {[]totals{{100, 0, ppm(0), 0}, {100, 0, 0, 0}, {100, 0, 0, 0}, {500, 300, ppm(0), 0}}, "[0,null,null,750000]"},
-		"a total that steps back":    {[]totals{{100, 0, ppm(0), 0}, {200, 2, ppm(2e4), 0}, {300, 0, ppm(0), 0}, {400, 2, ppm(0), 0}}, "[0,20000,0,0]"},
-		"counts that start again":    {[]totals{{900, 9, ppm(0), 0}, {0, 0, ppm(0), 0}, {100, 1, ppm(1e4), 0}, {50, 0, ppm(0), 0}}, "[0,null,10000,0]"},
+		"a burst that no sample saw": {
+			[]totals{{100, 0, ppm(0), 0}, {1100, 50, ppm(0), 0}, {2100, 50, ppm(0), 0}}, "[0,50000,0]",
+		},
+		"some loss is never none": {[]totals{{1, 0, ppm(0), 0}, {1e9, 1, ppm(0), 0}}, "[0,1]"},
+		"no traffic yet": {
+			[]totals{{0, 0, ppm(0), 0}, {0, 0, ppm(0), 0}, {10, 1, ppm(1e5), 0}},
+			"[null,null,100000]",
+		},
+		"the traffic stops": {
+			[]totals{{10, 1, ppm(1e5), 0}, {10, 1, ppm(1e5), 0}, {10, 1, ppm(0), 0}},
+			"[100000,100000,null]",
+		},
+		"an interval that is late": {
+			[]totals{{10, 1, ppm(1e5), 15}, {10, 1, ppm(1e5), 20}, {10, 1, ppm(1e5), 25}},
+			"[100000,100000,100000]",
+		},
+		"an outage is counted after": {
+			[]totals{{100, 0, ppm(0), 0}, {100, 0, 0, 0}, {100, 0, 0, 0}, {500, 300, ppm(0), 0}},
+			"[0,null,null,750000]",
+		},
+		"a total that steps back": {
+			[]totals{{100, 0, ppm(0), 0}, {200, 2, ppm(2e4), 0}, {300, 0, ppm(0), 0}, {400, 2, ppm(0), 0}},
+			"[0,20000,0,0]",
+		},
+		"counts that start again": {
+			[]totals{{900, 9, ppm(0), 0}, {0, 0, ppm(0), 0}, {100, 1, ppm(1e4), 0}, {50, 0, ppm(0), 0}},
+			"[0,null,10000,0]",
+		},
 		"totals from before a start": {[]totals{{1000, 500, ppm(0), 0}}, "[0]"},
 	} {
 		t.Run(name, func(t *testing.T) {
@@ -73,7 +93,8 @@ func TestHistoryEndsAtTheOverviewThatItGoesWith(t *testing.T) {
 	wantJSON(t, h.detail(red, second(3).UnixMilli()).Series.Delay, "[1,2,3]")
 	wantJSON(t, h.detail(red, second(0).UnixMilli()).Series.Delay, "[]")
 	r := h.recent([]uint64{1}, second(70).UnixMilli())
-	wantJSON(t, []any{len(r.Times), len(r.Series[0].Delay), r.Series[0].Delay[0], r.Series[0].Delay[59]}, "[60,60,11,70]")
+	wantJSON(t, []any{len(r.Times), len(r.Series[0].Delay), r.Series[0].Delay[0], r.Series[0].Delay[59]},
+		"[60,60,11,70]")
 }
 
 func TestALossIsThePeakForAMinute(t *testing.T) {

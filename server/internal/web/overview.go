@@ -81,7 +81,8 @@ func (h *history) overview() overview {
 func summarize(points []point) (peakLoss, meanDelay figure) {
 	var sum, measured uint64
 	for _, p := range points {
-		if peakLoss = max(peakLoss, p.loss()); p.delay != 0 {
+		peakLoss = max(peakLoss, p.loss())
+		if p.delay != 0 {
 			sum, measured = sum+uint64(p.delay), measured+1
 		}
 	}

@@ -24,11 +24,11 @@ var assets embed.FS
 type Page struct {
 	read    view.Reader
 	history *history
-	latest  atomic.Pointer[edition]
+	latest  atomic.Pointer[cachedOverview]
 }
 
-// An edition is the overview of one sample.
-type edition struct {
+// A cachedOverview is the overview of one sample.
+type cachedOverview struct {
 	tag  string
 	body func() body // made when it is first asked for
 }
@@ -55,7 +55,7 @@ func (p *Page) Run(ctx context.Context) {
 func (p *Page) sample(now time.Time) {
 	vrfs := readVRFs(p.read)
 	p.history.add(now, vrfs, readTunnels(p.read, vrfs))
-	p.latest.Store(&edition{
+	p.latest.Store(&cachedOverview{
 		tag:  `W/"` + strconv.FormatInt(now.UnixNano(), 36) + `"`,
 		body: sync.OnceValue(func() body { return encode(p.overview()) }),
 	})
@@ -64,7 +64,9 @@ func (p *Page) sample(now time.Time) {
 // Mount adds the page at /, and all that it needs under /page/.
 func (p *Page) Mount(mux *http.ServeMux) {
 	serve := func(pattern, name string) {
-		mux.HandleFunc(pattern, func(w http.ResponseWriter, r *http.Request) { http.ServeFileFS(w, r, assets, "assets/"+name) })
+		mux.HandleFunc(pattern, func(w http.ResponseWriter, r *http.Request) {
+			http.ServeFileFS(w, r, assets, "assets/"+name)
+		})
 	}
 	serve("/{$}", "index.html")
 	files, _ := fs.ReadDir(assets, "assets") // it is embedded

@@ -33,16 +33,21 @@ func TestThePageShowsTheWorstFirstAndThePeers(t *testing.T) {
 	t.Parallel()
 	b := open((&daemon{TB: t, tunnels: everyState()}).start())
 	b.reads("h1", "192.0.2.1 · AS 64500")
-	b.reads("#summary", "Tunnels 8 in 3 VRFs In trouble 6 1 not responding, 1 down, 1 over threshold, 2 lossy, 1 one-way "+
+	b.reads("#summary", "Tunnels 8 in 3 VRFs In trouble 6 "+
+		"1 not responding, 1 down, 1 over threshold, 2 lossy, 1 one-way "+
 		"Highest loss 2.5% red → 192.0.2.10 Highest delay 150 ms blue → 192.0.2.10 BGP sessions 1 of 2")
 	b.reads("#worst tbody", "green 192.0.2.3 64500:3 not responding – – red 192.0.2.3 64500:1 down – – "+
-		"blue 192.0.2.10 64500:2 over threshold 0% 150 ms red 192.0.2.10 64500:1 lossy 2.5% 5 ms blue 192.0.2.3 64500:2 lossy 0.003% 2 ms "+
+		"blue 192.0.2.10 64500:2 over threshold 0% 150 ms red 192.0.2.10 64500:1 lossy 2.5% 5 ms "+
+		"blue 192.0.2.3 64500:2 lossy 0.003% 2 ms "+
 		"green 192.0.2.2 64500:3 one-way – – red 192.0.2.2 64500:1 up 0% 20 ms blue 192.0.2.2 64500:2 up 0% 400 µs")
 	b.reads("#detail", "green → 192.0.2.3 RD 64500:3 not responding")
-	b.reads("#neighbors tbody", "198.51.100.2 default 64501 active – 0 0 0 192.0.2.100 default 64500 established Reflector 1 h 30 min 3 1,200 14")
+	b.reads("#neighbors tbody", "198.51.100.2 default 64501 active – 0 0 0 "+
+		"192.0.2.100 default 64500 established Reflector 1 h 30 min 3 1,200 14")
 	b.reads("#links tbody", "border0 198.51.100.2 the link – session down border0 198.51.100.2 blue 100 up")
 	b.reads("#loss-map", "none <0.01% <0.1% <1% <10% more down or not responding")
-	for color, want := range map[string]bool{"loss-0": true, "loss-1": true, "loss-2": false, "loss-4": true, "loss-5": false} {
+	for color, want := range map[string]bool{
+		"loss-0": true, "loss-1": true, "loss-2": false, "loss-4": true, "loss-5": false,
+	} {
 		b.painted(color, want)
 	}
 
@@ -137,7 +142,9 @@ func TestNamesAreShownAsText(t *testing.T) {
 	}
 	d := &daemon{TB: t, description: "<b>bold</b>\n<a href=//example.com>"}
 	for name := range names {
-		d.tunnels = append(d.tunnels, tunnel{vrf: name, pe: "2001:db8:ffff:ffff::1", rd: "4200000000:65535", delay: time.Millisecond})
+		d.tunnels = append(d.tunnels, tunnel{
+			vrf: name, pe: "2001:db8:ffff:ffff::1", rd: "4200000000:65535", delay: time.Millisecond,
+		})
 	}
 	b := open(d.start())
 	b.reads("#neighbors", `<b>bold</b>\u000a<a href=//example.com>`)
@@ -145,9 +152,11 @@ func TestNamesAreShownAsText(t *testing.T) {
 		if shown == "" {
 			shown = name
 		}
-		b.equals(fmt.Sprintf(`$$("#worst td.name [title]").filter((e) => e.textContent == %q).map((e) => e.click()).length`, shown), "1")
+		const click = `$$("#worst td.name [title]").filter((e) => e.textContent == %q).map((e) => e.click()).length`
+		b.equals(fmt.Sprintf(click, shown), "1")
 		b.reads("#detail-name", shown+" → 2001:db8:ffff:ffff::1")
-		b.equals(`$("#facts").checkVisibility({visibilityProperty: true}) && `+noOverrun, "true") // the name came back from the daemon
+		// The name came back from the daemon.
+		b.equals(`$("#facts").checkVisibility({visibilityProperty: true}) && `+noOverrun, "true")
 	}
 	b.equals(`$$("main :is(img, script, a), #neighbors b").length`, "0")
 	// Were the page to try, the browser would not let it.
@@ -210,7 +219,9 @@ func TestThePageNeedsALoginAndStopsWhenItIsRefused(t *testing.T) {
 		return []object{{"username": "ops", "config": object{"role": "SYSTEM_ROLE_READ_ONLY", "password": password}}}
 	}
 	d := (&daemon{TB: t, tunnels: everyState(), users: user("right")}).start()
-	for _, path := range []string{"", "page/main.js", "page/overview.json", "page/recent.json?id=1", "page/tunnel.json"} {
+	for _, path := range []string{
+		"", "page/main.js", "page/overview.json", "page/recent.json?id=1", "page/tunnel.json",
+	} {
 		if got := get(t, d.url()+path, http.Header{}).StatusCode; got != http.StatusUnauthorized {
 			t.Errorf("/%s without a login: %d", path, got)
 		}

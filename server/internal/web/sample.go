@@ -34,7 +34,7 @@ var (
 	}
 )
 
-// A condition is how a tunnel is, apart from its figures.
+// A condition is the status of a tunnel, apart from its figures.
 type condition string
 
 const (
@@ -57,9 +57,9 @@ type outage struct {
 
 // vrfSettings are how a VRF's tunnels are measured.
 type vrfSettings struct {
-	enabled               bool
-	interval              time.Duration
-	lossLimit, delayLimit figure
+	enabled                       bool
+	interval                      time.Duration
+	lossThreshold, delayThreshold figure
 }
 
 type tunnelKey struct{ vrf, pe, rd string }
@@ -79,10 +79,10 @@ func readVRFs(read view.Reader) map[string]vrfSettings {
 		if e.Text(model.InstanceConfigType) == "L3VRF" {
 			ms, _ := e.Uint(model.InstanceVTPMConfigIntervalMs)
 			vrfs[e.Keys[0]] = vrfSettings{
-				enabled:    e.Bool(model.InstanceVTPMConfigEnabled),
-				interval:   time.Duration(ms) * time.Millisecond,
-				lossLimit:  figureOf(e.Uint(model.InstanceVTPMConfigLossThresholdPPM)),
-				delayLimit: microseconds(e.Uint(model.InstanceVTPMConfigDelayThresholdNs)),
+				enabled:        e.Bool(model.InstanceVTPMConfigEnabled),
+				interval:       time.Duration(ms) * time.Millisecond,
+				lossThreshold:  figureOf(e.Uint(model.InstanceVTPMConfigLossThresholdPPM)),
+				delayThreshold: microseconds(e.Uint(model.InstanceVTPMConfigDelayThresholdNs)),
 			}
 		}
 	})

@@ -20,7 +20,7 @@ var detailQuery = sync.OnceValue(func() *view.Query {
 	return view.NewQuery(model.Tunnel, view.LeavesIn(model.Tunnel, "")...)
 })
 
-// series is a tunnel's history. Each list goes with the end of the times.
+// series is a tunnel's history. The last value of each list is that of the last time.
 type series struct {
 	Key      [3]string `json:"key"`
 	Forward  []figure  `json:"forward"`
@@ -34,11 +34,11 @@ type recent struct {
 }
 
 type detail struct {
-	Times      []int64        `json:"times"`
-	Series     *series        `json:"series"` // nil if there is no such tunnel
-	LossLimit  figure         `json:"lossLimit"`
-	DelayLimit figure         `json:"delayLimit"`
-	Leaves     map[string]any `json:"leaves"` // by path; nil where absent
+	Times          []int64        `json:"times"`
+	Series         *series        `json:"series"` // nil if there is no such tunnel
+	LossThreshold  figure         `json:"lossThreshold"`
+	DelayThreshold figure         `json:"delayThreshold"`
+	Leaves         map[string]any `json:"leaves"` // by path; nil where absent
 }
 
 // serveRecent takes the overview's ids, since many keys would not fit a URL.
@@ -75,10 +75,10 @@ func sampleOf(r *http.Request) int64 {
 	return ms
 }
 
-// later returns how many samples have come since that of an overview. They are
+// samplesSince returns how many samples have come since that of an overview. They are
 // left out, so that all of the page is of one moment. If that sample is no longer
 // kept, none are.
-func (h *history) later(at int64) int {
+func (h *history) samplesSince(at int64) int {
 	i := slices.IndexFunc(h.times, func(t time.Time) bool { return t.UnixMilli() == at })
 	if i < 0 {
 		return 0
@@ -89,12 +89,13 @@ func (h *history) later(at int64) int {
 func (h *history) recent(ids []uint64, at int64) recent {
 	h.mu.RLock()
 	defer h.mu.RUnlock()
-	later := h.later(at)
+	later := h.samplesSince(at)
 	times := h.times[:len(h.times)-later]
 	n := h.count(times[len(times)-1].Add(-rankWindow)) - later
 	r := recent{milliseconds(last(times, n)), []series{}}
 	for _, id := range ids {
-		if i, ok := slices.BinarySearchFunc(h.tracks, id, func(t *track, id uint64) int { return cmp.Compare(t.id, id) }); ok {
+		i, ok := slices.BinarySearchFunc(h.tracks, id, func(t *track, id uint64) int { return cmp.Compare(t.id, id) })
+		if ok {
 			r.Series = append(r.Series, *h.tracks[i].series(n, later))
 		}
 	}
@@ -104,20 +105,26 @@ func (h *history) recent(ids []uint64, at int64) recent {
 func (h *history) detail(key tunnelKey, at int64) detail {
 	h.mu.RLock()
 	defer h.mu.RUnlock()
-	vrf, later := h.vrfs[key.vrf], h.later(at)
+	vrf, later := h.vrfs[key.vrf], h.samplesSince(at)
 	n := len(h.times) - later
-	d := detail{Times: milliseconds(h.times[:n]), LossLimit: vrf.lossLimit, DelayLimit: vrf.delayLimit, Leaves: map[string]any{}}
+	d := detail{
+		Times:         milliseconds(h.times[:n]),
+		LossThreshold: vrf.lossThreshold, DelayThreshold: vrf.delayThreshold,
+		Leaves: map[string]any{},
+	}
 	if t := h.byKey[key]; t != nil {
 		d.Series = t.series(n, later)
 	}
 	return d
 }
 
-// series has up to n points, which end before the latest so many.
+// series has up to n points, and leaves out the newest later ones.
 func (t *track) series(n, later int) *series {
 	s := &series{[3]string{t.key.vrf, t.key.pe, t.key.rd}, []figure{}, []figure{}, []figure{}}
 	for _, p := range last(t.points[:max(0, len(t.points)-later)], n) {
-		s.Forward, s.Backward, s.Delay = append(s.Forward, p.forward), append(s.Backward, p.backward), append(s.Delay, p.delay)
+		s.Forward = append(s.Forward, p.forward)
+		s.Backward = append(s.Backward, p.backward)
+		s.Delay = append(s.Delay, p.delay)
 	}
 	return s
 }

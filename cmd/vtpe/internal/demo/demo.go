@@ -17,15 +17,15 @@ const (
 	// machine the start alone can take a minute.
 	timeLimit = 3 * time.Minute
 
-	cleanTime  = 3 * time.Second
-	lossyTime  = 6 * time.Second
-	cutTime    = 4 * time.Second
-	mendedTime = 2 * time.Second
+	cleanTime    = 3 * time.Second
+	lossyTime    = 6 * time.Second
+	cutTime      = 4 * time.Second
+	restoredTime = 2 * time.Second
 )
 
 // Run plays the demo of loss on out. With keep, the network then stays up until ctx ends.
 func Run(ctx context.Context, out io.Writer, keep bool) error {
-	return perform(ctx, out, picture, func(limited context.Context, l *lab.Lab, s *screen) error {
+	return runDemo(ctx, out, picture, func(limited context.Context, l *lab.Lab, s *screen) error {
 		session, cancel := context.WithCancel(ctx)
 		defer cancel()
 		n, err := play(limited, session, l, s)
@@ -40,9 +40,11 @@ func Run(ctx context.Context, out io.Writer, keep bool) error {
 	})
 }
 
-// perform shows a picture, and then gives a script its time limit and an empty
+// runDemo shows a picture, and then gives a script its time limit and an empty
 // lab, whose daemons are this executable.
-func perform(ctx context.Context, out io.Writer, picture string, script func(context.Context, *lab.Lab, *screen) error) error {
+func runDemo(
+	ctx context.Context, out io.Writer, picture string, script func(context.Context, *lab.Lab, *screen) error,
+) error {
 	if err := checkMachine(); err != nil {
 		return err
 	}
@@ -84,7 +86,7 @@ func play(ctx, session context.Context, l *lab.Lab, s *screen) (*network, error)
 	if err != nil {
 		return nil, err
 	}
-	if n.page, err = n.pes[0].offerPage(session); err != nil {
+	if n.page, err = n.pes[0].proxyPage(session); err != nil {
 		n.page = fmt.Sprintf("(not offered: %v)", err) // the demo can do without
 	}
 	s.say("\n   Watch pe1's status page in a browser: " + s.paint(bold, n.page))
@@ -104,18 +106,20 @@ func play(ctx, session context.Context, l *lab.Lab, s *screen) (*network, error)
 	if err := n.show(ctx, s, cleanTime); err != nil {
 		return nil, err
 	}
-	s.step(fmt.Sprintf("The link from the core to %s now drops %d%% of customers' packets", n.victim.Name, lossPercent))
-	n.victim.In.Drop(lossy)
+	s.step(fmt.Sprintf("The link from the core to %s now drops %d%% of customers' packets",
+		n.impaired.Name, lossPercent))
+	n.impaired.In.Drop(lossy)
 	if err := n.show(ctx, s, lossyTime); err != nil {
 		return nil, err
 	}
-	s.step(fmt.Sprintf("Now %s is cut off. No query is answered, so what is sent piles up as unsettled", n.victim.Name))
+	s.step(fmt.Sprintf("Now %s is cut off. No query is answered, so what is sent piles up as unsettled",
+		n.impaired.Name))
 	n.setCut(true)
 	if err := n.show(ctx, s, cutTime); err != nil {
 		return nil, err
 	}
 	n.setCut(false)
-	if err := n.send(ctx, mendedTime); err != nil {
+	if err := n.send(ctx, restoredTime); err != nil {
 		return nil, err
 	}
 

@@ -29,7 +29,7 @@ type providers [2]*provider
 
 // Interconnect plays the demo of automatic option A on out.
 func Interconnect(ctx context.Context, out io.Writer) error {
-	return perform(ctx, out, interconnectPicture, func(ctx context.Context, l *lab.Lab, s *screen) error {
+	return runDemo(ctx, out, interconnectPicture, func(ctx context.Context, l *lab.Lab, s *screen) error {
 		s.step("Starting four daemons, and declaring the border link once at each end")
 		both, err := buildProviders(ctx, l)
 		if err != nil {
@@ -96,9 +96,12 @@ func (both providers) each(f func(p *provider, r, other *router) error) error {
 // join configures all but the VPNs, and waits for the sessions.
 func (both providers) join(ctx context.Context, s *screen) error {
 	err := both.each(func(p *provider, r, other *router) error {
-		edits := []lab.Edit{lab.Config{Address: r.Address, Neighbors: []lab.Neighbor{{Address: other.Address}}}.InAS(p.as)}
-		if i := slices.Index(both[:], p); r == p.border {
-			edits = append(edits, p.link.Declare(both[1-i].as, lab.Object{"role": []string{"ACTIVE", "PASSIVE"}[i], "vlan-min": 100}))
+		config := lab.Config{Address: r.Address, Neighbors: []lab.Neighbor{{Address: other.Address}}}
+		edits := []lab.Edit{config.InAS(p.as)}
+		i := slices.Index(both[:], p)
+		if r == p.border {
+			role := []string{"ACTIVE", "PASSIVE"}[i]
+			edits = append(edits, p.link.Declare(both[1-i].as, lab.Object{"role": role, "vlan-min": 100}))
 		}
 		if err := r.daemon.Set(ctx, edits...); err != nil {
 			return fmt.Errorf("configure %s: %w", r.Name, err)
@@ -192,7 +195,8 @@ func isTrue(v any) bool { return v == true }
 func (r *router) await(ctx context.Context, path, leaf string, wanted func(any) bool) (leaves lab.Leaves, err error) {
 	err = lab.Until(ctx, func() error {
 		all, err := r.daemon.Read(ctx, path)
-		if leaves = all.Below(path); err == nil && !wanted(leaves[leaf]) {
+		leaves = all.Below(path)
+		if err == nil && !wanted(leaves[leaf]) {
 			return fmt.Errorf("on %s, %s/%s is %v\n%s", r.Name, path, leaf, leaves[leaf], r.Log())
 		}
 		return err

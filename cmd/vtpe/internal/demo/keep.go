@@ -29,7 +29,8 @@ func (n *network) keep(ctx context.Context, s *screen) error {
 		{"measure red ten times a second",
 			fmt.Sprintf("%s set \\\n  --update-path '%s/vt/pm/config/interval-ms' --update-value 100", gnmic, vrf)},
 		{"stream the loss on red's tunnels",
-			fmt.Sprintf("%s subscribe --format flat \\\n  --stream-mode sample -i 1s --path '%s/vt/tunnels/tunnel/loss'", gnmic, vrf)},
+			fmt.Sprintf("%s subscribe --format flat \\\n  "+
+				"--stream-mode sample -i 1s --path '%s/vt/tunnels/tunnel/loss'", gnmic, vrf)},
 		{"be the customer",
 			fmt.Sprintf("%s ping -c 3 %s", enter(pe.sites["red"].Host), far)},
 	} {
@@ -42,7 +43,7 @@ func (n *network) keep(ctx context.Context, s *screen) error {
 	s.say("\npe1's status page: " + s.paint(bold, n.page))
 	s.say("\n" + s.paint(bold, "Ctrl-C ends the demo and removes everything."))
 
-	n.victim.In.Drop(lossy)
+	n.impaired.In.Drop(lossy)
 	for ctx.Err() == nil {
 		// A send fails while the user has a site's link down, which is theirs to do.
 		_ = n.send(ctx, time.Second)

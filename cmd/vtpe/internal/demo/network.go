@@ -33,7 +33,7 @@ var customers = []string{"red", "blue"}
 type network struct {
 	reflector *router
 	pes       []*router
-	victim    *router // whose link goes bad
+	impaired  *router // whose link goes bad
 	pairs     []*pair
 	page      string // the URL of pe1's status page, or why there is none
 }
@@ -64,7 +64,7 @@ func build(ctx context.Context, l *lab.Lab) (*network, error) {
 			return nil, err
 		}
 	}
-	n.victim = n.pes[1]
+	n.impaired = n.pes[1]
 	if err := n.addPairs(); err != nil {
 		return nil, err
 	}
@@ -203,18 +203,19 @@ func (n *network) converge(ctx context.Context) error {
 // time, because on a busy machine a packet may reach its counter well after it was sent.
 func (n *network) settle(ctx context.Context) error {
 	for _, p := range n.pairs {
-		if err := lab.Until(ctx, p.isSettled(ctx, n.victim)); err != nil {
+		if err := lab.Until(ctx, p.isSettled(ctx, n.impaired)); err != nil {
 			return err
 		}
 	}
 	return nil
 }
 
-func (p *pair) isSettled(ctx context.Context, victim *router) func() error {
+func (p *pair) isSettled(ctx context.Context, impaired *router) func() error {
 	path := lab.TunnelPath(p.vrf, p.to.Address, p.to.rd(p.vrf))
 	return func() error {
-		if r := p.witness(victim); r.arrived+r.dropped < r.sent {
-			return fmt.Errorf("%s from %s to %s has %d packets on the way", p.vrf, p.from.Name, p.to.Name, r.sent-r.arrived-r.dropped)
+		if r := p.groundTruth(impaired); r.arrived+r.dropped < r.sent {
+			return fmt.Errorf("%s from %s to %s has %d packets on the way",
+				p.vrf, p.from.Name, p.to.Name, r.sent-r.arrived-r.dropped)
 		}
 		now, errNow := p.from.daemon.Read(ctx, path+"/"+model.TunnelCounters)
 		sender, errSender := p.from.tunnel(p.vrf, p.to)
@@ -223,7 +224,8 @@ func (p *pair) isSettled(ctx context.Context, victim *router) func() error {
 			return err
 		}
 		sent := now.Below(path)[model.TunnelCountersOutPkts]
-		if there, back := sender[model.TunnelLossForwardSentPkts], receiver[model.TunnelLossBackwardSentPkts]; there != sent || back != sent {
+		there, back := sender[model.TunnelLossForwardSentPkts], receiver[model.TunnelLossBackwardSentPkts]
+		if there != sent || back != sent {
 			return fmt.Errorf("%s from %s to %s: of %v packets, the sender has settled %v and the receiver %v",
 				p.vrf, p.from.Name, p.to.Name, sent, there, back)
 		}
@@ -231,15 +233,15 @@ func (p *pair) isSettled(ctx context.Context, victim *router) func() error {
 	}
 }
 
-// setCut has the victim's link drop every IP packet both ways, or mends it. It spares ARP, without
+// setCut has the impaired link drop every IP packet both ways, or restores it. It spares ARP, without
 // which packets would be lost before the link could count them.
 func (n *network) setCut(cut bool) {
 	var choose func(lab.Frame) bool
 	if cut {
 		choose = func(f lab.Frame) bool { return f.From.IsValid() }
 	}
-	n.victim.In.Drop(choose)
-	n.victim.Out.Drop(choose)
+	n.impaired.In.Drop(choose)
+	n.impaired.Out.Drop(choose)
 }
 
 // send sends every pair's traffic for a while.

@@ -13,10 +13,10 @@ import (
 // demo offers the same address on the host, if it is free.
 var pageAddress = netip.MustParseAddrPort("127.0.0.1:8057")
 
-// offerPage lets the host's browsers reach r's status page until ctx ends, and
+// proxyPage lets the host's browsers reach r's status page until ctx ends, and
 // returns its URL. The bytes pass through this process, so no packet passes
 // between the lab and the host.
-func (r *router) offerPage(ctx context.Context) (string, error) {
+func (r *router) proxyPage(ctx context.Context) (string, error) {
 	l, err := net.Listen("tcp", pageAddress.String())
 	if errors.Is(err, syscall.EADDRINUSE) {
 		l, err = net.Listen("tcp", "127.0.0.1:0")

@@ -11,7 +11,9 @@ import (
 
 // liveTable has a row for each pair, all of it from the subscriptions.
 func (n *network) liveTable() ([]row, error) {
-	rows := []row{{dim, []string{"VRF", "FROM", "TO", "STATE", "SENT", "UNSETTLED", "LOST", "LOSS NOW", "ROUND TRIP", "JITTER"}}}
+	rows := []row{{dim, []string{
+		"VRF", "FROM", "TO", "STATE", "SENT", "UNSETTLED", "LOST", "LOSS NOW", "ROUND TRIP", "JITTER",
+	}}}
 	for _, p := range n.pairs {
 		t, err := p.from.tunnel(p.vrf, p.to)
 		if err != nil {
@@ -56,13 +58,13 @@ type result struct {
 	sender, receiver       lab.Leaves // each end's tunnel
 }
 
-// witness returns what the sites and the victim's link have counted.
-func (p *pair) witness(victim *router) result {
+// groundTruth returns what the sites and the impaired link have counted.
+func (p *pair) groundTruth(impaired *router) result {
 	r := result{vrf: p.vrf, from: p.from.Name, to: p.to.Name}
 	for _, s := range p.streams {
 		r.sent += s.Sent()
 		r.arrived += p.to.sites[p.vrf].Arrived(s).Packets
-		r.dropped += victim.In.Dropped(s) + victim.Out.Dropped(s)
+		r.dropped += impaired.In.Dropped(s) + impaired.Out.Dropped(s)
 	}
 	return r
 }
@@ -70,7 +72,7 @@ func (p *pair) witness(victim *router) result {
 func (n *network) results() ([]result, error) {
 	var results []result
 	for _, p := range n.pairs {
-		r := p.witness(n.victim)
+		r := p.groundTruth(n.impaired)
 		var errSender, errReceiver error
 		r.sender, errSender = p.from.tunnel(p.vrf, p.to)
 		r.receiver, errReceiver = p.to.tunnel(p.vrf, p.from)
@@ -93,7 +95,9 @@ func verdict(s *screen, results []result) error {
 	for _, r := range results {
 		style, remark := plain, "ok"
 		switch {
-		case r.sender[model.TunnelLossForwardLostPkts] != r.dropped || r.receiver[model.TunnelLossBackwardLostPkts] != r.dropped || r.arrived+r.dropped != r.sent:
+		case r.sender[model.TunnelLossForwardLostPkts] != r.dropped ||
+			r.receiver[model.TunnelLossBackwardLostPkts] != r.dropped ||
+			r.arrived+r.dropped != r.sent:
 			style, remark = red, "WRONG"
 			wrong++
 		case r.dropped > 0:
@@ -101,7 +105,9 @@ func verdict(s *screen, results []result) error {
 		}
 		rows = append(rows, row{style, []string{
 			r.vrf, r.from, r.to, count(r.sent), count(r.arrived), count(r.dropped),
-			cell(r.sender, model.TunnelLossForwardLostPkts, count), cell(r.receiver, model.TunnelLossBackwardLostPkts, count), remark,
+			cell(r.sender, model.TunnelLossForwardLostPkts, count),
+			cell(r.receiver, model.TunnelLossBackwardLostPkts, count),
+			remark,
 		}})
 		lost, _ := r.sender.Uint(model.TunnelLossForwardLostPkts)
 		dropped, reported = dropped+r.dropped, reported+lost

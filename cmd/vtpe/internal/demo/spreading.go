@@ -23,7 +23,7 @@ const flowCount = 4096
 
 // Spreading plays the demo of a tunnel address prefix on out.
 func Spreading(ctx context.Context, out io.Writer) error {
-	return perform(ctx, out, spreadingPicture, spread)
+	return runDemo(ctx, out, spreadingPicture, spread)
 }
 
 func spread(ctx context.Context, l *lab.Lab, s *screen) error {
@@ -99,7 +99,8 @@ func startRedPE(ctx context.Context, node, far *lab.Node) (*router, error) {
 }
 
 func announce(ctx context.Context, pe *router, prefix netip.Prefix) error {
-	return pe.daemon.Set(ctx, lab.Update(lab.TunnelPrefixPath(prefix)+"/"+model.TunnelAddressPrefixConfigSignal, "COMMUNITY"))
+	signal := lab.TunnelPrefixPath(prefix) + "/" + model.TunnelAddressPrefixConfigSignal
+	return pe.daemon.Set(ctx, lab.Update(signal, "COMMUNITY"))
 }
 
 func showSurvey(s *screen, survey lab.Survey) {

@@ -22,7 +22,7 @@ const steeredPackets = 1000
 
 // Steering plays the demo of a controller that chooses exits on out.
 func Steering(ctx context.Context, out io.Writer) error {
-	return perform(ctx, out, steeringPicture, func(ctx context.Context, l *lab.Lab, s *screen) error {
+	return runDemo(ctx, out, steeringPicture, func(ctx context.Context, l *lab.Lab, s *screen) error {
 		x, err := l.AddExits()
 		if err != nil {
 			return err
@@ -73,7 +73,8 @@ func (x exits) play(ctx context.Context) error {
 func (x exits) steer(ctx context.Context, mode, installAt string, to ...*lab.Exit) error {
 	var edits []lab.Edit
 	for i, d := range steered {
-		edits = append(edits, lab.Replace(lab.SteeringPath(fmt.Sprint(i))+"/"+model.SteeringPolicyConfig, x.Policy(d, to[i], mode, installAt)))
+		config := lab.SteeringPath(fmt.Sprint(i)) + "/" + model.SteeringPolicyConfig
+		edits = append(edits, lab.Replace(config, x.Policy(d, to[i], mode, installAt)))
 	}
 	if err := x.Controller.Set(ctx, edits...); err != nil {
 		return err
@@ -84,7 +85,8 @@ func (x exits) steer(ctx context.Context, mode, installAt string, to ...*lab.Exi
 		if err := lab.Until(ctx, func() error {
 			path := lab.SteeringPath(fmt.Sprint(i))
 			leaves, err := x.Controller.Read(ctx, path+"/"+model.SteeringPolicyState)
-			if state = leaves.Below(path); err == nil && state[model.SteeringPolicyReason] != "" {
+			state = leaves.Below(path)
+			if err == nil && state[model.SteeringPolicyReason] != "" {
 				return fmt.Errorf("the policy is not in force: %v", state[model.SteeringPolicyReason])
 			}
 			return err
@@ -95,7 +97,10 @@ func (x exits) steer(ctx context.Context, mode, installAt string, to ...*lab.Exi
 		if via == nil {
 			via = state[model.SteeringPolicyViaNextHop]
 		}
-		rows = append(rows, row{plain, []string{fmt.Sprint(state[model.SteeringPolicyPrefix]), fmt.Sprint(state[model.SteeringPolicyEgressPE]), fmt.Sprint(via), fmt.Sprint(state[model.SteeringPolicyLabel])}})
+		rows = append(rows, row{plain, []string{
+			fmt.Sprint(state[model.SteeringPolicyPrefix]), fmt.Sprint(state[model.SteeringPolicyEgressPE]),
+			fmt.Sprint(via), fmt.Sprint(state[model.SteeringPolicyLabel]),
+		}})
 	}
 	x.table(rows)
 	return x.count(ctx, func(i int, e *lab.Exit) bool { return e == to[i] })
@@ -107,7 +112,7 @@ func (x exits) count(ctx context.Context, wanted func(destination int, e *lab.Ex
 	for _, e := range x.All {
 		rows[0].cells = append(rows[0].cells, strings.ToUpper(e.String()))
 	}
-	var astray error
+	var misrouted error
 	for i, d := range steered {
 		if err := x.Await(ctx, d.Host, func(e *lab.Exit) bool { return wanted(i, e) }); err != nil {
 			return err
@@ -121,10 +126,10 @@ func (x exits) count(ctx context.Context, wanted func(destination int, e *lab.Ex
 			r.cells = append(r.cells, fmt.Sprint(counts[e]))
 		}
 		if slices.ContainsFunc(slices.Collect(maps.Keys(counts)), func(e *lab.Exit) bool { return !wanted(i, e) }) {
-			r.style, astray = red, fmt.Errorf("packets to %s took the wrong exit", d.Host)
+			r.style, misrouted = red, fmt.Errorf("packets to %s took the wrong exit", d.Host)
 		}
 		rows = append(rows, r)
 	}
 	x.table(rows)
-	return astray
+	return misrouted
 }

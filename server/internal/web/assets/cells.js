@@ -2,7 +2,7 @@
 
 import { html } from "./dom.js";
 import * as format from "./format.js";
-import { broken, damage, states } from "./model.js";
+import { isInOutage, unsettledText, states } from "./model.js";
 
 /** @import {Figure, Tunnel} from "./model.js" */
 
@@ -13,7 +13,7 @@ import { broken, damage, states } from "./model.js";
  * @property {string[]} labels of the steps
  * @property {(value: Figure) => string} text
  *
- * @typedef {number | "broken" | "unsteady" | "gone" | "blank"} Look a step of the scale, or a mark
+ * @typedef {number | "broken" | "unsteady" | "gone" | "blank"} CellStyle a step of the scale, or a mark
  * @typedef {(variable: string) => string} Palette
  */
 
@@ -38,21 +38,21 @@ export function palette() {
 }
 
 /** @param {Tunnel} t */
-const unsteady = (t) => t.state === states.intermittent || t.state === states.unavailable;
+const isUnstable = (t) => t.state === states.intermittent || t.state === states.unavailable;
 
-/** @param {Scale} scale @param {Tunnel} t @returns {Look} */
-export function lookOf(scale, t) {
+/** @param {Scale} scale @param {Tunnel} t @returns {CellStyle} */
+export function styleOf(scale, t) {
   const value = t[scale.name];
-  if (broken(t)) return "broken";
-  if (scale === lossScale && unsteady(t)) return "unsteady";
+  if (isInOutage(t)) return "broken";
+  if (scale === lossScale && isUnstable(t)) return "unsteady";
   if (t.state === states.gone) return "gone";
   return value === null ? "blank" : scale.bounds.filter((bound) => value >= bound).length;
 }
 
 /** @param {Scale} scale @param {Tunnel} t */
 export function textOf(scale, t) {
-  if (scale === lossScale && t.unsettled) return damage(t);
-  if (scale === lossScale && unsteady(t) && !t.loss) return t.state.label;
+  if (scale === lossScale && t.unsettled) return unsettledText(t);
+  if (scale === lossScale && isUnstable(t) && !t.loss) return t.state.label;
   if (t[scale.name] !== null) return scale.text(t[scale.name]);
   return t.condition && t.condition !== "exceeded" ? t.state.label : "no figure";
 }
@@ -62,32 +62,34 @@ export function textOf(scale, t) {
  * @param {CanvasRenderingContext2D} c
  * @param {Palette} color
  * @param {Scale} scale
- * @param {Look} look
+ * @param {CellStyle} cellStyle
  * @param {[x: number, y: number, width: number, height: number]} box
  * @param {string} text shown if it fits
  */
-export function paintCell(c, color, scale, look, [x, y, w, h], text) {
+export function paintCell(c, color, scale, cellStyle, [x, y, w, h], text) {
   let ink = "dim";
-  if (look === "blank" || look === "gone") {
+  if (cellStyle === "blank" || cellStyle === "gone") {
     c.strokeStyle = color("hollow");
     c.strokeRect(x + 0.5, y + 0.5, w - 1, h - 1);
-  } else if (look === "broken" || look === "unsteady") {
+  } else if (cellStyle === "broken" || cellStyle === "unsteady") {
     ink = "card";
-    c.fillStyle = color(look === "broken" ? "text" : "unsteady");
+    c.fillStyle = color(cellStyle === "broken" ? "text" : "unsteady");
     c.fillRect(x, y, w, h);
   } else {
-    ink = look > 3 ? "on-high" : "on-low";
-    c.fillStyle = color(`${scale.name}-${look}`);
+    ink = cellStyle > 3 ? "on-high" : "on-low";
+    c.fillStyle = color(`${scale.name}-${cellStyle}`);
     c.fillRect(x, y, w, h);
   }
   if (text && c.measureText(text).width < w - 4) {
     c.fillStyle = color(ink);
     c.fillText(text, x + w / 2, y + h / 2 + 1);
-  } else if (look === "gone" || (look === "broken" && Math.min(w, h) >= 7)) {
+  } else if (cellStyle === "gone" || (cellStyle === "broken" && Math.min(w, h) >= 7)) {
     const [midX, midY, r] = [x + w / 2, y + h / 2, Math.min(w, h, 14) / 4];
     c.strokeStyle = color(ink);
-    c.stroke(new Path2D(`M${midX - r},${midY + r}l${2 * r},${-2 * r}` + (look === "gone" ? "" : `m${-2 * r},0l${2 * r},${2 * r}`)));
-  } else if (look === "unsteady" && Math.min(w, h) >= 7) {
+    const slash = `M${midX - r},${midY + r}l${2 * r},${-2 * r}`;
+    const backslash = `m${-2 * r},0l${2 * r},${2 * r}`;
+    c.stroke(new Path2D(cellStyle === "gone" ? slash : slash + backslash));
+  } else if (cellStyle === "unsteady" && Math.min(w, h) >= 7) {
     c.fillStyle = color(ink);
     c.fillRect(x + w / 2 - 2, y + h / 2 - 1, 4, 2);
   }
@@ -96,12 +98,12 @@ export function paintCell(c, color, scale, look, [x, y, w, h], text) {
 /** @param {Scale} scale @param {Palette} color */
 export function legend(scale, color) {
   const size = 12;
-  const item = (/** @type {Look} */ look, /** @type {string} */ label) => {
+  const item = (/** @type {CellStyle} */ cellStyle, /** @type {string} */ label) => {
     const swatch = html("canvas", { width: size * devicePixelRatio, height: size * devicePixelRatio });
     const c = /** @type {CanvasRenderingContext2D} */ (swatch.getContext("2d"));
     swatch.style.width = swatch.style.height = `${size}px`;
     c.scale(devicePixelRatio, devicePixelRatio);
-    paintCell(c, color, scale, look, [0, 0, size, size], "");
+    paintCell(c, color, scale, cellStyle, [0, 0, size, size], "");
     return html("li", {}, swatch, label);
   };
   return [

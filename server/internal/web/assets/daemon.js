@@ -4,10 +4,10 @@ import { prepare } from "./model.js";
 
 /** @import {Detail, Key, Overview, Recent} from "./model.js" */
 
-const patience = 10_000;
+const requestTimeout = 10_000;
 
 /** The daemon answered, but not with what was asked for. */
-export class Refusal extends Error {
+export class HTTPError extends Error {
   /** @param {number} status @param {string} reason */
   constructor(status, reason) {
     super(`${status}, ${reason}`);
@@ -23,8 +23,8 @@ export class Refusal extends Error {
 async function get(file, query, headers = {}) {
   // Not a relative URL: fetch refuses one that would inherit a password from the page's.
   const url = new URL(`page/${file}?${new URLSearchParams(query)}`, location.origin + location.pathname);
-  const response = await fetch(url, { headers, signal: AbortSignal.timeout(patience) });
-  if (response.status >= 400) throw new Refusal(response.status, (await response.text()).trim().slice(0, 200));
+  const response = await fetch(url, { headers, signal: AbortSignal.timeout(requestTimeout) });
+  if (response.status >= 400) throw new HTTPError(response.status, (await response.text()).trim().slice(0, 200));
   return response;
 }
 

@@ -2,7 +2,7 @@
 
 import { badge, byID, html, update } from "./dom.js";
 import * as format from "./format.js";
-import { broken, title } from "./model.js";
+import { isInOutage, title } from "./model.js";
 import { Plot } from "./plot.js";
 
 /** @import {Detail, Key, Tunnel} from "./model.js" */
@@ -26,11 +26,17 @@ export function showDetail(key, tunnel, detail) {
 
   const { times, series } = detail;
   lossPlot.show({
-    times, limit: detail.lossLimit,
-    traces: [{ style: "forward", label: "forward", values: series.forward }, { style: "backward", label: "backward", values: series.backward }],
+    times, limit: detail.lossThreshold,
+    traces: [
+      { style: "forward", label: "forward", values: series.forward },
+      { style: "backward", label: "backward", values: series.backward },
+    ],
   });
-  delayPlot.show({ times, limit: detail.delayLimit, traces: [{ style: "delay", label: "round trip", values: series.delay }] });
-  update(byID("facts"), ...facts(detail, broken(tunnel)).map(([name, value]) =>
+  delayPlot.show({
+    times, limit: detail.delayThreshold,
+    traces: [{ style: "delay", label: "round trip", values: series.delay }],
+  });
+  update(byID("facts"), ...facts(detail, isInOutage(tunnel)).map(([name, value]) =>
     html("div", {}, html("dt", {}, name), html("dd", {}, value))));
 }
 

@@ -44,7 +44,8 @@ export function words(identifier) {
 export function name(text) {
   const shown = text.replace(/[\p{Cc}\p{Bidi_Control}\p{Zl}\p{Zp}\u200b\ufeff]/gu,
     (c) => `\\u${c.charCodeAt(0).toString(16).padStart(4, "0")}`);
-  return /[\u0590-\u08ff\ufb1d-\ufefc\u{10800}-\u{10fff}\u{1e800}-\u{1efff}]/u.test(shown) ? `\u2066\u2068${shown}\u2069\u2069` : shown;
+  const rightToLeft = /[\u0590-\u08ff\ufb1d-\ufefc\u{10800}-\u{10fff}\u{1e800}-\u{1efff}]/u.test(shown);
+  return rightToLeft ? `\u2066\u2068${shown}\u2069\u2069` : shown;
 }
 
 /** Orders names with their numbers by value, so that 192.0.2.9 precedes 192.0.2.10. */

@@ -4,7 +4,7 @@
 // With too many PEs for that, each VRF's tunnels are wrapped like text.
 
 import { byName } from "./format.js";
-import { troubled } from "./model.js";
+import { isUnhealthy } from "./model.js";
 
 /** @import {Tunnel, VRF} from "./model.js" */
 
@@ -14,7 +14,7 @@ import { troubled } from "./model.js";
  */
 
 const smallest = 4; // pixels
-const roomy = 20;
+const largest = 20;
 
 /**
  * @param {VRF[]} vrfs
@@ -36,7 +36,7 @@ export function arrange(vrfs, width, height) {
   if (columns.length * smallest > width) return wrap(vrfs, pes, width, height);
 
   const fits = rows.length * smallest <= height;
-  if (!fits) troubleFirst(rows, (row) => row.vrf);
+  if (!fits) unhealthyFirst(rows, (row) => row.vrf);
   return {
     lines: rows.map(({ vrf, byPE }) => ({
       label: vrf.name,
@@ -44,7 +44,7 @@ export function arrange(vrfs, width, height) {
     })),
     columns,
     cellWidth: Math.min(width / Math.max(1, columns.length), 320),
-    cellHeight: fits ? Math.min(Math.floor(height / rows.length), rows.length > 6 ? 26 : 40) : roomy,
+    cellHeight: fits ? Math.min(Math.floor(height / rows.length), rows.length > 6 ? 26 : 40) : largest,
   };
 }
 
@@ -57,13 +57,13 @@ export function arrange(vrfs, width, height) {
  */
 function wrap(vrfs, pes, width, height) {
   const across = (/** @type {number} */ size) => Math.max(1, Math.floor(width / size));
-  const fitting = [roomy, 16, 12, 8, 6, smallest].find((size) =>
+  const fitting = [largest, 16, 12, 8, 6, smallest].find((size) =>
     size * vrfs.reduce((lines, v) => lines + 1 + Math.ceil(v.tunnels.length / across(size)), -1) <= height);
   const size = fitting ?? 12;
   const place = new Map(pes.map((pe, i) => [pe, i]));
-  const lines = (fitting ? vrfs : troubleFirst([...vrfs], (vrf) => vrf)).flatMap((vrf) => {
+  const lines = (fitting ? vrfs : unhealthyFirst([...vrfs], (vrf) => vrf)).flatMap((vrf) => {
     const tunnels = vrf.tunnels.toSorted((a, b) => (place.get(a.pe) ?? 0) - (place.get(b.pe) ?? 0));
-    // The last is empty, and parts this VRF from the next.
+    // The last line is empty, to separate this VRF from the next.
     return Array.from({ length: 1 + Math.ceil(tunnels.length / across(size)) }, (_, i) => ({
       label: i ? "" : vrf.name,
       cells: tunnels.slice(i * across(size), (i + 1) * across(size)),
@@ -78,8 +78,8 @@ function wrap(vrfs, pes, width, height) {
  * @param {T[]} rows
  * @param {(row: T) => VRF} vrfOf
  */
-function troubleFirst(rows, vrfOf) {
-  const bad = new Set(rows.filter((row) => vrfOf(row).tunnels.some(troubled)));
+function unhealthyFirst(rows, vrfOf) {
+  const bad = new Set(rows.filter((row) => vrfOf(row).tunnels.some(isUnhealthy)));
   return rows.sort((a, b) => Number(bad.has(b)) - Number(bad.has(a)));
 }
 
@@ -101,7 +101,7 @@ export function find(grid, test) {
  * @param {[number, number]} from line and column
  * @param {[number, number]} step
  */
-export function beside({ lines }, [line, column], [down, right]) {
+export function adjacent({ lines }, [line, column], [down, right]) {
   if (right) {
     const { cells } = lines[line];
     return right > 0 ? cells.slice(column + 1).find(Boolean) : cells.slice(0, column).findLast(Boolean);

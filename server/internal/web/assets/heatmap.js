@@ -1,15 +1,15 @@
 // A heat map on a canvas, of which only the lines in sight are painted.
 
-import { legend, lookOf, paintCell, palette, textOf } from "./cells.js";
+import { legend, styleOf, paintCell, palette, textOf } from "./cells.js";
 import { html, update } from "./dom.js";
 import * as format from "./format.js";
-import { arrange, beside, find } from "./grid.js";
+import { arrange, adjacent, find } from "./grid.js";
 import { hasKey, keyOf, title } from "./model.js";
 
 /** @import {Scale} from "./cells.js" */
 /** @import {Key, Tunnel, VRF} from "./model.js" */
 
-const tallest = 400; // pixels of cells, before scrolling
+const maxHeight = 400; // pixels of cells, before scrolling
 const headerHeight = 20;
 const edge = 3; // for the ring around a small cell
 const textHeight = 14;
@@ -52,7 +52,7 @@ export class HeatMap {
       this.#describe();
     };
     this.#canvas.onclick = (e) => {
-      const t = this.#under(e);
+      const t = this.#tunnelAt(e);
       if (t) select(t);
     };
     this.#canvas.onkeydown = (e) => this.#move(e);
@@ -62,13 +62,13 @@ export class HeatMap {
   }
 
   /** Has another map scroll with this one. @param {HeatMap} other */
-  lead(other) {
+  syncScroll(other) {
     this.#viewport.addEventListener("scroll", () => {
       if (this.#viewport.matches(":hover, :focus-within")) other.#viewport.scrollTop = this.#viewport.scrollTop;
     });
   }
 
-  /** Takes up a change of theme. */
+  /** Applies a change of theme. */
   restyle() {
     this.#color = palette();
     this.#legend.replaceChildren(...legend(this.#scale, this.#color));
@@ -88,12 +88,12 @@ export class HeatMap {
     const c = this.#context();
     const longest = this.#vrfs.reduce((a, v) => (v.name.length > a.length ? v.name : a), "");
     this.#left = Math.round(Math.min(c.measureText(format.name(longest)).width + 18, width / 5));
-    this.#grid = arrange(this.#vrfs, width - this.#left - edge, tallest);
+    this.#grid = arrange(this.#vrfs, width - this.#left - edge, maxHeight);
     this.#top = this.#grid.columns.length ? headerHeight : textHeight / 2;
     const all = this.#grid.lines.length * this.#grid.cellHeight;
-    const height = this.#top + Math.min(all, tallest) + edge;
+    const height = this.#top + Math.min(all, maxHeight) + edge;
     this.#viewport.style.height = this.#canvas.style.height = `${height}px`;
-    this.#spacer.style.height = `${Math.max(0, all - tallest)}px`;
+    this.#spacer.style.height = `${Math.max(0, all - maxHeight)}px`;
     this.#canvas.style.width = `${width}px`;
     this.#canvas.width = Math.round(width * devicePixelRatio);
     this.#canvas.height = Math.round(height * devicePixelRatio);
@@ -124,19 +124,22 @@ export class HeatMap {
     const roomForText = cellWidth >= 30 && cellHeight > textHeight;
     c.clearRect(0, 0, this.#canvas.clientWidth, this.#canvas.clientHeight);
     let free = -Infinity; // below the last name
-    for (let line = first; line < lines.length && (line - first - 1) * cellHeight < tallest; line++) {
+    for (let line = first; line < lines.length && (line - first - 1) * cellHeight < maxHeight; line++) {
       c.textAlign = "center";
       lines[line].cells.forEach((t, column) => {
-        if (t) paintCell(c, color, this.#scale, lookOf(this.#scale, t), this.#box(line, column), roomForText ? textOf(this.#scale, t) : "");
+        if (!t) return;
+        const text = roomForText ? textOf(this.#scale, t) : "";
+        paintCell(c, color, this.#scale, styleOf(this.#scale, t), this.#box(line, column), text);
       });
       const [, y, , h] = this.#box(line, 0);
       const middle = y + h / 2 + 1;
-      if (lines[line].label && middle >= free && (cellHeight >= textHeight - 2 || middle + 6 < this.#canvas.clientHeight)) {
+      const thin = cellHeight < textHeight - 2;
+      if (lines[line].label && middle >= free && (!thin || middle + 6 < this.#canvas.clientHeight)) {
         c.textAlign = "left";
         c.fillStyle = color("text");
         c.fillText(shorten(c, format.name(lines[line].label), this.#left - 8), 0, middle);
-        if (cellHeight < textHeight - 2) c.fillRect(this.#left - 5, y + (h >> 1), 4, 1); // points at the line that is meant
-        free = middle + (cellHeight < textHeight - 2 ? 2 * textHeight : 0);
+        if (thin) c.fillRect(this.#left - 5, y + (h >> 1), 4, 1); // points at the line that is meant
+        free = middle + (thin ? 2 * textHeight : 0);
       }
     }
     this.#paintHeader(c);
@@ -174,16 +177,17 @@ export class HeatMap {
   }
 
   /** @param {MouseEvent} e */
-  #under(e) {
+  #tunnelAt(e) {
     const { lines, cellWidth, cellHeight } = this.#grid;
     const { left, top } = this.#canvas.getBoundingClientRect();
     const [x, y] = [e.clientX - left - this.#left, e.clientY - top - this.#top];
-    return y < 0 ? undefined : lines[Math.floor((y + this.#viewport.scrollTop) / cellHeight)]?.cells[Math.floor(x / cellWidth)];
+    if (y < 0) return undefined;
+    return lines[Math.floor((y + this.#viewport.scrollTop) / cellHeight)]?.cells[Math.floor(x / cellWidth)];
   }
 
-  /** Puts into words the tunnel under the pointer, or else the one that is chosen. */
+  /** Describes the tunnel under the pointer, or else the one that is chosen. */
   #describe() {
-    const pointed = this.#pointer && this.#under(this.#pointer);
+    const pointed = this.#pointer && this.#tunnelAt(this.#pointer);
     const at = pointed ? undefined : find(this.#grid, (t) => hasKey(t, this.#chosen));
     const t = at ? this.#grid.lines[at[0]].cells[at[1]] : pointed;
     this.#canvas.style.cursor = pointed ? "pointer" : "";
@@ -196,11 +200,11 @@ export class HeatMap {
     if (!arrows[e.key] || e.altKey || e.ctrlKey || e.metaKey) return;
     e.preventDefault();
     const from = find(this.#grid, (t) => hasKey(t, this.#chosen));
-    const next = from ? beside(this.#grid, from, arrows[e.key]) : this.#vrfs.flatMap((v) => v.tunnels)[0];
+    const next = from ? adjacent(this.#grid, from, arrows[e.key]) : this.#vrfs.flatMap((v) => v.tunnels)[0];
     const to = next && find(this.#grid, (t) => t === next);
     if (!next || !to) return;
     const y = to[0] * this.#grid.cellHeight;
-    this.#viewport.scrollTop = Math.min(y, Math.max(this.#viewport.scrollTop, y + this.#grid.cellHeight - tallest));
+    this.#viewport.scrollTop = Math.min(y, Math.max(this.#viewport.scrollTop, y + this.#grid.cellHeight - maxHeight));
     this.#pointer = undefined;
     this.#readout.setAttribute("aria-live", "polite");
     this.#select(next);

@@ -8,8 +8,8 @@ import { byID, update } from "./dom.js";
 import * as format from "./format.js";
 import { HeatMap } from "./heatmap.js";
 import { Lists } from "./lists.js";
-import { hasKey, keyOf, narrow, worstFirst } from "./model.js";
-import { failed, poll, welcome } from "./poll.js";
+import { hasKey, keyOf, applyFilter, worstFirst } from "./model.js";
+import { failed, poll, isAuthorized } from "./poll.js";
 import { showSummary } from "./summary.js";
 
 /** @import {Detail, Key, Overview, Tunnel} from "./model.js" */
@@ -51,17 +51,18 @@ function writeURL() {
   urlTimer = setTimeout(() => {
     const [vrf = "", pe = "", rd = ""] = selected ?? [];
     const url = new URL(document.URL);
-    url.hash = String(new URLSearchParams(Object.entries({ filter: filter.value, vrf, pe, rd }).filter(([, value]) => value)));
+    const given = Object.entries({ filter: filter.value, vrf, pe, rd }).filter(([, value]) => value);
+    url.hash = String(new URLSearchParams(given));
     history.replaceState(null, "", url);
   }, 300);
 }
 
 /** Stays with one bad tunnel until another is clearly worse, so that its plots can be read. */
 function worst() {
-  const [held, first] = [ranked.find((t) => hasKey(t, chosen)), ranked[0]];
-  const near = (/** @type {"peak" | "mean"} */ figure) => 2 * (held?.[figure] ?? 0) >= (first?.[figure] ?? 0);
-  const stays = held?.state === first?.state && near(first?.peak ? "peak" : "mean");
-  return stays ? held && keyOf(held) : keyOf(first);
+  const [current, first] = [ranked.find((t) => hasKey(t, chosen)), ranked[0]];
+  const near = (/** @type {"peak" | "mean"} */ figure) => 2 * (current?.[figure] ?? 0) >= (first?.[figure] ?? 0);
+  const stays = current?.state === first?.state && near(first?.peak ? "peak" : "mean");
+  return stays ? current && keyOf(current) : keyOf(first);
 }
 
 /** @param {Overview} all */
@@ -73,8 +74,8 @@ function whyNoTunnels(all) {
 
 function render() {
   if (!overview) return;
-  const narrowed = narrow(overview, filter.value);
-  ranked = narrowed.vrfs.flatMap((v) => v.tunnels).sort(worstFirst);
+  const filtered = applyFilter(overview, filter.value);
+  ranked = filtered.vrfs.flatMap((v) => v.tunnels).sort(worstFirst);
   const before = chosen;
   chosen = selected ?? worst();
   if (String(chosen) !== String(before)) detail = undefined;
@@ -85,18 +86,20 @@ function render() {
   byID("detail-close").hidden = !selected;
   update(byID("no-tunnels"), ranked.length ? "" : whyNoTunnels(overview));
   showSummary(overview);
-  lists.showVRFs(overview, narrowed);
-  lists.showPeers(overview, narrowed);
+  lists.showVRFs(overview, filtered);
+  lists.showNeighborsAndLinks(overview, filtered);
   if (ranked.length) {
     renderHistory();
-    for (const map of maps) map.show(narrowed.vrfs, chosen);
+    for (const map of maps) map.show(filtered.vrfs, chosen);
     loadHistory();
   }
 }
 
 function renderHistory() {
   listed = lists.showTunnels(ranked, chosen);
-  if (chosen) showDetail(chosen, overview?.vrfs.find((v) => v.name === chosen?.[0])?.tunnels.find((t) => hasKey(t, chosen)), detail);
+  if (!chosen) return;
+  const vrf = overview?.vrfs.find((v) => v.name === chosen?.[0]);
+  showDetail(chosen, vrf?.tunnels.find((t) => hasKey(t, chosen)), detail);
 }
 
 let loading = false;
@@ -106,7 +109,7 @@ let loaded = "";
 async function loadHistory() {
   const [time, key, ids] = [overview?.time ?? 0, chosen, listed.map((t) => t.id)];
   const wanted = JSON.stringify([time, key, ids]);
-  if (loading || !key || !welcome() || (wanted === loaded && detail)) return;
+  if (loading || !key || !isAuthorized() || (wanted === loaded && detail)) return;
   loading = true;
   let answers;
   try {
@@ -123,10 +126,10 @@ async function loadHistory() {
   loadHistory(); // the view may have changed meanwhile
 }
 
-maps[0].lead(maps[1]);
-maps[1].lead(maps[0]);
+maps[0].syncScroll(maps[1]);
+maps[1].syncScroll(maps[0]);
 filter.oninput = () => {
-  lists.rewind();
+  lists.toFirstPage();
   writeURL();
   render();
 };

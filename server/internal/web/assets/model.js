@@ -16,10 +16,13 @@ import { byName, count, name } from "./format.js";
  * @typedef {{instance: string, address: string, description: string, as: number, state: string,
  *   since: number, transitions: number, received: number, sent: number}} Neighbor
  * @typedef {{interface: string, neighbor: string, vrf: string, vlan: number | null, up: boolean, reason: string}} Link
- * @typedef {{time: number, step: number, routerID?: string, as?: number, vrfs: VRF[], neighbors: Neighbor[], links: Link[]}} Overview
- * @typedef {{key: Key, forward: Figure[], backward: Figure[], delay: Figure[]}} Series each list goes with the end of the times
+ * @typedef {{time: number, step: number, routerID?: string, as?: number,
+ *   vrfs: VRF[], neighbors: Neighbor[], links: Link[]}} Overview
+ * @typedef {{key: Key, forward: Figure[], backward: Figure[],
+ *   delay: Figure[]}} Series the last value of each list is that of the last time
  * @typedef {{times: number[], series: Series[]}} Recent
- * @typedef {{times: number[], series: Series | null, lossLimit: Figure, delayLimit: Figure, leaves: Record<string, any>}} Detail
+ * @typedef {{times: number[], series: Series | null, lossThreshold: Figure, delayThreshold: Figure,
+ *   leaves: Record<string, any>}} Detail leaves are by their paths in the model
  */
 
 /** The states of a tunnel. The lowest rank is the worst. */
@@ -39,19 +42,25 @@ export const states = {
     rank: 6, tone: "warn", label: "gone",
     hint: "It was configured away, or was down for too long. It is shown for ten minutes.",
   },
-  "one-way": { rank: 7, tone: "warn", label: "one-way", hint: "Only one label is known. Traffic uses the plain VPN label, and is not measured." },
+  "one-way": {
+    rank: 7, tone: "warn", label: "one-way",
+    hint: "Only one label is known. Traffic uses the plain VPN label, and is not measured.",
+  },
   up: { rank: 8, tone: "", label: "up", hint: "" },
-  unmeasured: { rank: 9, tone: "quiet", label: "not measured", hint: "The tunnel is up, but this PE sends no queries on it, or has only just begun." },
+  unmeasured: {
+    rank: 9, tone: "quiet", label: "not measured",
+    hint: "The tunnel is up, but this PE sends no queries on it, or has only just begun.",
+  },
 };
 
 /** @param {Tunnel} t */
-export const troubled = (t) => t.state.rank < states.up.rank;
+export const isUnhealthy = (t) => t.state.rank < states.up.rank;
 
 /** Whether loss goes uncounted for now. @param {Tunnel | undefined} t */
-export const broken = (t) => t?.state === states.silent || t?.state === states.down;
+export const isInOutage = (t) => t?.state === states.silent || t?.state === states.down;
 
-/** The damage of an outage so far, or "". @param {Tunnel} t */
-export const damage = (t) => (t.unsettled ? `${count(t.unsettled)} unsettled` : "");
+/** The packets that an outage has left unsettled so far, or "". @param {Tunnel} t */
+export const unsettledText = (t) => (t.unsettled ? `${count(t.unsettled)} unsettled` : "");
 
 /** @param {Tunnel} t @returns {Key} */
 export const keyOf = (t) => [t.vrf, t.pe, t.rd];
@@ -93,7 +102,7 @@ export function worstFirst(a, b) {
  * @param {string} filter
  * @returns {Overview}
  */
-export function narrow(overview, filter) {
+export function applyFilter(overview, filter) {
   const wanted = filter.toLowerCase().split(/\s+/).filter(Boolean);
   if (!wanted.length) return overview;
   const fits = (/** @type {string[]} */ ...names) => {

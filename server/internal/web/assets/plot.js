@@ -6,7 +6,7 @@ import * as format from "./format.js";
 /** @import {Figure} from "./model.js" */
 
 /**
- * @typedef {{style: string, label: string, values: Figure[]}} Trace values go with the end of the times
+ * @typedef {{style: string, label: string, values: Figure[]}} Trace the last value is that of the last time
  * @typedef {{times: number[], traces: Trace[], limit: Figure}} Data
  */
 
@@ -32,7 +32,7 @@ function draw(times, values, style, x, y) {
 }
 
 /** Returns a round number that is no less than any value. @param {Figure[]} values @param {number} least */
-function ceiling(values, least) {
+function axisMax(values, least) {
   const most = values.reduce((/** @type {number} */ a, v) => Math.max(a, v ?? 0), least);
   const power = 10 ** Math.floor(Math.log10(most));
   return power * ([1, 2, 3, 4, 6, 8].find((m) => m * power >= most) ?? 10);
@@ -48,10 +48,11 @@ const startOf = (times) => Math.min(times[0], times[times.length - 1] - 30_000);
  * @param {string} style
  */
 export function sparkline(times, values, style) {
-  const [start, end, top] = [startOf(times), times[times.length - 1], ceiling(values, 100)];
+  const [start, end, top] = [startOf(times), times[times.length - 1], axisMax(values, 100)];
   return svg("svg", { class: "spark", viewBox: "0 0 72 22", "aria-hidden": "true" },
     svg("path", { class: "grid", d: "M0,21.5H72" }),
-    ...draw(times, values, values.some(Boolean) ? style : "zero", (t) => (72 * (t - start)) / (end - start), (v) => 21.5 - (20 * v) / top));
+    ...draw(times, values, values.some(Boolean) ? style : "zero",
+      (t) => (72 * (t - start)) / (end - start), (v) => 21.5 - (20 * v) / top));
 }
 
 const margin = { left: 52, right: 4, top: 10, bottom: 20 };
@@ -89,7 +90,7 @@ export class Plot {
     const [left, right, bottom] = [margin.left, width - margin.right, height - margin.bottom];
     const [start, end] = [startOf(times), times[times.length - 1]];
     const all = traces.flatMap((t) => t.values);
-    const [top, empty] = [ceiling(all, 100), all.every((value) => value === null)];
+    const [top, empty] = [axisMax(all, 100), all.every((value) => value === null)];
     const x = (/** @type {number} */ time) => left + ((right - left) * (time - start)) / (end - start);
     const y = (/** @type {number} */ value) => bottom - ((bottom - margin.top) * value) / top;
     const rule = (/** @type {number} */ value, /** @type {string} */ style) =>
@@ -97,6 +98,8 @@ export class Plot {
 
     const distance = (/** @type {number} */ i) => Math.abs(x(times[i]) - (this.#pointer ?? right));
     const at = times.reduce((nearest, _, i) => (distance(i) < distance(nearest) ? i : nearest), 0);
+    const center = { x: (left + right) / 2, y: y(top * 0.7), "text-anchor": "middle" };
+    const cursor = svg("path", { class: "cursor", d: `M${x(times[at])},${margin.top}V${bottom}` });
     update(this.#image,
       ...[0, top / 2, top].flatMap((value) => [
         rule(value, "grid"),
@@ -106,14 +109,15 @@ export class Plot {
         svg("text", { x: x(time), y: height - 4, "text-anchor": "middle" }, format.clock(time))),
       ...(limit !== null && limit <= top && !empty ? [rule(limit, "limit")] : []),
       ...traces.flatMap((t) => draw(times, t.values, t.style, x, y)),
-      ...(empty ? [svg("text", { x: (left + right) / 2, y: y(top * 0.7), "text-anchor": "middle" }, "Nothing was measured in this time")] : []),
-      ...(this.#pointer === undefined ? [] : [svg("path", { class: "cursor", d: `M${x(times[at])},${margin.top}V${bottom}` })]));
+      ...(empty ? [svg("text", center, "Nothing was measured in this time")] : []),
+      ...(this.#pointer === undefined ? [] : [cursor]));
 
     const key = (/** @type {string} */ style, /** @type {string} */ text) =>
       html("span", {}, svg("svg", {}, svg("path", { class: style, d: "M1,4H15" })), text);
     update(this.#caption,
       html("b", {}, this.#pointer === undefined ? this.#title : `${this.#title} at ${format.clock(times[at])}`),
-      ...traces.map((t) => key(t.style, `${t.label} ${this.#text(t.values[at - times.length + t.values.length] ?? null)}`)),
+      ...traces.map((t) =>
+        key(t.style, `${t.label} ${this.#text(t.values[at - times.length + t.values.length] ?? null)}`)),
       ...(limit === null ? [] : [key("limit", `threshold ${this.#text(limit)}`)]));
   }
 }

@@ -15,7 +15,7 @@ let paused = false;
 let refused = false;
 
 /** @param {string} message empty if all is well */
-function complain(message) {
+function showError(message) {
   const age = latest ? ` What is shown is from ${format.clock(latest.time)}.` : "";
   update(byID("trouble"), message && message + age);
   byID("trouble").hidden = !message;
@@ -27,19 +27,19 @@ function complain(message) {
 /** Tells the user why a request failed. @param {unknown} error */
 export function failed(error) {
   if (refused) return;
-  if (!(error instanceof daemon.Refusal)) {
-    complain("The daemon cannot be reached. Trying again.");
+  if (!(error instanceof daemon.HTTPError)) {
+    showError("The daemon cannot be reached. Trying again.");
   } else if (error.status === 401 || error.status === 403) {
     // To go on would have the daemon log a refusal, or the browser ask for a password, every second.
     refused = true;
-    complain(`The daemon refused the login (${error.message}). Reload the page to log in.`);
+    showError(`The daemon refused the login (${error.message}). Reload the page to log in.`);
   } else {
-    complain(`The request failed (${error.message}). Trying again.`);
+    showError(`The request failed (${error.message}). Trying again.`);
   }
 }
 
-/** Reports whether the daemon may be asked for more. */
-export const welcome = () => !refused;
+/** Is false once the daemon has refused the login. */
+export const isAuthorized = () => !refused;
 
 /**
  * Polls while the page is in sight and is not paused.
@@ -49,16 +49,16 @@ export async function poll(show) {
   byID("pause").onclick = () => {
     paused = !paused;
     update(byID("pause"), paused ? "Resume" : "Pause");
-    if (byID("trouble").hidden) complain("");
+    if (byID("trouble").hidden) showError("");
   };
   while (!refused) {
     const next = new Promise((resolve) => setTimeout(resolve, interval));
     if (!latest || !(paused || document.hidden)) {
       await daemon.overview().then((fresh) => {
-        if (refused || (paused && latest)) return; // since it was asked for
+        if (refused || (paused && latest)) return; // while the request was under way
         if (fresh) [latest, arrived] = [fresh, performance.now()];
         const late = latest && performance.now() - arrived > 3 * latest.step + 10_000;
-        complain(late ? "The daemon answers, but has taken no new sample." : "");
+        showError(late ? "The daemon answers, but has taken no new sample." : "");
         if (fresh) show(fresh);
       }, failed);
     }

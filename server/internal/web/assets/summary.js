@@ -3,17 +3,18 @@
 import { byID, html, update } from "./dom.js";
 import * as format from "./format.js";
 import { neighborIsDown } from "./lists.js";
-import { keyOf, states, title, troubled } from "./model.js";
+import { keyOf, states, title, isUnhealthy } from "./model.js";
 
 /** @import {Overview, Tunnel} from "./model.js" */
 
 /** @param {string} name @param {string} value @param {string} remark @param {string} tone */
 function tile(name, value, remark, tone = "") {
-  return html("div", { class: tone }, html("dt", {}, name), html("dd", {}, value), html("dd", { title: remark }, remark));
+  return html("div", { class: tone },
+    html("dt", {}, name), html("dd", {}, value), html("dd", { title: remark }, remark));
 }
 
 /** @param {number} n @param {string} noun */
-const several = (n, noun) => `${format.count(n)} ${noun}${n === 1 ? "" : "s"}`;
+const plural = (n, noun) => `${format.count(n)} ${noun}${n === 1 ? "" : "s"}`;
 
 /** @param {string} name @param {Tunnel[]} tunnels @param {"loss" | "delay"} figure */
 function highest(name, tunnels, figure) {
@@ -32,14 +33,14 @@ function share(name, up, all, tone) {
 /** @param {Overview} overview */
 export function showSummary({ vrfs, neighbors, links, routerID, as }) {
   const tunnels = vrfs.flatMap((v) => v.tunnels);
-  const kinds = [...Map.groupBy(tunnels.filter(troubled), (t) => t.state)].sort(([a], [b]) => a.rank - b.rank);
+  const kinds = [...Map.groupBy(tunnels.filter(isUnhealthy), (t) => t.state)].sort(([a], [b]) => a.rank - b.rank);
   const trouble = kinds.reduce((sum, [, some]) => sum + some.length, 0);
   const present = tunnels.filter((t) => t.state !== states.gone).length;
   const unsettled = tunnels.reduce((sum, t) => sum + (t.unsettled ?? 0), 0);
   const enabled = neighbors.filter((n) => n.state !== "DISABLED");
   const causes = kinds.map(([state, some]) => `${format.count(some.length)} ${state.label}`.replaceAll(" ", "\u00a0"));
   update(byID("summary"),
-    tile("Tunnels", format.count(present), `in ${several(vrfs.length, "VRF")}`),
+    tile("Tunnels", format.count(present), `in ${plural(vrfs.length, "VRF")}`),
     tile("In trouble", format.count(trouble), causes.join(", ") || "none", kinds[0]?.[0].tone),
     ...(unsettled ? [tile("Unsettled", format.count(unsettled), "packets in outages", "bad")] : []),
     highest("Highest loss", tunnels, "loss"),

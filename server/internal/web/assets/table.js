@@ -28,22 +28,23 @@ export class Table {
    * @param {Column<T>[]} options.columns
    * @param {(item: T) => string} options.key
    * @param {number} options.pageSize
-   * @param {() => void} options.turned is called when the user wants another page
+   * @param {() => void} options.onPageChange is called when the user wants another page
    * @param {(item: T) => void} [options.select]
    */
   constructor(parent, options) {
     this.#options = options;
     const titles = options.columns.map((c) => html("th", { scope: "col", class: c.style ?? "" }, c.title));
-    this.#scroller = html("div", { class: "scroller" }, html("table", {}, html("thead", {}, html("tr", {}, ...titles)), this.#body));
+    const head = html("thead", {}, html("tr", {}, ...titles));
+    this.#scroller = html("div", { class: "scroller" }, html("table", {}, head, this.#body));
     parent.append(this.#scroller, this.#empty, this.#pager);
     this.#previous.onclick = this.#next.onclick = (e) => {
       this.#first += e.target === this.#next ? options.pageSize : -options.pageSize;
-      options.turned();
+      options.onPageChange();
     };
   }
 
   /** Goes back to the first page. */
-  rewind() {
+  toFirstPage() {
     this.#first = 0;
   }
 
@@ -61,7 +62,7 @@ export class Table {
     const rows = new Map(page.map((item) => {
       const row = this.#rows.get(key(item)) ?? html("tr");
       update(row, ...columns.map((c) => html("td", { class: c.style ?? "" }, c.cell(item))));
-      this.#wire(row, item, isCurrent(item));
+      this.#bindEvents(row, item, isCurrent(item));
       return [key(item), row];
     }));
     [...rows.values()].forEach((row, i) => {
@@ -76,22 +77,23 @@ export class Table {
     this.#scroller.hidden = !items.length;
     this.#pager.hidden = items.length <= pageSize;
     update(this.#empty, items.length ? "" : ifNone);
-    update(this.#range, `${format.count(this.#first + 1)} to ${format.count(this.#first + page.length)} of ${format.count(items.length)}`);
+    const [from, to, all] = [this.#first + 1, this.#first + page.length, items.length].map(format.count);
+    update(this.#range, `${from} to ${to} of ${all}`);
     this.#previous.setAttribute("aria-disabled", String(this.#first === 0));
     this.#next.setAttribute("aria-disabled", String(this.#first + pageSize >= items.length));
     return page;
   }
 
   /** @param {HTMLTableRowElement} row @param {T} item @param {boolean} current */
-  #wire(row, item, current) {
+  #bindEvents(row, item, current) {
     const { select } = this.#options;
     if (!select) return;
     row.tabIndex = 0;
     row.ariaCurrent = current ? "true" : null;
     row.onclick = () => select(item);
     row.onkeydown = (e) => {
-      const beside = { ArrowUp: row.previousSibling, ArrowDown: row.nextSibling }[e.key];
-      if (beside instanceof HTMLElement) beside.focus();
+      const adjacent = { ArrowUp: row.previousSibling, ArrowDown: row.nextSibling }[e.key];
+      if (adjacent instanceof HTMLElement) adjacent.focus();
       else if (e.key === "Enter" || e.key === " ") select(item);
       else return;
       e.preventDefault();

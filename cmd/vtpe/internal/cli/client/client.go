@@ -53,7 +53,8 @@ func New(o Options) (*Client, error) {
 	case o.Timeout <= 0:
 		return nil, errors.New("--timeout must be more than zero")
 	case strings.ContainsFunc(o.Username+o.Password, func(r rune) bool { return r < ' ' || r > '~' }):
-		return nil, errors.New("want a username and password in printable ASCII, which is all that gRPC metadata carries")
+		return nil, errors.New(
+			"want a username and password in printable ASCII, which is all that gRPC metadata carries")
 	}
 	d, err := newDialer(o)
 	if err != nil {
@@ -90,16 +91,17 @@ func (c *Client) Read(ctx context.Context, visit func(Entry), paths ...Path) err
 	return nil
 }
 
-// Gather is Read for paths that name different parts of the same entries. It
+// ReadMerged is Read for paths that name different parts of the same entries. It
 // returns each entry once.
-func (c *Client) Gather(ctx context.Context, paths ...Path) (entries []Entry, err error) {
+func (c *Client) ReadMerged(ctx context.Context, paths ...Path) (entries []Entry, err error) {
 	known := map[string]int{}
 	err = c.Read(ctx, func(e Entry) {
 		id := e.id()
 		if i, ok := known[id]; ok {
 			entries[i].updates = append(entries[i].updates, e.updates...)
 		} else {
-			known[id], entries = len(entries), append(entries, e)
+			known[id] = len(entries)
+			entries = append(entries, e)
 		}
 	}, paths...)
 	return entries, err
@@ -108,10 +110,10 @@ func (c *Client) Gather(ctx context.Context, paths ...Path) (entries []Entry, er
 func (c *Client) subscribe(ctx context.Context, visit func(Entry), paths []Path) error {
 	ctx, cancel := context.WithCancelCause(ctx)
 	defer cancel(nil)
-	silence := time.AfterFunc(c.options.Timeout, func() {
+	idleTimer := time.AfterFunc(c.options.Timeout, func() {
 		cancel(fmt.Errorf("%s has not answered for %v; --timeout waits longer", c.options.Address, c.options.Timeout))
 	})
-	defer silence.Stop()
+	defer idleTimer.Stop()
 	if c.options.Username != "" {
 		ctx = metadata.AppendToOutgoingContext(ctx, "username", c.options.Username, "password", c.options.Password)
 	}
@@ -122,34 +124,36 @@ func (c *Client) subscribe(ctx context.Context, visit func(Entry), paths []Path)
 	}
 	stream, err := gnmi.NewGNMIClient(c.conn).Subscribe(ctx)
 	if err != nil {
-		return c.explain(ctx, err)
+		return c.describeError(ctx, err)
 	}
 	// EOF means that the daemon has refused already, and Recv has its reason.
-	if err := stream.Send(&gnmi.SubscribeRequest{Request: &gnmi.SubscribeRequest_Subscribe{Subscribe: list}}); err != nil && !errors.Is(err, io.EOF) {
-		return c.explain(ctx, err)
+	err = stream.Send(&gnmi.SubscribeRequest{Request: &gnmi.SubscribeRequest_Subscribe{Subscribe: list}})
+	if err != nil && !errors.Is(err, io.EOF) {
+		return c.describeError(ctx, err)
 	}
 	for {
 		response, err := stream.Recv()
 		switch {
 		case err != nil:
-			return c.explain(ctx, err)
+			return c.describeError(ctx, err)
 		case response.GetSyncResponse():
 			return nil
 		}
-		silence.Reset(c.options.Timeout)
+		idleTimer.Reset(c.options.Timeout)
 		visit(Entry{response.GetUpdate().GetPrefix().GetElem(), response.GetUpdate().GetUpdate()})
 	}
 }
 
-// explain words the failure of an RPC.
-func (c *Client) explain(ctx context.Context, err error) error {
+// describeError turns the failure of an RPC into an error for the user.
+func (c *Client) describeError(ctx context.Context, err error) error {
 	o, s := c.options, status.Convert(err)
 	if ctx.Err() != nil {
 		return context.Cause(ctx)
 	}
 	switch failure := c.failure.Load(); {
 	case s.Code() == codes.Unauthenticated && o.Username == "":
-		return fmt.Errorf("%s wants a login (%s): give --username, and the password in VTPE_PASSWORD", o.Address, s.Message())
+		return fmt.Errorf("%s wants a login (%s): give --username, and the password in VTPE_PASSWORD",
+			o.Address, s.Message())
 	case s.Code() == codes.Unauthenticated:
 		return fmt.Errorf("%s refused the login of %q: %s", o.Address, o.Username, s.Message())
 	case s.Code() == codes.Unimplemented:

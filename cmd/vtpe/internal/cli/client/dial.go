@@ -49,8 +49,10 @@ func newDialer(o Options) (*dialer, error) {
 	case o.ServerName != "":
 		host = o.ServerName
 	}
-	// The handshake takes any certificate. verify judges it before anything else is sent.
-	d.tls = &tls.Config{ServerName: host, InsecureSkipVerify: true, MinVersion: tls.VersionTLS12, NextProtos: []string{"h2"}}
+	// The handshake takes any certificate. verify checks it before anything else is sent.
+	d.tls = &tls.Config{
+		ServerName: host, InsecureSkipVerify: true, MinVersion: tls.VersionTLS12, NextProtos: []string{"h2"},
+	}
 	return d, d.readFiles(o)
 }
 
@@ -60,7 +62,7 @@ func (d *dialer) readFiles(o Options) error {
 		if err != nil {
 			return fmt.Errorf("certificate %s with key %s: %w", o.Cert, o.Key, err)
 		}
-		// Certificates would hold back one from another authority, and the daemon report that there was none.
+		// Certificates would not send one from another authority, and the daemon report that there was none.
 		d.tls.GetClientCertificate = func(*tls.CertificateRequestInfo) (*tls.Certificate, error) { return &pair, nil }
 	}
 	if o.CA != "" {
@@ -68,7 +70,8 @@ func (d *dialer) readFiles(o Options) error {
 		if err != nil {
 			return fmt.Errorf("--tls-ca: %w", err)
 		}
-		if d.tls.RootCAs = x509.NewCertPool(); !d.tls.RootCAs.AppendCertsFromPEM(pem) {
+		d.tls.RootCAs = x509.NewCertPool()
+		if !d.tls.RootCAs.AppendCertsFromPEM(pem) {
 			return fmt.Errorf("--tls-ca: no PEM certificate in %s", o.CA)
 		}
 	}
@@ -91,32 +94,32 @@ func (d *dialer) dial(ctx context.Context) (net.Conn, error) {
 		return raw, nil
 	}
 	defer context.AfterFunc(ctx, func() { raw.Close() })()
-	conn, err := d.secure(raw)
+	conn, err := d.handshake(raw)
 	if err != nil {
 		raw.Close()
 	}
 	return conn, err
 }
 
-func (d *dialer) secure(raw net.Conn) (net.Conn, error) {
+func (d *dialer) handshake(raw net.Conn) (net.Conn, error) {
 	conn := tls.Client(raw, d.tls)
 	if err := conn.Handshake(); err != nil {
-		return nil, d.refused(err)
+		return nil, d.tlsError(err)
 	}
 	if err := d.verify(raw, conn.ConnectionState().PeerCertificates); err != nil {
 		return nil, err
 	}
-	// In TLS 1.3 the verdict on our certificate comes only with the first read.
+	// In TLS 1.3 the refusal of our certificate comes only with the first read.
 	// A gRPC server speaks first, so we can wait for it here.
-	greeted := &peeked{conn, bufio.NewReader(conn)}
-	if _, err := greeted.reader.Peek(1); err != nil {
-		return nil, d.refused(err)
+	buffered := &bufferedConn{conn, bufio.NewReader(conn)}
+	if _, err := buffered.reader.Peek(1); err != nil {
+		return nil, d.tlsError(err)
 	}
-	return greeted, nil
+	return buffered, nil
 }
 
-// refused words a failure of TLS.
-func (d *dialer) refused(err error) error {
+// tlsError turns a failure of TLS into an error for the user.
+func (d *dialer) tlsError(err error) error {
 	op, ok := errors.AsType[*net.OpError](err)
 	switch alert := ok && op.Op == "remote error"; {
 	case alert && d.tls.GetClientCertificate == nil:
@@ -127,10 +130,10 @@ func (d *dialer) refused(err error) error {
 	return fmt.Errorf("TLS with %s failed (%w); a daemon with --gnmi-plaintext needs --plaintext", d, err)
 }
 
-// peeked is a connection of which some has been read ahead.
-type peeked struct {
+// bufferedConn is a connection of which some has been read ahead.
+type bufferedConn struct {
 	net.Conn
 	reader *bufio.Reader
 }
 
-func (p *peeked) Read(b []byte) (int, error) { return p.reader.Read(b) }
+func (p *bufferedConn) Read(b []byte) (int, error) { return p.reader.Read(b) }

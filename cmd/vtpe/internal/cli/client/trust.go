@@ -25,15 +25,15 @@ func (d *dialer) verify(raw net.Conn, chain []*x509.Certificate) error {
 	if d.skipVerify {
 		return nil
 	}
-	stranger := ""
+	ownerNote := ""
 	if d.tls.RootCAs == nil && isLocal(raw) {
 		switch uid, err := owner(raw); {
 		case err != nil:
-			stranger = fmt.Sprintf(", and its user is unknown (%v)", err)
+			ownerNote = fmt.Sprintf(", and its user is unknown (%v)", err)
 		case isTrusted(uid):
 			return nil
 		default:
-			stranger = fmt.Sprintf(", and it runs as user %d, who is not root, %s or you", uid, serviceUser)
+			ownerNote = fmt.Sprintf(", and it runs as user %d, who is not root, %s or you", uid, serviceUser)
 		}
 	}
 	options := x509.VerifyOptions{DNSName: d.tls.ServerName, Roots: d.tls.RootCAs, Intermediates: x509.NewCertPool()}
@@ -44,11 +44,11 @@ func (d *dialer) verify(raw net.Conn, chain []*x509.Certificate) error {
 	if err == nil {
 		return nil
 	}
-	mend := "give --tls-ca a copy of gnmi.crt from its state directory, or the authority that signed its --tls-cert"
+	advice := "give --tls-ca a copy of gnmi.crt from its state directory, or the authority that signed its --tls-cert"
 	if _, ok := errors.AsType[x509.HostnameError](err); ok {
-		mend = "give one of its names with --tls-server-name"
+		advice = "give one of its names with --tls-server-name"
 	}
-	return fmt.Errorf("the certificate of %s is not trusted (%w)%s: %s", d, err, stranger, mend)
+	return fmt.Errorf("the certificate of %s is not trusted (%w)%s: %s", d, err, ownerNote, advice)
 }
 
 func isLocal(conn net.Conn) bool {
@@ -93,7 +93,9 @@ func unixOwner(conn *net.UnixConn) (uid uint32, err error) {
 		return 0, err
 	}
 	var peer *unix.Ucred
-	errControl := raw.Control(func(fd uintptr) { peer, err = unix.GetsockoptUcred(int(fd), unix.SOL_SOCKET, unix.SO_PEERCRED) })
+	errControl := raw.Control(func(fd uintptr) {
+		peer, err = unix.GetsockoptUcred(int(fd), unix.SOL_SOCKET, unix.SO_PEERCRED)
+	})
 	if err := errors.Join(errControl, err); err != nil {
 		return 0, err
 	}

@@ -1,7 +1,7 @@
 // Package explain says how a packet in a VRF would go, and why.
 //
 //	explain.go   the longest match, and the verdict
-//	ways.go      each of its next hops: the labels, tunnel and VT, or the VLAN
+//	nexthops.go  each of its next hops: the labels, tunnel and VT, or the VLAN
 //	unused.go    the routes that would have matched as well or better, and what keeps each out
 //	hints.go     what else might be wrong, when there is no route; the VRF's drops
 //	write.go     all that in words
@@ -9,5 +9,5 @@
 // It decides nothing that the daemon has decided: every fact is read from the
 // model, mostly by key. What the datapath decides for each packet, such as the
 // order of the labels (to_tunnel in fib/bpf/forward.h), is worked out again here,
-// and a test holds it against the wire.
+// and a test compares it with the wire.
 package explain

@@ -12,19 +12,19 @@ import (
 
 // Explanation is what would become of a packet. Its JSON is the output of --json.
 type Explanation struct {
-	VRF     string     `json:"vrf"`
-	Address netip.Addr `json:"address"`
-	Outcome string     `json:"outcome"`
-	Reason  string     `json:"reason,omitempty"` // why it is dropped
-	Summary string     `json:"summary"`
-	Route   *match     `json:"route,omitempty"`
-	Ways    []way      `json:"next-hops"`
-	Unused  []unused   `json:"unused-routes"` // the likeliest to have been meant first
-	Hints   []string   `json:"hints"`
+	VRF      string     `json:"vrf"`
+	Address  netip.Addr `json:"address"`
+	Outcome  string     `json:"outcome"`
+	Reason   string     `json:"reason,omitempty"` // why it is dropped
+	Summary  string     `json:"summary"`
+	Route    *match     `json:"route,omitempty"`
+	NextHops []nextHop  `json:"next-hops"`
+	Unused   []unused   `json:"unused-routes"` // the likeliest to have been meant first
+	Hints    []string   `json:"hints"`
 
 	Drops []state.Drop `json:"drops"` // of the VRF so far, if this packet is dropped
 
-	fate string // the summary without its subject
+	verdict string // the summary without its subject
 }
 
 // The outcomes.
@@ -40,13 +40,13 @@ type match struct {
 	From     string       `json:"origin-network-instance,omitempty"`
 }
 
-// inquiry is one lookup, with what has been read for it.
-type inquiry struct {
+// lookup is one route lookup, with what has been read for it.
+type lookup struct {
 	*Explanation
-	client    *client.Client
-	transport state.Transport
-	vrf       state.VRF
-	again     bool // another VRF has handed the packet over
+	client       *client.Client
+	transport    state.Transport
+	vrf          state.VRF
+	fromOtherVRF bool // another VRF has handed the packet over
 
 	subnets  []state.Subnet
 	route    *state.Route
@@ -56,23 +56,26 @@ type inquiry struct {
 
 // Explain follows a packet from a customer in a VRF to an address.
 func Explain(ctx context.Context, c *client.Client, vrf string, address netip.Addr) (*Explanation, error) {
-	if err := state.Require(ctx, c, vrf); err != nil {
+	if err := state.RequireVRF(ctx, c, vrf); err != nil {
 		return nil, err
 	}
 	transport, err := state.ReadTransport(ctx, c)
 	if err != nil {
 		return nil, err
 	}
-	return (&inquiry{client: c, transport: transport}).run(ctx, vrf, address)
+	return (&lookup{client: c, transport: transport}).run(ctx, vrf, address)
 }
 
-func (q *inquiry) run(ctx context.Context, vrf string, address netip.Addr) (*Explanation, error) {
-	q.Explanation = &Explanation{VRF: vrf, Address: address, Ways: []way{}, Unused: []unused{}, Hints: []string{}}
+func (q *lookup) run(ctx context.Context, vrf string, address netip.Addr) (*Explanation, error) {
+	q.Explanation = &Explanation{
+		VRF: vrf, Address: address,
+		NextHops: []nextHop{}, Unused: []unused{}, Hints: []string{},
+	}
 	q.Drops = []state.Drop{}
-	if err := q.readVRF(ctx); err != nil || q.endsHere() {
+	if err := q.readVRF(ctx); err != nil || q.handleUnrouted() {
 		return q.Explanation, err
 	}
-	for _, step := range []func(context.Context) error{q.readRoutes, q.followWays, q.findUnused, q.findHints} {
+	for _, step := range []func(context.Context) error{q.readRoutes, q.followNextHops, q.findUnused, q.findHints} {
 		if err := step(ctx); err != nil {
 			return nil, err
 		}
@@ -81,7 +84,7 @@ func (q *inquiry) run(ctx context.Context, vrf string, address netip.Addr) (*Exp
 	return q.Explanation, q.findDrops(ctx)
 }
 
-func (q *inquiry) readVRF(ctx context.Context) error {
+func (q *lookup) readVRF(ctx context.Context) error {
 	vrfs, err := state.VRFs(ctx, q.client, q.VRF)
 	if err != nil {
 		return err
@@ -102,22 +105,23 @@ var unroutable = []netip.Prefix{
 	netip.MustParsePrefix("::/32"), netip.MustParsePrefix("fe80::/10"), netip.MustParsePrefix("ff00::/8"),
 }
 
-// endsHere deals with the addresses that no route is asked about.
-func (q *inquiry) endsHere() bool {
+// handleUnrouted deals with the addresses that no route is asked about.
+func (q *lookup) handleUnrouted() bool {
 	for _, s := range q.subnets {
 		if s.Address.Addr() == q.Address && s.Status == "UP" {
-			q.say(local, "", "is this PE's own address on interface %s, and is not forwarded", s.Interface)
+			q.setOutcome(local, "", "is this PE's own address on interface %s, and is not forwarded", s.Interface)
 			return true
 		}
 	}
 	if slices.ContainsFunc(unroutable, func(p netip.Prefix) bool { return p.Contains(q.Address) }) {
-		q.say(dropped, "NOT_ROUTABLE", "is dropped: multicast, broadcast and addresses of one link or host are never forwarded")
+		q.setOutcome(dropped, "NOT_ROUTABLE",
+			"is dropped: multicast, broadcast and addresses of one link or host are never forwarded")
 		return true
 	}
 	return false
 }
 
-func (q *inquiry) readRoutes(ctx context.Context) error {
+func (q *lookup) readRoutes(ctx context.Context) error {
 	q.covering = state.Covering(q.Address, 0)
 	routes, err := state.Routes(ctx, q.client, q.VRF, q.covering)
 	if err != nil {
@@ -125,43 +129,46 @@ func (q *inquiry) readRoutes(ctx context.Context) error {
 	}
 	if len(routes) > 0 {
 		r := slices.MaxFunc(routes, func(a, b state.Route) int { return a.Prefix.Bits() - b.Prefix.Bits() })
-		q.route, q.Route, q.covering = &r, &match{r.Prefix, r.Protocol, r.From}, state.Covering(q.Address, r.Prefix.Bits())
+		q.route, q.Route = &r, &match{r.Prefix, r.Protocol, r.From}
+		q.covering = state.Covering(q.Address, r.Prefix.Bits())
 	}
 	q.received, err = state.ReceivedRoutes(ctx, q.client, "", q.covering, func(*state.Received) bool { return true })
 	return err
 }
 
-func (q *inquiry) say(outcome, reason, format string, args ...any) {
-	q.Outcome, q.Reason, q.fate = outcome, reason, fmt.Sprintf(format, args...)
-	q.Summary = fmt.Sprintf("%s in %s %s.", q.Address, q.VRF, q.fate)
+func (q *lookup) setOutcome(outcome, reason, format string, args ...any) {
+	q.Outcome, q.Reason, q.verdict = outcome, reason, fmt.Sprintf(format, args...)
+	q.Summary = fmt.Sprintf("%s in %s %s.", q.Address, q.VRF, q.verdict)
 }
 
-func (q *inquiry) conclude() {
-	used := slices.DeleteFunc(slices.Clone(q.Ways), func(w way) bool { return !w.Used })
+func (q *lookup) conclude() {
+	used := slices.DeleteFunc(slices.Clone(q.NextHops), func(h nextHop) bool { return !h.Used })
 	switch {
 	case q.route == nil && len(q.Unused) > 0:
-		q.say(dropped, q.Unused[0].Reason, "is dropped: %s", headlines[q.Unused[0].Reason])
+		q.setOutcome(dropped, q.Unused[0].Reason, "is dropped: %s", reasonTexts[q.Unused[0].Reason])
 	case q.route == nil:
-		q.say(dropped, "NO_ROUTE", "is dropped: there is no route to it, and no neighbor has sent one")
-	case len(q.Ways) == 0:
-		q.say(dropped, "DROP_ROUTE", "is dropped by the static route %s, whose next hop is DROP", q.route.Prefix)
+		q.setOutcome(dropped, "NO_ROUTE", "is dropped: there is no route to it, and no neighbor has sent one")
+	case len(q.NextHops) == 0:
+		q.setOutcome(dropped, "DROP_ROUTE", "is dropped by the static route %s, whose next hop is DROP", q.route.Prefix)
 	case len(q.transport.Drops) == 0:
-		q.say(dropped, "NO_FORWARDING_PLANE", "has a route, but the daemon runs with --no-fib and forwards nothing")
+		q.setOutcome(dropped, "NO_FORWARDING_PLANE",
+			"has a route, but the daemon runs with --no-fib and forwards nothing")
 	case len(used) == 0:
-		q.say(dropped, q.Ways[0].Problem, "is dropped: %s", headlines[q.Ways[0].Problem])
+		q.setOutcome(dropped, q.NextHops[0].Problem, "is dropped: %s", reasonTexts[q.NextHops[0].Problem])
 	case len(used) > 1:
-		q.say(forwarded, "", "goes to one of %d equally good next hops, chosen by a hash", len(used))
+		q.setOutcome(forwarded, "", "goes to one of %d equally good next hops, chosen by a hash", len(used))
 	case used[0].Then != nil:
-		q.say(used[0].Then.Outcome, used[0].Then.Reason, "goes %s, where it %s", used[0].destination(), used[0].Then.fate)
+		then := used[0].Then
+		q.setOutcome(then.Outcome, then.Reason, "goes %s, where it %s", used[0].destination(), then.verdict)
 	case used[0].Steered:
-		q.say(forwarded, "", "is steered %s", used[0].destination())
+		q.setOutcome(forwarded, "", "is steered %s", used[0].destination())
 	default:
-		q.say(forwarded, "", "goes %s", used[0].destination())
+		q.setOutcome(forwarded, "", "goes %s", used[0].destination())
 	}
 }
 
-// headlines have each reason in a few words.
-var headlines = map[string]string{
+// reasonTexts have each reason in a few words.
+var reasonTexts = map[string]string{
 	noMatchingTarget:         "no matching route target",
 	oneWayMembership:         "one-way membership",
 	interfaceDown:            "its interface is down",

@@ -15,7 +15,7 @@ import (
 
 // findHints looks for what may have kept a route from arriving, unless one that
 // was meant for the VRF has arrived.
-func (q *inquiry) findHints(ctx context.Context) error {
+func (q *lookup) findHints(ctx context.Context) error {
 	if q.route != nil || len(q.Unused) > 0 && q.Unused[0].Reason != noMatchingTarget {
 		return nil
 	}
@@ -33,7 +33,12 @@ func (q *inquiry) findHints(ctx context.Context) error {
 	}
 	links, err := state.Links(ctx, q.client, "", q.VRF)
 
-	const oneWay = "Membership is one-way with %s: this VRF's routes are imported there, and it imports none from there."
+	const (
+		oneWay = "Membership is one-way with %s: " +
+			"this VRF's routes are imported there, and it imports none from there."
+		rejected = "Some routes from %s are rejected, by import policy or as a loop."
+		rtc      = "RT constraint is on with %s, so a route whose targets no VRF here imports may not have been sent."
+	)
 	hint(q, "BGP is not established with %s.", neighbors, func(n state.Neighbor) (string, bool) {
 		return n.Address.String(), !n.Established()
 	})
@@ -44,11 +49,13 @@ func (q *inquiry) findHints(ctx context.Context) error {
 		}
 		return fmt.Sprintf("%s (%s)", t.PE, strings.Join(about, ", ")), t.Failed()
 	})
-	hint(q, "Some routes from %s are rejected, by import policy or as a loop.", neighbors, func(n state.Neighbor) (string, bool) {
-		return n.Address.String(), n.Instance != state.Global && slices.ContainsFunc(n.Families, func(f state.Family) bool { return f.Received > f.Accepted })
+	hint(q, rejected, neighbors, func(n state.Neighbor) (string, bool) {
+		rejects := func(f state.Family) bool { return f.Received > f.Accepted }
+		return n.Address.String(), n.Instance != state.Global && slices.ContainsFunc(n.Families, rejects)
 	})
-	hint(q, "RT constraint is on with %s, so a route whose targets no VRF here imports may not have been sent.", neighbors, func(n state.Neighbor) (string, bool) {
-		return n.Address.String(), slices.ContainsFunc(n.Families, func(f state.Family) bool { return f.Name == "RT_CONSTRAINT" && f.Active })
+	hint(q, rtc, neighbors, func(n state.Neighbor) (string, bool) {
+		constrains := func(f state.Family) bool { return f.Name == "RT_CONSTRAINT" && f.Active }
+		return n.Address.String(), slices.ContainsFunc(n.Families, constrains)
 	})
 	hint(q, oneWay, tunnels, func(t state.Tunnel) (string, bool) {
 		return fmt.Sprintf("%s (RD %s)", t.PE, t.RD), onlyInbound(t)
@@ -60,8 +67,8 @@ func (q *inquiry) findHints(ctx context.Context) error {
 }
 
 // hint adds one that names the first few of the items concerned, if there are any.
-func hint[T any](q *inquiry, format string, items []T, concerned func(T) (name string, _ bool)) {
-	const most = 4
+func hint[T any](q *lookup, format string, items []T, concerned func(T) (name string, _ bool)) {
+	const limit = 4
 	var names []string
 	for _, item := range items {
 		if name, ok := concerned(item); ok {
@@ -71,16 +78,16 @@ func hint[T any](q *inquiry, format string, items []T, concerned func(T) (name s
 	if len(names) == 0 {
 		return
 	}
-	list := strings.Join(names[:min(len(names), most)], ", ")
-	if len(names) > most {
-		list += " and " + text.Plural(len(names)-most, "other")
+	list := strings.Join(names[:min(len(names), limit)], ", ")
+	if len(names) > limit {
+		list += " and " + text.Plural(len(names)-limit, "other")
 	}
 	q.Hints = append(q.Hints, fmt.Sprintf(format, list))
 }
 
 // findDrops says, of a packet that is dropped, how many of the VRF's have been. It leaves out
 // those that were not for forwarding, of which any site sends some.
-func (q *inquiry) findDrops(ctx context.Context) error {
+func (q *lookup) findDrops(ctx context.Context) error {
 	if q.Outcome != dropped || q.vrf.DroppedPackets == nil {
 		return nil
 	}

@@ -38,110 +38,125 @@ func (u *unused) rank() int {
 	return slices.Index([]string{oneWayMembership, notBest, noMatchingTarget}, u.Reason)
 }
 
-func (q *inquiry) findUnused(ctx context.Context) error {
-	for _, find := range []func(context.Context) error{q.unusedOwn, q.unusedFromBGP, q.unusedOfOtherVRFs} {
+func (q *lookup) findUnused(ctx context.Context) error {
+	for _, find := range []func(context.Context) error{q.unusedLocal, q.unusedFromBGP, q.unusedOfOtherVRFs} {
 		if err := find(ctx); err != nil {
 			return err
 		}
 	}
 	slices.SortStableFunc(q.Unused, func(a, b unused) int {
-		return cmp.Or(a.rank()-b.rank(), b.Prefix.Bits()-a.Prefix.Bits(), text.Natural(a.RD, b.RD), a.NextHop.Compare(b.NextHop))
+		return cmp.Or(
+			a.rank()-b.rank(),
+			b.Prefix.Bits()-a.Prefix.Bits(),
+			text.CompareNatural(a.RD, b.RD),
+			a.NextHop.Compare(b.NextHop),
+		)
 	})
 	// Two reflectors send the same route.
-	q.Unused = slices.CompactFunc(q.Unused, func(a, b unused) bool { return a.Prefix == b.Prefix && a.Source == b.Source && a.Detail == b.Detail })
+	q.Unused = slices.CompactFunc(q.Unused, func(a, b unused) bool {
+		return a.Prefix == b.Prefix && a.Source == b.Source && a.Detail == b.Detail
+	})
 	return nil
 }
 
-func (q *inquiry) add(u unused, format string, args ...any) {
+func (q *lookup) add(u unused, format string, args ...any) {
 	u.Targets, u.Detail = append([]string{}, u.Targets...), fmt.Sprintf(format, args...)
 	q.Unused = append(q.Unused, u)
 }
 
 // longer reports whether a prefix that covers the address would beat the route's.
-func (q *inquiry) longer(p netip.Prefix) bool {
+func (q *lookup) longer(p netip.Prefix) bool {
 	return q.route == nil || p.Bits() > q.route.Prefix.Bits()
 }
 
-// unusedOwn finds the subnets and static routes that are configured and not in the table.
-func (q *inquiry) unusedOwn(ctx context.Context) error {
+// unusedLocal finds the subnets and static routes that are configured and not in the table.
+func (q *lookup) unusedLocal(ctx context.Context) error {
 	displaced := func(p netip.Prefix) bool {
 		return q.longer(p) || p == q.route.Prefix && (q.route.Protocol == "BGP" || q.route.From != "")
 	}
 	for _, s := range q.subnets {
-		if p := s.Address.Masked(); p.Contains(q.Address) && displaced(p) && (s.Status == "DOWN" || s.Status == "NOT_PRESENT") {
-			q.add(unused{Prefix: p, Source: "the subnet of " + s.Interface, Reason: interfaceDown}, "interface %s is %s", s.Interface, text.Words(s.Status))
+		p, down := s.Address.Masked(), s.Status == "DOWN" || s.Status == "NOT_PRESENT"
+		if down && p.Contains(q.Address) && displaced(p) {
+			u := unused{Prefix: p, Source: "the subnet of " + s.Interface, Reason: interfaceDown}
+			q.add(u, "interface %s is %s", s.Interface, text.Words(s.Status))
 		}
 	}
 	statics, err := state.Statics(ctx, q.client, q.VRF, q.covering)
 	for _, s := range statics {
 		if s.NextHop.IsValid() && displaced(s.Prefix) {
-			q.add(unused{Prefix: s.Prefix, Source: "a static route", NextHop: s.NextHop, Reason: notConnected}, "%s", q.notConnected(s.NextHop))
+			u := unused{Prefix: s.Prefix, Source: "a static route", NextHop: s.NextHop, Reason: notConnected}
+			q.add(u, "%s", q.notConnected(s.NextHop))
 		}
 	}
 	return err
 }
 
-func (q *inquiry) notConnected(hop netip.Addr) string {
+func (q *lookup) notConnected(hop netip.Addr) string {
 	return fmt.Sprintf("its next hop %s is in no subnet of %s whose interface is up", hop, q.VRF)
 }
 
-func (q *inquiry) unusedFromBGP(ctx context.Context) error {
-	hindered, err := state.HinderedRoutes(ctx, q.client, q.VRF, q.covering)
+func (q *lookup) unusedFromBGP(ctx context.Context) error {
+	excluded, err := state.UnusedRoutes(ctx, q.client, q.VRF, q.covering)
 	if err != nil {
 		return err
 	}
-	for _, h := range hindered {
-		q.addHindered(h)
+	for _, x := range excluded {
+		q.addExcluded(x)
 	}
 	var tunnels []state.Tunnel
-	if slices.ContainsFunc(q.received, func(r state.Received) bool { return len(q.imported(r.Targets)) == 0 && q.longer(r.Prefix) }) {
+	longerNotImported := func(r state.Received) bool { return len(q.imported(r.Targets)) == 0 && q.longer(r.Prefix) }
+	if slices.ContainsFunc(q.received, longerNotImported) {
 		if tunnels, err = state.TunnelStates(ctx, q.client, state.TunnelKey{VRF: q.VRF}); err != nil {
 			return err
 		}
 	}
 	for _, r := range q.received {
-		isHindered := slices.ContainsFunc(hindered, func(h state.Hindered) bool { return isOf(h, &r) })
-		if !isHindered && !slices.ContainsFunc(q.Ways, func(w way) bool { return q.takes(&w, &r) }) {
+		isExcluded := slices.ContainsFunc(excluded, func(x state.UnusedRoute) bool { return sameRoute(x, &r) })
+		if !isExcluded && !slices.ContainsFunc(q.NextHops, func(h nextHop) bool { return q.comesFrom(&h, &r) }) {
 			q.addReceived(&r, tunnels)
 		}
 	}
 	return nil
 }
 
-func isOf(h state.Hindered, r *state.Received) bool {
-	return h.Prefix == r.Prefix && h.RD == r.RD && h.NextHop == r.NextHop
+func sameRoute(x state.UnusedRoute, r *state.Received) bool {
+	return x.Prefix == r.Prefix && x.RD == r.RD && x.NextHop == r.NextHop
 }
 
-func (q *inquiry) addHindered(h state.Hindered) {
-	u := unused{Prefix: h.Prefix, Source: fromPE(h.NextHop, h.RD), RD: h.RD, NextHop: h.NextHop, Reason: h.Reason}
-	if h.RD == "" {
+func (q *lookup) addExcluded(x state.UnusedRoute) {
+	u := unused{Prefix: x.Prefix, Source: fromPE(x.NextHop, x.RD), RD: x.RD, NextHop: x.NextHop, Reason: x.Reason}
+	if x.RD == "" {
 		u.Source = "from a customer's router"
-	} else if h.NextHop == q.transport.Source {
-		u.Source = "from this PE, RD " + h.RD
+	} else if x.NextHop == q.transport.Source {
+		u.Source = "from this PE, RD " + x.RD
 	}
-	if i := slices.IndexFunc(q.received, func(r state.Received) bool { return isOf(h, &r) }); i >= 0 {
+	if i := slices.IndexFunc(q.received, func(r state.Received) bool { return sameRoute(x, &r) }); i >= 0 {
 		u.Targets = q.received[i].Targets
 	}
-	switch h.Reason {
+	switch x.Reason {
 	case "WAITING_FOR_LABEL":
 		q.add(u, "%s has wait-for-label, and that VRF has offered a VT but has not sent its label", q.VRF)
 	case notConnected:
-		q.add(u, "%s", q.notConnected(h.NextHop))
+		q.add(u, "%s", q.notConnected(x.NextHop))
 	default:
-		q.add(u, "%s", cmp.Or(headlines[h.Reason], text.Words(h.Reason)))
+		q.add(u, "%s", cmp.Or(reasonTexts[x.Reason], text.Words(x.Reason)))
 	}
 }
 
 func fromPE(pe netip.Addr, rd string) string { return fmt.Sprintf("from PE %s, RD %s", pe, rd) }
 
-func (q *inquiry) addReceived(r *state.Received, tunnels []state.Tunnel) {
-	u := unused{Prefix: r.Prefix, Source: fromPE(r.NextHop, r.RD), RD: r.RD, NextHop: r.NextHop, Targets: r.Targets, Reason: r.Invalid}
-	switch foreign := len(q.imported(r.Targets)) == 0; {
-	case foreign && !q.longer(r.Prefix):
-	case foreign && slices.ContainsFunc(tunnels, func(t state.Tunnel) bool { return t.PE == r.NextHop && t.RD == r.RD && onlyInbound(t) }):
+func (q *lookup) addReceived(r *state.Received, tunnels []state.Tunnel) {
+	u := unused{
+		Prefix: r.Prefix, Source: fromPE(r.NextHop, r.RD),
+		RD: r.RD, NextHop: r.NextHop, Targets: r.Targets, Reason: r.Invalid,
+	}
+	oneWay := func(t state.Tunnel) bool { return t.PE == r.NextHop && t.RD == r.RD && onlyInbound(t) }
+	switch notImported := len(q.imported(r.Targets)) == 0; {
+	case notImported && !q.longer(r.Prefix):
+	case notImported && slices.ContainsFunc(tunnels, oneWay):
 		u.Reason = oneWayMembership
 		q.add(u, "that VRF imports %s's routes, but %s", q.VRF, q.mismatch(r.Targets))
-	case foreign:
+	case notImported:
 		u.Reason = noMatchingTarget
 		q.add(u, "%s", q.mismatch(r.Targets))
 	case r.Invalid == "NEXT_HOP_UNREACHABLE":
@@ -149,10 +164,10 @@ func (q *inquiry) addReceived(r *state.Received, tunnels []state.Tunnel) {
 	case r.Invalid == "REJECTED_IMPORT_POLICY":
 		q.add(u, "the import policy of neighbor %s rejects it", r.Neighbor)
 	case r.Invalid != "":
-		q.add(u, "%s", cmp.Or(headlines[r.Invalid], text.Words(r.Invalid)))
+		q.add(u, "%s", cmp.Or(reasonTexts[r.Invalid], text.Words(r.Invalid)))
 	case !q.longer(r.Prefix):
 		u.Reason = notBest
-		q.add(u, "%s", headlines[notBest])
+		q.add(u, "%s", reasonTexts[notBest])
 	}
 }
 
@@ -162,11 +177,12 @@ func onlyInbound(t state.Tunnel) bool {
 	return t.Direction == "BACKWARD" || t.Status == "ONE_WAY" && t.LocalLabel != nil && t.RemoteLabel == nil
 }
 
-func (q *inquiry) mismatch(targets []string) string {
-	return fmt.Sprintf("the route has %s, and %s imports %s", named(targets), q.VRF, named(q.vrf.Import))
+func (q *lookup) mismatch(targets []string) string {
+	return fmt.Sprintf("the route has %s, and %s imports %s",
+		describeTargets(targets), q.VRF, describeTargets(q.vrf.Import))
 }
 
-func named(targets []string) string {
+func describeTargets(targets []string) string {
 	switch len(targets) {
 	case 0:
 		return "no route target"
@@ -177,7 +193,7 @@ func named(targets []string) string {
 }
 
 // unusedOfOtherVRFs finds what other VRFs of this PE export, which no neighbor has sent.
-func (q *inquiry) unusedOfOtherVRFs(ctx context.Context) error {
+func (q *lookup) unusedOfOtherVRFs(ctx context.Context) error {
 	if q.route != nil {
 		return nil
 	}
@@ -193,8 +209,11 @@ func (q *inquiry) unusedOfOtherVRFs(ctx context.Context) error {
 		i := slices.IndexFunc(vrfs, func(v state.VRF) bool { return v.Name == r.VRF })
 		if i >= 0 && len(vrfs[i].Export) > 0 && len(q.imported(vrfs[i].Export)) == 0 {
 			v := vrfs[i]
-			q.add(unused{Prefix: r.Prefix, Source: "from VRF " + v.Name + " of this PE", RD: v.RD, Targets: v.Export, Reason: noMatchingTarget},
-				"%s", q.mismatch(v.Export))
+			u := unused{
+				Prefix: r.Prefix, Source: "from VRF " + v.Name + " of this PE",
+				RD: v.RD, Targets: v.Export, Reason: noMatchingTarget,
+			}
+			q.add(u, "%s", q.mismatch(v.Export))
 		}
 	}
 	return err

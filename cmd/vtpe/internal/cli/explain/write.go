@@ -11,23 +11,24 @@ import (
 	"vtpe/cmd/vtpe/internal/cli/text"
 )
 
-// mostUnused is how many unused routes are put into words. A thousand customers may all have the prefix.
-const mostUnused = 5
+// maxUnused is how many unused routes are put into words. A thousand customers may all have the prefix.
+const maxUnused = 5
 
-// page is lines that each have a heading and a text.
-type page struct {
+// report is lines that each have a heading and a text.
+type report struct {
 	strings.Builder
 	indent string
 }
 
-func (p *page) line(heading, format string, args ...any) {
+func (p *report) line(heading, format string, args ...any) {
 	fmt.Fprintf(p, "%-10s%s\n", p.indent+heading, text.Safe(fmt.Sprintf(format, args...)))
 }
 
 // Write puts the explanation into words.
 func (e *Explanation) Write(w io.Writer) error {
-	var p page
-	if e.write(&p); p.Len() > 0 {
+	var p report
+	e.write(&p)
+	if p.Len() > 0 {
 		_, err := fmt.Fprintf(w, "%s\n\n%s", text.Safe(e.Summary), &p.Builder)
 		return err
 	}
@@ -37,17 +38,17 @@ func (e *Explanation) Write(w io.Writer) error {
 
 var origins = map[string]string{"BGP": "learned by BGP", "STATIC": "static", "DIRECTLY_CONNECTED": "connected"}
 
-func (e *Explanation) write(p *page) {
+func (e *Explanation) write(p *report) {
 	if r := e.Route; r != nil && r.From != "" {
 		p.line("Route", "%s, imported from VRF %s, where it is %s", r.Prefix, r.From, origins[r.Protocol])
 	} else if r != nil {
 		p.line("Route", "%s, %s", r.Prefix, origins[r.Protocol])
 	}
-	for _, w := range e.Ways {
-		w.write(p)
+	for _, h := range e.NextHops {
+		h.write(p)
 	}
 	for i, u := range e.Unused {
-		if i == mostUnused {
+		if i == maxUnused {
 			p.line("Not used", "%d more, which --json lists", len(e.Unused)-i)
 			break
 		}
@@ -66,52 +67,54 @@ func (e *Explanation) write(p *page) {
 	}
 }
 
-func (w *way) destination() string {
-	switch w.Kind {
+func (h *nextHop) destination() string {
+	switch h.Kind {
 	case state.ToPE:
-		return fmt.Sprintf("to PE %s", w.Address)
+		return fmt.Sprintf("to PE %s", h.Address)
 	case state.ToCE:
-		return fmt.Sprintf("to CE %s on interface %s", w.Address, w.Interface)
+		return fmt.Sprintf("to CE %s on interface %s", h.Address, h.Interface)
 	case state.ToBorder:
-		return "over border link " + w.Interface
+		return "over border link " + h.Interface
 	case state.ToVRF:
-		return "into VRF " + w.VRF
+		return "into VRF " + h.VRF
 	}
-	return "straight out of interface " + w.Interface
+	return "straight out of interface " + h.Interface
 }
 
-func (w *way) write(p *page) {
-	heading, about := "Next hop", w.destination()
-	if w.Kind == state.ToPE {
-		about += ", RD " + w.RD
+func (h *nextHop) write(p *report) {
+	heading, about := "Next hop", h.destination()
+	if h.Kind == state.ToPE {
+		about += ", RD " + h.RD
 	}
-	if w.Backup {
+	if h.Backup {
 		heading = "Backup"
 	}
-	if w.Steered {
+	if h.Steered {
 		about += ", as a controller's steering route says"
 	}
 	p.line(heading, "%s", about)
 	p.indent = "  "
 	switch {
-	case w.Kind == state.ToPE:
-		w.writeTunnel(p)
-	case w.Link != nil:
-		w.writeBorder(p)
-	case w.Problem != "":
-		p.line("Problem", "%s", headlines[w.Problem])
+	case h.Kind == state.ToPE:
+		h.writeTunnel(p)
+	case h.Link != nil:
+		h.writeBorder(p)
+	case h.Problem != "":
+		p.line("Problem", "%s", reasonTexts[h.Problem])
 	}
-	if p.indent = ""; w.Then != nil {
-		w.Then.write(p)
+	p.indent = ""
+	if h.Then != nil {
+		h.Then.write(p)
 	}
 }
 
-func (w *way) writeTunnel(p *page) {
-	if o := w.Origin; o != nil {
-		p.line("Origin", "neighbor %s; imported by %s", strings.Trim(fmt.Sprint(o.Neighbors), "[]"), named(o.Imported))
+func (h *nextHop) writeTunnel(p *report) {
+	if o := h.Origin; o != nil {
+		neighbors := strings.Trim(fmt.Sprint(o.Neighbors), "[]")
+		p.line("Origin", "neighbor %s; imported by %s", neighbors, describeTargets(o.Imported))
 	}
 	var labels []string
-	for _, l := range w.Stack {
+	for _, l := range h.Stack {
 		kind := strings.Replace(l.Kind, "TRANSPORT", "transport", 1)
 		if l.Alternate != nil {
 			labels = append(labels, fmt.Sprintf("%s %d (or %d, by alternate marking)", kind, l.Value, *l.Alternate))
@@ -120,15 +123,16 @@ func (w *way) writeTunnel(p *page) {
 		}
 	}
 	p.line("Labels", "%s", strings.Join(labels, " over "))
-	if t := w.Tunnel; t != nil {
+	if t := h.Tunnel; t != nil {
 		t.write(p)
 	} else {
-		p.line("Tunnel", "none: it takes a source-address of the PE's family or, for native MPLS, a path by one of core-interfaces")
+		p.line("Tunnel",
+			"none: it takes a source-address of the PE's family or, for native MPLS, a path by one of core-interfaces")
 	}
-	p.line("VT", "%s", w.describeVT())
+	p.line("VT", "%s", h.describeVT())
 }
 
-func (t *tunnel) write(p *page) {
+func (t *tunnel) write(p *report) {
 	about := fmt.Sprintf("MPLS in %s from %s to %s", t.Encapsulation, t.Source, t.Endpoint)
 	if t.Encapsulation == "MPLS" {
 		about = fmt.Sprintf("native MPLS to %s", t.Endpoint)
@@ -145,10 +149,10 @@ func (t *tunnel) write(p *page) {
 	}
 }
 
-func (w *way) describeVT() string {
-	t := w.VT
+func (h *nextHop) describeVT() string {
+	t := h.VT
 	switch {
-	case !w.vtEnabled:
+	case !h.vtEnabled:
 		return "disabled in this VRF, so nothing is measured"
 	case t == nil:
 		return "none, so nothing is measured: that VRF offers no VT"
@@ -156,13 +160,15 @@ func (w *way) describeVT() string {
 	case t.RemoteLabel == nil:
 		return t.Status + ", so nothing is measured: that PE has sent no label"
 	case t.LocalLabel == nil:
-		return t.Status + ", so nothing is measured: that VRF imports none of this one's targets, or labels have run out"
-	case !w.carriesVT():
+		return t.Status + ", so nothing is measured: " +
+			"that VRF imports none of this one's targets, or labels have run out"
+	case !h.carriesVT():
 		return "UP, but not in the datapath, so nothing is measured"
 	}
 	parts := []string{t.Status + " for " + text.Age(time.Now(), t.LastChange)}
 	if t.ForwardLost != nil && t.ForwardSent != nil {
-		parts = append(parts, fmt.Sprintf("%d of %s lost this way", *t.ForwardLost, text.Plural(*t.ForwardSent, "packet")))
+		sent := text.Plural(*t.ForwardSent, "packet")
+		parts = append(parts, fmt.Sprintf("%d of %s lost this way", *t.ForwardLost, sent))
 	}
 	count := func(n *uint64, what string) {
 		if n != nil && *n > 0 {
@@ -187,13 +193,13 @@ func (w *way) describeVT() string {
 	return strings.Join(parts, "; ")
 }
 
-func (w *way) writeBorder(p *page) {
+func (h *nextHop) writeBorder(p *report) {
 	tags := "no tag"
-	if vlan := *w.Link.Attachments[0].VLAN; vlan != 0 {
+	if vlan := *h.Link.Attachments[0].VLAN; vlan != 0 {
 		tags = fmt.Sprint("VLAN ", vlan)
 	}
-	if outer := w.Link.OuterVLAN; outer != nil {
+	if outer := h.Link.OuterVLAN; outer != nil {
 		tags += fmt.Sprint(" inside VLAN ", *outer)
 	}
-	p.line("Frame", "plain IP with %s, to border PE %s", tags, w.Link.Neighbor)
+	p.line("Frame", "plain IP with %s, to border PE %s", tags, h.Link.Neighbor)
 }

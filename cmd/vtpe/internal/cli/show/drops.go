@@ -27,7 +27,7 @@ func Drops(ctx context.Context, c *client.Client, o Options, w io.Writer) error 
 	if len(drops) == 0 {
 		return errors.New("the daemon runs with --no-fib, so it has no packets to drop")
 	}
-	drops = keep(drops, func(d state.Drop) bool { return !o.Unhealthy || d.Packets > 0 })
+	drops = filter(drops, func(d state.Drop) bool { return !o.Unhealthy || d.Packets > 0 })
 	o.Unhealthy = false // they are just "drops"
 	return write(w, o, "drops", drops, []text.Column[state.Drop]{
 		column("REASON", text.Left, func(d *state.Drop) string { return d.Reason }),
@@ -37,7 +37,7 @@ func Drops(ctx context.Context, c *client.Client, o Options, w io.Writer) error 
 }
 
 func readDrops(ctx context.Context, c *client.Client, o Options) ([]state.Drop, error) {
-	if err := o.require(ctx, c); err != nil {
+	if err := o.requireVRF(ctx, c); err != nil {
 		return nil, err
 	}
 	if o.VRF != "" {

@@ -12,7 +12,7 @@ import (
 
 // Interconnect is the border links, with a line for each VRF on them.
 func Interconnect(ctx context.Context, c *client.Client, o Options, w io.Writer) error {
-	if err := o.require(ctx, c); err != nil {
+	if err := o.requireVRF(ctx, c); err != nil {
 		return err
 	}
 	links, err := state.Links(ctx, c, "", o.VRF)
@@ -20,13 +20,13 @@ func Interconnect(ctx context.Context, c *client.Client, o Options, w io.Writer)
 		return err
 	}
 	if o.VRF != "" {
-		links = keep(links, func(l state.Link) bool { return len(l.Attachments) > 0 })
+		links = filter(links, func(l state.Link) bool { return len(l.Attachments) > 0 })
 	}
 	if o.Unhealthy {
 		for i, l := range links {
-			links[i].Attachments = keep(l.Attachments, func(a state.Attachment) bool { return !a.Up })
+			links[i].Attachments = filter(l.Attachments, func(a state.Attachment) bool { return !a.Up })
 		}
-		links = keep(links, func(l state.Link) bool { return !l.Up || len(l.Attachments) > 0 })
+		links = filter(links, func(l state.Link) bool { return !l.Up || len(l.Attachments) > 0 })
 	}
 	return writeLines(w, o, "border links", links, borderLines, borderColumns)
 }

@@ -14,11 +14,12 @@ import (
 func Labels(ctx context.Context, c *client.Client, o Options, w io.Writer) error {
 	read := state.Labels
 	if o.Collected {
-		if read = state.CollectedLabels; o.VRF != "" {
+		read = state.CollectedLabels
+		if o.VRF != "" {
 			return errors.New("collected labels belong to other PEs' VRFs: give --pe in the place of --vrf")
 		}
 	}
-	if err := o.require(ctx, c); err != nil {
+	if err := o.requireVRF(ctx, c); err != nil {
 		return err
 	}
 	rows, err := read(ctx, c, state.LabelKey{VRF: o.VRF, PE: o.PE, Value: o.Label})

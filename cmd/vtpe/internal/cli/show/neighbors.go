@@ -19,7 +19,7 @@ type session = state.Neighbor
 // Neighbors is the BGP sessions, with other PEs and with customers.
 func Neighbors(ctx context.Context, c *client.Client, o Options, w io.Writer) error {
 	if o.VRF != state.Global {
-		if err := o.require(ctx, c); err != nil {
+		if err := o.requireVRF(ctx, c); err != nil {
 			return err
 		}
 	}
@@ -27,7 +27,7 @@ func Neighbors(ctx context.Context, c *client.Client, o Options, w io.Writer) er
 	if err != nil {
 		return err
 	}
-	neighbors = keep(neighbors, func(n session) bool { return !o.Unhealthy || len(n.Problems) > 0 })
+	neighbors = filter(neighbors, func(n session) bool { return !o.Unhealthy || len(n.Problems) > 0 })
 	return writeLines(w, o, "neighbors", neighbors, func(neighbors []session) (lines []session) {
 		for _, n := range neighbors {
 			families := n.Families

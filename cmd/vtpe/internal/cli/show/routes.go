@@ -22,7 +22,7 @@ func Routes(ctx context.Context, c *client.Client, o Options, w io.Writer) error
 	case o.Unhealthy:
 		return errors.New("a VRF's table has only usable routes: --unhealthy goes with --received")
 	}
-	if err := o.require(ctx, c); err != nil {
+	if err := o.requireVRF(ctx, c); err != nil {
 		return err
 	}
 	routes, err := state.Routes(ctx, c, o.VRF, o.prefixes())
@@ -30,7 +30,7 @@ func Routes(ctx context.Context, c *client.Client, o Options, w io.Writer) error
 		return err
 	}
 	if o.PE.IsValid() || o.RD != "" {
-		routes = keep(routes, func(r state.Route) bool {
+		routes = filter(routes, func(r state.Route) bool {
 			return slices.ContainsFunc(r.NextHops, func(h state.NextHop) bool {
 				return h.Kind == state.ToPE && o.passesPE(h.Address) && (o.RD == "" || h.RD == o.RD)
 			})
@@ -100,7 +100,7 @@ func received(ctx context.Context, c *client.Client, o Options, w io.Writer) err
 		column("PREFIX", text.Left, func(r *R) string { return r.Prefix.String() }),
 		column("NEXT-HOP", text.Left, func(r *R) string { return r.NextHop.String() }),
 		column("LABEL", text.Right, func(r *R) string { return text.Exact(&r.Label) }),
-		column("TARGETS", text.Left, func(r *R) string { return o.some(r.Targets) }),
+		column("TARGETS", text.Left, func(r *R) string { return o.abbreviate(r.Targets) }),
 		column("NEIGHBOR", text.Left, func(r *R) string { return r.Neighbor.String() }),
 		column("STATE", text.Left, func(r *R) string {
 			if r.Best {

@@ -13,7 +13,7 @@ import (
 	"vtpe/cmd/vtpe/internal/cli/text"
 )
 
-// Options are the flags of all tables. Each heeds those that mean something to it.
+// Options are the flags of all tables. Each ignores those that do not apply to it.
 type Options struct {
 	VRF            string
 	PE             netip.Addr // or a neighbor
@@ -33,12 +33,12 @@ type Options struct {
 // Table writes one reading of a table.
 type Table func(context.Context, *client.Client, Options, io.Writer) error
 
-// require fails for a VRF that the options name and the daemon lacks.
-func (o Options) require(ctx context.Context, c *client.Client) error {
+// requireVRF fails for a VRF that the options name and the daemon lacks.
+func (o Options) requireVRF(ctx context.Context, c *client.Client) error {
 	if o.VRF == "" {
 		return nil
 	}
-	return state.Require(ctx, c, o.VRF)
+	return state.RequireVRF(ctx, c, o.VRF)
 }
 
 func (o Options) prefixes() state.Prefixes {
@@ -52,7 +52,7 @@ func (o Options) prefixes() state.Prefixes {
 // passesPE reports whether --pe lets an address through.
 func (o Options) passesPE(a netip.Addr) bool { return !o.PE.IsValid() || a == o.PE }
 
-func keep[T any](rows []T, wanted func(T) bool) []T {
+func filter[T any](rows []T, wanted func(T) bool) []T {
 	return slices.DeleteFunc(rows, func(row T) bool { return !wanted(row) })
 }
 
@@ -62,7 +62,9 @@ func write[T any](w io.Writer, o Options, what string, items []T, columns []text
 }
 
 // writeLines writes the first items, as JSON or as the lines that they make.
-func writeLines[T, L any](w io.Writer, o Options, what string, items []T, lines func([]T) []L, columns []text.Column[L]) (err error) {
+func writeLines[T, L any](
+	w io.Writer, o Options, what string, items []T, lines func([]T) []L, columns []text.Column[L],
+) (err error) {
 	all := len(items)
 	if o.Limit > 0 {
 		items = items[:min(all, o.Limit)]
@@ -79,7 +81,8 @@ func writeLines[T, L any](w io.Writer, o Options, what string, items []T, lines 
 	case all == 0:
 		_, err = fmt.Fprintf(w, "No %s.\n", what)
 	default:
-		if err = text.Table(w, columns, lines(items)); err == nil && len(items) < all {
+		err = text.Table(w, columns, lines(items))
+		if err == nil && len(items) < all {
 			_, err = fmt.Fprintf(w, "(%d of %d)\n", len(items), all)
 		}
 	}
@@ -90,13 +93,13 @@ func column[T any](title string, style text.Style, cell func(*T) string) text.Co
 	return text.Column[T]{Title: title, Style: style, Cell: cell}
 }
 
-// some writes a list, but for --wide only its beginning.
-func (o Options) some(items []string) string {
-	const most = 3
-	if o.Wide || len(items) <= most {
+// abbreviate writes the beginning of a list, or with --wide all of it.
+func (o Options) abbreviate(items []string) string {
+	const limit = 3
+	if o.Wide || len(items) <= limit {
 		return strings.Join(items, ",")
 	}
-	return fmt.Sprintf("%s,+%d", strings.Join(items[:most-1], ","), len(items)-most+1)
+	return fmt.Sprintf("%s,+%d", strings.Join(items[:limit-1], ","), len(items)-limit+1)
 }
 
 // labels writes a label, or a pair.

@@ -17,8 +17,9 @@ func Steering(ctx context.Context, c *client.Client, o Options, w io.Writer) err
 	if err != nil {
 		return err
 	}
-	policies = keep(policies, func(p P) bool {
-		return o.passesPE(p.Egress) && (!o.Prefix.IsValid() || p.Prefix == o.Prefix) && (!o.Unhealthy || !p.Active || p.Reason != "")
+	policies = filter(policies, func(p P) bool {
+		healthy := p.Active && p.Reason == ""
+		return o.passesPE(p.Egress) && (!o.Prefix.IsValid() || p.Prefix == o.Prefix) && (!o.Unhealthy || !healthy)
 	})
 	return write(w, o, "steering policies", policies, []text.Column[P]{
 		column("POLICY", text.Left, func(p *P) string { return p.Name }),
@@ -27,7 +28,7 @@ func Steering(ctx context.Context, c *client.Client, o Options, w io.Writer) err
 		column("RD", text.Left, func(p *P) string { return p.RD }),
 		column("VIA", text.Left, func(p *P) string { return cmp.Or(text.IP(p.ViaPrefix), text.IP(p.ViaNextHop)) }),
 		column("AT", text.Left, func(p *P) string { return p.InstallAt }),
-		column("ROUTERS", text.Left, func(p *P) string { return o.some(p.Routers) }),
+		column("ROUTERS", text.Left, func(p *P) string { return o.abbreviate(p.Routers) }),
 		column("LABEL", text.Right, func(p *P) string { return text.Exact(p.Label) }),
 		column("STATE", text.Left, func(p *P) string {
 			if p.Active {

@@ -17,20 +17,22 @@ var Orders = []string{"name", "loss", "lost", "delay", "jitter", "unsettled"}
 
 // Tunnels is the VTs, with their loss and delay.
 func Tunnels(ctx context.Context, c *client.Client, o Options, w io.Writer) error {
-	if err := o.require(ctx, c); err != nil {
+	if err := o.requireVRF(ctx, c); err != nil {
 		return err
 	}
 	tunnels, err := state.Tunnels(ctx, c, state.TunnelKey{VRF: o.VRF, PE: o.PE, RD: o.RD})
 	if err != nil {
 		return err
 	}
-	tunnels = keep(tunnels, func(t state.Tunnel) bool { return !o.Unhealthy || len(t.Problems) > 0 })
-	slices.SortStableFunc(tunnels, func(a, b state.Tunnel) int { return cmp.Compare(badness(&b, o.Sort), badness(&a, o.Sort)) })
+	tunnels = filter(tunnels, func(t state.Tunnel) bool { return !o.Unhealthy || len(t.Problems) > 0 })
+	slices.SortStableFunc(tunnels, func(a, b state.Tunnel) int {
+		return cmp.Compare(sortKey(&b, o.Sort), sortKey(&a, o.Sort))
+	})
 	return write(w, o, "tunnels", tunnels, tunnelColumns(time.Now(), o.Wide))
 }
 
-// badness is -1 where it is not measured.
-func badness(t *state.Tunnel, order string) float64 {
+// sortKey is -1 where it is not measured.
+func sortKey(t *state.Tunnel, order string) float64 {
 	var figures [2]*uint64
 	switch order {
 	case "loss":
@@ -42,7 +44,7 @@ func badness(t *state.Tunnel, order string) float64 {
 	case "jitter":
 		figures[0] = t.Jitter
 	case "unsettled":
-		figures[0] = damage(t)
+		figures[0] = unsettledInOutage(t)
 	}
 	worst := -1.0
 	for _, f := range figures {
@@ -67,7 +69,7 @@ func tunnelColumns(now time.Time, wide bool) []text.Column[state.Tunnel] {
 			if wide {
 				return text.Exact(t.ForwardUnsettled)
 			}
-			return text.Exact(damage(t))
+			return text.Exact(unsettledInOutage(t))
 		}),
 		column("LOSS-NOW", text.Right, func(t *T) string { return text.Loss(t.ForwardPPM) }),
 		column("RX", text.Right, func(t *T) string { return text.Count(t.InPackets) }),
@@ -75,10 +77,10 @@ func tunnelColumns(now time.Time, wide bool) []text.Column[state.Tunnel] {
 		column("LOSS-NOW", text.Right, func(t *T) string { return text.Loss(t.BackwardPPM) }),
 		column("RTT", text.Right, func(t *T) string { return text.Delay(t.Delay) }),
 		column("JITTER", text.Right, func(t *T) string { return text.Delay(t.Jitter) }),
-		rare("TX-UNACCOUNTED", func(t *T) *uint64 { return t.ForwardUnaccounted }),
-		rare("RX-UNACCOUNTED", func(t *T) *uint64 { return t.BackwardUnaccounted }),
-		rare("TX-SURPLUS", func(t *T) *uint64 { return t.ForwardSurplus }),
-		rare("RX-SURPLUS", func(t *T) *uint64 { return t.BackwardSurplus }),
+		nonZeroColumn("TX-UNACCOUNTED", func(t *T) *uint64 { return t.ForwardUnaccounted }),
+		nonZeroColumn("RX-UNACCOUNTED", func(t *T) *uint64 { return t.BackwardUnaccounted }),
+		nonZeroColumn("TX-SURPLUS", func(t *T) *uint64 { return t.ForwardSurplus }),
+		nonZeroColumn("RX-SURPLUS", func(t *T) *uint64 { return t.BackwardSurplus }),
 	}
 	if wide {
 		columns = append(columns,
@@ -99,8 +101,8 @@ func tunnelColumns(now time.Time, wide bool) []text.Column[state.Tunnel] {
 	return append(columns, column("PROBLEM", text.Optional, func(t *T) string { return text.Words(t.Problems...) }))
 }
 
-// damage is the packets that are unsettled in an outage. A working tunnel always has some, which say nothing.
-func damage(t *state.Tunnel) *uint64 {
+// unsettledInOutage is nil for a working tunnel, which always has some packets unsettled.
+func unsettledInOutage(t *state.Tunnel) *uint64 {
 	if !t.Stalled() {
 		return nil
 	}
@@ -115,8 +117,8 @@ func lost(t *state.Tunnel, total, unsettled *uint64) string {
 	return text.Exact(total) + "+?"
 }
 
-// rare is a column of counts that is left out while all are zero.
-func rare(title string, count func(*state.Tunnel) *uint64) text.Column[state.Tunnel] {
+// nonZeroColumn is a column of counts that is left out while all are zero.
+func nonZeroColumn(title string, count func(*state.Tunnel) *uint64) text.Column[state.Tunnel] {
 	c := column(title, text.Right|text.Optional, func(t *state.Tunnel) string { return text.Exact(count(t)) })
 	c.Usual = "0"
 	return c

@@ -18,7 +18,7 @@ type vrf struct {
 
 // VRFs is the VRFs, with how many routes, tunnels and packets each has.
 func VRFs(ctx context.Context, c *client.Client, o Options, w io.Writer) error {
-	if err := o.require(ctx, c); err != nil {
+	if err := o.requireVRF(ctx, c); err != nil {
 		return err
 	}
 	vrfs, err := state.VRFs(ctx, c, o.VRF)
@@ -31,7 +31,8 @@ func VRFs(ctx context.Context, c *client.Client, o Options, w io.Writer) error {
 	}
 	all, up := map[string]int{}, map[string]int{}
 	for _, t := range tunnels {
-		if all[t.VRF]++; t.Status == "UP" {
+		all[t.VRF]++
+		if t.Status == "UP" {
 			up[t.VRF]++
 		}
 	}
@@ -42,9 +43,9 @@ func VRFs(ctx context.Context, c *client.Client, o Options, w io.Writer) error {
 	columns := []text.Column[vrf]{
 		column("VRF", text.Left, func(v *vrf) string { return v.Name }),
 		column("RD", text.Left, func(v *vrf) string { return v.RD }),
-		column("IMPORT", text.Left, func(v *vrf) string { return o.some(v.Import) }),
-		column("EXPORT", text.Left, func(v *vrf) string { return o.some(v.Export) }),
-		column("INTERFACES", text.Left, func(v *vrf) string { return o.some(v.Interfaces) }),
+		column("IMPORT", text.Left, func(v *vrf) string { return o.abbreviate(v.Import) }),
+		column("EXPORT", text.Left, func(v *vrf) string { return o.abbreviate(v.Export) }),
+		column("INTERFACES", text.Left, func(v *vrf) string { return o.abbreviate(v.Interfaces) }),
 		column("IPV4-ROUTES", text.Right, func(v *vrf) string { return text.Exact(&v.IPv4Routes) }),
 		column("IPV6-ROUTES", text.Right, func(v *vrf) string { return text.Exact(&v.IPv6Routes) }),
 		column("TUNNELS-UP", text.Right, func(v *vrf) string {
@@ -65,5 +66,6 @@ func VRFs(ctx context.Context, c *client.Client, o Options, w io.Writer) error {
 			column("VT-LABEL", text.Left, func(v *vrf) string { return v.VTLabelMode }),
 		)
 	}
-	return write(w, o, "VRFs", rows, append(columns, column("DESCRIPTION", text.Optional, func(v *vrf) string { return v.Description })))
+	columns = append(columns, column("DESCRIPTION", text.Optional, func(v *vrf) string { return v.Description }))
+	return write(w, o, "VRFs", rows, columns)
 }

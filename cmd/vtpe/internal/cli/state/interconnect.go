@@ -49,9 +49,9 @@ func Links(ctx context.Context, c *client.Client, name, vrf string) (links []Lin
 	}, path.At(model.LinkState), attachmentPath.At(model.AttachmentState))
 	for i, l := range links {
 		links[i].Attachments = append([]Attachment{}, attachments[l.Interface]...)
-		slices.SortFunc(links[i].Attachments, func(a, b Attachment) int { return text.Natural(a.VRF, b.VRF) })
+		slices.SortFunc(links[i].Attachments, func(a, b Attachment) int { return text.CompareNatural(a.VRF, b.VRF) })
 	}
-	slices.SortFunc(links, func(a, b Link) int { return text.Natural(a.Interface, b.Interface) })
+	slices.SortFunc(links, func(a, b Link) int { return text.CompareNatural(a.Interface, b.Interface) })
 	return links, err
 }
 

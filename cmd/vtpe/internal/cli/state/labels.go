@@ -96,6 +96,8 @@ func CollectedLabels(ctx context.Context, c *client.Client, k LabelKey) (labels 
 }
 
 func sortLabels(labels []Label) []Label {
-	slices.SortFunc(labels, func(a, b Label) int { return cmp.Or(a.Router.Compare(b.Router), cmp.Compare(a.Value, b.Value)) })
+	slices.SortFunc(labels, func(a, b Label) int {
+		return cmp.Or(a.Router.Compare(b.Router), cmp.Compare(a.Value, b.Value))
+	})
 	return labels
 }

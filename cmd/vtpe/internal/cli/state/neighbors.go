@@ -77,7 +77,9 @@ func Neighbors(ctx context.Context, c *client.Client, vrf string, address netip.
 		}
 		return n.Instance
 	}
-	slices.SortFunc(all, func(a, b Neighbor) int { return cmp.Or(text.Natural(name(a), name(b)), a.Address.Compare(b.Address)) })
+	slices.SortFunc(all, func(a, b Neighbor) int {
+		return cmp.Or(text.CompareNatural(name(a), name(b)), a.Address.Compare(b.Address))
+	})
 	return all, err
 }
 

@@ -20,7 +20,7 @@ const (
 	ToVRF    = "VRF"
 )
 
-// NextHop is one way for a route's packets to go.
+// NextHop is one next hop of a route.
 type NextHop struct {
 	Kind      string       `json:"kind"`
 	Address   netip.Addr   `json:"ip-address,omitzero"`
@@ -33,8 +33,8 @@ type NextHop struct {
 	Steered   bool         `json:"steered"`
 }
 
-// numbered names a group or a next hop.
-type numbered struct {
+// aftKey names a group or a next hop.
+type aftKey struct {
 	vrf string
 	n   uint64
 }
@@ -47,10 +47,10 @@ type group struct {
 // resolve fills in the routes' next hops. It leaves nil those of a group that
 // has gone. A group never changes, so one that is found is right.
 func resolve(ctx context.Context, c *client.Client, routes []Route) error {
-	resolved := map[numbered][]NextHop{}
+	resolved := map[aftKey][]NextHop{}
 	for _, r := range routes {
 		if r.group != 0 {
-			resolved[numbered{r.VRF, r.group}] = nil
+			resolved[aftKey{r.VRF, r.group}] = nil
 		}
 	}
 	groups, err := readGroups(ctx, c, slices.Collect(maps.Keys(resolved)))
@@ -63,7 +63,7 @@ func resolve(ctx context.Context, c *client.Client, routes []Route) error {
 	}
 	for i := range routes {
 		r := &routes[i]
-		id := numbered{r.VRF, r.group}
+		id := aftKey{r.VRF, r.group}
 		if r.group == 0 {
 			resolved[id] = []NextHop{}
 		} else if resolved[id] == nil {
@@ -74,14 +74,15 @@ func resolve(ctx context.Context, c *client.Client, routes []Route) error {
 	return nil
 }
 
-func join(r *Route, groups map[numbered]group, hops map[numbered]NextHop) (joined []NextHop) {
-	g := groups[numbered{r.VRF, r.group}]
-	for i, index := range slices.Concat(g.members, groups[numbered{r.VRF, g.backup}].members) {
-		hop, ok := hops[numbered{r.VRF, index}]
+func join(r *Route, groups map[aftKey]group, hops map[aftKey]NextHop) (joined []NextHop) {
+	g := groups[aftKey{r.VRF, r.group}]
+	for i, index := range slices.Concat(g.members, groups[aftKey{r.VRF, g.backup}].members) {
+		hop, ok := hops[aftKey{r.VRF, index}]
 		if !ok {
 			return nil
 		}
-		if hop.Backup = i >= len(g.members); hop.Kind == ToSubnet && r.Protocol == "BGP" {
+		hop.Backup = i >= len(g.members)
+		if hop.Kind == ToSubnet && r.Protocol == "BGP" {
 			hop.Kind = ToBorder
 		}
 		joined = append(joined, hop)
@@ -89,27 +90,28 @@ func join(r *Route, groups map[numbered]group, hops map[numbered]NextHop) (joine
 	return joined
 }
 
-// byNumber asks for few entries of a list by key, and for many all at once.
-func byNumber(list, keyName string, wanted []numbered) (paths []client.Path) {
-	const few = 2000
+// aftPaths asks for few entries of a list by key, and for many all at once.
+func aftPaths(list, keyName string, wanted []aftKey) (paths []client.Path) {
+	const maxByKey = 2000
 	vrfs := map[string]bool{}
 	for _, id := range wanted {
-		if len(wanted) <= few {
+		if len(wanted) <= maxByKey {
 			paths = append(paths, instance(id.vrf).To(list, keyName, strconv.FormatUint(id.n, 10)))
 		} else if !vrfs[id.vrf] {
-			vrfs[id.vrf], paths = true, append(paths, instance(id.vrf).To(list))
+			vrfs[id.vrf] = true
+			paths = append(paths, instance(id.vrf).To(list))
 		}
 	}
 	return paths
 }
 
 // readGroups reads the backups of the groups too.
-func readGroups(ctx context.Context, c *client.Client, wanted []numbered) (map[numbered]group, error) {
+func readGroups(ctx context.Context, c *client.Client, wanted []aftKey) (map[aftKey]group, error) {
 	const list, key = model.NextHopGroup, model.NextHopGroupKeyID
-	groups := map[numbered]group{}
+	groups := map[aftKey]group{}
 	visit := func(e client.Entry) {
 		n, _ := strconv.ParseUint(e.Key(list, key), 10, 64)
-		id := numbered{instanceOf(e), n}
+		id := aftKey{instanceOf(e), n}
 		g := groups[id]
 		if e.Of(list) {
 			g.backup = e.Count(model.NextHopGroupBackupNextHopGroup)
@@ -118,29 +120,29 @@ func readGroups(ctx context.Context, c *client.Client, wanted []numbered) (map[n
 		}
 		groups[id] = g
 	}
-	if err := c.Read(ctx, visit, byNumber(list, key, wanted)...); err != nil {
+	if err := c.Read(ctx, visit, aftPaths(list, key, wanted)...); err != nil {
 		return nil, err
 	}
-	var backups []numbered
+	var backups []aftKey
 	for id, g := range groups {
-		if backup := (numbered{id.vrf, g.backup}); g.backup != 0 && groups[backup].members == nil {
+		if backup := (aftKey{id.vrf, g.backup}); g.backup != 0 && groups[backup].members == nil {
 			backups = append(backups, backup)
 		}
 	}
-	return groups, c.Read(ctx, visit, byNumber(list, key, backups)...)
+	return groups, c.Read(ctx, visit, aftPaths(list, key, backups)...)
 }
 
-func readNextHops(ctx context.Context, c *client.Client, groups map[numbered]group) (map[numbered]NextHop, error) {
-	var wanted []numbered
+func readNextHops(ctx context.Context, c *client.Client, groups map[aftKey]group) (map[aftKey]NextHop, error) {
+	var wanted []aftKey
 	for id, g := range groups {
 		for _, index := range g.members {
-			wanted = append(wanted, numbered{id.vrf, index})
+			wanted = append(wanted, aftKey{id.vrf, index})
 		}
 	}
-	hops := map[numbered]NextHop{}
+	hops := map[aftKey]NextHop{}
 	return hops, c.Read(ctx, func(e client.Entry) {
-		hops[numbered{instanceOf(e), e.Count(model.NextHopIndex)}] = nextHopOf(e)
-	}, byNumber(model.NextHop, model.NextHopKeyIndex, wanted)...)
+		hops[aftKey{instanceOf(e), e.Count(model.NextHopIndex)}] = nextHopOf(e)
+	}, aftPaths(model.NextHop, model.NextHopKeyIndex, wanted)...)
 }
 
 func nextHopOf(e client.Entry) NextHop {

@@ -48,7 +48,7 @@ func (p Prefixes) paths(path func(netip.Prefix) client.Path) (paths []client.Pat
 	return paths
 }
 
-func (p Prefixes) admit(prefix netip.Prefix) bool {
+func (p Prefixes) includes(prefix netip.Prefix) bool {
 	return !p.Within.IsValid() || prefix.Bits() >= p.Within.Bits() && p.Within.Contains(prefix.Addr())
 }
 
@@ -68,7 +68,8 @@ func Routes(ctx context.Context, c *client.Client, vrf string, p Prefixes) ([]Ro
 	for _, prefix := range p.Exact {
 		paths = append(paths, entryPath(vrf, prefix, prefix))
 	}
-	for _, family := range []netip.Prefix{netip.PrefixFrom(netip.IPv4Unspecified(), 0), netip.PrefixFrom(netip.IPv6Unspecified(), 0)} {
+	for _, unspecified := range []netip.Addr{netip.IPv4Unspecified(), netip.IPv6Unspecified()} {
+		family := netip.PrefixFrom(unspecified, 0)
 		if len(p.Exact) == 0 && (!p.Within.IsValid() || family.Overlaps(p.Within)) {
 			paths = append(paths, entryPath(vrf, netip.Prefix{}, family))
 		}
@@ -76,7 +77,7 @@ func Routes(ctx context.Context, c *client.Client, vrf string, p Prefixes) ([]Ro
 	routes, err := readRoutes(ctx, c, paths, p, 5)
 	slices.SortFunc(routes, func(a, b Route) int {
 		if a.VRF != b.VRF {
-			return text.Natural(a.VRF, b.VRF)
+			return text.CompareNatural(a.VRF, b.VRF)
 		}
 		return a.Prefix.Compare(b.Prefix)
 	})
@@ -84,17 +85,19 @@ func Routes(ctx context.Context, c *client.Client, vrf string, p Prefixes) ([]Ro
 }
 
 // readRoutes reads again those whose group has gone before it could be read.
-func readRoutes(ctx context.Context, c *client.Client, paths []client.Path, p Prefixes, attempts int) (routes []Route, err error) {
+func readRoutes(
+	ctx context.Context, c *client.Client, paths []client.Path, p Prefixes, attempts int,
+) (routes []Route, err error) {
 	if attempts == 0 {
 		return nil, errors.New("the routes change faster than they can be read")
 	}
-	shared := func(s string) string { return unique.Make(s).Value() }
+	intern := func(s string) string { return unique.Make(s).Value() }
 	err = c.Read(ctx, func(e client.Entry) {
-		if prefix := e.Prefix(model.IPv4EntryPrefix); p.admit(prefix) {
+		if prefix := e.Prefix(model.IPv4EntryPrefix); p.includes(prefix) {
 			routes = append(routes, Route{
-				VRF:      shared(instanceOf(e)),
+				VRF:      intern(instanceOf(e)),
 				Prefix:   prefix,
-				Protocol: shared(e.Text(model.IPv4EntryOriginProtocol)),
+				Protocol: intern(e.Text(model.IPv4EntryOriginProtocol)),
 				From:     e.Text(model.IPv4EntryOriginNetworkInstance),
 				group:    e.Count(model.IPv4EntryNextHopGroup),
 			})

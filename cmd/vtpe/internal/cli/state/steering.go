@@ -32,18 +32,18 @@ func Policies(ctx context.Context, c *client.Client) (policies []Policy, err err
 		policies = append(policies, Policy{
 			Name:       e.Key(model.SteeringPolicy, model.SteeringPolicyKeyName),
 			Prefix:     e.Prefix(model.SteeringPolicyPrefix),
-			Targets:    inOrder(e.Texts(model.SteeringPolicyRouteTargets)),
+			Targets:    sorted(e.Texts(model.SteeringPolicyRouteTargets)),
 			Egress:     e.Addr(model.SteeringPolicyEgressPE),
 			RD:         e.Text(model.SteeringPolicyRD),
 			ViaPrefix:  e.Prefix(model.SteeringPolicyViaPrefix),
 			ViaNextHop: e.Addr(model.SteeringPolicyViaNextHop),
 			InstallAt:  e.Text(model.SteeringPolicyInstallAt),
-			Routers:    inOrder(e.Texts(model.SteeringPolicyRouters)),
+			Routers:    sorted(e.Texts(model.SteeringPolicyRouters)),
 			Active:     e.Is(model.SteeringPolicyActive),
 			Label:      e.Uint(model.SteeringPolicyLabel),
 			Reason:     e.Text(model.SteeringPolicyReason),
 		})
 	}, root.To(model.SteeringPolicy).At(model.SteeringPolicyState))
-	slices.SortFunc(policies, func(a, b Policy) int { return text.Natural(a.Name, b.Name) })
+	slices.SortFunc(policies, func(a, b Policy) int { return text.CompareNatural(a.Name, b.Name) })
 	return policies, err
 }

@@ -101,7 +101,7 @@ func TunnelStates(ctx context.Context, c *client.Client, k TunnelKey) ([]Tunnel,
 func tunnels(ctx context.Context, c *client.Client, path client.Path) (all []Tunnel, err error) {
 	err = c.Read(ctx, func(e client.Entry) { all = append(all, tunnelOf(e)) }, path)
 	slices.SortFunc(all, func(a, b Tunnel) int {
-		return cmp.Or(text.Natural(a.VRF, b.VRF), a.PE.Compare(b.PE), text.Natural(a.RD, b.RD))
+		return cmp.Or(text.CompareNatural(a.VRF, b.VRF), a.PE.Compare(b.PE), text.CompareNatural(a.RD, b.RD))
 	})
 	return all, err
 }

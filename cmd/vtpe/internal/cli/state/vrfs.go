@@ -24,21 +24,21 @@ func instance(name string) client.Path {
 
 func instanceOf(e client.Entry) string { return e.Key(model.Instance, model.InstanceKeyName) }
 
-// Names returns the names of the VRFs.
-func Names(ctx context.Context, c *client.Client) (names []string, err error) {
+// VRFNames returns the names of the VRFs.
+func VRFNames(ctx context.Context, c *client.Client) (names []string, err error) {
 	err = c.Read(ctx, func(e client.Entry) {
 		if name := instanceOf(e); name != Global {
 			names = append(names, name)
 		}
 	}, instance("").At(model.InstanceType))
-	slices.SortFunc(names, text.Natural)
+	slices.SortFunc(names, text.CompareNatural)
 	return names, err
 }
 
-// Require fails unless there is a VRF of that name, and says what may have been meant.
-func Require(ctx context.Context, c *client.Client, vrf string) error {
+// RequireVRF fails unless there is a VRF of that name, and says what may have been meant.
+func RequireVRF(ctx context.Context, c *client.Client, vrf string) error {
 	const listed = 10
-	names, err := Names(ctx, c)
+	names, err := VRFNames(ctx, c)
 	if err != nil || slices.Contains(names, vrf) {
 		return err
 	}
@@ -80,7 +80,7 @@ type VRF struct {
 // VRFs returns one VRF or, for "", all.
 func VRFs(ctx context.Context, c *client.Client, name string) (vrfs []VRF, err error) {
 	path := instance(name)
-	entries, err := c.Gather(ctx,
+	entries, err := c.ReadMerged(ctx,
 		path.At(model.InstanceState),
 		path.At("*/state"), // the wildcard names no container that an older daemon would refuse
 		path.To(model.InstanceInterface).At(model.InstanceInterfaceState),
@@ -100,9 +100,9 @@ func VRFs(ctx context.Context, c *client.Client, name string) (vrfs []VRF, err e
 			Name:           instanceOf(e),
 			Description:    e.Text(model.InstanceDescription),
 			RD:             e.Text(model.InstanceRouteDistinguisher),
-			Import:         inOrder(e.Texts(model.InstanceInterInstancePoliciesImportExportPolicyImportRouteTarget)),
-			Export:         inOrder(e.Texts(model.InstanceInterInstancePoliciesImportExportPolicyExportRouteTarget)),
-			Interfaces:     inOrder(interfaces[instanceOf(e)]),
+			Import:         sorted(e.Texts(model.InstanceInterInstancePoliciesImportExportPolicyImportRouteTarget)),
+			Export:         sorted(e.Texts(model.InstanceInterInstancePoliciesImportExportPolicyExportRouteTarget)),
+			Interfaces:     sorted(interfaces[instanceOf(e)]),
 			Table:          e.Uint(model.InstanceTableID),
 			Label:          e.Uint(model.InstanceVPNLabel),
 			LabelMode:      e.Text(model.InstanceEncapsulationLabelAllocationMode),
@@ -115,13 +115,13 @@ func VRFs(ctx context.Context, c *client.Client, name string) (vrfs []VRF, err e
 			DroppedPackets: e.Uint(model.InstanceForwardingDroppedPkts),
 		})
 	}
-	slices.SortFunc(vrfs, func(a, b VRF) int { return text.Natural(a.Name, b.Name) })
+	slices.SortFunc(vrfs, func(a, b VRF) int { return text.CompareNatural(a.Name, b.Name) })
 	return vrfs, err
 }
 
-func inOrder(names []string) []string {
+func sorted(names []string) []string {
 	names = append([]string{}, names...)
-	slices.SortFunc(names, text.Natural)
+	slices.SortFunc(names, text.CompareNatural)
 	return names
 }
 

@@ -5,8 +5,8 @@ import (
 	"strings"
 )
 
-// Natural compares names with the numbers in them as numbers: vrf2 comes before vrf10.
-func Natural(a, b string) int {
+// CompareNatural compares names with the numbers in them as numbers: vrf2 comes before vrf10.
+func CompareNatural(a, b string) int {
 	if a == b {
 		return 0
 	}

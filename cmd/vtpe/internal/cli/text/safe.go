@@ -36,8 +36,8 @@ func isPlain(s string) bool {
 	return true
 }
 
-// cells returns how much of a line safe text takes.
-func cells(s string) (n int) {
+// displayWidth returns how much of a line safe text takes.
+func displayWidth(s string) (n int) {
 	if isPlain(s) {
 		return len(s)
 	}

@@ -40,29 +40,29 @@ func Table[T any](w io.Writer, columns []Column[T], rows []T) error {
 	})
 	widths := make([]int, len(columns))
 	for i, c := range columns {
-		widths[i] = cells(c.Title)
+		widths[i] = displayWidth(c.Title)
 		for r := range rows {
-			widths[i] = max(widths[i], cells(Safe(c.Cell(&rows[r]))))
+			widths[i] = max(widths[i], displayWidth(Safe(c.Cell(&rows[r]))))
 		}
 	}
 
 	const gap = 2
 	out, spaces := bufio.NewWriter(w), strings.Repeat(" ", 2*slices.Max(widths)+gap)
 	line := func(cell func(Column[T]) string) error {
-		b, owed := out.AvailableBuffer(), 0 // spaces, written only if something follows them
+		b, pendingSpaces := out.AvailableBuffer(), 0 // spaces, written only if something follows them
 		for i, c := range columns {
 			s := Safe(cell(c))
 			if s == "" && (i < len(columns)-1 || c.Style != Optional) { // a last column of remarks stays blank
 				s = Absent
 			}
-			pad := widths[i] - cells(s)
+			pad := widths[i] - displayWidth(s)
 			if c.Style&Right != 0 {
-				owed, pad = owed+pad, 0
+				pendingSpaces, pad = pendingSpaces+pad, 0
 			}
 			if s != "" {
-				b = append(append(b, spaces[:owed]...), s...)
+				b = append(append(b, spaces[:pendingSpaces]...), s...)
 			}
-			owed = pad + gap
+			pendingSpaces = pad + gap
 		}
 		_, err := out.Write(append(b, '\n'))
 		return err

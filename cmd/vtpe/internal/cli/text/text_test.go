@@ -22,10 +22,16 @@ func TestUnits(t *testing.T) {
 		write func(*uint64) string
 		want  map[uint64]string
 	}{
-		"count": {Count, map[uint64]string{0: "0", 9999: "9999", 10_000: "10.0k", 999_499: "999k", 999_500: "1.00M", 1<<64 - 1: "18.4E"}},
-		"delay": {Delay, map[uint64]string{0: "0ns", 999: "999ns", 1000: "1.00µs", 99_960: "100µs", 12_345_678: "12.3ms", 2e12: "2000s"}},
-		"loss":  {Loss, map[uint64]string{0: "0%", 1: "1ppm", 999: "999ppm", 1000: "0.10%", 125_000: "12.5%", 999_999: "99.9%", 1e6: "100%"}},
-		"age":   {age, map[uint64]string{0: "0s", 59: "59s", 65: "1m05s", 3600: "1h00m", 90_000: "1d01h"}},
+		"count": {Count, map[uint64]string{
+			0: "0", 9999: "9999", 10_000: "10.0k", 999_499: "999k", 999_500: "1.00M", 1<<64 - 1: "18.4E",
+		}},
+		"delay": {Delay, map[uint64]string{
+			0: "0ns", 999: "999ns", 1000: "1.00µs", 99_960: "100µs", 12_345_678: "12.3ms", 2e12: "2000s",
+		}},
+		"loss": {Loss, map[uint64]string{
+			0: "0%", 1: "1ppm", 999: "999ppm", 1000: "0.10%", 125_000: "12.5%", 999_999: "99.9%", 1e6: "100%",
+		}},
+		"age": {age, map[uint64]string{0: "0s", 59: "59s", 65: "1m05s", 3600: "1h00m", 90_000: "1d01h"}},
 	} {
 		if got := c.write(nil); got != "" {
 			t.Errorf("%s: what is not measured is %q", name, got)
@@ -42,10 +48,13 @@ func TestUnits(t *testing.T) {
 }
 
 func TestNaturalOrder(t *testing.T) {
-	names := []string{"", "65000:2", "65000:10", "a", "a01", "a1", "a1b", "a2", "a10", "a99999999999999999999998", "a99999999999999999999999", "ab"}
+	names := []string{
+		"", "65000:2", "65000:10", "a", "a01", "a1", "a1b", "a2", "a10",
+		"a99999999999999999999998", "a99999999999999999999999", "ab",
+	}
 	for i, a := range names {
 		for j, b := range names {
-			if got := Natural(a, b); (got < 0) != (i < j) || (got == 0) != (i == j) {
+			if got := CompareNatural(a, b); (got < 0) != (i < j) || (got == 0) != (i == j) {
 				t.Errorf("%q against %q is %d", a, b, got)
 			}
 		}
@@ -84,7 +93,8 @@ func TestAnyNameIsWrittenAsTextAndSurvivesJSON(t *testing.T) {
 		var out strings.Builder
 		var back []string
 		if err := JSONList(&out, []string{name}); err != nil || json.Unmarshal([]byte(out.String()), &back) != nil ||
-			!slices.Equal(back, []string{name}) || strings.ContainsFunc(strings.ReplaceAll(out.String(), "\n", ""), hidden) {
+			!slices.Equal(back, []string{name}) ||
+			strings.ContainsFunc(strings.ReplaceAll(out.String(), "\n", ""), hidden) {
 			t.Fatalf("%q is %q in JSON", name, &out)
 		}
 	}

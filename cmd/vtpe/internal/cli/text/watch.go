@@ -71,13 +71,16 @@ func (w Watch) show(frame *bytes.Buffer, failure error, first bool) (err error) 
 func screen(frame []byte, height int) []byte {
 	const home, clearLine, clearBelow, noWrap, wrap = "\x1b[H", "\x1b[K", "\x1b[J", "\x1b[?7l", "\x1b[?7h"
 	out, left := []byte(noWrap+home), bytes.Count(frame, []byte("\n"))
-	room := height - 1 // the cursor rests on the last line
+	room := height - 1 // the cursor stays on the last line
 	for line := range bytes.Lines(frame) {
 		if room <= 1 && left > 1 {
 			out = fmt.Appendf(out, "%s(%d more lines)\n", clearLine, left)
 			break
 		}
-		out, room, left = append(append(out, clearLine...), line...), room-1, left-1
+		out = append(out, clearLine...)
+		out = append(out, line...)
+		room--
+		left--
 	}
 	return append(out, clearBelow+wrap...)
 }

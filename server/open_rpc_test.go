@@ -14,8 +14,8 @@ import (
 	"vtpe/gen"
 )
 
-// hold opens an RPC, and returns a function that sends its request.
-func (g *target) hold(method string, req, resp any) (finish func() error) {
+// openRPC opens an RPC, and returns a function that sends its request.
+func (g *target) openRPC(method string, req, resp any) (finish func() error) {
 	stream, err := g.conn.NewStream(g.ctx, &grpc.StreamDesc{ClientStreams: true}, "/gnmi.gNMI/"+method)
 	g.check(err)
 	synctest.Wait()
@@ -39,8 +39,8 @@ func TestAnOpenRPCKeepsNoRightThatItsUserHasLost(t *testing.T) {
 			g.addUsers()
 			g.set(update(leaver+"/config", userConfig("ADMIN")))
 			g.login("leaver", password)
-			set := g.hold("Set", remove(blue), new(gpb.SetResponse))
-			get := g.hold("Get", &gpb.GetRequest{Path: paths(blue)}, new(gpb.GetResponse))
+			set := g.openRPC("Set", remove(blue), new(gpb.SetResponse))
+			get := g.openRPC("Get", &gpb.GetRequest{Path: paths(blue)}, new(gpb.GetResponse))
 			g.login("admin", password)
 			g.set(c.loss)
 			g.refused(set(), c.set)
@@ -52,8 +52,8 @@ func TestAnOpenRPCKeepsNoRightThatItsUserHasLost(t *testing.T) {
 
 func TestAnOpenRPCNeedsALoginOnceThereAreUsers(t *testing.T) {
 	bubble(t, func(g *target) {
-		set := g.hold("Set", remove(blue), new(gpb.SetResponse))
-		get := g.hold("Get", &gpb.GetRequest{Path: paths(blue)}, new(gpb.GetResponse))
+		set := g.openRPC("Set", remove(blue), new(gpb.SetResponse))
+		get := g.openRPC("Get", &gpb.GetRequest{Path: paths(blue)}, new(gpb.GetResponse))
 		g.addUsers()
 		g.refused(set(), codes.Unauthenticated)
 		g.refused(get(), codes.Unauthenticated)
@@ -64,7 +64,8 @@ func TestAnOpenRPCNeedsALoginOnceThereAreUsers(t *testing.T) {
 func TestASetIsAuthorizedWhenItsTurnComes(t *testing.T) {
 	for _, req := range []*gpb.SetRequest{
 		remove(blue), commit(remove(blue), `id: "a" commit {}`), commit(update(), `id: "a" confirm {}`),
-		commit(update(), `id: "a" cancel {}`), commit(update(), `id: "a" set_rollback_duration {rollback_duration {seconds: 1}}`),
+		commit(update(), `id: "a" cancel {}`),
+		commit(update(), `id: "a" set_rollback_duration {rollback_duration {seconds: 1}}`),
 	} {
 		g := newTarget(t)
 		g.start()

@@ -1,4 +1,4 @@
-// Command settle rewrites ygot's output so that it is the same on every run and every machine, and cheap to link in.
+// Command postprocess makes ygot's output the same on every run and every machine, and cheap to link in.
 //
 // ygot names itself by where its source lies, and embeds a schema that lists the augments of a
 // node in the order of a map.
@@ -29,21 +29,21 @@ var (
 )
 
 func main() {
-	if err := settle(os.Args[1]); err != nil {
+	if err := postprocess(os.Args[1]); err != nil {
 		log.Fatal(err)
 	}
 }
 
-func settle(path string) error {
+func postprocess(path string) error {
 	source, err := os.ReadFile(path)
 	if err != nil {
 		return err
 	}
-	// ygot's output is not yet formatted, and unpackLate goes by its text.
+	// ygot's output is not yet formatted, and unpackLazily goes by its text.
 	if source, err = format.Source(generatorPath.ReplaceAll(source, []byte("ygot"))); err != nil {
 		return err
 	}
-	if source, err = unpackLate(source); err != nil {
+	if source, err = unpackLazily(source); err != nil {
 		return err
 	}
 	at := schemaLiteral.FindSubmatchIndex(source)
@@ -65,8 +65,8 @@ func settle(path string) error {
 	return os.WriteFile(path, source, 0o644)
 }
 
-// unpackLate puts the function schemaTree in the place of the variable SchemaTree.
-func unpackLate(source []byte) ([]byte, error) {
+// unpackLazily puts the function schemaTree in the place of the variable SchemaTree.
+func unpackLazily(source []byte) ([]byte, error) {
 	const eager = `	SchemaTree map[string]*yang.Entry
 	ΛEnumTypes map[string][]reflect.Type
 )
@@ -93,7 +93,11 @@ var schemaTree = sync.OnceValue(func() map[string]*yang.Entry {
 	if !bytes.Contains(source, []byte(eager)) {
 		return nil, errors.New("ygot's initializer has changed")
 	}
-	edits := strings.NewReplacer(eager, lazy, "SchemaTree[", "schemaTree()[", "\t\"reflect\"\n", "\t\"reflect\"\n\t\"sync\"\n")
+	edits := strings.NewReplacer(
+		eager, lazy,
+		"SchemaTree[", "schemaTree()[",
+		"\t\"reflect\"\n", "\t\"reflect\"\n\t\"sync\"\n",
+	)
 	return []byte(edits.Replace(string(source))), nil
 }
 

@@ -13,7 +13,7 @@ import (
 	"vtpe/internal/model"
 )
 
-// Routes that are on offer, whether or not a VRF forwards by them.
+// Candidate routes, whether or not a VRF forwards by them.
 
 // Received is a VPN route that a neighbor has sent.
 type Received struct {
@@ -27,8 +27,10 @@ type Received struct {
 	Invalid  string       `json:"invalid-reason,omitempty"`
 }
 
-// ReceivedRoutes returns those with one RD or, for "", with any, that are to be kept.
-func ReceivedRoutes(ctx context.Context, c *client.Client, rd string, p Prefixes, keep func(*Received) bool) (all []Received, err error) {
+// ReceivedRoutes returns those with one RD or, for "", with any, that pass keep.
+func ReceivedRoutes(
+	ctx context.Context, c *client.Client, rd string, p Prefixes, keep func(*Received) bool,
+) (all []Received, err error) {
 	targets := map[string][]string{}
 	err = c.Read(ctx, func(e client.Entry) {
 		r := Received{
@@ -41,12 +43,12 @@ func ReceivedRoutes(ctx context.Context, c *client.Client, rd string, p Prefixes
 			Best:     e.Is(model.VPNRouteBest),
 			Invalid:  e.Text(model.VPNRouteInvalidReason),
 		}
-		if !p.admit(r.Prefix) || !keep(&r) {
+		if !p.includes(r.Prefix) || !keep(&r) {
 			return
 		}
 		id := strings.Join(r.Targets, " ")
 		if targets[id] == nil {
-			targets[id] = inOrder(r.Targets)
+			targets[id] = sorted(r.Targets)
 		}
 		r.Targets = targets[id]
 		all = append(all, r)
@@ -55,23 +57,23 @@ func ReceivedRoutes(ctx context.Context, c *client.Client, rd string, p Prefixes
 		return bgp(Global).To(model.VPNRoute, keys...).At(model.VPNRouteState)
 	})...)
 	slices.SortFunc(all, func(a, b Received) int {
-		return cmp.Or(text.Natural(a.RD, b.RD), a.Prefix.Compare(b.Prefix), a.Neighbor.Compare(b.Neighbor))
+		return cmp.Or(text.CompareNatural(a.RD, b.RD), a.Prefix.Compare(b.Prefix), a.Neighbor.Compare(b.Neighbor))
 	})
 	return all, err
 }
 
-// Hindered is a route that has reached a VRF, and is kept out of its choice.
-type Hindered struct {
+// UnusedRoute is a route that has reached a VRF, but is excluded from best-path selection.
+type UnusedRoute struct {
 	Prefix  netip.Prefix
 	RD      string // empty for one from a customer's router
 	NextHop netip.Addr
 	Reason  string
 }
 
-// HinderedRoutes returns those of a VRF, in no order.
-func HinderedRoutes(ctx context.Context, c *client.Client, vrf string, p Prefixes) (all []Hindered, err error) {
+// UnusedRoutes returns those of a VRF, in no order.
+func UnusedRoutes(ctx context.Context, c *client.Client, vrf string, p Prefixes) (all []UnusedRoute, err error) {
 	err = c.Read(ctx, func(e client.Entry) {
-		all = append(all, Hindered{
+		all = append(all, UnusedRoute{
 			Prefix:  e.Prefix(model.UnusedRoutePrefix),
 			RD:      e.Text(model.UnusedRouteRouteDistinguisher),
 			NextHop: e.Addr(model.UnusedRouteNextHop),

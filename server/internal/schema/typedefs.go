@@ -15,16 +15,16 @@ import (
 // ASNumber is the typedef in which a decimal point means asdot (RFC 5396).
 const ASNumber = "as-number"
 
-// spellings has the typedefs that a pattern cannot check, or whose values can
+// typedefParsers has the typedefs that a pattern cannot check, or whose values can
 // be written in several ways. Each function returns the one canonical value.
-var spellings = map[string]func(string) (any, error){
+var typedefParsers = map[string]func(string) (any, error){
 	"ipv4-address":        address("an IPv4 address", netip.Addr.Is4),
 	"ipv6-address":        address("an IPv6 address", netip.Addr.Is6),
 	"ip-address":          address("an IPv4 or IPv6 address", netip.Addr.IsValid),
 	"ip-prefix":           parsePrefix,
 	ASNumber:              parseASN,
-	"route-distinguisher": viaWire(wire.ParseRD),
-	"route-target":        viaWire(wire.ParseRouteTarget),
+	"route-distinguisher": wireParser(wire.ParseRD),
+	"route-target":        wireParser(wire.ParseRouteTarget),
 }
 
 func address(what string, fits func(netip.Addr) bool) func(string) (any, error) {
@@ -51,7 +51,7 @@ func parsePrefix(text string) (any, error) {
 	return p.String(), nil
 }
 
-func viaWire[T fmt.Stringer](parse func(string) (T, error)) func(string) (any, error) {
+func wireParser[T fmt.Stringer](parse func(string) (T, error)) func(string) (any, error) {
 	return func(text string) (any, error) {
 		v, err := parse(strings.ToLower(text))
 		if cause := errors.Unwrap(err); cause != nil {
@@ -69,7 +69,7 @@ func parseASN(text string) (any, error) {
 	}
 	h, errHigh := strconv.ParseUint(high, 10, 16)
 	l, errLow := strconv.ParseUint(low, 10, bits)
-	if errHigh != nil || errLow != nil || h|l == 0 || padded(high) || padded(low) {
+	if errHigh != nil || errLow != nil || h|l == 0 || hasLeadingZero(high) || hasLeadingZero(low) {
 		return nil, errors.New("want an AS number: 1..4294967295, or asdot such as 1.10, without leading zeros")
 	}
 	return h<<16 | l, nil
@@ -85,7 +85,7 @@ func parseBool(text string) (any, error) {
 	return nil, errors.New("want true or false")
 }
 
-func padded(digits string) bool { return len(digits) > 1 && digits[0] == '0' }
+func hasLeadingZero(digits string) bool { return len(digits) > 1 && digits[0] == '0' }
 
 var (
 	plainNumber = regexp.MustCompile(`^[+-]?([0-9]+)(\.0)?$`)
@@ -97,7 +97,7 @@ var (
 // different numbers to different people.
 func wholeNumber(text string) (string, error) {
 	if m := plainNumber.FindStringSubmatch(text); m != nil {
-		if padded(m[1]) {
+		if hasLeadingZero(m[1]) {
 			return "", errors.New("a leading zero may or may not mean octal; write the number without it")
 		}
 		return strings.TrimSuffix(strings.TrimPrefix(text, "+"), ".0"), nil

@@ -8,14 +8,14 @@ import (
 	"vtpe/cmd/vtpe/internal/cli/state"
 )
 
-// What keeps a way from being used.
+// What keeps a next hop from being used.
 const (
 	noTunnel     = "NO_TUNNEL"
 	secondLookup = "SECOND_VRF_LOOKUP"
 )
 
-// way is one next hop of the route, followed until the packet has left.
-type way struct {
+// nextHop is one next next of the route, followed until the packet has left.
+type nextHop struct {
 	state.NextHop
 	Used    bool   `json:"used"`
 	Problem string `json:"problem,omitempty"`
@@ -52,90 +52,94 @@ type tunnel struct {
 	Paths         []state.Path `json:"paths"`
 }
 
-func (q *inquiry) followWays(ctx context.Context) (err error) {
+func (q *lookup) followNextHops(ctx context.Context) (err error) {
 	if q.route == nil {
 		return nil
 	}
-	for _, hop := range q.route.NextHops {
-		w := way{NextHop: hop, Stack: []label{}, vtEnabled: q.vrf.VT}
+	for _, next := range q.route.NextHops {
+		h := nextHop{NextHop: next, Stack: []label{}, vtEnabled: q.vrf.VT}
 		switch {
-		case hop.Kind == state.ToPE:
-			err = q.toPE(ctx, &w)
-		case hop.Kind == state.ToBorder:
-			err = q.toBorder(ctx, &w)
-		case hop.Kind == state.ToVRF && q.again:
-			w.Problem = secondLookup
-		case hop.Kind == state.ToVRF:
-			w.Then, err = (&inquiry{client: q.client, transport: q.transport, again: true}).run(ctx, hop.VRF, q.Address)
+		case next.Kind == state.ToPE:
+			err = q.toPE(ctx, &h)
+		case next.Kind == state.ToBorder:
+			err = q.toBorder(ctx, &h)
+		case next.Kind == state.ToVRF && q.fromOtherVRF:
+			h.Problem = secondLookup
+		case next.Kind == state.ToVRF:
+			other := &lookup{client: q.client, transport: q.transport, fromOtherVRF: true}
+			h.Then, err = other.run(ctx, next.VRF, q.Address)
 		}
 		if err != nil {
 			return err
 		}
 		// A backup is last.
-		w.Used = w.Problem == "" && (!hop.Backup || !slices.ContainsFunc(q.Ways, func(w way) bool { return w.Used }))
-		q.Ways = append(q.Ways, w)
+		anyUsed := slices.ContainsFunc(q.NextHops, func(h nextHop) bool { return h.Used })
+		h.Used = h.Problem == "" && (!next.Backup || !anyUsed)
+		q.NextHops = append(q.NextHops, h)
 	}
 	return nil
 }
 
-func (q *inquiry) toPE(ctx context.Context, w *way) error {
-	peer, err := state.ReadPeer(ctx, q.client, w.Address)
+func (q *lookup) toPE(ctx context.Context, h *nextHop) error {
+	peer, err := state.ReadPeer(ctx, q.client, h.Address)
 	if err != nil {
 		return err
 	}
-	vts, err := state.Tunnels(ctx, q.client, state.TunnelKey{VRF: q.VRF, PE: w.Address, RD: w.RD})
+	vts, err := state.Tunnels(ctx, q.client, state.TunnelKey{VRF: q.VRF, PE: h.Address, RD: h.RD})
 	if err != nil {
 		return err
 	}
 	if len(vts) > 0 {
-		w.VT = &vts[0]
+		h.VT = &vts[0]
 	}
-	t := &tunnel{peer.Encapsulation, q.transport.Source, w.Address, w.Spread, peer.MTU, peer.Paths[w.Spread]}
+	t := &tunnel{peer.Encapsulation, q.transport.Source, h.Address, h.Spread, peer.MTU, peer.Paths[h.Spread]}
 	if len(t.Paths) == 0 {
-		t.Spread, t.Paths = netip.Prefix{}, peer.Paths[netip.PrefixFrom(w.Address, w.Address.BitLen())]
+		t.Spread, t.Paths = netip.Prefix{}, peer.Paths[netip.PrefixFrom(h.Address, h.Address.BitLen())]
 	}
 	if len(t.Paths) == 0 {
-		w.Problem = noTunnel
+		h.Problem = noTunnel
 	} else {
-		w.Tunnel = t
+		h.Tunnel = t
 	}
-	w.Origin, w.Stack = q.originOf(w), w.stack(q.vrf.VTLabelMode == "REPLACE")
+	h.Origin, h.Stack = q.originOf(h), h.stack(q.vrf.VTLabelMode == "REPLACE")
 	return nil
 }
 
 // carriesVT reports whether packets get a VT label. A VT that found no room in
 // the datapath is up, but has no counters.
-func (w *way) carriesVT() bool {
-	return w.VT != nil && w.VT.LocalLabel != nil && w.VT.RemoteLabel != nil && w.VT.OutPackets != nil
+func (h *nextHop) carriesVT() bool {
+	return h.VT != nil && h.VT.LocalLabel != nil && h.VT.RemoteLabel != nil && h.VT.OutPackets != nil
 }
 
-func (w *way) stack(replace bool) (stack []label) {
-	if w.Tunnel != nil {
-		for _, l := range w.Tunnel.Paths[0].Labels {
+func (h *nextHop) stack(replace bool) (stack []label) {
+	if h.Tunnel != nil {
+		for _, l := range h.Tunnel.Paths[0].Labels {
 			stack = append(stack, label{Kind: "TRANSPORT", Value: l})
 		}
 	}
-	if w.carriesVT() {
-		vt := label{Kind: "VT", Value: *w.VT.RemoteLabel}
-		if w.VT.LocalPair && w.VT.RemotePair {
+	if h.carriesVT() {
+		vt := label{Kind: "VT", Value: *h.VT.RemoteLabel}
+		if h.VT.LocalPair && h.VT.RemotePair {
 			vt.Alternate = new(vt.Value + 1)
 		}
-		if stack = append(stack, vt); replace && !w.Steered {
+		stack = append(stack, vt)
+		if replace && !h.Steered {
 			return stack
 		}
 	}
-	return append(stack, label{Kind: "VPN", Value: *w.Label})
+	return append(stack, label{Kind: "VPN", Value: *h.Label})
 }
 
-// takes reports whether a received route is the one that the way comes from.
-func (q *inquiry) takes(w *way, r *state.Received) bool {
-	return r.Prefix == q.route.Prefix && w.Kind == state.ToPE && r.RD == w.RD && r.NextHop == w.Address && r.Label == *w.Label
+// comesFrom reports whether a received route is the one that the next hop comes from.
+func (q *lookup) comesFrom(h *nextHop, r *state.Received) bool {
+	return r.Prefix == q.route.Prefix && h.Kind == state.ToPE &&
+		r.RD == h.RD && r.NextHop == h.Address && r.Label == *h.Label
 }
 
-func (q *inquiry) originOf(w *way) (o *origin) {
+func (q *lookup) originOf(h *nextHop) (o *origin) {
 	for _, r := range q.received {
 		imported := q.imported(r.Targets)
-		if !q.takes(w, &r) || r.Invalid != "" || len(imported) == 0 {
+		if !q.comesFrom(h, &r) || r.Invalid != "" || len(imported) == 0 {
 			continue
 		}
 		if o == nil {
@@ -147,15 +151,15 @@ func (q *inquiry) originOf(w *way) (o *origin) {
 }
 
 // imported returns those of a route's targets that the VRF imports.
-func (q *inquiry) imported(targets []string) []string {
+func (q *lookup) imported(targets []string) []string {
 	return slices.DeleteFunc(slices.Clone(targets), func(rt string) bool { return !slices.Contains(q.vrf.Import, rt) })
 }
 
-func (q *inquiry) toBorder(ctx context.Context, w *way) error {
-	links, err := state.Links(ctx, q.client, w.Interface, q.VRF)
+func (q *lookup) toBorder(ctx context.Context, h *nextHop) error {
+	links, err := state.Links(ctx, q.client, h.Interface, q.VRF)
 	// The route exists only while the VRF has a VLAN, but both may have gone since it was read.
 	if len(links) > 0 && len(links[0].Attachments) > 0 && links[0].Attachments[0].VLAN != nil {
-		w.Link = &links[0]
+		h.Link = &links[0]
 	}
 	return err
 }
