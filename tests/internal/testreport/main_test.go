@@ -5,6 +5,7 @@ import (
 	"os"
 	"os/exec"
 	"path/filepath"
+	"regexp"
 	"strings"
 	"testing"
 
@@ -48,7 +49,7 @@ func TestReport(t *testing.T) {
 						t.Errorf("the report lacks %q:\n%s", want, got)
 					}
 				}
-				if strings.Contains(got, "chatter") || strings.Contains(got, "PASS") || strings.Contains(got, "=== RUN") {
+				if regexp.MustCompile("chatter|PASS|=== RUN").MatchString(got) {
 					t.Errorf("the report is verbose:\n%s", got)
 				}
 			}
