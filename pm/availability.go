@@ -69,7 +69,7 @@ func (t *tunnel) observe(now time.Time) {
 	switch {
 	case t.down && t.config.measures():
 		a.judge(now, true)
-	case !t.active(), t.trouble != nil && !silent:
+	case !t.active(), t.noRoom, t.trouble != nil && !silent:
 		a.pause()
 		return
 	case silent && t.peerAsked.Before(t.unansweredSince) && now.Sub(a.lastTraffic) < t.silence():

@@ -2,6 +2,7 @@ package pm
 
 import (
 	"testing"
+	"testing/synctest"
 	"time"
 
 	"vtpe/fib"
@@ -136,12 +137,23 @@ func TestAnOutageIsNotObservedWhileMeasurementIsOff(t *testing.T) {
 		off := func(c *Config) { c.Enabled = false }
 		a.configure(off)
 		before := a.now().Availability
-		a.vt.RemoteLabel = 0
+		a.vt.RemoteLabel, a.down = 0, true
 		a.configure(off)
-		a.SetDown(a.key, true)
 		pass(time.Minute)
 		if got := a.now().Availability; got != before {
 			t.Errorf("%+v has become %+v", before, got)
+		}
+	})
+}
+
+func TestATunnelWithNoRoomInTheDatapathIsNotObserved(t *testing.T) {
+	synctest.Test(t, func(t *testing.T) {
+		a, _ := newLink(t)
+		a.noRoom = true
+		a.configure()
+		pass(time.Minute)
+		if got := a.now().Availability; got.Known {
+			t.Errorf("%+v", got)
 		}
 	})
 }
@@ -177,12 +189,9 @@ func TestWatchersHearThatADownTunnelIsUnavailable(t *testing.T) {
 
 func TestAnOutageIsOneRunThroughItsStages(t *testing.T) {
 	for name, stages := range map[string]func(a *side){
-		"unanswered, then read as it goes down": func(a *side) {
+		"unanswered, then down": func(a *side) {
 			pass(8 * time.Second)
-			a.vt.RemoteLabel = 0
-			a.configure()
-			a.now()
-			a.SetDown(a.key, true)
+			a.setDown(true)
 			pass(8 * time.Second)
 		},
 		"down, then unanswered from a first query that is late": func(a *side) {

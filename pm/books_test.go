@@ -42,8 +42,8 @@ func (s *side) setDown(down bool) {
 	if down {
 		s.vt.RemoteLabel = 0
 	}
+	s.down = down
 	s.configure()
-	s.SetDown(s.key, down)
 }
 
 func TestWhatIsSentInAnOutageIsUnsettledAndThenLost(t *testing.T) {

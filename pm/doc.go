@@ -4,7 +4,8 @@
 // No count and no time is taken here. The datapath writes them into a message as it leaves and
 // notes them as one arrives, so this package may run late without changing a result.
 //
-//	monitor.go       the clock, the lock and the goroutine
+//	monitor.go       the tunnels, under one lock
+//	schedule.go      the goroutine that sends their queries
 //	querier.go       one tunnel's session: what to ask, and what an answer means
 //	marking.go       when to ask for loss, if the tunnel has pairs of labels
 //	responder.go     the answer to a query

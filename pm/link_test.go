@@ -15,10 +15,11 @@ import (
 // side is a Monitor with a model of the datapath and of the way to its peer.
 type side struct {
 	*Monitor
-	key  fib.TunnelKey
-	vt   fib.VT
-	self endpoint
-	peer *side
+	key          fib.TunnelKey
+	vt           fib.VT
+	down, noRoom bool
+	self         endpoint
+	peer         *side
 
 	mu              sync.Mutex
 	out, in         [2]uint64 // by label
@@ -92,7 +93,7 @@ func (s *side) LabelCounters(fib.TunnelKey) (c fib.LabelCounters, ok bool) {
 			c.Out[i], c.In[i] = s.pastOut[i]+s.out[i], s.pastIn[i]+s.in[i]
 		}
 	})
-	return c, true
+	return c, !s.noRoom
 }
 
 func (s *side) Record(fib.TunnelKey) (record []byte) {
@@ -126,7 +127,11 @@ func (s *side) configure(changes ...func(*Config)) {
 		}
 		s.has = s.vt
 	})
-	s.Set(s.key, s.vt, c)
+	if s.down {
+		s.SetDown(s.key, s.vt, c)
+	} else {
+		s.Set(s.key, s.vt, c)
+	}
 }
 
 func (s *side) Alternate(_ fib.TunnelKey, second bool) { s.with(func() { s.second = second }) }

@@ -10,10 +10,6 @@ import (
 	"vtpe/fib"
 )
 
-// crowdedPace is the time between any two queries while messages come faster than we read them.
-// More would only have their responses dropped. So overload makes intervals longer.
-const crowdedPace = time.Millisecond
-
 // Datapath is the part of [fib.FIB] that measurement needs.
 type Datapath interface {
 	Send(fib.Departure) error
@@ -75,56 +71,35 @@ func (m *Monitor) Close() {
 
 // Set adds or changes a tunnel, which the datapath must have already. It is measured while it has
 // both labels. c must not change afterwards.
-func (m *Monitor) Set(key fib.TunnelKey, vt fib.VT, c *Config) {
+func (m *Monitor) Set(key fib.TunnelKey, vt fib.VT, c *Config) { m.set(key, vt, c, false) }
+
+// SetDown is Set for a tunnel that lacks a label because of a failure. Its time is unavailable,
+// where other time without labels is not observed.
+func (m *Monitor) SetDown(key fib.TunnelKey, vt fib.VT, c *Config) { m.set(key, vt, c, true) }
+
+func (m *Monitor) set(key fib.TunnelKey, vt fib.VT, c *Config, down bool) {
 	m.mu.Lock()
 	defer m.mu.Unlock()
-	counters, _ := m.store.LabelCounters(key)
+	counters, counted := m.store.LabelCounters(key)
 	t := m.tunnels[key]
 	if t == nil {
 		t = &tunnel{key: key, config: new(Config), responder: newResponder(), heapIndex: -1}
 		m.tunnels[key] = t
 		m.load(t, &counters)
 	}
-	defer m.opts.Changed(key)
-	defer m.saveChanges(t, new(t.loss.books), saveInterval)
-	if !t.change(time.Now(), vt, &counters, c) {
-		return
+	now, was, wasDown := time.Now(), t.loss.books, t.down
+	newSession := t.change(now, vt, &counters, c)
+	t.down, t.noRoom = down, !counted && m.store != noStore{}
+	t.observe(now)
+	if newSession {
+		t.chooseLabel(&counters)
+		m.opts.Datapath.Alternate(key, t.marker.second)
 	}
-	t.chooseLabel(&counters)
-	m.opts.Datapath.Alternate(key, t.marker.second)
-	m.reschedule(t)
-}
-
-// reschedule gives a tunnel its next turn now, if it has queries to send or an outage to count.
-func (m *Monitor) reschedule(t *tunnel) {
-	if t.heapIndex >= 0 {
-		heap.Remove(&m.queue, t.heapIndex)
-	}
-	if t.active() || t.down && t.config.measures() {
-		t.due = time.Now()
-		heap.Push(&m.queue, t)
-		select {
-		case m.wake <- struct{}{}:
-		default:
-		}
-	}
-}
-
-// SetDown says whether a tunnel lacks its labels because of a failure. That time is unavailable,
-// where other time without labels is not observed. It follows the Set that takes or gives them.
-func (m *Monitor) SetDown(key fib.TunnelKey, down bool) {
-	m.mu.Lock()
-	defer m.mu.Unlock()
-	t := m.tunnels[key]
-	if t == nil || !t.down && !down {
-		return
-	}
-	t.down = true
-	t.observe(time.Now())
-	t.down = down
-	if !t.active() {
+	if newSession || down != wasDown {
 		m.reschedule(t)
 	}
+	m.saveChanges(t, &was, saveInterval)
+	m.opts.Changed(key)
 }
 
 // Delete forgets a tunnel and its results.
@@ -145,9 +120,7 @@ func (m *Monitor) State(key fib.TunnelKey) (State, bool) {
 	if t == nil {
 		return State{}, false
 	}
-	if t.up() || t.down { // otherwise SetDown may be about to say that an outage goes on
-		t.observe(time.Now())
-	}
+	t.observe(time.Now())
 	m.saveChanges(t, &t.loss.books, 0)
 	s := t.state()
 	if counters, ok := m.store.LabelCounters(key); ok {
@@ -216,68 +189,6 @@ func (m *Monitor) handleResponse(t *tunnel, response *message, fault error, in *
 func (m *Monitor) send(t *tunnel, d fib.Departure) {
 	d.Label = t.labels.remote
 	_ = m.opts.Datapath.Send(d)
-}
-
-func (m *Monitor) run() {
-	timer := time.NewTimer(0)
-	for {
-		timer.Reset(m.queryNext())
-		select {
-		case <-m.done:
-			return
-		case <-m.wake:
-		case <-timer.C:
-		}
-	}
-}
-
-// queryNext sends the queries of one tunnel, if any is due, and returns the time until the next is.
-func (m *Monitor) queryNext() time.Duration {
-	m.mu.Lock()
-	defer m.mu.Unlock()
-	if len(m.queue) == 0 || m.closed {
-		return maxInterval
-	}
-	now := time.Now()
-	if t := m.queue[0]; !t.due.After(now) {
-		next := m.query(t, now)
-		// Keep the beat, but do not make up for a stall with a burst.
-		t.due = t.due.Add(next)
-		if !t.due.After(now) {
-			t.due = now.Add(next)
-		}
-		heap.Fix(&m.queue, 0)
-		m.report(t)
-	}
-	if m.crowded {
-		return max(m.queue[0].due.Sub(now), crowdedPace)
-	}
-	return m.queue[0].due.Sub(now)
-}
-
-// query returns the time until the tunnel's next turn. One that is down only has its outage counted.
-func (m *Monitor) query(t *tunnel, now time.Time) time.Duration {
-	was := t.loss.books
-	if !t.active() {
-		t.observe(now)
-		m.saveChanges(t, &was, saveInterval)
-		return max(t.interval, slowInterval)
-	}
-	counters, counted := m.store.LabelCounters(t.key)
-	t.availability.noteTraffic(now, counters.In[0]+counters.In[1])
-	queries, next := t.tick(now, t.config, t.ends())
-	t.observe(now)
-	m.saveChanges(t, &was, saveInterval)
-	for _, q := range queries {
-		if counted && q.kind.hasLoss() {
-			q.statement = t.statement(now, &counters)
-		}
-		turn, _ := q.number()
-		d := q.departure(t.key, t.config.Class, turn)
-		d.Second = t.marker.on && !t.marker.second
-		m.send(t, d)
-	}
-	return next
 }
 
 func (m *Monitor) report(t *tunnel) {

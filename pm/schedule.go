@@ -1,5 +1,91 @@
 package pm
 
+import (
+	"container/heap"
+	"time"
+)
+
+// crowdedPace is the time between any two queries while messages come faster than we read them.
+// More would only have their responses dropped. So overload makes intervals longer.
+const crowdedPace = time.Millisecond
+
+// reschedule gives a tunnel its next turn now, if it has queries to send or an outage to count.
+func (m *Monitor) reschedule(t *tunnel) {
+	if t.heapIndex >= 0 {
+		heap.Remove(&m.queue, t.heapIndex)
+	}
+	if t.active() || t.down && t.config.measures() {
+		t.due = time.Now()
+		heap.Push(&m.queue, t)
+		select {
+		case m.wake <- struct{}{}:
+		default:
+		}
+	}
+}
+
+func (m *Monitor) run() {
+	timer := time.NewTimer(0)
+	for {
+		timer.Reset(m.queryNext())
+		select {
+		case <-m.done:
+			return
+		case <-m.wake:
+		case <-timer.C:
+		}
+	}
+}
+
+// queryNext sends the queries of one tunnel, if any is due, and returns the time until the next is.
+func (m *Monitor) queryNext() time.Duration {
+	m.mu.Lock()
+	defer m.mu.Unlock()
+	if len(m.queue) == 0 || m.closed {
+		return maxInterval
+	}
+	now := time.Now()
+	if t := m.queue[0]; !t.due.After(now) {
+		next := m.query(t, now)
+		// Keep the beat, but do not make up for a stall with a burst.
+		t.due = t.due.Add(next)
+		if !t.due.After(now) {
+			t.due = now.Add(next)
+		}
+		heap.Fix(&m.queue, 0)
+		m.report(t)
+	}
+	if m.crowded {
+		return max(m.queue[0].due.Sub(now), crowdedPace)
+	}
+	return m.queue[0].due.Sub(now)
+}
+
+// query returns the time until the tunnel's next turn. One that is down only has its outage counted.
+func (m *Monitor) query(t *tunnel, now time.Time) time.Duration {
+	was := t.loss.books
+	if !t.active() {
+		t.observe(now)
+		m.saveChanges(t, &was, saveInterval)
+		return max(t.interval, slowInterval)
+	}
+	counters, counted := m.store.LabelCounters(t.key)
+	t.availability.noteTraffic(now, counters.In[0]+counters.In[1])
+	queries, next := t.tick(now, t.config, t.ends())
+	t.observe(now)
+	m.saveChanges(t, &was, saveInterval)
+	for _, q := range queries {
+		if counted && q.kind.hasLoss() {
+			q.statement = t.statement(now, &counters)
+		}
+		turn, _ := q.number()
+		d := q.departure(t.key, t.config.Class, turn)
+		d.Second = t.marker.on && !t.marker.second
+		m.send(t, d)
+	}
+	return next
+}
+
 // schedule is a heap of tunnels by the time of their next query.
 type schedule []*tunnel
 

@@ -12,6 +12,7 @@ type tunnel struct {
 	config *Config
 	labels labels
 	down   bool // a failure has taken its labels
+	noRoom bool // in the datapath, so that its traffic passes and its queries do not
 	querier
 	responder
 

@@ -37,11 +37,8 @@ func (p *pair) expired() bool {
 
 // noteLoss works out whether a tunnel is lost, and why.
 func (s *Service) noteLoss(p *pair, g *labeledRoute) {
-	// One that the remote VRF's A-D route calls for is just waiting for a label, unless it has had one
-	// from a peer that would not take it back but for a failure.
-	waiting := p.remote.announced && !p.LocalChannel && (!p.WasUp || !p.Cumulative || p.expired())
 	switch {
-	case g != nil || waiting:
+	case g != nil || p.isBeingSetUp():
 		p.Lost, p.LostAt = 0, time.Time{}
 		p.WasUp = p.WasUp && (g != nil || !p.Cumulative)
 		s.stopRetaining(p)
@@ -57,6 +54,13 @@ func (s *Service) noteLoss(p *pair, g *labeledRoute) {
 		p.retained = s.retained.PushBack(p)
 		s.tickLater()
 	}
+}
+
+// isBeingSetUp reports whether a tunnel without a remote label is just waiting for one. The remote VRF's A-D route
+// must call for it. A cumulative peer that has given a label takes it back only in a failure.
+func (p *pair) isBeingSetUp() bool {
+	wanted, failed := p.remote.announced && !p.LocalChannel, p.WasUp && p.Cumulative
+	return wanted && (!failed || p.expired())
 }
 
 func (s *Service) reason(p *pair) Reason {

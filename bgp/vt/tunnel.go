@@ -119,17 +119,26 @@ func (p *pair) learn(g *labeledRoute) {
 		p.Cumulative, p.Neighbor = r.flags.has(hasFlags), r.from
 	}
 
-	stillImported := func(rt wire.RouteTarget) bool { return slices.Contains(l.imports, rt) }
 	switch {
 	case g != nil:
 		p.RemoteChannel, p.imported = !g.carriesTraffic(), l.imports
-	case !p.exists():
-		p.RemoteChannel = true
-	case !p.Cumulative && (justNow(r.editedAt) || justNow(l.editedAt) && r.announced):
-		p.RemoteChannel = true // a withdrawal is all that such a peer says
-	case !r.announced && !slices.ContainsFunc(p.imported, stillImported):
+	case !p.exists(), p.withdrawnForAnEdit(), p.importsReplaced():
 		p.RemoteChannel = true
 	}
+}
+
+// withdrawnForAnEdit reports whether the remote label went just after an edit at either end. A peer that
+// is not cumulative has no other way to say that our VRF no longer imports its routes.
+func (p *pair) withdrawnForAnEdit() bool {
+	l, r := p.local, p.remote
+	return !p.Cumulative && (justNow(r.editedAt) || justNow(l.editedAt) && r.announced)
+}
+
+// importsReplaced reports whether our VRF has given up every target by which it imported from a
+// remote VRF that cannot be asked.
+func (p *pair) importsReplaced() bool {
+	stillImported := func(rt wire.RouteTarget) bool { return slices.Contains(p.local.imports, rt) }
+	return !p.remote.announced && !slices.ContainsFunc(p.imported, stillImported)
 }
 
 // update makes or changes the tunnel. g is nil if there is no labeled route for it.

@@ -149,7 +149,6 @@ func (t *tunnels) SetTunnel(agreed vt.Tunnel) {
 	t.program(key, tun, v.config)
 	if t.fib != nil {
 		t.fib.SetNote(key, noteOf(&agreed))
-		t.monitor.SetDown(key, tun.lost != 0 && tun.lost != vt.Restarting)
 	}
 	t.logStatus(key, v.tunnels[key], tun)
 	v.tunnels[key] = tun
@@ -180,9 +179,14 @@ func (t *tunnels) changed(key fib.TunnelKey) {
 }
 
 func (t *tunnels) program(key fib.TunnelKey, tun tunnel, c *intent.VT) {
-	if t.fib != nil {
-		tun.Replace = c.Replace
-		t.fib.SetVT(key, tun.VT)
+	if t.fib == nil {
+		return
+	}
+	tun.Replace = c.Replace
+	t.fib.SetVT(key, tun.VT)
+	if tun.lost != 0 && tun.lost != vt.Restarting {
+		t.monitor.SetDown(key, tun.VT, &c.PM)
+	} else {
 		t.monitor.Set(key, tun.VT, &c.PM)
 	}
 }
