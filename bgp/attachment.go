@@ -27,7 +27,7 @@ type LocalRoute struct {
 	Hops   []Hop // for a connected route, one with no gateway; none if it discards
 }
 
-// Hop is a customer's router on a port.
+// Hop is a CE on a port.
 type Hop struct {
 	Port    string
 	Gateway netip.Addr

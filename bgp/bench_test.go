@@ -27,7 +27,8 @@ func BenchmarkReflectAMillionRoutes(b *testing.B) {
 		var nlri []byte
 		for j := range perUpdate {
 			p := netip.PrefixFrom(netip.AddrFrom4([4]byte{10, byte(nth), byte(j), 0}), 24)
-			nlri = wire.VPNKey{RD: 0xfde8_00000000 + wire.RD(rd), Prefix: wire.PrefixFrom(p)}.Append(nlri, uint32(16+rd))
+			key := wire.VPNKey{RD: 0xfde8_00000000 + wire.RD(rd), Prefix: wire.PrefixFrom(p)}
+			nlri = key.Append(nlri, uint32(16+rd))
 		}
 		stream = wire.AppendUpdate(stream, wire.VPNv4.Code(0),
 			wire.AppendNextHop(nil, wire.VPNv4, bt.Addr(2)), a.Append(nil, wire.Peering{AS4: true}), nlri)
@@ -37,10 +38,14 @@ func BenchmarkReflectAMillionRoutes(b *testing.B) {
 	for b.Loop() {
 		b.StopTimer()
 		before := liveHeap()
-		c := bgp.Config{AS: bt.AS, RouterID: bt.Addr(1), ListenAddresses: []netip.Addr{loopback(1)}, ListenPort: freePort(b, loopback(1))}
+		c := bgp.Config{
+			AS: bt.AS, RouterID: bt.Addr(1),
+			ListenAddresses: []netip.Addr{loopback(1)}, ListenPort: freePort(b, loopback(1)),
+		}
 		for _, n := range []byte{2, 3} {
 			c.Neighbors = append(c.Neighbors, bgp.Neighbor{
-				Address: loopback(n), PeerAS: bt.AS, Enabled: true, Passive: true, ReflectorClient: true, Families: []wire.Family{wire.VPNv4},
+				Address: loopback(n), PeerAS: bt.AS, Enabled: true, Passive: true, ReflectorClient: true,
+				Families: []wire.Family{wire.VPNv4},
 			})
 		}
 		reflector := bgp.New(bgp.Options{})

@@ -37,10 +37,11 @@ func (s *session) refuses(cause wire.Cause) bool {
 	return s.peer != nil && s.peer.Border != nil && cause == s.neighbor.speaker.config.Border.refusal()
 }
 
-// notifyBorder follows the session's establishment, each End-of-RIB, and its end.
+// notifyBorder is called at the session's establishment, at each End-of-RIB, and at its end.
 func (s *session) notifyBorder() {
 	if b := s.peer.Border; b != nil {
-		if b.Session = nil; s.state == Established {
+		b.Session = nil
+		if s.state == Established {
 			b.Session = borderSession{s}
 		}
 		b.Changed()

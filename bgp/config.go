@@ -40,7 +40,7 @@ type Config struct {
 	VRFs            []VRF
 }
 
-// VRF is the sessions with the customer's routers in one VRF. They are eBGP, and
+// VRF is the sessions with the CEs in one VRF. They are eBGP, and
 // run only while the VRF's [Attachment] leads to them.
 type VRF struct {
 	Name string
@@ -130,7 +130,9 @@ func (c Config) normalized() Config {
 	c.VRFs = slices.Clone(c.VRFs)
 	for i := range c.VRFs {
 		v := &c.VRFs[i]
-		v.AS, v.RouterID, v.ListenPort = cmp.Or(v.AS, c.AS), cmp.Or(v.RouterID, c.RouterID), cmp.Or(v.ListenPort, defaultPort)
+		v.AS = cmp.Or(v.AS, c.AS)
+		v.RouterID = cmp.Or(v.RouterID, c.RouterID)
+		v.ListenPort = cmp.Or(v.ListenPort, defaultPort)
 		v.Neighbors = normalizeNeighbors(v.Neighbors, v.RouterID)
 	}
 	return c
@@ -147,12 +149,14 @@ func normalizeNeighbors(neighbors []Neighbor, routerID netip.Addr) []Neighbor {
 		n.Port = cmp.Or(n.Port, defaultPort)
 		n.ConnectRetry = cmp.Or(n.ConnectRetry, defaultConnectRetry)
 		n.RestartTime = cmp.Or(n.RestartTime, defaultRestartTime)
-		if n.ClusterID = cmp.Or(n.ClusterID, routerID); !n.ReflectorClient {
+		n.ClusterID = cmp.Or(n.ClusterID, routerID)
+		if !n.ReflectorClient {
 			n.ClusterID = netip.Addr{}
 		}
 		n.Families = slices.Compact(slices.Sorted(slices.Values(n.Families)))
 		n.Rules = maps.Clone(n.Rules)
-		n.Graceful.StaleTime, n.Graceful.Except = cmp.Or(n.Graceful.StaleTime, defaultStaleTime), slices.Clone(n.Graceful.Except)
+		n.Graceful.StaleTime = cmp.Or(n.Graceful.StaleTime, defaultStaleTime)
+		n.Graceful.Except = slices.Clone(n.Graceful.Except)
 	}
 	return neighbors
 }
@@ -163,18 +167,19 @@ func (c Config) global() VRF { return VRF{global, c.AS, c.RouterID, c.ListenPort
 type byFamily[T any] [wire.FamilyLimit]T
 
 // sessionParams is the part of the configuration that a session is built on. A session
-// is reset when its terms change, and at no other edit.
+// is reset when these change, and at no other edit.
 type sessionParams struct {
 	localAS, peerAS                   uint32
 	routerID, clusterID, localAddress netip.Addr
 	port                              uint16
 	holdTime                          time.Duration
 	codes                             byFamily[wire.Code] // zero if not enabled
-	prefixAttribute                   uint8               // with the Encapsulation SAFI; on a border link, the interconnect attribute
-	border                            string
-	graceful                          gracefulParams
-	socket                            tcp.Socket
-	portName                          string // in a VRF; empty if none leads to the neighbor
+	// prefixAttribute is that of the Encapsulation SAFI or, on a border link, the interconnect attribute.
+	prefixAttribute uint8
+	border          string
+	graceful        gracefulParams
+	socket          tcp.Socket
+	portName        string // in a VRF; empty if none leads to the neighbor
 }
 
 func (c Config) sessionParams(v VRF, n Neighbor) sessionParams {
@@ -189,7 +194,8 @@ func (c Config) sessionParams(v VRF, n Neighbor) sessionParams {
 	} else if n.PeerAS != v.AS {
 		t.socket.TTL = cmp.Or(n.MultihopTTL, 1)
 	}
-	if t.border = n.Border; n.Border != "" {
+	t.border = n.Border
+	if n.Border != "" {
 		t.prefixAttribute = c.Border.Attribute
 	}
 	for _, f := range n.Families {

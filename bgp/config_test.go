@@ -16,13 +16,19 @@ func TestOnlyAnEditOfItsParametersResetsASession(t *testing.T) {
 		edit  func(*bgp.Config, *bgp.Neighbor)
 		cease string
 	}{
-		"nothing":            {func(*bgp.Config, *bgp.Neighbor) {}, ""},
-		"another neighbor":   {func(c *bgp.Config, _ *bgp.Neighbor) { c.Neighbors = append(c.Neighbors, bt.Client(3)) }, ""},
+		"nothing": {func(*bgp.Config, *bgp.Neighbor) {}, ""},
+		"another neighbor": {func(c *bgp.Config, _ *bgp.Neighbor) {
+			c.Neighbors = append(c.Neighbors, bt.Client(3))
+		}, ""},
 		"the listening port": {func(c *bgp.Config, _ *bgp.Neighbor) { c.ListenPort = 1179 }, ""},
 		"an unused VT SAFI":  {func(c *bgp.Config, _ *bgp.Neighbor) { c.VTSAFI = 250 }, ""},
 		"passive":            {func(_ *bgp.Config, n *bgp.Neighbor) { n.Passive = false }, ""},
-		"local timers":       {func(_ *bgp.Config, n *bgp.Neighbor) { n.ConnectRetry, n.KeepaliveInterval = time.Hour, time.Second }, ""},
-		"order of families":  {func(_ *bgp.Config, n *bgp.Neighbor) { n.Families = []wire.Family{wire.VPNv6, wire.VPNv4} }, ""},
+		"local timers": {func(_ *bgp.Config, n *bgp.Neighbor) {
+			n.ConnectRetry, n.KeepaliveInterval = time.Hour, time.Second
+		}, ""},
+		"order of families": {func(_ *bgp.Config, n *bgp.Neighbor) {
+			n.Families = []wire.Family{wire.VPNv6, wire.VPNv4}
+		}, ""},
 		"defaults spelt out": {func(c *bgp.Config, n *bgp.Neighbor) { n.Port, n.ClusterID = 179, c.RouterID }, ""},
 		"router-id":          {func(c *bgp.Config, _ *bgp.Neighbor) { c.RouterID = bt.Addr(11) }, "6/6"},
 		"families":           {func(_ *bgp.Config, n *bgp.Neighbor) { n.Families = n.Families[:1] }, "6/6"},
@@ -40,7 +46,8 @@ func TestOnlyAnEditOfItsParametersResetsASession(t *testing.T) {
 				p.Events()
 				c.edit(&r.Config, &r.Config.Neighbors[0])
 				r.Apply()
-				if bt.Settle(); c.cease == "" {
+				bt.Settle()
+				if c.cease == "" {
 					bt.Want(t, p.Events())
 				} else {
 					bt.Want(t, p.Events(), "NOTIFICATION "+c.cease, "closed")

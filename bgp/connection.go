@@ -19,7 +19,7 @@ const (
 
 var errHungUp = errors.New("the session has ended")
 
-// inboxes keeps idle sessions from holding on to memory.
+// inboxes keeps idle sessions from tying up memory.
 var inboxes = sync.Pool{New: func() any { return new([]byte) }}
 
 // connection moves a session's bytes, and runs its hold, keepalive and send hold timers.

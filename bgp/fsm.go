@@ -35,7 +35,9 @@ func (n *neighbor) connected(conn net.Conn, d direction) {
 	if old := n.sessions[d]; old != nil {
 		old.fail(wire.Collision.Errorf("the peer has connected again"))
 	}
-	open := wire.Open{AS: n.params.localAS, ID: n.params.routerID, HoldTime: n.params.holdTime, AS4: true, Refresh: true}
+	open := wire.Open{
+		AS: n.params.localAS, ID: n.params.routerID, HoldTime: n.params.holdTime, AS4: true, Refresh: true,
+	}
 	for _, f := range n.config.Families {
 		open.Families = append(open.Families, n.params.codes[f])
 		if rib.TraitsOf(f).ExtendedNextHop {
@@ -98,7 +100,8 @@ func (s *session) opened(body []byte) (err error) {
 		return wire.BadIdentifier.Errorf("the peer has our own router-id %v", s.open.ID)
 	}
 	if loser := s.collisionLoser(); loser != nil {
-		if loser.fail(&wire.Notification{Cause: wire.Collision}); loser == s {
+		loser.fail(&wire.Notification{Cause: wire.Collision})
+		if loser == s {
 			return nil
 		}
 	}
@@ -110,7 +113,7 @@ func (s *session) opened(body []byte) (err error) {
 }
 
 // collisionLoser returns the session to give up, if there are two. The one that stays
-// was begun by the end that outranks the other.
+// was begun by the end with the higher identifier.
 func (s *session) collisionLoser() *session {
 	n := s.neighbor
 	in, out := n.sessions[inbound], n.sessions[outbound]
@@ -214,7 +217,8 @@ func (s *session) close(why string, cause wire.Cause) {
 		if n.idleTimer == nil {
 			n.stopIdleTimer()
 		}
-		if n.backoff = max(n.backoff, firstRetry); time.Since(n.lastEstablished) >= stableAfter || isRefusal(cause) {
+		n.backoff = max(n.backoff, firstRetry)
+		if time.Since(n.lastEstablished) >= stableAfter || isRefusal(cause) {
 			n.backoff = min(firstRetry, n.config.ConnectRetry)
 		}
 		if n.config.Enabled {

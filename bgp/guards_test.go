@@ -31,7 +31,9 @@ func knock(t *testing.T, r *bt.Router, ttl int, patience time.Duration) error {
 		LocalAddr: net.TCPAddrFromAddrPort(netip.AddrPortFrom(loopback(2), 0)),
 		Timeout:   patience,
 		Control: func(_, _ string, c syscall.RawConn) error {
-			return c.Control(func(fd uintptr) { check(t, unix.SetsockoptInt(int(fd), unix.IPPROTO_IP, unix.IP_TTL, ttl)) })
+			return c.Control(func(fd uintptr) {
+				check(t, unix.SetsockoptInt(int(fd), unix.IPPROTO_IP, unix.IP_TTL, ttl))
+			})
 		},
 	}
 	conn, err := dialer.Dial("tcp", netip.AddrPortFrom(loopback(1), r.Config.ListenPort).String())
@@ -82,7 +84,8 @@ func TestTheTTLOfEBGP(t *testing.T) {
 	for want, ttl := range map[string]uint8{"TTL of 1,": 0, "TTL of 7,": 7, "established": 255} {
 		a, b := loopbackRouter(t, 1), loopbackRouter(t, 2)
 		guarded, dialling := loopbackNeighbor(1, 2, 0), loopbackNeighbor(2, 1, a.Config.ListenPort)
-		guarded.Passive, guarded.SecurityHops, guarded.PeerAS, b.Config.AS, dialling.MultihopTTL = true, 1, 65002, 65002, ttl
+		guarded.Passive, guarded.SecurityHops, guarded.PeerAS = true, 1, 65002
+		b.Config.AS, dialling.MultihopTTL = 65002, ttl
 		a.Config.Neighbors, b.Config.Neighbors = []bgp.Neighbor{guarded}, []bgp.Neighbor{dialling}
 		a.Apply()
 		b.Apply()

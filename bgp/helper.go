@@ -51,7 +51,7 @@ func (n Neighbor) gracefulParams() (t gracefulParams) {
 	return t
 }
 
-// keepsRoutesFrom reports whether routes learned on the old terms can stand on these.
+// keepsRoutesFrom reports whether routes learned with the old parameters are valid with these.
 func (t sessionParams) keepsRoutesFrom(old sessionParams) bool {
 	return t.graceful.enabled && t.localAS == old.localAS && t.peerAS == old.peerAS && t.routerID == old.routerID &&
 		t.clusterID == old.clusterID && t.portName == old.portName && t.border == old.border
@@ -81,7 +81,7 @@ func (s *session) keeps(f wire.Family) bool {
 
 func (s *session) keepsAny() bool { return slices.ContainsFunc(s.neighbor.config.Families, s.keeps) }
 
-// hardReset returns the NOTIFICATION that ends the session for good, for this reason.
+// hardReset returns reason as a NOTIFICATION after which neither end keeps a route.
 func (s *session) hardReset(reason *wire.Notification) *wire.Notification {
 	if s.gracefulNotification() {
 		return reason.Hard()
@@ -175,7 +175,8 @@ func (n *neighbor) endRetention() {
 // dropStale gives up on the routes that are being kept.
 func (n *neighbor) dropStale() {
 	r := n.retained
-	switch n.endRetention(); {
+	n.endRetention()
+	switch {
 	case r == nil || n.speaker.closed:
 	case n.established() != nil:
 		r.last.peer.Purge(everyFamily)
@@ -198,7 +199,8 @@ func (s *session) join(params rib.Session) {
 			return r.refusal || forwarding && s.keeps(f)
 		})
 	} else {
-		if n.endRetention(); r != nil {
+		n.endRetention()
+		if r != nil {
 			r.last.peer.Leave()
 		}
 		s.peer = n.speaker.rib.Join(params)
@@ -208,7 +210,7 @@ func (s *session) join(params rib.Session) {
 	s.updateSyncState()
 }
 
-// updateSyncState follows the establishment of a session, and each End-of-RIB.
+// updateSyncState is called when a session is established, and at each End-of-RIB.
 func (s *session) updateSyncState() {
 	n := s.neighbor
 	if n.retained != nil && s.peer.Stale() == 0 {

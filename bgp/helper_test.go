@@ -16,7 +16,9 @@ const (
 	staleTime   = 50 * time.Second
 )
 
-var coreFamilies = []wire.Family{wire.VPNv4, wire.VPNv6, wire.VTv4, wire.VTv6, wire.EncapV4, wire.EncapV6, wire.RTConstraint}
+var coreFamilies = []wire.Family{
+	wire.VPNv4, wire.VPNv6, wire.VTv4, wire.VTv6, wire.EncapV4, wire.EncapV6, wire.RTConstraint,
+}
 
 func gracefully(n bgp.Neighbor) bgp.Neighbor {
 	n.Graceful = bgp.Graceful{Enabled: true, RestartTime: restartTime, StaleTime: staleTime}
@@ -96,19 +98,32 @@ func TestWhichEndingsKeepTheRoutes(t *testing.T) {
 		keeps    bool
 		sent     string
 	}{
-		"closed":                       {end: func(h *helped) { h.peer.Close() }, keeps: true},
-		"closed, without N":            {end: func(h *helped) { h.peer.Close() }, withoutN: true, keeps: true},
-		"its NOTIFICATION":             {end: func(h *helped) { notify(h.peer, cease) }, keeps: true},
-		"its NOTIFICATION, without N":  {end: func(h *helped) { notify(h.peer, cease) }, withoutN: true},
-		"its Hard Reset":               {end: func(h *helped) { notify(h.peer, cease.Hard()) }},
-		"our UPDATE error":             {end: func(h *helped) { h.peer.Send(malformed) }, keeps: true, sent: "3/1"},
-		"our UPDATE error, without N":  {end: func(h *helped) { h.peer.Send(malformed) }, withoutN: true, sent: "3/1"},
-		"another hold time":            {end: func(h *helped) { h.edit(func(n *bgp.Neighbor) { n.HoldTime = 0 }) }, keeps: true, sent: "6/6"},
-		"another AS":                   {end: func(h *helped) { h.edit(func(n *bgp.Neighbor) { n.PeerAS, n.ReflectorClient = 7, false }) }, sent: "6/9"},
-		"graceful restart is disabled": {end: func(h *helped) { h.edit(func(n *bgp.Neighbor) { n.Graceful.Enabled = false }) }, sent: "6/9"},
-		"disabled":                     {end: func(h *helped) { h.edit(func(n *bgp.Neighbor) { n.Enabled = false }) }, sent: "6/9"},
-		"disabled, without N":          {end: func(h *helped) { h.edit(func(n *bgp.Neighbor) { n.Enabled = false }) }, withoutN: true, sent: "6/2"},
-		"deconfigured":                 {end: func(h *helped) { h.edit(func(n *bgp.Neighbor) { n.Address = bgptest.Addr(9) }) }, sent: "6/9"},
+		"closed":                      {end: func(h *helped) { h.peer.Close() }, keeps: true},
+		"closed, without N":           {end: func(h *helped) { h.peer.Close() }, withoutN: true, keeps: true},
+		"its NOTIFICATION":            {end: func(h *helped) { notify(h.peer, cease) }, keeps: true},
+		"its NOTIFICATION, without N": {end: func(h *helped) { notify(h.peer, cease) }, withoutN: true},
+		"its Hard Reset":              {end: func(h *helped) { notify(h.peer, cease.Hard()) }},
+		"our UPDATE error":            {end: func(h *helped) { h.peer.Send(malformed) }, keeps: true, sent: "3/1"},
+		"our UPDATE error, without N": {end: func(h *helped) { h.peer.Send(malformed) }, withoutN: true, sent: "3/1"},
+		"another hold time": {
+			end: func(h *helped) { h.edit(func(n *bgp.Neighbor) { n.HoldTime = 0 }) }, keeps: true, sent: "6/6",
+		},
+		"another AS": {
+			end:  func(h *helped) { h.edit(func(n *bgp.Neighbor) { n.PeerAS, n.ReflectorClient = 7, false }) },
+			sent: "6/9",
+		},
+		"graceful restart is disabled": {
+			end: func(h *helped) { h.edit(func(n *bgp.Neighbor) { n.Graceful.Enabled = false }) }, sent: "6/9",
+		},
+		"disabled": {
+			end: func(h *helped) { h.edit(func(n *bgp.Neighbor) { n.Enabled = false }) }, sent: "6/9",
+		},
+		"disabled, without N": {
+			end: func(h *helped) { h.edit(func(n *bgp.Neighbor) { n.Enabled = false }) }, withoutN: true, sent: "6/2",
+		},
+		"deconfigured": {
+			end: func(h *helped) { h.edit(func(n *bgp.Neighbor) { n.Address = bgptest.Addr(9) }) }, sent: "6/9",
+		},
 		"disabled while stale": {end: func(h *helped) {
 			h.peer.Close()
 			h.edit(func(n *bgp.Neighbor) { n.Enabled = false })
@@ -118,7 +133,9 @@ func TestWhichEndingsKeepTheRoutes(t *testing.T) {
 			h.edit(func(n *bgp.Neighbor) { n.Families = []wire.Family{wire.VPNv6} })
 		}},
 		"prefix limit": {sent: "6/9", end: func(h *helped) {
-			h.edit(func(n *bgp.Neighbor) { n.Rules = map[wire.Family]bgp.Rules{wire.VPNv4: {Received: bgp.Limit{Max: 1}}} })
+			h.edit(func(n *bgp.Neighbor) {
+				n.Rules = map[wire.Family]bgp.Rules{wire.VPNv4: {Received: bgp.Limit{Max: 1}}}
+			})
 		}},
 	} {
 		t.Run(name, func(t *testing.T) {
@@ -162,7 +179,8 @@ func TestWhatTheNextSessionDoesToStaleRoutes(t *testing.T) {
 			}
 			sendEndOfRIBs(h.peer, wire.VPNv4)
 			h.expectWithdrawn(gone)
-			if bgptest.Pass(time.Hour); h.router.Neighbor(2).Graceful.PeerRestarting {
+			bgptest.Pass(time.Hour)
+			if h.router.Neighbor(2).Graceful.PeerRestarting {
 				h.Error("the peer is still restarting")
 			}
 			h.expectWithdrawn()
@@ -190,7 +208,9 @@ func TestWhatTheNextSessionDoesToStaleRoutes(t *testing.T) {
 			h.peer.Close()
 			h.expectWithdrawn(gone)
 		},
-		"no F bit":      flushed(&wire.Restart{Time: restartTime, Families: []wire.RestartFamily{{Code: wire.VPNv4.Code(0)}}}),
+		"no F bit": flushed(&wire.Restart{
+			Time: restartTime, Families: []wire.RestartFamily{{Code: wire.VPNv4.Code(0)}},
+		}),
 		"no family":     flushed(capability(wire.VPNv6)),
 		"no capability": flushed(nil),
 		"another router": func(h *helped) {
@@ -243,7 +263,11 @@ func TestEveryFamilyIsKeptAndLeaves(t *testing.T) {
 			pe.Announce(key, bgptest.Tagged(100, "65000:1"))
 		}
 		ce.Announce(bgptest.IP("10.4.0.0/16"), bgptest.Through(64512))
-		ce.Announce(bgptest.IP("2001:db8:4::/48"), bgptest.Route{Attributes: bgptest.Through(64512).Attributes, NextHop: netip.MustParseAddr("2001:db8:ce::4")})
+		v6 := bgptest.Route{
+			Attributes: bgptest.Through(64512).Attributes,
+			NextHop:    netip.MustParseAddr("2001:db8:ce::4"),
+		}
+		ce.Announce(bgptest.IP("2001:db8:4::/48"), v6)
 		expect := func(stale, routes, labels int) {
 			t.Helper()
 			for _, f := range append(r.Neighbor(2).Families, r.Neighbor(4).Families...) {

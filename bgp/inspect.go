@@ -38,7 +38,9 @@ func (s *Speaker) VPNRoutes(rd *wire.RD, prefix netip.Prefix) iter.Seq[VPNRoute]
 			for e := range entries {
 				var route *VPNRoute
 				if e.AttrSet != nil {
-					route = &VPNRoute{e.Key, e.Neighbor(), e.NextHop(), e.Label, slices.Collect(e.Targets()), string(e.Fault), e.Best}
+					route = &VPNRoute{
+						e.Key, e.Neighbor(), e.NextHop(), e.Label, slices.Collect(e.Targets()), string(e.Fault), e.Best,
+					}
 				}
 				if !yield(route) {
 					return
@@ -60,12 +62,12 @@ func Sift[T any](s *Speaker, walk iter.Seq[*T]) iter.Seq[T] {
 	}
 }
 
-// streamChunk is how many items Stream takes in one hold of the lock.
+// streamChunk is how many items Stream takes each time that it has the lock.
 const streamChunk = 256
 
 // Stream runs a walk of what the speaker's lock guards, a piece at a time, and
 // yields its items with the lock released. So a slow reader of a large table
-// holds up nothing, and the walk must expect changes across each of its yields.
+// delays nothing, and the walk must expect changes across each of its yields.
 // Like View, it is for the packages below this one.
 func Stream[T any](s *Speaker, walk iter.Seq[T]) iter.Seq[T] {
 	return func(yield func(T) bool) {
@@ -76,7 +78,8 @@ func Stream[T any](s *Speaker, walk iter.Seq[T]) iter.Seq[T] {
 			more = false
 			s.View(func(*rib.RIB) {
 				for item, ok := next(); ok; item, ok = next() {
-					if chunk = append(chunk, item); len(chunk) == streamChunk {
+					chunk = append(chunk, item)
+					if len(chunk) == streamChunk {
 						more = true
 						return
 					}

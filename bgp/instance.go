@@ -24,7 +24,10 @@ type instance struct {
 func (s *Speaker) instance(name string) *instance {
 	in := s.instances[name]
 	if in == nil {
-		in = &instance{speaker: s, log: s.log, config: VRF{Name: name}, neighbors: map[netip.Addr]*neighbor{}, listeners: map[endpoint]*listener{}}
+		in = &instance{
+			speaker: s, log: s.log, config: VRF{Name: name},
+			neighbors: map[netip.Addr]*neighbor{}, listeners: map[endpoint]*listener{},
+		}
 		if name != global {
 			in.log = s.log.With("vrf", name)
 		}
@@ -33,7 +36,7 @@ func (s *Speaker) instance(name string) *instance {
 	return in
 }
 
-// converge follows an edit, or a change of the VRF's attachment.
+// converge applies an edit, or a change of the VRF's attachment.
 func (in *instance) converge(c VRF) {
 	s := in.speaker
 	in.config = c
@@ -49,7 +52,8 @@ func (in *instance) converge(c VRF) {
 		t, at := s.config.sessionParams(c, nc), neighborPort{}
 		if c.Name != global {
 			var ok bool
-			if at, ok = s.attachments[c.Name].locate(nc.Address); ok {
+			at, ok = s.attachments[c.Name].locate(nc.Address)
+			if ok {
 				t.socket.Link, t.socket.Mark, t.portName = at.port.Index, at.mark, at.port.Name
 				t.localAddress = cmp.Or(t.localAddress, at.local)
 			}

@@ -12,7 +12,7 @@ import (
 )
 
 // endpoint is where a listener listens. In a VRF there is one for each address
-// that a neighbor connects to, bound to its port. So a customer never reaches
+// that a neighbor connects to, bound to its port. So a CE never reaches
 // the global listener, and two VRFs can have different keys for one address.
 type endpoint struct {
 	netip.AddrPort
@@ -80,7 +80,7 @@ func (in *instance) listenAt(at endpoint, passwords map[netip.Addr]string) error
 	return l.setPasswords(passwords)
 }
 
-// setPasswords brings a listener's keys to these.
+// setPasswords replaces a listener's MD5 keys.
 func (l *listener) setPasswords(passwords map[netip.Addr]string) (err error) {
 	for peer := range l.passwords {
 		if passwords[peer] == "" {
@@ -128,13 +128,14 @@ func (in *instance) accept(l net.Listener, link int) {
 		case !failing:
 			in.log.Error("cannot accept BGP connections", "cause", err)
 		}
-		if failing = err != nil; failing {
+		failing = err != nil
+		if failing {
 			time.Sleep(100 * time.Millisecond) // out of descriptors, as a rule
 		}
 	}
 }
 
-// handleIncoming hands a connection to its neighbor. A stranger is told nothing.
+// handleIncoming hands a connection to its neighbor. An unknown peer is told nothing.
 func (in *instance) handleIncoming(conn net.Conn, link int) {
 	from, to := addrOf(conn.RemoteAddr()), addrOf(conn.LocalAddr())
 	n := in.neighbors[from]

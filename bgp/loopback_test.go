@@ -11,14 +11,13 @@ import (
 
 	api "github.com/osrg/gobgp/v3/api"
 	"github.com/osrg/gobgp/v3/pkg/apiutil"
-	gobgplog "github.com/osrg/gobgp/v3/pkg/log"
 	gobgp "github.com/osrg/gobgp/v3/pkg/packet/bgp"
-	"github.com/osrg/gobgp/v3/pkg/server"
 	"go.uber.org/goleak"
 
 	"vtpe/bgp"
 	bt "vtpe/bgp/internal/bgptest"
 	"vtpe/bgp/wire"
+	"vtpe/internal/lab/gobgptest"
 )
 
 // These tests use the host's TCP, on loopback addresses.
@@ -101,10 +100,7 @@ func TestAPortInUseChangesNothing(t *testing.T) {
 	}
 }
 
-var gobgpFamilies = []*api.Family{
-	{Afi: api.Family_AFI_IP, Safi: api.Family_SAFI_MPLS_VPN},
-	{Afi: api.Family_AFI_IP6, Safi: api.Family_SAFI_MPLS_VPN},
-}
+var gobgpFamilies = []gobgp.RouteFamily{gobgp.RF_IPv4_VPN, gobgp.RF_IPv6_VPN}
 
 func check(t testing.TB, err error) {
 	t.Helper()
@@ -113,31 +109,12 @@ func check(t testing.TB, err error) {
 	}
 }
 
-// startGoBGP starts GoBGP on loopback address 2, with us as its passive neighbor.
-func startGoBGP(t *testing.T, as, ourAS uint32) (*server.BgpServer, uint16) {
-	quiet := gobgplog.NewDefaultLogger()
-	quiet.SetLevel(gobgplog.PanicLevel)
-	s, port := server.NewBgpServer(server.LoggerOption(quiet)), freePort(t, loopback(2))
-	go s.Serve()
-	check(t, s.StartBgp(t.Context(), &api.StartBgpRequest{Global: &api.Global{
-		Asn: as, RouterId: "192.0.2.2", ListenPort: int32(port), ListenAddresses: []string{loopback(2).String()},
-	}}))
-	t.Cleanup(s.Stop)
-	peer := &api.Peer{
-		Conf:      &api.PeerConf{NeighborAddress: loopback(1).String(), PeerAsn: ourAS},
-		Transport: &api.Transport{PassiveMode: true},
-	}
-	for _, f := range gobgpFamilies {
-		peer.AfiSafis = append(peer.AfiSafis, &api.AfiSafi{Config: &api.AfiSafiConfig{Family: f, Enabled: true}})
-	}
-	check(t, s.AddPeer(t.Context(), &api.AddPeerRequest{Peer: peer}))
-	return s, port
-}
-
 // gobgpRoutes lists what GoBGP has learned from us, in its own reading.
-func gobgpRoutes(t *testing.T, s *server.BgpServer) (routes []string) {
+func gobgpRoutes(t *testing.T, s gobgptest.Server) (routes []string) {
 	for _, f := range gobgpFamilies {
-		request := &api.ListPathRequest{TableType: api.TableType_ADJ_IN, Name: loopback(1).String(), Family: f}
+		request := &api.ListPathRequest{
+			TableType: api.TableType_ADJ_IN, Name: loopback(1).String(), Family: gobgptest.Family(f),
+		}
 		check(t, s.ListPath(t.Context(), request, func(d *api.Destination) {
 			attributes, err := apiutil.GetNativePathAttributes(d.Paths[0])
 			check(t, err)
@@ -184,7 +161,11 @@ func TestAgainstGoBGP(t *testing.T) {
 		"eBGP": {4200000001, 4200000002, "[4200000001]"},
 	} {
 		t.Run(name, func(t *testing.T) {
-			peer, port := startGoBGP(t, c.theirs, c.ours)
+			port := freePort(t, loopback(2))
+			peer := gobgptest.Start(t, gobgptest.Config{
+				AS: c.theirs, RouterID: bt.Addr(2), Listen: netip.AddrPortFrom(loopback(2), port),
+			})
+			check(t, peer.AddNeighbor(gobgptest.Neighbor{Address: loopback(1), AS: c.ours, Families: gobgpFamilies}))
 			r, neighbor := loopbackRouter(t, 1), loopbackNeighbor(1, 2, port)
 			neighbor.PeerAS = c.theirs
 			r.Config.AS, r.Config.Neighbors = c.ours, []bgp.Neighbor{neighbor}
@@ -207,7 +188,8 @@ func TestAgainstGoBGP(t *testing.T) {
 				_, err := peer.AddPath(t.Context(), &api.AddPathRequest{Path: p})
 				check(t, err)
 			}
-			eventually(t, r.Routes, "red 10.2.2.0/23 4200000002:9@192.0.2.2", "red 2001:db8:2::/48 4200000002:9@192.0.2.2")
+			eventually(t, r.Routes,
+				"red 10.2.2.0/23 4200000002:9@192.0.2.2", "red 2001:db8:2::/48 4200000002:9@192.0.2.2")
 			for key, vias := range r.State().Routes {
 				via := vias[0]
 				if via.Label != 2000 {

@@ -117,7 +117,7 @@ func (n *neighbor) stop(cause wire.Cause, graceful bool) {
 	n.updateState()
 }
 
-// updateState follows every event. It starts or abandons dialling, and works out the
+// updateState is called after every event. It starts or cancels dialling, and works out the
 // neighbor's state from that of its connections.
 func (n *neighbor) updateState() {
 	state := Idle
@@ -134,7 +134,8 @@ func (n *neighbor) updateState() {
 		n.dial()
 	}
 	if state == Idle && n.wantsSession() {
-		if state = Active; n.attempt != nil && n.attempt.dialling {
+		state = Active
+		if n.attempt != nil && n.attempt.dialling {
 			state = Connect
 		}
 	}

@@ -8,7 +8,7 @@ import (
 	"vtpe/bgp/wire"
 )
 
-// What an edit changes without resetting the session: the treatment of routes,
+// What an edit changes without resetting the session: the policies for routes,
 // and the limits on them.
 
 func (s *session) peerPolicy(f wire.Family) rib.PeerPolicy {
@@ -76,7 +76,10 @@ const (
 	overLimit
 )
 
-var limitWarnings = [...]string{nearLimit: "the neighbor is near its prefix limit", overLimit: "the neighbor is over its prefix limit"}
+var limitWarnings = [...]string{
+	nearLimit: "the neighbor is near its prefix limit",
+	overLimit: "the neighbor is over its prefix limit",
+}
 
 func (l Limit) level(routes int) limitLevel {
 	switch {
@@ -90,7 +93,7 @@ func (l Limit) level(routes int) limitLevel {
 	return withinLimit
 }
 
-// checkLimits follows each UPDATE, under the same hold of the lock. An error ends the
+// checkLimits is called after each UPDATE, before the lock is released. An error ends the
 // session, and sending must pause until then, so that the routes past a limit reach no other peer.
 func (s *session) checkLimits() error {
 	n := s.neighbor

@@ -74,7 +74,8 @@ func (s *Speaker) deferralExpired() {
 	}
 	for id := range s.restart.awaited {
 		n := s.find(id)
-		if n.log.Warn("no End-of-RIB within selection-deferral-time: going on without it"); n.established() == nil && n.retained == nil {
+		n.log.Warn("no End-of-RIB within selection-deferral-time: going on without it")
+		if n.established() == nil && n.retained == nil {
 			n.reportHelping(false)
 		}
 	}
@@ -89,7 +90,7 @@ func (s *Speaker) find(id NeighborID) *neighbor {
 	return nil
 }
 
-// updateDeferral follows whatever may end the wait for a neighbor.
+// updateDeferral is called after whatever may end the wait for a neighbor.
 func (s *Speaker) updateDeferral() {
 	r := s.restart
 	if r == nil || !r.configured {
@@ -107,7 +108,8 @@ func (s *Speaker) updateDeferral() {
 	if r.deferred != nil && maps.Equal(deferred, r.deferred) {
 		return
 	}
-	if r.deferred = deferred; len(r.awaited) == 0 {
+	r.deferred = deferred
+	if len(r.awaited) == 0 {
 		s.restart = nil
 		r.timer.Stop()
 		s.rib.EndDeferral()
@@ -146,13 +148,14 @@ func (n *neighbor) addDeferrals(deferred deferrals) (awaited bool) {
 	return awaited
 }
 
-// deferred reports whether a family's routes are being held back from the peer.
+// deferred reports whether a family's routes are not yet to be sent to the peer.
 func (s *session) deferred(f wire.Family) bool {
 	r := s.neighbor.speaker.restart
 	if r == nil {
 		return false
 	}
-	return r.deferred == nil || r.deferred[deferralClass{rib.TraitsOf(f).Membership, s.graceful() && s.open.Restart.Restarting}]
+	class := deferralClass{rib.TraitsOf(f).Membership, s.graceful() && s.open.Restart.Restarting}
+	return r.deferred == nil || r.deferred[class]
 }
 
 // capability returns what our OPEN says of graceful restart, or nil.

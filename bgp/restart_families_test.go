@@ -34,7 +34,9 @@ func TestEveryReflectedFamilyRestartsInBothRoles(t *testing.T) {
 				sendEndOfRIBs(two, family)
 				expectStrings(t, "while we restart", updates(three))
 				sendEndOfRIBs(three, family)
-				if got := updates(three); !selected() || !slices.Contains(got, "+"+name) || got[len(got)-1] != fmt.Sprint("End-of-RIB ", family) {
+				got := updates(three)
+				if !selected() || !slices.Contains(got, "+"+name) ||
+					got[len(got)-1] != fmt.Sprint("End-of-RIB ", family) {
 					t.Fatalf("after our restart: %q", got)
 				}
 

@@ -17,7 +17,9 @@ const deferral = 15 * time.Second
 func restarted(net *bgptest.Network, families ...wire.Family) (r *bgptest.Router, selected func() bool) {
 	r = net.Router(1)
 	configured, done := r.Restart(bgp.Restart{
-		Awaited:  []bgp.NeighborID{{Address: bgptest.Addr(2)}, {Address: bgptest.Addr(3)}, {VRF: "gone", Address: bgptest.Addr(5)}},
+		Awaited: []bgp.NeighborID{
+			{Address: bgptest.Addr(2)}, {Address: bgptest.Addr(3)}, {VRF: "gone", Address: bgptest.Addr(5)},
+		},
 		Deferral: deferral,
 	})
 	for n := 2; n <= 4; n++ {
@@ -48,7 +50,9 @@ func TestSelectionIsDeferred(t *testing.T) {
 		"until End-of-RIB": func(net *bgptest.Network, _ *bgptest.Router) {
 			sendEndOfRIBs(dialWith(net, 3, capability(wire.VPNv4)), wire.VPNv4)
 		},
-		"until a peer turns out to have no graceful restart": func(net *bgptest.Network, _ *bgptest.Router) { dialWith(net, 3, nil) },
+		"until a peer turns out to have no graceful restart": func(net *bgptest.Network, _ *bgptest.Router) {
+			dialWith(net, 3, nil)
+		},
 		"until it is disabled": func(_ *bgptest.Network, r *bgptest.Router) {
 			r.Config.Neighbors[1].Enabled = false
 			r.Apply()
@@ -90,7 +94,8 @@ func TestTwoThatRestartDoNotWaitForEachOther(t *testing.T) {
 		expectStrings(t, "the helper", updates(two))
 		three.Announce(kept, bgptest.Tagged(100, "65000:1"))
 		sendEndOfRIBs(three, wire.VPNv4)
-		if expectStrings(t, "the helper", updates(two), "+"+kept.String(), "End-of-RIB VPNv4"); !selected() {
+		expectStrings(t, "the helper", updates(two), "+"+kept.String(), "End-of-RIB VPNv4")
+		if !selected() {
 			t.Error("selection is still deferred")
 		}
 	})
@@ -114,7 +119,8 @@ func TestMembershipsGoBeforeTheRoutesThatTheyAskFor(t *testing.T) {
 		again.Restarting = true
 		four := dialWith(net, 4, again)
 		four.Announce(member, bgptest.Route{})
-		expectStrings(t, "before its End-of-RIB", slices.Compact(updates(four))[:2], "+"+member.String(), "End-of-RIB RTConstraint")
+		expectStrings(t, "before its End-of-RIB", slices.Compact(updates(four))[:2],
+			"+"+member.String(), "End-of-RIB RTConstraint")
 		sendEndOfRIBs(four, wire.RTConstraint)
 		expectStrings(t, "after it", updates(four), "+"+kept.String(), "End-of-RIB VPNv4")
 	})
@@ -127,7 +133,8 @@ func TestWhatOurCapabilitySaysAndHowWeStop(t *testing.T) {
 			t.Helper()
 			bgptest.Pass(time.Second)
 			g := observer.Neighbor(1).Graceful
-			if _, f := g.Peer.Family(wire.VPNv4.Code(0)); g.Peer == nil || g.Peer.Restarting != restarting || f != forwarding || !g.Peer.Notification || g.PeerRestarting != stale {
+			if _, f := g.Peer.Family(wire.VPNv4.Code(0)); g.Peer == nil || g.Peer.Restarting != restarting ||
+				f != forwarding || !g.Peer.Notification || g.PeerRestarting != stale {
 				t.Fatalf("%s: %+v, %+v", when, g, g.Peer)
 			}
 		}
@@ -137,12 +144,14 @@ func TestWhatOurCapabilitySaysAndHowWeStop(t *testing.T) {
 		net.Mend(1, 2)
 		expect("after a reset", false, true, false)
 		r.Close()
-		if expect("stopped", false, true, true); observer.Neighbor(1).Received.Notifications != 0 {
+		expect("stopped", false, true, true)
+		if observer.Neighbor(1).Received.Notifications != 0 {
 			t.Error("a NOTIFICATION came")
 		}
 
 		r = net.Router(1)
-		configured, _ := r.Restart(bgp.Restart{Awaited: []bgp.NeighborID{{Address: bgptest.Addr(2)}}, Deferral: deferral})
+		awaited := []bgp.NeighborID{{Address: bgptest.Addr(2)}}
+		configured, _ := r.Restart(bgp.Restart{Awaited: awaited, Deferral: deferral})
 		r.Config.Neighbors = []bgp.Neighbor{gracefully(bgptest.Neighbor(2))}
 		r.Apply()
 		configured()
@@ -152,7 +161,10 @@ func TestWhatOurCapabilitySaysAndHowWeStop(t *testing.T) {
 		r.Apply()
 		bgptest.Pass(time.Second)
 		r.Close()
-		if n := observer.Neighbor(1); n.Graceful.PeerRestarting || n.Received.LastCause != wire.AdministrativeShutdown || len(observer.Logged("the peer sent code 6(cease) subcode 9(hard reset): code 6(cease) subcode 2")) != 1 {
+		hardReset := "the peer sent code 6(cease) subcode 9(hard reset): code 6(cease) subcode 2"
+		n := observer.Neighbor(1)
+		if n.Graceful.PeerRestarting || n.Received.LastCause != wire.AdministrativeShutdown ||
+			len(observer.Logged(hardReset)) != 1 {
 			t.Errorf("after a helper has stopped: %+v", n)
 		}
 	})
@@ -168,7 +180,8 @@ func TestALabelIsNotAdvertisedUntilItIsStored(t *testing.T) {
 		r.SetVRFs(bgptest.VRF("red", "65000:2", "65000:1", "65000:1"))
 		early := p.Routes()
 		<-r.Disk
-		if expectStrings(t, "before", early); !slices.Contains(p.Routes(), kept.String()) {
+		expectStrings(t, "before", early)
+		if !slices.Contains(p.Routes(), kept.String()) {
 			t.Errorf("afterwards: %q", p.Routes())
 		}
 	})

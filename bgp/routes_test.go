@@ -10,6 +10,7 @@ import (
 	"vtpe/bgp"
 	bt "vtpe/bgp/internal/bgptest"
 	"vtpe/bgp/wire"
+	"vtpe/internal/lab/labtest"
 )
 
 var key = bt.VPN("1:1", "10.0.0.0/8")
@@ -22,7 +23,9 @@ const (
 )
 
 func star(n *bt.Network) (*bt.Router, map[int]*bt.Peer) {
-	neighbors := []bgp.Neighbor{bt.Client(2), bt.Client(3), bt.Neighbor(4), bt.Neighbor(5), bt.Neighbor(6), bt.Neighbor(7)}
+	neighbors := []bgp.Neighbor{
+		bt.Client(2), bt.Client(3), bt.Neighbor(4), bt.Neighbor(5), bt.Neighbor(6), bt.Neighbor(7),
+	}
 	neighbors[1].ClusterID = bt.Addr(100)
 	neighbors[4].PeerAS, neighbors[5].PeerAS = external, external2
 	r, peers := n.Router(1, neighbors...), map[int]*bt.Peer{}
@@ -88,15 +91,21 @@ func TestWhoIsToldOfARoute(t *testing.T) {
 func TestWhatARouteLooksLikeWhenPassedOn(t *testing.T) {
 	sent := route(func(r *bt.Route) {
 		r.ASPath, r.LocalPref, r.MED, r.HasMED = path(external, 4200000000), 200, 5, true
-		r.NextHop, r.Opaque = bt.Addr(77), bt.Hex("c0 f0 01 aa")
+		r.NextHop, r.Opaque = bt.Addr(77), labtest.Unhex("c0 f0 01 aa")
 	})
 	for name, c := range map[string]struct {
 		from, to int
 		change   func(*bt.Route)
 	}{
-		"from a client":       {client, client2, func(r *bt.Route) { r.OriginatorID, r.ClusterList = 0xc0000202, []uint32{0xc0000201} }},
-		"from another":        {client2, internal, func(r *bt.Route) { r.OriginatorID, r.ClusterList = 0xc0000203, []uint32{0xc0000264} }},
-		"to a client":         {internal, client2, func(r *bt.Route) { r.OriginatorID, r.ClusterList = 0xc0000204, []uint32{0xc0000264} }},
+		"from a client": {client, client2, func(r *bt.Route) {
+			r.OriginatorID, r.ClusterList = 0xc0000202, []uint32{0xc0000201}
+		}},
+		"from another": {client2, internal, func(r *bt.Route) {
+			r.OriginatorID, r.ClusterList = 0xc0000203, []uint32{0xc0000264}
+		}},
+		"to a client": {internal, client2, func(r *bt.Route) {
+			r.OriginatorID, r.ClusterList = 0xc0000204, []uint32{0xc0000264}
+		}},
 		"from another AS":     {external, client, func(r *bt.Route) { r.LocalPref = 100 }},
 		"to another AS":       {client, external, leaveAS},
 		"to a 2-byte speaker": {client, external2, leaveAS},
@@ -106,7 +115,7 @@ func TestWhatARouteLooksLikeWhenPassedOn(t *testing.T) {
 				_, peers := star(n)
 				peers[c.from].Announce(key, sent)
 				want := sent
-				want.Opaque = bt.Hex("e0 f0 01 aa") // now partial
+				want.Opaque = labtest.Unhex("e0 f0 01 aa") // now partial
 				c.change(&want)
 				got := peers[c.to].Route(key)
 				if c.to == external2 { // its path comes in two parts
@@ -133,7 +142,8 @@ func TestASecondReflectorKeepsTheOriginator(t *testing.T) {
 	bt.Run(t, func(t *testing.T, n *bt.Network) {
 		_, peers := star(n)
 		peers[internal].Announce(key, route(func(r *bt.Route) { r.OriginatorID, r.ClusterList = 9, []uint32{8} }))
-		if got := peers[client].Route(key); got.OriginatorID != 9 || !slices.Equal(got.ClusterList, []uint32{0xc0000201, 8}) {
+		if got := peers[client].Route(key); got.OriginatorID != 9 ||
+			!slices.Equal(got.ClusterList, []uint32{0xc0000201, 8}) {
 			t.Errorf("got %+v", got)
 		}
 	})
@@ -161,21 +171,36 @@ func TestDecisionSteps(t *testing.T) {
 	}
 	far := func(r *bt.Route) { r.NextHop = bt.Addr(88) }
 	for name, offers := range map[string][]offer{ // the winner first
-		"reachable":        {{5, plain}, {4, func(r *bt.Route) { r.LocalPref, r.NextHop = 200, bt.Addr(99) }}},
-		"LOCAL_PREF":       {{5, func(r *bt.Route) { r.LocalPref, r.ASPath = 101, path(9) }}, {4, plain}},
-		"AS_PATH":          {{5, func(r *bt.Route) { r.ASPath, r.Origin = path(9), 2 }}, {4, med(0, 9, 9)}},
-		"a set counts one": {{5, func(r *bt.Route) { r.ASPath = wire.ASPath{{Set: true, ASNs: []uint32{7, 8, 9}}} }}, {4, med(0, 9, 9)}},
-		"ORIGIN":           {{5, func(r *bt.Route) { r.MED, r.HasMED = 9, true }}, {4, func(r *bt.Route) { r.Origin = 1 }}},
+		"reachable":  {{5, plain}, {4, func(r *bt.Route) { r.LocalPref, r.NextHop = 200, bt.Addr(99) }}},
+		"LOCAL_PREF": {{5, func(r *bt.Route) { r.LocalPref, r.ASPath = 101, path(9) }}, {4, plain}},
+		"AS_PATH":    {{5, func(r *bt.Route) { r.ASPath, r.Origin = path(9), 2 }}, {4, med(0, 9, 9)}},
+		"a set counts one": {
+			{5, func(r *bt.Route) { r.ASPath = wire.ASPath{{Set: true, ASNs: []uint32{7, 8, 9}}} }},
+			{4, med(0, 9, 9)},
+		},
+		"ORIGIN": {
+			{5, func(r *bt.Route) { r.MED, r.HasMED = 9, true }},
+			{4, func(r *bt.Route) { r.Origin = 1 }},
+		},
 		"MED":              {{5, med(1, external)}, {external, med(2, external)}},
 		"no MED is lowest": {{5, med(0, 9)}, {4, med(1, 9)}},
 		"MEDs of two ASes": {{4, med(2, 8)}, {5, med(1, 9)}},
 		"MED eliminates":   {{4, med(5, 8)}, {3, med(2, 9)}, {5, med(1, 9)}},
-		"eBGP":             {{external, func(r *bt.Route) { r.ASPath, r.NextHop = path(external), bt.Addr(88) }}, {4, med(0, 9)}},
-		"IGP metric":       {{5, plain}, {4, far}},
-		"identifier":       {{4, func(r *bt.Route) { r.ClusterList = []uint32{9} }}, {5, plain}},
-		"ORIGINATOR_ID":    {{5, func(r *bt.Route) { r.OriginatorID, r.ClusterList = 1, []uint32{9} }}, {4, plain}},
-		"CLUSTER_LIST":     {{5, func(r *bt.Route) { r.OriginatorID = 1 }}, {4, func(r *bt.Route) { r.OriginatorID, r.ClusterList = 1, []uint32{9} }}},
-		"peer address":     {{4, func(r *bt.Route) { r.OriginatorID = 1 }}, {5, func(r *bt.Route) { r.OriginatorID = 1 }}},
+		"eBGP": {
+			{external, func(r *bt.Route) { r.ASPath, r.NextHop = path(external), bt.Addr(88) }},
+			{4, med(0, 9)},
+		},
+		"IGP metric":    {{5, plain}, {4, far}},
+		"identifier":    {{4, func(r *bt.Route) { r.ClusterList = []uint32{9} }}, {5, plain}},
+		"ORIGINATOR_ID": {{5, func(r *bt.Route) { r.OriginatorID, r.ClusterList = 1, []uint32{9} }}, {4, plain}},
+		"CLUSTER_LIST": {
+			{5, func(r *bt.Route) { r.OriginatorID = 1 }},
+			{4, func(r *bt.Route) { r.OriginatorID, r.ClusterList = 1, []uint32{9} }},
+		},
+		"peer address": {
+			{4, func(r *bt.Route) { r.OriginatorID = 1 }},
+			{5, func(r *bt.Route) { r.OriginatorID = 1 }},
+		},
 	} {
 		t.Run(name, func(t *testing.T) {
 			for first := range offers {
@@ -220,11 +245,13 @@ func TestAMalformedUpdateWithdrawsItsRoutes(t *testing.T) {
 		}
 		wantState(t, r, client, bgp.Established)
 		peers[internal].Announce(key, malformed)
-		if lines := r.Logged("ORIGIN: value 3"); len(lines) != 6 || len(r.Logged(`as a withdrawal" neighbor=192.0.2.4`)) != 1 {
+		if lines := r.Logged("ORIGIN: value 3"); len(lines) != 6 ||
+			len(r.Logged(`as a withdrawal" neighbor=192.0.2.4`)) != 1 {
 			t.Errorf("logged %q, want five lines of the flood and one of the other neighbor", lines)
 		}
-		if bt.Pass(time.Minute); len(r.Logged(`as a withdrawal" count=115`)) != 1 {
-			t.Errorf("logged %q, want a count of the rest", r.Logged("held back"))
+		bt.Pass(time.Minute)
+		if len(r.Logged(`as a withdrawal" count=115`)) != 1 {
+			t.Errorf("logged %q, want a count of the rest", r.Logged("suppressed"))
 		}
 	})
 }

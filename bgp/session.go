@@ -24,7 +24,7 @@ type session struct {
 	offered     *wire.Restart // our capability; nil for none
 	holdTime    time.Duration
 	peer        *rib.Peer // once established
-	reimporting bool      // an edit has judged only some of its routes, so their count means nothing
+	reimporting bool      // an edit has applied its policy to only some of its routes, so their count means nothing
 	record      rib.SessionRecord
 }
 

@@ -43,16 +43,21 @@ func TestASessionStepByStep(t *testing.T) {
 
 		want := bgp.NeighborState{
 			Address: bt.Addr(2), State: bgp.Established, HoldTime: time.Minute,
-			Transitions: 1, LastEstablished: time.Now(), Sent: bgp.Messages{Updates: 1}, Received: bgp.Messages{Updates: 3},
-			Families: []bgp.FamilyState{{Family: wire.VPNv4, Active: true, Received: 1, PrePolicy: 1}, {Family: wire.VPNv6}, {Family: wire.VTv4}},
+			Transitions: 1, LastEstablished: time.Now(),
+			Sent: bgp.Messages{Updates: 1}, Received: bgp.Messages{Updates: 3},
+			Families: []bgp.FamilyState{
+				{Family: wire.VPNv4, Active: true, Received: 1, PrePolicy: 1},
+				{Family: wire.VPNv6}, {Family: wire.VTv4},
+			},
 		}
 		bt.Want(t, []string{fmt.Sprint(r.Neighbor(2))}, fmt.Sprint(want))
 
 		p.Send(bt.Message(wire.TypeNotification, "06 04"))
 		bt.Want(t, p.Events(), "closed")
 		got := r.Neighbor(2)
-		if want := (bgp.Messages{Updates: 3, Notifications: 1, LastCause: 0x0604, LastNotification: time.Now()}); got.Received != want {
-			t.Errorf("received %+v, want %+v", got.Received, want)
+		wantReceived := bgp.Messages{Updates: 3, Notifications: 1, LastCause: 0x0604, LastNotification: time.Now()}
+		if got.Received != wantReceived {
+			t.Errorf("received %+v, want %+v", got.Received, wantReceived)
 		}
 		if got := r.NeighborChanges() - changes; got != 4 {
 			t.Errorf("told of %d changes, want 4", got)

@@ -101,8 +101,8 @@ func New(o Options) *Speaker {
 	return s
 }
 
-// Configure converges on c, and resets only the sessions that c puts on other
-// terms. After an error nothing has changed.
+// Configure converges on c, and resets only the sessions whose parameters c
+// changes. After an error nothing has changed.
 func (s *Speaker) Configure(c Config) error {
 	if err := c.Validate(); err != nil {
 		return err
@@ -156,7 +156,8 @@ func (s *Speaker) converge(c Config) error {
 // session ends at once when no port leads to its neighbor any more.
 func (s *Speaker) Attach(vrf string, a Attachment) {
 	s.DoYielding(func(*rib.RIB) {
-		if s.attachments[vrf] = a; len(a.Ports) == 0 {
+		s.attachments[vrf] = a
+		if len(a.Ports) == 0 {
 			delete(s.attachments, vrf)
 		}
 		if in := s.instances[vrf]; in != nil && vrf != global {

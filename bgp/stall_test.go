@@ -21,7 +21,7 @@ func withShortHoldTime(n bgp.Neighbor) bgp.Neighbor {
 	return n
 }
 
-// Each of these holds up a router for 10 seconds.
+// Each of these stalls a router for 10 seconds.
 var stalls = map[string]func(*bt.Router){
 	"disk": func(r *bt.Router) {
 		r.Disk <- struct{}{}

@@ -12,7 +12,7 @@ import (
 // State is a state of RFC 4271's machine.
 type State uint8
 
-// A neighbor is Idle only while it is disabled, is held down by a prefix
+// A neighbor is Idle only while it is disabled, is kept idle by a prefix
 // limit, has no port that leads to it, or has just lost a session whose routes
 // are being removed. Between attempts it is Active, since
 // it takes the peer's connections then.
@@ -66,7 +66,7 @@ type FamilyState struct {
 	Active bool
 	// These count the routes that stand now. Received are those of PrePolicy that are accepted.
 	Received, Sent, PrePolicy int
-	// OverLimit says that a prefix limit is exceeded, or holds the session down.
+	// OverLimit says that a prefix limit is exceeded, or keeps the neighbor idle.
 	OverLimit bool
 	// Stale counts those of PrePolicy that are from an earlier session.
 	Stale int
@@ -84,7 +84,9 @@ func (s *Speaker) Neighbors() []NeighborState {
 			states = append(states, n.describe())
 		}
 	}
-	slices.SortFunc(states, func(a, b NeighborState) int { return cmp.Or(cmp.Compare(a.VRF, b.VRF), a.Address.Compare(b.Address)) })
+	slices.SortFunc(states, func(a, b NeighborState) int {
+		return cmp.Or(cmp.Compare(a.VRF, b.VRF), a.Address.Compare(b.Address))
+	})
 	return states
 }
 

@@ -15,7 +15,11 @@ import (
 // Validate reports the first thing in c that a Speaker would refuse.
 func (c Config) Validate() error {
 	c = c.normalized()
-	err := errors.Join(wire.CheckVTSAFI(c.VTSAFI), wire.CheckAttribute(c.CodePoints.PrefixAttribute), wire.CheckSubtype(c.CodePoints.PrefixSubtype))
+	err := errors.Join(
+		wire.CheckVTSAFI(c.VTSAFI),
+		wire.CheckAttribute(c.CodePoints.PrefixAttribute),
+		wire.CheckSubtype(c.CodePoints.PrefixSubtype),
+	)
 	switch {
 	case err != nil:
 		return err
@@ -82,7 +86,8 @@ func (n Neighbor) validate(localAS uint32, inVRF bool) error {
 	case len(n.Password) > maxPassword:
 		return fmt.Errorf("auth-password: want at most %d bytes", maxPassword)
 	case n.MultihopTTL != 0 && n.SecurityHops != 0:
-		return errors.New("ebgp-multihop and ttl-security both set the TTL: keep ttl-security, and give it the number of hops")
+		return errors.New("ebgp-multihop and ttl-security both set the TTL: " +
+			"keep ttl-security, and give it the number of hops")
 	case inVRF && n.PeerAS == localAS:
 		return fmt.Errorf("a neighbor in a VRF must be in another AS than our own %d", localAS)
 	case inVRF && n.Address.Is6() && n.Address.IsLinkLocalUnicast():

@@ -8,40 +8,13 @@ import (
 
 	api "github.com/osrg/gobgp/v3/api"
 	"github.com/osrg/gobgp/v3/pkg/apiutil"
-	"github.com/osrg/gobgp/v3/pkg/log"
 	"github.com/osrg/gobgp/v3/pkg/packet/bgp"
-	"github.com/osrg/gobgp/v3/pkg/server"
 
 	"vtpe/internal/lab"
+	"vtpe/internal/lab/gobgptest"
 )
 
-var vpnFamilies = []*api.Family{
-	{Afi: api.Family_AFI_IP, Safi: api.Family_SAFI_MPLS_VPN},
-	{Afi: api.Family_AFI_IP6, Safi: api.Family_SAFI_MPLS_VPN},
-}
-
-// startGoBGP runs GoBGP's own server on a node, waiting for a neighbor to connect.
-func (p *node) startGoBGP(neighbor *node) *server.BgpServer {
-	n := p.net
-	n.Helper()
-	logger := log.NewDefaultLogger()
-	logger.SetLevel(log.ErrorLevel)
-	s := server.NewBgpServer(server.LoggerOption(logger))
-	// Serve's goroutine opens the listeners, and never returns.
-	go p.Do(func() error { s.Serve(); return nil }) //nolint:errcheck // StartBgp would hang
-	global := &api.Global{Asn: lab.AS, RouterId: p.Address.String(), ListenPort: 179}
-	n.must(s.StartBgp(n.ctx(), &api.StartBgpRequest{Global: global}))
-	n.Cleanup(s.Stop)
-	peer := &api.Peer{
-		Conf:      &api.PeerConf{NeighborAddress: neighbor.Address.String(), PeerAsn: lab.AS},
-		Transport: &api.Transport{PassiveMode: true},
-	}
-	for _, family := range vpnFamilies {
-		peer.AfiSafis = append(peer.AfiSafis, &api.AfiSafi{Config: &api.AfiSafiConfig{Family: family, Enabled: true}})
-	}
-	n.must(s.AddPeer(n.ctx(), &api.AddPeerRequest{Peer: peer}))
-	return s
-}
+var vpnFamilies = []bgp.RouteFamily{bgp.RF_IPv4_VPN, bgp.RF_IPv6_VPN}
 
 // vpnPath returns the route to v's subnet in GoBGP's terms.
 func (v *vrf) vpnPath(family lab.Family, label uint32) *api.Path {
@@ -66,12 +39,14 @@ func (v *vrf) vpnPath(family lab.Family, label uint32) *api.Path {
 }
 
 // learned describes each route that GoBGP has from a neighbor.
-func (n *network) learned(s *server.BgpServer, from *node) map[string]string {
+func (n *network) learned(s gobgptest.Server, from *node) map[string]string {
 	n.Helper()
 	routes := map[string]string{}
 	for _, family := range vpnFamilies {
 		var paths []*api.Path
-		request := &api.ListPathRequest{TableType: api.TableType_ADJ_IN, Name: from.Address.String(), Family: family}
+		request := &api.ListPathRequest{
+			TableType: api.TableType_ADJ_IN, Name: from.Address.String(), Family: gobgptest.Family(family),
+		}
 		n.must(s.ListPath(n.ctx(), request, func(d *api.Destination) { paths = append(paths, d.GetPaths()...) }))
 		for _, path := range paths {
 			nlri, errNLRI := apiutil.GetNativeNlri(path)
@@ -102,7 +77,8 @@ func TestAPeerWithoutVTGetsThePlainVPNLabel(t *testing.T) {
 	const theirLabel = 4242
 	n := newNetwork(t)
 	ours, theirs := n.red(lab.Relayed)
-	gobgp := theirs.pe.startGoBGP(ours.pe)
+	gobgp := gobgptest.Start(t, gobgptest.Config{AS: lab.AS, RouterID: theirs.pe.Address, Namespace: theirs.pe.Do})
+	n.must(gobgp.AddNeighbor(gobgptest.Neighbor{Address: ours.pe.Address, AS: lab.AS, Families: vpnFamilies}))
 	for _, family := range lab.Families {
 		_, err := gobgp.AddPath(n.ctx(), &api.AddPathRequest{Path: theirs.vpnPath(family, theirLabel)})
 		n.must(err)

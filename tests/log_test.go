@@ -145,7 +145,7 @@ func TestNeitherAPeerThatGoesNorAStrangerFloodsTheLog(t *testing.T) {
 	// The events are all accounted for. A slow run may span two periods of the limit.
 	for message, events := range map[string]int{"tunnel up": tunnels, "tunnel down": tunnels, "login refused": tries} {
 		written, held := len(pe.logged(line{"msg": message})), 0
-		for _, l := range pe.logged(line{"msg": "lines held back", "like": message}) {
+		for _, l := range pe.logged(line{"msg": "log lines suppressed", "like": message}) {
 			held += int(l["count"].(float64))
 		}
 		if written+held != events || written > 40 || written == 0 {

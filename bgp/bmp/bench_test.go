@@ -31,13 +31,16 @@ func loadedPE(b *testing.B, mode l3vpn.LabelMode, perPath int) *Exporter {
 		for ce := range ces {
 			address, code := bgptest.Addr(11+ce), wire.IPv4.Code(0)
 			peer := r.Join(rib.Session{
-				Address: address, VRF: "red", Port: "p1", AS: 65101, LocalAS: bgptest.AS, ID: address, LocalID: bgptest.Addr(1),
+				Address: address, VRF: "red", Port: "p1",
+				AS: 65101, LocalAS: bgptest.AS, ID: address, LocalID: bgptest.Addr(1),
 				AS4: true, Families: map[wire.Family]wire.Code{wire.IPv4: code}, Wake: func() {},
 			})
 			for i := ce * routes / ces; i < (ce+1)*routes/ces; i++ {
-				key := wire.PrefixFrom(netip.PrefixFrom(netip.AddrFrom4([4]byte{byte(10 + i>>16), byte(i >> 8), byte(i), 0}), 24))
+				addr := netip.AddrFrom4([4]byte{byte(10 + i>>16), byte(i >> 8), byte(i), 0})
+				key := wire.PrefixFrom(netip.PrefixFrom(addr, 24))
 				a := bgptest.Through(65101, 64496, 4200000000+uint32(i/perPath))
-				update := wire.AppendUpdate(nil, code, address.AsSlice(), a.Append(nil, wire.Peering{AS4: true, External: true}), key.Append(nil, 0))
+				attributes := a.Append(nil, wire.Peering{AS4: true, External: true})
+				update := wire.AppendUpdate(nil, code, address.AsSlice(), attributes, key.Append(nil, 0))
 				if err := peer.Receive(update[wire.HeaderLen:]); err != nil {
 					b.Error(err)
 				}
@@ -77,7 +80,8 @@ func measure(b *testing.B, e *Exporter, name string, s Station, kind uint8) {
 	for out := f.fill(nil); len(out) > 0; out = f.fill(out[:0]) {
 		for rest := out; len(rest) > 0; {
 			n, message, _ := gobmp.SplitBMP(rest, false)
-			if rest = rest[n:]; message[5] == kind {
+			rest = rest[n:]
+			if message[5] == kind {
 				size += n
 			}
 		}

@@ -31,7 +31,7 @@ func TestCollectorCountsRealRoutersMessagesAsTsharkDoes(t *testing.T) {
 			}
 
 			// The label comes last, so to know it is to have read all before it.
-			c, unknown := listening(t, collectorConfig()), unhex(t, "03 00000009 c8 010203")
+			c, unknown := listening(t, collectorConfig()), labtest.Unhex("03 00000009 c8 010203")
 			send(t, c, loopback, unknown, stream, unknown, assign(Mapping{RD: testRD}, 16))
 			eventually(t, "the end of the stream", func() bool {
 				return maps.Equal(collected(c, loopback), map[Mapping]uint32{{RD: testRD}: 16})

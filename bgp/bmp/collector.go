@@ -124,7 +124,8 @@ func (c *Collector) accept(l net.Listener) {
 		case !failing:
 			c.log.Warn("the BMP collector cannot accept a connection", "cause", err)
 		}
-		if failing = err != nil; failing {
+		failing = err != nil
+		if failing {
 			time.Sleep(time.Second)
 		}
 	}

@@ -11,6 +11,8 @@ import (
 	"strings"
 	"testing"
 	"time"
+
+	"vtpe/internal/lab/labtest"
 )
 
 var (
@@ -105,17 +107,19 @@ func TestCollectorKeepsTheLatestMeaningOfEachLabel(t *testing.T) {
 		assign(a, 100), assign(a, 101), // changed
 		assign(hop, 200), assign(hop, 0), // withdrawn
 		assign(hop, 300), assign(b, 300), assign(hop, 0), // given to another before its withdrawal came
-		unhex(t, "03 00000008 fc 0102"), unhex(t, "03 00000007 fb 30"), unhex(t, "03 00000007 fb 00"),
+		labtest.Unhex("03 00000008 fc 0102"), labtest.Unhex("03 00000007 fb 30"), labtest.Unhex("03 00000007 fb 00"),
 	)
 	r := heard(t, c, 12)
 	if want := (Counts{ByType: [7]uint64{4: 1}, Label: 8, Unknown: 2, Malformed: 1}); r.Messages != want {
 		t.Errorf("counted %+v, want %+v", r.Messages, want)
 	}
-	if r.Name != "pe1 \ufffd" || r.Description != "vtpe" || r.Labels != 3 || !strings.Contains(r.LastError, "too short") {
+	if r.Name != "pe1 \ufffd" || r.Description != "vtpe" || r.Labels != 3 ||
+		!strings.Contains(r.LastError, "too short") {
 		t.Errorf("state is %+v", r)
 	}
-	if got, want := collected(c, loopback), (map[Mapping]uint32{{RD: testRD}: 16, a: 101, b: 300}); !maps.Equal(got, want) {
-		t.Errorf("kept %v, want %v", got, want)
+	wantLabels := map[Mapping]uint32{{RD: testRD}: 16, a: 101, b: 300}
+	if got := collected(c, loopback); !maps.Equal(got, wantLabels) {
+		t.Errorf("kept %v, want %v", got, wantLabels)
 	}
 }
 
@@ -138,9 +142,11 @@ func TestLabelsGoWithTheSession(t *testing.T) {
 		"termination":     write(appendTermination(nil, 0)),
 		"not BMP":         write([]byte("GET / HTTP/1.1")),
 		"too many labels": write(assign(route("10.3.0.0/16"), 102)),
-		"not allowed":     reconfigure(func(c *CollectorConfig) { c.Allowed = []netip.Prefix{netip.PrefixFrom(second, 32)} }),
-		"another type":    reconfigure(func(c *CollectorConfig) { c.LabelType++ }),
-		"lower limit":     reconfigure(func(c *CollectorConfig) { c.MaxLabels = 1 }),
+		"not allowed": reconfigure(func(c *CollectorConfig) {
+			c.Allowed = []netip.Prefix{netip.PrefixFrom(second, 32)}
+		}),
+		"another type": reconfigure(func(c *CollectorConfig) { c.LabelType++ }),
+		"lower limit":  reconfigure(func(c *CollectorConfig) { c.MaxLabels = 1 }),
 	} {
 		t.Run(name, func(t *testing.T) {
 			config := collectorConfig()
@@ -182,13 +188,15 @@ func TestCollectorThatCannotMoveKeepsItsRouters(t *testing.T) {
 		t.Fatalf("error is %v", err)
 	}
 	send(t, c, second, assign(Mapping{}, 17))
-	eventually(t, "both routers' labels", func() bool { return len(c.Labels(loopback)) == 1 && len(c.Labels(second)) == 1 })
+	eventually(t, "both routers' labels", func() bool {
+		return len(c.Labels(loopback)) == 1 && len(c.Labels(second)) == 1
+	})
 }
 
 func FuzzCollector(f *testing.F) {
 	stream := appendInitiation(nil, "pe1", "vtpe")
 	for _, c := range labelMessages {
-		stream = append(stream, unhex(f, c.bytes)...)
+		stream = append(stream, labtest.Unhex(c.bytes)...)
 	}
 	f.Add(stream)
 	f.Add(appendTermination(stream, 0))

@@ -5,7 +5,7 @@
 // station but the keys of what has changed, each at most once, and a key that
 // comes and goes before the station has heard of it leaves no trace. The
 // messages are worked out when the connection can take them, so a slow station
-// skips the states that it has missed and holds up nobody. A station that is
+// skips the states that it has missed and delays nobody. A station that is
 // not connected costs nothing: it gets everything afresh when it is back.
 //
 // A [Collector] keeps the labels that routers report, for as long as their
@@ -16,10 +16,10 @@
 //	label.go      the label message
 //	exporter.go   converging on the configured stations
 //	station.go    one station's connection
-//	feed.go       what that connection is owed, and in which order
-//	subject.go    the peers and Loc-RIBs that it hears of
+//	feed.go       what that connection has yet to be sent, and in which order
+//	monitor.go    the peers and Loc-RIBs that it hears of
 //	table.go      their routes, and the labels, as messages
-//	ledger.go     which keys of one table are owed
+//	sync.go       which keys of one table are dirty
 //	collector.go  listening, and who may connect
 //	router.go     one router's session and labels
 package bmp

@@ -68,7 +68,10 @@ type Exporter struct {
 
 // NewExporter returns an exporter with no stations. Close it before the speaker.
 func NewExporter(speaker *bgp.Speaker, vpn *l3vpn.Service, o Options) *Exporter {
-	return &Exporter{options: o, speaker: speaker, vpn: vpn, stations: map[Station]*station{}, feeds: map[*routerFeed]struct{}{}}
+	return &Exporter{
+		options: o, speaker: speaker, vpn: vpn,
+		stations: map[Station]*station{}, feeds: map[*routerFeed]struct{}{},
+	}
 }
 
 // Configure converges on c. Call it after the Configure of the speaker and of
@@ -85,7 +88,8 @@ func (e *Exporter) Configure(c Config) {
 
 	instances := map[string]instance{"": {kind: gobmp.BMP_PEER_TYPE_GLOBAL}}
 	for _, v := range c.VRFs {
-		if instances[v.Name] = (instance{gobmp.BMP_PEER_TYPE_L3VPN, v.RD}); v.Standalone {
+		instances[v.Name] = instance{gobmp.BMP_PEER_TYPE_L3VPN, v.RD}
+		if v.Standalone {
 			instances[v.Name] = localInstance(v.Name)
 		}
 	}

@@ -32,7 +32,10 @@ type listener struct {
 }
 
 func listen(t *testing.T, e *Exporter, s Station) *listener {
-	l := &listener{t: t, feed: e.openFeed(s, func() {}), peers: map[string]map[string]string{}, labels: map[Mapping]uint32{}}
+	l := &listener{
+		t: t, feed: e.openFeed(s, func() {}),
+		peers: map[string]map[string]string{}, labels: map[Mapping]uint32{},
+	}
 	t.Cleanup(l.feed.close)
 	return l.drain()
 }
@@ -54,7 +57,8 @@ func (l *listener) hear(raw []byte) {
 		if err != nil || l.labels[m] == label {
 			l.t.Fatalf("label %d for %v: repeated, or %v", label, m, err)
 		}
-		if l.labels[m] = label; label == 0 {
+		l.labels[m] = label
+		if label == 0 {
 			delete(l.labels, m)
 		}
 		return
@@ -120,7 +124,8 @@ func (l *listener) update(peer string, flags uint8, u *gobgp.BGPUpdate) {
 		if l.peers[peer][key] == value {
 			l.t.Fatalf("%s has been told of %s already", peer, key)
 		}
-		if l.peers[peer][key] = value; value == "" {
+		l.peers[peer][key] = value
+		if value == "" {
 			delete(l.peers[peer], key)
 		}
 	}
@@ -142,7 +147,7 @@ func (l *listener) takeEvents() (events []string) {
 	return events
 }
 
-// startPE returns a PE with two internal neighbors, and two customers in VRF red.
+// startPE returns a PE with two internal neighbors, and two CEs in VRF red.
 func startPE(n *bt.Network) (pe *bt.Router, e *Exporter, apply func()) {
 	pe = n.Router(1, bt.Client(2), bt.Client(3))
 	pe.Config.VRFs = []bgp.VRF{{Name: "red", Neighbors: []bgp.Neighbor{bt.CE(11, 65101), bt.CE(12, 65101)}}}
@@ -166,8 +171,10 @@ func TestTheLifeOfAPeerAndOfALocRIB(t *testing.T) {
 			t.Helper()
 			bt.Want(t, slices.Sorted(slices.Values(l.takeEvents())), slices.Sorted(slices.Values(events))...)
 		}
-		const global, red, moved, ce = "3 0 0.0.0.0", "3 100000001 0.0.0.0", "3 100000002 0.0.0.0", "1 100000001 192.0.2.11"
-		want("up "+global+` "\x06global"`, "up "+red+` "\x03red"`, "end "+global+" 00", "end "+global+" 00", "end "+red+" 00", "end "+red+" 00")
+		const global, ce = "3 0 0.0.0.0", "1 100000001 192.0.2.11"
+		const red, moved = "3 100000001 0.0.0.0", "3 100000002 0.0.0.0"
+		want("up "+global+` "\x06global"`, "up "+red+` "\x03red"`,
+			"end "+global+" 00", "end "+global+" 00", "end "+red+" 00", "end "+red+" 00")
 
 		n.DialCE(12, 1, 1, 65101).Close() // comes and goes unheard
 		customer := n.DialCE(11, 1, 1, 65101)
@@ -237,7 +244,8 @@ func TestASlowStationEndsUpLikeANewOne(t *testing.T) {
 				return n.Dial(i, 1).Establish()
 			}
 			peers := []*bt.Peer{dial(0), dial(1), dial(2), dial(3)}
-			quick, slow, alone := listen(t, e, everything), listen(t, e, everything), listen(t, e, Station{LabelType: labelType})
+			quick, slow := listen(t, e, everything), listen(t, e, everything)
+			alone := listen(t, e, Station{LabelType: labelType})
 			for step := 1; step <= 150; step++ {
 				i, prefix := random.IntN(4), fmt.Sprintf("10.%d.0.0/16", random.IntN(6))
 				// A path through our own AS is kept, but rejected.
@@ -270,7 +278,8 @@ func TestASlowStationEndsUpLikeANewOne(t *testing.T) {
 				if step%30 == 0 {
 					fresh := listen(t, e, everything)
 					for _, l := range []*listener{quick, slow.drain()} {
-						if bt.Want(t, l.routes(), fresh.routes()...); !maps.Equal(l.labels, fresh.labels) {
+						bt.Want(t, l.routes(), fresh.routes()...)
+						if !maps.Equal(l.labels, fresh.labels) {
 							t.Fatalf("labels are %v, want %v", l.labels, fresh.labels)
 						}
 					}
@@ -283,13 +292,16 @@ func TestASlowStationEndsUpLikeANewOne(t *testing.T) {
 	}
 }
 
-// checkLabels holds the reported labels against those that another PE is sent, and the forwarder's.
+// checkLabels compares the reported labels with those that another PE is sent, and the forwarder's.
 func checkLabels(t *testing.T, pe *bt.Router, other *bt.Peer, got map[Mapping]uint32) {
 	t.Helper()
 	v, sent := pe.VRFs[0], other.Routes()
 	own, _ := pe.VPN.Label(v.Name)
 	want := map[Mapping]uint32{{RD: v.RD}: own}
-	for _, text := range []string{"192.0.2.0/24", "2001:db8:ce::/64", "10.0.0.0/16", "10.1.0.0/16", "10.2.0.0/16", "10.3.0.0/16", "10.4.0.0/16", "10.5.0.0/16"} {
+	for _, text := range []string{
+		"192.0.2.0/24", "2001:db8:ce::/64",
+		"10.0.0.0/16", "10.1.0.0/16", "10.2.0.0/16", "10.3.0.0/16", "10.4.0.0/16", "10.5.0.0/16",
+	} {
 		key := bt.VPN(v.RD.String(), text)
 		if !slices.Contains(sent, key.String()) {
 			continue

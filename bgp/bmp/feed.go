@@ -6,7 +6,7 @@ import (
 	"vtpe/bgp/internal/rib"
 )
 
-// routerFeed is all that one connection is owed. The speaker's lock guards it.
+// routerFeed is all that one connection has yet to be sent. The speaker's lock guards it.
 type routerFeed struct {
 	exporter *Exporter
 	rib      *rib.RIB
@@ -17,10 +17,10 @@ type routerFeed struct {
 	locRIBs map[string]*monitoredPeer // by VRF
 	labels  table                     // nil if the station takes none
 
-	// What is owed, in the order of sending. A peer's Down thus precedes its next Up.
+	// What is pending, in the order of sending. A peer's Down thus precedes its next Up.
 	downs      []byte
-	needPeerUp map[*monitoredPeer]struct{} // owed a Peer Up
-	needStats  map[*monitoredPeer]struct{} // owed statistics
+	needPeerUp map[*monitoredPeer]struct{}
+	needStats  map[*monitoredPeer]struct{}
 	ready      map[*table]struct{}
 	stopPeer   func()
 }
@@ -29,7 +29,8 @@ func (e *Exporter) openFeed(s Station, wake func()) feed {
 	f := &routerFeed{
 		exporter: e, station: s, wake: wake,
 		peers: map[*rib.SessionRecord]*monitoredPeer{}, locRIBs: map[string]*monitoredPeer{},
-		needPeerUp: map[*monitoredPeer]struct{}{}, needStats: map[*monitoredPeer]struct{}{}, ready: map[*table]struct{}{},
+		needPeerUp: map[*monitoredPeer]struct{}{}, needStats: map[*monitoredPeer]struct{}{},
+		ready: map[*table]struct{}{},
 	}
 	e.speaker.Do(func(r *rib.RIB) {
 		f.rib, e.feeds[f] = r, struct{}{}
@@ -42,7 +43,7 @@ func (e *Exporter) openFeed(s Station, wake func()) feed {
 	return f
 }
 
-// open fills a place with a table, which is then ready whenever it has news.
+// open fills a place with a table, which is then ready whenever it has something to send.
 func (f *routerFeed) open(place *table, build func(wake func()) table) {
 	wake := func() {
 		f.ready[place] = struct{}{}
@@ -76,7 +77,8 @@ func (f *routerFeed) step(b []byte) (_ []byte, more bool) {
 	clear(f.needStats)
 	// Ranging over a map begins at random, which gives every table its turn.
 	for t := range f.ready {
-		if b, more = (*t).fill(b); !more {
+		b, more = (*t).fill(b)
+		if !more {
 			delete(f.ready, t)
 		}
 		break
@@ -114,7 +116,7 @@ func (f *routerFeed) close() {
 	})
 }
 
-// drop stops following a subject. A station that has not heard of it never will.
+// drop stops monitoring a peer. A station that has not heard of it never will.
 func (f *routerFeed) drop(s *monitoredPeer, down []byte) {
 	for _, t := range s.tables {
 		(*t).close()

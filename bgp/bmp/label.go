@@ -94,7 +94,8 @@ func parseLabel(body []byte) (m Mapping, label uint32, err error) {
 		address, _ := netip.AddrFromSlice(rest[:len(rest)-1])
 		bits := int(rest[len(rest)-1])
 		if m.Prefix, err = address.Prefix(bits); err != nil {
-			return Mapping{}, 0, fmt.Errorf("label mapping for %s/%d: the prefix is longer than its address", address, bits)
+			return Mapping{}, 0, fmt.Errorf("label mapping for %s/%d: the prefix is longer than its address",
+				address, bits)
 		}
 	default:
 		return Mapping{}, 0, fmt.Errorf("label mapping of mode %d cannot have %d bytes after the RD", mode, len(rest))

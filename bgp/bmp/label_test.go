@@ -2,27 +2,19 @@ package bmp
 
 import (
 	"bytes"
-	"encoding/hex"
 	"errors"
 	"io"
 	"net/netip"
 	"strings"
 	"testing"
+
+	"vtpe/internal/lab/labtest"
 )
 
 const (
 	labelType = 251
 	testRD    = 0x0000fde800000001 // 65000:1
 )
-
-func unhex(t testing.TB, s string) []byte {
-	t.Helper()
-	b, err := hex.DecodeString(strings.ReplaceAll(s, " ", ""))
-	if err != nil {
-		t.Fatal(err)
-	}
-	return b
-}
 
 func route(prefix string) Mapping {
 	return Mapping{RD: testRD, Prefix: netip.MustParsePrefix(prefix)}
@@ -40,17 +32,19 @@ var labelMessages = []struct {
 }{
 	{"instance", Mapping{RD: testRD}, 100, "03 00000015 fb 00 00 0008 0000fde800000001 000640"},
 	{"IPv4 next hop", nextHop("10.0.0.2"), 16, "03 00000019 fb 10 00 000c 0000fde800000001 0a000002 000100"},
-	{"IPv6 next hop", nextHop("2001:db8::2"), 1048575, "03 00000025 fb 10 00 0018 0000fde800000001 20010db8000000000000000000000002 fffff0"},
+	{"IPv6 next hop", nextHop("2001:db8::2"), 1048575,
+		"03 00000025 fb 10 00 0018 0000fde800000001 20010db8000000000000000000000002 fffff0"},
 	{"IPv4 route", route("10.2.0.0/16"), 0x12345, "03 0000001a fb 20 00 000d 0000fde800000001 0a020000 10 123450"},
 	{"default route", route("0.0.0.0/0"), 17, "03 0000001a fb 20 00 000d 0000fde800000001 00000000 00 000110"},
-	{"IPv6 route", route("2001:db8::/32"), 600, "03 00000026 fb 20 00 0019 0000fde800000001 20010db8000000000000000000000000 20 002580"},
+	{"IPv6 route", route("2001:db8::/32"), 600,
+		"03 00000026 fb 20 00 0019 0000fde800000001 20010db8000000000000000000000000 20 002580"},
 	{"withdrawal", route("10.2.0.0/16"), 0, "03 0000001a fb 20 00 000d 0000fde800000001 0a020000 10 000000"},
 }
 
 func TestLabelMessageBothWays(t *testing.T) {
 	for _, c := range labelMessages {
 		t.Run(c.name, func(t *testing.T) {
-			want := unhex(t, c.bytes)
+			want := labtest.Unhex(c.bytes)
 			if got := appendLabel([]byte{9}, labelType, c.mapping, c.label); !bytes.Equal(got[1:], want) {
 				t.Errorf("wrote %x, want %x", got[1:], want)
 			}
@@ -66,7 +60,7 @@ func TestLabelMessageBothWays(t *testing.T) {
 }
 
 func TestLabelMessageIgnoresReservedAndHostBits(t *testing.T) {
-	m, label, err := parseLabel(unhex(t, "2f ff 000d 0000fde800000001 0a020304 10 00064f"))
+	m, label, err := parseLabel(labtest.Unhex("2f ff 000d 0000fde800000001 0a020304 10 00064f"))
 	if m != route("10.2.0.0/16") || label != 100 || err != nil {
 		t.Errorf("read %v, %d, %v", m, label, err)
 	}
@@ -87,7 +81,7 @@ var badLabelBodies = []struct{ name, bytes, want string }{
 
 func TestBadLabelMessagesAreRefusedWithTheCause(t *testing.T) {
 	for _, c := range badLabelBodies {
-		if _, _, err := parseLabel(unhex(t, c.bytes)); err == nil || !strings.Contains(err.Error(), c.want) {
+		if _, _, err := parseLabel(labtest.Unhex(c.bytes)); err == nil || !strings.Contains(err.Error(), c.want) {
 			t.Errorf("%s: %v, want %q", c.name, err, c.want)
 		}
 	}
@@ -102,7 +96,8 @@ func TestBadFramingIsRefusedWithTheCause(t *testing.T) {
 		"03 00000008 04":    "unexpected EOF",
 		"03 00000008 04 00": "unexpected EOF",
 	} {
-		if _, _, err := newReader(bytes.NewReader(unhex(t, stream))).next(); err == nil || !strings.Contains(err.Error(), want) {
+		_, _, err := newReader(bytes.NewReader(labtest.Unhex(stream))).next()
+		if err == nil || !strings.Contains(err.Error(), want) {
 			t.Errorf("%s: %v, want %q", stream, err, want)
 		}
 	}
@@ -124,10 +119,10 @@ func TestTheLongestMessageIsSkipped(t *testing.T) {
 
 func FuzzLabel(f *testing.F) {
 	for _, c := range labelMessages {
-		f.Add(unhex(f, c.bytes)[headerLen:])
+		f.Add(labtest.Unhex(c.bytes)[headerLen:])
 	}
 	for _, c := range badLabelBodies {
-		f.Add(unhex(f, c.bytes))
+		f.Add(labtest.Unhex(c.bytes))
 	}
 	f.Fuzz(func(t *testing.T, body []byte) {
 		m, label, err := parseLabel(body)
@@ -135,7 +130,8 @@ func FuzzLabel(f *testing.F) {
 			return
 		}
 		written := appendLabel(nil, labelType, m, label)[headerLen:]
-		if m2, label2, err := parseLabel(written); m2 != m || label2 != label || err != nil || len(written) != len(body) {
+		m2, label2, err := parseLabel(written)
+		if m2 != m || label2 != label || err != nil || len(written) != len(body) {
 			t.Errorf("%x is %v, %d, but comes back as %x: %v", body, m, label, written, err)
 		}
 	})

@@ -96,7 +96,8 @@ func (r *reader) next() (kind uint8, body []byte, err error) {
 	}
 	size := int(h.Length) - headerLen
 	body = r.body[:min(size, maxBody)]
-	if _, err = io.ReadFull(r.stream, body); err == nil {
+	_, err = io.ReadFull(r.stream, body)
+	if err == nil {
 		_, err = r.stream.Discard(size - len(body))
 	}
 	if errors.Is(err, io.EOF) {

@@ -36,7 +36,7 @@ func (s *monitoredPeer) appendStatistics(b []byte) []byte {
 	return s.header.appendStatistics(b, time.Now(), s.gauges()...)
 }
 
-// reconcile follows an edit. A subject whose header has changed goes down and comes up again.
+// reconcile applies an edit. A peer whose header has changed goes down and comes up again.
 func (f *routerFeed) reconcile() {
 	for c := range f.rib.Sessions() {
 		f.reconcilePeer(c)
@@ -77,7 +77,8 @@ func (h peerHeader) down(c *rib.SessionRecord) []byte {
 	case c.Notification == nil:
 		return h.appendDown(nil, c.Ended, gobmp.BMP_PEER_DOWN_REASON_REMOTE_NO_NOTIFICATION, nil)
 	case c.ByPeer:
-		return h.appendDown(nil, c.Ended, gobmp.BMP_PEER_DOWN_REASON_REMOTE_BGP_NOTIFICATION, c.Notification.Append(nil))
+		data := c.Notification.Append(nil)
+		return h.appendDown(nil, c.Ended, gobmp.BMP_PEER_DOWN_REASON_REMOTE_BGP_NOTIFICATION, data)
 	}
 	return h.appendDown(nil, c.Ended, gobmp.BMP_PEER_DOWN_REASON_LOCAL_BGP_NOTIFICATION, c.Notification.Append(nil))
 }
@@ -89,7 +90,9 @@ func (f *routerFeed) newMonitoredPeer(h peerHeader, up peerUp) *monitoredPeer {
 	return s
 }
 
-func addTable[K rib.Key](f *routerFeed, s *monitoredPeer, view rib.View[K, rib.Route], family wire.Family, flags uint8, p wire.Peering) {
+func addTable[K rib.Key](
+	f *routerFeed, s *monitoredPeer, view rib.View[K, rib.Route], family wire.Family, flags uint8, p wire.Peering,
+) {
 	place := new(table)
 	s.tables = append(s.tables, place)
 	f.open(place, func(wake func()) table { return newRouteTable(view, framing{s.header, flags, family, p}, wake) })
@@ -99,7 +102,10 @@ var internal = wire.Peering{AS4: true}
 
 func (f *routerFeed) openPeer(c *rib.SessionRecord, h peerHeader) *monitoredPeer {
 	p := c.Peer
-	s := f.newMonitoredPeer(h, peerUp{at: c.Began, local: c.Local, remotePort: c.Remote.Port(), sent: c.Sent, received: c.Received, table: p.VRF})
+	s := f.newMonitoredPeer(h, peerUp{
+		at: c.Began, local: c.Local, remotePort: c.Remote.Port(),
+		sent: c.Sent, received: c.Received, table: p.VRF,
+	})
 	for _, family := range familiesIn(p.VRF) {
 		switch _, negotiated := p.Families[family]; {
 		case !negotiated:
@@ -113,7 +119,10 @@ func (f *routerFeed) openPeer(c *rib.SessionRecord, h peerHeader) *monitoredPeer
 	}
 	s.gauges = func() []gauge {
 		in := gauge{total: gobmp.BMP_STAT_TYPE_ADJ_RIB_IN, perFamily: gobmp.BMP_STAT_TYPE_PER_AFI_SAFI_ADJ_RIB_IN}
-		out := gauge{total: gobmp.BMP_STAT_TYPE_ADJ_RIB_OUT_POST_POLICY, perFamily: gobmp.BMP_STAT_TYPE_PER_AFI_SAFI_ADJ_RIB_OUT_POST_POLICY}
+		out := gauge{
+			total:     gobmp.BMP_STAT_TYPE_ADJ_RIB_OUT_POST_POLICY,
+			perFamily: gobmp.BMP_STAT_TYPE_PER_AFI_SAFI_ADJ_RIB_OUT_POST_POLICY,
+		}
 		for _, family := range familiesIn(p.VRF) {
 			if counts, ok := p.Counts(family); ok {
 				in.routes = append(in.routes, familyCount{family.Code(0), counts.Received})

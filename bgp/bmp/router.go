@@ -104,7 +104,8 @@ func (c *Collector) receiveLabel(r *router, body []byte) error {
 		return nil
 	case err != nil:
 		r.LastError = err.Error()
-		if r.Messages.Malformed++; r.Messages.Malformed == 1 {
+		r.Messages.Malformed++
+		if r.Messages.Malformed == 1 {
 			c.log.Warn("skipping malformed BMP label messages", "router", r.Address, "cause", err)
 		}
 		return nil

@@ -24,13 +24,13 @@ const (
 
 	// stallTimeout is how long a station may take to accept one batch.
 	stallTimeout = 5 * time.Minute
-	// terminationTimeout is how long it may hold up its own removal.
+	// terminationTimeout is how long it may delay its own removal.
 	terminationTimeout = time.Second
 )
 
 // feed has the messages for one connection.
 type feed interface {
-	// fill appends about a batch of messages, or nothing if none is owed.
+	// fill appends about a batch of messages, or nothing if none is pending.
 	fill(b []byte) []byte
 	// report makes statistics due.
 	report()
@@ -128,7 +128,8 @@ func (s *station) serve(ctx context.Context, conn net.Conn) error {
 	gone := make(chan struct{})
 	go func() {
 		defer close(gone)
-		if _, readErr = io.Copy(io.Discard, conn); readErr == nil {
+		_, readErr = io.Copy(io.Discard, conn)
+		if readErr == nil {
 			readErr = errors.New("the station closed the connection")
 		}
 		conn.Close()

@@ -10,6 +10,8 @@ import (
 	"testing"
 	"testing/synctest"
 	"time"
+
+	"vtpe/internal/lab/labtest"
 )
 
 // scripted is a feed of the same bytes for each connection.
@@ -49,7 +51,8 @@ func TestStationBacksOffUntilASessionLasts(t *testing.T) {
 	synctest.Test(t, func(t *testing.T) {
 		var attempts []time.Time
 		s := piped(Station{}, func(conn net.Conn) bool {
-			switch attempts = append(attempts, time.Now()); len(attempts) {
+			attempts = append(attempts, time.Now())
+			switch len(attempts) {
 			case 3:
 				conn.Close()
 			case 8:
@@ -86,7 +89,8 @@ func TestStationGetsReportsAndATermination(t *testing.T) {
 			})
 			time.Sleep(150 * time.Second)
 			s.finish(cause)
-			want := slices.Concat([]byte("initiation dump report report "), unhex(t, "03 0000000c 05 0001 0002"+reason))
+			termination := labtest.Unhex("03 0000000c 05 0001 0002" + reason)
+			want := slices.Concat([]byte("initiation dump report report "), termination)
 			if b := <-got; !bytes.Equal(b, want) || s.state.Octets != uint64(len(want)) {
 				t.Errorf("got %q, counted as %d bytes; want %q", b, s.state.Octets, want)
 			}
@@ -115,9 +119,10 @@ func TestABusyStationGetsReports(t *testing.T) {
 	synctest.Test(t, func(t *testing.T) {
 		near, far := net.Pipe()
 		s := &station{
-			Station: Station{Statistics: time.Minute}, log: quiet, changed: func() {}, initiation: []byte("initiation "),
-			open: func(func()) feed { return &endless{} },
-			dial: func(context.Context) (net.Conn, error) { return near, nil },
+			Station: Station{Statistics: time.Minute}, log: quiet, changed: func() {},
+			initiation: []byte("initiation "),
+			open:       func(func()) feed { return &endless{} },
+			dial:       func(context.Context) (net.Conn, error) { return near, nil },
 		}
 		s.start()
 		reports, b := 0, make([]byte, 100)
@@ -126,7 +131,8 @@ func TestABusyStationGetsReports(t *testing.T) {
 			n, _ := far.Read(b)
 			reports += bytes.Count(b[:n], []byte("report"))
 		}
-		if s.finish(nil); reports != 2 {
+		s.finish(nil)
+		if reports != 2 {
 			t.Errorf("%d reports in 150 s, want 2", reports)
 		}
 	})

@@ -9,13 +9,13 @@ import (
 // maxBatchKeys bounds the keys that one batch looks at, and so how long BGP waits for its lock.
 const maxBatchKeys = 1024
 
-// syncState follows which keys of a table one connection is owed. It holds the
+// syncState tracks which keys of a table are dirty for one connection. It keeps the
 // keys that the station has and those that the table has, and no others.
 type syncState[K comparable] struct {
 	has   func(K) bool // whether the table has a value
 	sent  map[K]uint64 // a digest of the value that was last sent
 	dirty map[K]struct{}
-	queue []K // the pending keys in order, among some that no longer are
+	queue []K // the dirty keys in order, among some that no longer are
 
 	dump     func() (K, bool) // the rest of the first walk; nil after that
 	stopDump func()
@@ -27,7 +27,7 @@ func newSyncState[K comparable](keys iter.Seq[K], has func(K) bool) *syncState[K
 	return l
 }
 
-// markDirty notes that a key's value may have changed, and reports whether that is news.
+// markDirty notes that a key's value may have changed, and reports whether it has just become dirty.
 func (l *syncState[K]) markDirty(key K) bool {
 	if l.sent[key] == 0 && !l.has(key) {
 		delete(l.dirty, key)
@@ -50,7 +50,8 @@ func (l *syncState[K]) next(yield func(K) bool) {
 		key := l.queue[0]
 		l.queue = l.queue[1:]
 		if _, dirty := l.dirty[key]; dirty {
-			if delete(l.dirty, key); len(l.dirty) == 0 {
+			delete(l.dirty, key)
+			if len(l.dirty) == 0 {
 				l.dirty, l.queue = map[K]struct{}{}, nil // an emptied map keeps its size
 			}
 			if !yield(key) {
@@ -73,7 +74,8 @@ func (l *syncState[K]) differs(key K, digest uint64) bool {
 	if l.sent[key] == digest {
 		return false
 	}
-	if l.sent[key] = digest; digest == 0 {
+	l.sent[key] = digest
+	if digest == 0 {
 		delete(l.sent, key)
 	}
 	return true

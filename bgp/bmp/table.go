@@ -138,11 +138,13 @@ func (f framing) appendUpdate(b []byte, p path, nlri []byte) []byte {
 	if p.attributes != "" {
 		via := p.nextHop
 		if !via.IsValid() { // a route of our own (RFC 8671 section 5.2)
-			if via = netip.IPv6Unspecified(); f.family == wire.IPv4 || f.family == wire.VPNv4 {
+			via = netip.IPv6Unspecified()
+			if f.family == wire.IPv4 || f.family == wire.VPNv4 {
 				via = netip.IPv4Unspecified()
 			}
 		}
 		nextHop = wire.AppendNextHop(nil, f.family, via)
 	}
-	return f.header.appendUpdate(b, f.flags, wire.AppendUpdate(nil, f.family.Code(0), nextHop, []byte(p.attributes), nlri))
+	update := wire.AppendUpdate(nil, f.family.Code(0), nextHop, []byte(p.attributes), nlri)
+	return f.header.appendUpdate(b, f.flags, update)
 }

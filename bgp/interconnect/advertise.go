@@ -24,7 +24,7 @@ type route struct {
 	from       string // the link that it came over, if any
 }
 
-// bestChanged follows every VRF's best routes.
+// bestChanged is told of every change of a VRF's best route.
 func (s *Service) bestChanged(name string, p wire.Prefix, o rib.Origin) {
 	v := s.vrfs[name]
 	if v == nil {
@@ -32,7 +32,8 @@ func (s *Service) bestChanged(name string, p wire.Prefix, o rib.Origin) {
 	}
 	before := v.routes[p]
 	after := s.postpone(vrfPrefix{name, p}, before, s.export(v, p, o))
-	if v.routes[p] = after; after.attributes == nil {
+	v.routes[p] = after
+	if after.attributes == nil {
 		delete(v.routes, p)
 	}
 	s.eachMember(v, func(m *member) {
@@ -65,7 +66,8 @@ func (s *Service) export(v *vrf, p wire.Prefix, o rib.Origin) (r route) {
 		return r
 	}
 	allowed.ExtCommunities = slices.Concat(wire.Targeting(v.Export).ExtCommunities, allowed.ExtCommunities)
-	if r = (route{attributes: allowed, protocol: o.Protocol}); o.Except != nil && o.Except.Border != nil {
+	r = route{attributes: allowed, protocol: o.Protocol}
+	if o.Except != nil && o.Except.Border != nil {
 		r.from = o.Except.Border.Link
 	}
 	return r

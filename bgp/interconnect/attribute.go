@@ -66,7 +66,8 @@ func parseAttribute(b []byte) (a attribute, err error) {
 	case len(rest) > 0:
 		return a, fmt.Errorf("%d bytes follow the VLAN value", len(rest))
 	case (family != familyIPv4 || len(system) != 4) && (family != familyIPv6 || len(system) != 16):
-		return a, fmt.Errorf("the system identifier has family %d and length %d: want 1 and 4, or 2 and 16", family, len(system))
+		return a, fmt.Errorf("the system identifier has family %d and length %d: want 1 and 4, or 2 and 16",
+			family, len(system))
 	case len(port) == 0:
 		return a, errors.New("the port ID is empty")
 	}

@@ -2,22 +2,13 @@ package interconnect
 
 import (
 	"bytes"
-	"encoding/hex"
 	"net/netip"
 	"strings"
 	"testing"
 
 	"vtpe/bgp/interconnect/internal/vlan"
+	"vtpe/internal/lab/labtest"
 )
-
-func unhex(t testing.TB, s string) []byte {
-	t.Helper()
-	b, err := hex.DecodeString(strings.ReplaceAll(s, " ", ""))
-	if err != nil {
-		t.Fatal(err)
-	}
-	return b
-}
 
 const endpointBytes = "0001 04 c0000201  02 6531 "
 
@@ -28,16 +19,20 @@ var (
 		want      attribute
 		neverSent bool
 	}{
-		"no tag":   {endpointBytes + "00", attribute{Endpoint: endpoint}, false},
-		"one tag":  {endpointBytes + "04 81000064", attribute{endpoint, vlan.Tags{Inner: 100}}, false},
-		"two tags": {endpointBytes + "08 8100000a 81000ffe", attribute{endpoint, vlan.Tags{Outer: 10, Inner: 4094}}, false},
+		"no tag":  {endpointBytes + "00", attribute{Endpoint: endpoint}, false},
+		"one tag": {endpointBytes + "04 81000064", attribute{endpoint, vlan.Tags{Inner: 100}}, false},
+		"two tags": {
+			endpointBytes + "08 8100000a 81000ffe", attribute{endpoint, vlan.Tags{Outer: 10, Inner: 4094}}, false,
+		},
 		"IPv6 and a binary port": {
 			"0002 10 20010db8000000000000000000000001  03 00ff01  04 81000001",
 			attribute{Endpoint{netip.MustParseAddr("2001:db8::1"), "\x00\xff\x01"}, vlan.Tags{Inner: 1}}, false,
 		},
-		"service tag and priority": {endpointBytes + "08 88a8f00a 8100a064", attribute{endpoint, vlan.Tags{Outer: 10, Inner: 100}}, true},
-		"zero value":               {endpointBytes + "04 00000000", attribute{Endpoint: endpoint}, true},
-		"priority tag":             {endpointBytes + "04 8100a000", attribute{Endpoint: endpoint}, true},
+		"service tag and priority": {
+			endpointBytes + "08 88a8f00a 8100a064", attribute{endpoint, vlan.Tags{Outer: 10, Inner: 100}}, true,
+		},
+		"zero value":   {endpointBytes + "04 00000000", attribute{Endpoint: endpoint}, true},
+		"priority tag": {endpointBytes + "04 8100a000", attribute{Endpoint: endpoint}, true},
 	}
 	badAttributes = map[string]string{
 		"":                                     "inside the address family",
@@ -59,10 +54,10 @@ var (
 
 func TestTheAttributeOnTheWire(t *testing.T) {
 	for name, c := range attributes {
-		if got, err := parseAttribute(unhex(t, c.bytes)); err != nil || got != c.want {
+		if got, err := parseAttribute(labtest.Unhex(c.bytes)); err != nil || got != c.want {
 			t.Errorf("%s: read %+v, %v; want %+v", name, got, err, c.want)
 		}
-		if got := c.want.marshal(); !c.neverSent && !bytes.Equal(got, unhex(t, c.bytes)) {
+		if got := c.want.marshal(); !c.neverSent && !bytes.Equal(got, labtest.Unhex(c.bytes)) {
 			t.Errorf("%s: sent %x, want %s", name, got, c.bytes)
 		}
 	}
@@ -70,7 +65,7 @@ func TestTheAttributeOnTheWire(t *testing.T) {
 
 func TestBadAttributes(t *testing.T) {
 	for b, want := range badAttributes {
-		if _, err := parseAttribute(unhex(t, b)); err == nil || !strings.Contains(err.Error(), want) {
+		if _, err := parseAttribute(labtest.Unhex(b)); err == nil || !strings.Contains(err.Error(), want) {
 			t.Errorf("%q: %v, want %q", b, err, want)
 		}
 	}
@@ -78,10 +73,10 @@ func TestBadAttributes(t *testing.T) {
 
 func FuzzAttribute(f *testing.F) {
 	for _, c := range attributes {
-		f.Add(unhex(f, c.bytes))
+		f.Add(labtest.Unhex(c.bytes))
 	}
 	for b := range badAttributes {
-		f.Add(unhex(f, b))
+		f.Add(labtest.Unhex(b))
 	}
 	f.Fuzz(func(t *testing.T, b []byte) {
 		if a, err := parseAttribute(b); err == nil {

@@ -41,7 +41,10 @@ type discovery struct {
 }
 
 func (s *Service) agentConfig() lldp.Config {
-	c := lldp.Config{Address: s.config.SystemID, SystemName: s.config.LLDP.SystemName, Hello: s.config.LLDP.Hello, Ports: map[string]int{}}
+	c := lldp.Config{
+		Address: s.config.SystemID, SystemName: s.config.LLDP.SystemName, Hello: s.config.LLDP.Hello,
+		Ports: map[string]int{},
+	}
 	for name := range s.links {
 		if index, up := s.Forwarder.Interface(name); up && index != 0 && s.config.LLDP.Enabled {
 			c.Ports[name] = index
@@ -59,7 +62,8 @@ func (l *link) discover(now time.Time) {
 	l.peer, l.problem = p, problem
 	l.savePeer()
 	if problem == "" {
-		l.log.Info("the other end of a border link is known", "system-id", p.Systems[0], "port-id", lldp.ID{Value: string(p.Port)})
+		l.log.Info("the other end of a border link is known",
+			"system-id", p.Systems[0], "port-id", lldp.ID{Value: string(p.Port)})
 	} else {
 		l.log.Warn("the other end of a border link is not known", "cause", problem)
 	}

@@ -6,7 +6,7 @@
 //	VRFs' best routes ─▶ advertise.go ──┘
 //
 // A link's session has tables of its own in the RIB, so no VPN route passes through a border as it
-// is. The neighbor's routes enter one VRF as a customer's would, and the VRF's best routes are
+// is. The neighbor's routes enter one VRF as a CE's would, and the VRF's best routes are
 // originated anew towards the neighbor. AS paths are kept, which is what prevents loops.
 //
 // The service runs under the speaker's lock. Routes are passed on as they come, over the

@@ -27,7 +27,9 @@ func newNextConfig(c Config) *nextConfig {
 
 // link returns what becomes of an open link. With another neighbor it is another link.
 func (u *nextConfig) link(l *link) (next Link, kept bool) {
-	i := slices.IndexFunc(u.Links, func(next Link) bool { return next.Interface == l.Interface && next.Neighbor == l.Neighbor })
+	i := slices.IndexFunc(u.Links, func(next Link) bool {
+		return next.Interface == l.Interface && next.Neighbor == l.Neighbor
+	})
 	if i < 0 {
 		return next, false
 	}
@@ -40,20 +42,23 @@ func (u *nextConfig) excludes(m *member, from Endpoint, set *rib.AttrSet) bool {
 		return false
 	}
 	next, kept := u.link(m.link)
-	return !kept || next.Peer != Endpoint{} && next.Peer != from || !slices.Equal(u.importers.of(set), []string{m.vrf.Name})
+	otherPeer := next.Peer != Endpoint{} && next.Peer != from
+	return !kept || otherPeer || !slices.Equal(u.importers.of(set), []string{m.vrf.Name})
 }
 
-// narrows reports whether any route of a link may be barred. Most edits bar none, and so walk none.
+// narrows reports whether any route of a link may be excluded. Most edits exclude none, and so
+// need no walk.
 func (u *nextConfig) narrows(l *link) bool {
 	next, kept := u.link(l)
 	return !kept || next.Peer != l.Peer || !maps.EqualFunc(u.importers, l.service.importers, slices.Equal)
 }
 
-// beginEdit begins the time in which routes are barred.
+// beginEdit begins the time in which routes are excluded.
 func (s *Service) beginEdit(u *nextConfig) {
 	s.next = u
 	for _, l := range s.links {
-		if l.narrowed = u.narrows(l); l.narrowed {
+		l.narrowed = u.narrows(l)
+		if l.narrowed {
 			l.rematch()
 		}
 	}

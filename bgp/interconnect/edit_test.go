@@ -28,7 +28,9 @@ func importing(t *testing.T, n *bt.Network, targets string) (b border, neighbor,
 }
 
 func TestAnEditExportsNoOldBorderRouteUnderNewTargets(t *testing.T) {
-	moved, exporting, rival := bt.VRF("red", "1:1", "9:9", "9:9"), bt.VRF("red", "1:1", "7:7", "9:9"), bt.VRF("blue", "1:2", "7:7", "8:8")
+	moved := bt.VRF("red", "1:1", "9:9", "9:9")
+	exporting := bt.VRF("red", "1:1", "7:7", "9:9")
+	rival := bt.VRF("blue", "1:2", "7:7", "8:8")
 	otherPeer := enabling(exporting)
 	otherPeer.Links[0].Peer.Port = "e9"
 	for name, c := range map[string]struct {
@@ -49,7 +51,8 @@ func TestAnEditExportsNoOldBorderRouteUnderNewTargets(t *testing.T) {
 					neighbor.Announce(alsoAbroad, offer("7:7", 100))
 					return nil
 				})
-				if bt.Want(t, pe.Events(), "-"+atHome.String()); err != nil {
+				bt.Want(t, pe.Events(), "-"+atHome.String())
+				if err != nil {
 					t.Error(err)
 				}
 			})

@@ -32,7 +32,7 @@ type link struct {
 	received map[wire.VPNKey]received
 	unused   UnusedRoutes
 	last     *vrfMatch // the routes of one UPDATE share it
-	narrowed bool      // the upcoming configuration may bar some
+	narrowed bool      // the next configuration may exclude some
 }
 
 // A member is one VRF on one link.
@@ -130,7 +130,8 @@ func (l *link) sessionChanged() {
 		if l.session != nil {
 			l.vlans.SessionDown(l.refusing)
 		}
-		if l.session, l.refusing, l.syncBy = now, false, (time.Time{}); now != nil {
+		l.session, l.refusing, l.syncBy = now, false, time.Time{}
+		if now != nil {
 			l.vlans.SessionUp(now.WinsCollision())
 			l.syncBy = time.Now().Add(syncTime)
 			l.service.agent.Announce(l.Interface)
@@ -191,7 +192,8 @@ func (l *link) negotiate(now time.Time) time.Time {
 func (l *link) refuse(r vlan.Refusal) {
 	for key := range l.members[r.VRF].inbound {
 		if route := l.received[key]; route.tags == r.Tags && l.session != nil {
-			l.log.Warn("refusing a VLAN", "vrf", r.VRF, "vlan", r.Tags.Inner, "outer-vlan", r.Tags.Outer, "cause", r.Reason)
+			l.log.Warn("refusing a VLAN",
+				"vrf", r.VRF, "vlan", r.Tags.Inner, "outer-vlan", r.Tags.Outer, "cause", r.Reason)
 			whole, _ := route.Transitive(l.service.config.Attribute)
 			l.refusing = true
 			l.refusals.Sent++
@@ -209,7 +211,8 @@ func (m *member) detach(next vlan.Status) {
 	if !next.Attached {
 		m.withdrawAll()
 		m.link.service.Forwarder.DeleteAttachment(m.vrf.Name, m.link.Interface)
-		m.link.log.Info("VRF detached", "vrf", m.vrf.Name, "vlan", m.Tags.Inner, "cause", cmp.Or(next.Reason, "the configuration has changed"))
+		cause := cmp.Or(next.Reason, "the configuration has changed")
+		m.link.log.Info("VRF detached", "vrf", m.vrf.Name, "vlan", m.Tags.Inner, "cause", cause)
 		m.Attached = false
 		m.save()
 	}
@@ -220,7 +223,8 @@ func (m *member) applyStatus(status vlan.Status) {
 	if status.Reason == vlan.Exhausted && m.Reason != vlan.Exhausted {
 		l.log.Warn("no VLAN is left for a VRF", "vrf", m.vrf.Name)
 	}
-	if m.Status = status; fresh {
+	m.Status = status
+	if fresh {
 		m.save()
 		s.Forwarder.SetAttachment(m.vrf.Name, l.Interface, l.Neighbor, m.Tags.Inner, m.Tags.Outer)
 		l.log.Info("VRF attached", "vrf", m.vrf.Name, "vlan", m.Tags.Inner)

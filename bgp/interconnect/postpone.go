@@ -12,7 +12,7 @@ type vrfPrefix struct {
 
 // Hold begins a change of configuration. The VRFs take theirs before the Service does, and a route
 // that this gives them must not cross under the old targets and policies. So until Configure, or
-// release is called, routes are retracted but none is added or replaced.
+// release is called, routes are withdrawn but none is added or replaced.
 func (s *Service) Hold() (release func()) {
 	s.speaker.Do(func(*rib.RIB) {
 		if s.postponed == nil {
@@ -27,7 +27,8 @@ func (s *Service) postpone(key vrfPrefix, before, after route) route {
 	if s.postponed == nil || after.attributes == nil {
 		return after
 	}
-	if s.postponed[key] = true; before.from != after.from {
+	s.postponed[key] = true
+	if before.from != after.from {
 		return route{} // or a link would go on being offered what now comes over it
 	}
 	return before

@@ -52,7 +52,8 @@ func (l *link) matchVRF(set *rib.AttrSet) *vrfMatch {
 	for _, name := range l.service.importers.of(set) {
 		v.importers = append(v.importers, l.members[name])
 	}
-	switch v.tags = a.tags; {
+	v.tags = a.tags
+	switch {
 	case len(v.importers) == 0:
 		v.unused = &l.unused.NoVRF
 	case len(v.importers) > 1:
@@ -71,7 +72,7 @@ func (v *vrfMatch) importer() *member {
 	return v.importers[0]
 }
 
-// activeMember returns the member that forwards by the route: its taker, if that has the route's VLAN.
+// activeMember returns the member that forwards by the route: its importer, if that has the route's VLAN.
 func (r received) activeMember() *member {
 	if m := r.importer(); m != nil && m.Attached && m.Tags == r.tags && !r.excluded {
 		return m
@@ -79,7 +80,7 @@ func (r received) activeMember() *member {
 	return nil
 }
 
-// receive files a route, or with the zero Path removes it.
+// receive stores a route, or with the zero Path removes it.
 func (l *link) receive(key wire.VPNKey, p rib.Path) {
 	if p.AttrSet == nil {
 		l.storeRoute(key, received{})
@@ -91,14 +92,16 @@ func (l *link) receive(key wire.VPNKey, p rib.Path) {
 	l.storeRoute(key, received{p, l.last})
 }
 
-// rematch judges all routes again, after a change of the other end or of the VRFs.
+// rematch matches all routes to VRFs again, after a change of the other end or of the VRFs.
 func (l *link) rematch() {
 	l.last = nil
 	matches := map[*rib.AttrSet]*vrfMatch{}
 	for key, r := range l.received {
 		v := matches[r.AttrSet]
 		if v == nil {
-			if v = l.matchVRF(r.AttrSet); v.unused == r.unused && v.tags == r.tags && v.excluded == r.excluded && slices.Equal(v.importers, r.importers) {
+			v = l.matchVRF(r.AttrSet)
+			sameImporters := slices.Equal(v.importers, r.importers)
+			if v.unused == r.unused && v.tags == r.tags && v.excluded == r.excluded && sameImporters {
 				v = r.vrfMatch
 			}
 			matches[r.AttrSet] = v
@@ -112,7 +115,8 @@ func (l *link) rematch() {
 // storeRoute counts the new route before it discounts the old, so that an offer which stands never lapses.
 func (l *link) storeRoute(key wire.VPNKey, after received) {
 	before := l.received[key]
-	if l.received[key] = after; after.vrfMatch == nil {
+	l.received[key] = after
+	if after.vrfMatch == nil {
 		delete(l.received, key)
 	}
 	l.count(after.vrfMatch, +1)
@@ -139,7 +143,8 @@ func (l *link) storeRoute(key wire.VPNKey, after received) {
 func (l *link) count(v *vrfMatch, delta int) {
 	if m := v.importer(); m != nil {
 		had := len(m.offers)
-		if m.offers[v.tags] += delta; m.offers[v.tags] == 0 {
+		m.offers[v.tags] += delta
+		if m.offers[v.tags] == 0 {
 			delete(m.offers, v.tags)
 		}
 		if len(m.offers) != had && m.selectOffers() {

@@ -93,12 +93,14 @@ func (s *Service) run() {
 			next  time.Time
 			open  bool
 		)
-		if s.speaker.Do(func(*rib.RIB) { agent, open = s.agentConfig(), true }); !open {
+		s.speaker.Do(func(*rib.RIB) { agent, open = s.agentConfig(), true })
+		if !open {
 			return // taking the ports from the agent would say that we are leaving
 		}
 		s.agent.Configure(agent)
 		s.speaker.Do(func(*rib.RIB) { next = s.step(time.Now()) })
-		if timer.Stop(); !next.IsZero() {
+		timer.Stop()
+		if !next.IsZero() {
 			timer.Reset(time.Until(next))
 		}
 	}
@@ -159,14 +161,15 @@ func (s *Service) converge(now time.Time, c Config) {
 	s.forgetUnrestored()
 }
 
-// configureVRFs retracts before it announces, since an RD may pass from one VRF to another.
+// configureVRFs withdraws before it announces, since an RD may pass from one VRF to another.
 func (s *Service) configureVRFs(everything bool) {
 	var added, edited, moved []*vrf
 	before, rematch := s.vrfs, everything
 	s.vrfs, s.importers = make(map[string]*vrf, len(s.config.VRFs)), s.next.importers
 	for _, c := range s.config.VRFs {
 		v := before[c.Name]
-		switch delete(before, c.Name); {
+		delete(before, c.Name)
+		switch {
 		case v == nil:
 			v = &vrf{routes: map[wire.Prefix]route{}}
 			added = append(added, v)

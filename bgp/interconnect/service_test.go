@@ -45,10 +45,15 @@ type border struct {
 }
 
 func startBorder(t *testing.T, n *bt.Network, store memory, vrfs ...l3vpn.VRF) border {
-	abroad := bgp.Neighbor{Address: bt.Addr(2), PeerAS: otherAS, Enabled: true, Passive: true, Border: "e1", Families: families}
+	abroad := bgp.Neighbor{
+		Address: bt.Addr(2), PeerAS: otherAS, Enabled: true, Passive: true, Border: "e1", Families: families,
+	}
 	b := border{Router: n.Router(1, bt.Client(3)), network: n}
-	b.Config.Neighbors, b.Config.Border = append(b.Config.Neighbors, abroad), bgp.BorderCodePoints{Attribute: code, InvalidVLAN: 254}
-	b.service = New(b.Speaker, b.VPN, Options{Log: slog.New(slog.DiscardHandler), Forwarder: noKernel{}, Store: store, Changed: func(string, string) {}})
+	b.Config.Neighbors = append(b.Config.Neighbors, abroad)
+	b.Config.Border = bgp.BorderCodePoints{Attribute: code, InvalidVLAN: 254}
+	b.service = New(b.Speaker, b.VPN, Options{
+		Log: slog.New(slog.DiscardHandler), Forwarder: noKernel{}, Store: store, Changed: func(string, string) {},
+	})
 	t.Cleanup(b.service.Close)
 	b.SetVRFs(vrfs...)
 	b.enable(vrfs...)
@@ -58,7 +63,10 @@ func startBorder(t *testing.T, n *bt.Network, store memory, vrfs ...l3vpn.VRF) b
 func enabling(vrfs ...l3vpn.VRF) Config {
 	return Config{
 		SystemID: bt.Addr(1), Attribute: code, CodePoints: wire.DefaultCodePoints, VRFs: vrfs,
-		Links: []Link{{Interface: "e1", Neighbor: bt.Addr(2), Active: true, MinVLAN: 100, MaxVLAN: 100, HoldDown: holdDown, Peer: otherEnd}},
+		Links: []Link{{
+			Interface: "e1", Neighbor: bt.Addr(2), Active: true,
+			MinVLAN: 100, MaxVLAN: 100, HoldDown: holdDown, Peer: otherEnd,
+		}},
 	}
 }
 
@@ -131,10 +139,12 @@ func TestAVLANIsHeldDownUntilTheNeighborHasHeardThatItsVRFIsGone(t *testing.T) {
 				b.SetLocal("blue", "10.2.0.0/16")
 				bt.Pass(2 * holdDown)
 				b.connect()
-				if bt.Pass(holdDown - time.Second); b.attached("blue") {
+				bt.Pass(holdDown - time.Second)
+				if b.attached("blue") {
 					t.Fatal("blue has red's VLAN before the hold-down is over")
 				}
-				if bt.Pass(2 * time.Second); !b.attached("blue") {
+				bt.Pass(2 * time.Second)
+				if !b.attached("blue") {
 					t.Fatal("blue has no VLAN after the hold-down")
 				}
 				bt.Want(t, slices.Sorted(maps.Keys(store)), "e1/192.0.2.2/peer", "e1/192.0.2.2/vrf/blue")
@@ -200,7 +210,8 @@ func TestARouteThatCannotCrossTakesNoVLAN(t *testing.T) {
 			peer := b.connect()
 			n.Dial(3, 1).Establish().Announce(bt.VPN("3:3", "10.3.0.0/16"), c.route)
 			bt.Want(t, b.Routes(), "red 10.3.0.0/16 3:3@192.0.2.3")
-			if bt.Want(t, peer.Routes()); b.attached("red") {
+			bt.Want(t, peer.Routes())
+			if b.attached("red") {
 				t.Error("red has a VLAN, with nothing to send")
 			}
 		})
@@ -223,7 +234,8 @@ func TestOffersAreBoundedAndNoneIsLost(t *testing.T) {
 		for id := uint16(1); id < 100; id++ {
 			peer.Withdraw(key(id))
 		}
-		if got := b.service.Attachments("e1", "red")[0]; got != (AttachmentState{VRF: "red", Attached: true, VLAN: 100}) {
+		got := b.service.Attachments("e1", "red")[0]
+		if got != (AttachmentState{VRF: "red", Attached: true, VLAN: 100}) {
 			t.Errorf("red is %+v", got)
 		}
 	})
@@ -231,6 +243,7 @@ func TestOffersAreBoundedAndNoneIsLost(t *testing.T) {
 
 // stripping gives a VRF an export policy that removes every community.
 func stripping(v l3vpn.VRF) l3vpn.VRF {
-	v.ExportPolicy = &policy.Chain{Statements: []policy.Statement{{Community: &policy.CommunityChange{RemoveAll: true}}}, Accept: true}
+	strip := policy.Statement{Community: &policy.CommunityChange{RemoveAll: true}}
+	v.ExportPolicy = &policy.Chain{Statements: []policy.Statement{strip}, Accept: true}
 	return v
 }

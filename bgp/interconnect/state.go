@@ -39,11 +39,13 @@ func (s *Service) Link(name string) LinkState {
 		if l == nil {
 			return
 		}
-		if state.Refusals, state.Unused = l.refusals, l.unused; l.problem != "" {
+		state.Refusals, state.Unused = l.refusals, l.unused
+		if l.problem != "" {
 			state.Reason = l.problem
 			return
 		}
-		if state.Peer = (Endpoint{l.peer.Systems[0], string(l.peer.Port)}); l.session != nil {
+		state.Peer = Endpoint{l.peer.Systems[0], string(l.peer.Port)}
+		if l.session != nil {
 			state.Reason = ""
 		}
 	})

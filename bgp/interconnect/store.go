@@ -16,7 +16,7 @@ import (
 //
 //	INTERFACE/NEIGHBOR/peer      the other end, in JSON
 //	INTERFACE/NEIGHBOR/vrf/NAME  OUTER.INNER, for each VRF that is attached
-//	INTERFACE/NEIGHBOR/rest/ID   NAME, for each VLAN that rests after a VRF's use
+//	INTERFACE/NEIGHBOR/rest/ID   NAME, for each VLAN in hold-down after a VRF's use
 
 const (
 	tagsFormat = "%d.%d"
@@ -39,7 +39,8 @@ func splitKey(key string) (iface, below string) {
 func (m *member) key() string { return m.link.key("vrf/" + url.PathEscape(m.vrf.Name)) }
 
 func (m *member) save() {
-	if store := m.link.service.Store; m.Attached {
+	store := m.link.service.Store
+	if m.Attached {
 		store.Set(m.key(), fmt.Sprintf(tagsFormat, m.Tags.Outer, m.Tags.Inner))
 	} else {
 		store.Delete(m.key())
@@ -88,8 +89,8 @@ func (l *link) restore(now time.Time) {
 	l.restoreHoldDowns()
 }
 
-// restoreHoldDowns rests every stored VLAN that is not attached again: the other end may still use it.
-// That holds whatever its address was, since a frame says nothing of that.
+// restoreHoldDowns holds down every stored VLAN that is not attached again: the other end may still
+// use it. That is so whatever its address was, since a frame says nothing of that.
 func (l *link) restoreHoldDowns() {
 	restore := func(escaped string, id uint16) {
 		if name, err := url.PathUnescape(escaped); err == nil {
@@ -114,7 +115,7 @@ func (l *link) restoreHoldDowns() {
 	}
 }
 
-// keepHoldDowns leaves a closed link's resting VLANs to the next link on its interface.
+// keepHoldDowns leaves a closed link's held-down VLANs to the next link on its interface.
 func (l *link) keepHoldDowns(now time.Time) {
 	s := l.service
 	l.saveHoldDowns(l.vlans.HoldDowns())

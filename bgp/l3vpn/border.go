@@ -7,7 +7,7 @@ import (
 )
 
 // Borders is how package interconnect reaches the VRFs. To a VRF, the other end of a border link
-// is one more customer's router. Every call needs the speaker's lock.
+// is one more CE. Every call needs the speaker's lock.
 type Borders struct{ s *Service }
 
 // Borders has chosen told of each VRF's best route to a prefix whenever that may have changed. The

@@ -17,7 +17,7 @@ import (
 const ceAS = 65101
 
 // peWithCEs is a PE whose VRFs, red on port 1 and blue on port 2, each have
-// customer's routers on hosts 11 and 12.
+// CEs on hosts 11 and 12.
 type peWithCEs struct {
 	*bt.Router
 	n    *bt.Network
@@ -27,7 +27,8 @@ type peWithCEs struct {
 func startSites(n *bt.Network, vrfs ...l3vpn.VRF) peWithCEs {
 	pe, a, b := start(n, vrfs...)
 	for i, v := range vrfs {
-		pe.Config.VRFs = append(pe.Config.VRFs, bgp.VRF{Name: v.Name, Neighbors: []bgp.Neighbor{bt.CE(11, ceAS), bt.CE(12, ceAS)}})
+		ces := []bgp.Neighbor{bt.CE(11, ceAS), bt.CE(12, ceAS)}
+		pe.Config.VRFs = append(pe.Config.VRFs, bgp.VRF{Name: v.Name, Neighbors: ces})
 		pe.SetPort(v.Name, i+1)
 	}
 	pe.Apply()
@@ -66,7 +67,8 @@ func TestOneNeighborAddressInTwoVRFs(t *testing.T) {
 		v6.NextHop = netip.MustParseAddr("2001:db8:ce::11")
 		inBlue.Announce(bt.IP("2001:db8:2::/48"), v6)
 		bt.Want(t, pe.Routes(), "blue 2001:db8:2::/48 2001:db8:ce::11%p2", "red 10.1.0.0/16 192.0.2.11%p1")
-		if r := pe.a.Route(siteVPN); r.ASPath.String() != "65101" || r.NextHop != bt.Addr(1) || !slices.Equal(slices.Collect(r.Targets()), red.Export) {
+		if r := pe.a.Route(siteVPN); r.ASPath.String() != "65101" || r.NextHop != bt.Addr(1) ||
+			!slices.Equal(slices.Collect(r.Targets()), red.Export) {
 			t.Errorf("exported as %+v", r)
 		}
 
@@ -74,8 +76,9 @@ func TestOneNeighborAddressInTwoVRFs(t *testing.T) {
 		pe.a.Announce(bt.VPN("2:1", "2001:db8:9::/48"), remote(100, 65102))
 		bt.Want(t, inRed.Routes(), "10.2.0.0/16", subnets[0], "2001:db8:9::/48", subnets[1])
 		bt.Want(t, inBlue.Routes(), subnets...)
-		if r := inRed.Route(bt.IP("10.2.0.0/16")); r.ASPath.String() != "65000 65102" || r.NextHop != bt.Addr(1) || r.ExtCommunities != nil {
-			t.Errorf("the customer is told %+v", r)
+		if r := inRed.Route(bt.IP("10.2.0.0/16")); r.ASPath.String() != "65000 65102" || r.NextHop != bt.Addr(1) ||
+			r.ExtCommunities != nil {
+			t.Errorf("the CE is told %+v", r)
 		}
 		if got := inRed.Route(bt.IP("2001:db8:9::/48")).NextHop.String(); got != "2001:db8:ce::1" {
 			t.Errorf("IPv6 over an IPv4 session has next hop %s", got)
@@ -93,7 +96,8 @@ func TestACECannotSteerItsRoutes(t *testing.T) {
 		r.AddPrefixCommunity(wire.DefaultCodePoints, netip.MustParsePrefix("2001:db8:f::/64"))
 		ce.Announce(site, r)
 		bt.Want(t, pe.Routes(), "red 10.1.0.0/16 192.0.2.11%p1")
-		if got := pe.a.Route(siteVPN); !slices.Equal(got.ExtCommunities, []uint64{uint64(red.Export[0])}) || len(got.IPv6Communities) != 0 || got.LocalPref != 100 {
+		if got := pe.a.Route(siteVPN); !slices.Equal(got.ExtCommunities, []uint64{uint64(red.Export[0])}) ||
+			len(got.IPv6Communities) != 0 || got.LocalPref != 100 {
 			t.Errorf("exported as %+v", got)
 		}
 		for _, via := range []netip.Addr{bt.Addr(1), netip.MustParseAddr("203.0.113.1")} {
@@ -183,21 +187,25 @@ func TestPrefixLimits(t *testing.T) {
 		limit(bgp.Rules{Accepted: bgp.Limit{Max: 2, WarnPercent: 50}})
 		bt.Want(t, announce(3).Events(), "NOTIFICATION 6/1", "closed")
 		bt.Want(t, pe.Routes())
-		if bt.Pass(29 * time.Second); pe.Neighbor(11).State != bgp.Idle || !over() || len(pe.Logged("near its prefix limit")) != 1 {
+		bt.Pass(29 * time.Second)
+		if pe.Neighbor(11).State != bgp.Idle || !over() || len(pe.Logged("near its prefix limit")) != 1 {
 			t.Errorf("%+v, and the log has %q", pe.Neighbor(11), pe.Logged(""))
 		}
 		bt.Pass(2 * time.Second)
 		ce := announce(2)
-		if limit(bgp.Rules{Accepted: bgp.Limit{Max: 1, WarnOnly: true}}); len(pe.Routes()) != 2 || !over() {
+		limit(bgp.Rules{Accepted: bgp.Limit{Max: 1, WarnOnly: true}})
+		if len(pe.Routes()) != 2 || !over() {
 			t.Errorf("with only a warning: %q, %+v", pe.Routes(), pe.Neighbor(11))
 		}
 		// What policy rejects counts against the one limit, and not the other.
-		if limit(bgp.Rules{Import: &policy.Chain{}, Accepted: bgp.Limit{Max: 1}}); over() {
+		limit(bgp.Rules{Import: &policy.Chain{}, Accepted: bgp.Limit{Max: 1}})
+		if over() {
 			t.Error("rejected routes count as accepted")
 		}
 		limit(bgp.Rules{Import: &policy.Chain{}, Received: bgp.Limit{Max: 1}})
 		bt.Want(t, ce.Events(), "NOTIFICATION 6/1", "closed")
-		if limit(bgp.Rules{}); pe.Neighbor(11).State != bgp.Active {
+		limit(bgp.Rules{})
+		if pe.Neighbor(11).State != bgp.Active {
 			t.Error("lifting the limit does not end the wait")
 		}
 	})
@@ -231,7 +239,7 @@ func TestECMPAndBackup(t *testing.T) {
 		pe.b.Announce(bt.VPN("3:1", "10.1.0.0/16"), better)
 		bt.Want(t, pe.Routes(), "red 10.1.0.0/16 3:1@192.0.2.3 else 2:1@192.0.2.2")
 		if pe.a.Route(siteVPN).HasMED || other.Route(site).ASPath.String() != "65000 65102" {
-			t.Errorf("exported %+v, and the customer has %+v", pe.a.Route(siteVPN), other.Route(site))
+			t.Errorf("exported %+v, and the CE has %+v", pe.a.Route(siteVPN), other.Route(site))
 		}
 	})
 }
@@ -242,7 +250,8 @@ func TestAVRFWithoutAnRDRoutesAmongItsCEs(t *testing.T) {
 		one, other := pe.dialCE(11, 1), pe.dialCE(12, 1)
 		one.Announce(site, bt.Through(ceAS))
 		bt.Want(t, other.Routes(), "10.1.0.0/16", subnets[0], subnets[1])
-		if bt.Want(t, pe.a.Routes()); pe.Pool.InUse() != 0 {
+		bt.Want(t, pe.a.Routes())
+		if pe.Pool.InUse() != 0 {
 			t.Errorf("%d labels are in use", pe.Pool.InUse())
 		}
 	})

@@ -22,8 +22,8 @@ type VRF struct {
 	// among its own ports.
 	Standalone     bool
 	Import, Export []wire.RouteTarget
-	// ImportPolicy judges the VPN routes that have an import target, and
-	// ExportPolicy the VRF's own routes on their way to becoming VPN routes.
+	// ImportPolicy applies to the VPN routes that have an import target, and
+	// ExportPolicy to the VRF's own routes on their way to becoming VPN routes.
 	ImportPolicy, ExportPolicy *policy.Chain
 	Labels                     LabelMode
 	Multipath                  Multipath
@@ -45,7 +45,8 @@ const (
 	PerPrefix
 )
 
-// Multipath says how many equally good routes may share a prefix. Zero is one.
+// Multipath configures ECMP: how many equally good routes may share a prefix, from CEs
+// (Customers) and from PEs. Zero is one.
 type Multipath struct {
 	Customers, PEs int
 	// AnyAS lets them come from different neighboring ASes.
@@ -81,7 +82,8 @@ func validate(vrfs []VRF) error {
 		case v.Standalone:
 			continue
 		case taken:
-			return fmt.Errorf("vrf %q: route-distinguisher %v belongs to vrf %q: give each its own", v.Name, v.RD, other)
+			return fmt.Errorf("vrf %q: route-distinguisher %v belongs to vrf %q: give each its own",
+				v.Name, v.RD, other)
 		}
 		if n := max(len(v.Import), len(v.Export)); n > MaxTargets {
 			return fmt.Errorf("vrf %q: %d route targets: at most %d fit into an UPDATE", v.Name, n, MaxTargets)

@@ -1,8 +1,8 @@
 // Package l3vpn joins VRFs to BGP (RFC 4364, RFC 4659).
 //
 //	connected, static ─┬─▶ export.go ── VPN route ──▶ peers, and other VRFs here
-//	customers' routes ─┤
-//	VPN routes ────────┴─▶ choose.go ─▶ the Forwarder, and the customers
+//	CEs' routes ───────┤
+//	VPN routes ────────┴─▶ select.go ─▶ the Forwarder, and the CEs
 //
 // Every usable VPN path is a candidate in each VRF that imports one of its
 // targets (import.go). That is every path, and not only the best for its RD: two

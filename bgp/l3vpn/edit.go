@@ -8,8 +8,8 @@ import (
 )
 
 // An edit walks whole VRFs, and yields, so UPDATEs come while it is half done. Two rules
-// keep those from mixing a VRF's old configuration with its new one. Whatever the VRF
-// chooses, it chooses wholly by one of them. And it announces nothing, though it still
+// keep those from mixing a VRF's old configuration with its new one. Whatever the VRF selects,
+// it selects wholly by one of them. And it announces nothing, though it still
 // withdraws, until none of its routes is left over from the old one.
 
 // edit is a VRF's part in the Configure that is under way.
@@ -24,9 +24,9 @@ type stage uint8
 
 const (
 	withdrawing  stage = iota // the old configuration stands, but its exports are being taken back
-	removing                  // the VRF is going, and gains and chooses nothing
-	addingRoutes              // the new one stands, and choosing waits for the routes that it brings
-	reselecting               // each route is being chosen again
+	removing                  // the VRF is going, and imports and selects nothing
+	addingRoutes              // the new one stands, and selection waits for the routes that it brings
+	reselecting               // each route is being selected again
 )
 
 func (v *vrf) beginEdit(at stage) {
@@ -34,7 +34,7 @@ func (v *vrf) beginEdit(at stage) {
 }
 
 // catchUp brings a route's candidates to the new configuration, if that stands. It reports
-// whether to choose among them now.
+// whether to select among them now.
 func (s *Service) catchUp(v *vrf, p wire.Prefix, r *route) bool {
 	e := v.edit
 	if e.stage < addingRoutes {
@@ -85,12 +85,14 @@ func (s *Service) reimport(importing, exporting []*vrf) (postponed []wire.VPNKey
 }
 
 // importNewTargets looks at each attribute set once, and at the routes of only those that match.
-func (s *Service) importNewTargets(newImporters map[wire.RouteTarget][]*vrf, exporting []*vrf) (postponed []wire.VPNKey) {
+func (s *Service) importNewTargets(
+	newImporters map[wire.RouteTarget][]*vrf, exporting []*vrf,
+) (postponed []wire.VPNKey) {
 	outdated := make(map[*vrf]bool, len(exporting))
 	for _, v := range exporting {
 		outdated[v] = true
 	}
-	var vrfs []*vrf // those that gain the set being visited
+	var vrfs []*vrf // those that newly import the set being visited
 	for _, f := range families {
 		s.rib.VPN(f).Walk(func(set *rib.AttrSet) bool {
 			vrfs = vrfs[:0]

@@ -47,8 +47,10 @@ func (s *Service) export(v *vrf, p wire.Prefix) {
 	}
 	e := &export{hops: hops, label: s.acquireLabel(v, p, r, old.label, hops)}
 	key := wire.VPNKey{RD: v.RD, Prefix: p}
-	e.path.AttrSet = s.rib.VPN(p.Family()).OriginateAs(key, v.labelOf(e), rib.Origin{Attributes: s.vpnAttributes(v, p, *a), NextHop: s.transport.Source, Protocol: own.Protocol})
-	if r.exported = e; e.path != old.path || !slices.Equal(hops, old.hops) {
+	origin := rib.Origin{Attributes: s.vpnAttributes(v, p, *a), NextHop: s.transport.Source, Protocol: own.Protocol}
+	e.path.AttrSet = s.rib.VPN(p.Family()).OriginateAs(key, v.labelOf(e), origin)
+	r.exported = e
+	if e.path != old.path || !slices.Equal(hops, old.hops) {
 		s.pathChanged(key, old.path, e.path)
 	}
 	s.releaseLabel(v, old.label, true)

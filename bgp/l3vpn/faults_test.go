@@ -9,6 +9,7 @@ import (
 	bt "vtpe/bgp/internal/bgptest"
 	"vtpe/bgp/l3vpn"
 	"vtpe/bgp/wire"
+	"vtpe/internal/lab/labtest"
 )
 
 // Each test here is a fault that has been reported against other routers. Those
@@ -76,9 +77,10 @@ func TestAnImportEditReachesLocalVRFs(t *testing.T) {
 
 // update wraps MP_REACH_NLRI for VPN routes with target 7:7.
 func update(afi int, nextHop, nlri string) []byte {
-	hop := bt.Hex(nextHop)
-	size := 5 + len(hop) + len(bt.Hex(nlri))
-	return bt.Message(wire.TypeUpdate, fmt.Sprintf("0000 %04x 400101 00 400200 c01008 0002000700000007 800e%02x %04x 80 %02x %x 00 %s", 21+size, size, afi, len(hop), hop, nlri))
+	hop := labtest.Unhex(nextHop)
+	size := 5 + len(hop) + len(labtest.Unhex(nlri))
+	const format = "0000 %04x 400101 00 400200 c01008 0002000700000007 800e%02x %04x 80 %02x %x 00 %s"
+	return bt.Message(wire.TypeUpdate, fmt.Sprintf(format, 21+size, size, afi, len(hop), hop, nlri))
 }
 
 func TestAWithdrawalWithAnyLabelKeepsTheSession(t *testing.T) {
@@ -87,8 +89,10 @@ func TestAWithdrawalWithAnyLabelKeepsTheSession(t *testing.T) {
 			pe, a, _ := start(n, red)
 			a.Announce(bt.VPN("2:1", "10.2.0.0/16"), bt.Tagged(100, "7:7"))
 			a.Announce(bt.VPN("2:1", "10.3.0.0/16"), bt.Tagged(100, "7:7"))
-			a.Send(bt.Message(wire.TypeUpdate, "0000 0022 800f1f 0001 80  68"+label+"0000000200000001 0a02  68"+label+"0000000200000001 0a03"))
-			if events := pe.Events(); len(events) != 4 || len(pe.Routes()) != 0 || pe.Neighbor(2).State != bgp.Established {
+			nlri := "68" + label + "0000000200000001 0a02  68" + label + "0000000200000001 0a03"
+			a.Send(bt.Message(wire.TypeUpdate, "0000 0022 800f1f 0001 80"+nlri))
+			events := pe.Events()
+			if len(events) != 4 || len(pe.Routes()) != 0 || pe.Neighbor(2).State != bgp.Established {
 				t.Errorf("label %s: %q, and the peer saw %q", label, events, a.Events())
 			}
 		})
@@ -96,7 +100,9 @@ func TestAWithdrawalWithAnyLabelKeepsTheSession(t *testing.T) {
 }
 
 func TestVPNv6NextHopsThatAreMappedOr48BytesLong(t *testing.T) {
-	const rd, global, linkLocal = "0000000000000000", "20010db8000000000000000000000002", "fe800000000000000000000000000002"
+	const rd = "0000000000000000"
+	const global = "20010db8000000000000000000000002"
+	const linkLocal = "fe800000000000000000000000000002"
 	const mapped = "00000000000000000000ffffc0000202"
 	for nextHop, want := range map[string]string{
 		rd + mapped:                  "192.0.2.2",
@@ -116,7 +122,9 @@ func TestAnRDAbove2To31(t *testing.T) {
 		pe, a, _ := start(n, bt.VRF("red", "65000:4294967295", "7:7", "4200000000:7"))
 		pe.SetLocal("red", "10.1.0.0/16")
 		bt.Want(t, a.Routes(), "65000:4294967295 10.1.0.0/16")
-		a.Send(update(1, "0000000000000000c0000202", "68 000641 0000fde880000001 0a02  68 000641 0002fa56ea00ffff 0a03"))
-		bt.Want(t, pe.Routes(), "red 10.2.0.0/16 65000:2147483649@192.0.2.2", "red 10.3.0.0/16 4200000000:65535@192.0.2.2")
+		a.Send(update(1, "0000000000000000c0000202",
+			"68 000641 0000fde880000001 0a02  68 000641 0002fa56ea00ffff 0a03"))
+		bt.Want(t, pe.Routes(),
+			"red 10.2.0.0/16 65000:2147483649@192.0.2.2", "red 10.3.0.0/16 4200000000:65535@192.0.2.2")
 	})
 }

@@ -10,7 +10,7 @@ import (
 )
 
 // candidate is a path that a VRF could use: from another PE, from another VRF
-// here, or, with no RD, from a customer's router.
+// here, or, with no RD, from a CE.
 type candidate struct {
 	rd wire.RD
 	rib.Path
@@ -32,7 +32,8 @@ func (s *Service) applyImportPolicy(v *vrf, p wire.Prefix, set *rib.AttrSet) *ri
 	if v.ImportPolicy == nil || set.FromCE() {
 		return set
 	}
-	switch a := v.ImportPolicy.Apply(policy.Route{Prefix: p.IP(), Protocol: set.Protocol(), Attributes: &set.Attributes}); a {
+	route := policy.Route{Prefix: p.IP(), Protocol: set.Protocol(), Attributes: &set.Attributes}
+	switch a := v.ImportPolicy.Apply(route); a {
 	case nil:
 		return nil
 	case &set.Attributes:
@@ -42,7 +43,7 @@ func (s *Service) applyImportPolicy(v *vrf, p wire.Prefix, set *rib.AttrSet) *ri
 	}
 }
 
-// pathChanged adds the new path before it drops the old and chooses, so that a
+// pathChanged adds the new path before it drops the old and selects, so that a
 // prefix which stays in a VRF is never without a route.
 func (s *Service) pathChanged(key wire.VPNKey, before, after rib.Path) {
 	if len(s.importers) == 0 {
@@ -82,7 +83,8 @@ func (s *Service) add(v *vrf, key wire.VPNKey, p rib.Path) {
 		return
 	}
 	if p.Local() {
-		if p.Label = 0; key.RD == v.RD || p.Steering() {
+		p.Label = 0
+		if key.RD == v.RD || p.Steering() {
 			return
 		}
 	}
@@ -92,7 +94,8 @@ func (s *Service) add(v *vrf, key wire.VPNKey, p rib.Path) {
 	}
 	c := candidate{key.RD, p, s.applyImportPolicy(v, key.Prefix, p.AttrSet)}
 	i, _ := slices.BinarySearchFunc(r.candidates, c, func(a, b candidate) int { return cmp.Compare(a.rd, b.rd) })
-	if r.candidates = slices.Insert(r.candidates, i, c); len(r.candidates) > len(r.inline) {
+	r.candidates = slices.Insert(r.candidates, i, c)
+	if len(r.candidates) > len(r.inline) {
 		clear(r.inline[:]) // they have moved out
 	}
 	v.countSteering(key.Prefix, c, true)

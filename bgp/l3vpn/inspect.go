@@ -9,10 +9,10 @@ import (
 	"vtpe/bgp/wire"
 )
 
-// Obstacle is what keeps a route out of a VRF's choice, by its name in the model.
+// Obstacle is what keeps a route out of a VRF's best-path selection, by its name in the model.
 type Obstacle string
 
-// obstacle is empty for a candidate that is in the running.
+// obstacle is empty for a candidate that is eligible.
 func (s *Service) obstacle(v *vrf, c candidate) Obstacle {
 	switch {
 	case c.imported == nil:
@@ -25,7 +25,7 @@ func (s *Service) obstacle(v *vrf, c candidate) Obstacle {
 	return ""
 }
 
-// noteObstacles comes after each choice.
+// noteObstacles comes after each selection.
 func (s *Service) noteObstacles(v *vrf, p wire.Prefix, r *route) {
 	was := r.hasUnused
 	r.hasUnused = slices.ContainsFunc(r.candidates, func(c candidate) bool { return s.obstacle(v, c) != "" })
@@ -34,11 +34,11 @@ func (s *Service) noteObstacles(v *vrf, p wire.Prefix, r *route) {
 	}
 }
 
-// Unused is a route that has reached a VRF, and is not in the running.
+// Unused is a route that has reached a VRF, and is not eligible for best-path selection.
 type Unused struct {
 	Prefix   netip.Prefix
 	Index    int        // among those for the prefix
-	RD       *wire.RD   // nil for one from a customer's router
+	RD       *wire.RD   // nil for one from a CE
 	NextHop  netip.Addr // zero for another VRF's, on a PE with no source address
 	Obstacle Obstacle
 }
@@ -56,7 +56,8 @@ func (s *Service) Unused(name string, only netip.Prefix) iter.Seq[Unused] {
 		passed := 0
 		for p, r := range v.routesFor(only) {
 			found := s.unused(v, p, r)
-			if passed++; passed%unusedStride == 0 {
+			passed++
+			if passed%unusedStride == 0 {
 				found = append(found, nil)
 			}
 			for _, u := range found {

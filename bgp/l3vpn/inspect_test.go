@@ -26,7 +26,8 @@ func TestUnusedRoutesAreSeenToGoWithTheirVRF(t *testing.T) {
 		rejecting.ImportPolicy = &policy.Chain{}
 		pe, a, _ := start(n, rejecting)
 		a.Announce(bt.VPN("2:1", "10.2.0.0/16"), bt.Tagged(100, "7:7"))
-		if got := slices.Collect(pe.VPN.Unused("red", netip.Prefix{})); len(got) != 1 || got[0].Obstacle != "REJECTED_VRF_POLICY" {
+		got := slices.Collect(pe.VPN.Unused("red", netip.Prefix{}))
+		if len(got) != 1 || got[0].Obstacle != "REJECTED_VRF_POLICY" {
 			t.Fatalf("unused: %+v", got)
 		}
 		var news unusedChanges

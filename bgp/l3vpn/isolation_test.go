@@ -8,12 +8,13 @@ import (
 	bt "vtpe/bgp/internal/bgptest"
 	"vtpe/bgp/l3vpn"
 	"vtpe/bgp/wire"
+	"vtpe/internal/lab/labtest"
 	"vtpe/internal/label"
 )
 
 func TestFlappingRoutesPutOnlyTheirQuotaOfLabelsInHoldDown(t *testing.T) {
 	const restingQuota = 8192
-	// In the first mode the route needs a label because it is overruled.
+	// In the first mode the route needs a label because another PE's is better.
 	for _, mode := range []l3vpn.LabelMode{l3vpn.PerInstance, l3vpn.PerNextHop, l3vpn.PerPrefix} {
 		bt.Run(t, func(t *testing.T, n *bt.Network) {
 			flapping, quiet := red, blue
@@ -25,25 +26,29 @@ func TestFlappingRoutesPutOnlyTheirQuotaOfLabelsInHoldDown(t *testing.T) {
 			before, _ := pe.Pool.Usage()
 
 			code, nlri := wire.IPv4.Code(0), wire.PrefixFrom(netip.MustParsePrefix("10.1.0.0/16")).Append(nil, 0)
-			flap := wire.AppendUpdate(nil, code, bt.Addr(11).AsSlice(), route.Append(nil, wire.Peering{AS4: true, External: true}), nlri)
+			attributes := route.Append(nil, wire.Peering{AS4: true, External: true})
+			flap := wire.AppendUpdate(nil, code, bt.Addr(11).AsSlice(), attributes, nlri)
 			ce.Send(slices.Repeat(wire.AppendUpdate(flap, code, nil, nil, nlri), restingQuota+100))
 			ce.Announce(site, route)
 			own, _ := pe.VPN.Label("red")
 			if used, _ := pe.Pool.Usage(); used-before > restingQuota+3 || pe.a.Route(siteVPN).Label != own {
-				t.Errorf("mode %d: %d labels are used up, and the route has %d", mode, used-before, pe.a.Route(siteVPN).Label)
+				t.Errorf("mode %d: %d labels are used up, and the route has %d",
+					mode, used-before, pe.a.Route(siteVPN).Label)
 			}
-			if logged := pe.Logged("too many labels"); len(logged) != 5 {
+			if logged := pe.Logged("labels are in hold-down"); len(logged) != 5 {
 				t.Errorf("mode %d: the log has %q", mode, logged)
 			}
 
 			inUse := pe.Pool.InUse()
-			if pe.dialCE(11, 2).Announce(site, route); pe.Pool.InUse() != inUse+1 {
+			pe.dialCE(11, 2).Announce(site, route)
+			if pe.Pool.InUse() != inUse+1 {
 				t.Errorf("mode %d: another VRF's route has no label of its own", mode)
 			}
 			ce.Withdraw(site)
 			bt.Pass(label.HoldDown)
-			if ce.Announce(site, route); pe.a.Route(siteVPN).Label == own {
-				t.Errorf("mode %d: the route has the VRF's label after the others have rested", mode)
+			ce.Announce(site, route)
+			if pe.a.Route(siteVPN).Label == own {
+				t.Errorf("mode %d: the route has the VRF's label after the others' hold-down", mode)
 			}
 		})
 	}
@@ -58,9 +63,10 @@ func TestACEsSegmentsColorsAndAttributeSetsStayOut(t *testing.T) {
 			color     = 0x030b000000000064
 		)
 		pe, r := startSites(n, red), bt.Through(ceAS)
-		r.Opaque, r.ExtCommunities = bt.Hex(prefixSID+attrSet+unknown), []uint64{color}
+		r.Opaque, r.ExtCommunities = labtest.Unhex(prefixSID+attrSet+unknown), []uint64{color}
 		pe.dialCE(11, 1).Announce(site, r)
-		if got := pe.a.Route(siteVPN); !slices.Equal(got.Opaque, bt.Hex(unknown)) || !slices.Equal(got.ExtCommunities, []uint64{uint64(red.Export[0])}) {
+		if got := pe.a.Route(siteVPN); !slices.Equal(got.Opaque, labtest.Unhex(unknown)) ||
+			!slices.Equal(got.ExtCommunities, []uint64{uint64(red.Export[0])}) {
 			t.Errorf("exported with attributes %x and communities %x", got.Opaque, got.ExtCommunities)
 		}
 	})
@@ -78,7 +84,7 @@ func TestDuringAHoldRoutesGoButDoNotCome(t *testing.T) {
 			pe.SetLocal("red", "10.9.0.0/16")
 			ce.Announce(site, bt.Through(ceAS))
 			if len(pe.a.Routes()) != len(exported)-1 || len(ce.Routes()) != len(told)-1 {
-				t.Errorf("a PE has %q, and the customer %q", pe.a.Routes(), ce.Routes())
+				t.Errorf("a PE has %q, and the CE %q", pe.a.Routes(), ce.Routes())
 			}
 
 			if configured {
@@ -88,7 +94,8 @@ func TestDuringAHoldRoutesGoButDoNotCome(t *testing.T) {
 				release()
 			}
 			for _, key := range []string{"10.1.0.0/16", "10.9.0.0/16"} {
-				if got := pe.a.Route(bt.VPN("1:1", key)); !slices.Equal(slices.Collect(got.Targets()), pe.VRFs[0].Export) {
+				got := pe.a.Route(bt.VPN("1:1", key))
+				if !slices.Equal(slices.Collect(got.Targets()), pe.VRFs[0].Export) {
 					t.Errorf("%s is exported as %+v", key, got)
 				}
 			}
@@ -108,7 +115,8 @@ func TestAnEditJoinsNoNewImportToAnOldExport(t *testing.T) {
 
 		// The exporter is edited again, but in nothing that its route shows.
 		next[0].Labels, next[1].Import = l3vpn.PerNextHop, next[0].Export
-		if pe.SetVRFs(next...); len(pe.Routes()) != 1 {
+		pe.SetVRFs(next...)
+		if len(pe.Routes()) != 1 {
 			t.Errorf("blue has %q", pe.Routes())
 		}
 	})

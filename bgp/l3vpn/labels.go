@@ -10,7 +10,7 @@ import (
 
 // Linger is how long a label goes on forwarding after its routes have been
 // given another, so that peers can learn of that without losing a packet. It is
-// shorter than a label's rest, so the label can go back to the pool at once.
+// shorter than a label's hold-down, so the label can go back to the pool at once.
 const Linger = time.Minute
 
 // binding is a label other than the VRF's own.
@@ -28,7 +28,7 @@ type lingeringLabel struct {
 	until time.Time
 }
 
-// acquireLabel holds the label for a route that leads to hops and has had old. It
+// acquireLabel takes a reference to the label for a route that leads to hops and has had old. It
 // returns nil for the VRF's label, which also serves when it can have no other.
 func (s *Service) acquireLabel(v *vrf, p wire.Prefix, r *route, old *binding, hops []bgp.Hop) *binding {
 	var hop bgp.Hop
@@ -46,7 +46,8 @@ func (s *Service) acquireLabel(v *vrf, p wire.Prefix, r *route, old *binding, ho
 	case mode == PerNextHop:
 		b = v.hopLabels[hop]
 	case old != nil && !old.perHop:
-		if b = old; b.hop != hop {
+		b = old
+		if b.hop != hop {
 			b.hop = hop
 			s.forwarder.SetLabel(b.label, v.Name, hop)
 		}
@@ -56,7 +57,8 @@ func (s *Service) acquireLabel(v *vrf, p wire.Prefix, r *route, old *binding, ho
 		if !ok {
 			return nil
 		}
-		if b = (&binding{label: label, hop: hop, perHop: mode == PerNextHop, prefix: p}); b.perHop {
+		b = &binding{label: label, hop: hop, perHop: mode == PerNextHop, prefix: p}
+		if b.perHop {
 			v.hopLabels[hop] = b
 		}
 		s.forwarder.SetLabel(label, v.Name, hop)
@@ -65,12 +67,13 @@ func (s *Service) acquireLabel(v *vrf, p wire.Prefix, r *route, old *binding, ho
 	return b
 }
 
-// releaseLabel undoes bind. Replaced says that the route lives on.
+// releaseLabel undoes acquireLabel. Replaced says that the route lives on.
 func (s *Service) releaseLabel(v *vrf, b *binding, replaced bool) {
 	if b == nil {
 		return
 	}
-	if b.refs--; b.refs > 0 {
+	b.refs--
+	if b.refs > 0 {
 		return
 	}
 	if b.perHop {
@@ -82,7 +85,8 @@ func (s *Service) releaseLabel(v *vrf, b *binding, replaced bool) {
 		return
 	}
 	v.lingering[b.label] = b.hop
-	if s.lingering = append(s.lingering, lingeringLabel{v, b.label, time.Now().Add(Linger)}); len(s.lingering) == 1 {
+	s.lingering = append(s.lingering, lingeringLabel{v, b.label, time.Now().Add(Linger)})
+	if len(s.lingering) == 1 {
 		s.expireLater()
 	}
 }

@@ -66,7 +66,8 @@ func TestEachLabelModeChangesToEachWithoutAGap(t *testing.T) {
 						t.Errorf("from mode %d to %d, label %d does not forward", from, to, l)
 					}
 				}
-				if bt.Pass(time.Second); len(pe.State().Labels) != want.inUse || pe.Pool.InUse() != want.inUse {
+				bt.Pass(time.Second)
+				if len(pe.State().Labels) != want.inUse || pe.Pool.InUse() != want.inUse {
 					t.Errorf("from mode %d to %d: labels %v, %d in use", from, to, pe.State().Labels, pe.Pool.InUse())
 				}
 			})
@@ -83,7 +84,8 @@ func TestAPerPrefixLabelFollowsItsRoute(t *testing.T) {
 		if hop := pe.State().Hops[label]; labels()[0] != label || hop != (bgp.Hop{Port: "p1", Gateway: bt.Addr(12)}) {
 			t.Errorf("label %d leads to %v, and the route has %d", label, hop, labels()[0])
 		}
-		if other.Withdraw(site); pe.State().Labels[label] != "" {
+		other.Withdraw(site)
+		if pe.State().Labels[label] != "" {
 			t.Error("the label outlives its route")
 		}
 	})
@@ -94,7 +96,8 @@ func TestNoLabelLingersTowardsAPortThatHasLeft(t *testing.T) {
 		pe, _, _, _ := threeRoutes(n, l3vpn.PerNextHop)
 		pe.VRFs[0].Labels = l3vpn.PerInstance
 		pe.Apply()
-		if pe.SetPort("red", 0); len(pe.State().Hops) != 0 {
+		pe.SetPort("red", 0)
+		if len(pe.State().Hops) != 0 {
 			t.Errorf("labels lead to %v", pe.State().Hops)
 		}
 	})
@@ -108,7 +111,8 @@ func TestRoutesShareTheVRFsLabelWhenNoOtherIsFree(t *testing.T) {
 		}
 		before := labels()
 		pe.VRFs[0].Labels = l3vpn.PerPrefix
-		if pe.Apply(); !slices.Equal(labels(), before) || len(pe.Logged("no MPLS label is free")) != 5 {
+		pe.Apply()
+		if !slices.Equal(labels(), before) || len(pe.Logged("no MPLS label is free")) != 5 {
 			t.Errorf("labels %v, and the log has %q", labels(), pe.Logged(""))
 		}
 	})
@@ -124,7 +128,8 @@ func TestARouteThatIsNotTheBestHasALabelThatSkipsTheLookup(t *testing.T) {
 		if now := labels(); pe.State().Hops[now[0]].Gateway != bt.Addr(11) || !slices.Equal(now[1:], before[1:]) {
 			t.Errorf("labels %v, which lead to %v", now, pe.State().Hops)
 		}
-		if pe.b.Close(); !slices.Equal(labels(), before) || pe.Pool.InUse() != 1 {
+		pe.b.Close()
+		if !slices.Equal(labels(), before) || pe.Pool.InUse() != 1 {
 			t.Errorf("labels %v, and %d in use", labels(), pe.Pool.InUse())
 		}
 	})

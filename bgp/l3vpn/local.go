@@ -10,7 +10,7 @@ import (
 	"vtpe/internal/policy"
 )
 
-// A VRF's own routes: connected, static, and those of its customer's routers.
+// A VRF's own routes: connected, static, and those of its CEs.
 
 var unicastFamilies = []wire.Family{wire.IPv4, wire.IPv6}
 
@@ -20,7 +20,7 @@ type attachment struct {
 	resolved map[netip.Addr][]bgp.Hop // remembers Reach
 }
 
-// maxResolved bounds the memory that a customer can take by changing next hops.
+// maxResolved bounds the memory that a CE can take by changing next hops.
 const maxResolved = 4096
 
 var unattached = new(attachment)
@@ -51,7 +51,8 @@ func newAttachment(given bgp.Attachment) *attachment {
 
 func (s *Service) attach(name string, now *attachment) {
 	before := s.attachment(name)
-	if s.attached[name] = now; len(now.Routes)+len(now.Ports) == 0 {
+	s.attached[name] = now
+	if len(now.Routes)+len(now.Ports) == 0 {
 		delete(s.attached, name)
 	}
 	v := s.vrfs[name]
@@ -86,7 +87,7 @@ func (a *attachment) hasPort(name string) bool {
 	return slices.ContainsFunc(a.Ports, func(p bgp.Port) bool { return p.Name == name })
 }
 
-// hops resolves the next hop of a customer's routes. Without any they are not used.
+// hops resolves the next hop of a CE's routes. Without any they are not used.
 func (a *attachment) hops(set *rib.AttrSet) []bgp.Hop {
 	switch via, port := set.NextHop(), set.Peer().Port; {
 	case via.Is4() != (set.Family() == wire.IPv4) || len(a.Ports) == 0:
@@ -126,7 +127,7 @@ func (v *vrf) eachCEPath(wanted func(*rib.AttrSet) bool, visit func(wire.Prefix,
 }
 
 // watchCETables follows the speaker, which makes a VRF's tables with its first
-// neighbor and drops them with its last. The caller chooses again.
+// neighbor and drops them with its last. The caller selects again.
 func (s *Service) watchCETables(v *vrf) {
 	tables := s.rib.CETables(v.Name)
 	if tables == v.ceTables {
@@ -150,7 +151,8 @@ func (s *Service) watchCETables(v *vrf) {
 		})
 		v.unwatch = append(v.unwatch, stop)
 	}
-	v.eachCEPath(func(*rib.AttrSet) bool { return true }, func(p wire.Prefix, path rib.Path) { s.add(v, wire.VPNKey{Prefix: p}, path) })
+	all := func(*rib.AttrSet) bool { return true }
+	v.eachCEPath(all, func(p wire.Prefix, path rib.Path) { s.add(v, wire.VPNKey{Prefix: p}, path) })
 }
 
 func (*Service) unwatchCETables(v *vrf) {

@@ -36,8 +36,10 @@ func TestANeighborsPolicyIsAppliedAgainWithoutAReset(t *testing.T) {
 		if f := pe.Neighbor(11).Families[0]; f.Received != 1 || f.PrePolicy != 2 {
 			t.Errorf("counts %+v", f)
 		}
-		apply(bgp.Rules{Import: on(t, "10.1.0.0/16", policy.Statement{LocalPref: new(uint32(300)), Prepends: 1, PrependAS: 9})})
-		if got, rest := pe.a.Route(siteVPN), pe.a.Route(other); got.LocalPref != 300 || got.ASPath.String() != "9 65101" || rest.LocalPref != 100 {
+		prefer := policy.Statement{LocalPref: new(uint32(300)), Prepends: 1, PrependAS: 9}
+		apply(bgp.Rules{Import: on(t, "10.1.0.0/16", prefer)})
+		got, rest := pe.a.Route(siteVPN), pe.a.Route(other)
+		if got.LocalPref != 300 || got.ASPath.String() != "9 65101" || rest.LocalPref != 100 {
 			t.Errorf("exported %+v and %+v", got, rest)
 		}
 		apply(bgp.Rules{})
@@ -46,9 +48,10 @@ func TestANeighborsPolicyIsAppliedAgainWithoutAReset(t *testing.T) {
 		}
 		bt.Want(t, ce.Events())
 
-		apply(bgp.Rules{Export: on(t, subnets[0], policy.Statement{MED: &policy.MED{Value: 7}, Prepends: 2, PrependAS: bt.AS})})
+		prepend := policy.Statement{MED: &policy.MED{Value: 7}, Prepends: 2, PrependAS: bt.AS}
+		apply(bgp.Rules{Export: on(t, subnets[0], prepend)})
 		if got := ce.Route(bt.IP(subnets[0])); got.MED != 7 || got.ASPath.String() != "65000 65000 65000" {
-			t.Errorf("the customer has %+v", got)
+			t.Errorf("the CE has %+v", got)
 		}
 		ce.Events()
 		apply(bgp.Rules{Export: &policy.Chain{}})
@@ -69,13 +72,15 @@ func TestAVRFsPoliciesAreAppliedAgain(t *testing.T) {
 			t.Fatal(err)
 		}
 		v := red
-		v.ImportPolicy = &policy.Chain{Statements: []policy.Statement{{Paths: long, LocalPref: new(uint32(200))}}, Accept: true}
+		preferLong := policy.Statement{Paths: long, LocalPref: new(uint32(200))}
+		v.ImportPolicy = &policy.Chain{Statements: []policy.Statement{preferLong}, Accept: true}
 		v.ExportPolicy = &policy.Chain{Statements: []policy.Statement{
 			{Protocol: policy.Static, Community: &policy.CommunityChange{Add: []uint32{77}}, Result: policy.Accept},
 		}}
 		pe.SetVRFs(v)
 		bt.Want(t, pe.Routes(), "red 10.2.0.0/16 3:1@192.0.2.3 else 2:1@192.0.2.2")
-		if bt.Want(t, pe.a.Routes(), "1:1 10.1.0.0/16"); !slices.Equal(pe.a.Route(siteVPN).Communities, []uint32{77}) {
+		bt.Want(t, pe.a.Routes(), "1:1 10.1.0.0/16")
+		if !slices.Equal(pe.a.Route(siteVPN).Communities, []uint32{77}) {
 			t.Errorf("exported %+v", pe.a.Route(siteVPN))
 		}
 		v.ImportPolicy = &policy.Chain{}

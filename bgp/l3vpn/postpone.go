@@ -31,7 +31,7 @@ func (s *Service) Hold() (release func()) {
 }
 
 // postponeNewRoutes takes the new routes out of an attachment. They still resolve next
-// hops, so a customer's routes stay while their subnet changes its length.
+// hops, so a CE's routes stay while their subnet changes its length.
 func (s *Service) postponeNewRoutes(name string, before, now *attachment) {
 	if s.postponed == nil {
 		return

@@ -6,8 +6,8 @@ import (
 	"vtpe/internal/label"
 )
 
-// holdDownQuota is how many labels a VRF's routes may have at rest, beyond the
-// most that they have held at once. So all of them can go and come back, but
+// holdDownQuota is how many labels a VRF's routes may have in hold-down, beyond the
+// most that they have used at once. So all of them can go and come back, but
 // routes that keep doing so end up with the VRF's label.
 const holdDownQuota = 8192
 
@@ -24,12 +24,14 @@ func (s *Service) allocate(v *vrf, owner string) (uint32, bool) {
 		q.heldDown = q.heldDown[1:]
 	}
 	if len(q.heldDown) >= holdDownQuota+q.peak {
-		s.rib.Log.Warn("a VRF's routes have given up too many labels: new ones share the VRF's", "vrf", v.Name, "resting", len(q.heldDown))
+		s.rib.Log.Warn("too many of a VRF's labels are in hold-down: new routes use the per-VRF label",
+			"vrf", v.Name, "held-down", len(q.heldDown))
 		return 0, false
 	}
 	l, ok := s.labels.AllocateSpare(owner)
 	if !ok {
-		s.rib.Log.Error("no MPLS label is free: new routes share their VRF's", "vrf", v.Name, "in-use", s.labels.InUse())
+		s.rib.Log.Error("no MPLS label is free: new routes share their VRF's",
+			"vrf", v.Name, "in-use", s.labels.InUse())
 		return 0, false
 	}
 	q.inUse++

@@ -15,7 +15,7 @@ type route struct {
 	candidates []candidate  // in order of RD, which breaks the last tie
 	inline     [1]candidate // for the first, to spare each route an allocation
 	exported   *export
-	ceNotBest  bool // a customer has a route, and one from elsewhere is better
+	ceNotBest  bool // a CE has a route, and one from elsewhere is better
 	hasUnused  bool // a candidate has an Obstacle
 	counted    bool // its candidates are among the waiters
 
@@ -41,9 +41,9 @@ func (v *vrf) forgetIfIdle(p wire.Prefix, r *route) {
 	}
 }
 
-// selection is the outcome for one prefix. The zero choice is no route.
+// selection is the outcome for one prefix. The zero selection is no route.
 type selection struct {
-	rib.Origin // as the customers hear it
+	rib.Origin // as the CEs are sent it
 	vias       []Via
 	from       *vrf
 	local      bool // connected or static, which the forwarder has without us
@@ -51,7 +51,7 @@ type selection struct {
 
 var noAttributes = wire.Targeting(nil)
 
-// selectRoute brings the forwarder and the customers up to date on one prefix.
+// selectRoute brings the forwarder and the CEs up to date on one prefix.
 func (s *Service) selectRoute(v *vrf, p wire.Prefix) {
 	r := v.routes.Get(p)
 	if r == nil || v.edit != nil && !s.catchUp(v, p, r) {
@@ -64,7 +64,8 @@ func (s *Service) selectRoute(v *vrf, p wire.Prefix) {
 	} else if f := s.eligible(v, r, func(candidate) bool { return true }); len(f.sets) > 0 {
 		ecmp := f.ecmpSet(v.Multipath)
 		best := ecmp[0]
-		if c.Attributes, c.Protocol = &best.imported.Attributes, best.Protocol(); best.FromCE() {
+		c.Attributes, c.Protocol = &best.imported.Attributes, best.Protocol()
+		if best.FromCE() {
 			c.Except = best.Peer()
 		} else if best.Local() {
 			c.from = s.byRD[best.rd]
@@ -84,7 +85,7 @@ func (s *Service) selectRoute(v *vrf, p wire.Prefix) {
 	v.forgetIfIdle(p, r)
 }
 
-// eligibleSet is the candidates that are in the running.
+// eligibleSet is the candidates that are eligible for best-path selection.
 type eligibleSet struct {
 	candidates []candidate
 	sets       []*rib.AttrSet // their views
@@ -103,7 +104,7 @@ func (s *Service) eligible(v *vrf, r *route, wanted func(candidate) bool) *eligi
 	return f
 }
 
-// ecmpSet returns the best candidate, and after it those that are as good.
+// ecmpSet returns the best candidate, and after it those of equal cost.
 func (f *eligibleSet) ecmpSet(m Multipath) []candidate {
 	best := rib.BestPath(f.sets)
 	f.ecmp = append(f.ecmp[:0], f.candidates[best])
@@ -124,7 +125,7 @@ func (m Multipath) limit(best candidate) int {
 	return max(m.PEs, 1)
 }
 
-// appendECMP appends the ways of the winners. A route that has come twice, as from
+// appendECMP appends the next hops of an ECMP set, up to the multipath limit. A route that has come twice, as from
 // two reflectors, counts once.
 func (s *Service) appendECMP(v *vrf, p wire.Prefix, vias []Via, ecmp []candidate) []Via {
 	room := v.Multipath.limit(ecmp[0])
@@ -146,7 +147,8 @@ func (s *Service) appendECMP(v *vrf, p wire.Prefix, vias []Via, ecmp []candidate
 			vias = appendVia(vias, s.remoteVia(c))
 		}
 		if len(vias) > had {
-			if room--; room == 0 {
+			room--
+			if room == 0 {
 				break
 			}
 		}
@@ -185,7 +187,7 @@ func appendHops(vias []Via, hops []bgp.Hop) []Via {
 	return vias
 }
 
-// install acts on a choice.
+// install acts on a selection.
 func (s *Service) install(v *vrf, p wire.Prefix, r *route, c selection) {
 	g, program := s.acquireGroup(v, c.vias), len(c.vias) > 0 && !c.local && !s.rib.SelectionDeferred()
 	switch {

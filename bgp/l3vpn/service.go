@@ -26,7 +26,7 @@ type Via struct {
 	Offers wire.Encapsulations // zero if the route names none
 	Spread netip.Prefix        // the tunnel address prefix, if there is one
 
-	Hop    bgp.Hop // to a customer's router, on a port of any VRF
+	Hop    bgp.Hop // to a CE, on a port of any VRF
 	VRF    string  // into another VRF of this PE, to be looked up again
 	Border string  // over the VRF's attachment to this border link
 
@@ -130,7 +130,8 @@ func (s *Service) Configure(t Transport, vrfs []VRF) (err error) {
 	t.CodePoints = cmp.Or(t.CodePoints, wire.DefaultCodePoints)
 	s.speaker.DoYielding(func(*rib.RIB) {
 		var labels map[string]uint32
-		if labels, err = s.allocateVRFLabels(vrfs); err == nil {
+		labels, err = s.allocateVRFLabels(vrfs)
+		if err == nil {
 			defer s.trackRDChanges(vrfs)()
 			if s.changesRD(vrfs) {
 				// Or peers would lose the old routes long before they had the new.
@@ -168,7 +169,8 @@ func (s *Service) allocateVRFLabels(configs []VRF) (map[string]uint32, error) {
 			for _, l := range labels {
 				s.labels.Free(l)
 			}
-			return nil, fmt.Errorf("vrf %q: no MPLS label is free; one that is given up can be used again after %v", c.Name, label.HoldDown)
+			return nil, fmt.Errorf("vrf %q: no MPLS label is free; one that is given up can be used again after %v",
+				c.Name, label.HoldDown)
 		}
 		labels[c.Name] = l
 	}
@@ -235,7 +237,8 @@ func (s *Service) converge(t Transport, configs []VRF, labels map[string]uint32)
 			v.edit.policyChanged = !c.ImportPolicy.Equal(v.ImportPolicy)
 			importing = append(importing, v)
 		}
-		if v.VRF, s.vrfs[c.Name] = c, v; !c.Standalone {
+		v.VRF, s.vrfs[c.Name] = c, v
+		if !c.Standalone {
 			s.byRD[c.RD] = v
 		}
 		for _, rt := range c.Import {
@@ -275,7 +278,7 @@ func (s *Service) newVRF(name string) *vrf {
 	return v
 }
 
-// leaveVPN takes back a VRF's routes and labels.
+// leaveVPN withdraws a VRF's routes and labels.
 func (s *Service) leaveVPN(v *vrf) {
 	for p, r := range v.routes.All() {
 		s.unexport(v, p, r)

@@ -9,12 +9,12 @@ import (
 )
 
 // A steering route (draft-gu-grow-bmp-vpn-te) changes where a VRF forwards a
-// prefix, and nothing else. It takes no part in choosing what customers and
+// prefix, and nothing else. It takes no part in selecting what CEs and
 // other PEs hear, so it cannot leak, nor displace the route whose label it uses.
 
 var unadvertised = &wire.Attributes{Communities: []uint32{wire.NoAdvertise}}
 
-// steer lays the best steering route over a choice.
+// steer lays the best steering route over a selection.
 func (s *Service) steer(v *vrf, p wire.Prefix, r *route, c *selection) {
 	if c.local {
 		return
@@ -23,7 +23,8 @@ func (s *Service) steer(v *vrf, p wire.Prefix, r *route, c *selection) {
 	if best.AttrSet == nil {
 		return
 	}
-	if c.vias, c.from = append(c.vias[:0], via), nil; c.Protocol == 0 {
+	c.vias, c.from = append(c.vias[:0], via), nil
+	if c.Protocol == 0 {
 		c.Origin = rib.Origin{Attributes: unadvertised, Protocol: policy.BGP}
 	}
 }
@@ -52,7 +53,7 @@ func (s *Service) steering(v *vrf, p wire.Prefix, r *route) (candidate, Via) {
 	return usable[best], vias[best]
 }
 
-// exit resolves a steering route. One that points at us leads to the customer
+// exit resolves a steering route. One that points at us leads to the CE
 // that its label names, and only in the VRF that has that label and that RD.
 func (s *Service) exit(v *vrf, p wire.Prefix, c candidate) (_ Via, ok bool) {
 	if c.NextHop() != s.transport.Source {
@@ -65,7 +66,7 @@ func (s *Service) exit(v *vrf, p wire.Prefix, c candidate) (_ Via, ok bool) {
 	return Via{Hop: b.hop}, b.hop.Gateway.BitLen() == p.IP().Addr().BitLen()
 }
 
-// countSteering follows the candidates as they come and go.
+// countSteering is called as each candidate is added or dropped.
 func (v *vrf) countSteering(p wire.Prefix, c candidate, added bool) {
 	switch prefixes := v.steered[c.Label]; {
 	case !c.Steering():
@@ -85,7 +86,8 @@ func (s *Service) labelsChanged(v *vrf, p wire.Prefix, bindings ...*binding) {
 		if b == nil || b.refs > 1 {
 			continue // the VRF's label, or one that other routes keep as it is
 		}
-		if v.bindings[b.label] = b; b.refs == 0 {
+		v.bindings[b.label] = b
+		if b.refs == 0 {
 			delete(v.bindings, b.label)
 		}
 		s.watcher.LabelChanged(v.Name, b.label)

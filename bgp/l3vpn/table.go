@@ -19,7 +19,7 @@ type Entry struct {
 	Group    uint64 // zero for a route that discards
 }
 
-// Group is the ways that some routes of a VRF share. It never changes, and its
+// Group is the next hops that some routes of a VRF share. It never changes, and its
 // ID is never used again.
 type Group struct {
 	ID   uint64
@@ -90,7 +90,7 @@ func (s *Service) Size(name string) (ipv4, ipv6 int) {
 	return ipv4, ipv6
 }
 
-// count follows an entry that comes or goes.
+// count counts an entry that is added or removed.
 func (v *vrf) count(p wire.Prefix, added bool) {
 	n := &v.ipv6Entries
 	if p.Unicast() == wire.IPv4 {
@@ -150,11 +150,13 @@ func (s *Service) releaseGroup(v *vrf, g *group) {
 	if g == nil {
 		return
 	}
-	if g.refs--; g.refs > 0 {
+	g.refs--
+	if g.refs > 0 {
 		return
 	}
 	first := g.Vias[0]
-	if v.groups[first] = slices.DeleteFunc(v.groups[first], func(other *group) bool { return other == g }); len(v.groups[first]) == 0 {
+	v.groups[first] = slices.DeleteFunc(v.groups[first], func(other *group) bool { return other == g })
+	if len(v.groups[first]) == 0 {
 		delete(v.groups, first)
 	}
 	delete(v.groupIDs, g.ID)

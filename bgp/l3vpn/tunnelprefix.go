@@ -27,7 +27,7 @@ func (t Transport) prefixFor(route netip.Prefix) (found TunnelPrefix) {
 	return found
 }
 
-// announceEndpoint follows an edit of the transport.
+// announceEndpoint is called after an edit of the transport.
 func (s *Service) announceEndpoint(was Transport) {
 	t := s.transport
 	var a *wire.Attributes
@@ -48,12 +48,13 @@ func (s *Service) announceEndpoint(was Transport) {
 	}
 	if t.CodePoints != was.CodePoints {
 		for _, f := range encapFamilies {
-			s.rib.Encap(f).Each(func(*rib.AttrSet) bool { return true }, func(key wire.Prefix, _ rib.Path) { s.endpointChanged(key.IP().Addr()) })
+			all := func(*rib.AttrSet) bool { return true }
+			s.rib.Encap(f).Each(all, func(key wire.Prefix, _ rib.Path) { s.endpointChanged(key.IP().Addr()) })
 		}
 	}
 }
 
-// endpointChanged follows a PE's route in the Encapsulation SAFI.
+// endpointChanged handles a change of a PE's route in the Encapsulation SAFI.
 func (s *Service) endpointChanged(pe netip.Addr) {
 	var now netip.Prefix
 	key, f := wire.Endpoint(pe)
@@ -63,7 +64,8 @@ func (s *Service) endpointChanged(pe netip.Addr) {
 	if now == s.tunnelPrefixes[pe] {
 		return
 	}
-	if s.tunnelPrefixes[pe] = now; !now.IsValid() {
+	s.tunnelPrefixes[pe] = now
+	if !now.IsValid() {
 		delete(s.tunnelPrefixes, pe)
 	}
 	if len(s.importers) == 0 {

@@ -8,6 +8,7 @@ import (
 	bt "vtpe/bgp/internal/bgptest"
 	"vtpe/bgp/l3vpn"
 	"vtpe/bgp/wire"
+	"vtpe/internal/lab/labtest"
 )
 
 var prefix = netip.MustParsePrefix
@@ -38,14 +39,19 @@ func TestTunnelAddressPrefixesThroughAReflector(t *testing.T) {
 				egress.SetVRFs(red)
 				routes := []string{"red 10.1.0.0/16", "red 10.1.1.0/24", "red 2001:db8:1::/48"}
 				for i := range routes {
-					if routes[i] += " 1:1@" + source; over[i] != "" {
+					routes[i] += " 1:1@" + source
+					if over[i] != "" {
 						routes[i] += " over " + over[i]
 					}
 				}
 				bt.Want(t, ingress.Routes(), routes...)
 			}
-			wide := l3vpn.TunnelPrefix{Prefix: prefix(p[1]), Community: true, Destinations: []netip.Prefix{prefix("10.0.0.0/8")}}
-			narrow := l3vpn.TunnelPrefix{Prefix: prefix(p[2]), Community: true, Destinations: []netip.Prefix{prefix("10.1.0.0/17")}}
+			wide := l3vpn.TunnelPrefix{
+				Prefix: prefix(p[1]), Community: true, Destinations: []netip.Prefix{prefix("10.0.0.0/8")},
+			}
+			narrow := l3vpn.TunnelPrefix{
+				Prefix: prefix(p[2]), Community: true, Destinations: []netip.Prefix{prefix("10.1.0.0/17")},
+			}
 			egress.Source = netip.MustParseAddr(source)
 			egress.Prefixes = []l3vpn.TunnelPrefix{{Prefix: prefix(p[0]), Community: true}}
 			want(p[0], p[0], p[0])
@@ -76,7 +82,8 @@ func TestAMalformedPrefixFallsBackToTheNextHop(t *testing.T) {
 		r.AddExtCommunity(0x01f0_c6336400_0021) // a length of 33
 		peer.Announce(bt.VPN("2:1", "10.2.0.0/16"), r)
 		for mask, over := range map[string]string{"ffffff00": " over 198.51.100.0/24", "ff00ff00": ""} {
-			peer.Announce(bt.EndpointOf(bt.Addr(2)), bt.Route{Attributes: wire.Attributes{Opaque: bt.Hex("c0fe0c 0001 0040 c6336400" + mask)}})
+			opaque := labtest.Unhex("c0fe0c 0001 0040 c6336400" + mask)
+			peer.Announce(bt.EndpointOf(bt.Addr(2)), bt.Route{Attributes: wire.Attributes{Opaque: opaque}})
 			bt.Want(t, pe.Routes(), "red 10.2.0.0/16 2:1@192.0.2.2"+over)
 		}
 	})
@@ -97,7 +104,8 @@ func TestAnotherASHearsOfPrefixesOnlyIfItOptsIn(t *testing.T) {
 			pe.Config.Neighbors[0].SendUnassigned = want.IsValid()
 			pe.Apply()
 			route, endpoint := peer.Route(siteVPN), peer.Route(bt.EndpointOf(bt.Addr(1)))
-			if route.PrefixCommunity(wire.DefaultCodePoints, bt.Addr(1)) != want || endpoint.PrefixAttribute(wire.DefaultCodePoints, bt.Addr(1)) != want ||
+			if route.PrefixCommunity(wire.DefaultCodePoints, bt.Addr(1)) != want ||
+				endpoint.PrefixAttribute(wire.DefaultCodePoints, bt.Addr(1)) != want ||
 				route.Encapsulations() != wire.UDP {
 				t.Errorf("want prefix %v: the peer has %+v and %+v", want, route, endpoint)
 			}

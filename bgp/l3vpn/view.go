@@ -99,19 +99,20 @@ func (v *vrf) bindingKeys(yield func(rib.Binding) bool) {
 	}
 }
 
-// isPrefixExit reports whether b is one prefix's label, and leads to a customer's
-// router. One that asks for a lookup would take steered traffic somewhere else.
+// isPrefixExit reports whether b is one prefix's label, and leads to a CE.
+// One that asks for a lookup would take steered traffic somewhere else.
 func (b *binding) isPrefixExit() bool { return b != nil && !b.perHop && b.hop.Gateway.IsValid() }
 
 func (s *Service) labelFor(m rib.Binding) (label uint32) {
 	switch v := s.byRD[m.RD]; {
 	case v == nil:
 	case m.Prefix.IsValid():
-		if r := v.routes.Get(wire.PrefixFrom(m.Prefix)); r != nil && r.exported != nil && r.exported.label.isPrefixExit() {
+		r := v.routes.Get(wire.PrefixFrom(m.Prefix))
+		if r != nil && r.exported != nil && r.exported.label.isPrefixExit() {
 			label = r.exported.label.label
 		}
 	case m.NextHop.IsValid():
-		// Customers on two ports may have one link-local address, and BMP has no word for the port.
+		// CEs on two ports may have one link-local address, and BMP has no field for the port.
 		for hop, b := range v.hopLabels {
 			if hop.Gateway == m.NextHop && (label == 0 || b.label < label) {
 				label = b.label

@@ -94,7 +94,8 @@ func TestAnImportEditNeedsNothingFromThePeer(t *testing.T) {
 		peer.Announce(bt.VPN("2:1", "10.3.0.0/24"), bt.Tagged(100, "8:8"))
 		pe.Events()
 		pe.SetVRFs(bt.VRF("red", "1:1", "8:8", "7:7"))
-		bt.Want(t, slices.Sorted(slices.Values(pe.Events())), "+route red 10.3.0.0/24 2:1@192.0.2.2", "-route red 10.1.0.0/24")
+		bt.Want(t, slices.Sorted(slices.Values(pe.Events())),
+			"+route red 10.3.0.0/24 2:1@192.0.2.2", "-route red 10.1.0.0/24")
 		bt.Want(t, peer.Events())
 	})
 }
@@ -212,7 +213,9 @@ func TestTheMostTargetsPassThroughAReflector(t *testing.T) {
 	bt.Run(t, func(t *testing.T, n *bt.Network) {
 		n.Router(9, bt.Client(1), bt.Client(2))
 		pe1, pe2 := n.Router(1, bt.Neighbor(9)), n.Router(2, bt.Neighbor(9))
-		big := l3vpn.VRF{Name: "red", RD: 1, Import: manyTargets(l3vpn.MaxTargets), Export: manyTargets(l3vpn.MaxTargets)}
+		big := l3vpn.VRF{
+			Name: "red", RD: 1, Import: manyTargets(l3vpn.MaxTargets), Export: manyTargets(l3vpn.MaxTargets),
+		}
 		pe1.SetLocal("red", "2001:db8::1/128")
 		pe1.SetVRFs(big)
 		pe2.SetVRFs(big)
@@ -237,7 +240,8 @@ func TestARefusedConfigurationChangesNothing(t *testing.T) {
 			if err := pe.VPN.Configure(pe.Transport, vrfs); err == nil || !strings.Contains(err.Error(), want) {
 				t.Errorf("got %v, want %s", err, want)
 			}
-			if bt.Want(t, pe.Events()); pe.Pool.InUse() != inUse {
+			bt.Want(t, pe.Events())
+			if pe.Pool.InUse() != inUse {
 				t.Errorf("%d labels leaked", pe.Pool.InUse()-inUse)
 			}
 		}

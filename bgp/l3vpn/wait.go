@@ -10,7 +10,9 @@ import (
 // When its answer may have changed, vt calls review with the remote VRF and the
 // local one, or "" for all. The RIB shows that the caller has the speaker's
 // lock, as it must for review too.
-func (s *Service) HoldBack(_ *rib.RIB, held func(vrf string, from wire.Site) bool) (review func(vrf string, from wire.Site)) {
+func (s *Service) HoldBack(
+	_ *rib.RIB, held func(vrf string, from wire.Site) bool,
+) (review func(vrf string, from wire.Site)) {
 	s.awaitsLabel = held
 	return func(name string, from wire.Site) {
 		vrfs := s.waiters[from]
@@ -42,7 +44,8 @@ func (w waiters) count(v *vrf, p wire.Prefix, c candidate, delta int) {
 	if vrfs[v] == nil {
 		vrfs[v] = map[wire.Prefix]int{}
 	}
-	if vrfs[v][p] += delta; vrfs[v][p] == 0 {
+	vrfs[v][p] += delta
+	if vrfs[v][p] == 0 {
 		delete(vrfs[v], p)
 	}
 	if len(vrfs[v]) == 0 {

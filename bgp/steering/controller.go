@@ -151,7 +151,8 @@ func (c *Controller) apply(gone map[wire.VPNKey]bool, entries []*entry) {
 			if e.state.Reason == "" {
 				c.log.Info("steering policy in effect", "policy", e.Name, "label", e.state.Label)
 			} else {
-				c.log.Warn("steering policy not in full effect", "policy", e.Name, "active", e.state.Active, "cause", e.state.Reason)
+				c.log.Warn("steering policy not in full effect",
+					"policy", e.Name, "active", e.state.Active, "cause", e.state.Reason)
 			}
 			c.changed(e.Name)
 		}

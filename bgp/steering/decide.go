@@ -74,7 +74,8 @@ func decide(p Policy, labels Labels, reachable func(router netip.Addr) bool) Sta
 		}
 	}
 	if len(missing) > 0 {
-		s.Reason = fmt.Sprintf("no internal BGP session for %s with %s", wire.PrefixFrom(p.Prefix).Family(), strings.Join(missing, ", "))
+		family := wire.PrefixFrom(p.Prefix).Family()
+		s.Reason = fmt.Sprintf("no internal BGP session for %s with %s", family, strings.Join(missing, ", "))
 	}
 	return s
 }

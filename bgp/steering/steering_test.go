@@ -36,7 +36,8 @@ var (
 	exit   = bmp.Mapping{RD: bt.RD("2:2"), NextHop: bt.Addr(11)}
 	key    = bt.VPN("2:2", "10.1.0.0/24")
 	policy = steering.Policy{
-		Name: "a", Prefix: key.Prefix.IP(), Targets: bt.Targets("7:7"), Egress: bt.Addr(2), Exit: exit, Routers: []netip.Addr{bt.Addr(3)},
+		Name: "a", Prefix: key.Prefix.IP(), Targets: bt.Targets("7:7"),
+		Egress: bt.Addr(2), Exit: exit, Routers: []netip.Addr{bt.Addr(3)},
 	}
 )
 
@@ -57,7 +58,8 @@ func control(t *testing.T, r *bt.Router) (*steering.Controller, func(map[bmp.Map
 func labelsAt(peers ...*bt.Peer) (labels []uint32) {
 	bt.Settle()
 	for _, p := range peers {
-		if labels = append(labels, 0); slices.Contains(p.Routes(), key.String()) {
+		labels = append(labels, 0)
+		if slices.Contains(p.Routes(), key.String()) {
 			labels[len(labels)-1] = p.Route(key).Label
 		}
 	}
@@ -72,7 +74,8 @@ func TestTheRouteFollowsTheLabelAndGoesOnlyWhereItIsMeantTo(t *testing.T) {
 		want := func(s steering.State, labels ...uint32) {
 			t.Helper()
 			s.Name = "a"
-			if got := labelsAt(egress, ingress, other); !slices.Equal(got, labels) || !slices.Equal(c.States("a"), []steering.State{s}) {
+			got := labelsAt(egress, ingress, other)
+			if !slices.Equal(got, labels) || !slices.Equal(c.States("a"), []steering.State{s}) {
 				t.Errorf("the labels are %v and the state %+v, want %v and %+v", got, c.States("a"), labels, s)
 			}
 		}
@@ -81,7 +84,8 @@ func TestTheRouteFollowsTheLabelAndGoesOnlyWhereItIsMeantTo(t *testing.T) {
 		report(map[bmp.Mapping]uint32{exit: 100})
 		want(steering.State{Label: 100, Active: true}, 0, 100, 0)
 		if got := ingress.Route(key); got.NextHop != bt.Addr(2) || !got.Steers() || got.LocalPref != 1000 ||
-			!slices.Equal(got.Communities, []uint32{wire.NoAdvertise}) || !slices.Equal(slices.Collect(got.Targets()), policy.Targets) {
+			!slices.Equal(got.Communities, []uint32{wire.NoAdvertise}) ||
+			!slices.Equal(slices.Collect(got.Targets()), policy.Targets) {
 			t.Errorf("the route is %+v", got)
 		}
 		report(map[bmp.Mapping]uint32{exit: 101})
@@ -100,7 +104,8 @@ func TestTheRouteFollowsTheLabelAndGoesOnlyWhereItIsMeantTo(t *testing.T) {
 		edited.AtEgress, edited.Routers = true, []netip.Addr{bt.Addr(4), bt.Addr(9)}
 		report(map[bmp.Mapping]uint32{exit: 102})
 		c.Configure([]steering.Policy{edited})
-		want(steering.State{Label: 102, Active: true, Reason: "no internal BGP session for VPNv4 with 192.0.2.9"}, 102, 0, 102)
+		reason := "no internal BGP session for VPNv4 with 192.0.2.9"
+		want(steering.State{Label: 102, Active: true, Reason: reason}, 102, 0, 102)
 		c.Configure(nil)
 		if got := labelsAt(egress, ingress, other); !slices.Equal(got, []uint32{0, 0, 0}) {
 			t.Errorf("with no policy the labels are %v", got)
@@ -154,7 +159,9 @@ func TestWhatAPEDoesWithASteeringRoute(t *testing.T) {
 		ce1, ce2 := n.DialCE(11, 1, 1, 65101), n.DialCE(12, 1, 1, 65102)
 		ce1.Announce(bt.IP("10.1.0.0/16"), bt.Through(65101))
 		ce2.Announce(bt.IP("10.1.0.0/17"), bt.Through(65102))
-		label, half, own := other.Route(bt.VPN("1:1", "10.1.0.0/16")).Label, bt.VPN("1:1", "10.1.0.0/17"), bt.VPN("1:1", "10.1.0.0/24")
+		label := other.Route(bt.VPN("1:1", "10.1.0.0/16")).Label
+		half := bt.VPN("1:1", "10.1.0.0/17")
+		own := bt.VPN("1:1", "10.1.0.0/24")
 		want := func(routes ...string) {
 			t.Helper()
 			var got []string
@@ -176,7 +183,9 @@ func TestWhatAPEDoesWithASteeringRoute(t *testing.T) {
 		vrfLabel, _ := pe.VPN.Label("red")
 		unmarked := bt.Tagged(label, "7:7")
 		unmarked.NextHop = bt.Addr(1)
-		for _, useless := range []bt.Route{steered(1, label, "8:8"), steered(1, vrfLabel, "7:7"), steered(1, 999, "7:7"), unmarked} {
+		for _, useless := range []bt.Route{
+			steered(1, label, "8:8"), steered(1, vrfLabel, "7:7"), steered(1, 999, "7:7"), unmarked,
+		} {
 			controller.Announce(own, useless)
 			want()
 		}
@@ -186,28 +195,30 @@ func TestWhatAPEDoesWithASteeringRoute(t *testing.T) {
 		want("red 10.1.0.0/24 invalid IP 192.0.2.5 500")
 		controller.Withdraw(key)
 
-		// A customer's own prefix can be steered, and is advertised as before.
+		// A CE's own prefix can be steered, and is advertised as before.
 		controller.Announce(half, steered(1, label, "7:7"))
 		want("red 10.1.0.0/17 192.0.2.11 invalid IP 0")
 		for _, p := range listeners {
 			bt.Want(t, p.Events())
 		}
 
-		// It follows the label to another customer, and does not outlast it.
+		// It follows the label to another CE, and does not outlast it.
 		ce2.Announce(bt.IP("10.1.0.0/16"), bt.Through(65102, 1))
 		ce1.Withdraw(bt.IP("10.1.0.0/16"))
 		want("red 10.1.0.0/17 192.0.2.12 invalid IP 0")
 		ce2.Withdraw(bt.IP("10.1.0.0/16"))
 		want()
 
-		// From a customer or another AS, the mark counts for nothing.
-		for from, forged := range map[*bt.Peer]bt.Key{ce1: bt.IP("10.2.0.0/16"), foreign: bt.VPN("4:4", "10.3.0.0/16")} {
+		// From a CE or another AS, the mark counts for nothing.
+		for from, forged := range map[*bt.Peer]bt.Key{
+			ce1: bt.IP("10.2.0.0/16"), foreign: bt.VPN("4:4", "10.3.0.0/16"),
+		} {
 			route := steered(map[*bt.Peer]int{ce1: 11, foreign: 4}[from], 500, "7:7")
 			route.ASPath = bt.Through(from.Open.AS).ASPath
 			from.Announce(forged, route)
 		}
 		if route := other.Route(bt.VPN("1:1", "10.2.0.0/16")); route.Steers() {
-			t.Error("a customer's route has kept its mark")
+			t.Error("a CE's route has kept its mark")
 		}
 		if !slices.Contains(pe.Routes(), "red 10.3.0.0/16 4:4@192.0.2.4") {
 			t.Errorf("the other AS's route is not among %q; the PE logged %q", pe.Routes(), pe.Logged("192.0.2.4"))

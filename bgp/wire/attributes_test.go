@@ -6,6 +6,8 @@ import (
 	"slices"
 	"strings"
 	"testing"
+
+	"vtpe/internal/lab/labtest"
 )
 
 const (
@@ -26,7 +28,7 @@ var internal = Peering{AS4: true}
 
 func parse(t *testing.T, list string, p Peering) Attributes {
 	t.Helper()
-	a, err := ParseAttributes(unhex(list), p)
+	a, err := ParseAttributes(labtest.Unhex(list), p)
 	if err != nil {
 		t.Fatal(err)
 	}
@@ -39,7 +41,7 @@ func TestAttributeBytes(t *testing.T) {
 		MED: 5, HasMED: true, LocalPref: 200, atomicAggregate: true, aggregator: aggregator{4200000000, 0xc0000209},
 		Communities: []uint32{0xfde80001}, OriginatorID: 0xc0000201, ClusterList: []uint32{0xc0000208, 0xc0000209},
 		ExtCommunities: []uint64{0x0002fde800000001, 0x4300000000000001},
-		Opaque:         unhex("c0 20 0c 000000010000000200000003"),
+		Opaque:         labtest.Unhex("c0 20 0c 000000010000000200000003"),
 		partial:        1 << attrCommunities,
 	}
 	if got := parse(t, everything, internal); !reflect.DeepEqual(got, want) {
@@ -100,12 +102,12 @@ func TestFaultsThatWithdrawTheRoutes(t *testing.T) {
 		"extended communities":  mandatory + "c0 10 07 0002fde8000000",
 		"large communities":     mandatory + "c0 20 04 00000001",
 	} {
-		_, err := ParseAttributes(unhex(list), internal)
+		_, err := ParseAttributes(labtest.Unhex(list), internal)
 		if _, fatal := errors.AsType[*Notification](err); err == nil || fatal {
 			t.Errorf("%s: got %v, want an error that keeps the session", name, err)
 		}
 	}
-	_, err := ParseAttributes(unhex("40 01 01 03  40 f0 00"), internal)
+	_, err := ParseAttributes(labtest.Unhex("40 01 01 03  40 f0 00"), internal)
 	wantCause(t, err, unrecognizedWellKnown) // the graver of two faults
 }
 
@@ -116,12 +118,16 @@ func TestAS4Path(t *testing.T) {
 		from Peering
 		want []uint32
 	}{
-		"merged":                  {path + as4, Peering{}, []uint32{200, 4200000000, 1}},
-		"longer than AS_PATH":     {origin + "40 02 04 0201 5ba0" + as4, Peering{}, []uint32{ASTrans}},
-		"aggregated by an old AS": {path + as4 + "c0 07 06 00c8 c0000201  c0 12 08 fa56ea00 c0000201", Peering{}, []uint32{200, ASTrans, 1}},
+		"merged":              {path + as4, Peering{}, []uint32{200, 4200000000, 1}},
+		"longer than AS_PATH": {origin + "40 02 04 0201 5ba0" + as4, Peering{}, []uint32{ASTrans}},
+		"aggregated by an old AS": {
+			path + as4 + "c0 07 06 00c8 c0000201  c0 12 08 fa56ea00 c0000201", Peering{}, []uint32{200, ASTrans, 1},
+		},
 		"from a new speaker":      {origin + "40 02 0a 0202 00000007 00000008" + as4, internal, []uint32{7, 8}},
 		"bytes that read as wide": {origin + "40 02 0a 0202 0001 0002 0201 0003", Peering{}, []uint32{1, 2, 3}},
-		"200 narrow ASNs":         {origin + "50 02 0192 02c8" + strings.Repeat("0001", 200), Peering{}, slices.Repeat([]uint32{1}, 200)},
+		"200 narrow ASNs": {
+			origin + "50 02 0192 02c8" + strings.Repeat("0001", 200), Peering{}, slices.Repeat([]uint32{1}, 200),
+		},
 	} {
 		if got := flat(parse(t, c.list, c.from).ASPath); !slices.Equal(got, c.want) {
 			t.Errorf("%s: got %v, want %v", name, got, c.want)
@@ -153,15 +159,17 @@ func TestPrependBeginsASegmentWhenItMust(t *testing.T) {
 		{ASPath{{Set: true, ASNs: []uint32{1, 2}}}, 2},
 		{ASPath{{ASNs: slices.Repeat([]uint32{1}, 255)}}, 2},
 	} {
-		if got := c.path.Prepend(9); len(got) != c.segments || got.Len() != c.path.Len()+1 || got.Neighbor() != 9 || c.path.Count(9) > 0 {
+		got := c.path.Prepend(9)
+		if len(got) != c.segments || got.Len() != c.path.Len()+1 || got.Neighbor() != 9 || c.path.Count(9) > 0 {
 			t.Errorf("%v became %v", c.path, got)
 		}
 	}
 }
 
 func FuzzAttributes(f *testing.F) {
-	f.Add(unhex(everything), true, false)
-	f.Add(unhex(origin+"40 02 08 0203 00c8 5ba0 0001  c0 11 0a 0202 fa56ea00 00000001  d0 f0 0001 aa"), false, true)
+	f.Add(labtest.Unhex(everything), true, false)
+	as4 := labtest.Unhex(origin + "40 02 08 0203 00c8 5ba0 0001  c0 11 0a 0202 fa56ea00 00000001  d0 f0 0001 aa")
+	f.Add(as4, false, true)
 	f.Fuzz(func(t *testing.T, list []byte, as4, external bool) {
 		p := Peering{AS4: as4, External: external}
 		a, err := ParseAttributes(list[:min(len(list), MaxMessage)], p)

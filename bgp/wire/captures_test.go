@@ -6,6 +6,8 @@ import (
 	"os"
 	"slices"
 	"testing"
+
+	"vtpe/internal/lab/labtest"
 )
 
 // The expected values are what tshark reads from the same files, but for the
@@ -14,13 +16,14 @@ import (
 // captured returns the messages of one type in a capture. No message there
 // spans packets, so it finds them by their marker.
 func captured(t *testing.T, name string, want Type) (bodies [][]byte) {
-	data, err := os.ReadFile("../../../shared/captures/bgp/" + name)
+	data, err := os.ReadFile(labtest.Shared(t, "captures/bgp/"+name))
 	if err != nil {
-		t.Skipf("the captures of real routers are not beside the repository: %v", err)
+		t.Fatal(err)
 	}
 	for i := bytes.Index(data, []byte(marker)); i >= 0; i = bytes.Index(data, []byte(marker)) {
 		m, n, _ := Cut(data[i:])
-		if data = data[i+max(n, 1):]; m.Type == want {
+		data = data[i+max(n, 1):]
+		if m.Type == want {
 			bodies = append(bodies, m.Body)
 		}
 	}
@@ -52,7 +55,9 @@ func capturedRoutes(t *testing.T, name string) (routes []string, ends int) {
 				t.Fatal(err)
 			}
 			wantBytes(t, key.Append(nil, label), fmt.Sprintf("%x", nlri[:len(nlri)-len(rest)]))
-			routes, nlri = append(routes, fmt.Sprint(key, label, via, flat(a.ASPath), slices.Collect(a.Targets()), len(a.Opaque))), rest
+			targets := slices.Collect(a.Targets())
+			routes = append(routes, fmt.Sprint(key, label, via, flat(a.ASPath), targets, len(a.Opaque)))
+			nlri = rest
 		}
 	}
 	return routes, ends
@@ -65,7 +70,8 @@ func TestCiscoSession(t *testing.T) {
 		t.Errorf("graceful restart is read as %s", got)
 	}
 	open.Restart = nil
-	if got := fmt.Sprint(open, err); got != "{4226809946 203.0.113.90 3m0s [{1 128} {2 128}] true true [{1 1} {1 2} {1 128}] <nil>} <nil>" {
+	wantOpen := "{4226809946 203.0.113.90 3m0s [{1 128} {2 128}] true true [{1 1} {1 2} {1 128}] <nil>} <nil>"
+	if got := fmt.Sprint(open, err); got != wantOpen {
 		t.Errorf("OPEN is read as %s", got)
 	}
 	routes, ends := capturedRoutes(t, name)
@@ -98,7 +104,7 @@ func TestCapturedAS4Paths(t *testing.T) {
 		if err := u.Split(body); err != nil {
 			t.Fatal(err)
 		}
-		if bytes.Contains(u.Attributes, unhex("5ba0")) { // AS_TRANS: the session has 2-byte ASNs
+		if bytes.Contains(u.Attributes, labtest.Unhex("5ba0")) { // AS_TRANS: the session has 2-byte ASNs
 			a, err := ParseAttributes(u.Attributes, Peering{External: true})
 			got = append(got, fmt.Sprint(flat(a.ASPath), err))
 		}

@@ -6,11 +6,14 @@ import (
 	"strings"
 	"testing"
 	"time"
+
+	"vtpe/internal/lab/labtest"
 )
 
 const (
-	ones     = "ffffffffffffffffffffffffffffffff"
-	ourOpen  = ones + "0033 01  04 5ba0 005a c0000201 16  02 14  01 04 0001 00 80  01 04 0001 00 f4  02 00  41 04 fa56ea00"
+	ones    = "ffffffffffffffffffffffffffffffff"
+	ourOpen = ones + "0033 01  04 5ba0 005a c0000201 16" +
+		"02 14  01 04 0001 00 80  01 04 0001 00 f4  02 00  41 04 fa56ea00"
 	reachAD  = "90 0e 0017 0001 f4 04 c0000201 00  01 0c 0000fde800000001 c0000201"
 	updateAD = ones + "004b 02 0000 0034" + reachAD + mandatory + pref100 + "c0 10 08 0002fde800000001"
 )
@@ -21,7 +24,7 @@ func TestOpenBytes(t *testing.T) {
 		Families: []Code{VPNv4.Code(244), VTv4.Code(244)}, AS4: true, Refresh: true,
 	}
 	wantBytes(t, want.Append(nil), ourOpen)
-	if got, err := ParseOpen(unhex(ourOpen)[HeaderLen:]); err != nil || !reflect.DeepEqual(got, want) {
+	if got, err := ParseOpen(labtest.Unhex(ourOpen)[HeaderLen:]); err != nil || !reflect.DeepEqual(got, want) {
 		t.Errorf("got %+v, %v", got, err)
 	}
 }
@@ -33,10 +36,11 @@ func TestUpdateBytes(t *testing.T) {
 	wantBytes(t, AppendUpdate(nil, code, AppendNextHop(nil, VTv4, pe), attributes, nlri), updateAD)
 
 	var u Update
-	if err := u.Split(unhex(updateAD)[HeaderLen:]); err != nil {
+	if err := u.Split(labtest.Unhex(updateAD)[HeaderLen:]); err != nil {
 		t.Fatal(err)
 	}
-	if want := (Update{Reach: Routes{true, code, pe.AsSlice(), nlri}, Attributes: attributes}); !reflect.DeepEqual(u, want) {
+	want := Update{Reach: Routes{true, code, pe.AsSlice(), nlri}, Attributes: attributes}
+	if !reflect.DeepEqual(u, want) {
 		t.Errorf("got  %+v\nwant %+v", u, want)
 	}
 
@@ -98,19 +102,20 @@ var badMessages = map[string]struct {
 
 func TestBadMessages(t *testing.T) {
 	for name, c := range badMessages {
-		t.Run(name, func(t *testing.T) { wantCause(t, read(unhex(c.stream)), c.want) })
+		t.Run(name, func(t *testing.T) { wantCause(t, read(labtest.Unhex(c.stream)), c.want) })
 	}
 }
 
 func TestAnOverrunAfterTheRoutesOnlyWithdrawsThem(t *testing.T) {
 	var u Update
-	if err := u.Split(unhex("0000 001e" + reachAD + "400109")); err != nil || u.Malformed == nil || !u.Reach.Present {
+	err := u.Split(labtest.Unhex("0000 001e" + reachAD + "400109"))
+	if err != nil || u.Malformed == nil || !u.Reach.Present {
 		t.Errorf("got %+v, %v", u, err)
 	}
 }
 
 func TestCutWaitsForTheWholeMessage(t *testing.T) {
-	stream := unhex(updateAD)
+	stream := labtest.Unhex(updateAD)
 	for i := range stream {
 		if _, n, err := Cut(stream[:i]); n != 0 || err != nil {
 			t.Fatalf("took %d of %d bytes, %v", n, i, err)
@@ -119,26 +124,28 @@ func TestCutWaitsForTheWholeMessage(t *testing.T) {
 }
 
 func TestNotificationBytes(t *testing.T) {
-	_, _, err := Cut(unhex(ones + "1001 02"))
+	_, _, err := Cut(labtest.Unhex(ones + "1001 02"))
 	wantCause(t, err, badLength)
 	wantBytes(t, err.(*Notification).Append(nil), ones+"0017 03 01 02 1001") //nolint:errorlint // checked above
-	if got := ParseNotification(unhex("06 02 03 680a69")).Error(); !strings.HasSuffix(got, `shutdown): "h\ni"`) {
+	got := ParseNotification(labtest.Unhex("06 02 03 680a69")).Error()
+	if !strings.HasSuffix(got, `shutdown): "h\ni"`) {
 		t.Errorf("got %s", got)
 	}
 }
 
 func FuzzMessage(f *testing.F) {
-	f.Add(unhex(ourOpen)[HeaderLen-1:])
-	f.Add(unhex(updateAD)[HeaderLen-1:])
-	f.Add(unhex("03 06 02 03 680a69"))
-	f.Add(unhex("05 0001 00 80"))
+	f.Add(labtest.Unhex(ourOpen)[HeaderLen-1:])
+	f.Add(labtest.Unhex(updateAD)[HeaderLen-1:])
+	f.Add(labtest.Unhex("03 06 02 03 680a69"))
+	f.Add(labtest.Unhex("05 0001 00 80"))
 	// The capabilities that GoBGP decodes and we do not use.
-	f.Add(unhex("01 04 fde8 005a c0000201 2b 02 29  05 06 000100800002  40 06 0078 00018080  45 04 00018003  47 07 00018080000010  49 04 01610162  4b 02 0161"))
+	f.Add(labtest.Unhex("01 04 fde8 005a c0000201 2b 02 29  05 06 000100800002  40 06 0078 00018080" +
+		"45 04 00018003  47 07 00018080000010  49 04 01610162  4b 02 0161"))
 	for _, c := range badMessages {
-		f.Add(unhex(c.stream)[HeaderLen-1:])
+		f.Add(labtest.Unhex(c.stream)[HeaderLen-1:])
 	}
 	f.Fuzz(func(t *testing.T, typeAndBody []byte) {
-		stream := append(be.AppendUint16(unhex(ones), uint16(HeaderLen-1+len(typeAndBody))), typeAndBody...)
+		stream := append(be.AppendUint16(labtest.Unhex(ones), uint16(HeaderLen-1+len(typeAndBody))), typeAndBody...)
 		if err := read(stream); err != nil {
 			n, ok := err.(*Notification) //nolint:errorlint // it must not be wrapped
 			if !ok || read(n.Append(nil)) != nil {

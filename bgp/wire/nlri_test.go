@@ -2,25 +2,17 @@ package wire
 
 import (
 	"bytes"
-	"encoding/hex"
 	"errors"
 	"net/netip"
-	"strings"
 	"testing"
-)
 
-func unhex(s string) []byte {
-	b, err := hex.DecodeString(strings.Join(strings.Fields(s), ""))
-	if err != nil {
-		panic(err)
-	}
-	return b
-}
+	"vtpe/internal/lab/labtest"
+)
 
 func wantBytes(t *testing.T, got []byte, want string) {
 	t.Helper()
-	if !bytes.Equal(got, unhex(want)) {
-		t.Errorf("got  %x\nwant %x", got, unhex(want))
+	if !bytes.Equal(got, labtest.Unhex(want)) {
+		t.Errorf("got  %x\nwant %x", got, labtest.Unhex(want))
 	}
 }
 
@@ -57,8 +49,10 @@ var vtVectors = []struct {
 		"01 18 0000fde800000001 20010db8000000000000000000000001",
 		"01 18 0000fde800000001 20010db8000000000000000000000001"},
 	{"labeled, AFI 2", VTv6, VTKey{Labeled, site(rd1, "2001:db8::1"), site(rd2, "2001:db8::2")}, 16,
-		"02 33 0000fde800000001 20010db8000000000000000000000001 0001c00002020007 20010db8000000000000000000000002 000101",
-		"02 33 0000fde800000001 20010db8000000000000000000000001 0001c00002020007 20010db8000000000000000000000002 000000"},
+		"02 33 0000fde800000001 20010db8000000000000000000000001" +
+			"0001c00002020007 20010db8000000000000000000000002 000101",
+		"02 33 0000fde800000001 20010db8000000000000000000000001" +
+			"0001c00002020007 20010db8000000000000000000000002 000000"},
 }
 
 func TestVTBytes(t *testing.T) {
@@ -67,7 +61,7 @@ func TestVTBytes(t *testing.T) {
 			wantBytes(t, c.key.Append(nil, c.label), c.announced)
 			wantBytes(t, c.key.AppendWithdrawn(nil), c.withdrawn)
 			for nlri, want := range map[string]uint32{c.withdrawn: 0, c.announced: c.label} {
-				key, label, rest, err := ParseVT(c.family, unhex(nlri+"ee"))
+				key, label, rest, err := ParseVT(c.family, labtest.Unhex(nlri+"ee"))
 				if key != c.key || label != want || err != nil {
 					t.Errorf("%s: got %v, label %d, %v", nlri, key, label, err)
 				}
@@ -89,7 +83,7 @@ func TestVTFormsThatWeDoNotSend(t *testing.T) {
 		"unknown type":           {"03 02 aabb", VTKey{Type: 3}, 0},
 		"unknown and empty":      {"00 00", VTKey{}, 0},
 	} {
-		key, label, rest, err := ParseVT(VTv4, unhex(c.nlri))
+		key, label, rest, err := ParseVT(VTv4, labtest.Unhex(c.nlri))
 		if key != c.key || label != c.label || len(rest) > 0 || err != nil {
 			t.Errorf("%s: got %v, label %d, rest %x, %v", name, key, label, rest, err)
 		}
@@ -113,7 +107,7 @@ func TestBadVT(t *testing.T) {
 		"part of a label":         {VTv4, "02 1a" + sites4 + "0001"},
 	} {
 		t.Run(name, func(t *testing.T) {
-			_, _, _, err := ParseVT(c.family, unhex(c.nlri))
+			_, _, _, err := ParseVT(c.family, labtest.Unhex(c.nlri))
 			wantCause(t, err, optionalAttributeError)
 		})
 	}
@@ -137,13 +131,14 @@ func TestVPNBytes(t *testing.T) {
 		wantBytes(t, want.AppendWithdrawn(nil), c.length+"800000"+rest)
 		// Neither a missing S bit nor any withdrawal's label begins a stack.
 		for field, wantLabel := range map[string]uint32{"000641": 100, "000640": 100, "800000": 0x80000, "000000": 0} {
-			key, label, left, err := ParseVPN(want.Prefix.Family(), unhex(c.length+field+rest))
+			key, label, left, err := ParseVPN(want.Prefix.Family(), labtest.Unhex(c.length+field+rest))
 			if key != want || key.Prefix.String() != c.prefix || label != wantLabel || len(left) > 0 || err != nil {
 				t.Errorf("%s with %s: got %v, label %d, rest %x, %v", c.prefix, field, key, label, left, err)
 			}
 		}
 	}
-	if key, _, _, _ := ParseVPN(VPNv4, unhex("71 000641 0000fde800000001 0a0102ff")); key != vpnKey(rd1, "10.1.2.128/25") {
+	key, _, _, _ := ParseVPN(VPNv4, labtest.Unhex("71 000641 0000fde800000001 0a0102ff"))
+	if key != vpnKey(rd1, "10.1.2.128/25") {
 		t.Errorf("host bits are kept in %v", key)
 	}
 }
@@ -156,7 +151,7 @@ func TestBadVPN(t *testing.T) {
 		"cut short":       "70 000641 0000fde800000001 0a01",
 	} {
 		t.Run(name, func(t *testing.T) {
-			_, _, _, err := ParseVPN(VPNv4, unhex(nlri))
+			_, _, _, err := ParseVPN(VPNv4, labtest.Unhex(nlri))
 			wantCause(t, err, optionalAttributeError)
 		})
 	}
@@ -190,7 +185,7 @@ func TestNextHops(t *testing.T) {
 		{VTv4, global, "", false},
 		{VTv6, "c0000201", "", false},
 	} {
-		got, err := ParseNextHop(c.family, unhex(c.bytes))
+		got, err := ParseNextHop(c.family, labtest.Unhex(c.bytes))
 		if c.want == "" {
 			wantCause(t, err, optionalAttributeError)
 		} else if got.String() != c.want {
@@ -204,9 +199,9 @@ func TestNextHops(t *testing.T) {
 
 func FuzzNLRI(f *testing.F) {
 	for _, c := range vtVectors {
-		f.Add(unhex(c.announced))
+		f.Add(labtest.Unhex(c.announced))
 	}
-	f.Add(unhex("71 000641 0000fde800000001 0a0102ff"))
+	f.Add(labtest.Unhex("71 000641 0000fde800000001 0a0102ff"))
 	f.Fuzz(func(t *testing.T, nlri []byte) {
 		for _, family := range []Family{VPNv4, VPNv6} {
 			if key, label, _, err := ParseVPN(family, nlri); err == nil {
@@ -218,7 +213,8 @@ func FuzzNLRI(f *testing.F) {
 		}
 		for _, family := range []Family{VTv4, VTv6} {
 			if key, label, _, err := ParseVT(family, nlri); err == nil && key.Known() {
-				if again, labelAgain, _, _ := ParseVT(family, key.Append(nil, label)); again != key || labelAgain != label {
+				again, labelAgain, _, _ := ParseVT(family, key.Append(nil, label))
+				if again != key || labelAgain != label {
 					t.Errorf("%v %d came back as %v %d", key, label, again, labelAgain)
 				}
 			}

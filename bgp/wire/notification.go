@@ -67,7 +67,8 @@ func (c Cause) Errorf(format string, args ...any) *Notification {
 // TooManyPrefixes returns the Cease for a family that is over its limit (RFC 4486 section 4).
 func TooManyPrefixes(f Family, limit uint32) *Notification {
 	c := f.Code(0)
-	return maximumPrefixes.Errorf("more than %d %v routes", limit, f).with(be.AppendUint32(append(be.AppendUint16(nil, c.AFI), c.SAFI), limit))
+	data := be.AppendUint32(append(be.AppendUint16(nil, c.AFI), c.SAFI), limit)
+	return maximumPrefixes.Errorf("more than %d %v routes", limit, f).with(data)
 }
 
 // Notification is a NOTIFICATION message, and the error that calls for one.

@@ -17,7 +17,8 @@ func (a *Attributes) Transitive(code uint8) (whole, value []byte) {
 
 // SetTransitive adds or replaces one. A nil value removes it.
 func (a *Attributes) SetTransitive(code uint8, value []byte) {
-	if a.removeOpaque(code); value != nil {
+	a.removeOpaque(code)
+	if value != nil {
 		a.Opaque = slices.Concat(a.Opaque, transitiveHeader(code, len(value)), value)
 	}
 }

@@ -95,5 +95,6 @@ func (o Open) Append(b []byte) []byte {
 	if len(capabilities) > 0 {
 		params = append(params, gobgp.NewOptionParameterCapability(capabilities))
 	}
-	return appendMessage(b, gobgp.NewBGPOpenMessage(narrow(o.AS), uint16(o.HoldTime/time.Second), o.ID.String(), params))
+	holdTime := uint16(o.HoldTime / time.Second)
+	return appendMessage(b, gobgp.NewBGPOpenMessage(narrow(o.AS), holdTime, o.ID.String(), params))
 }

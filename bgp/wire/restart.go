@@ -41,7 +41,11 @@ func (r *Restart) Family(c Code) (listed, forwarding bool) {
 
 func restartFrom(c *gobgp.CapGracefulRestart) *Restart {
 	const rBit, nBit, fBit = 0x8, 0x4, 0x80
-	r := &Restart{Restarting: c.Flags&rBit != 0, Notification: c.Flags&nBit != 0, Time: time.Duration(c.Time) * time.Second}
+	r := &Restart{
+		Restarting:   c.Flags&rBit != 0,
+		Notification: c.Flags&nBit != 0,
+		Time:         time.Duration(c.Time) * time.Second,
+	}
 	for _, t := range c.Tuples {
 		r.Families = append(r.Families, RestartFamily{Code{t.AFI, t.SAFI}, t.Flags&fBit != 0})
 	}
@@ -51,9 +55,11 @@ func restartFrom(c *gobgp.CapGracefulRestart) *Restart {
 func (r *Restart) capability() *gobgp.CapGracefulRestart {
 	var tuples []*gobgp.CapGracefulRestartTuple
 	for _, f := range r.Families {
-		tuples = append(tuples, gobgp.NewCapGracefulRestartTuple(gobgp.AfiSafiToRouteFamily(f.AFI, f.SAFI), f.Forwarding))
+		family := gobgp.AfiSafiToRouteFamily(f.AFI, f.SAFI)
+		tuples = append(tuples, gobgp.NewCapGracefulRestartTuple(family, f.Forwarding))
 	}
-	return gobgp.NewCapGracefulRestart(r.Restarting, r.Notification, uint16(min(r.Time, MaxRestartTime)/time.Second), tuples)
+	seconds := uint16(min(r.Time, MaxRestartTime) / time.Second)
+	return gobgp.NewCapGracefulRestart(r.Restarting, r.Notification, seconds, tuples)
 }
 
 // Hard returns the Hard Reset that carries n.

@@ -13,6 +13,6 @@ func (a *Attributes) Steers() bool { return slices.Contains(a.ExtCommunities, St
 // RemoveSteering takes the mark away, and leaves alone any slice that a shares.
 func (a *Attributes) RemoveSteering() {
 	if a.Steers() {
-		a.ExtCommunities = slices.DeleteFunc(slices.Clone(a.ExtCommunities), func(c uint64) bool { return c == Steering })
+		a.ExtCommunities = without(a.ExtCommunities, func(c uint64) bool { return c == Steering })
 	}
 }

@@ -19,7 +19,8 @@ var DefaultCodePoints = CodePoints{PrefixAttribute: 254, PrefixSubtype: 0xf0}
 
 // CheckAttribute refuses a type code that has another meaning to vtpe.
 func CheckAttribute(code uint8) error {
-	if code == 0 || kinds[code] != 0 || slices.Contains([]uint8{attrReach, attrUnreach, attrTunnelEncapsulation, attrPrefixSID, attrSet}, code) {
+	reserved := []uint8{attrReach, attrUnreach, attrTunnelEncapsulation, attrPrefixSID, attrSet}
+	if code == 0 || kinds[code] != 0 || slices.Contains(reserved, code) {
 		return fmt.Errorf("attribute %d has another meaning: use an unassigned one, such as 254", code)
 	}
 	return nil
@@ -56,7 +57,8 @@ func (a *Attributes) AddPrefixCommunity(points CodePoints, p netip.Prefix) {
 		a.AddExtCommunity(be.Uint64(append([]byte{layoutIPv4, points.PrefixSubtype}, value...)))
 		return
 	}
-	a.IPv6Communities = append(slices.Clip(a.IPv6Communities), IPv6Community(append([]byte{0, points.PrefixSubtype}, value...)))
+	community := IPv6Community(append([]byte{0, points.PrefixSubtype}, value...))
+	a.IPv6Communities = append(slices.Clip(a.IPv6Communities), community)
 }
 
 // PrefixCommunity returns the first well-formed tunnel address prefix among the

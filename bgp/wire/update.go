@@ -60,7 +60,8 @@ func (u *Update) Split(body []byte) error {
 		case attrUnreach:
 		default:
 			if a.code == attrNextHop && u.Announced.Present && u.Announced.NextHop == nil {
-				if u.Announced.NextHop = a.value; a.flags&flagsKind != kinds[attrNextHop] {
+				u.Announced.NextHop = a.value
+				if a.flags&flagsKind != kinds[attrNextHop] {
 					u.Announced.NextHop = []byte{}
 				}
 			}

@@ -67,7 +67,8 @@ func ParseVPN(f Family, nlri []byte) (key VPNKey, label uint32, rest []byte, err
 		return key, 0, nil, optionalAttributeError.Errorf("a %v route of %d bits", f, nlri[0])
 	}
 	size := (bits + 7) / 8
-	if nlri = nlri[1:]; len(nlri) < vpnFixedLen+size {
+	nlri = nlri[1:]
+	if len(nlri) < vpnFixedLen+size {
 		return key, 0, nil, optionalAttributeError.Errorf("a %v route is cut short", f)
 	}
 	key = VPNKey{RD(be.Uint64(nlri[labelLen:])), Prefix{bits: uint8(bits), is6: f.is6()}}

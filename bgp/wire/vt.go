@@ -76,7 +76,8 @@ func ParseVT(f Family, nlri []byte) (key VTKey, label uint32, rest []byte, err e
 			label = parseLabel(value[2*site:])
 		}
 	case key.Known():
-		return VTKey{}, 0, nil, optionalAttributeError.Errorf("a %v route of type %d has %d bytes", f, key.Type, len(value))
+		return VTKey{}, 0, nil, optionalAttributeError.Errorf("a %v route of type %d has %d bytes",
+			f, key.Type, len(value))
 	}
 	return key, label, rest, nil
 }
@@ -89,7 +90,8 @@ func (k VTKey) Reverse() VTKey { return VTKey{k.Type, k.Remote, k.Local} }
 
 // Append appends the NLRI that announces k. An A-D route has no label.
 func (k VTKey) Append(b []byte, label uint32) []byte {
-	if b = k.appendSites(b); k.Type == Labeled {
+	b = k.appendSites(b)
+	if k.Type == Labeled {
 		return appendLabel(b, label)
 	}
 	return b
@@ -97,7 +99,8 @@ func (k VTKey) Append(b []byte, label uint32) []byte {
 
 // AppendWithdrawn appends the NLRI that withdraws k.
 func (k VTKey) AppendWithdrawn(b []byte) []byte {
-	if b = k.appendSites(b); k.Type == Labeled {
+	b = k.appendSites(b)
+	if k.Type == Labeled {
 		return append(b, 0, 0, 0)
 	}
 	return b

@@ -14,7 +14,8 @@ type slot struct {
 func (x *index) mask() uint32 { return uint32(len(x.slots) - 1) }
 
 func (x *index) add(hash uint32, r Ref) {
-	if x.count++; 4*x.count > 3*len(x.slots) {
+	x.count++
+	if 4*x.count > 3*len(x.slots) {
 		old := x.slots
 		x.slots = make([]slot, max(16, 2*len(old)))
 		for _, s := range old {

@@ -31,8 +31,10 @@ func TestAMapAgreesWithGos(t *testing.T) {
 				delete(want, key)
 				delete(refs, key)
 			}
-			if most = max(most, len(want)); got != old || before != old || m.Len() != len(want) {
-				t.Fatalf("seed %d, step %d: key %d had %d and %d, want %d; %d entries, want %d", seed, step, key, before, got, old, m.Len(), len(want))
+			most = max(most, len(want))
+			if got != old || before != old || m.Len() != len(want) {
+				t.Fatalf("seed %d, step %d: key %d had %d and %d, want %d; %d entries, want %d",
+					seed, step, key, before, got, old, m.Len(), len(want))
 			}
 		}
 		if got := maps.Collect(m.All()); !maps.Equal(got, want) {

@@ -29,12 +29,14 @@ func (s *Slab[T]) Add(item T) Ref {
 	if n := len(s.freeWords); n > 0 {
 		i := s.freeWords[n-1]
 		r = lowest(i, s.free[i])
-		if s.free.Remove(r); s.free[i] == 0 {
+		s.free.Remove(r)
+		if s.free[i] == 0 {
 			s.freeWords = s.freeWords[:n-1]
 		}
 	} else {
 		s.last++
-		if r = s.last; int(r/chunkSize) == len(s.chunks) {
+		r = s.last
+		if int(r/chunkSize) == len(s.chunks) {
 			s.chunks = append(s.chunks, new([chunkSize]T))
 		}
 	}

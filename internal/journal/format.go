@@ -25,7 +25,7 @@ func commitOf(records []byte) string {
 	return fmt.Sprintf("commit %08x\n", crc32.ChecksumIEEE(records))
 }
 
-// replay applies a file's batches. Sound says that no unfinished one follows them.
+// replay applies a file's batches. Committed says that no unfinished one follows them.
 func replay(data []byte, entries map[string]string) (records int, committed bool, err error) {
 	var start, end, number int // of the batch, the lines so far, and the last of them
 	for line := range bytes.Lines(data) {
@@ -72,7 +72,8 @@ func isUnfinished(line, rest []byte) bool {
 func apply(records []byte, entries map[string]string) (count int) {
 	for line := range bytes.Lines(records) {
 		verb, rest, _ := strings.Cut(string(line[:len(line)-1]), " ")
-		if key, value, _ := strings.Cut(rest, " "); verb == "set" {
+		key, value, _ := strings.Cut(rest, " ")
+		if verb == "set" {
 			entries[key] = value
 		} else {
 			delete(entries, key)

@@ -125,7 +125,8 @@ func (j *Journal) Close() {
 	j.write()
 	j.mu.Lock()
 	defer j.mu.Unlock()
-	if j.closed = true; j.timer != nil {
+	j.closed = true
+	if j.timer != nil {
 		j.timer.Stop()
 	}
 }
@@ -147,7 +148,9 @@ func (j *Journal) write() {
 	case err == nil && failing:
 		j.log.Info("state is being stored again", "file", j.dir.Path(j.name))
 	}
-	if j.committed, j.failedAt = err == nil, (time.Time{}); err != nil {
+	j.committed = err == nil
+	j.failedAt = time.Time{}
+	if err != nil {
 		j.failedAt = time.Now()
 		j.retryAfter(retryDelay)
 	}
@@ -162,7 +165,8 @@ func (j *Journal) take() (batch []byte, whole bool) {
 	}
 	keys := maps.Keys(j.dirty)
 	j.records += len(j.dirty)
-	if whole = !j.committed || j.records > 2*len(j.entries)+slack; whole {
+	whole = !j.committed || j.records > 2*len(j.entries)+slack
+	if whole {
 		keys, j.records = maps.Keys(j.entries), len(j.entries)
 	}
 	batch = encode(slices.Collect(keys), j.entries)
@@ -175,7 +179,8 @@ func appendSynced(path string, batch []byte) error {
 	if err != nil {
 		return err
 	}
-	if _, err = f.Write(batch); err == nil {
+	_, err = f.Write(batch)
+	if err == nil {
 		err = f.Sync()
 	}
 	return errors.Join(err, f.Close())

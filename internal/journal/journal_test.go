@@ -41,7 +41,8 @@ func TestWhatIsSyncedIsReadBackAndHistoryIsBounded(t *testing.T) {
 	var before []byte
 	for round := range 60 {
 		for range 100 {
-			if key := fmt.Sprint(random.IntN(300)); random.IntN(3) == 0 {
+			key := fmt.Sprint(random.IntN(300))
+			if random.IntN(3) == 0 {
 				j.Delete(key)
 				delete(want, key)
 			} else {
@@ -133,7 +134,8 @@ func FuzzReplay(f *testing.F) {
 		if _, _, err := replay(data, entries); err != nil {
 			return
 		}
-		if _, committed, err := replay(encode(slices.Collect(maps.Keys(entries)), entries), again); err != nil || !committed || !maps.Equal(entries, again) {
+		_, committed, err := replay(encode(slices.Collect(maps.Keys(entries)), entries), again)
+		if err != nil || !committed || !maps.Equal(entries, again) {
 			t.Errorf("%v is read back as %v, %v", entries, again, err)
 		}
 	})

@@ -91,7 +91,7 @@ func (p *Pool) allocateFor(owner string, leave int) (uint32, bool) {
 	return l, ok
 }
 
-// FreeUnclaimed frees the inherited labels that nobody has claimed. They rest like any other.
+// FreeUnclaimed frees the inherited labels that nobody has claimed. They are held down like any other.
 func (p *Pool) FreeUnclaimed() {
 	p.mu.Lock()
 	defer p.mu.Unlock()
@@ -120,7 +120,8 @@ func (p *Pool) Usage() (used, capacity int) {
 	p.mu.Lock()
 	defer p.mu.Unlock()
 	p.expireHoldDowns()
-	if used = p.inUse + p.unclaimed + len(p.heldDown); p.excluded != 0 {
+	used = p.inUse + p.unclaimed + len(p.heldDown)
+	if p.excluded != 0 {
 		used++
 	}
 	return used, Max - Min + 1

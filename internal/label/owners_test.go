@@ -36,7 +36,7 @@ func TestAnInheritedLabelGoesToItsOwnerOrIsHeldDown(t *testing.T) {
 		}
 		for l, ok := p.Allocate(); ok; l, ok = p.Allocate() {
 			if l == 17 {
-				t.Fatal("the unclaimed label has not rested")
+				t.Fatal("the unclaimed label was not held down")
 			}
 		}
 		if used, capacity := p.Usage(); used != capacity {
@@ -44,7 +44,7 @@ func TestAnInheritedLabelGoesToItsOwnerOrIsHeldDown(t *testing.T) {
 		}
 		time.Sleep(HoldDown)
 		if l, _ := p.Allocate(); l != 17 {
-			t.Errorf("after the rest: %d", l)
+			t.Errorf("after the hold-down: %d", l)
 		}
 	})
 }

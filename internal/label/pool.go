@@ -55,7 +55,7 @@ type Pool struct {
 	store   Store
 
 	mu       sync.Mutex
-	taken    [(Max + 1) / 64]uint64 // a bit for each label that is reserved, excluded, inherited, in use or resting
+	taken    [(Max + 1) / 64]uint64 // a bit for each label that is reserved, excluded, inherited, in use or held down
 	inUse    int
 	heldDown []freed // oldest first
 	start    uint32
@@ -74,13 +74,16 @@ type freed struct {
 
 // NewPool returns a pool with every label free.
 func NewPool(o Options) *Pool {
-	p := &Pool{reserve: o.Reserve, store: cmp.Or[Store](o.Store, noStore{}), next: wrap(o.Start), inherited: map[string]inheritedRange{}}
+	p := &Pool{
+		reserve: o.Reserve, store: cmp.Or[Store](o.Store, noStore{}),
+		next: wrap(o.Start), inherited: map[string]inheritedRange{},
+	}
 	p.start = p.next
 	p.taken[0] = 1<<Min - 1
 	return p
 }
 
-// Allocate returns a label, or false if every label is in use or resting.
+// Allocate returns a label, or false if every label is in use or held down.
 func (p *Pool) Allocate() (uint32, bool) { return p.allocate(1, 0) }
 
 // AllocatePair returns the first of two adjacent labels, each of which must be freed.
@@ -109,7 +112,7 @@ func (p *Pool) allocate(n uint32, leave int) (uint32, bool) {
 	return 0, false
 }
 
-// expireHoldDowns frees the labels that have rested.
+// expireHoldDowns frees the labels whose hold-down is over.
 func (p *Pool) expireHoldDowns() {
 	for len(p.heldDown) > 0 && !time.Now().Before(p.heldDown[0].until) {
 		l := p.heldDown[0].label
@@ -141,15 +144,17 @@ func (p *Pool) unreserved(l uint32) bool {
 }
 
 // Exclude keeps one label from being allocated, in place of the one that it was
-// given before. Zero excludes none. It refuses a label that is in use or resting.
+// given before. Zero excludes none. It refuses a label that is in use or held down.
 func (p *Pool) Exclude(label uint32) error {
 	p.mu.Lock()
 	defer p.mu.Unlock()
 	if label != wrap(label) {
 		label = 0 // it would never be allocated
 	}
-	if p.expireHoldDowns(); label != 0 && label != p.excluded && p.isTaken(label) {
-		return fmt.Errorf("label %d is in use for a VRF or a tunnel, or was in the last %v: choose one below %d", label, HoldDown, FirstDynamic)
+	p.expireHoldDowns()
+	if label != 0 && label != p.excluded && p.isTaken(label) {
+		return fmt.Errorf("label %d is in use for a VRF or a tunnel, or was in the last %v: choose one below %d",
+			label, HoldDown, FirstDynamic)
 	}
 	if p.excluded != 0 {
 		p.taken[p.excluded/64] &^= 1 << (p.excluded % 64)

@@ -81,7 +81,8 @@ func TestAnInheritedLabelIsReservedIfItWasNot(t *testing.T) {
 		{4096, 4096 + maxLag, 0}, // from the last time round
 	} {
 		var stored uint32
-		NewPool(Options{Start: c.start, Reserve: func(next uint32) { stored = next }}).Inherit("red", c.inherited, false)
+		pool := NewPool(Options{Start: c.start, Reserve: func(next uint32) { stored = next }})
+		pool.Inherit("red", c.inherited, false)
 		if stored != c.want {
 			t.Errorf("%+v: reserved up to %d", c, stored)
 		}
@@ -94,7 +95,8 @@ func TestConcurrentUse(t *testing.T) {
 	for range 4 {
 		wg.Go(func() {
 			for i := range 1000 {
-				if l, _ := p.Allocate(); i%2 == 0 {
+				l, _ := p.Allocate()
+				if i%2 == 0 {
 					p.Free(l)
 				}
 			}

@@ -66,7 +66,8 @@ func (a *Agent) Configure(c Config) {
 	for name, p := range a.ports {
 		gone := c.Ports[name] != p.index
 		if gone || c.Address != old.Address {
-			_ = p.socket.send(message{Chassis: old.Chassis(), Port: ID{interfaceName, name}}.marshal()) // it may be down
+			shutdown := message{Chassis: old.Chassis(), Port: ID{interfaceName, name}}
+			_ = p.socket.send(shutdown.marshal()) // it may be down
 		}
 		if gone {
 			a.remove(p)
@@ -152,7 +153,7 @@ func (a *Agent) Port(name string) ([]Neighbor, Counters) {
 	return nil, Counters{}
 }
 
-// Close stops the agent without a word to its neighbors.
+// Close stops the agent without sending a shutdown frame.
 func (a *Agent) Close() {
 	a.mu.Lock()
 	for _, p := range a.ports {

@@ -32,8 +32,12 @@ const (
 
 // The two TLVs number their subtypes differently.
 var (
-	chassisKinds = []Kind{1: chassisComponent, interfaceAlias, portComponent, macAddress, networkAddress, interfaceName, locallyAssigned}
-	portKinds    = []Kind{1: interfaceAlias, portComponent, macAddress, networkAddress, interfaceName, agentCircuitID, locallyAssigned}
+	chassisKinds = []Kind{
+		1: chassisComponent, interfaceAlias, portComponent, macAddress, networkAddress, interfaceName, locallyAssigned,
+	}
+	portKinds = []Kind{
+		1: interfaceAlias, portComponent, macAddress, networkAddress, interfaceName, agentCircuitID, locallyAssigned,
+	}
 )
 
 // String gives an address in its usual form, text as it is, and anything else in hexadecimal.

@@ -80,7 +80,8 @@ func nextTLV(b []byte) (kind int, value, rest []byte, err error) {
 		return 0, nil, nil, errors.New("the frame ends inside a TLV's header")
 	}
 	kind, length := int(b[0]>>1), int(binary.BigEndian.Uint16(b)&0x1ff)
-	if b = b[2:]; length > len(b) {
+	b = b[2:]
+	if length > len(b) {
 		return 0, nil, nil, fmt.Errorf("a TLV of type %d has length %d, but %d bytes remain", kind, length, len(b))
 	}
 	return kind, b[:length], b[length:], nil
@@ -152,7 +153,9 @@ func (m message) marshal() []byte {
 		address := addressBytes(a.Address)
 		const noOID = 0
 		b = appendTLV(b, tlvManagementAddress,
-			slices.Concat([]byte{byte(len(address))}, address, be.AppendUint32([]byte{a.Numbering}, a.Interface), []byte{noOID}))
+			slices.Concat(
+				[]byte{byte(len(address))}, address, be.AppendUint32([]byte{a.Numbering}, a.Interface), []byte{noOID},
+			))
 	}
 	return appendTLV(b, tlvEnd, nil)
 }

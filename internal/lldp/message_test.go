@@ -2,7 +2,6 @@ package lldp
 
 import (
 	"encoding/binary"
-	"encoding/hex"
 	"net/netip"
 	"os"
 	"reflect"
@@ -13,26 +12,18 @@ import (
 	"vtpe/internal/lab/labtest"
 )
 
-func unhex(t testing.TB, s string) []byte {
-	t.Helper()
-	b, err := hex.DecodeString(strings.ReplaceAll(s, " ", ""))
-	if err != nil {
-		t.Fatal(err)
-	}
-	return b
-}
-
 const (
 	mandatory = "0206 05 01c0000201  0403 05 6531  0602 0078"
-	ours      = mandatory + "0802 6531  0a02 6231  0c04 76747065  0e04 00100010  100c 05 01c0000201 01 00000000 00  0000"
+	ours      = mandatory + "0802 6531  0a02 6231  0c04 76747065  0e04 00100010" +
+		"100c 05 01c0000201 01 00000000 00  0000"
 )
 
 func TestOurMessageOnTheWire(t *testing.T) {
 	m := Config{Address: netip.MustParseAddr("192.0.2.1"), SystemName: "b1", Hello: 30 * time.Second}.message("e1")
-	if got := m.marshal(); !reflect.DeepEqual(got, unhex(t, ours)) {
+	if got := m.marshal(); !reflect.DeepEqual(got, labtest.Unhex(ours)) {
 		t.Errorf("sent %x, want %s", got, ours)
 	}
-	if got, err := parse(unhex(t, ours)); err != nil || !reflect.DeepEqual(got, m) {
+	if got, err := parse(labtest.Unhex(ours)); err != nil || !reflect.DeepEqual(got, m) {
 		t.Errorf("read %+v, %v; want %+v", got, err, m)
 	}
 }
@@ -51,14 +42,14 @@ var badMessages = map[string]struct{ frame, want string }{
 
 func TestBadMessages(t *testing.T) {
 	for name, c := range badMessages {
-		if _, err := parse(unhex(t, c.frame)); err == nil || !strings.Contains(err.Error(), c.want) {
+		if _, err := parse(labtest.Unhex(c.frame)); err == nil || !strings.Contains(err.Error(), c.want) {
 			t.Errorf("%s: %v, want %q", name, err, c.want)
 		}
 	}
 }
 
 func TestABadOptionalTLVSpoilsOnlyItself(t *testing.T) {
-	m, err := parse(unhex(t, mandatory+"0e01 00  1000  1003 ff0102  fe04 0080c201  0a05 611b5bff62"))
+	m, err := parse(labtest.Unhex(mandatory + "0e01 00  1000  1003 ff0102  fe04 0080c201  0a05 611b5bff62"))
 	if err != nil || m.Capabilities != 0 || m.Addresses != nil || m.SystemName != "a [\ufffdb" {
 		t.Errorf("read %+v, %v", m, err)
 	}
@@ -86,11 +77,17 @@ func TestCapturesOfRealDevices(t *testing.T) {
 			SystemName: "cisco-bt-switch", PortDescription: "GigabitEthernet1/0/2", Capabilities: 0x14, Enabled: 0x04,
 			Addresses: []ManagementAddress{{address("192.168.1.1"), 3, 53}},
 		},
-		"cisco-sg200.pcap": {Chassis: ID{macAddress, "\x00\x35\x35\x35\x35\x35"}, Port: ID{interfaceName, "g1"}, TTL: 120},
+		"cisco-sg200.pcap": {
+			Chassis: ID{macAddress, "\x00\x35\x35\x35\x35\x35"}, Port: ID{interfaceName, "g1"}, TTL: 120,
+		},
 		"linux-host.pcap": {
-			Chassis: ID{macAddress, "\x00\x23\x54\xc2\x57\x02"}, Port: ID{macAddress, "\x00\x23\x54\xc2\x57\x02"}, TTL: 120,
+			Chassis: ID{macAddress, "\x00\x23\x54\xc2\x57\x02"},
+			Port:    ID{macAddress, "\x00\x23\x54\xc2\x57\x02"}, TTL: 120,
 			SystemName: "upstairs.ofcourseimright.com", PortDescription: "eth0", Capabilities: 0x9c, Enabled: 0x08,
-			Addresses: []ManagementAddress{{address("62.12.173.114"), 2, 2}, {address("2001:8a8:1006:4:223:54ff:fec2:5702"), 2, 2}},
+			Addresses: []ManagementAddress{
+				{address("62.12.173.114"), 2, 2},
+				{address("2001:8a8:1006:4:223:54ff:fec2:5702"), 2, 2},
+			},
 		},
 	} {
 		t.Run(file, func(t *testing.T) {
@@ -110,9 +107,9 @@ func TestCapturesOfRealDevices(t *testing.T) {
 }
 
 func FuzzMessage(f *testing.F) {
-	f.Add(unhex(f, ours))
+	f.Add(labtest.Unhex(ours))
 	for _, c := range badMessages {
-		f.Add(unhex(f, c.frame))
+		f.Add(labtest.Unhex(c.frame))
 	}
 	f.Fuzz(func(t *testing.T, frame []byte) {
 		m, err := parse(frame)
@@ -123,7 +120,8 @@ func FuzzMessage(f *testing.F) {
 			t.Errorf("would show %q", shown)
 		}
 		again, err := parse(m.marshal())
-		if err != nil || again.Chassis != m.Chassis || again.Port != m.Port || !reflect.DeepEqual(again.Addresses, m.Addresses) {
+		if err != nil || again.Chassis != m.Chassis || again.Port != m.Port ||
+			!reflect.DeepEqual(again.Addresses, m.Addresses) {
 			t.Errorf("%+v came back as %+v, %v", m, again, err)
 		}
 	})

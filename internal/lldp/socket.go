@@ -32,8 +32,12 @@ func openSocket(index int) (*socket, error) {
 		to:   unix.SockaddrLinklayer{Protocol: protocol, Ifindex: index, Halen: 6, Addr: nearestBridge},
 	}
 	group := unix.PacketMreq{Ifindex: int32(index), Type: unix.PACKET_MR_MULTICAST, Alen: 6, Address: nearestBridge}
-	if s.raw, err = s.SyscallConn(); err == nil {
-		err = errors.Join(unix.Bind(fd, &s.to), unix.SetsockoptPacketMreq(fd, unix.SOL_PACKET, unix.PACKET_ADD_MEMBERSHIP, &group))
+	s.raw, err = s.SyscallConn()
+	if err == nil {
+		err = errors.Join(
+			unix.Bind(fd, &s.to),
+			unix.SetsockoptPacketMreq(fd, unix.SOL_PACKET, unix.PACKET_ADD_MEMBERSHIP, &group),
+		)
 	}
 	if err != nil {
 		s.Close()

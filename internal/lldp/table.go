@@ -57,7 +57,8 @@ func (t *table) receive(now time.Time, frame []byte) (changed bool) {
 	i := slices.IndexFunc(t.neighbors, func(n Neighbor) bool { return n.Chassis == m.Chassis && n.Port == m.Port })
 	switch {
 	case m.TTL == 0:
-		if changed = i >= 0; changed {
+		changed = i >= 0
+		if changed {
 			t.neighbors = slices.Delete(t.neighbors, i, i+1)
 		}
 	case i >= 0:
@@ -98,7 +99,8 @@ func (t *table) shouldSend(now time.Time, hello time.Duration) bool {
 		t.creditFullAt = now
 	}
 	t.creditFullAt = t.creditFullAt.Add(time.Second)
-	if t.fast = max(t.fast-1, 0); t.fast > 0 {
+	t.fast = max(t.fast-1, 0)
+	if t.fast > 0 {
 		hello = min(hello, fastInterval)
 	}
 	t.due = now.Add(hello)

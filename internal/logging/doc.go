@@ -4,7 +4,7 @@
 //
 // A caller logs every event, under a constant message, with what varies in the
 // attributes. The limiter alone decides what is too much, and says how much it
-// has held back. It tells subjects apart by the attributes in subjectKeys, so
+// has suppressed. It tells subjects apart by the attributes in subjectKeys, so
 // that one neighbor that flaps does not hide another that falls.
 //
 // Values are quoted by the format and cut short here, so that text from a peer

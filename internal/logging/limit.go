@@ -27,7 +27,7 @@ var subjectKeys = []string{
 
 type alwaysKey struct{}
 
-// Always returns a context whose lines are never held back. It is for the audit trail.
+// Always returns a context whose lines are never suppressed. It is for the audit trail.
 func Always(ctx context.Context) context.Context { return context.WithValue(ctx, alwaysKey{}, true) }
 
 // limiter is what a logger shares with all that are derived from it.
@@ -43,7 +43,7 @@ type window struct {
 	timer      *time.Timer
 	written    map[quota]int // only lines that are written add to it, which bounds it
 	suppressed int
-	last       slog.Record // of those held
+	last       slog.Record // of those suppressed
 }
 
 // quota is a share of a window.
@@ -96,7 +96,7 @@ func (l *limiter) admit(r slog.Record) bool {
 	return true
 }
 
-// end closes a window, and says what it held back.
+// end closes a window, and says what it suppressed.
 func (l *limiter) end(message string, w *window) {
 	if l.windows[message] != w {
 		return // a flush came first
@@ -107,7 +107,7 @@ func (l *limiter) end(message string, w *window) {
 		return
 	}
 	last := []slog.Attr{slog.Time(slog.TimeKey, w.last.Time)}
-	r := slog.NewRecord(time.Now(), w.last.Level, "lines held back", 0)
+	r := slog.NewRecord(time.Now(), w.last.Level, "log lines suppressed", 0)
 	r.Add("like", message, "count", w.suppressed, slog.GroupAttrs("last", slices.AppendSeq(last, w.last.Attrs)...))
 	_ = l.out.Handle(context.Background(), r) // there is nowhere to tell of a log that fails
 }

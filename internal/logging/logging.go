@@ -18,7 +18,7 @@ type Options struct {
 	Journal bool
 }
 
-// New returns a logger on w. Flush reports at once what is being held back.
+// New returns a logger on w. Flush reports at once what is being suppressed.
 func New(w io.Writer, o Options) (log *slog.Logger, flush func()) {
 	if o.Journal {
 		w = prioritized{w}

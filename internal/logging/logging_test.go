@@ -41,8 +41,10 @@ func TestAFloodIsCutShortAndCounted(t *testing.T) {
 		written     int
 		otherPasses bool
 	}{
-		"no subject":      {func(i int) []any { return []any{"cause", i} }, 5, true},
-		"one tunnel":      {func(i int) []any { return []any{"vrf", "red", "remote-pe", "192.0.2.2", "cause", i} }, 5, true},
+		"no subject": {func(i int) []any { return []any{"cause", i} }, 5, true},
+		"one tunnel": {func(i int) []any {
+			return []any{"vrf", "red", "remote-pe", "192.0.2.2", "cause", i}
+		}, 5, true},
 		"one PE's":        {func(i int) []any { return []any{"vrf", i, "remote-pe", "192.0.2.2"} }, 20, true},
 		"one client":      {func(i int) []any { return []any{"peer", fmt.Sprint("192.0.2.9:", i)} }, 5, true},
 		"all are unalike": {func(i int) []any { return []any{"vrf", i} }, 100, false},
@@ -66,12 +68,13 @@ func TestAFloodIsCutShortAndCounted(t *testing.T) {
 					} else if !passed {
 						held++
 					}
-					if log.Info("up"); out.take() == "" {
-						t.Error("another message was held back")
+					log.Info("up")
+					if out.take() == "" {
+						t.Error("another message was suppressed")
 					}
 					time.Sleep(time.Minute)
 					synctest.Wait()
-					want := fmt.Sprintf(`level=WARN msg="lines held back" like=down count=%d last.time=`, held)
+					want := fmt.Sprintf(`level=WARN msg="log lines suppressed" like=down count=%d last.time=`, held)
 					if got := out.take(); !strings.Contains(got, want) || strings.Count(got, "\n") != 1 {
 						t.Errorf("got %q, want one line with %s", got, want)
 					}
@@ -88,10 +91,12 @@ func TestFlushReportsTheLastSuppressedLine(t *testing.T) {
 		log.With("neighbor", "192.0.2.2").WithGroup("g").Error("lost", "n", i)
 	}
 	flush()
-	if got := out.take(); !strings.Contains(got, "count=2 ") || !strings.HasSuffix(got, " last.neighbor=192.0.2.2 last.g.n=6\n") {
+	got := out.take()
+	if !strings.Contains(got, "count=2 ") || !strings.HasSuffix(got, " last.neighbor=192.0.2.2 last.g.n=6\n") {
 		t.Error(got)
 	}
-	if flush(); out.take() != "" {
+	flush()
+	if out.take() != "" {
 		t.Error("it is told twice")
 	}
 }
@@ -114,7 +119,9 @@ func TestAValueCannotForgeALineOrMakeALongOne(t *testing.T) {
 		log, flush := New(&out, o)
 		log.Warn("lost", "cause", errors.New("x\r\n<0>level=ERROR msg=forged\x1b[2J\u2028"+strings.Repeat("é", 1<<20)))
 		flush()
-		if got := out.take(); strings.ContainsAny(got[:len(got)-1], "\r\n\x1b\u2028") || len(got) > 4300 || !strings.Contains(got, "msg=forged") {
+		got := out.take()
+		if strings.ContainsAny(got[:len(got)-1], "\r\n\x1b\u2028") || len(got) > 4300 ||
+			!strings.Contains(got, "msg=forged") {
 			t.Errorf("%+v: %d bytes: %.200q", o, len(got), got)
 		}
 	}
@@ -125,12 +132,15 @@ func TestJSONHasValuesAsTextHasThem(t *testing.T) {
 	log, flush := New(&out, Options{JSON: true, Level: slog.LevelWarn})
 	defer flush()
 	log.Info("below the level")
-	log.Warn("slow", "delay", 1500*time.Microsecond, "neighbor", netip.MustParseAddr("192.0.2.2"), "cause", errors.New("far"), "routes", 3)
+	log.Warn("slow", "delay", 1500*time.Microsecond, "neighbor", netip.MustParseAddr("192.0.2.2"),
+		"cause", errors.New("far"), "routes", 3)
 	var got map[string]any
 	if err := json.Unmarshal([]byte(out.take()), &got); err != nil {
 		t.Fatal(err)
 	}
-	for key, want := range map[string]any{"level": "WARN", "msg": "slow", "delay": "1.5ms", "neighbor": "192.0.2.2", "cause": "far", "routes": 3.0} {
+	for key, want := range map[string]any{
+		"level": "WARN", "msg": "slow", "delay": "1.5ms", "neighbor": "192.0.2.2", "cause": "far", "routes": 3.0,
+	} {
 		if got[key] != want {
 			t.Errorf("%s is %#v, want %#v", key, got[key], want)
 		}

@@ -4,5 +4,5 @@
 // A [Chain] is plain data and is never changed once built, so it is safe for
 // concurrent use, and [Chain.Equal] tells whether an edit concerns it. Applying
 // one is a function of the route alone. That is what lets its users keep routes
-// as they came and judge them again after an edit, with no word to the peer.
+// as they came and apply it again after an edit, with no ROUTE-REFRESH.
 package policy

@@ -81,16 +81,21 @@ func TestActionsAddUpAndLeaveTheOriginalAlone(t *testing.T) {
 		return fmt.Sprintf("%v %x %d %d", a.ASPath, a.Communities, a.LocalPref, a.MED)
 	}
 	for want, statements := range map[string][]Statement{
-		"9 9 65001 4200000000 {7,8} [fde8000a ffffff01] 0 0": {{Prepends: 2, PrependAS: 9, LocalPref: new(uint32(0)), MED: &MED{-21, true}}},
+		"9 9 65001 4200000000 {7,8} [fde8000a ffffff01] 0 0": {
+			{Prepends: 2, PrependAS: 9, LocalPref: new(uint32(0)), MED: &MED{-21, true}},
+		},
 		"65001 4200000000 {7,8} [ffffff01 5] 100 4294967295": {
 			{Community: &CommunityChange{Remove: filled[CommunitySet](t, "65000:.*"), Add: []uint32{5, wire.NoExport}}},
 			{Communities: filled[CommunitySet](t, "0:5"), MED: &MED{math.MaxUint32, true}, Result: Accept},
 			{Result: Reject},
 		},
-		"65001 4200000000 {7,8} [6] 100 3": {{Community: &CommunityChange{RemoveAll: true, Add: []uint32{6}}, MED: &MED{Value: 3}}},
+		"65001 4200000000 {7,8} [6] 100 3": {
+			{Community: &CommunityChange{RemoveAll: true, Add: []uint32{6}}, MED: &MED{Value: 3}},
+		},
 	} {
 		r := sample()
-		if got := show((&Chain{statements, true}).Apply(r)); got != want || show(r.Attributes) != show(sample().Attributes) {
+		got := show((&Chain{statements, true}).Apply(r))
+		if got != want || show(r.Attributes) != show(sample().Attributes) {
 			t.Errorf("got %s, want %s; the original is %s", got, want, show(r.Attributes))
 		}
 	}
@@ -104,7 +109,8 @@ func TestChainsWrittenAlikeAreEqual(t *testing.T) {
 		return &Chain{Statements: []Statement{{Paths: filled[PathSet](t, pattern)}}}
 	}
 	used := chain("_7_")
-	if used.Apply(sample()); !used.Equal(chain("_7_")) || used.Equal(chain("_8_")) || used.Equal(nil) {
+	used.Apply(sample())
+	if !used.Equal(chain("_7_")) || used.Equal(chain("_8_")) || used.Equal(nil) {
 		t.Error("Equal does not follow the text")
 	}
 }

@@ -44,7 +44,8 @@ func (s *PrefixSet) Add(p netip.Prefix, lengths string) error {
 		low, errLow = strconv.Atoi(from)
 		high, errHigh = strconv.Atoi(to)
 		if errLow != nil || errHigh != nil || low < p.Bits() || low > high || high > p.Addr().BitLen() {
-			return fmt.Errorf("lengths %q of %v: want exact, or a range within %d..%d", lengths, p, p.Bits(), p.Addr().BitLen())
+			return fmt.Errorf("lengths %q of %v: want exact, or a range within %d..%d",
+				lengths, p, p.Bits(), p.Addr().BitLen())
 		}
 	}
 	if s.ranges == nil {
@@ -95,8 +96,10 @@ func (s *CommunitySet) Add(text string) (err error) {
 	var c community
 	switch name := communityName.FindStringSubmatch(text); {
 	case name != nil:
-		if c.value = wellKnown[strings.ToUpper(name[2])]; c.value == 0 {
-			return fmt.Errorf("community %q: the names are NO_EXPORT, NO_ADVERTISE, NO_EXPORT_SUBCONFED and NOPEER", text)
+		c.value = wellKnown[strings.ToUpper(name[2])]
+		if c.value == 0 {
+			return fmt.Errorf("community %q: the names are NO_EXPORT, NO_ADVERTISE, NO_EXPORT_SUBCONFED and NOPEER",
+				text)
 		}
 	case literal.MatchString(text):
 		high, low, halves := strings.Cut(text, ":")
@@ -107,11 +110,13 @@ func (s *CommunitySet) Add(text string) (err error) {
 		h, errHigh := strconv.ParseUint(high, 10, 16)
 		l, errLow := strconv.ParseUint(low, 10, bits)
 		if errHigh != nil || errLow != nil {
-			return fmt.Errorf("community %q: want two numbers up to 65535 with a colon between, or one of 32 bits", text)
+			return fmt.Errorf("community %q: want two numbers up to 65535 with a colon between, or one of 32 bits",
+				text)
 		}
 		c.value = uint32(h<<16 | l)
 	default:
-		if _, err = regexp.Compile(text); err == nil {
+		_, err = regexp.Compile(text)
+		if err == nil {
 			c.pattern, err = regexp.Compile("^(?:" + text + ")$")
 		}
 		if err != nil {
@@ -138,7 +143,9 @@ func (s *CommunitySet) matches(m Match, have []uint32) bool {
 		if c.pattern == nil {
 			return slices.Contains(have, c.value)
 		}
-		return slices.ContainsFunc(have, func(v uint32) bool { return c.pattern.MatchString(fmt.Sprintf("%d:%d", v>>16, v&0xffff)) })
+		return slices.ContainsFunc(have, func(v uint32) bool {
+			return c.pattern.MatchString(fmt.Sprintf("%d:%d", v>>16, v&0xffff))
+		})
 	})
 }
 

@@ -80,7 +80,8 @@ func (d *Dir) checkFormat() error {
 	case err != nil || version < 1:
 		return fmt.Errorf("damaged: the file %q holds %.20q, not a version number", formatFile, data)
 	case version > formatVersion:
-		return fmt.Errorf("format %d is newer than this vtpe reads (%d); upgrade vtpe or use another directory", version, formatVersion)
+		return fmt.Errorf("format %d is newer than this vtpe reads (%d); upgrade vtpe or use another directory",
+			version, formatVersion)
 	}
 	return nil
 }
@@ -150,7 +151,8 @@ func writeSynced(path string, data []byte) error {
 	if err != nil {
 		return err
 	}
-	if _, err = f.Write(data); err == nil {
+	_, err = f.Write(data)
+	if err == nil {
 		err = f.Sync()
 	}
 	return errors.Join(err, f.Close())

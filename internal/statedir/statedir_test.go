@@ -44,7 +44,9 @@ func TestFilesOutliveTheHandle(t *testing.T) {
 	path := filepath.Join(t.TempDir(), "new", "state")
 	d := open(t, path)
 	check(t, os.WriteFile(d.Path(".a.new"), []byte("left by a crash"), 0o600))
-	check(t, errors.Join(d.WriteFile("a", []byte("one")), d.WriteFile("b", nil), d.Remove("b"), d.Remove("b"), d.Close()))
+	check(t, errors.Join(
+		d.WriteFile("a", []byte("one")), d.WriteFile("b", nil), d.Remove("b"), d.Remove("b"), d.Close(),
+	))
 	if err := d.WriteFile("a", nil); !errors.Is(err, fs.ErrClosed) {
 		t.Errorf("a write without the lock: %v", err)
 	}
@@ -63,7 +65,9 @@ func TestAFailedStepLeavesTheOldFile(t *testing.T) {
 	path, refusal := t.TempDir(), errors.New("no")
 	d := open(t, path)
 	check(t, d.WriteFile("a", []byte("old")))
-	err := d.WriteFileIf("a", []byte("new"), func() error { return errors.Join(refusal, d.WriteFile("b", []byte("meanwhile"))) })
+	err := d.WriteFileIf("a", []byte("new"), func() error {
+		return errors.Join(refusal, d.WriteFile("b", []byte("meanwhile")))
+	})
 	if !errors.Is(err, refusal) {
 		t.Errorf("got %v", err)
 	}

@@ -39,7 +39,7 @@ func BenchmarkReflect(b *testing.B) {
 		if routes < million || *slow {
 			var frr, gobgp reflected
 			r.run(b, startFRR, &frr)
-			r.run(b, startGoBGP, &gobgp)
+			r.run(b, spawnGoBGP, &gobgp)
 			compare("FRR", frr, 0, 0)
 			compare("GoBGP", gobgp, 0, 0)
 		}

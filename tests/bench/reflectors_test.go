@@ -1,7 +1,6 @@
 package bench
 
 import (
-	"context"
 	"fmt"
 	"net/netip"
 	"os"
@@ -9,10 +8,10 @@ import (
 	"strings"
 	"testing"
 
-	api "github.com/osrg/gobgp/v3/api"
-	"github.com/osrg/gobgp/v3/pkg/server"
+	"github.com/osrg/gobgp/v3/pkg/packet/bgp"
 
 	"vtpe/internal/lab"
+	"vtpe/internal/lab/gobgptest"
 	"vtpe/internal/lab/labtest"
 	"vtpe/tests/internal/rig"
 )
@@ -79,13 +78,15 @@ exec /usr/lib/frr/bgpd --no_zebra --skip_runas -P 0 -f /run/frr/bench.conf --log
 func startFRR(b *testing.B, on *lab.Node, clients []netip.Addr) *lab.Process {
 	labtest.NeedTool(b, "/usr/lib/frr/bgpd")
 	config := fmt.Sprintf(frrConfig, forEach(clients, " neighbor %s peer-group clients\n"))
-	return rig.Spawn(b, on.Host, exec.Command("unshare", "--mount", "sh", "-ec", frrScript, "sh", rig.WriteFile(b, "frr.conf", config)))
+	file := rig.WriteFile(b, "frr.conf", config)
+	return rig.Spawn(b, on.Host, exec.Command("unshare", "--mount", "sh", "-ec", frrScript, "sh", file))
 }
 
 // gobgpVariable lists clients, and makes this program GoBGP's server.
 const gobgpVariable = "BENCH_GOBGP_CLIENTS"
 
-func startGoBGP(b *testing.B, on *lab.Node, clients []netip.Addr) *lab.Process {
+// spawnGoBGP gives GoBGP a process of its own, so that it is measured alone.
+func spawnGoBGP(b *testing.B, on *lab.Node, clients []netip.Addr) *lab.Process {
 	self, err := os.Executable()
 	rig.Must(b, err)
 	cmd := exec.Command(self)
@@ -95,19 +96,14 @@ func startGoBGP(b *testing.B, on *lab.Node, clients []netip.Addr) *lab.Process {
 
 // serveGoBGP returns only if it fails.
 func serveGoBGP(clients string) error {
-	ctx, s, id := context.Background(), server.NewBgpServer(), lab.Address(reflectorNumber).String()
-	go s.Serve()
-	if err := s.StartBgp(ctx, &api.StartBgpRequest{Global: &api.Global{Asn: lab.AS, RouterId: id, ListenPort: 179}}); err != nil {
+	s, err := gobgptest.Serve(gobgptest.Config{AS: lab.AS, RouterID: lab.Address(reflectorNumber)})
+	if err != nil {
 		return err
 	}
-	family := &api.Family{Afi: api.Family_AFI_IP, Safi: api.Family_SAFI_MPLS_VPN}
+	client := gobgptest.Neighbor{AS: lab.AS, ReflectorClient: true, Families: []bgp.RouteFamily{bgp.RF_IPv4_VPN}}
 	for address := range strings.FieldsSeq(clients) {
-		if err := s.AddPeer(ctx, &api.AddPeerRequest{Peer: &api.Peer{
-			Conf:           &api.PeerConf{NeighborAddress: address, PeerAsn: lab.AS},
-			Transport:      &api.Transport{PassiveMode: true},
-			RouteReflector: &api.RouteReflector{RouteReflectorClient: true, RouteReflectorClusterId: id},
-			AfiSafis:       []*api.AfiSafi{{Config: &api.AfiSafiConfig{Family: family, Enabled: true}}},
-		}}); err != nil {
+		client.Address = netip.MustParseAddr(address)
+		if err := s.AddNeighbor(client); err != nil {
 			return err
 		}
 	}

@@ -38,7 +38,7 @@ func TestACiscoSessionGivesTheRoutesThatTsharkReads(t *testing.T) {
 		node.Netlink.RouteAdd(&netlink.Route{
 			Dst: &net.IPNet{IP: net.IPv6zero, Mask: net.CIDRMask(0, 128)}, LinkIndex: core.Attrs().Index,
 		}))
-	g := startGoBGP(t, witness.Host, ourAS, witness.Address)
+	g := gobgpOn(t, witness.Host, ourAS, witness.Address)
 	g.addPeer(t, node.Address, ourAS, false, bgp.RF_IPv4_VPN, bgp.RF_IPv6_VPN)
 
 	pe := rig.StartPE(t, node)

@@ -3,60 +3,36 @@ package interop
 import (
 	"net"
 	"net/netip"
-	"sync"
 	"testing"
 	"time"
 
 	api "github.com/osrg/gobgp/v3/api"
 	"github.com/osrg/gobgp/v3/pkg/apiutil"
-	"github.com/osrg/gobgp/v3/pkg/log"
 	"github.com/osrg/gobgp/v3/pkg/packet/bgp"
-	"github.com/osrg/gobgp/v3/pkg/server"
 	"github.com/vishvananda/netlink"
 
 	"vtpe/internal/lab"
+	"vtpe/internal/lab/gobgptest"
 	"vtpe/tests/internal/rig"
 )
 
-// gobgp is GoBGP's server. It runs in the test's process, and only its
-// listeners are in a host of the lab: so it never calls a neighbor.
-type gobgp struct{ *server.BgpServer }
+// gobgp runs in the test's process, and only its listeners are in a host of the lab.
+type gobgp struct{ gobgptest.Server }
 
-// oneGoBGP is held while a server runs, since they share package variables.
-var oneGoBGP sync.Mutex
-
-func startGoBGP(t *testing.T, on *lab.Host, as uint32, id netip.Addr) gobgp {
+func gobgpOn(t *testing.T, on *lab.Host, as uint32, id netip.Addr) gobgp {
 	t.Helper()
-	oneGoBGP.Lock()
-	t.Cleanup(oneGoBGP.Unlock)
-	logger := log.NewDefaultLogger()
-	logger.SetLevel(log.ErrorLevel)
-	s := server.NewBgpServer(server.LoggerOption(logger))
-	// Serve's goroutine opens the listeners, and never returns.
-	go on.Do(func() error { s.Serve(); return nil }) //nolint:errcheck // StartBgp would hang
-	rig.Must(t, s.StartBgp(rig.Context(t), &api.StartBgpRequest{Global: &api.Global{Asn: as, RouterId: id.String(), ListenPort: 179}}))
-	t.Cleanup(s.Stop)
-	return gobgp{s}
-}
-
-func apiFamily(f bgp.RouteFamily) *api.Family {
-	return apiutil.ToApiFamily(bgp.RouteFamilyToAfiSafi(f))
+	return gobgp{gobgptest.Start(t, gobgptest.Config{AS: as, RouterID: id, Namespace: on.Do})}
 }
 
 func (g gobgp) addPeer(t *testing.T, address netip.Addr, as uint32, client bool, families ...bgp.RouteFamily) {
 	t.Helper()
-	peer := &api.Peer{
-		Conf:           &api.PeerConf{NeighborAddress: address.String(), PeerAsn: as},
-		Transport:      &api.Transport{PassiveMode: true},
-		RouteReflector: &api.RouteReflector{RouteReflectorClient: client},
-	}
-	for _, f := range families {
-		peer.AfiSafis = append(peer.AfiSafis, &api.AfiSafi{Config: &api.AfiSafiConfig{Family: apiFamily(f), Enabled: true}})
-	}
-	rig.Must(t, g.AddPeer(rig.Context(t), &api.AddPeerRequest{Peer: peer}))
+	n := gobgptest.Neighbor{Address: address, AS: as, ReflectorClient: client, Families: families}
+	rig.Must(t, g.AddNeighbor(n))
 }
 
-func (g gobgp) announce(t *testing.T, nlri bgp.AddrPrefixInterface, nextHop netip.Addr, more ...bgp.PathAttributeInterface) {
+func (g gobgp) announce(
+	t *testing.T, nlri bgp.AddrPrefixInterface, nextHop netip.Addr, more ...bgp.PathAttributeInterface,
+) {
 	t.Helper()
 	path, err := apiutil.NewPath(nlri, false, append(more,
 		bgp.NewPathAttributeOrigin(bgp.BGP_ORIGIN_ATTR_TYPE_IGP),
@@ -93,8 +69,10 @@ func decode(path *api.Path) (nlri bgp.AddrPrefixInterface, nextHop net.IP, targe
 func (g gobgp) vpnRoutes(t *testing.T, from netip.Addr) (map[vpnKey]vpnRoute, error) {
 	var paths []*api.Path
 	for _, f := range []bgp.RouteFamily{bgp.RF_IPv4_VPN, bgp.RF_IPv6_VPN} {
-		request := &api.ListPathRequest{TableType: api.TableType_ADJ_IN, Name: from.String(), Family: apiFamily(f)}
-		if err := g.ListPath(t.Context(), request, func(d *api.Destination) { paths = append(paths, d.GetPaths()...) }); err != nil {
+		family := gobgptest.Family(f)
+		request := &api.ListPathRequest{TableType: api.TableType_ADJ_IN, Name: from.String(), Family: family}
+		collect := func(d *api.Destination) { paths = append(paths, d.GetPaths()...) }
+		if err := g.ListPath(t.Context(), request, collect); err != nil {
 			return nil, err
 		}
 	}
@@ -108,13 +86,14 @@ func (g gobgp) vpnRoutes(t *testing.T, from netip.Addr) (map[vpnKey]vpnRoute, er
 			nlri = &v6.LabeledVPNIPAddrPrefix
 		}
 		vpn := nlri.(*bgp.LabeledVPNIPAddrPrefix)
-		routes[vpnKey{vpn.RD.String(), vpn.IPPrefix()}] = vpnRoute{uint64(vpn.Labels.Labels[0]), nextHop.String(), targets}
+		key := vpnKey{vpn.RD.String(), vpn.IPPrefix()}
+		routes[key] = vpnRoute{uint64(vpn.Labels.Labels[0]), nextHop.String(), targets}
 	}
 	return routes, nil
 }
 
 func gobgpReflector(t *testing.T, on *lab.Node, clients ...netip.Addr) vpnTable {
-	g := startGoBGP(t, on.Host, lab.AS, on.Address)
+	g := gobgpOn(t, on.Host, lab.AS, on.Address)
 	rd, errRD := bgp.ParseRouteDistinguisher(rig.RD(on.Address))
 	target, errTarget := bgp.ParseRouteTarget(rig.RedTarget)
 	rig.Must(t, errRD, errTarget)
@@ -130,10 +109,12 @@ func gobgpReflector(t *testing.T, on *lab.Node, clients ...netip.Addr) vpnTable 
 
 // gobgpCE stands in for the kernel interface that GoBGP lacks.
 func gobgpCE(t *testing.T, c ce) {
-	g := startGoBGP(t, c.Site.Host, c.AS, c.V4.Own)
+	g := gobgpOn(t, c.Site.Host, c.AS, c.V4.Own)
 	g.announce(t, bgp.NewIPAddrPrefix(uint8(c.V4.LAN.Bits()), c.V4.LAN.Addr().String()), c.V4.Own)
 	g.announce(t, bgp.NewIPv6AddrPrefix(uint8(c.V6.LAN.Bits()), c.V6.LAN.Addr().String()), c.V6.Own)
-	best := &api.WatchEventRequest_Table{Filters: []*api.WatchEventRequest_Table_Filter{{Type: api.WatchEventRequest_Table_Filter_BEST}}}
+	best := &api.WatchEventRequest_Table{
+		Filters: []*api.WatchEventRequest_Table_Filter{{Type: api.WatchEventRequest_Table_Filter_BEST}},
+	}
 	rig.Must(t, g.WatchEvent(t.Context(), &api.WatchEventRequest{Table: best}, func(event *api.WatchEventResponse) {
 		for _, path := range event.GetTable().GetPaths() {
 			nlri, nextHop, _, err := decode(path)

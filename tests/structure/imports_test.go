@@ -23,7 +23,7 @@ func TestImportsPointOneWay(t *testing.T) {
 		{"server", []string{wire, "gen", "internal/logging", "internal/model", "internal/statedir", "internal/suggest", "yang"}},
 		{"pm", []string{"fib"}},
 		{"fib", []string{"internal/dense"}},
-		{"bgp/internal/bgptest", []string{"bgp", "internal/label", "internal/logging"}},
+		{"bgp/internal/bgptest", []string{"bgp", "internal/lab/labtest", "internal/label", "internal/logging"}},
 		{"bgp", []string{"internal/dense", "internal/label", "internal/lldp", "internal/policy"}},
 		{"internal/policy", []string{wire}},
 		{"internal/lab", nil},

@@ -1,12 +1,12 @@
 package bgptest
 
 import (
-	"encoding/hex"
 	"fmt"
 	"net/netip"
 	"strings"
 
 	"vtpe/bgp/wire"
+	"vtpe/internal/lab/labtest"
 )
 
 // VPN returns the key of a VPN route.
@@ -38,7 +38,8 @@ func Discovery(rd string, pe int) wire.VTKey {
 
 // Labeled returns the key of a labeled route from one VRF to another.
 func Labeled(fromRD string, fromPE int, toRD string, toPE int) wire.VTKey {
-	return wire.VTKey{Type: wire.Labeled, Local: wire.SiteFrom(RD(fromRD), Addr(fromPE)), Remote: wire.SiteFrom(RD(toRD), Addr(toPE))}
+	local, remote := wire.SiteFrom(RD(fromRD), Addr(fromPE)), wire.SiteFrom(RD(toRD), Addr(toPE))
+	return wire.VTKey{Type: wire.Labeled, Local: local, Remote: remote}
 }
 
 // Tagged returns a route with a label and these targets.
@@ -46,11 +47,8 @@ func Tagged(label uint32, targets string) Route {
 	return Route{Attributes: *wire.Targeting(Targets(targets)), Label: label}
 }
 
-// Hex reads bytes from hexadecimal digits, with any spacing.
-func Hex(s string) []byte { return must(hex.DecodeString(strings.Join(strings.Fields(s), ""))) }
-
 // Message puts a header before a body given in hexadecimal.
 func Message(t wire.Type, body string) []byte {
-	b := Hex(body)
-	return append(Hex(fmt.Sprintf("%s %04x %02x", strings.Repeat("ff", 16), wire.HeaderLen+len(b), t)), b...)
+	b := labtest.Unhex(body)
+	return append(labtest.Unhex(fmt.Sprintf("%s %04x %02x", strings.Repeat("ff", 16), wire.HeaderLen+len(b), t)), b...)
 }

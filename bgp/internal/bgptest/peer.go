@@ -50,7 +50,7 @@ func (n *Network) Dial(from, to int) *Peer {
 	return n.DialPort(from, to, 0)
 }
 
-// DialCE establishes a session from a customer's router, in an AS and on the
+// DialCE establishes a session from a CE, in an AS and on the
 // port with an index, to the router on another host.
 func (n *Network) DialCE(from, to, port int, as uint32) *Peer {
 	n.t.Helper()
@@ -62,7 +62,8 @@ func (n *Network) DialCE(from, to, port int, as uint32) *Peer {
 // DialPort is Dial to the port with an index, in a VRF.
 func (n *Network) DialPort(from, to, port int) *Peer {
 	n.t.Helper()
-	c, err := host{n, Addr(from)}.Dial(context.Background(), netip.Addr{}, netip.AddrPortFrom(Addr(to), 179), tcp.Socket{Link: port})
+	remote := netip.AddrPortFrom(Addr(to), 179)
+	c, err := host{n, Addr(from)}.Dial(context.Background(), netip.Addr{}, remote, tcp.Socket{Link: port})
 	if err != nil {
 		n.t.Fatal(err)
 	}
@@ -167,7 +168,9 @@ func (p *Peer) Announce(key Key, r Route) {
 		r.NextHop = p.addr
 	}
 	f := familyOf(key)
-	p.Send(wire.AppendUpdate(nil, f.Code(vtSAFI), wire.AppendNextHop(nil, f, r.NextHop), r.Append(nil, p.peering()), key.Append(nil, r.Label)))
+	nextHop := wire.AppendNextHop(nil, f, r.NextHop)
+	attributes := r.Append(nil, p.peering())
+	p.Send(wire.AppendUpdate(nil, f.Code(vtSAFI), nextHop, attributes, key.Append(nil, r.Label)))
 }
 
 // Withdraw withdraws one route.

@@ -63,7 +63,8 @@ func (r *record) lock() (unlock func()) {
 // note records an event, and fails the test if it should not have happened.
 func (r *record) note(proper bool, format string, args ...any) {
 	event := fmt.Sprintf(format, args...)
-	if r.events = append(r.events, event); !proper {
+	r.events = append(r.events, event)
+	if !proper {
 		r.t.Errorf("needless or out of order: %s", event)
 	}
 }
@@ -83,7 +84,8 @@ func (r *record) SetLabel(label uint32, vrf string, to bgp.Hop) {
 		r.issue(label)
 	}
 	r.note(!repointed || was == vrf && r.state.Hops[label] != to, "+label %s", strings.TrimSpace(vrf+" "+hopText(to)))
-	if r.state.Labels[label], r.state.Hops[label] = vrf, to; to == (bgp.Hop{}) {
+	r.state.Labels[label], r.state.Hops[label] = vrf, to
+	if to == (bgp.Hop{}) {
 		delete(r.state.Hops, label)
 	}
 }
@@ -101,7 +103,8 @@ func (r *record) DeleteLabel(label uint32) {
 func (r *record) SetRoute(vrf string, p netip.Prefix, vias []l3vpn.Via) {
 	defer r.lock()()
 	key := RouteKey{vrf, p}
-	r.note(len(vias) > 0 && !vias[0].Backup && !slices.Equal(r.state.Routes[key], vias), "+route %s", routeText(key, vias))
+	proper := len(vias) > 0 && !vias[0].Backup && !slices.Equal(r.state.Routes[key], vias)
+	r.note(proper, "+route %s", routeText(key, vias))
 	r.state.Routes[key] = vias
 }
 
@@ -118,7 +121,8 @@ func (r *record) SetTunnel(t vt.Tunnel) {
 	defer r.lock()()
 	was := r.state.Tunnels[t.Key]
 	if t.LocalLabel != 0 && t.LocalLabel != was.LocalLabel {
-		if r.issue(t.LocalLabel); t.LocalPair {
+		r.issue(t.LocalLabel)
+		if t.LocalPair {
 			r.issue(t.LocalLabel + 1)
 		}
 	}
@@ -137,7 +141,9 @@ func (r *record) DeleteTunnel(k vt.Key) {
 // State returns a copy of what the datapath would hold.
 func (r *record) State() State {
 	defer r.lock()()
-	return State{maps.Clone(r.state.Labels), maps.Clone(r.state.Hops), maps.Clone(r.state.Routes), maps.Clone(r.state.Tunnels)}
+	return State{
+		maps.Clone(r.state.Labels), maps.Clone(r.state.Hops), maps.Clone(r.state.Routes), maps.Clone(r.state.Tunnels),
+	}
 }
 
 // Routes lists the routes, each as "red 10.0.0.0/24" and its ways: "65000:1@192.0.2.1",
@@ -201,7 +207,10 @@ func tunnelText(t vt.Tunnel) string {
 	}
 	label("in", t.LocalLabel, t.LocalChannel)
 	label("out", t.RemoteLabel, t.RemoteChannel)
-	return text + map[vt.Reason]string{vt.SessionDown: " session-down", vt.Withdrawn: " withdrawn", vt.Restarting: " restarting"}[t.Lost]
+	lost := map[vt.Reason]string{
+		vt.SessionDown: " session-down", vt.Withdrawn: " withdrawn", vt.Restarting: " restarting",
+	}
+	return text + lost[t.Lost]
 }
 
 // Events returns the calls to the datapath since it was last called.

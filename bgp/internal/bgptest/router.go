@@ -35,7 +35,7 @@ type Router struct {
 	VRFs []l3vpn.VRF
 	// NoVT names the VRFs that have VT disabled.
 	NoVT []string
-	// Disk, while it is full, holds up UPDATEs as storing their labels would.
+	// Disk, while it is full, delays UPDATEs as storing their labels would.
 	Disk chan struct{}
 
 	t     testing.TB
@@ -115,7 +115,8 @@ func (r *Router) SetLocal(vrf string, statics ...string) {
 		prefix, gateway, _ := strings.Cut(text, " ")
 		route := bgp.LocalRoute{Prefix: netip.MustParsePrefix(prefix), Static: true}
 		if gateway != "" {
-			if route.Hops = a.Reach(netip.MustParseAddr(gateway)); route.Hops == nil {
+			route.Hops = a.Reach(netip.MustParseAddr(gateway))
+			if route.Hops == nil {
 				continue
 			}
 		}
@@ -129,7 +130,8 @@ func (r *Router) SetLocal(vrf string, statics ...string) {
 // routes as SetLocal does. It is named "p1" and so on, and has the router's address in the subnet
 // of all hosts, and 2001:db8:ce::n/64.
 func (r *Router) SetPort(vrf string, index int, statics ...string) {
-	if r.ports[vrf] = nil; index != 0 {
+	r.ports[vrf] = nil
+	if index != 0 {
 		r.ports[vrf] = []bgp.Port{{Name: fmt.Sprint("p", index), Index: index, Addresses: []netip.Prefix{
 			netip.PrefixFrom(Addr(r.id), 24), netip.MustParsePrefix(fmt.Sprintf("2001:db8:ce::%d/64", r.id)),
 		}}}
@@ -139,7 +141,8 @@ func (r *Router) SetPort(vrf string, index int, statics ...string) {
 
 // CE configures a passive neighbor in a VRF, on host n.
 func CE(n int, as uint32) bgp.Neighbor {
-	return bgp.Neighbor{Address: Addr(n), PeerAS: as, Enabled: true, Passive: true, Families: []wire.Family{wire.IPv4, wire.IPv6}}
+	families := []wire.Family{wire.IPv4, wire.IPv6}
+	return bgp.Neighbor{Address: Addr(n), PeerAS: as, Enabled: true, Passive: true, Families: families}
 }
 
 // Neighbor describes the neighbor on host n.

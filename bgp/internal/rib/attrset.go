@@ -20,12 +20,12 @@ type AttrSet struct {
 	first     ref // its first path
 	encodings []encoding
 
-	// A set that inbound treatment has made has the one that came as its base,
+	// A set that import policy has made has the one that came as its base,
 	// which lives as long as it has such variants.
 	base     *AttrSet
 	variants uint32
 
-	except                *Peer // the customer that a relayed route came from
+	except                *Peer // the CE that a relayed route came from
 	protocol              policy.Protocol
 	noExport, noAdvertise bool
 	steering              bool
@@ -43,7 +43,7 @@ func (s *AttrSet) NextHop() netip.Addr { return s.via.addr }
 // Local reports whether the routes begin here.
 func (s *AttrSet) Local() bool { return s.from.peer == nil }
 
-// FromCE reports whether the routes came from a neighbor in a VRF, or over a border link.
+// FromCE reports whether the routes came from a CE, or over a border link.
 func (s *AttrSet) FromCE() bool {
 	return !s.Local() && (s.from.traits.InVRF || s.from.peer.Border != nil)
 }
@@ -66,7 +66,7 @@ func (s *AttrSet) Neighbor() netip.Addr {
 }
 
 // With returns a set like s but for its attributes. It is in no table, and good
-// only for [Choose] and for reading.
+// only for [BestPath] and for reading.
 func (s *AttrSet) With(a *wire.Attributes) *AttrSet {
 	return &AttrSet{Attributes: *a, via: s.via, from: s.from, protocol: s.protocol}
 }
@@ -90,12 +90,13 @@ func (s *AttrSet) originator() uint32 {
 // addSet interns a set. The caller gives it a path, or calls releaseSet.
 func (t *Table[K]) addSet(from *adjRIB, key []byte, via *nextHop, a *wire.Attributes) *AttrSet {
 	s := &AttrSet{
-		Attributes:  *a,
-		via:         via,
-		from:        from,
-		key:         string(key),
-		protocol:    policy.BGP,
-		noExport:    slices.Contains(a.Communities, wire.NoExport) || slices.Contains(a.Communities, wire.NoExportSubconfed),
+		Attributes: *a,
+		via:        via,
+		from:       from,
+		key:        string(key),
+		protocol:   policy.BGP,
+		noExport: slices.Contains(a.Communities, wire.NoExport) ||
+			slices.Contains(a.Communities, wire.NoExportSubconfed),
 		noAdvertise: slices.Contains(a.Communities, wire.NoAdvertise),
 	}
 	s.steering = t.traits.steerable && a.Steers()
@@ -152,7 +153,7 @@ func (t *Table[K]) unlink(r ref) *AttrSet {
 }
 
 // eachPath visits the paths of every set that is wanted. The visitor may
-// originate and retract routes, but none of the set that is being visited.
+// originate and withdraw routes, but none of the set that is being visited.
 func (t *Table[K]) eachPath(wanted func(*AttrSet) bool, visit func(ref, *path)) {
 	for r := range t.sets.Refs() {
 		if s := *t.sets.At(r); wanted(s) {

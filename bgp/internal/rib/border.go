@@ -7,7 +7,7 @@ import (
 	"vtpe/bgp/wire"
 )
 
-// A Border holds the VPN routes of the session over one link to another AS. Like [Customers], it
+// A Border holds the VPN routes of the session over one link to another AS. Like [CETables], it
 // is apart from the tables that all other peers share: what the neighbor says is only kept here,
 // and what it hears is what the link's owner originates.
 type Border struct {
@@ -71,7 +71,7 @@ func (b *Border) ClearCallbacks() {
 	b.Changed, b.Refused, b.RefreshRequested = func() {}, func([]byte) {}, func() {}
 }
 
-// CheckBorders names the judge of the interconnect attribute's value. A route that it faults is
+// CheckBorders sets the check of the interconnect attribute's value. A route that fails it is
 // treated as withdrawn (RFC 7606).
 func (r *RIB) CheckBorders(check func(value []byte) error) { r.checkBorder = check }
 

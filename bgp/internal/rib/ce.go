@@ -4,8 +4,8 @@ import (
 	"vtpe/bgp/wire"
 )
 
-// CETables are the tables of the sessions in one VRF. What a customer's router
-// says is only kept here. What it hears is what the VRF's owner originates.
+// CETables are the tables of the sessions in one VRF. What a CE sends
+// is only kept here. What it is sent is what the VRF's owner originates.
 type CETables struct{ tables tableSet }
 
 // Table returns the table of IPv4 or IPv6.
@@ -21,7 +21,8 @@ func (r *RIB) SetVRFs(names []string) {
 	before := r.ceTables
 	r.ceTables = make(map[string]*CETables, len(names))
 	for _, name := range names {
-		if r.ceTables[name] = before[name]; before[name] == nil {
+		r.ceTables[name] = before[name]
+		if before[name] == nil {
 			r.ceTables[name] = &CETables{r.newTableSet(true)}
 		}
 	}

@@ -185,7 +185,8 @@ func (f *rtFilter) count(m wire.Membership, delta int) bool {
 	}
 	key := targetPrefix{m.Target >> (64 - bits), bits}
 	n := f.prefixes[key] + delta
-	if f.prefixes[key] = n; n == 0 {
+	f.prefixes[key] = n
+	if n == 0 {
 		delete(f.prefixes, key)
 	}
 	return n == 0 || n == delta

@@ -41,7 +41,8 @@ func ECMPPaths(sets []*AttrSet, best int, anyAS bool) (equals []int) {
 	b := sets[best]
 	for i, s := range sets {
 		beaten := func(other *AttrSet) bool {
-			return other.MED < s.MED && other.ASPath.Neighbor() == s.ASPath.Neighbor() && compareBeforeMED(other, s) == 0
+			sameAS := other.ASPath.Neighbor() == s.ASPath.Neighbor()
+			return other.MED < s.MED && sameAS && compareBeforeMED(other, s) == 0
 		}
 		if compareBeforeMED(s, b) == 0 && s.sourceRank() == b.sourceRank() && s.via.metric == b.via.metric &&
 			(anyAS || s.ASPath.Neighbor() == b.ASPath.Neighbor()) && !slices.ContainsFunc(sets, beaten) {
@@ -84,7 +85,7 @@ func (s *AttrSet) sourceRank() int {
 	return 3
 }
 
-// selectBest puts the best path of d first, and passes the news on if it is not the
+// selectBest puts the best path of d first, and queues it for the peers if it is not the
 // one that was.
 func (t *Table[K]) selectBest(d ref, was Path) {
 	dest := t.dests.At(d)
@@ -107,7 +108,8 @@ func (t *Table[K]) moveBestFirst(d ref) {
 			sets = append(sets, p.AttrSet)
 		}
 	}
-	if t.rib.candidates = sets; len(sets) == 0 {
+	t.rib.candidates = sets
+	if len(sets) == 0 {
 		return
 	}
 	sets = withoutSteering(sets)

@@ -31,7 +31,7 @@ func (a *adjRIB) accepts(s *AttrSet) bool {
 	case a.traits.ExtendedNextHop && via.Is6() && !to.IPv6NextHops:
 		return false
 	case a.traits.InVRF:
-		// A customer hears only what the VRF has chosen, and nothing of its own site.
+		// A CE is sent only what the VRF has selected, and nothing of its own site.
 		return s.Local() && s.except != to &&
 			(a.Out.SiteOfOrigin == 0 || !slices.Contains(s.ExtCommunities, uint64(a.Out.SiteOfOrigin)))
 	}
@@ -45,8 +45,8 @@ func (a *adjRIB) nextHop(s *AttrSet) netip.Addr {
 	return s.via.addr
 }
 
-// updateGroup is all that a set's encoding depends on, policy aside. Peers with
-// the same audience get the same bytes.
+// updateGroup is all that a set's encoding depends on, policy aside. Peers in
+// the same update group get the same bytes.
 type updateGroup struct {
 	wire.Peering
 	strip wire.CodePoints
@@ -66,7 +66,8 @@ func (s *AttrSet) updateGroup(a *adjRIB) updateGroup {
 	group := updateGroup{Peering: wire.Peering{AS4: to.AS4, External: to.peering.External}, strip: a.Out.Strip}
 	switch from := s.from.peer; {
 	case group.External:
-		if group.prepend = to.LocalAS; a.Out.ReplacePeerAS {
+		group.prepend = to.LocalAS
+		if a.Out.ReplacePeerAS {
 			group.override = to.AS
 		}
 	case from == nil || from.peering.External:
@@ -86,7 +87,8 @@ func (t *Table[K]) exportAttributes(to *adjRIB, key K, s *AttrSet) (attributes [
 	group := s.updateGroup(to)
 	if to.Out.Policy != nil {
 		before := s.beforeExportPolicy(group)
-		switch after := to.Out.Policy.Apply(policy.Route{Prefix: t.rules.prefix(key), Protocol: s.protocol, Attributes: before}); {
+		route := policy.Route{Prefix: t.rules.prefix(key), Protocol: s.protocol, Attributes: before}
+		switch after := to.Out.Policy.Apply(route); {
 		case after == nil:
 			return nil, false
 		case after != before:

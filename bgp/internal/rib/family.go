@@ -9,7 +9,7 @@ import (
 // Traits are how the speaker handles a family, as far as that does not depend on a
 // route's key. What does is in the rules of its table.
 type Traits struct {
-	// InVRF says that it is spoken with customers, and has a table in each VRF.
+	// InVRF says that it is spoken with CEs, and has a table in each VRF.
 	InVRF bool
 	// TakesPolicy says that its routes have a prefix, for policies and limits.
 	TakesPolicy bool
@@ -52,7 +52,7 @@ var _ [wire.FamilyLimit]Traits = families
 // TraitsOf describes a family, which must be valid.
 func TraitsOf(f wire.Family) *Traits { return &families[f] }
 
-// family is what a table and its adjacencies know of theirs.
+// family is what a table and its Adj-RIBs know of theirs.
 type family struct {
 	family wire.Family
 	traits *Traits

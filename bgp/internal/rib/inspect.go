@@ -42,10 +42,12 @@ func (t *Table[K]) Search(wanted func(K) bool) iter.Seq[Entry[K]] {
 		var entries []Entry[K]
 		passed := 0
 		for d := range t.dests.Refs() {
-			if entries = entries[:0]; wanted(t.dests.Key(d)) {
+			entries = entries[:0]
+			if wanted(t.dests.Key(d)) {
 				entries = t.appendEntries(entries, d)
 			}
-			if passed++; passed%searchStride == 0 {
+			passed++
+			if passed%searchStride == 0 {
 				entries = append(entries, Entry[K]{})
 			}
 			for _, e := range entries {
@@ -70,7 +72,9 @@ func (t *Table[K]) appendEntries(entries []Entry[K], d ref) []Entry[K] {
 	for r := dest.first; r != 0; r = t.paths.At(r).next {
 		p := t.paths.At(r)
 		if s, usable := t.setOf(p), p.label&unusable == 0; !s.Local() {
-			entries = append(entries, Entry[K]{t.dests.Key(d), Path{s, p.label &^ (rejected | unusable)}, usable, usable && r == dest.first, t.fault(p)})
+			received := Path{s, p.label &^ (rejected | unusable)}
+			best := usable && r == dest.first
+			entries = append(entries, Entry[K]{t.dests.Key(d), received, usable, best, t.fault(p)})
 		}
 	}
 	return entries

@@ -12,7 +12,7 @@ import (
 // Session is what an established session was configured with and has negotiated.
 type Session struct {
 	Address         netip.Addr
-	VRF, Port       string  // of a customer's router
+	VRF, Port       string  // of a CE
 	Border          *Border // nil unless it is on a border link
 	AS, LocalAS     uint32
 	ID, LocalID     netip.Addr
@@ -24,7 +24,7 @@ type Session struct {
 	Families        map[wire.Family]wire.Code
 	Policies        map[wire.Family]PeerPolicy // at first
 	Restarting      bool                       // it has set the R bit
-	// Deferred, if not nil, holds back the first routes of a family until it is false.
+	// Deferred, if not nil, delays the first routes of a family until it is false.
 	Deferred func(wire.Family) bool
 	// Wake is called when there comes to be something to Send. It must not block.
 	Wake func()
@@ -49,7 +49,7 @@ type Peer struct {
 	filterChanges     *rtFilter // what has come or gone since the last Scan
 }
 
-// adjRIB is what passes between one table and one peer, in both directions.
+// adjRIB is one peer's Adj-RIB-In and Adj-RIB-Out in one table.
 type adjRIB struct {
 	peer   *Peer // nil for the routes that begin here
 	table  table
@@ -86,7 +86,7 @@ type Counts struct {
 	Stale                    int
 }
 
-// Join adds a peer, which is owed every route that it should have.
+// Join adds a peer, which will be sent every route that it should have.
 func (r *RIB) Join(s Session) *Peer {
 	r.joined++
 	p := &Peer{rib: r, serial: r.joined, log: r.Log}

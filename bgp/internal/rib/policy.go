@@ -16,26 +16,26 @@ type PeerPolicy struct {
 	Out Outbound
 }
 
-// Inbound is the treatment of received routes.
+// Inbound is the policy for received routes.
 type Inbound struct {
 	Policy     *policy.Chain
 	AllowOwnAS uint8
 	Discard    uint8 // the type code of a transitive attribute, or zero
-	// For a customer's routes: the mark that they get, and the code points that they lose.
+	// For a CE's routes: the mark that they get, and the code points that they lose.
 	SiteOfOrigin wire.SiteOfOrigin
 	CodePoints   wire.CodePoints
 }
 
-// Outbound is the treatment of routes that are sent.
+// Outbound is the policy for routes that are sent.
 type Outbound struct {
 	Policy        *policy.Chain
 	ReplacePeerAS bool
-	SiteOfOrigin  wire.SiteOfOrigin // routes with this mark are held back
+	SiteOfOrigin  wire.SiteOfOrigin // routes with this mark are not sent
 	Strip         wire.CodePoints   // zero to leave tunnel address prefixes in
 	NextHop       netip.Addr        // zero to leave it
 }
 
-// SetPolicy changes the treatment of a family. Received routes are judged again as
+// SetPolicy changes the policy of a family. It is applied again to the received routes as
 // they came, and the peer is sent what it should now have.
 func (p *Peer) SetPolicy(f wire.Family, t PeerPolicy) {
 	a := p.adjRIB(p.Families[f])
@@ -56,7 +56,7 @@ func (p *Peer) SetPolicy(f wire.Family, t PeerPolicy) {
 	}
 }
 
-// importPath files a received route under the set that its treatment gives it.
+// importPath stores a received route under the set that import policy gives it.
 func (t *Table[K]) importPath(key K, received *AttrSet, label uint32) {
 	a := received.from
 	switch postPolicy := t.applyImportPolicy(a, key, &received.Attributes); postPolicy {
@@ -81,7 +81,8 @@ func (t *Table[K]) applyImportPolicy(from *adjRIB, key K, a *wire.Attributes) *w
 	}
 	if from.traits.InVRF {
 		clean := *a
-		if clean.RemoveProviders(from.In.CodePoints); from.In.SiteOfOrigin != 0 {
+		clean.RemoveProviders(from.In.CodePoints)
+		if from.In.SiteOfOrigin != 0 {
 			clean.AddExtCommunity(uint64(from.In.SiteOfOrigin))
 		}
 		a = &clean
@@ -97,7 +98,7 @@ func (t *Table[K]) applyImportPolicy(from *adjRIB, key K, a *wire.Attributes) *w
 	return from.In.Policy.Apply(policy.Route{Prefix: t.rules.prefix(key), Protocol: policy.BGP, Attributes: a})
 }
 
-// variant interns what treatment has made of a set.
+// variant interns what import policy has made of a set.
 func (t *Table[K]) variant(received *AttrSet, a *wire.Attributes) *AttrSet {
 	id := binary.BigEndian.AppendUint32(append(t.rib.key[:0], variantKey), uint32(received.ref))
 	t.rib.key = a.Append(id, wire.Peering{AS4: true})

@@ -56,7 +56,7 @@ func (t *Table[K]) dump(a *adjRIB) {
 	})
 }
 
-// requeue queues what the peer should gain or lose of the sets concerned.
+// requeue queues what the peer should gain or lose of the affected sets.
 func (t *Table[K]) requeue(a *adjRIB, affected func(*AttrSet) bool) {
 	t.eachBest(a, affected, func(d ref, should bool) {
 		if should != a.sent.Has(d) {

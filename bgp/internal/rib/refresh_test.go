@@ -40,7 +40,8 @@ func TestABurstOfRefreshesWalksTheTableOnce(t *testing.T) {
 		t.Errorf("%d walks and %d UPDATEs, want 1 and %d", counter.dumps, sent, whole)
 	}
 	// Those that came meanwhile may be about routes that had already gone out.
-	if sent = len(drain(t, p)); counter.dumps != 2 || sent != whole {
+	sent = len(drain(t, p))
+	if counter.dumps != 2 || sent != whole {
 		t.Errorf("%d walks and %d more UPDATEs, want 2 and %d", counter.dumps, sent, whole)
 	}
 }

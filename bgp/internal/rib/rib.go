@@ -99,7 +99,8 @@ func (r *RIB) SetClusters(ids []netip.Addr) {
 		clusters = append(clusters, idToUint32(id))
 	}
 	slices.Sort(clusters)
-	if clusters = slices.Compact(clusters); !slices.Equal(clusters, r.clusters) {
+	clusters = slices.Compact(clusters)
+	if !slices.Equal(clusters, r.clusters) {
 		r.clusters = clusters
 		r.revalidate(func(s *AttrSet) bool { return len(s.ClusterList) > 0 })
 	}

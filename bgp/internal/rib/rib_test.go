@@ -38,7 +38,9 @@ func vpn(i int) wire.VPNKey {
 
 func announcement(f wire.Family, med int, nlri []byte) []byte {
 	a := wire.Attributes{MED: uint32(med), HasMED: true}
-	return wire.AppendUpdate(nil, f.Code(vtSAFI), wire.AppendNextHop(nil, f, host(100+med)), a.Append(nil, wire.Peering{AS4: true}), nlri)[wire.HeaderLen:]
+	nextHop := wire.AppendNextHop(nil, f, host(100+med))
+	attributes := a.Append(nil, wire.Peering{AS4: true})
+	return wire.AppendUpdate(nil, f.Code(vtSAFI), nextHop, attributes, nlri)[wire.HeaderLen:]
 }
 
 func withdrawal(f wire.Family, nlri []byte) []byte {
@@ -129,7 +131,8 @@ func TestEndOfRIBFollowsTheLastOfALargeTable(t *testing.T) {
 		receive(t, source, announcement(wire.VPNv4, 0, vpn(i).Append(nil, 16)))
 	}
 	bodies := drain(t, client(r, 3))
-	if got := slices.IndexFunc(bodies, func(b []byte) bool { return slices.Equal(b, withdrawal(wire.VPNv4, nil)) }); got != len(bodies)-2 {
+	isEndOfRIB := func(b []byte) bool { return slices.Equal(b, withdrawal(wire.VPNv4, nil)) }
+	if got := slices.IndexFunc(bodies, isEndOfRIB); got != len(bodies)-2 {
 		t.Errorf("End-of-RIB is UPDATE %d of %d, want only that of VPNv6 after it", got, len(bodies))
 	}
 }
@@ -193,7 +196,8 @@ func TestChurnAgainstAModel(t *testing.T) {
 			}
 			replay(t, drain(t, p), told[i])
 			counts, _ := p.Counts(wire.VPNv4)
-			if fmt.Sprint(told[i]) != fmt.Sprint(want) || counts.Sent != len(want) || counts.Received != len(announced[i]) {
+			if fmt.Sprint(told[i]) != fmt.Sprint(want) ||
+				counts.Sent != len(want) || counts.Received != len(announced[i]) {
 				t.Errorf("seed %d, peer %d, %+v:\ngot  %v\nwant %v", seed, i, counts, told[i], want)
 			}
 		}
@@ -212,7 +216,8 @@ func replay(t *testing.T, bodies [][]byte, routes map[wire.VPNKey]uint32) {
 			var key wire.VPNKey
 			var label uint32
 			key, label, nlri, err = wire.ParseVPN(wire.VPNv4, nlri)
-			if routes[key] = label; u.Unreach.Present {
+			routes[key] = label
+			if u.Unreach.Present {
 				delete(routes, key)
 			}
 		}
@@ -226,7 +231,8 @@ func replay(t *testing.T, bodies [][]byte, routes map[wire.VPNKey]uint32) {
 // may stay behind when they have gone.
 func FuzzReceive(f *testing.F) {
 	site, other := wire.SiteFrom(1, host(2)), wire.SiteFrom(2, host(3))
-	f.Add(announcement(wire.VPNv4, 1, vpn(1).Append(vpn(2).Append(nil, 16), 17)), withdrawal(wire.VPNv4, vpn(1).AppendWithdrawn(nil)))
+	two := vpn(1).Append(vpn(2).Append(nil, 16), 17)
+	f.Add(announcement(wire.VPNv4, 1, two), withdrawal(wire.VPNv4, vpn(1).AppendWithdrawn(nil)))
 	f.Add(announcement(wire.VTv4, 1, wire.VTKey{Type: wire.Labeled, Local: site, Remote: other}.Append(nil, 16)),
 		announcement(wire.VTv4, 2, wire.VTKey{Type: wire.AutoDiscovery, Local: other}.Append(nil, 0)))
 	f.Fuzz(func(t *testing.T, first, second []byte) {

@@ -84,7 +84,7 @@ func (v *vtRules) towards(key wire.VTKey) *AttrSet {
 	if best := t.Best(discovery); best.AttrSet != nil {
 		return best.AttrSet
 	}
-	// RT constraint holds back the A-D route of a VRF that imports nothing of ours.
+	// RT constraint filters out the A-D route of a VRF that imports nothing of ours.
 	if best := t.Best(key.Reverse()); best.AttrSet != nil {
 		return best.AttrSet
 	}
@@ -107,7 +107,8 @@ func (v *vtRules) changed(d ref, key wire.VTKey, best Path) {
 			v.table.queueChange(labeled, v.table.best(labeled), false)
 		}
 	case best.AttrSet == nil:
-		if delete(v.labeledRoutes[key.Remote], d); len(v.labeledRoutes[key.Remote]) == 0 {
+		delete(v.labeledRoutes[key.Remote], d)
+		if len(v.labeledRoutes[key.Remote]) == 0 {
 			delete(v.labeledRoutes, key.Remote)
 		}
 	case v.labeledRoutes[key.Remote] == nil:

@@ -11,7 +11,7 @@ import (
 // one read of a session brings, so that routes go out again while they are still in the cache.
 const batchSize = 4096
 
-// withdrawals stands for a group in a batch. It sorts last: new routes go out
+// withdrawals stands for a bucket in a batch. It sorts last: new routes go out
 // before the ones that they make needless are taken back.
 const withdrawals = math.MaxUint32
 
@@ -28,7 +28,7 @@ func (a *adjRIB) dumpDue() bool {
 }
 
 // Scan does the part of sending that is a long walk. It queues the routes that the peer
-// is owed at the start of a session, for a ROUTE-REFRESH, or for a change of its memberships.
+// must be sent at the start of a session, for a ROUTE-REFRESH, or for a change of its memberships.
 func (p *Peer) Scan() {
 	if p.filterChanges != nil {
 		p.applyFilter()
@@ -77,14 +77,15 @@ func (a *adjRIB) enqueue(d ref) {
 		return
 	}
 	a.queued.Add(d)
-	if a.queue = append(a.queue, d); len(a.queue) == 1 {
+	a.queue = append(a.queue, d)
+	if len(a.queue) == 1 {
 		a.peer.Wake()
 	}
 }
 
-// batch sorts routes into groups that can share an UPDATE.
+// batch sorts routes into buckets that can share an UPDATE.
 type batch struct {
-	routes  []uint64 // the group in the high half, the destination in the low
+	routes  []uint64 // the bucket in the high half, the destination in the low
 	buckets []bucket
 	index   map[bucketKey]uint64
 }
@@ -141,7 +142,8 @@ func (t *Table[K]) send(a *adjRIB, b []byte) ([]byte, int) {
 			batch.routes = append(batch.routes, withdrawals<<32|uint64(d))
 		}
 	}
-	if a.queue = a.queue[n:]; len(a.queue) == 0 && cap(a.queue) > batchSize {
+	a.queue = a.queue[n:]
+	if len(a.queue) == 0 && cap(a.queue) > batchSize {
 		a.queue = nil
 	}
 	a.refreshLeft = max(a.refreshLeft-n, 0)
@@ -152,8 +154,10 @@ func (t *Table[K]) send(a *adjRIB, b []byte) ([]byte, int) {
 		b, routes = t.pack(a, b, routes)
 	}
 	if a.dumping {
-		if a.dumpLeft -= n; a.dumpLeft <= 0 {
-			if a.dumping = false; a.peer.Border != nil {
+		a.dumpLeft -= n
+		if a.dumpLeft <= 0 {
+			a.dumping = false
+			if a.peer.Border != nil {
 				a.peer.Border.Changed()
 			}
 			return wire.AppendUpdate(b, a.code, nil, nil, nil), updates + 1
@@ -174,7 +178,7 @@ func (t *Table[K]) fits(a *adjRIB, key K, s *AttrSet, attributes []byte) bool {
 	return false
 }
 
-// pack appends one UPDATE with as much of the batch's first group as it will hold.
+// pack appends one UPDATE with as much of the batch's first bucket as fits.
 func (t *Table[K]) pack(a *adjRIB, b []byte, batch []uint64) (_ []byte, rest []uint64) {
 	id := batch[0] >> 32
 	var nextHop, attributes []byte

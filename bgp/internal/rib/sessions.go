@@ -9,7 +9,7 @@ import (
 	"vtpe/bgp/wire"
 )
 
-// SessionRecord is the record of one session, for monitors. A Peer may outlast several.
+// SessionRecord describes one session, for monitors. A Peer may outlast several.
 type SessionRecord struct {
 	Peer           *Peer
 	Local, Remote  netip.AddrPort
@@ -40,7 +40,7 @@ func (r *RIB) SessionDown(c *SessionRecord) {
 // Sessions yields those that have begun and not ended.
 func (r *RIB) Sessions() iter.Seq[*SessionRecord] { return maps.Keys(r.sessions) }
 
-// WatchSessions has f called after each Begin and End, until stop is.
+// WatchSessions has f called after each SessionUp and SessionDown, until stop is.
 func (r *RIB) WatchSessions(f func(*SessionRecord)) (stop func()) {
 	return r.sessionWatchers.Add(struct{}{}, f)
 }

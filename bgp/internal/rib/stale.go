@@ -10,7 +10,7 @@ import (
 // are, and a bit for each destination says which the next session has yet to
 // repeat. So a restart that changes nothing is seen by no watcher and no other peer.
 
-// Suspend follows the end of a session. The routes of the families that are kept
+// Suspend is called at the end of a session. The routes of the families that are kept
 // become stale, and the others go.
 func (p *Peer) Suspend(keep func(wire.Family) bool) {
 	p.suspended = true
@@ -45,7 +45,7 @@ func (p *Peer) Resume(s Session, preserved func(wire.Family) bool) {
 	p.startSession(s)
 }
 
-// Purge removes the stale routes of the families concerned.
+// Purge removes the stale routes of the affected families.
 func (p *Peer) Purge(affected func(wire.Family) bool) {
 	for _, a := range slices.Backward(p.adjRIBs) {
 		if affected(a.family) {
@@ -134,13 +134,13 @@ func (a *adjRIB) clearStale(d ref) {
 // best now must not replace what is being forwarded by.
 func (r *RIB) DeferSelection() { r.deferring = true }
 
-// SelectionDeferred reports whether we are between Defer and Select.
+// SelectionDeferred reports whether we are between DeferSelection and EndDeferral.
 func (r *RIB) SelectionDeferred() bool { return r.deferring }
 
-// OnDeferralEnd adds a function for Select to call.
+// OnDeferralEnd adds a function for EndDeferral to call.
 func (r *RIB) OnDeferralEnd(f func()) { r.onDeferralEnd = append(r.onDeferralEnd, f) }
 
-// EndDeferral ends what Defer began.
+// EndDeferral ends what DeferSelection began.
 func (r *RIB) EndDeferral() {
 	r.deferring = false
 	for _, f := range r.onDeferralEnd {

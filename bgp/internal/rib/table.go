@@ -65,7 +65,7 @@ const (
 	// unusable marks a path that is kept only because it may become usable
 	// without the peer saying anything.
 	unusable = 1 << 31
-	// rejected marks one that is unusable by the verdict of its treatment.
+	// rejected marks one that is unusable because import policy rejects it.
 	rejected = 1 << 30
 )
 
@@ -100,9 +100,9 @@ func (t *Table[K]) Best(key K) Path {
 // Origin describes a route of our own. The caller must not change the attributes afterwards.
 type Origin struct {
 	*wire.Attributes
-	NextHop  netip.Addr // zero if only a peer's treatment can give it one
+	NextHop  netip.Addr // zero if only a peer's policy can give it one
 	Protocol policy.Protocol
-	Except   *Peer // a customer that must not hear it
+	Except   *Peer // a CE that must not be sent it
 }
 
 // Originate is [Table.OriginateAs] for a route that policy never sees.
@@ -165,7 +165,8 @@ func (t *Table[K]) unusableFlag(key K, s *AttrSet) uint32 {
 	if s.Local() {
 		return 0
 	}
-	if t.rib.looped(s) || !s.via.reachable || s.via.tracked() && s.via.addr == t.rib.self && !s.steering || t.rules.own(key) {
+	ownNextHop := s.via.tracked() && s.via.addr == t.rib.self && !s.steering
+	if t.rib.looped(s) || !s.via.reachable || ownNextHop || t.rules.own(key) {
 		return unusable
 	}
 	return 0
@@ -186,7 +187,8 @@ func (t *Table[K]) put(key K, s *AttrSet, label uint32) {
 		if p.set == s.ref && p.label == label {
 			return
 		}
-		if before = t.usablePath(p); p.set != s.ref {
+		before = t.usablePath(p)
+		if p.set != s.ref {
 			old := t.unlink(*link)
 			t.link(*link, s)
 			t.releaseSet(old)
@@ -223,7 +225,7 @@ func (t *Table[K]) remove(d ref, a *adjRIB) {
 
 func rejections(label uint32) int { return int(label & rejected / rejected) }
 
-// revalidate judges afresh the received paths of the sets concerned.
+// revalidate checks again whether the received paths of the affected sets are usable.
 func (t *Table[K]) revalidate(affected func(*AttrSet) bool) {
 	t.walkPaths(func(s *AttrSet) bool { return !s.Local() && affected(s) }, func(_ ref, p *path) {
 		if p.label&rejected != 0 {

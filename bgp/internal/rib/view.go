@@ -76,7 +76,8 @@ func (t *Table[K]) AdjRIBIn(peer *Peer, postPolicy bool) View[K, Route] {
 		if !postPolicy {
 			s = s.asReceived()
 		}
-		return Route{Attributes: &s.Attributes, NextHop: s.NextHop(), Label: t.paths.At(r).label &^ (rejected | unusable)}
+		label := t.paths.At(r).label &^ (rejected | unusable)
+		return Route{Attributes: &s.Attributes, NextHop: s.NextHop(), Label: label}
 	})
 }
 

@@ -12,7 +12,7 @@ type Watchers[T comparable, V any] struct {
 func (w *Watchers[T, V]) Add(topic T, f func(V)) (stop func()) {
 	w.set(topic, append(w.of(topic), &f))
 	return func() {
-		// A copy, since Tell may be going through the list.
+		// A copy, since Notify may be going through the list.
 		w.set(topic, slices.DeleteFunc(slices.Clone(w.of(topic)), func(other *func(V)) bool { return other == &f }))
 	}
 }
@@ -82,7 +82,7 @@ func (t *Table[K]) notifySide(s side, key K) {
 
 // Watch has f told, until stop is called, when a usable, received path comes, changes
 // or goes. It hears of every path, best or not. If before equals after, the cost of
-// the next hop may have changed. It may originate and retract routes.
+// the next hop may have changed. It may originate and withdraw routes.
 func (t *Table[K]) Watch(f func(key K, before, after Path)) (stop func()) {
 	return t.watchers.Add(side{}, func(c change[K]) {
 		if c.before.AttrSet != nil || c.after.AttrSet != nil {

@@ -79,7 +79,7 @@ func SetMD5Key(l net.Listener, peer netip.Addr, password string) error {
 	return adjust(l, func(o *options) { o.setMD5Key(peer, password) })
 }
 
-// Secure holds a connection that was accepted to its peer's TTLs and key. The key is
+// Secure gives an accepted connection its peer's TTLs and key. The key is
 // set again, in case the connection is older than the listener's.
 func Secure(conn net.Conn, peer netip.Addr, s Socket) error {
 	return adjust(conn, func(o *options) {

@@ -52,7 +52,8 @@ func (o *options) set(name string, level, option, value int) {
 
 // setIP sets an option that each IP version has its own name for.
 func (o *options) setIP(name string, v4, v6, value int) {
-	if o.set(name, unix.IPPROTO_IP, v4, value); o.is6 {
+	o.set(name, unix.IPPROTO_IP, v4, value)
+	if o.is6 {
 		o.set(name, unix.IPPROTO_IPV6, v6, value)
 	}
 }
@@ -105,7 +106,7 @@ func (o *options) setMD5Key(peer netip.Addr, password string) {
 	o.note("TCP MD5", err)
 }
 
-// checkSYN holds the packet that opened a connection to the minimum TTL. The
+// checkSYN checks the packet that opened a connection against the minimum TTL. The
 // kernel could not, since a listener serves many neighbors. After a SYN cookie
 // there is no such packet, and only the later ones are checked.
 func (o *options) checkSYN(minTTL uint8) {

@@ -12,6 +12,6 @@
 //     higher BGP identifier. An active end with routes and no offer to follow chooses.
 //   - An offer outside the range, or of a VLAN that another VRF will not give up, is refused.
 //   - An offer left from an earlier session keeps an attachment, but makes and refuses nothing.
-//   - A VLAN that may have carried traffic rests before another VRF gets it. The time counts only
-//     in a session that has had our End-of-RIB.
+//   - A VLAN that may have carried traffic is held down before another VRF gets it. The time counts
+//     only in a session that has had our End-of-RIB.
 package vlan

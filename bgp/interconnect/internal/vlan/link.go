@@ -43,7 +43,7 @@ type Status struct {
 	Reason   Reason
 }
 
-// restoreTime is how long a VLAN from before a restart is held with nothing to justify it.
+// restoreTime is how long a VLAN from before a restart is kept with no route and no offer.
 const restoreTime = 3 * time.Minute
 
 // A Link is the negotiation on one link. It is not safe for concurrent use.
@@ -88,15 +88,15 @@ func (l *Link) Restore(now time.Time, name string, t Tags) {
 	}
 }
 
-// RestoreHoldDown follows every Restore. It rests a VLAN that a VRF had before a restart, unless that
-// has been attached again.
+// RestoreHoldDown comes after the calls of Restore. It holds down a VLAN that a VRF had before a
+// restart, unless that has been attached again.
 func (l *Link) RestoreHoldDown(name string, id uint16) {
 	if l.pool.owners[id] == nil {
 		l.pool.heldDown[id] = holdDown{vrf: name, used: true}
 	}
 }
 
-// HoldDowns returns the resting VLANs that may still carry traffic, and whose that is.
+// HoldDowns returns the held-down VLANs that may still carry traffic, and whose that is.
 func (l *Link) HoldDowns() map[uint16]string {
 	holdDowns := map[uint16]string{}
 	for id, r := range l.pool.heldDown {
@@ -111,7 +111,8 @@ func (l *Link) HoldDowns() map[uint16]string {
 func (l *Link) Configure(c Config) {
 	old := l.config
 	l.config = c
-	if old.HoldDown = c.HoldDown; old != c {
+	old.HoldDown = c.HoldDown
+	if old != c {
 		l.Retry()
 	}
 }
@@ -158,7 +159,7 @@ func (l *Link) EndOfRIBReceived() {
 }
 
 // EndOfRIBSent says that our End-of-RIB has gone out. Until then the neighbor may be sending by stale
-// routes of ours, so every rest begins anew. Only the first call in a session counts.
+// routes of ours, so every hold-down begins anew. Only the first call in a session counts.
 func (l *Link) EndOfRIBSent(now time.Time) {
 	if l.session.announced {
 		return

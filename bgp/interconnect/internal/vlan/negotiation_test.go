@@ -48,7 +48,8 @@ func TestARefusalMovesOneVRFAlone(t *testing.T) {
 	p.remove(0, "0")
 	p.remove(0, "1")
 	p.settle()
-	if p.wantUp("extra"); p.resets != 0 {
+	p.wantUp("extra")
+	if p.resets != 0 {
 		t.Errorf("%d resets to reuse a VLAN", p.resets)
 	}
 }
@@ -57,7 +58,8 @@ func TestDisjointRangesEndInSilenceUntilOneIsMended(t *testing.T) {
 	p := newPair(t, 1, active(100, 103), passive(200, 203))
 	p.add("red")
 	p.settle()
-	if p.wantReason(0, "red", Exhausted); p.resets != 4 {
+	p.wantReason(0, "red", Exhausted)
+	if p.resets != 4 {
 		t.Errorf("%d refusals, want one for each VLAN", p.resets)
 	}
 	p.ends[1].Configure(passive(103, 203))
@@ -77,7 +79,7 @@ func TestAReleasedVLANIsHeldDown(t *testing.T) {
 	p.wantReason(0, "red", NoRoutes)
 	p.set(0, "red", true)
 	p.drain()
-	p.wantUp("red") // its own VLAN needs no rest
+	p.wantUp("red") // its own VLAN needs no hold-down
 
 	p.remove(0, "red")
 	p.drain()
@@ -87,7 +89,8 @@ func TestAReleasedVLANIsHeldDown(t *testing.T) {
 	p.now = p.now.Add(time.Second)
 	p.step(0)
 	p.drain()
-	if p.wantUp("blue"); p.resets != 0 {
+	p.wantUp("blue")
+	if p.resets != 0 {
 		t.Errorf("%d resets", p.resets)
 	}
 }
@@ -171,7 +174,9 @@ func TestAnyHistoryConverges(t *testing.T) {
 	for seed := range uint64(400) {
 		t.Run(fmt.Sprint(seed), func(t *testing.T) {
 			roles := [][2]bool{{true, false}, {false, true}, {true, true}}[seed%3]
-			p := newPair(t, seed, Config{Active: roles[0], Min: 1, Max: 30}, Config{Active: roles[1], Min: uint16(1 + seed%4), Max: 30})
+			first := Config{Active: roles[0], Min: 1, Max: 30}
+			second := Config{Active: roles[1], Min: uint16(1 + seed%4), Max: 30}
+			p := newPair(t, seed, first, second)
 			for range 80 {
 				switch i, name := p.random.IntN(2), vrfs[p.random.IntN(len(vrfs))]; p.random.IntN(12) {
 				case 0:
@@ -194,7 +199,7 @@ func TestAnyHistoryConverges(t *testing.T) {
 			}
 			p.settle()
 			if held := len(p.ends[0].pool.owners) + len(p.ends[1].pool.owners); held != 0 {
-				t.Errorf("%d VLANs are held with no routes", held)
+				t.Errorf("%d VLANs are kept with no routes", held)
 			}
 		})
 	}

@@ -32,7 +32,10 @@ func newPair(t *testing.T, seed uint64, a, b Config) *pair {
 	p := &pair{t: t, now: time.Unix(1000, 0), random: rand.New(rand.NewPCG(seed, 0))}
 	for i, c := range []Config{a, b} {
 		c.HoldDown = 30 * time.Second
-		p.ends[i] = &end{Link: New(c), routes: map[string]bool{}, sent: map[string]Tags{}, heard: map[string]Tags{}, stale: map[string]bool{}}
+		p.ends[i] = &end{
+			Link: New(c), routes: map[string]bool{},
+			sent: map[string]Tags{}, heard: map[string]Tags{}, stale: map[string]bool{},
+		}
 		p.ends[i].SetPaired(true)
 	}
 	p.connect()

@@ -26,14 +26,17 @@ type holdDown struct {
 }
 
 func newPool() pool {
-	return pool{owners: map[uint16]*vrf{}, heldDown: map[uint16]holdDown{}, refused: map[uint16]bool{}, accepted: map[uint16]bool{}}
+	return pool{
+		owners: map[uint16]*vrf{}, heldDown: map[uint16]holdDown{},
+		refused: map[uint16]bool{}, accepted: map[uint16]bool{},
+	}
 }
 
 func (p *pool) expireHoldDowns(now time.Time) {
 	maps.DeleteFunc(p.heldDown, func(_ uint16, r holdDown) bool { return !now.Before(r.until) })
 }
 
-// nextExpiry returns the first end of a rest, or other if that is sooner and not zero.
+// nextExpiry returns the first end of a hold-down, or other if that is sooner and not zero.
 func (p *pool) nextExpiry(other time.Time) time.Time {
 	for _, r := range p.heldDown {
 		if other.IsZero() || r.until.Before(other) {
@@ -52,7 +55,8 @@ func (p *pool) holdDownOver(id uint16, v *vrf) bool {
 // former returns the ID that v released a moment ago.
 func (p *pool) former(c Config, v *vrf) (id uint16, ok bool) {
 	for candidate, r := range p.heldDown {
-		if r.vrf == v.name && !r.left && !p.refused[candidate] && c.allows(Tags{c.Outer, candidate}) && (!ok || candidate < id) {
+		usable := !p.refused[candidate] && c.allows(Tags{c.Outer, candidate})
+		if r.vrf == v.name && !r.left && usable && (!ok || candidate < id) {
 			id, ok = candidate, true
 		}
 	}
@@ -90,7 +94,8 @@ func (p *pool) distances(c Config) []int {
 	const far = 1 << 16
 	d := make([]int, c.Max+1)
 	for id, run := int(c.Min), far; id <= int(c.Max); id++ {
-		if run++; p.refused[uint16(id)] {
+		run++
+		if p.refused[uint16(id)] {
 			run = 0
 		}
 		d[id] = run

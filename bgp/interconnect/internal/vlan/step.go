@@ -59,13 +59,14 @@ func (l *Link) Step(now time.Time) Result {
 		full = l.choose(v, full)
 		l.updateStatus(v, &r)
 	}
-	if r.Wake = l.restoring; l.session.announced {
+	r.Wake = l.restoring
+	if l.session.announced {
 		r.Wake = l.pool.nextExpiry(r.Wake)
 	}
 	return r
 }
 
-// wants reports whether we would hold a VLAN for v with no offer.
+// wants reports whether we would keep a VLAN for v with no offer.
 func (l *Link) wants(v *vrf) bool { return l.config.Active && l.paired && v.routes }
 
 func (l *Link) release(now time.Time, v *vrf) {
@@ -77,7 +78,8 @@ func (l *Link) release(now time.Time, v *vrf) {
 		return
 	}
 	if moved := !l.config.allows(v.Tags); moved || !needed && !v.restored {
-		l.pool.heldDown[v.Tags.Inner] = holdDown{vrf: v.name, until: now.Add(l.config.HoldDown), used: true, left: moved}
+		until := now.Add(l.config.HoldDown)
+		l.pool.heldDown[v.Tags.Inner] = holdDown{vrf: v.name, until: until, used: true, left: moved}
 		l.detach(v)
 	}
 }
@@ -135,7 +137,8 @@ func (l *Link) freeVLANFor(now time.Time, v *vrf, t Tags) Reason {
 // leave gives up v's VLAN, if it has one, because the neighbor thinks otherwise.
 func (l *Link) leave(now time.Time, v *vrf) {
 	if v.Attached {
-		l.pool.heldDown[v.Tags.Inner] = holdDown{vrf: v.name, until: now.Add(l.config.HoldDown), used: v.agreed, left: true}
+		until := now.Add(l.config.HoldDown)
+		l.pool.heldDown[v.Tags.Inner] = holdDown{vrf: v.name, until: until, used: v.agreed, left: true}
 		l.detach(v)
 	}
 }
@@ -170,7 +173,8 @@ func (l *Link) updateStatus(v *vrf, r *Result) {
 	if v.Reason != "" {
 		l.blocked[v] = true
 	}
-	if s := &l.session; (v.Reason == outOfRange || v.Reason == inUse) && s.synced && !s.refusing && v.refusalsSent < maxRefusalsSent {
+	refusable := v.Reason == outOfRange || v.Reason == inUse
+	if s := &l.session; refusable && s.synced && !s.refusing && v.refusalsSent < maxRefusalsSent {
 		v.refusalsSent++
 		s.refusing = true
 		r.Refuse = &Refusal{v.name, v.offerToRefuse, v.Reason}
@@ -212,6 +216,8 @@ func (v *vrf) freshOffers() (offers []Tags) {
 			offers = append(offers, t)
 		}
 	}
-	slices.SortFunc(offers, func(a, b Tags) int { return cmp.Or(cmp.Compare(a.Outer, b.Outer), cmp.Compare(a.Inner, b.Inner)) })
+	slices.SortFunc(offers, func(a, b Tags) int {
+		return cmp.Or(cmp.Compare(a.Outer, b.Outer), cmp.Compare(a.Inner, b.Inner))
+	})
 	return offers
 }
