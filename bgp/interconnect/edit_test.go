@@ -2,12 +2,14 @@ package interconnect
 
 import (
 	"errors"
+	"net/netip"
 	"slices"
 	"testing"
 
 	bt "vtpe/bgp/internal/bgptest"
 	"vtpe/bgp/l3vpn"
 	"vtpe/bgp/wire"
+	"vtpe/internal/policy"
 )
 
 var (
@@ -84,5 +86,42 @@ func TestAnEditThatFailsGivesTheBorderRoutesBack(t *testing.T) {
 			t.Errorf("got %v", err)
 		}
 		bt.Want(t, pe.Routes(), atHome.String())
+	})
+}
+
+func TestAnEditOfImportPolicyAloneExportsBorderRoutesAgain(t *testing.T) {
+	bt.Run(t, func(t *testing.T, n *bt.Network) {
+		b, _, pe := importing(t, n, "7:7")
+		setPolicy := func(chain *policy.Chain) {
+			edited := red
+			edited.ImportPolicy = chain
+			b.SetVRFs(edited)
+		}
+		setPolicy(&policy.Chain{Statements: []policy.Statement{{LocalPref: new(uint32(300))}}, Accept: true})
+		if got := pe.Route(atHome).LocalPref; got != 300 {
+			t.Errorf("exported with LOCAL_PREF %d, want 300", got)
+		}
+		setPolicy(&policy.Chain{})
+		bt.Want(t, pe.Routes())
+		setPolicy(nil)
+		bt.Want(t, pe.Routes(), atHome.String())
+	})
+}
+
+// Otherwise another AS could say where our PEs send their tunnels.
+func TestNewCodePointsLetNoTunnelPrefixInFromABorder(t *testing.T) {
+	bt.Run(t, func(t *testing.T, n *bt.Network) {
+		b, neighbor, pe := importing(t, n, "7:7")
+		points := wire.CodePoints{PrefixAttribute: 252, PrefixSubtype: 0xf1}
+		route := offer("7:7", 100)
+		route.AddPrefixCommunity(points, netip.MustParsePrefix("198.51.100.0/24"))
+		neighbor.Announce(abroad, route)
+
+		b.Transport.CodePoints = points
+		b.SetVRFs(red)
+		exported := pe.Route(atHome)
+		if got := exported.PrefixCommunity(points, bt.Addr(1)); got.IsValid() {
+			t.Errorf("exported with the neighbor's tunnel address prefix %v", got)
+		}
 	})
 }

@@ -16,7 +16,7 @@ import (
 type edit struct {
 	stage         stage
 	was           VRF
-	policyChanged bool                     // the import policy has changed
+	reapplyPolicy bool                     // the import policy has changed, or the code points that a border strips
 	exports       map[wire.Prefix]struct{} // to be announced afterwards
 }
 
@@ -46,8 +46,12 @@ func (s *Service) catchUp(v *vrf, p wire.Prefix, r *route) bool {
 			s.drop(v, wire.VPNKey{RD: c.rd, Prefix: p}, c.Path)
 		}
 	}
-	for i := 0; e.policyChanged && i < len(r.candidates); i++ {
-		r.candidates[i].imported = s.applyImportPolicy(v, p, r.candidates[i].AttrSet)
+	for i := 0; e.reapplyPolicy && i < len(r.candidates); i++ {
+		c := &r.candidates[i]
+		c.imported = s.applyImportPolicy(v, p, c.AttrSet)
+		if c.Border() != "" { // the only routes that pass import policy and are then exported
+			e.exports[p] = struct{}{}
+		}
 	}
 	return e.stage == reselecting
 }

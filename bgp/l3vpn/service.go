@@ -234,7 +234,7 @@ func (s *Service) converge(t Transport, configs []VRF, labels map[string]uint32)
 		if all || t.CodePoints != was.CodePoints || c.WaitForLabel != v.WaitForLabel ||
 			!slices.Equal(c.Import, v.Import) || !c.ImportPolicy.Equal(v.ImportPolicy) {
 			v.beginEdit(addingRoutes)
-			v.edit.policyChanged = !c.ImportPolicy.Equal(v.ImportPolicy)
+			v.edit.reapplyPolicy = !c.ImportPolicy.Equal(v.ImportPolicy) || t.CodePoints != was.CodePoints
 			importing = append(importing, v)
 		}
 		v.VRF, s.vrfs[c.Name] = c, v
