@@ -61,7 +61,8 @@ func runDemo(
 	defer cancel()
 	s := newScreen(out)
 	s.say(picture)
-	if err = script(limited, l, s); err != nil && ctx.Err() != nil {
+	err = script(limited, l, s)
+	if err != nil && ctx.Err() != nil {
 		return errors.New("the demo was interrupted; nothing is left behind")
 	}
 	return err
