@@ -117,7 +117,7 @@ func TestNewCodePointsLetNoTunnelPrefixInFromABorder(t *testing.T) {
 		route.AddPrefixCommunity(points, netip.MustParsePrefix("198.51.100.0/24"))
 		neighbor.Announce(abroad, route)
 
-		b.Transport.CodePoints = points
+		b.CodePoints = points
 		b.SetVRFs(red)
 		exported := pe.Route(atHome)
 		if got := exported.PrefixCommunity(points, bt.Addr(1)); got.IsValid() {
