@@ -4,11 +4,13 @@ import (
 	"bytes"
 	"encoding/binary"
 	"net/netip"
-	"os"
 	"strings"
 	"testing"
 
+	"github.com/vishvananda/netlink/nl"
 	"golang.org/x/sys/unix"
+
+	"vtpe/fib/internal/rtnl"
 )
 
 func ce(port, gateway string) Hop { return Hop{Port: port, Gateway: netip.MustParseAddr(gateway)} }
@@ -25,7 +27,7 @@ func TestALabelThatNamesACENeedsNoRoute(t *testing.T) {
 			}
 		}
 		r.SetLabel(301, "blue", ce("blue", "198.18.1.2"))
-		r.drops("blue's CE below red's VT", "wrong-vrf", r.core, fromPeer(stack(0, 64, localVT, 301), inbound[0].bytes()).frame())
+		r.drops("blue's CE below red's VT", "wrong-vrf", r.core, inTunnel(inbound[0], localVT, 301))
 		r.ip("link set blue down")
 		r.exports("blue")
 		r.drops("its link is down", "no-route", r.core, fromPeer(stack(0, 64, 301), inbound[0].bytes()).frame())
@@ -36,11 +38,15 @@ func TestRoutesToACEComeBackWithItsLink(t *testing.T) {
 	isolated(t, func(r *rig) {
 		r.start()
 		r.SetRoute("red", prefixes("10.1.0.0/16")[0], []Via{{Hop: ce("red", "198.18.1.2")}})
-		r.SetRoute("red", prefixes("2001:db8:9::/48")[0], []Via{{Hop: ce("red", "2001:db8:1::2")}, {PE: theirPE, RD: 7, Label: 9, Backup: true}})
+		r.SetRoute("red", prefixes("2001:db8:9::/48")[0], []Via{
+			{Hop: ce("red", "2001:db8:1::2")},
+			{PE: theirPE, RD: 7, Label: 9, Backup: true},
+		})
 		r.flush()
 		viaCE := func() bool {
 			routes := r.ip("route show table all")
-			return strings.Contains(routes, "via 198.18.1.2 dev red") && strings.Contains(routes, "via 2001:db8:1::2 dev red")
+			return strings.Contains(routes, "via 198.18.1.2 dev red") &&
+				strings.Contains(routes, "via 2001:db8:1::2 dev red")
 		}
 		if !viaCE() {
 			r.Fatal(r.ip("route show table all"))
@@ -55,7 +61,7 @@ func TestRoutesToACEComeBackWithItsLink(t *testing.T) {
 	})
 }
 
-func TestMultipathAndItsBackup(t *testing.T) {
+func TestECMPAndItsBackup(t *testing.T) {
 	isolated(t, func(r *rig) {
 		r.ip("route add 192.0.2.3 via 203.0.113.2", "route add 192.0.2.4 via 203.0.113.2")
 		r.start()
@@ -68,7 +74,8 @@ func TestMultipathAndItsBackup(t *testing.T) {
 				r.flush()
 				var seen [5]bool
 				for host := range byte(64) {
-					seen[r.destinationOf(outbound[0].towards(netip.AddrFrom4([4]byte{198, 18, 2, 100 + host}).String())).As4()[3]] = true
+					p := outbound[0].towards(netip.AddrFrom4([4]byte{198, 18, 2, 100 + host}).String())
+					seen[r.destinationOf(p).As4()[3]] = true
 				}
 				var got []byte
 				for pe, ok := range seen {
@@ -80,18 +87,20 @@ func TestMultipathAndItsBackup(t *testing.T) {
 			}
 		}
 		r.eventually("both share it", reaches(2, 3))
-		notices, err := routeSocket(1 << (unix.RTNLGRP_IPV4_ROUTE - 1))
+		notices, err := nl.Subscribe(unix.NETLINK_ROUTE, unix.RTNLGRP_IPV4_ROUTE)
 		r.must(err)
+		defer notices.Close()
 		r.ip("route delete 192.0.2.2", "route delete 192.0.2.3")
 		r.eventually("the FIB knows", func() bool { return !r.Peers()[0].Reachable && !r.Peers()[1].Reachable })
 		r.eventually("the backup has it", reaches(4))
 		for notice := make([]byte, unix.SizeofNlMsghdr); err == nil; {
-			if _, _, err = unix.Recvfrom(notices, notice, unix.MSG_DONTWAIT); binary.NativeEndian.Uint16(notice[4:]) == unix.RTM_NEWROUTE {
+			_, _, err = unix.Recvfrom(notices.GetFd(), notice, unix.MSG_DONTWAIT)
+			if binary.NativeEndian.Uint16(notice[4:]) == unix.RTM_NEWROUTE {
 				r.Error("the kernel walked the routes, to announce those of the group")
 			}
 		}
 		r.flush()
-		if mode, _ := os.ReadFile(sysctlRoot + compatMode); string(mode) != "1\n" {
+		if mode, _ := rtnl.ReadSysctl(compatMode); mode != "1" {
 			r.Errorf("%s is left at %q", compatMode, mode)
 		}
 		r.ip("route add 192.0.2.3 via 203.0.113.2")
@@ -124,7 +133,8 @@ func TestASteeredRouteWinsOverTheCEThatALabelNames(t *testing.T) {
 		r.start()
 		for i, gateway := range []string{"198.18.1.2", "2001:db8:1::2"} {
 			r.SetLabel(300, "red", ce("red", gateway))
-			steered, other := inbound[i].pick("10.9.9.9", "2001:db8:99::9"), inbound[i].pick("198.18.2.7", "2001:db8:2::7")
+			steered := inbound[i].pick("10.9.9.9", "2001:db8:99::9")
+			other := inbound[i].pick("198.18.2.7", "2001:db8:2::7")
 			prefix := prefixes("10.9.9.0/24", "2001:db8:99::/64")[i]
 			for _, steer := range []bool{false, true, false} {
 				r.SetRoute("red", prefix, []Via{{PE: theirPE, RD: 7, Label: 9, KeepLabel: steer}})
@@ -133,7 +143,8 @@ func TestASteeredRouteWinsOverTheCEThatALabelNames(t *testing.T) {
 				r.red.expect("beside it", other.withTTL(63).bytes())
 				r.core.send(fromPeer(stack(0, 64, 300), steered.bytes()).frame())
 				if steer {
-					r.core.expect("steered", toPeer(0xb8, stack(5, 63, remoteVT, 9), steered.withTTL(63).bytes()).bytes())
+					want := toPeer(0xb8, stack(5, 63, remoteVT, 9), steered.withTTL(63).bytes())
+					r.core.expect("steered", want.bytes())
 				} else {
 					r.red.expect("not steered", steered.withTTL(63).bytes())
 				}

@@ -69,7 +69,8 @@ func TestAttachmentsWithEachNumberOfTags(t *testing.T) {
 		r.drops("the provider, from a VLAN", "no-route", border, tagged(inbound[0].towards("100.64.0.1").frame(), 100))
 		r.SetAttachment(redBorder, Attachment{Neighbor: borderNeighbor})
 		r.crossesBorder(border)
-		if got, _ := r.AttachmentCounters(redBorder); got != (Counters{6, 240, 7, 270}) {
+		want := Counters{OutPackets: 6, OutOctets: 240, InPackets: 7, InOctets: 270}
+		if got, _ := r.AttachmentCounters(redBorder); got != want {
 			r.Errorf("counters: %+v", got)
 		}
 

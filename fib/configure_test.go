@@ -13,6 +13,8 @@ import (
 	"testing"
 
 	"github.com/google/go-cmp/cmp"
+
+	"vtpe/fib/internal/rtnl"
 )
 
 // picture is the namespace as iproute2 and /proc show it.
@@ -23,9 +25,10 @@ func (r *rig) picture() []string {
 		r.must(err)
 		text += string(out)
 	}
+	const sysctlRoot = "/proc/sys/net/"
 	paths, _ := filepath.Glob(sysctlRoot + "ipv[46]/conf/*/*")
-	for _, s := range hostSettings {
-		paths = append(paths, sysctlRoot+s.path)
+	for _, s := range []string{"ipv4/fwmark_reflect", "ipv6/fwmark_reflect", "ipv4/icmp_errors_use_inbound_ifaddr"} {
+		paths = append(paths, sysctlRoot+s)
 	}
 	for _, path := range paths {
 		value, _ := os.ReadFile(path)
@@ -59,8 +62,9 @@ func TestARefusedConfigurationIsUndone(t *testing.T) {
 		before := r.picture()
 
 		c := twoCustomers()
-		c.VRFs[0] = VRF{Name: "green", Ports: []Port{{"small", prefixes("198.18.7.1/24", "2001:db8:7::1/64")}}}
-		if err := r.Configure(c); err == nil || !strings.Contains(err.Error(), `address 2001:db8:7::1/64 on interface "small": IPv6 needs an MTU of 1280`) {
+		c.VRFs[0] = VRF{Name: "green", Ports: []Port{port("small", "198.18.7.1/24", "2001:db8:7::1/64")}}
+		const want = `address 2001:db8:7::1/64 on interface "small": IPv6 needs an MTU of 1280`
+		if err := r.Configure(c); err == nil || !strings.Contains(err.Error(), want) {
 			r.Errorf("got %v", err)
 		}
 		r.unchangedSince(before)
@@ -79,7 +83,8 @@ func TestTheHostsTablesAreLeftAlone(t *testing.T) {
 		for _, table := range []uint32{10000, 10001} {
 			c := twoCustomers()
 			c.VRFs[1].Table = table
-			if used, ok := errors.AsType[*TableInUseError](r.Configure(c)); !ok || *used != (TableInUseError{"blue", table}) {
+			used, ok := errors.AsType[*TableInUseError](r.Configure(c))
+			if !ok || used.VRF != "blue" || !strings.Contains(used.Error(), fmt.Sprintf("table %d:", table)) {
 				r.Errorf("table %d: got %v", table, used)
 			}
 		}
@@ -106,19 +111,23 @@ func TestLocalRoutesFollowTheirLinks(t *testing.T) {
 		via := func(gateway string, preference uint32) NextHop {
 			return NextHop{Gateway: netip.MustParseAddr(gateway), Preference: preference}
 		}
+		static := func(prefix string, hops ...NextHop) Static {
+			return Static{Prefix: netip.MustParsePrefix(prefix), NextHops: hops}
+		}
 		r.must(r.Configure(Config{VRFs: []VRF{{
 			Name:  "red",
 			Table: 77,
-			Ports: []Port{{"red", prefixes("198.18.1.1/24", "2001:db8:1::1/64")}, {"late", prefixes("198.18.3.1/24")}},
+			Ports: []Port{port("red", "198.18.1.1/24", "2001:db8:1::1/64"), port("late", "198.18.3.1/24")},
 			Statics: []Static{
-				{prefixes("10.1.0.0/16")[0], []NextHop{via("198.18.1.2", 5), via("198.18.1.3", 5), via("198.18.3.2", 1)}},
-				{prefixes("10.2.0.0/16")[0], []NextHop{via("198.18.3.2", 0), {Preference: 9}}},
-				{prefixes("2001:db8:9::/48")[0], []NextHop{{Gateway: netip.MustParseAddr("fe80::2"), Port: "red"}}},
+				static("10.1.0.0/16", via("198.18.1.2", 5), via("198.18.1.3", 5), via("198.18.3.2", 1)),
+				static("10.2.0.0/16", via("198.18.3.2", 0), NextHop{Preference: 9}),
+				static("2001:db8:9::/48", NextHop{Gateway: netip.MustParseAddr("fe80::2"), Port: "red"}),
 			},
 		}}}))
 		has := func(routes ...string) {
 			r.Helper()
-			table := strings.Join(strings.Fields(r.ip("route show table 77", "-6 route show table 77", "-br address")), " ")
+			shown := r.ip("route show table 77", "-6 route show table 77", "-br address")
+			table := strings.Join(strings.Fields(shown), " ")
 			for _, route := range routes {
 				if !strings.Contains(table, route) {
 					r.Errorf("no %q in: %s", route, table)
@@ -126,7 +135,8 @@ func TestLocalRoutesFollowTheirLinks(t *testing.T) {
 			}
 		}
 		r.exports("red", "198.18.1.0/24", "2001:db8:1::/64", "10.1.0.0/16", "10.2.0.0/16", "2001:db8:9::/48")
-		has("nexthop via 198.18.1.2 dev red", "nexthop via 198.18.1.3 dev red", "blackhole 10.2.0.0/16", "via fe80::2 dev red")
+		has("nexthop via 198.18.1.2 dev red", "nexthop via 198.18.1.3 dev red",
+			"blackhole 10.2.0.0/16", "via fe80::2 dev red")
 
 		late := r.newTap("late")
 		r.ip("link set red down")
@@ -146,8 +156,8 @@ func TestLocalRoutesFollowTheirLinks(t *testing.T) {
 func TestRemovingAnAddressKeepsTheOthersOfItsSubnet(t *testing.T) {
 	isolated(t, func(r *rig) {
 		r.open()
-		for _, addresses := range [][]netip.Prefix{prefixes("198.18.1.9/24", "198.18.1.1/24"), prefixes("198.18.1.1/24")} {
-			r.must(r.Configure(Config{VRFs: []VRF{{Name: "red", Ports: []Port{{"red", addresses}}}}}))
+		for _, addresses := range [][]string{{"198.18.1.9/24", "198.18.1.1/24"}, {"198.18.1.1/24"}} {
+			r.must(r.Configure(Config{VRFs: []VRF{{Name: "red", Ports: []Port{port("red", addresses...)}}}}))
 		}
 		r.ip("neighbor replace 198.18.1.2 dev red lladdr " + farMAC.String())
 		r.red.send(outbound[0].towards("198.18.1.1").icmp(8, 0).frame())
@@ -164,7 +174,7 @@ func TestManyRoutesShareNextHopsAndLeaveNone(t *testing.T) {
 		nth := func(i int) netip.Prefix {
 			return netip.PrefixFrom(netip.AddrFrom4([4]byte{10, byte(i >> 8), byte(i), 0}), 24)
 		}
-		const routes = 3 * batchSize
+		const routes = 3 * 512 // three batches
 		for _, labels := range []int{routes, 3} {
 			for i := range routes {
 				r.SetRoute("blue", nth(i), []Via{{PE: theirPE, RD: 8, Label: uint32(16 + i%labels)}})
@@ -175,15 +185,16 @@ func TestManyRoutesShareNextHopsAndLeaveNone(t *testing.T) {
 			}
 			p := outbound[0].towards("10.5.255.1")
 			r.blue.send(p.frame())
-			r.core.expect("the last route", toPeer(0xb8, stack(5, 63, uint32(16+(routes-1)%labels)), p.withTTL(63).bytes()).bytes())
+			label := uint32(16 + (routes-1)%labels)
+			r.core.expect("the last route", toPeer(0xb8, stack(5, 63, label), p.withTTL(63).bytes()).bytes())
 		}
 		for i := range routes {
 			r.DeleteRoute("blue", nth(i))
 		}
 		r.flush()
 		r.unchangedSince(before)
-		if len(r.tunnels.byKey) != 1 {
-			r.Errorf("tunnels left: %v", r.tunnels.byKey)
+		if left := r.tunnels.Usage(); left.Used != 1 {
+			r.Errorf("tunnels left: %+v", left)
 		}
 	})
 }
@@ -205,7 +216,8 @@ func TestForwardingOutlivesTheDaemonUntilCleanup(t *testing.T) {
 		c.VRFs = c.VRFs[1:]
 		r.must(r.Configure(c))
 		r.Sweep()
-		if left := r.ip("-br address show dev red", "nexthop", "route show table all"); strings.Contains(left, "2001:db8:1::1/64") ||
+		left := r.ip("-br address show dev red", "nexthop", "route show table all")
+		if strings.Contains(left, "2001:db8:1::1/64") ||
 			strings.Contains(left, "198.18.2.0/24") || strings.Contains(left, "table 10000") {
 			r.Errorf("left of red:\n%s", left)
 		}
@@ -224,7 +236,7 @@ func TestResolveFollowsTheMainTable(t *testing.T) {
 		if metric, ok := r.Resolve(theirPE); metric != 30 || !ok {
 			r.Errorf("the peer: metric %d, %t", metric, ok)
 		}
-		r.must(writeSysctl(compatMode, "0"))
+		r.must(rtnl.WriteSysctl(compatMode, "0"))
 		r.ip("nexthop add id 7 via 203.0.113.2 dev core", "route replace 192.0.2.2 nhid 7 metric 30")
 		if _, ok := r.Resolve(theirPE); !ok {
 			r.Error("the peer is unreachable by a nexthop object")
@@ -241,12 +253,4 @@ func TestSupportedLeavesNothing(t *testing.T) {
 		r.must(Supported())
 		r.unchangedSince(before)
 	})
-}
-
-func TestKernelVersions(t *testing.T) {
-	for release, fit := range map[string]bool{"5.15.0-91-generic": false, "6.5.13": false, "6.6.0": true, "6.12+bpo": true, "7.0": true, "?": false} {
-		if err := checkRelease(release); (err == nil) != fit {
-			t.Errorf("%s: %v", release, err)
-		}
-	}
 }

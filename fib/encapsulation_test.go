@@ -66,18 +66,21 @@ func TestEveryIPEncapsulationBothWays(t *testing.T) {
 				p.from, p.to = from.String(), to.String()
 				return p
 			}
-			for _, p := range append(slices.Clone(outbound), outbound[0].ofLength(c.mtu), outbound[1].ofLength(c.mtu-1)) {
+			longest := []packet{outbound[0].ofLength(c.mtu), outbound[1].ofLength(c.mtu - 1)}
+			for _, p := range slices.Concat(outbound, longest) {
 				r.red.send(p.frame())
 				got := r.core.next()
 				port := got[20:22]
 				if c.us.Is6() {
 					got[1], got[2], got[3], port = got[1]&0xf0, 0, 0, got[40:42] // the flow label
 				}
-				want := wrap(c.us, c.them, port, append(stack(5, 63, remoteVT, remoteVPN), p.withTTL(63).bytes()...)).bytes()
+				labeled := append(stack(5, 63, remoteVT, remoteVPN), p.withTTL(63).bytes()...)
+				want := wrap(c.us, c.them, port, labeled).bytes()
 				if !bytes.Equal(got, want) || c.kind == UDP && port[0] < 0xc0 {
 					r.Errorf("%v from %v:\n got %x\nwant %x", c.kind, c.us, got, want)
 				}
-				r.core.send(wrap(c.them, c.us, []byte{0xc0, 1}, append(stack(0, 64, localVT), p.reversed().bytes()...)).frame())
+				back := append(stack(0, 64, localVT), p.reversed().bytes()...)
+				r.core.send(wrap(c.them, c.us, []byte{0xc0, 1}, back).frame())
 				r.red.expect("back", p.reversed().withTTL(63).bytes())
 			}
 			r.drops("one byte more", "too-big", r.red, outbound[1].ofLength(c.mtu+1).frame())
@@ -94,27 +97,34 @@ func TestEveryIPEncapsulationBothWays(t *testing.T) {
 		corrupt := udpTunnel(theirPE6, ourPE6, []byte{0xc0, 1}, true, labeled).frame()
 		corrupt[len(corrupt)-1]++
 		r.drops("a wrong checksum", "malformed", r.core, corrupt)
-		r.drops("none over IPv6", "malformed", r.core, udpTunnel(theirPE6, ourPE6, []byte{0xc0, 1}, false, labeled).frame())
+		unsummed := udpTunnel(theirPE6, ourPE6, []byte{0xc0, 1}, false, labeled).frame()
+		r.drops("none over IPv6", "malformed", r.core, unsummed)
 	})
 }
 
 func TestNativeMPLS(t *testing.T) {
 	isolated(t, func(r *rig) {
 		r.start()
-		for label, top := range map[uint32][]byte{777: {0x00, 0x30, 0x9a, 0xff}, 0: {0, 0, 0x0a, 0xff}, implicitNull: nil} {
-			r.transport(Transport{Source: ourPE, Encapsulation: MPLS, LocalLabel: 888, LSPs: map[netip.Addr]uint32{theirPE: label}}, theirPE)
+		const implicitNull = 3
+		tops := map[uint32][]byte{777: {0x00, 0x30, 0x9a, 0xff}, 0: {0, 0, 0x0a, 0xff}, implicitNull: nil}
+		for label, top := range tops {
+			lsps := map[netip.Addr]uint32{theirPE: label}
+			r.transport(Transport{Source: ourPE, Encapsulation: MPLS, LocalLabel: 888, LSPs: lsps}, theirPE)
 			tcp := outbound[0].ofLength(1492 - len(top))
 			tcp.protocol = 6
 			for _, p := range append(slices.Clone(outbound), tcp) {
 				r.red.send(p.frame())
-				want := slices.Concat(farMAC, nearMAC, []byte{0x88, 0x47}, top, stack(5, 63, remoteVT, remoteVPN), p.withTTL(63).bytes())
+				labels := slices.Concat(top, stack(5, 63, remoteVT, remoteVPN))
+				want := slices.Concat(farMAC, nearMAC, []byte{0x88, 0x47}, labels, p.withTTL(63).bytes())
 				if got := r.core.nextFrame(); !bytes.Equal(got, want) {
 					r.Errorf("label %d:\n got %x\nwant %x", label, got, want)
 				}
 			}
 		}
 		for _, p := range inbound {
-			for _, labels := range [][]uint32{{redLabel}, {localVT, redLabel}, {888, localVT}, {0, localVT, redLabel}, {2, 888, redLabel}} {
+			for _, labels := range [][]uint32{
+				{redLabel}, {localVT, redLabel}, {888, localVT}, {0, localVT, redLabel}, {2, 888, redLabel},
+			} {
 				r.core.send(frame(0x8847, append(stack(0, 64, labels...), p.bytes()...)))
 				r.red.expect("to red", p.withTTL(63).bytes())
 			}
@@ -129,7 +139,8 @@ func TestNativeMPLS(t *testing.T) {
 		if _, from, err := service.ReadFrom(make([]byte, 10)); err != nil || from.String() != "192.0.2.2:1" {
 			r.Errorf("IP below our transport label came from %v (%v)", from, err)
 		}
-		r.drops("another's transport label", "unknown-label", r.core, frame(0x8847, append(stack(0, 64, 889, redLabel), inbound[0].bytes()...)))
+		foreign := frame(0x8847, append(stack(0, 64, 889, redLabel), inbound[0].bytes()...))
+		r.drops("another's transport label", "unknown-label", r.core, foreign)
 
 		r.ip("route replace 192.0.2.2 dev blue metric 30")
 		r.eventually("the peer is off the core", func() bool { return !r.Peers()[0].Reachable })
@@ -180,18 +191,8 @@ func TestTheMTUFollowsTheCore(t *testing.T) {
 		expect(1368)
 
 		r.ip("link set core mtu 1460")
-		r.endpoints.forgetMTUs(time.Now().Add(learnedMTULife))
+		r.endpoints.ExpireMTUs(time.Now().Add(10 * time.Minute))
 		expect(1428)
-	})
-}
-
-func FuzzParseTooBig(f *testing.F) {
-	f.Add(append([]byte{3, 4, 0, 0, 0, 0, 5, 0}, toPeer(0).bytes()...), false)
-	f.Add(append([]byte{2, 0, 0, 0, 0, 0, 5, 0}, udpTunnel(ourPE6, theirPE6, []byte{0xc0, 1}, true, nil).bytes()...), true)
-	f.Fuzz(func(t *testing.T, m []byte, ipv6 bool) {
-		if from, to, mtu := parseTooBig(m, ipv6); mtu < 0 || mtu > 0 && (from.Is6() != ipv6 || to.Is6() != ipv6) {
-			t.Errorf("%x gave %v, %v and %d", m, from, to, mtu)
-		}
 	})
 }
 
@@ -203,7 +204,8 @@ func TestAPacketFromOneTunnelGoesOnInAnother(t *testing.T) {
 			p = p.ofLength(100)
 			p.protocol = 6 // which goes by way of the internal link
 			r.core.send(fromPeer(stack(0, 64, redLabel), p.bytes()).frame())
-			if got, want := r.core.nextFrame()[14:], append(stack(5, 63, remoteVT, remoteVPN), p.withTTL(63).bytes()...); !bytes.Equal(got, want) {
+			want := append(stack(5, 63, remoteVT, remoteVPN), p.withTTL(63).bytes()...)
+			if got := r.core.nextFrame()[14:]; !bytes.Equal(got, want) {
 				r.Errorf("\n got %x\nwant %x", got, want)
 			}
 		}

@@ -2,18 +2,22 @@ package fib
 
 import (
 	"cmp"
-	"io"
 	"log/slog"
-	"maps"
-	"net"
+	"slices"
 	"sync"
-)
+	"sync/atomic"
 
-// Store keeps a few small files for as long as the kernel keeps our objects.
-type Store interface {
-	ReadFile(name string) ([]byte, error)
-	WriteFile(name string, data []byte) error
-}
+	"vtpe/fib/internal/attachments"
+	"vtpe/fib/internal/bgproutes"
+	"vtpe/fib/internal/datapath"
+	"vtpe/fib/internal/host"
+	"vtpe/fib/internal/lfib"
+	"vtpe/fib/internal/links"
+	"vtpe/fib/internal/rtnl"
+	"vtpe/fib/internal/takeover"
+	"vtpe/fib/internal/tunnels"
+	"vtpe/fib/internal/underlay"
+)
 
 // Options are a FIB's surroundings. The callbacks must not call Configure or Close.
 type Options struct {
@@ -32,173 +36,112 @@ type Options struct {
 // FIB is the forwarding plane of one network namespace. It is safe for concurrent use.
 type FIB struct {
 	opts        Options
-	claim       io.Closer
-	datapath    *datapath
-	links       *linkTable
-	labels      *labelTable
-	endpoints   *endpointTable
-	tunnels     *tunnelTable
-	attachments *attachmentTable
-	routes      *routeTable
-	channel     *channel
-	watcher     *watcher
-	tooBig      []*net.IPConn
-	done        chan struct{}
-	wg          sync.WaitGroup
+	datapath    *datapath.Datapath
+	links       *links.Table
+	host        *host.Host
+	endpoints   *underlay.Table
+	labels      *lfib.Table
+	tunnels     *tunnels.Table
+	channel     *tunnels.Channel
+	attachments *attachments.Table
+	routes      *bgproutes.Table
+	takeover    *takeover.Takeover
+	watcher     *rtnl.Watcher
 
-	mu        sync.Mutex // held while the kernel is being changed
-	kernel    *kernel    // nil until the first Configure
-	legacy    *legacy    // what an earlier daemon left, until it is swept; or nil
-	config    Config
-	stale     []int // links looked up since the last announcement
-	announced map[string]VRFState
+	tables   atomic.Pointer[map[string]uint32] // each VRF's routing table; replaced, never changed
+	done     chan struct{}
+	follower sync.WaitGroup
+	closers  []func() // in the order of opening
+
+	mu         sync.Mutex // held while the host's objects or BGP's routes are being changed
+	configured bool
+	config     Config
+	announced  map[string]VRFState
 }
 
 // Open loads the datapath, and changes nothing else. What an earlier daemon left goes on
 // forwarding until it is replaced, or until Sweep.
-func Open(opts Options) (_ *FIB, err error) {
-	f := &FIB{opts: opts, links: newLinkTable(), done: make(chan struct{})}
-	defer func() {
-		if err != nil {
-			f.release()
-		}
-	}()
-	if err := checkHost(); err != nil {
+func Open(opts Options) (*FIB, error) {
+	opts.Capacity.Tunnels = cmp.Or(opts.Capacity.Tunnels, DefaultCapacity.Tunnels)
+	opts.Capacity.Peers = cmp.Or(opts.Capacity.Peers, DefaultCapacity.Peers)
+	f := &FIB{opts: opts, done: make(chan struct{})}
+	f.tables.Store(new(map[string]uint32))
+	if err := f.openParts(); err != nil {
+		f.closeParts()
 		return nil, err
 	}
-	if f.claim, err = claimNamespace(); err != nil {
-		return nil, err
-	}
-	if f.datapath, f.legacy, err = inherit(opts); err != nil {
-		return nil, err
-	}
-	revised := make(chan struct{}, 1)
-	f.labels = newLabelTable(f.datapath, f.links)
-	f.endpoints = newEndpointTable(f.datapath, opts.Log, revised)
-	f.tunnels = newTunnelTable(opts.Log, f.datapath, f.labels, f.endpoints)
-	f.attachments = newAttachmentTable(f.datapath, f.links, opts.Log, revised)
-	for _, r := range f.resources() {
-		r.alarmTo(opts.Log)
-	}
-	if f.routes, err = newRouteTable(f.tunnels, f.attachments, f.links, opts.Log); err != nil {
-		return nil, err
-	}
-	if f.channel, err = openChannel(f.datapath); err != nil {
-		return nil, err
-	}
-	if f.tooBig, err = listenTooBig(); err != nil {
-		return nil, err
-	}
-	if f.watcher, err = openWatcher(f.routes.socket); err != nil {
-		return nil, err
-	}
-	f.wg.Go(f.watcher.run)
-	f.wg.Go(func() { f.follow(revised) })
-	for _, c := range f.tooBig {
-		f.wg.Go(func() { f.endpoints.learnMTUs(c) })
-	}
+	f.follower.Go(f.follow)
 	return f, nil
+}
+
+func (f *FIB) openParts() error {
+	if err := host.Check(); err != nil {
+		return err
+	}
+	claim, err := host.ClaimNamespace()
+	if err != nil {
+		return err
+	}
+	f.onClose(func() { claim.Close() })
+
+	log := f.opts.Log
+	if f.datapath, f.takeover, err = takeover.Load(f.opts.Capacity, log); err != nil {
+		return err
+	}
+	f.onClose(f.datapath.Close)
+	markNexthopsDirty := func() { f.routes.MarkNexthopsDirty() }
+	if f.endpoints, err = underlay.Open(f.datapath, log, markNexthopsDirty); err != nil {
+		return err
+	}
+	f.onClose(f.endpoints.Close)
+
+	f.links = links.New(log)
+	f.host = host.New(f.datapath, f.links, f.opts.Store, log)
+	f.labels = lfib.New(f.datapath, f.links, log)
+	f.onClose(f.labels.Close)
+	f.attachments = attachments.New(f.datapath, f.links, log, markNexthopsDirty)
+	f.tunnels = tunnels.New(f.datapath, f.labels, f.endpoints, log)
+	if f.channel, err = tunnels.OpenChannel(f.tunnels); err != nil {
+		return err
+	}
+	f.onClose(f.channel.Close)
+
+	socket, err := rtnl.OpenBatch()
+	if err != nil {
+		return err
+	}
+	f.onClose(socket.Close)
+	f.routes = bgproutes.New(bgproutes.Lower{
+		Socket: socket, Datapath: f.datapath, Links: f.links,
+		Endpoints: f.endpoints, Tunnels: f.tunnels, Attachments: f.attachments,
+	}, log)
+	if f.watcher, err = rtnl.Watch(socket); err != nil {
+		return err
+	}
+	f.onClose(f.watcher.Close)
+	return nil
 }
 
 // Close stops following changes. The kernel goes on forwarding as it was last told.
 // No method but Receive may be running, or be called afterwards.
 func (f *FIB) Close() {
 	close(f.done)
-	f.watcher.close()
-	closeAll(f.tooBig)
-	f.wg.Wait()
-	f.labels.close()
-	f.release()
+	f.follower.Wait()
+	f.closeParts()
 }
 
-func (f *FIB) release() {
-	if f.channel != nil {
-		f.channel.close()
-	}
-	closeAll(f.tooBig)
-	if f.routes != nil {
-		f.routes.socket.close()
-	}
-	if f.datapath != nil {
-		f.datapath.close()
-	}
-	if f.claim != nil {
-		f.claim.Close()
+func (f *FIB) onClose(closer func()) { f.closers = append(f.closers, closer) }
+
+func (f *FIB) closeParts() {
+	for _, closer := range slices.Backward(f.closers) {
+		closer()
 	}
 }
 
-// Configure brings the kernel to c. If the kernel refuses a part, all is put back; but while taking
-// over from an earlier daemon, the rest stays and goes on forwarding.
-func (f *FIB) Configure(c Config) error {
-	f.mu.Lock()
-	defer f.mu.Unlock()
-	defer clear(f.datapath.removedCounters)
+// Supported says what keeps this process from making network namespaces and forwarding in
+// them, if anything. It tries the kernel in a namespace of its own and leaves nothing behind.
+func Supported() error { return host.Supported() }
 
-	old := f.labels.tablesNow()
-	if f.kernel == nil {
-		old = f.legacy.tablesOf(c.VRFs)
-	}
-	tables, err := assignTables(c.VRFs, old)
-	if err != nil {
-		return err
-	}
-	if f.kernel == nil {
-		if err := f.takeOver(c, old, tables); err != nil {
-			return err
-		}
-		if f.legacy != nil {
-			// There is no configuration to go back to, and none would stop every customer.
-			f.config, err = c, f.apply(c, tables)
-			f.announce()
-			return err
-		}
-		old = nil
-	}
-	if err = f.apply(c, tables); err == nil {
-		f.config = c
-	} else if undo := f.apply(f.config, old); undo != nil {
-		f.opts.Log.Error("the kernel refused a change, and part of undoing it", "cause", undo)
-	}
-	f.announce()
-	return err
-}
-
-// apply empties a table of one VRF's BGP routes and labels before another VRF can have it.
-func (f *FIB) apply(c Config, tables map[string]uint32) error {
-	staying := maps.Clone(f.labels.tablesNow())
-	maps.DeleteFunc(staying, func(vrf string, table uint32) bool { return tables[vrf] != table })
-	f.setTables(staying)
-	f.abandonAllBut(tables)
-	f.links.track(c.interfaceNames())
-	err := f.converge(c, tables)
-	f.setTables(tables)
-	f.endpoints.configure(c.Transport, c.CoreInterfaces)
-	return err
-}
-
-func (f *FIB) setTables(tables map[string]uint32) {
-	f.labels.setTables(tables)
-	f.attachments.setTables(tables)
-	f.routes.setTables(tables)
-}
-
-// converge goes round again if it set a link up or down, because routes depend on that.
-func (f *FIB) converge(c Config, tables map[string]uint32) (first error) {
-	for {
-		stale, err := f.links.refresh()
-		f.kernel.doubtLinks(stale)
-		f.stale = append(f.stale, stale...)
-		first = cmp.Or(first, err, f.kernel.converge(makePlan(c, tables, f.links.present)))
-		if len(f.kernel.toggled) == 0 {
-			return first
-		}
-		f.links.suspect(f.kernel.toggled, nil)
-		f.kernel.toggled = nil
-	}
-}
-
-// Table returns the kernel routing table of a VRF.
-func (f *FIB) Table(vrf string) (uint32, bool) {
-	table, ok := f.labels.tablesNow()[vrf]
-	return table, ok
-}
+// Cleanup removes all that a daemon with this store put into the kernel, and restores the
+// settings that it changed. It fails if a daemon is running in this network namespace.
+func Cleanup(store Store) error { return host.Cleanup(store) }

@@ -35,7 +35,8 @@ func TestLabelStacksOfEachMode(t *testing.T) {
 		r.SetVT(redTunnel, VT{LocalLabel: localVT, RemoteLabel: remoteVT, Replace: true})
 		r.redSite(Via{PE: theirPE, RD: 7, Label: remoteVPN, KeepLabel: true})
 		r.red.send(outbound[0].frame())
-		r.core.expect("a label that names the exit", toPeer(0xb8, stack(5, 63, remoteVT, remoteVPN), outbound[0].withTTL(63).bytes()).bytes())
+		want := toPeer(0xb8, stack(5, 63, remoteVT, remoteVPN), outbound[0].withTTL(63).bytes())
+		r.core.expect("a label that names the exit", want.bytes())
 
 		r.DeleteVT(redTunnel)
 		r.red.send(outbound[0].frame())
@@ -87,7 +88,7 @@ func TestBadTunnelPacketsAreDroppedByName(t *testing.T) {
 			{"no payload", "malformed", fromPeer(stack(0, 64, redLabel)).frame()},
 			{"a payload cut short", "malformed", fromPeer(stack(0, 64, redLabel), ip[:25]).frame()},
 			{"a wrong outer checksum", "malformed", corrupt},
-			{"multicast", "not-permitted", fromPeer(stack(0, 64, redLabel), inbound[1].towards("ff02::1").bytes()).frame()},
+			{"multicast", "not-permitted", inTunnel(inbound[1].towards("ff02::1"), redLabel)},
 		} {
 			r.drops(c.name, c.reason, r.core, c.frame)
 		}
@@ -116,14 +117,18 @@ func TestMessagesAreStampedByTheDatapath(t *testing.T) {
 		message := bytes.Repeat([]byte{0x10}, 24)
 		for octets, count := range map[bool]uint64{false: 3, true: 90} {
 			before := tai()
-			r.must(r.Send(Departure{Tunnel: redTunnel, Message: message, Class: 6, TimeAt: 4, CountAt: 12, CountOctets: octets}))
+			r.must(r.Send(Departure{
+				Tunnel: redTunnel, Message: message, Class: 6, TimeAt: 4, CountAt: 12, CountOctets: octets,
+			}))
 			got := r.core.next()
 			stamp := got[36:44]
-			if at := uint64(binary.BigEndian.Uint32(stamp))*1e9 + uint64(binary.BigEndian.Uint32(stamp[4:])); at < before || at > tai() {
+			at := uint64(binary.BigEndian.Uint32(stamp))*1e9 + uint64(binary.BigEndian.Uint32(stamp[4:]))
+			if at < before || at > tai() {
 				r.Errorf("stamped %d, after %d", at, before)
 			}
 			labels := []byte{0x01, 0x38, 0x9c, 0xff, 0x00, 0x00, 0xdd, 0x01}
-			want := toPeer(0xc0, labels, message[:4], stamp, binary.BigEndian.AppendUint64(nil, count), message[20:]).bytes()
+			counted := binary.BigEndian.AppendUint64(nil, count)
+			want := toPeer(0xc0, labels, message[:4], stamp, counted, message[20:]).bytes()
 			if !bytes.Equal(got, want) {
 				r.Errorf("sent\n got %x\nwant %x", got, want)
 			}

@@ -1,11 +1,16 @@
 package fib
 
 import (
+	"encoding/binary"
+	"errors"
+	"os"
 	"slices"
 	"testing"
 
 	"github.com/cilium/ebpf"
+	"golang.org/x/sys/unix"
 
+	"vtpe/fib/internal/datapath"
 	"vtpe/internal/lab/labtest"
 )
 
@@ -13,34 +18,40 @@ import (
 // VRF's routes. Whatever comes, a drop is counted once, and nothing is sent anywhere.
 func FuzzPrograms(f *testing.F) {
 	labtest.NeedRoot(f)
-	spec, err := datapathSpec(Capacity{Tunnels: 1, Peers: 1})
+	spec, err := datapath.Spec(Capacity{Tunnels: 1, Peers: 1})
 	if err != nil {
 		f.Fatal(err)
 	}
-	d, err := openDatapath(spec, nil)
+	d, err := datapath.Load(spec, nil)
 	if err != nil {
 		f.Fatal(err)
 	}
-	f.Cleanup(d.close)
-	const table, loopback = guardTable - 1, 1 // a test run comes by the loopback interface
-	k := &kernel{datapath: d}
-	for _, o := range []object{transportSettings{ourPE, 888}, portEntry{loopback, table}} {
-		if err := o.add(k); err != nil {
-			f.Fatal(err)
-		}
+	f.Cleanup(d.Close)
+	const table, loopback = 0x76747064, 1 // a test run comes by the loopback interface
+	if err := errors.Join(
+		d.Transport.Set(datapath.Settings{Source: datapath.AddressOf(ourPE), LocalLabel: 888}),
+		d.Ports.Put(uint32(loopback), uint32(table)),
+	); err != nil {
+		f.Fatal(err)
 	}
-	d.tunnels[1].Peer = addressOf(theirPE)
-	d.labels[redLabel], d.labels[localVT] = table, uint64(datapathLabelBitsLABEL_VT|1)<<32|table
+	d.Shared.Tunnels[1].Peer = datapath.AddressOf(theirPE)
+	d.Shared.Labels[redLabel] = table
+	d.Shared.Labels[localVT] = uint64(datapath.LabelVT|1)<<32 | table
 
 	for _, p := range inbound {
 		labeled := append(stack(0, 64, localVT, redLabel), p.bytes()...)
 		for _, seed := range [][]byte{
-			p.frame(), p.icmp(8, 135).frame(), tagged(p.frame(), 7, 8), frame(0x8847, labeled), fromPeer(labeled).frame(),
-			udpTunnel(theirPE, ourPE, []byte{0xc0, 0}, true, labeled).frame(), fromPeer(stack(0, 1, localVT, 13), p.bytes()).frame(),
+			p.frame(), p.icmp(8, 135).frame(), tagged(p.frame(), 7, 8), frame(0x8847, labeled),
+			fromPeer(labeled).frame(),
+			udpTunnel(theirPE, ourPE, []byte{0xc0, 0}, true, labeled).frame(),
+			fromPeer(stack(0, 1, localVT, 13), p.bytes()).frame(),
 		} {
 			f.Add(seed[12:])
 		}
+		f.Add(p.frame()[12:20])
 	}
+	f.Add([]byte{})
+	f.Add(make([]byte, os.Getpagesize()))
 
 	const actShot, actRedirect, unfinished = 2, 7, 0x76747065
 	marks := map[*ebpf.Program]uint32{
@@ -48,7 +59,7 @@ func FuzzPrograms(f *testing.F) {
 		d.LeavingHost: table, d.FromHost: table, d.ToCore: unfinished, d.ToBorder: unfinished,
 	}
 	dropped := func(t *testing.T) (total uint64) {
-		drops, err := (&FIB{datapath: d}).Drops()
+		drops, err := d.DropCounters()
 		if err != nil {
 			t.Fatal(err)
 		}
@@ -61,9 +72,12 @@ func FuzzPrograms(f *testing.F) {
 		data := slices.Concat(make([]byte, 12), b) // to the loopback's own address
 		for program, mark := range marks {
 			before := dropped(t)
-			action, err := program.Run(&ebpf.RunOptions{Data: data, Context: [3]uint32{2: mark}}) // the start of a __sk_buff
-			if err != nil {
-				t.Skip("the kernel makes no packet of it:", err)
+			skb := [3]uint32{2: mark} // the start of a __sk_buff
+			action, err := program.Run(&ebpf.RunOptions{Data: data, Context: skb})
+			if errors.Is(err, unix.EINVAL) && mayBeNoPacket(data) {
+				return
+			} else if err != nil {
+				t.Fatalf("the kernel does not run %v: %v", program, err)
 			}
 			counted := dropped(t) - before
 			chatter := counted == 0 && (program == d.FromHost || program == d.FromDaemon) // of the internal link
@@ -72,4 +86,16 @@ func FuzzPrograms(f *testing.F) {
 			}
 		}
 	})
+}
+
+// mayBeNoPacket reports whether the kernel may refuse to make a packet of a frame for a test run. It
+// needs a whole Ethernet header and, in later versions, a whole IP header. The frame must also fit
+// in a page beside the kernel's own data, whose size depends on how the kernel was built.
+func mayBeNoPacket(frame []byte) bool {
+	const ethernetHeader, mostKernelData = 14, 1024
+	if len(frame) < ethernetHeader || len(frame) > os.Getpagesize()-mostKernelData {
+		return true
+	}
+	ipHeader := map[uint16]int{unix.ETH_P_IP: 20, unix.ETH_P_IPV6: 40}[binary.BigEndian.Uint16(frame[12:])]
+	return len(frame) < ethernetHeader+ipHeader
 }

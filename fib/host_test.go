@@ -9,6 +9,8 @@ import (
 	"testing"
 
 	"golang.org/x/sys/unix"
+
+	"vtpe/fib/internal/rtnl"
 )
 
 // icmpOf returns the source, type and four bytes after the checksum of an ICMP message.
@@ -89,7 +91,7 @@ func TestALongIPv4PacketIsFragmentedAndCountedSo(t *testing.T) {
 func TestNoCustomerReachesTheHostsServices(t *testing.T) {
 	isolated(t, func(r *rig) {
 		r.start()
-		r.must(writeSysctl("ipv4/conf/all/rp_filter", "0")) // the datapath alone must keep them out
+		r.must(rtnl.WriteSysctl("ipv4/conf/all/rp_filter", "0")) // the datapath alone must keep them out
 		service, err := net.ListenPacket("udp", ":2")
 		r.must(err)
 		defer service.Close()
@@ -100,17 +102,18 @@ func TestNoCustomerReachesTheHostsServices(t *testing.T) {
 			r.drops("everyone on the link", "not-permitted", r.red, p.pick("198.18.1.255", "ff02::1").frame())
 			r.drops("a redirect", "not-permitted", r.red, p.pick("198.18.1.1", "2001:db8:1::1").icmp(5, 137).frame())
 			r.drops("the provider", "no-route", r.red, provider.frame())
-			r.drops("the provider, by a tunnel", "no-route", r.core, fromPeer(stack(0, 64, redLabel), provider.bytes()).frame())
+			r.drops("the provider, by a tunnel", "no-route", r.core, inTunnel(provider, redLabel))
 			r.drops("blue's address, by expiry", "ttl-expired", r.red, blues.withTTL(1).frame())
 			r.drops("blue's address, by length", "too-big", r.red, blues.ofLength(1500).frame())
 			r.drops("red's remote site", "no-route", r.blue, p.frame())
 
 			r.red.send(blues.frame()) // in red, it is an address at the remote site
-			r.core.expect("blue's address", toPeer(0xb8, stack(5, 63, remoteVT, remoteVPN), blues.withTTL(63).bytes()).bytes())
+			want := toPeer(0xb8, stack(5, 63, remoteVT, remoteVPN), blues.withTTL(63).bytes())
+			r.core.expect("blue's address", want.bytes())
 		}
 		provider := outbound[0].towards("192.0.2.1").bytes()
 		r.drops("a priority tag", "no-route", r.red, frame(0x8100, slices.Concat([]byte{0xa0, 0, 8, 0}, provider)))
-		r.drops("a VLAN below it", "not-ip", r.red, frame(0x8100, slices.Concat([]byte{0, 0, 0x81, 0, 0, 7, 8, 0}, outbound[0].bytes())))
+		r.drops("a VLAN below it", "not-ip", r.red, tagged(outbound[0].frame(), 0, 7))
 		r.drops("a label", "not-ip", r.red, frame(0x8847, slices.Concat(stack(0, 64, blueLabel), inbound[0].bytes())))
 		r.drops("a tunnel", "no-route", r.red, fromPeer(stack(0, 64, blueLabel), inbound[0].bytes()).frame())
 
@@ -132,7 +135,8 @@ func TestErrorsForARemoteSiteComeFromTheVRFsOwnAddress(t *testing.T) {
 			last := gateway
 			last.payload = []byte{0, 1, 0x82, 0x9a, 0, 8, 0, 0} // to port 33434
 			if p.is6() {
-				binary.BigEndian.PutUint16(last.payload[6:], checksum(slices.Concat(last.bytes()[8:], []byte{0, 8, 0, 17})))
+				sum := checksum(slices.Concat(last.bytes()[8:], []byte{0, 8, 0, 17}))
+				binary.BigEndian.PutUint16(last.payload[6:], sum)
 			}
 			for kinds, probe := range map[[2]uint8]packet{{11, 3}: p.withTTL(1), {3, 1}: last} {
 				r.core.send(fromPeer(stack(0, 64, localVT), probe.bytes()).frame())
@@ -153,8 +157,8 @@ func TestACustomerMayHaveAnotherVRFsGatewayAddress(t *testing.T) {
 	isolated(t, func(r *rig) {
 		r.open()
 		r.must(r.Configure(Config{VRFs: []VRF{
-			{Name: "red", Ports: []Port{{"red", prefixes("198.18.1.1/24")}}},
-			{Name: "blue", Ports: []Port{{"blue", prefixes("198.18.1.2/24")}}},
+			{Name: "red", Ports: []Port{port("red", "198.18.1.1/24")}},
+			{Name: "blue", Ports: []Port{port("blue", "198.18.1.2/24")}},
 		}}))
 		r.red.send(outbound[0].towards("198.18.1.1").icmp(8, 0).frame())
 		if from, kind, _ := icmpOf(r.red.next()); from != "198.18.1.1" || kind != 0 {
@@ -179,7 +183,8 @@ func TestTCPReachesOnlyASocketOnItsOwnPort(t *testing.T) {
 			r.Cleanup(func() { l.Close() })
 		}
 		syn := outbound[0].towards("198.18.1.1")
-		syn.protocol, syn.payload = 6, []byte{0x30, 0x39, 0, 179, 0, 0, 0, 1, 0, 0, 0, 0, 0x50, 2, 0xff, 0xff, 0, 0, 0, 0}
+		syn.protocol = 6
+		syn.payload = []byte{0x30, 0x39, 0, 179, 0, 0, 0, 1, 0, 0, 0, 0, 0x50, 2, 0xff, 0xff, 0, 0, 0, 0}
 		binary.BigEndian.PutUint16(syn.payload[16:], checksum(slices.Concat(syn.bytes()[12:], []byte{0, 6, 0, 20})))
 
 		table, _ := r.Table("red")
@@ -196,7 +201,7 @@ func TestTCPReachesOnlyASocketOnItsOwnPort(t *testing.T) {
 
 func TestNoCustomerMakesTheHostAnswerItself(t *testing.T) {
 	isolated(t, func(r *rig) {
-		r.must(writeSysctl("ipv4/conf/all/rp_filter", "0"))
+		r.must(rtnl.WriteSysctl("ipv4/conf/all/rp_filter", "0"))
 		r.start()
 		for _, p := range outbound {
 			p.from = p.pick("192.0.2.1", "2001:db8:ffff::1").to

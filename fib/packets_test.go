@@ -18,8 +18,14 @@ type packet struct {
 // The rig's hosts, near and remote, in each family.
 var (
 	outbound = []packet{
-		{from: "198.18.1.2", to: "198.18.2.2", ttl: 64, tos: 0xb9, protocol: 17, payload: []byte("\x00\x01\x00\x02\x00\x0a\x00\x00v4")},
-		{from: "2001:db8:1::2", to: "2001:db8:2::2", ttl: 64, tos: 0xb9, protocol: 17, payload: []byte("\x00\x01\x00\x02\x00\x0a\xff\xffv6")},
+		{
+			from: "198.18.1.2", to: "198.18.2.2", ttl: 64, tos: 0xb9, protocol: 17,
+			payload: []byte("\x00\x01\x00\x02\x00\x0a\x00\x00v4"),
+		},
+		{
+			from: "2001:db8:1::2", to: "2001:db8:2::2", ttl: 64, tos: 0xb9, protocol: 17,
+			payload: []byte("\x00\x01\x00\x02\x00\x0a\xff\xffv6"),
+		},
 	}
 	inbound = []packet{outbound[0].reversed(), outbound[1].reversed()}
 )
@@ -55,7 +61,8 @@ func (p packet) bytes() []byte {
 	addresses := append(netip.MustParseAddr(p.from).AsSlice(), netip.MustParseAddr(p.to).AsSlice()...)
 	if p.is6() {
 		n := len(p.payload)
-		return slices.Concat([]byte{0x60 | p.tos>>4, p.tos << 4, 0, 0, byte(n >> 8), byte(n), p.protocol, p.ttl}, addresses, p.payload)
+		header := []byte{0x60 | p.tos>>4, p.tos << 4, 0, 0, byte(n >> 8), byte(n), p.protocol, p.ttl}
+		return slices.Concat(header, addresses, p.payload)
 	}
 	n := 20 + len(p.payload)
 	header := append([]byte{0x45, p.tos, byte(n >> 8), byte(n), 0, 0, 0x40, 0, p.ttl, p.protocol, 0, 0}, addresses...)
@@ -104,3 +111,8 @@ func toPeer(tos uint8, parts ...[]byte) packet {
 }
 
 func fromPeer(parts ...[]byte) packet { return toPeer(0, parts...).reversed() }
+
+// inTunnel returns the frame in which the peer sends p under these labels.
+func inTunnel(p packet, labels ...uint32) []byte {
+	return fromPeer(stack(0, 64, labels...), p.bytes()).frame()
+}

@@ -7,6 +7,8 @@ import (
 	"strings"
 	"sync"
 	"testing"
+
+	"vtpe/fib/internal/rtnl"
 )
 
 // lines is a log that can be read while it is written.
@@ -36,8 +38,10 @@ func TestWhatOthersRemoveIsPutBack(t *testing.T) {
 		r.SetRoute("red", prefixes("10.1.0.0/16")[0], []Via{{Hop: ce("red", "198.18.1.2")}})
 		r.flush()
 		ours := func() string {
-			filters, _ := exec.Command("sh", "-c", "for d in red core vtpe1; do tc filter show dev $d ingress; done").Output()
-			return r.ip("route show table 10000", "-6 route show table 10000", "rule", "-6 rule", "-br address show dev red") + string(filters)
+			const show = "for d in red core vtpe1; do tc filter show dev $d ingress; done"
+			filters, _ := exec.Command("sh", "-c", show).Output()
+			routes := r.ip("route show table 10000", "-6 route show table 10000")
+			return routes + r.ip("rule", "-6 rule", "-br address show dev red") + string(filters)
 		}
 		want := ours()
 		for _, damage := range []string{
@@ -60,16 +64,19 @@ func TestWhatOthersRemoveIsPutBack(t *testing.T) {
 			r.flush()
 		}
 		r.redForwards()
-		for _, first := range []string{"route ", "the rule for table 10000", `the datapath on interface \"core\"`, `the datapath on interface \"red\"`} {
+		for _, first := range []string{
+			"route ", "the rule for table 10000",
+			`the datapath on interface \"core\"`, `the datapath on interface \"red\"`,
+		} {
 			if !log.has(`first="` + first) {
 				r.Errorf("the log does not tell of %s", first)
 			}
 		}
 
 		// With no daemon listening, as when events are lost.
-		r.watcher.close()
+		r.watcher.Close()
 		r.ip("route delete 198.18.2.0/24 table 10000", "route delete default table 10000", "rule delete table 10000")
-		r.watcher.record(nil, true)
+		r.changeKernel(func() { r.repair(rtnl.Events{Overflow: true}) })
 		r.eventually("all is written again", func() bool { return sameLines(ours(), want) })
 	})
 }
@@ -78,12 +85,13 @@ func TestLateNewsOfOurOwnDeletionsIsNotLogged(t *testing.T) {
 	isolated(t, func(r *rig) {
 		r.start()
 		r.changeKernel(func() {
-			var news events
-			for _, p := range r.kernel.order {
-				if o, ok := p.object.(route); ok {
-					news.routes = append(news.routes, o.routeKey)
+			var news rtnl.Events
+			r.must(rtnl.DumpRoutes(0, func(key rtnl.RouteKey, ours bool) bool {
+				if ours && !key.FromBGP() {
+					news.Routes = append(news.Routes, key)
 				}
-			}
+				return true
+			}))
 			r.repair(news) // the rig fails the test for any line
 		})
 		r.redForwards()

@@ -20,6 +20,7 @@ import (
 
 	"golang.org/x/sys/unix"
 
+	"vtpe/fib/internal/rtnl"
 	"vtpe/internal/lab/labtest"
 )
 
@@ -35,10 +36,13 @@ func isolated(t *testing.T, test func(r *rig)) {
 	cmd := exec.Command(os.Args[0], "-test.run=^"+t.Name()+"$", "-test.v")
 	cmd.Env = append(os.Environ(), "VTPE_TEST_ISOLATED=1", "GORACE=atexit_sleep_ms=0")
 	cmd.SysProcAttr = &syscall.SysProcAttr{Cloneflags: unix.CLONE_NEWNET}
-	if out, err := cmd.CombinedOutput(); err != nil || !bytes.Contains(out, []byte("--- PASS: "+t.Name())) {
+	out, err := cmd.CombinedOutput()
+	if err != nil || !bytes.Contains(out, []byte("--- PASS: "+t.Name())) {
 		t.Fatalf("%v\n%s", err, out)
 	}
 }
+
+const compatMode = "ipv4/nexthop_compat_mode"
 
 const (
 	redLabel, blueLabel = 100, 200 // our VPN labels
@@ -49,6 +53,7 @@ const (
 var (
 	ourPE, theirPE = netip.MustParseAddr("192.0.2.1"), netip.MustParseAddr("192.0.2.2")
 	redTunnel      = TunnelKey{VRF: "red", PE: theirPE, RD: 7}
+	otherTunnel    = TunnelKey{VRF: "red", PE: theirPE, RD: 8}
 	nearMAC        = net.HardwareAddr{2, 0, 0, 0, 0, 1}
 	farMAC         = net.HardwareAddr{2, 0, 0, 0, 0, 2}
 )
@@ -79,7 +84,7 @@ func (s memoryStore) ReadFile(name string) ([]byte, error) {
 
 func newRig(t *testing.T) *rig {
 	r := &rig{T: t, log: failOnWrite{t}, store: memoryStore{}, local: map[string][]netip.Prefix{}}
-	r.must(writeSysctl("ipv4/conf/all/rp_filter", "1"))
+	r.must(rtnl.WriteSysctl("ipv4/conf/all/rp_filter", "1"))
 	r.core, r.red, r.blue = r.newTap("core"), r.newTap("red"), r.newTap("blue")
 	r.ip("link set lo up", "address add 192.0.2.1/32 dev lo", "address add 2001:db8:ffff::1/128 dev lo",
 		"address add 203.0.113.1/24 dev core", "route add 192.0.2.2 via 203.0.113.2 metric 30")
@@ -139,6 +144,11 @@ func (w failOnWrite) Write(line []byte) (int, error) {
 	return len(line), nil
 }
 
+// port returns a port with these addresses.
+func port(name string, addresses ...string) Port {
+	return Port{Name: name, Addresses: prefixes(addresses...)}
+}
+
 func prefixes(texts ...string) (list []netip.Prefix) {
 	for _, text := range texts {
 		list = append(list, netip.MustParsePrefix(text))
@@ -148,12 +158,13 @@ func prefixes(texts ...string) (list []netip.Prefix) {
 
 // twoCustomers have the same addresses, but for one more in blue.
 func twoCustomers() Config {
+	shared, bluesAlone := prefixes("198.18.1.1/24", "2001:db8:1::1/64"), prefixes("198.18.2.9/29", "2001:db8:2::9/126")
 	return Config{
 		Transport:      Transport{Source: ourPE, Encapsulation: GRE},
 		CoreInterfaces: []string{"core"},
 		VRFs: []VRF{
-			{Name: "red", Ports: []Port{{"red", prefixes("198.18.1.1/24", "2001:db8:1::1/64")}}},
-			{Name: "blue", Ports: []Port{{"blue", prefixes("198.18.1.1/24", "2001:db8:1::1/64", "198.18.2.9/29", "2001:db8:2::9/126")}}},
+			{Name: "red", Ports: []Port{{Name: "red", Addresses: shared}}},
+			{Name: "blue", Ports: []Port{{Name: "blue", Addresses: slices.Concat(shared, bluesAlone)}}},
 		},
 	}
 }
@@ -174,13 +185,13 @@ func (r *rig) start() {
 
 // flush waits for the remote routes to reach the kernel.
 func (r *rig) flush() {
-	r.changeKernel(r.routes.flush)
-	r.changeKernel(r.routes.revise)
+	r.changeKernel(r.routes.Flush)
+	r.changeKernel(r.routes.Revise)
 }
 
-func (r *rig) eventually(what string, holds func() bool) {
+func (r *rig) eventually(what string, met func() bool) {
 	r.Helper()
-	for deadline := time.Now().Add(20 * time.Second); !holds(); time.Sleep(5 * time.Millisecond) {
+	for deadline := time.Now().Add(20 * time.Second); !met(); time.Sleep(5 * time.Millisecond) {
 		if time.Now().After(deadline) {
 			r.Fatalf("gave up waiting until %s", what)
 		}

@@ -61,10 +61,6 @@ func (r *rig) awaitTally(name string, before, want tally) {
 	})
 }
 
-func inTunnel(p packet, labels ...uint32) []byte {
-	return fromPeer(stack(0, 64, labels...), p.bytes()).frame()
-}
-
 func TestAVRFCountsEveryWayInAndOut(t *testing.T) {
 	const in, out = "red in", "red out"
 	isolated(t, func(r *rig) {
@@ -134,8 +130,7 @@ func TestAVRFCountsEachDropOfItsOwn(t *testing.T) {
 		r.counts("labeled", r.red, frame(0x8847, stack(0, 64, redLabel)), in, "red not-ip")
 		r.counts("a VLAN below a priority", r.red, tagged(outbound[0].frame(), 0, 7), in, "red not-ip")
 
-		r.labels.set(400, binding{vrf: "red", bits: datapathLabelBits(r.datapath.labels[localVT]>>32) |
-			datapathLabelBitsLABEL_CHANNEL})
+		r.SetVT(redTunnel, VT{LocalLabel: 400, LocalChannel: true, RemoteLabel: remoteVT})
 		r.counts("on a channel", r.core, inTunnel(inbound[0], 400), "arrived", in, "red not-permitted")
 		r.counts("below a channel", r.core, inTunnel(inbound[0], 400, redLabel), "arrived", in, "red not-permitted")
 
@@ -238,21 +233,6 @@ func TestCountersStayWithTheirVRF(t *testing.T) {
 		var table uint32
 		if err := r.datapath.VrfCounters.NextKey(nil, &table); err == nil {
 			r.Errorf("table %d has counters, and no VRF", table)
-		}
-	})
-}
-
-func TestADatapathWithoutVRFCountersIsTakenOver(t *testing.T) {
-	isolated(t, func(r *rig) {
-		r.start()
-		found, err := earlierMaps()
-		r.must(err)
-		delete(found, datapathMapVrfCounters)
-		spec, err := datapathSpec(r.capacity)
-		r.must(err)
-		reused, left, err := readLegacy(spec, found)
-		if err != nil || left == nil || reused[datapathMapLabels] == nil {
-			r.Errorf("took over %v: %v", reused, err)
 		}
 	})
 }

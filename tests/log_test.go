@@ -78,7 +78,7 @@ func TestEachEventHasOneLineWithItsCause(t *testing.T) {
 	addBareVRFs(3, a.pe, b.pe)
 	pe.awaitLogged(1, line{"msg": "a table of the datapath is full", "resource": "tunnels"})
 	pe.apply()
-	pe.awaitLogged(1, line{"msg": "nothing lacks room in a table of the datapath any more", "resource": "tunnels"})
+	pe.awaitLogged(1, line{"msg": "a table of the datapath is no longer full", "resource": "tunnels"})
 
 	b.pe.set(lab.Update(lab.NeighborPath(pe.Address)+"/config/enabled", false))
 	pe.awaitLogged(1, line{"msg": "BGP session lost", "neighbor": b.pe.Address})

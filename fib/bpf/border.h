@@ -9,7 +9,7 @@ INLINE bool is_vlan(__be16 protocol)
 	return protocol == bpf_htons(ETH_P_8021Q) || protocol == bpf_htons(ETH_P_8021AD);
 }
 
-/* Reads up to two tags. By now the first is beside the frame, whoever took it out. */
+/* Reads up to two tags. By now the kernel or the interface has moved the first to the metadata. */
 INLINE __u32 read_tags(struct __sk_buff *skb)
 {
 	__u32 first = skb->vlan_present ? skb->vlan_tci & VLAN_ID_MASK : 0;
@@ -43,7 +43,7 @@ INLINE bool is_between_borders(struct __sk_buff *skb, const struct packet *p, co
 
 	if (p->ipv6)
 		__builtin_memcpy(&source, p->route.ipv6_src, sizeof(source));
-	return probes_neighbor(skb, p) || (same_address(&source, &a->neighbor) && host_owns(skb, p, false));
+	return is_neighbor_discovery(skb, p) || (same_address(&source, &a->neighbor) && host_owns(skb, p, false));
 }
 
 /* Finishes what to_attachment began, now that the kernel has addressed the frame. */

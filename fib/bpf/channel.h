@@ -64,8 +64,8 @@ INLINE int receive_message(struct __sk_buff *skb, __u32 at, struct tunnel *t, en
 	__u32 zero = 0, second = now / 1000000000;
 	struct arrival_buffer *b = bpf_map_lookup_elem(&scratch, &zero);
 
-	if (t->second != second) {
-		t->second = second;
+	if (t->rate_second != second) {
+		t->rate_second = second;
 		t->messages = 0;
 	}
 	if (!b || ++t->messages > MESSAGES_PER_SECOND)
@@ -79,11 +79,11 @@ INLINE int receive_message(struct __sk_buff *skb, __u32 at, struct tunnel *t, en
 	return TC_ACT_STOLEN;
 }
 
-INLINE bool stamp(struct __sk_buff *skb, const struct trip *t, __u8 at, __u64 value)
+INLINE bool stamp(struct __sk_buff *skb, const struct encap *t, __u8 at, __u64 value)
 {
 	__be64 wire = bpf_cpu_to_be64(value);
 
-	return !at || store(skb, ETH_HLEN + trip_overhead(t) + at, &wire, sizeof(wire));
+	return !at || store(skb, ETH_HLEN + encap_overhead(t) + at, &wire, sizeof(wire));
 }
 
 /* The truncated PTP format (RFC 6374 section 3.4): seconds, then nanoseconds. */
@@ -96,32 +96,34 @@ INLINE __u64 ptp_now(void)
 
 INLINE int send_message(struct __sk_buff *skb)
 {
-	const struct visit no_vrf = {};
+	const struct vrf_context no_vrf = {};
 	struct ethhdr blank = {};
 	const struct count *count;
 	struct tunnel *tunnel;
 	struct departure d;
-	struct trip t = {};
+	struct encap t = {};
 	__u32 vt;
 
-	/* Left in place, the note could pass for a multicast address, which transmit refuses. */
+	/* Left in place, the departure could pass for a multicast address, which transmit refuses. */
 	if (bpf_skb_load_bytes(skb, 0, &d, ETH_HLEN) || !store(skb, 0, &blank, ETH_HLEN))
 		return drop(DROP_MALFORMED);
 	tunnel = bpf_map_lookup_elem(&tunnels, &d.tunnel);
-	if (!tunnel || !(vt = tunnel->send & TUNNEL_LABEL))
+	if (tunnel)
+		vt = tunnel->send & TUNNEL_LABEL;
+	if (!tunnel || !vt)
 		return drop(DROP_NO_TUNNEL);
 	count = &tunnel->out[0];
 	if (d.bits & DEPARTURE_SECOND) {
 		count++;
 		vt++;
 	}
-	if (!plan_trip(skb, &no_vrf, &t, d.endpoint, d.hash, make_lse(vt, d.class, 255),
-		       make_lse(GAL, d.class, 1), skb->len - ETH_HLEN))
+	if (!prepare_encap(skb, &no_vrf, &t, d.endpoint, d.hash, make_lse(vt, d.class, 255),
+			   make_lse(GAL, d.class, 1), skb->len - ETH_HLEN))
 		return TC_ACT_SHOT;
 	if (!grow_plain(skb, &t) || !write_headers(skb, &t, d.class << 3) ||
 	    !stamp(skb, &t, d.time_at, ptp_now()) ||
 	    !stamp(skb, &t, d.count_at, d.bits & DEPARTURE_OCTETS ? count->octets : count->packets) ||
 	    !write_checksum(skb, &t))
 		return drop(DROP_ENCAPSULATION_FAILED);
-	return depart(skb, &t);
+	return transmit_labeled(skb, &t);
 }

@@ -1,6 +1,6 @@
 /* SPDX-License-Identifier: BSD-2-Clause OR GPL-2.0-only */
 /*
- * The datapath: a tc program for each way that a packet can come, and some that touch it up.
+ * The datapath: a tc program for each place that a packet comes from, and some that finish it at egress.
  *
  *   customer's port ── from_customer ─┐              ┌─▶ a customer's port
  *   core interface ─── from_core ─────┼─ forward.h ──┼─▶ a tunnel (encap.h), to_core
@@ -37,10 +37,10 @@ INLINE __u32 table_of_port(__u32 ifindex)
 	return table ? *table : 0;
 }
 
-/* A whole visit, for a packet that is dropped as it comes in. */
-INLINE int refuse(__u32 table, __u32 packets, enum drop reason)
+/* Counts a packet into its VRF, and drops it at once. */
+INLINE int drop_on_entry(__u32 table, __u32 packets, enum drop reason)
 {
-	struct visit v = begin_visit(table, packets);
+	struct vrf_context v = enter_vrf(table, packets);
 
 	count_in(&v);
 	return drop_in_vrf(&v, reason);
@@ -48,14 +48,14 @@ INLINE int refuse(__u32 table, __u32 packets, enum drop reason)
 
 INLINE int forward_in_vrf(struct __sk_buff *skb, struct packet *p, __u32 table, enum origin origin)
 {
-	struct visit v = begin_visit(table, p->packets);
+	struct vrf_context v = enter_vrf(table, p->packets);
 	int action = forward(skb, p, &v, origin, NULL);
 
 	count_in(&v);
 	return action;
 }
 
-INLINE int accept_from_port(struct __sk_buff *skb, struct visit *v)
+INLINE int accept_from_port(struct __sk_buff *skb, struct vrf_context *v)
 {
 	struct packet p = {};
 
@@ -71,7 +71,7 @@ INLINE int accept_from_port(struct __sk_buff *skb, struct visit *v)
 	if (skb->pkt_type != PACKET_HOST)
 		return drop_in_vrf(v, DROP_NOT_PERMITTED);
 	if (p.link_scope)
-		return probes_neighbor(skb, &p) ? to_host(skb, v, FROM_PORT) : drop_in_vrf(v, DROP_NOT_PERMITTED);
+		return is_neighbor_discovery(skb, &p) ? to_host(skb, v, FROM_PORT) : drop_in_vrf(v, DROP_NOT_PERMITTED);
 	return forward(skb, &p, v, FROM_PORT, NULL);
 }
 
@@ -80,7 +80,7 @@ SEC("tc")
 int from_customer(struct __sk_buff *skb)
 {
 	__u32 table = table_of_port(skb->ifindex);
-	struct visit v;
+	struct vrf_context v;
 	int action;
 
 	if (!table)
@@ -90,9 +90,9 @@ int from_customer(struct __sk_buff *skb)
 	if (skb->pkt_type == PACKET_OTHERHOST || (skb->vlan_present && skb->vlan_tci & VLAN_ID_MASK))
 		return TC_ACT_UNSPEC;
 	if (!strip_priority_tag(skb))
-		return refuse(table, segments_of(skb), DROP_NOT_IP);
+		return drop_on_entry(table, segments_of(skb), DROP_NOT_IP);
 
-	v = begin_visit(table, 1);
+	v = enter_vrf(table, 1);
 	action = accept_from_port(skb, &v);
 	count_in(&v);
 	return action;
@@ -135,13 +135,13 @@ int from_border(struct __sk_buff *skb)
 	if (!a)
 		return drop(DROP_UNKNOWN_VLAN);
 	if (!strip_tags(skb) || !is_ip(skb))
-		return refuse(a->table, segments_of(skb), DROP_NOT_IP);
+		return drop_on_entry(a->table, segments_of(skb), DROP_NOT_IP);
 	if (!parse_frame(skb, &p))
-		return refuse(a->table, segments_of(skb), DROP_MALFORMED);
+		return drop_on_entry(a->table, segments_of(skb), DROP_MALFORMED);
 	if (!vlan.tags && is_between_borders(skb, &p, a))
 		return TC_ACT_UNSPEC;
 	if (p.link_scope || skb->pkt_type != PACKET_HOST)
-		return refuse(a->table, p.packets, DROP_NOT_PERMITTED);
+		return drop_on_entry(a->table, p.packets, DROP_NOT_PERMITTED);
 	count_packet(&a->in, &p);
 	return forward_in_vrf(skb, &p, a->table, FROM_CORE);
 }
@@ -155,15 +155,15 @@ int to_border(struct __sk_buff *skb)
 	return drop(DROP_ENCAPSULATION_FAILED);
 }
 
-/* Egress of the internal link's inside, where the host's own packets can still be told. */
+/* Egress of the internal link's inside, where the host's own packets still differ from forwarded ones. */
 SEC("tc")
 int leaving_host(struct __sk_buff *skb)
 {
 	struct packet p = {};
 
-	if (skb->ingress_ifindex || !is_ip(skb) || !parse_frame(skb, &p) || sign_error(skb, &p, skb->mark))
+	if (skb->ingress_ifindex || !is_ip(skb) || !parse_frame(skb, &p) || set_error_source(skb, &p, skb->mark))
 		return TC_ACT_OK;
-	return refuse(skb->mark, p.packets, DROP_NOT_PERMITTED);
+	return drop_on_entry(skb->mark, p.packets, DROP_NOT_PERMITTED);
 }
 
 /* Ingress of the internal link's outside: what the kernel routed towards a remote site. */
@@ -175,7 +175,7 @@ int from_host(struct __sk_buff *skb)
 	if (!skb->mark || !is_ip(skb))
 		return TC_ACT_SHOT; /* the link's own chatter, such as MLD */
 	if (!parse_frame(skb, &p) || p.link_scope)
-		return refuse(skb->mark, 1, DROP_MALFORMED);
+		return drop_on_entry(skb->mark, 1, DROP_MALFORMED);
 	return forward_in_vrf(skb, &p, skb->mark, FROM_HOST);
 }
 

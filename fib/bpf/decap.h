@@ -20,7 +20,7 @@ INLINE bool pop_label(struct __sk_buff *skb, struct tunneled *in, __u32 *lse)
 	return true;
 }
 
-INLINE bool leads_here(__u32 lse)
+INLINE bool is_our_transport_label(__u32 lse)
 {
 	__u32 label = LSE_LABEL(lse);
 
@@ -33,7 +33,7 @@ INLINE bool pop_service_label(struct __sk_buff *skb, struct tunneled *in, __u32 
 	for (int i = 0; i <= 2; i++) {
 		if (!pop_label(skb, in, lse))
 			return false;
-		if (*lse & LSE_BOTTOM || !leads_here(*lse))
+		if (*lse & LSE_BOTTOM || !is_our_transport_label(*lse))
 			return true;
 	}
 	return false;
@@ -73,7 +73,7 @@ INLINE bool strip_headers(struct __sk_buff *skb, const struct tunneled *in, bool
  * Forwards the IP packet below the labels, as the last of them says. count is its VT's, if any:
  * the packet has crossed the core, so it has arrived even if it goes no further.
  */
-INLINE int accept_payload(struct __sk_buff *skb, const struct tunneled *in, struct visit *v,
+INLINE int accept_payload(struct __sk_buff *skb, const struct tunneled *in, struct vrf_context *v,
 			  struct binding last, struct count *count, __u8 ttl)
 {
 	__u32 number = last.bits & LABEL_NUMBER;
@@ -121,12 +121,12 @@ INLINE int decapsulate(struct __sk_buff *skb, struct tunneled *in)
 	struct count *count = NULL;
 	struct binding b, last;
 	__u32 top, inner;
-	struct visit v;
+	struct vrf_context v;
 	int action;
 
 	if (!pop_service_label(skb, in, &top))
 		return drop(DROP_MALFORMED);
-	if (in->native && leads_here(top))
+	if (in->native && is_our_transport_label(top))
 		return accept_unlabeled(skb, in);
 	b = find_label(top);
 	if (!b.table)
@@ -150,7 +150,7 @@ INLINE int decapsulate(struct __sk_buff *skb, struct tunneled *in)
 		last = find_label(inner);
 		last.bits |= b.bits & LABEL_CHANNEL;
 	}
-	v = begin_visit(b.table, 1);
+	v = enter_vrf(b.table, 1);
 	action = accept_payload(skb, in, &v, last, count, LSE_TTL(top));
 	count_in(&v);
 	return action;

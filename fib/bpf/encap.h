@@ -12,7 +12,7 @@ struct gre {
 };
 
 /* Whether the kernel must segment the buffer and finish its checksums before it is labeled. */
-INLINE bool needs_finishing(const struct __sk_buff *skb, const struct trip *t, __u8 protocol)
+INLINE bool needs_segmenting(const struct __sk_buff *skb, const struct encap *t, __u8 protocol)
 {
 	switch (t->encapsulation) {
 	case ENCAP_MPLS: /* nothing segments MPLS; all of TCP goes that way, to stay in order */
@@ -28,21 +28,21 @@ INLINE bool needs_finishing(const struct __sk_buff *skb, const struct trip *t, _
  * Makes room and tells the kernel of the tunnel, so that checksum and segmentation offload
  * still work. It refuses a buffer that it knows as a tunnel already.
  */
-INLINE bool grow_offloaded(struct __sk_buff *skb, const struct trip *t)
+INLINE bool grow_offloaded(struct __sk_buff *skb, const struct encap *t)
 {
 	__u64 flags = BPF_F_ADJ_ROOM_FIXED_GSO | BPF_F_ADJ_ROOM_ENCAP_L2(t->depth * LSE_LENGTH);
 
 	flags |= t->ipv6 ? BPF_F_ADJ_ROOM_ENCAP_L3_IPV6 : BPF_F_ADJ_ROOM_ENCAP_L3_IPV4;
 	flags |= t->encapsulation == ENCAP_GRE ? BPF_F_ADJ_ROOM_ENCAP_L4_GRE : BPF_F_ADJ_ROOM_ENCAP_L4_UDP;
-	return !bpf_skb_adjust_room(skb, trip_overhead(t), BPF_ADJ_ROOM_MAC, flags);
+	return !bpf_skb_adjust_room(skb, encap_overhead(t), BPF_ADJ_ROOM_MAC, flags);
 }
 
 /* Makes room in a single packet. A change of family adds or removes the headers' difference. */
-INLINE bool grow_plain(struct __sk_buff *skb, const struct trip *t)
+INLINE bool grow_plain(struct __sk_buff *skb, const struct encap *t)
 {
 	const __u32 difference = sizeof(struct ipv6hdr) - sizeof(struct iphdr);
 	__be16 protocol = bpf_htons(t->ipv6 ? ETH_P_IPV6 : ETH_P_IP);
-	__u32 room = trip_overhead(t);
+	__u32 room = encap_overhead(t);
 
 	if (skb->protocol == protocol)
 		return !bpf_skb_adjust_room(skb, room, BPF_ADJ_ROOM_MAC, 0);
@@ -63,7 +63,7 @@ INLINE __be16 length_from(const struct __sk_buff *skb, __u32 at)
 	return length > 0xffff ? 0 : bpf_htons(length);
 }
 
-INLINE bool write_ip(struct __sk_buff *skb, const struct trip *t, __u8 dscp)
+INLINE bool write_ip(struct __sk_buff *skb, const struct encap *t, __u8 dscp)
 {
 	__u8 protocol = t->encapsulation == ENCAP_GRE ? IPPROTO_GRE : IPPROTO_UDP;
 
@@ -102,7 +102,7 @@ INLINE bool write_ip(struct __sk_buff *skb, const struct trip *t, __u8 dscp)
 }
 
 /* Fills the room. */
-INLINE bool write_headers(struct __sk_buff *skb, const struct trip *t, __u8 dscp)
+INLINE bool write_headers(struct __sk_buff *skb, const struct encap *t, __u8 dscp)
 {
 	__u32 labels_at = ETH_HLEN + t->outer;
 	__u64 length = t->depth * LSE_LENGTH;
@@ -128,7 +128,7 @@ INLINE bool write_headers(struct __sk_buff *skb, const struct trip *t, __u8 dscp
 }
 
 /* Sums a packet whose bytes are final, if its tunnel needs that. */
-INLINE bool write_checksum(struct __sk_buff *skb, const struct trip *t)
+INLINE bool write_checksum(struct __sk_buff *skb, const struct encap *t)
 {
 	__u32 at = ETH_HLEN + sizeof(struct ipv6hdr), length = skb->len - at;
 	__u16 pseudo, sum;
@@ -140,7 +140,7 @@ INLINE bool write_checksum(struct __sk_buff *skb, const struct trip *t)
 	return store(skb, at + offsetof(struct udphdr, check), &sum, sizeof(sum));
 }
 
-INLINE int depart(struct __sk_buff *skb, const struct trip *t)
+INLINE int transmit_labeled(struct __sk_buff *skb, const struct encap *t)
 {
 	return transmit(skb, &t->next, t->encapsulation == ENCAP_MPLS ? MARK_UNFINISHED : 0);
 }

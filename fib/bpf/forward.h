@@ -5,18 +5,18 @@
 #include "encap.h"
 #include "host.h"
 
-/* The gateway of a route on the internal link is not an address but a note from the daemon. */
-enum note_kind {
-	NOTE_TUNNEL,  /* fe80:0:<endpoint>:<tunnel>:<VPN label>, 32 bits each */
-	NOTE_VRF,     /* fe80:1:<table>::, in which to look again */
-	NOTE_NOWHERE, /* fe80:2:: */
-	NOTE_BORDER,  /* fe80:3:<attachment>:: */
-	NOTE_EXIT,    /* as NOTE_TUNNEL, but the VPN label is always sent */
+/* The gateway of a route on the internal link is no real address: it encodes what to do with the packet. */
+enum gateway_kind {
+	GATEWAY_TUNNEL, /* fe80:0:<endpoint>:<tunnel>:<VPN label>, 32 bits each */
+	GATEWAY_VRF,    /* fe80:1:<table>::, in which to look again */
+	GATEWAY_DROP,   /* fe80:2:: */
+	GATEWAY_BORDER, /* fe80:3:<attachment>:: */
+	GATEWAY_EXIT,   /* as GATEWAY_TUNNEL, but the VPN label is always sent */
 };
 
-EXPORT_TYPE(enum, note_kind);
+EXPORT_TYPE(enum, gateway_kind);
 
-INLINE enum note_kind note_kind(const struct adjacency *next)
+INLINE enum gateway_kind gateway_kind(const struct adjacency *next)
 {
 	return bpf_ntohl(next->gateway.word[0]) & 0xffff;
 }
@@ -28,10 +28,10 @@ INLINE void count_packet(struct count *count, const struct packet *p)
 }
 
 /*
- * The internal link has no offloads, so from_host gets finished packets. They are counted there
- * and not here, since only the kernel knows how it will cut a customer's own tunnel.
+ * The internal link has no offloads, so from_host gets segments with their checksums. They are
+ * counted there and not here, since only the kernel knows how it will segment a customer's own tunnel.
  */
-INLINE int finish_first(struct __sk_buff *skb, struct visit *v)
+INLINE int segment_first(struct __sk_buff *skb, struct vrf_context *v)
 {
 	__be16 protocol = skb->protocol; /* the frame may still name the tunnel that it came in */
 
@@ -43,32 +43,32 @@ INLINE int finish_first(struct __sk_buff *skb, struct visit *v)
 }
 
 INLINE int to_tunnel(struct __sk_buff *skb, const struct packet *p, const struct adjacency *next,
-		     struct visit *v, enum origin origin)
+		     struct vrf_context *v, enum origin origin)
 {
-	const struct address *note = &next->gateway;
-	__u32 id = bpf_ntohl(note->word[2]), send, vt, top, inner = 0;
+	const struct address *gateway = &next->gateway;
+	__u32 id = bpf_ntohl(gateway->word[2]), send, vt, top, inner = 0;
 	struct tunnel *tunnel = bpf_map_lookup_elem(&tunnels, &id);
 	struct count *count = NULL;
 	__u8 class = p->tos >> 5;
-	struct trip t = {};
+	struct encap t = {};
 
 	if (!tunnel)
 		return drop_in_vrf(v, DROP_NO_TUNNEL);
 	send = *(volatile __u32 *)&tunnel->send;
-	top = make_lse(bpf_ntohl(note->word[3]), class, p->ttl);
+	top = make_lse(bpf_ntohl(gateway->word[3]), class, p->ttl);
 	vt = send & TUNNEL_CHANNEL ? 0 : send & TUNNEL_LABEL;
 	if (vt) {
 		count = send & TUNNEL_SECOND ? &tunnel->out[1] : &tunnel->out[0];
-		if (!(send & TUNNEL_REPLACE) || note_kind(next) == NOTE_EXIT)
+		if (!(send & TUNNEL_REPLACE) || gateway_kind(next) == GATEWAY_EXIT)
 			inner = top;
 		top = make_lse(send & TUNNEL_SECOND ? vt + 1 : vt, class, p->ttl);
 	}
-	if (!plan_trip(skb, v, &t, bpf_ntohl(note->word[1]), flow_hash(p), top, inner, p->longest))
+	if (!prepare_encap(skb, v, &t, bpf_ntohl(gateway->word[1]), flow_hash(p), top, inner, p->longest))
 		return TC_ACT_SHOT;
 
-	if (origin != FROM_HOST && (needs_finishing(skb, &t, p->protocol) ||
+	if (origin != FROM_HOST && (needs_segmenting(skb, &t, p->protocol) ||
 				    (t.encapsulation != ENCAP_MPLS && !grow_offloaded(skb, &t))))
-		return finish_first(skb, v);
+		return segment_first(skb, v);
 	if ((origin == FROM_HOST || t.encapsulation == ENCAP_MPLS) && !grow_plain(skb, &t))
 		return drop_in_vrf(v, DROP_ENCAPSULATION_FAILED);
 	if (!write_headers(skb, &t, p->tos >> 2) || !write_checksum(skb, &t))
@@ -78,18 +78,20 @@ INLINE int to_tunnel(struct __sk_buff *skb, const struct packet *p, const struct
 	if (count)
 		count_packet(count, p);
 	count_out(v);
-	return depart(skb, &t);
+	return transmit_labeled(skb, &t);
 }
 
-INLINE int to_attachment(struct __sk_buff *skb, const struct packet *p, const struct visit *v, __u32 id)
+INLINE int to_attachment(struct __sk_buff *skb, const struct packet *p, const struct vrf_context *v, __u32 id)
 {
 	struct attachment *a = bpf_map_lookup_elem(&attachments, &id);
 	struct adjacency next;
 
-	if (!a || !(next.ifindex = a->vlan.ifindex))
+	if (a)
+		next.ifindex = a->vlan.ifindex;
+	if (!a || !next.ifindex)
 		return drop_in_vrf(v, DROP_NO_ROUTE);
 	next.gateway = a->neighbor;
-	/* The kernel takes IPv6 only to an IPv6 neighbor; to_border undoes the disguise. */
+	/* The kernel takes IPv6 only to an IPv6 neighbor; to_border restores the EtherType. */
 	if (p->ipv6 && !is_ipv6(&next.gateway) && !set_protocol(skb, ETH_P_IP))
 		return drop_in_vrf(v, DROP_ENCAPSULATION_FAILED);
 	count_packet(&a->out, p);
@@ -114,8 +116,8 @@ INLINE long look_up(struct __sk_buff *skb, const struct packet *p, __u32 table, 
 	return result;
 }
 
-/* Checks the adjacency that a label named, with the results of a lookup. */
-INLINE long follow(struct __sk_buff *skb, const struct packet *p, const struct adjacency *next)
+/* Checks the adjacency that a label named. It returns what bpf_fib_lookup would. */
+INLINE long check_adjacency(struct __sk_buff *skb, const struct packet *p, const struct adjacency *next)
 {
 	__u32 mtu = 0;
 
@@ -126,7 +128,7 @@ INLINE long follow(struct __sk_buff *skb, const struct packet *p, const struct a
 }
 
 /* With named, the packet goes there whatever its destination, unless a route steers it. */
-INLINE int forward(struct __sk_buff *skb, struct packet *p, struct visit *v, enum origin origin,
+INLINE int forward(struct __sk_buff *skb, struct packet *p, struct vrf_context *v, enum origin origin,
 		   const struct adjacency *named)
 {
 	struct adjacency next = {};
@@ -137,9 +139,9 @@ INLINE int forward(struct __sk_buff *skb, struct packet *p, struct visit *v, enu
 		result = look_up(skb, p, v->table, &next, &steered);
 	if (named && !steered) {
 		next = *named;
-		result = follow(skb, p, &next);
-	} else if (!result && next.ifindex == inside_ifindex && note_kind(&next) == NOTE_VRF) {
-		cross_to(v, bpf_ntohl(next.gateway.word[1]));
+		result = check_adjacency(skb, p, &next);
+	} else if (!result && next.ifindex == inside_ifindex && gateway_kind(&next) == GATEWAY_VRF) {
+		cross_to_vrf(v, bpf_ntohl(next.gateway.word[1]));
 		result = look_up(skb, p, v->table, &next, &steered);
 	}
 	switch (result) {
@@ -165,9 +167,9 @@ INLINE int forward(struct __sk_buff *skb, struct packet *p, struct visit *v, enu
 		count_out(v);
 		return transmit(skb, &next, 0);
 	}
-	if (note_kind(&next) == NOTE_BORDER)
+	if (gateway_kind(&next) == GATEWAY_BORDER)
 		return to_attachment(skb, p, v, bpf_ntohl(next.gateway.word[1]));
-	if (note_kind(&next) != NOTE_TUNNEL && note_kind(&next) != NOTE_EXIT)
+	if (gateway_kind(&next) != GATEWAY_TUNNEL && gateway_kind(&next) != GATEWAY_EXIT)
 		return drop_in_vrf(v, DROP_NO_ROUTE);
 	return to_tunnel(skb, p, &next, v, origin);
 }

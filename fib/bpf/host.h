@@ -10,7 +10,7 @@
 #pragma once
 
 #include "packet.h"
-#include "visit.h"
+#include "vrf_counters.h"
 
 #define TRACEROUTE_FIRST 33434
 #define TRACEROUTE_LAST  33534
@@ -18,7 +18,7 @@
 enum origin { FROM_PORT, FROM_CORE /* or a border link */, FROM_HOST };
 
 /* Counts nothing. Returns TC_ACT_SHOT if it cannot be done. */
-INLINE int pass_up(struct __sk_buff *skb, __u32 table, enum origin origin)
+INLINE int punt(struct __sk_buff *skb, __u32 table, enum origin origin)
 {
 	struct ethhdr eth = { .h_proto = skb->protocol };
 
@@ -34,13 +34,13 @@ INLINE int pass_up(struct __sk_buff *skb, __u32 table, enum origin origin)
 	return bpf_redirect(inside_ifindex, BPF_F_INGRESS);
 }
 
-INLINE int to_host(struct __sk_buff *skb, const struct visit *v, enum origin origin)
+INLINE int to_host(struct __sk_buff *skb, const struct vrf_context *v, enum origin origin)
 {
 	int action;
 
 	if (origin == FROM_HOST)
 		return drop_in_vrf(v, DROP_NO_ROUTE); /* the route changed since the host chose it */
-	action = pass_up(skb, v->table, origin);
+	action = punt(skb, v->table, origin);
 	if (action == TC_ACT_SHOT)
 		return drop_in_vrf(v, DROP_MALFORMED);
 	count_out(v);
@@ -59,21 +59,21 @@ INLINE int icmp_type(struct __sk_buff *skb, const struct packet *p)
 }
 
 /* The kernel answers neighbor discovery only for addresses of the link that it came by. */
-INLINE bool probes_neighbor(struct __sk_buff *skb, const struct packet *p)
+INLINE bool is_neighbor_discovery(struct __sk_buff *skb, const struct packet *p)
 {
 	int type = icmp_type(skb, p);
 
 	return p->ipv6 && (type == ICMP6_NEIGHBOR_SOLICIT || type == ICMP6_NEIGHBOR_ADVERT);
 }
 
-INLINE bool echoes_or_probes(struct __sk_buff *skb, const struct packet *p)
+INLINE bool is_echo_or_neighbor_discovery(struct __sk_buff *skb, const struct packet *p)
 {
 	int type = icmp_type(skb, p);
 
 	if (p->later_fragment) /* worth nothing without the first */
 		return p->protocol == (p->ipv6 ? IPPROTO_ICMPV6 : IPPROTO_ICMP);
 	if (p->ipv6)
-		return type == ICMP6_ECHO_REQUEST || type == ICMP6_ECHO_REPLY || probes_neighbor(skb, p);
+		return type == ICMP6_ECHO_REQUEST || type == ICMP6_ECHO_REPLY || is_neighbor_discovery(skb, p);
 	return type == ICMP_ECHO_REQUEST || type == ICMP_ECHO_REPLY;
 }
 
@@ -117,7 +117,8 @@ INLINE bool ends_traceroute(struct __sk_buff *skb, const struct packet *p)
 
 	if (port < TRACEROUTE_FIRST || port > TRACEROUTE_LAST)
 		return false;
-	if (!(socket = bpf_sk_lookup_udp(skb, &flow, size, BPF_F_CURRENT_NETNS, 0)))
+	socket = bpf_sk_lookup_udp(skb, &flow, size, BPF_F_CURRENT_NETNS, 0);
+	if (!socket)
 		return true;
 	bpf_sk_release(socket);
 	return false;
@@ -145,7 +146,7 @@ INLINE bool passes_through(struct __sk_buff *skb, const struct packet *p, enum o
 }
 
 /* For a packet to one of its own VRF's addresses. */
-INLINE int deliver(struct __sk_buff *skb, const struct packet *p, const struct visit *v, enum origin origin)
+INLINE int deliver(struct __sk_buff *skb, const struct packet *p, const struct vrf_context *v, enum origin origin)
 {
 	bool accepted;
 
@@ -154,38 +155,38 @@ INLINE int deliver(struct __sk_buff *skb, const struct packet *p, const struct v
 	else if (p->route.l4_protocol == IPPROTO_UDP)
 		accepted = ends_traceroute(skb, p);
 	else
-		accepted = echoes_or_probes(skb, p);
-	if (accepted && !p->link_scope && !probes_neighbor(skb, p))
+		accepted = is_echo_or_neighbor_discovery(skb, p);
+	if (accepted && !p->link_scope && !is_neighbor_discovery(skb, p))
 		accepted = !host_owns(skb, p, true);
 	return accepted ? to_host(skb, v, origin) : drop_in_vrf(v, DROP_NOT_PERMITTED);
 }
 
 /* Drops a packet by way of the host, which tells the sender why. */
-INLINE int reject(struct __sk_buff *skb, const struct packet *p, const struct visit *v, enum origin origin,
+INLINE int reject(struct __sk_buff *skb, const struct packet *p, const struct vrf_context *v, enum origin origin,
 		  enum drop reason)
 {
 	bool tell = passes_through(skb, p, origin);
 
 	drop_in_vrf(v, reason);
-	return tell ? pass_up(skb, v->table, origin) : TC_ACT_SHOT;
+	return tell ? punt(skb, v->table, origin) : TC_ACT_SHOT;
 }
 
-/* For a packet longer than its way out. Fragments for a remote site come back by from_host. */
-INLINE int fragment(struct __sk_buff *skb, const struct packet *p, const struct visit *v, enum origin origin)
+/* For a packet longer than its outgoing MTU. Fragments for a remote site come back by from_host. */
+INLINE int fragment(struct __sk_buff *skb, const struct packet *p, const struct vrf_context *v, enum origin origin)
 {
 	if (!passes_through(skb, p, origin))
 		return drop_in_vrf(v, DROP_TOO_BIG);
 	if (p->may_fragment && p->ttl > 1)
 		return to_host(skb, v, origin);
 	drop_in_vrf(v, p->may_fragment ? DROP_TTL_EXPIRED : DROP_TOO_BIG);
-	return pass_up(skb, v->table, origin); /* which tells the sender why */
+	return punt(skb, v->table, origin); /* which tells the sender why */
 }
 
 /*
  * Gives an ICMP error for a remote site the VRF's own address as its source. The internal link
  * has none, so the kernel took the provider's, or another customer's.
  */
-INLINE bool sign_error(struct __sk_buff *skb, const struct packet *p, __u32 table)
+INLINE bool set_error_source(struct __sk_buff *skb, const struct packet *p, __u32 table)
 {
 	struct vrf *own = bpf_map_lookup_elem(&vrfs, &table);
 	int type = icmp_type(skb, p);

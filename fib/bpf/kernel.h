@@ -96,7 +96,8 @@ INLINE void *bytes_at(struct __sk_buff *skb, __u64 at, __u32 length)
 	barrier_var(at);
 	if (at > MAX_HEADERS)
 		return NULL;
-	if ((bytes = linear_bytes(skb, at, length)))
+	bytes = linear_bytes(skb, at, length);
+	if (bytes)
 		return bytes;
 	return bpf_skb_pull_data(skb, at + length) ? NULL : linear_bytes(skb, at, length);
 }
@@ -105,7 +106,7 @@ INLINE void *bytes_at(struct __sk_buff *skb, __u64 at, __u32 length)
 
 /*
  * Changes what the kernel takes a frame to hold, which no helper offers for MPLS. Popping a
- * VLAN tag makes it read the EtherType again; the first tag is only ever held beside the frame.
+ * VLAN tag makes it read the EtherType again; the first tag is only ever in the metadata, not in the frame.
  */
 INLINE bool set_protocol(struct __sk_buff *skb, __u16 protocol)
 {

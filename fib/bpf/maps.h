@@ -49,7 +49,7 @@ __u32 inside_ifindex;
 __u32 outside_ifindex;
 __u8 inside_mac[ETH_ALEN];
 
-/* Customer interfaces: ifindex to the VRF's table, or zero. The hash, which is slower, has those past the array. */
+/* Customer interfaces: ifindex to the VRF's table, or zero. The slower hash has those past the array. */
 struct {
 	__uint(type, BPF_MAP_TYPE_ARRAY);
 	__uint(max_entries, MAX_PORTS);
@@ -95,14 +95,14 @@ struct {
 } prefixes SEC(".maps");
 
 /*
- * Labels that we gave out. The low half of an entry is the VRF's table, zero if the label is
+ * Our local labels. The low half of an entry is the VRF's table, zero if the label is
  * free. The high half is of these bits; with none, it is a VPN label that asks for a lookup.
  */
 enum label_bits {
 	LABEL_NUMBER    = 0xffffff, /* of the tunnel or the adjacency */
 	LABEL_VT        = 1 << 24,
 	LABEL_SECOND    = 1 << 25, /* of a VT's pair */
-	LABEL_ADJACENCY = 1 << 26, /* a VPN label that names its way out */
+	LABEL_ADJACENCY = 1 << 26, /* a VPN label that names its adjacency */
 	LABEL_CHANNEL   = 1 << 27, /* a VT label for measurement messages alone */
 	LABEL_RETIRED   = 1 << 28, /* a VT label that another has replaced; only the daemon cares */
 };
@@ -140,8 +140,8 @@ struct tunnel {
 	struct count out[2]; /* for each label of a pair */
 
 	struct address peer;
-	__u32 second;   /* of the clock, in which */
-	__u32 messages; /* so many messages have come */
+	__u32 rate_second; /* the second of the clock that messages counts */
+	__u32 messages;    /* received in that second, for the rate limit */
 	__u32 unused_in[2];
 	struct count in[2];
 };
@@ -158,8 +158,8 @@ struct path {
 	__u32 labels[MAX_TRANSPORT];
 };
 
-/* How to reach a peer. A flow's hash fills the bits of spread, and picks among the paths. */
-struct way {
+/* The ECMP paths to a peer. A flow's hash fills the bits of spread, and picks among the paths. */
+struct path_set {
 	enum encapsulation encapsulation;
 	struct address destination;
 	__u32 spread;
@@ -167,11 +167,11 @@ struct way {
 	struct path path[MAX_PATHS];
 };
 
-/* A peer, or one of its tunnel address prefixes. The daemon fills the idle way, then flips. */
+/* A peer, or one of its tunnel address prefixes. The daemon fills the idle path set, then flips. */
 struct endpoint {
 	__u32 active;
-	__u32 held;
-	struct way way[2];
+	__u32 in_use;
+	struct path_set path_set[2];
 };
 
 SHARED_ARRAY(endpoints, CONFIGURED, struct endpoint);

@@ -40,14 +40,14 @@ INLINE bool find_labels(struct __sk_buff *skb, struct tunneled *in, __u8 protoco
 
 	switch (protocol) {
 	case IPPROTO_GRE:
-		if (!(gre = HEADER(struct gre, skb, in->at)) || gre->flags ||
-		    gre->protocol != bpf_htons(ETH_P_MPLS_UC) || !is_ours(to))
+		gre = HEADER(struct gre, skb, in->at);
+		if (!gre || gre->flags || gre->protocol != bpf_htons(ETH_P_MPLS_UC) || !is_ours(to))
 			return false;
 		in->at += sizeof(*gre);
 		return true;
 	case IPPROTO_UDP:
-		if (!(udp = HEADER(struct udphdr, skb, in->at)) || udp->dest != bpf_htons(MPLS_UDP_PORT) ||
-		    !is_ours(to))
+		udp = HEADER(struct udphdr, skb, in->at);
+		if (!udp || udp->dest != bpf_htons(MPLS_UDP_PORT) || !is_ours(to))
 			return false;
 		in->damaged |= udp_is_damaged(skb, in, to, *udp);
 		in->at += sizeof(*udp);
@@ -86,7 +86,8 @@ INLINE bool find_tunnel(struct __sk_buff *skb, struct tunneled *in)
 		in->at += sizeof(*ip);
 		protocol = ip->nexthdr;
 	} else {
-		return in->native = skb->protocol == bpf_htons(ETH_P_MPLS_UC);
+		in->native = skb->protocol == bpf_htons(ETH_P_MPLS_UC);
+		return in->native;
 	}
 	return find_labels(skb, in, protocol, &to);
 }

@@ -191,7 +191,8 @@ INLINE bool set_ttl(struct __sk_buff *skb, struct packet *p, __u8 ttl)
 	if (p->ipv6)
 		return !bpf_skb_store_bytes(skb, ETH_HLEN + offsetof(struct ipv6hdr, hop_limit),
 					    &ttl, 1, BPF_F_RECOMPUTE_CSUM);
-	if (!(ip = HEADER(struct iphdr, skb, ETH_HLEN)))
+	ip = HEADER(struct iphdr, skb, ETH_HLEN);
+	if (!ip)
 		return false;
 	ip->ttl = ttl;
 	ip->check = ~fold((__u16)~ip->check + (__u16)~from + to); /* RFC 1624 section 3 */

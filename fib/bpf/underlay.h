@@ -1,9 +1,9 @@
 /* SPDX-License-Identifier: BSD-2-Clause OR GPL-2.0-only */
-/* Choosing a packet's way across the core, and sending it to a neighbor. */
+/* Choosing a packet's path across the core, and sending it to a neighbor. */
 #pragma once
 
 #include "packet.h"
-#include "visit.h"
+#include "vrf_counters.h"
 
 #define MPLS_UDP_PORT 6635
 #define GRE_LENGTH    4
@@ -13,7 +13,7 @@
 #define MARK_UNFINISHED 0x76747065
 
 /* Where one packet goes, and what it gets in front. */
-struct trip {
+struct encap {
 	enum encapsulation encapsulation;
 	bool ipv6; /* the outer header */
 	__u32 hash;
@@ -36,7 +36,7 @@ INLINE __u32 make_lse(__u32 label, __u8 class, __u8 ttl)
 }
 
 /* Adds an entry below those that the stack has. */
-INLINE void stack_label(struct trip *t, __u32 lse)
+INLINE void append_label(struct encap *t, __u32 lse)
 {
 	__u64 depth = t->depth++;
 
@@ -45,7 +45,7 @@ INLINE void stack_label(struct trip *t, __u32 lse)
 		t->stack[depth] = bpf_htonl(lse);
 }
 
-INLINE __u32 trip_overhead(const struct trip *t)
+INLINE __u32 encap_overhead(const struct encap *t)
 {
 	return t->outer + t->depth * LSE_LENGTH;
 }
@@ -63,7 +63,7 @@ INLINE struct adjacency adjacency_of(const struct bpf_fib_lookup *route)
  * Asks the host's main table, which goes on following the core while the daemon is away. To go
  * by the host's rules would take every packet past one for each VRF.
  */
-INLINE long ask_kernel(struct __sk_buff *skb, struct trip *t, __u32 length)
+INLINE long look_up_underlay(struct __sk_buff *skb, struct encap *t, __u32 length)
 {
 	struct bpf_fib_lookup route = {
 		.family = AF_INET,
@@ -84,70 +84,73 @@ INLINE long ask_kernel(struct __sk_buff *skb, struct trip *t, __u32 length)
 	return result;
 }
 
-/* What the kernel has said of a destination during one tick of its clock. */
-struct answer {
+/* The host's next hop for a destination, good for one tick of the kernel's clock. */
+struct cached_route {
 	__u64 tick;
 	struct address destination;
 	struct adjacency next;
 	__u32 longest; /* packet that fitted */
-	__u32 times;
+	__u32 lookups;
 };
 
-#define ANSWERS      256
-#define ASK_PER_TICK 8
+#define ROUTE_CACHE_SIZE 256
+#define LOOKUPS_PER_TICK 8
 
 struct {
 	__uint(type, BPF_MAP_TYPE_PERCPU_ARRAY);
-	__uint(max_entries, ANSWERS);
+	__uint(max_entries, ROUTE_CACHE_SIZE);
 	__type(key, __u32);
-	__type(value, struct answer);
-} answers SEC(".maps");
+	__type(value, struct cached_route);
+} route_cache SEC(".maps");
 
 /* A quiet destination follows a change of route at once, and a busy one at the next tick. */
-INLINE long find_next_hop(struct __sk_buff *skb, struct trip *t, __u32 endpoint, __u32 length)
+INLINE long find_next_hop(struct __sk_buff *skb, struct encap *t, __u32 endpoint, __u32 length)
 {
-	__u32 slot = (endpoint * 31 + (t->destination.word[3] >> 24)) % ANSWERS;
-	struct answer *a = bpf_map_lookup_elem(&answers, &slot);
+	__u32 slot = (endpoint * 31 + (t->destination.word[3] >> 24)) % ROUTE_CACHE_SIZE;
+	struct cached_route *a = bpf_map_lookup_elem(&route_cache, &slot);
 	__u64 tick = bpf_jiffies64();
 	long result;
 
 	if (!a)
 		return BPF_FIB_LKUP_RET_BLACKHOLE;
 	if (a->tick != tick || !same_address(&a->destination, &t->destination))
-		*a = (struct answer){ .tick = tick, .destination = t->destination };
-	if (a->times >= ASK_PER_TICK && length <= a->longest) {
+		*a = (struct cached_route){ .tick = tick, .destination = t->destination };
+	if (a->lookups >= LOOKUPS_PER_TICK && length <= a->longest) {
 		t->next = a->next;
 		return BPF_FIB_LKUP_RET_SUCCESS;
 	}
-	if ((result = ask_kernel(skb, t, length)) == BPF_FIB_LKUP_RET_SUCCESS) {
+	result = look_up_underlay(skb, t, length);
+	if (result == BPF_FIB_LKUP_RET_SUCCESS) {
 		a->next = t->next;
 		a->longest = length > a->longest ? length : a->longest;
-		a->times++;
+		a->lookups++;
 	}
 	return result;
 }
 
 /*
  * Fills t, which must be zero, for a payload whose longest packet has this length under the
- * labels top and inner; with inner zero, top is the only one. Counts the drop if there is no way.
+ * labels top and inner; with inner zero, top is the only one. Counts the drop if there is no path.
  */
-INLINE bool plan_trip(struct __sk_buff *skb, const struct visit *v, struct trip *t, __u32 id,
-		      __u32 hash, __u32 top, __u32 inner, __u32 length)
+INLINE bool prepare_encap(struct __sk_buff *skb, const struct vrf_context *v, struct encap *t, __u32 id,
+			  __u32 hash, __u32 top, __u32 inner, __u32 length)
 {
 	const struct endpoint *e = bpf_map_lookup_elem(&endpoints, &id);
 	const struct path *path = NULL;
-	const struct way *way;
+	const struct path_set *set;
 	long result = BPF_FIB_LKUP_RET_SUCCESS;
 	__u64 paths;
 
-	if (!e || !(way = &e->way[*(volatile __u32 *)&e->active & 1])->encapsulation) {
+	if (e)
+		set = &e->path_set[*(volatile __u32 *)&e->active & 1];
+	if (!e || !set->encapsulation) {
 		drop_in_vrf(v, DROP_NO_TUNNEL);
 		return false;
 	}
-	t->encapsulation = way->encapsulation;
+	t->encapsulation = set->encapsulation;
 	t->hash = hash;
-	t->destination = way->destination;
-	t->destination.word[3] |= bpf_htonl(hash & way->spread);
+	t->destination = set->destination;
+	t->destination.word[3] |= bpf_htonl(hash & set->spread);
 	if (t->encapsulation != ENCAP_MPLS) {
 		t->ipv6 = is_ipv6(&t->destination);
 		t->outer = (t->ipv6 ? sizeof(struct ipv6hdr) : sizeof(struct iphdr)) +
@@ -155,16 +158,17 @@ INLINE bool plan_trip(struct __sk_buff *skb, const struct visit *v, struct trip 
 	}
 
 	/* Transport labels hide the core's hops (RFC 3443, the pipe model). */
-	if ((paths = way->paths)) {
-		path = &way->path[(mix(hash) * paths >> 32) % MAX_PATHS];
+	paths = set->paths;
+	if (paths) {
+		path = &set->path[(mix(hash) * paths >> 32) % MAX_PATHS];
 		for (int i = 0; i < MAX_TRANSPORT && i < path->depth; i++)
-			stack_label(t, make_lse(path->labels[i], LSE_CLASS(top), 255));
+			append_label(t, make_lse(path->labels[i], LSE_CLASS(top), 255));
 	}
-	stack_label(t, inner ? top : top | LSE_BOTTOM);
+	append_label(t, inner ? top : top | LSE_BOTTOM);
 	if (inner)
-		stack_label(t, inner | LSE_BOTTOM);
+		append_label(t, inner | LSE_BOTTOM);
 
-	length += trip_overhead(t);
+	length += encap_overhead(t);
 	if (!path)
 		result = find_next_hop(skb, t, id, length);
 	else if (length > path->mtu)
@@ -180,7 +184,7 @@ INLINE bool plan_trip(struct __sk_buff *skb, const struct visit *v, struct trip 
 	return false;
 }
 
-/* The kernel resolves the neighbor if it must, and holds the packet meanwhile. */
+/* The kernel resolves the neighbor if it must, and queues the packet meanwhile. */
 INLINE int transmit(struct __sk_buff *skb, const struct adjacency *to, __u32 mark)
 {
 	struct bpf_redir_neigh next = { .nh_family = AF_INET, .ipv4_nh = to->gateway.word[3] };

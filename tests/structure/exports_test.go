@@ -127,6 +127,10 @@ func (n needs) unmet(p *packages.Package, file *ast.File) (found []types.Object)
 		case *ast.GenDecl:
 			return !n.isNeededEnumeration(p, node)
 		case *ast.TypeSpec:
+			// An alias is how other modules name an internal type, whether or not our own packages must.
+			if alias, ok := p.TypesInfo.Defs[node.Name].Type().(*types.Alias); ok && showsInternalType(alias) {
+				return false
+			}
 			return node.Name.IsExported()
 		case *ast.Field:
 			return node.Tag == nil && len(node.Names) > 0
@@ -157,6 +161,12 @@ func (n needs) isNeededEnumeration(p *packages.Package, d *ast.GenDecl) bool {
 		}
 	}
 	return counted && needed
+}
+
+func showsInternalType(alias *types.Alias) bool {
+	isInternal := func(o types.Object) bool { return o.Pkg() != nil && strings.Contains(o.Pkg().Path(), "/internal/") }
+	named, ok := types.Unalias(alias).(*types.Named)
+	return ok && isInternal(named.Obj()) && !isInternal(alias.Obj())
 }
 
 func receiverOf(method types.Object) string {

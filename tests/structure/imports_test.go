@@ -6,8 +6,16 @@ import (
 	"testing"
 )
 
+// under puts a directory before each name.
+func under(directory string, names ...string) (parts []string) {
+	for _, name := range names {
+		parts = append(parts, directory+name)
+	}
+	return parts
+}
+
 func TestImportsPointOneWay(t *testing.T) {
-	const wire = "bgp/wire"
+	const wire, fib = "bgp/wire", "fib/internal/"
 	// What each part may import besides itself. The first that fits decides.
 	layers := []struct {
 		part string
@@ -22,7 +30,20 @@ func TestImportsPointOneWay(t *testing.T) {
 		{"internal/journal", []string{"internal/statedir"}},
 		{"server", []string{wire, "gen", "internal/logging", "internal/model", "internal/statedir", "internal/suggest", "yang"}},
 		{"pm", []string{"fib"}},
-		{"fib", []string{"internal/dense"}},
+		{fib + "takeover", under(fib,
+			"attachments", "bgproutes", "datapath", "host", "lfib", "links", "tunnels", "underlay")},
+		{fib + "bgproutes", append(under(fib,
+			"attachments", "datapath", "idpool", "links", "rtnl", "tunnels", "underlay"), "internal/dense")},
+		{fib + "tunnels", under(fib, "datapath", "idpool", "lfib", "underlay")},
+		{fib + "attachments", under(fib, "datapath", "idpool", "links")},
+		{fib + "host", under(fib, "datapath", "links", "rtnl", "underlay")},
+		{fib + "lfib", under(fib, "datapath", "idpool", "links")},
+		{fib + "underlay", under(fib, "datapath", "idpool", "links", "rtnl")},
+		{fib + "links", under(fib, "rtnl")},
+		{fib + "datapath", nil},
+		{fib + "idpool", nil},
+		{fib + "rtnl", nil},
+		{"fib", nil},
 		{"bgp/internal/bgptest", []string{"bgp", "internal/lab/labtest", "internal/label", "internal/logging"}},
 		{"bgp", []string{"internal/dense", "internal/label", "internal/lldp", "internal/policy"}},
 		{"internal/policy", []string{wire}},

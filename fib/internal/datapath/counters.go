@@ -1,0 +1,73 @@
+package datapath
+
+import "fmt"
+
+// Counters count customers' IP packets on a VT or an attachment, as they are on the wire.
+type Counters struct {
+	OutPackets, OutOctets, InPackets, InOctets uint64
+}
+
+var dropNames = [bpfDropDROP_REASONS]string{
+	bpfDropDROP_MALFORMED:            "malformed",
+	bpfDropDROP_NOT_IP:               "not-ip",
+	bpfDropDROP_NOT_PERMITTED:        "not-permitted",
+	bpfDropDROP_NO_ROUTE:             "no-route",
+	bpfDropDROP_NO_TUNNEL:            "no-tunnel",
+	bpfDropDROP_NO_UNDERLAY_ROUTE:    "no-underlay-route",
+	bpfDropDROP_TOO_BIG:              "too-big",
+	bpfDropDROP_TTL_EXPIRED:          "ttl-expired",
+	bpfDropDROP_UNKNOWN_LABEL:        "unknown-label",
+	bpfDropDROP_WRONG_VRF:            "wrong-vrf",
+	bpfDropDROP_WRONG_SENDER:         "wrong-sender",
+	bpfDropDROP_ENCAPSULATION_FAILED: "encapsulation-failed",
+	bpfDropDROP_MEASUREMENT_OVERRUN:  "measurement-overrun",
+	bpfDropDROP_UNKNOWN_VLAN:         "unknown-vlan",
+}
+
+// DropCounters returns how many packets the datapath has dropped, by reason.
+func (d *Datapath) DropCounters() (map[string]uint64, error) {
+	drops := make(map[string]uint64, len(dropNames))
+	for reason, name := range dropNames {
+		var perCPU []uint64
+		if err := d.Drops.Lookup(uint32(reason), &perCPU); err != nil {
+			return nil, fmt.Errorf("read drop counter %s: %w", name, err)
+		}
+		for _, n := range perCPU {
+			drops[name] += n
+		}
+	}
+	return drops, nil
+}
+
+// VRFCounters tell what became of a VRF's packets, counted as they are on the wire. At rest, In
+// equals Out plus the Drops.
+type VRFCounters struct {
+	In, Out uint64
+	Drops   map[string]uint64 // by reason
+}
+
+// hostDrops are the reasons to drop a packet that belongs to no VRF.
+var hostDrops = []bpfDrop{
+	bpfDropDROP_WRONG_SENDER, bpfDropDROP_MEASUREMENT_OVERRUN, bpfDropDROP_UNKNOWN_VLAN,
+}
+
+// VRFCounters returns false unless the table is that VRF's.
+func (d *Datapath) VRFCounters(vrf string, table uint32) (VRFCounters, bool) {
+	var perCPU []bpfVrfCounters
+	err := d.VrfCounters.Lookup(table, &perCPU)
+	if err != nil || perCPU[0].Name != HashName(vrf) { // the table may just have changed hands
+		return VRFCounters{}, false
+	}
+	c := VRFCounters{Drops: make(map[string]uint64, len(dropNames))}
+	for _, cpu := range perCPU {
+		c.In += cpu.In
+		c.Out += cpu.Out
+		for reason, n := range cpu.Drops {
+			c.Drops[dropNames[reason]] += n
+		}
+	}
+	for _, reason := range hostDrops {
+		delete(c.Drops, dropNames[reason])
+	}
+	return c, true
+}

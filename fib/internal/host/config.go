@@ -1,0 +1,79 @@
+package host
+
+import (
+	"fmt"
+	"net/netip"
+	"slices"
+
+	"vtpe/fib/internal/underlay"
+)
+
+// Config is all that the configuration asks of the kernel. An interface that it names need not
+// exist yet.
+type Config struct {
+	underlay.Transport
+	CoreInterfaces []string       // where tunnels are accepted
+	Borders        []string       // links on which VRFs are attached by VLAN
+	TunnelPrefixes []netip.Prefix // at any address of which tunnels are accepted, as at Source
+	Interfaces     []Interface
+	VRFs           []VRF
+}
+
+// Interface is the administrative state of a host interface.
+type Interface struct {
+	Name    string
+	Enabled bool
+}
+
+// VRF is one customer's routing table.
+type VRF struct {
+	Name    string
+	Table   uint32 // zero to have one allocated
+	Ports   []Port
+	Statics []Static
+}
+
+// Port is an interface in a VRF, with the VRF's own addresses on it.
+type Port struct {
+	Name      string
+	Addresses []netip.Prefix
+}
+
+// Static is a configured route. Of its next hops that are usable, those with the lowest
+// preference share the traffic.
+type Static struct {
+	Prefix   netip.Prefix
+	NextHops []NextHop
+}
+
+// NextHop is usable while its gateway lies in a subnet of a port that is up.
+type NextHop struct {
+	Gateway    netip.Addr // zero to discard the traffic
+	Port       string     // optional, but for a link-local gateway
+	Preference uint32
+}
+
+// TableInUseError reports a configured table in which the host has routes, or that one of
+// its rules names.
+type TableInUseError struct {
+	VRF   string
+	table uint32
+}
+
+func (e *TableInUseError) Error() string {
+	return fmt.Sprintf("the host already uses routing table %d: choose another, or leave it unset", e.table)
+}
+
+// InterfaceNames lists every interface that c names, some perhaps twice.
+func InterfaceNames(c Config) []string {
+	names := slices.Concat(c.CoreInterfaces, c.Borders)
+	for _, i := range c.Interfaces {
+		names = append(names, i.Name)
+	}
+	for _, v := range c.VRFs {
+		for _, p := range v.Ports {
+			names = append(names, p.Name)
+		}
+	}
+	return names
+}

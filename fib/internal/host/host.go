@@ -1,0 +1,97 @@
+package host
+
+import (
+	"cmp"
+	"log/slog"
+	"sync"
+
+	"vtpe/fib/internal/datapath"
+	"vtpe/fib/internal/links"
+)
+
+// Host is the configured part of one network namespace. Inherit must be its first call.
+type Host struct {
+	log      *slog.Logger
+	store    Store
+	datapath *datapath.Datapath
+	links    *links.Table
+
+	mu        sync.Mutex
+	kernel    *kernel
+	config    Config            // as last given to Configure
+	tables    map[string]uint32 // likewise
+	refreshed []int             // links looked up since TakeRefreshedLinks
+}
+
+// New changes nothing in the kernel.
+func New(d *datapath.Datapath, linkTable *links.Table, store Store, log *slog.Logger) *Host {
+	return &Host{log: log, store: store, datapath: d, links: linkTable}
+}
+
+// Attach sets up the internal link, with our programs in the place of any earlier ones.
+func (h *Host) Attach(c Config) error {
+	h.mu.Lock()
+	defer h.mu.Unlock()
+	if c.Source.IsValid() { // inherited routes lead to the new programs at once
+		if err := (transportSettings{c.Source, c.LocalLabel}).add(h.kernel); err != nil {
+			return err
+		}
+	}
+	return h.attach()
+}
+
+func (h *Host) attach() error {
+	in, err := setUpInternalLink(h.datapath)
+	if err == nil {
+		h.kernel.internal = in
+	}
+	return err
+}
+
+// InternalLink returns the internal link as it was last set up.
+func (h *Host) InternalLink() InternalLink {
+	h.mu.Lock()
+	defer h.mu.Unlock()
+	return h.kernel.internal
+}
+
+// Configure brings the kernel to c, with each VRF in its table. It does all that it can, and
+// reports the first refusal.
+func (h *Host) Configure(c Config, tables map[string]uint32) error {
+	h.mu.Lock()
+	defer h.mu.Unlock()
+	h.config, h.tables = c, tables
+	h.links.Track(InterfaceNames(c))
+	return h.converge()
+}
+
+// Commit says that the last Configure will not be undone. The VRFs that it removed lose their counters.
+func (h *Host) Commit() {
+	h.mu.Lock()
+	defer h.mu.Unlock()
+	clear(h.kernel.removedCounters)
+}
+
+// converge goes round again if it set a link up or down, because routes depend on that.
+func (h *Host) converge() (first error) {
+	for {
+		refreshed, refreshErr := h.links.Refresh()
+		h.kernel.markLinksDirty(refreshed)
+		h.refreshed = append(h.refreshed, refreshed...)
+		err := h.kernel.converge(makePlan(h.config, h.tables, h.links.Current()))
+		first = cmp.Or(first, refreshErr, err)
+		if len(h.kernel.toggled) == 0 {
+			return first
+		}
+		h.links.MarkDirty(h.kernel.toggled, nil)
+		h.kernel.toggled = nil
+	}
+}
+
+// TakeRefreshedLinks returns the links that may have been down since the last call.
+func (h *Host) TakeRefreshedLinks() (indexes []int) {
+	h.mu.Lock()
+	defer h.mu.Unlock()
+	indexes, h.refreshed = h.refreshed, nil
+	return indexes
+}

@@ -1,0 +1,104 @@
+package host
+
+import (
+	"slices"
+
+	"vtpe/fib/internal/rtnl"
+)
+
+// Repair follows the host's links, and puts back what others have taken from the kernel. Our own
+// removals come here too, and find nothing to do. It reports whether anything may have changed.
+func (h *Host) Repair(e rtnl.Events) bool {
+	h.mu.Lock()
+	defer h.mu.Unlock()
+	if e.Overflow {
+		e.Names = InterfaceNames(h.config)
+	}
+	dirty := h.links.MarkDirty(e.Ifindexes, e.Names)
+	if in := h.kernel.internal; e.TouchLink(in.Inside) || e.TouchLink(in.Outside) {
+		dirty = h.repairInternalLink() || dirty
+	}
+
+	lost := make(map[rtnl.RouteKey]bool, len(e.Routes))
+	for _, key := range e.Routes {
+		lost[key] = true
+	}
+	if e.Overflow || e.Rules || len(lost) > 0 {
+		damaged := h.kernel.markDirty(func(s step) bool {
+			r, isRoute := s.object.(route)
+			_, isRule := s.object.(rule)
+			return e.Overflow || isRule && e.Rules || isRoute && lost[r.RouteKey]
+		})
+		dirty = dirty || damaged
+	}
+	if !dirty {
+		return false
+	}
+
+	missing := h.kernel.missing(e, lost)
+	if err := h.converge(); err != nil {
+		h.log.Error("the host changed, and part of the configuration cannot be put back", "cause", err)
+	}
+	missing = slices.DeleteFunc(missing, h.kernel.lacks) // what went with its link is no longer in the plan
+	if len(missing) > 0 {
+		h.log.Warn("put back what was removed from the kernel", "count", len(missing), "first", missing[0].String())
+	}
+	return true
+}
+
+// repairInternalLink sets the link up again if it is damaged, and reports whether that left objects dirty.
+func (h *Host) repairInternalLink() bool {
+	if h.kernel.internal.intact() {
+		return false
+	}
+	if err := h.attach(); err != nil {
+		h.log.Error("cannot repair the internal link", "cause", err)
+		return false
+	}
+	h.log.Warn("repaired the internal link: it, or a program on it, had been removed or set down",
+		"interface", insideName)
+	return h.kernel.markDirty(func(s step) bool {
+		_, isSysctl := s.object.(sysctl)
+		return isSysctl
+	})
+}
+
+// missing returns the routes, rules and programs of the plan that these events have taken away.
+func (k *kernel) missing(e rtnl.Events, lost map[rtnl.RouteKey]bool) (objects []object) {
+	rules := map[rule]bool{}
+	haveRules := e.Rules && dumpRules(func(r rule, ours bool) { rules[r] = rules[r] || ours }) == nil
+	// The events tell of our own deletions too, which a later change may have undone.
+	dumped, there := map[uint32]bool{}, map[rtnl.RouteKey]bool{}
+	isThere := func(r rtnl.RouteKey) bool {
+		if !dumped[r.Table] {
+			dumped[r.Table] = true
+			// If this fails, the events are believed.
+			_ = rtnl.DumpRoutes(r.Table, func(key rtnl.RouteKey, ours bool) bool {
+				if ours && lost[key] {
+					there[key] = true
+				}
+				return true
+			})
+		}
+		return there[r]
+	}
+	for _, p := range k.order {
+		var gone bool
+		switch o := p.object.(type) {
+		case route:
+			gone = lost[o.RouteKey] && !isThere(o.RouteKey)
+		case rule:
+			gone = haveRules && !rules[o]
+		case filter:
+			gone = slices.Contains(e.Ifindexes, o.Index) && ourFilter(o.Index, o.side) == nil
+		}
+		if gone && !p.refused {
+			objects = append(objects, p.object)
+		}
+	}
+	return objects
+}
+
+func (k *kernel) lacks(o object) bool {
+	return k.installed[o.key()] == nil || k.installed[o.key()].refused
+}

@@ -1,0 +1,203 @@
+package underlay
+
+import (
+	"log/slog"
+	"net"
+	"net/netip"
+	"reflect"
+	"slices"
+	"sync"
+	"sync/atomic"
+	"time"
+
+	"vtpe/fib/internal/datapath"
+	"vtpe/fib/internal/idpool"
+	"vtpe/fib/internal/rtnl"
+)
+
+// Table has the endpoints: the places that tunnels go to.
+type Table struct {
+	log      *slog.Logger
+	datapath *datapath.Datapath
+	changed  func()
+	ids      *idpool.Pool
+
+	icmp      []*net.IPConn
+	listeners sync.WaitGroup
+
+	mu        sync.Mutex
+	config    config
+	peers     map[netip.Addr]*peer
+	inherited []uint32 // the IDs of an earlier daemon's endpoints, until Sweep
+}
+
+// peer is another PE. All its tunnels have one encapsulation.
+type peer struct {
+	endpoints map[netip.Prefix]*Endpoint
+	offers    map[Encapsulation]int // how many references came with each offer
+}
+
+// endpointKey is a peer's own address, or one of its tunnel address prefixes.
+type endpointKey struct {
+	pe     netip.Addr
+	prefix netip.Prefix
+}
+
+// Endpoint is an entry in the datapath, with a reference count.
+type Endpoint struct {
+	ID uint32 // zero if the datapath was full: its packets are dropped and counted
+
+	endpointKey
+	pathSet atomic.Pointer[pathSet]
+
+	// Guarded by Table.mu.
+	refs       int
+	learnedMTU int
+	learnedAt  time.Time
+}
+
+// MTU returns the length of the longest customer packet, or zero if there is no path.
+func (e *Endpoint) MTU() int { return e.pathSet.Load().mtu }
+
+// Destination returns the address to which a flow with this hash is tunneled.
+func (e *Endpoint) Destination(hash uint32) netip.Addr { return e.pathSet.Load().destination(hash) }
+
+// Open returns an empty table. It calls changed, under its lock, when an endpoint's paths have changed.
+func Open(d *datapath.Datapath, log *slog.Logger, changed func()) (*Table, error) {
+	icmp, err := listenTooBig()
+	if err != nil {
+		return nil, err
+	}
+	const whenFull = "traffic to further PEs is dropped; raise --max-peers"
+	t := &Table{
+		log:      log,
+		datapath: d,
+		changed:  changed,
+		ids:      idpool.ForTable(len(d.Shared.Endpoints), log, "peers", whenFull),
+		icmp:     icmp,
+		peers:    map[netip.Addr]*peer{},
+	}
+	for _, c := range icmp {
+		t.listeners.Go(func() { t.learnMTUs(c) })
+	}
+	return t, nil
+}
+
+// Close stops listening for ICMP.
+func (t *Table) Close() {
+	closeAll(t.icmp)
+	t.listeners.Wait()
+}
+
+// Usage returns how full the table is.
+func (t *Table) Usage() idpool.Usage { return t.ids.Usage() }
+
+// Acquire returns the endpoint of a PE's tunnel address prefix or, for the zero Prefix, of its address.
+func (t *Table) Acquire(pe netip.Addr, prefix netip.Prefix, offers Encapsulation) *Endpoint {
+	t.mu.Lock()
+	defer t.mu.Unlock()
+	p := t.peers[pe]
+	if p == nil {
+		p = &peer{endpoints: map[netip.Prefix]*Endpoint{}, offers: map[Encapsulation]int{}}
+		t.peers[pe] = p
+	}
+	e := p.endpoints[prefix]
+	if e == nil {
+		e = &Endpoint{endpointKey: endpointKey{pe, prefix}, ID: t.ids.Acquire()}
+		p.endpoints[prefix] = e
+		t.datapath.Shared.Endpoints[e.ID].InUse = 1
+	}
+	e.refs++
+	p.offers[offers]++
+	if p.offers[offers] == 1 || e.refs == 1 {
+		t.resolve(p)
+	}
+	return e
+}
+
+// Release undoes an Acquire with the same offers.
+func (t *Table) Release(e *Endpoint, offers Encapsulation) {
+	t.mu.Lock()
+	defer t.mu.Unlock()
+	p := t.peers[e.pe]
+	e.refs--
+	if e.refs == 0 {
+		delete(p.endpoints, e.prefix)
+		t.datapath.Shared.Endpoints[e.ID].InUse = 0
+		t.ids.Release(e.ID)
+	}
+	p.offers[offers]--
+	if p.offers[offers] == 0 {
+		delete(p.offers, offers)
+		t.resolve(p)
+	}
+	if len(p.endpoints) == 0 {
+		delete(t.peers, e.pe)
+	}
+}
+
+// Configure sets the transport and the core interfaces.
+func (t *Table) Configure(c Transport, core []string) {
+	t.mu.Lock()
+	same := reflect.DeepEqual(t.config.Transport, c) && slices.Equal(t.config.core, core)
+	t.config.Transport, t.config.core = c, core
+	t.mu.Unlock()
+	if !same {
+		t.Refresh()
+	}
+}
+
+// Refresh asks the host again for the paths to every endpoint.
+func (t *Table) Refresh() {
+	t.mu.Lock()
+	defer t.mu.Unlock()
+	if err := t.datapath.HostSwitchesLabels.Set(hostSwitchesLabels()); err != nil {
+		t.log.Error("cannot tell the datapath whether the host switches labels", "cause", err)
+	}
+	for _, p := range t.peers {
+		t.resolve(p)
+	}
+}
+
+func (t *Table) resolve(p *peer) {
+	var offers Encapsulation
+	for offer := range p.offers {
+		offers |= offer
+	}
+	for _, e := range p.endpoints {
+		set := t.config.resolve(e.endpointKey, offers, e.learnedMTU)
+		old := e.pathSet.Load()
+		if reflect.DeepEqual(set, old) {
+			continue
+		}
+		if e.ID != 0 {
+			entry := &t.datapath.Shared.Endpoints[e.ID]
+			idle := 1 - entry.Active
+			entry.PathSet[idle] = set.entry()
+			atomic.StoreUint32(&entry.Active, idle)
+		}
+		e.pathSet.Store(set)
+		t.logReachability(e, old, set)
+		if old != nil {
+			t.changed()
+		}
+		if set.usable() && set.mtu < rtnl.MinIPv6MTU && (old == nil || old.mtu != set.mtu) {
+			t.log.Warn("the path MTU to a PE is below IPv6's minimum", "remote-pe", e.pe, "mtu", set.mtu)
+		}
+	}
+}
+
+// logReachability logs a PE that has lost its last path, or has one again. old is nil for a new one.
+func (t *Table) logReachability(e *Endpoint, old, now *pathSet) {
+	wasUsable := old == nil || old.usable()
+	switch {
+	case e.prefix.IsValid() || wasUsable == now.usable():
+	case now.usable():
+		t.log.Info("a PE is reachable again", "remote-pe", e.pe)
+	case now.encapsulation == 0:
+		t.log.Warn("a PE is unreachable", "remote-pe", e.pe,
+			"cause", "it is of another address family, or native MPLS has no path to it by a core interface")
+	default:
+		t.log.Warn("a PE is unreachable", "remote-pe", e.pe, "cause", "the host has no route to it")
+	}
+}
