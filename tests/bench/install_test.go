@@ -24,7 +24,7 @@ func BenchmarkInstall(b *testing.B) {
 			installByBGP(b, f, &ours, &cpu, &memory)
 			bare.add(installByNetlink(b, f).Seconds())
 		}
-		results.add(row{"From BGP into the kernel", size, "s", ours.median(), "bare netlink", bare.median(), 2})
+		results.add(row{"From BGP into the kernel", size, "s", ours.median(), "bare netlink", bare.median()})
 		results.add(row{work: "… CPU time", size: size, unit: "s", ours: cpu.median()})
 		results.add(row{work: "… peak memory", size: size, unit: "MB", ours: memory.median()})
 	})

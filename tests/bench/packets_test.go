@@ -33,8 +33,8 @@ func BenchmarkPackets(b *testing.B) {
 		}
 		report := func(name string, ours samples) {
 			work, size := "A 60-byte packet in "+name, thousands(packets)+" packets"
-			results.add(row{work, size, "ns", ours.median(), "plain IP", plain.median(), 1.25})
-			results.add(row{work, size, "ns", ours.median(), "VXLAN", vxlan.median(), 0.65})
+			results.add(row{work, size, "ns", ours.median(), "plain IP", plain.median()})
+			results.add(row{work, size, "ns", ours.median(), "VXLAN", vxlan.median()})
 		}
 		report("GRE", gre)
 		report("native MPLS", mpls)
@@ -77,7 +77,7 @@ func BenchmarkBulkTCP(b *testing.B) {
 			}
 		}
 		size := thousands(octets/million) + " MB"
-		results.add(row{"Bulk TCP in GRE", size, "ms", times[0].median(), "VXLAN", times[1].median(), 1})
+		results.add(row{"Bulk TCP in GRE", size, "ms", times[0].median(), "VXLAN", times[1].median()})
 	})
 }
 

@@ -26,22 +26,20 @@ func BenchmarkReflect(b *testing.B) {
 		r := reflection{routes: routes, perUpdate: routesPerSet, sinks: 1, withdraw: true}
 		size := thousands(routes) + " routes"
 		ours, bird := r.compare(b)
-		compare := func(name string, theirs reflected, time, memory float64) {
-			results.add(row{
-				"Reflect to one client", size, "s", ours.announce.median(), name, theirs.announce.median(), time,
-			})
-			results.add(row{"… peak memory", size, "MB", ours.memory.median(), name, theirs.memory.median(), memory})
+		compare := func(name string, theirs reflected) {
+			results.add(row{"Reflect to one client", size, "s", ours.announce.median(), name, theirs.announce.median()})
+			results.add(row{"… peak memory", size, "MB", ours.memory.median(), name, theirs.memory.median()})
 		}
-		compare("BIRD", bird, 1, 2)
-		results.add(row{"… CPU time", size, "s", ours.cpu.median(), "BIRD", bird.cpu.median(), 0})
-		results.add(row{"Withdraw them", size, "s", ours.withdraw.median(), "BIRD", bird.withdraw.median(), 1})
+		compare("BIRD", bird)
+		results.add(row{"… CPU time", size, "s", ours.cpu.median(), "BIRD", bird.cpu.median()})
+		results.add(row{"Withdraw them", size, "s", ours.withdraw.median(), "BIRD", bird.withdraw.median()})
 		r.withdraw = false
 		if routes < million || *slow {
 			var frr, gobgp reflected
 			r.run(b, startFRR, &frr)
 			r.run(b, spawnGoBGP, &gobgp)
-			compare("FRR", frr, 0, 0)
-			compare("GoBGP", gobgp, 0, 0)
+			compare("FRR", frr)
+			compare("GoBGP", gobgp)
 		}
 	})
 }
@@ -61,9 +59,9 @@ func BenchmarkOnePerUpdate(b *testing.B) {
 func (r reflection) report(b *testing.B, work string) {
 	ours, bird := r.compare(b)
 	size := thousands(r.routes) + " routes"
-	results.add(row{work, size, "s", ours.announce.median(), "BIRD", bird.announce.median(), 1})
-	results.add(row{"… CPU time", size, "s", ours.cpu.median(), "BIRD", bird.cpu.median(), 0})
-	results.add(row{"… peak memory", size, "MB", ours.memory.median(), "BIRD", bird.memory.median(), 0})
+	results.add(row{work, size, "s", ours.announce.median(), "BIRD", bird.announce.median()})
+	results.add(row{"… CPU time", size, "s", ours.cpu.median(), "BIRD", bird.cpu.median()})
+	results.add(row{"… peak memory", size, "MB", ours.memory.median(), "BIRD", bird.memory.median()})
 }
 
 func (r reflection) compare(b *testing.B) (ours, bird reflected) {

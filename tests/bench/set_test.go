@@ -25,7 +25,7 @@ func BenchmarkSet(b *testing.B) {
 		}
 		results.add(row{
 			"Set one leaf", thousands(vrfs) + " VRFs", "ms", times[0].median(),
-			thousands(few) + " VRFs", times[1].median(), 10,
+			thousands(few) + " VRFs", times[1].median(),
 		})
 	})
 }

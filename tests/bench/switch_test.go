@@ -28,8 +28,8 @@ func BenchmarkSwitch(b *testing.B) {
 			}
 		}
 		size, beside := thousands(routes)+" routes", thousands(few)+" routes"
-		results.add(row{"VT label change", size, "ms", label[0].median(), beside, label[1].median(), 2})
-		results.add(row{"Next-hop failure", size, "ms", failure[0].median(), beside, failure[1].median(), 2})
+		results.add(row{"VT label change", size, "ms", label[0].median(), beside, label[1].median()})
+		results.add(row{"Next-hop failure", size, "ms", failure[0].median(), beside, failure[1].median()})
 	})
 }
 

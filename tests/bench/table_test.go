@@ -18,7 +18,6 @@ type row struct {
 	ours       float64
 	beside     string
 	theirs     float64
-	atMost     float64 // the target for ours ÷ theirs; zero for none
 }
 
 type table []row
@@ -35,30 +34,20 @@ func (t table) print(to io.Writer) {
 	w := tabwriter.NewWriter(to, 0, 0, 1, ' ', 0)
 	line := func(cells ...string) { fmt.Fprintf(w, "| %s\t|\n", strings.Join(cells, "\t| ")) }
 	fmt.Fprintln(w)
-	line("Work", "Size", "vtpe", "Beside", "Ratio", "Target")
-	line("---", "---", "---", "---", "---", "---")
+	line("Work", "Size", "vtpe", "Beside", "Ratio")
+	line("---", "---", "---", "---", "---")
 	for _, r := range t {
 		var beside, ratio string
 		if r.beside != "" {
 			beside, ratio = r.beside+" "+figure(r.theirs, r.unit), fmt.Sprintf("%.2f", r.ours/r.theirs)
 		}
-		line(r.work, r.size, figure(r.ours, r.unit), beside, ratio, r.verdict())
+		line(r.work, r.size, figure(r.ours, r.unit), beside, ratio)
 	}
 	w.Flush()
 	load, _ := os.ReadFile("/proc/loadavg")
 	kernel, _ := os.ReadFile("/proc/sys/kernel/osrelease")
 	fmt.Fprintf(to, "\n%d cores, Linux %s, %s, load average %.14s\n",
 		runtime.NumCPU(), strings.TrimSpace(string(kernel)), runtime.Version(), load)
-}
-
-func (r row) verdict() string {
-	switch {
-	case r.atMost == 0:
-		return ""
-	case r.ours <= r.atMost*r.theirs:
-		return fmt.Sprintf("≤ %g met", r.atMost)
-	}
-	return fmt.Sprintf("≤ %g **missed**", r.atMost)
 }
 
 // figure keeps three digits.

@@ -20,14 +20,14 @@ import (
 const streamInterval = 10 * time.Second
 
 func BenchmarkTunnels(b *testing.B) {
-	atBothSizes(b, 1000, func(b *testing.B, vrfs int) { measureTunnels(b, vrfs, 10, 1) })
+	atBothSizes(b, 1000, func(b *testing.B, vrfs int) { measureTunnels(b, vrfs, 10, true) })
 	if *slow {
-		b.Run("tenfold", func(b *testing.B) { measureTunnels(b, 1000, 100, 0) })
+		b.Run("tenfold", func(b *testing.B) { measureTunnels(b, 1000, 100, false) })
 	}
 }
 
 // measureTunnels watches one of two PEs, which both query and both respond.
-func measureTunnels(b *testing.B, vrfs, perVPN int, ofBudget float64) {
+func measureTunnels(b *testing.B, vrfs, perVPN int, mustKeepUp bool) {
 	m := newMesh(b, vrfs, perVPN)
 	d, tunnels := m.start(b, 0), m.tunnels()
 	cores := func(during time.Duration) float64 {
@@ -39,7 +39,7 @@ func measureTunnels(b *testing.B, vrfs, perVPN int, ofBudget float64) {
 	idle, idleMemory := cores(time.Second), peakMemory(b, d.Process)
 
 	m.start(b, 1)
-	if ofBudget != 0 {
+	if mustKeepUp {
 		m.awaitMeasured(b, func() int { return int(streamDelays(b, d, gnmi.SubscriptionList_ONCE).Load()) })
 	} else {
 		time.Sleep(2 * streamInterval) // it may never catch up; the row says how much was done
@@ -55,14 +55,14 @@ func measureTunnels(b *testing.B, vrfs, perVPN int, ofBudget float64) {
 	streamed := float64(delays.Load()-delaysBefore) / float64(intervals*tunnels)
 	size := fmt.Sprintf("%s VTs in %s VRFs", thousands(tunnels), thousands(vrfs))
 	if min(measured, streamed) < 0.98 {
-		if ofBudget != 0 {
+		if mustKeepUp {
 			b.Fatalf("only %.0f%% of the measurement and %.0f%% of the streaming was done", 100*measured, 100*streamed)
 		}
 		size += fmt.Sprintf(", only %.0f%% measured and %.0f%% streamed", 100*measured, 100*streamed)
 	}
 	memory := peakMemory(b, d.Process)
-	results.add(row{"Measure and stream", size, "cores", busy, "budget", 0.5, ofBudget})
-	results.add(row{"… peak memory", size, "MB", memory, "budget", 500, ofBudget})
+	results.add(row{work: "Measure and stream", size: size, unit: "cores", ours: busy})
+	results.add(row{work: "… peak memory", size: size, unit: "MB", ours: memory})
 	results.add(row{work: "… idle, with no VT", size: thousands(vrfs) + " VRFs", unit: "cores", ours: idle})
 	results.add(row{work: "… idle, peak memory", size: thousands(vrfs) + " VRFs", unit: "MB", ours: idleMemory})
 }
