@@ -217,7 +217,8 @@ func (a *auditor) checkTunnel(customer, sender int) (kind string, _ error) {
 		matchesSomeLabels = matchesSomeLabels || wire.matches(now, totals{})
 	}
 
-	was, good := b.totals, false
+	was := b.totals
+	var good bool
 	switch rebooted := a.rebooted[0] || a.rebooted[1]; {
 	case !rebooted && !e.recreated:
 		kind, good = "exact", wire.matches(now, was)

@@ -50,7 +50,8 @@ func (w world) speak(id int, pe *pePlan) {
 	}
 	for i := range vrfNames {
 		ce := standing[i+1]
-		if w.customers[[2]int{id, i + 1}] = ce; ce == nil {
+		w.customers[[2]int{id, i + 1}] = ce
+		if ce == nil {
 			continue
 		}
 		for _, p := range sitePrefixes {
