@@ -23,7 +23,7 @@
 //	resolve.go    asking the underlay about next hops
 //	state.go      what the speaker tells of itself, and inspect.go of its routes
 //
-// Nothing waits for a peer, the disk or the underlay while the lock is held, and
+// The speaker waits for no peer, disk or underlay while the lock is held, and
 // KEEPALIVEs and hold timers do not need it. A session asks the RIB for UPDATEs
 // only when it has written the last ones, so a slow peer delays no other.
 package bgp

@@ -30,6 +30,7 @@ type VT struct {
 func (vt VT) Marking() bool { return vt.LocalPair && vt.RemotePair }
 
 // SetVT makes or changes a VT. An inherited label stands in for one that vt lacks.
+// The first VT to a PE asks the host for the path there, so that its first query can leave.
 func (t *Table) SetVT(key Key, vt VT) {
 	t.mu.Lock()
 	defer t.mu.Unlock()

@@ -2,6 +2,7 @@
 // prefixes, the encapsulation, the ECMP paths and the MTU. They follow the host's main table, and
 // ICMP from the core. Routes name an endpoint by ID, so a change of path is one write.
 //
-// The table has one lock, under which it asks the kernel for routes. An Endpoint is read without it.
+// The table has one lock. It asks the kernel under it only for one PE's paths, when that PE is new or
+// its offers or learned MTU change (resolve.go). An Endpoint is read without the lock.
 // Two goroutines listen for ICMP, one for each family.
 package underlay

@@ -12,7 +12,6 @@ import (
 
 	"vtpe/fib/internal/datapath"
 	"vtpe/fib/internal/idpool"
-	"vtpe/fib/internal/rtnl"
 )
 
 // Table has the endpoints: the places that tunnels go to.
@@ -35,6 +34,7 @@ type Table struct {
 type peer struct {
 	endpoints map[netip.Prefix]*Endpoint
 	offers    map[Encapsulation]int // how many references came with each offer
+	version   int                   // counts the times that its paths were set
 }
 
 // endpointKey is a peer's own address, or one of its tunnel address prefixes.
@@ -144,60 +144,5 @@ func (t *Table) Configure(c Transport, core []string) {
 	t.mu.Unlock()
 	if !same {
 		t.Refresh()
-	}
-}
-
-// Refresh asks the host again for the paths to every endpoint.
-func (t *Table) Refresh() {
-	t.mu.Lock()
-	defer t.mu.Unlock()
-	if err := t.datapath.HostSwitchesLabels.Set(hostSwitchesLabels()); err != nil {
-		t.log.Error("cannot tell the datapath whether the host switches labels", "cause", err)
-	}
-	for _, p := range t.peers {
-		t.resolve(p)
-	}
-}
-
-func (t *Table) resolve(p *peer) {
-	var offers Encapsulation
-	for offer := range p.offers {
-		offers |= offer
-	}
-	for _, e := range p.endpoints {
-		set := t.config.resolve(e.endpointKey, offers, e.learnedMTU)
-		old := e.pathSet.Load()
-		if reflect.DeepEqual(set, old) {
-			continue
-		}
-		if e.ID != 0 {
-			entry := &t.datapath.Shared.Endpoints[e.ID]
-			idle := 1 - entry.Active
-			entry.PathSet[idle] = set.entry()
-			atomic.StoreUint32(&entry.Active, idle)
-		}
-		e.pathSet.Store(set)
-		t.logReachability(e, old, set)
-		if old != nil {
-			t.changed()
-		}
-		if set.usable() && set.mtu < rtnl.MinIPv6MTU && (old == nil || old.mtu != set.mtu) {
-			t.log.Warn("the path MTU to a PE is below IPv6's minimum", "remote-pe", e.pe, "mtu", set.mtu)
-		}
-	}
-}
-
-// logReachability logs a PE that has lost its last path, or has one again. old is nil for a new one.
-func (t *Table) logReachability(e *Endpoint, old, now *pathSet) {
-	wasUsable := old == nil || old.usable()
-	switch {
-	case e.prefix.IsValid() || wasUsable == now.usable():
-	case now.usable():
-		t.log.Info("a PE is reachable again", "remote-pe", e.pe)
-	case now.encapsulation == 0:
-		t.log.Warn("a PE is unreachable", "remote-pe", e.pe,
-			"cause", "it is of another address family, or native MPLS has no path to it by a core interface")
-	default:
-		t.log.Warn("a PE is unreachable", "remote-pe", e.pe, "cause", "the host has no route to it")
 	}
 }
