@@ -81,7 +81,11 @@ func parse(files fs.FS) ([]*goyang.Module, error) {
 		if err := set.Parse(string(text), name); err != nil {
 			return nil, err
 		}
-		modules = append(modules, set.Modules[strings.TrimSuffix(name, ".yang")])
+		module := set.Modules[strings.TrimSuffix(name, ".yang")]
+		if err := refuseUnseen(module.Statement()); err != nil {
+			return nil, err
+		}
+		modules = append(modules, module)
 	}
 	return modules, errors.Join(set.Process()...)
 }

@@ -11,6 +11,22 @@ import (
 	goyang "github.com/openconfig/goyang/pkg/yang"
 )
 
+// refuseUnseen refuses the statements of a module that leave no trace in goyang's entries, or none that we read.
+func refuseUnseen(parent *goyang.Statement) error {
+	for _, s := range parent.SubStatements() {
+		switch {
+		case s.Keyword == "modifier",
+			s.Keyword == "when" && (parent.Keyword == "uses" || parent.Keyword == "augment"),
+			parent.Keyword == "type" && typedefParsers[stripPrefix(parent.Argument)] != nil:
+			return fmt.Errorf("%s: %s is not supported here", s.Location(), s.Keyword)
+		}
+		if err := refuseUnseen(s); err != nil {
+			return err
+		}
+	}
+	return nil
+}
+
 func (l *loader) refuseUnsupported(n *Node) error {
 	e := l.entries[n.ID]
 	for _, statement := range []string{"must", "presence", "if-feature"} {
@@ -113,10 +129,18 @@ func (l *loader) resolveRules(n *Node) (err error) {
 }
 
 func newCondition(parent *Node, xpath string) (*Condition, error) {
+	var c Condition
 	if match := condition.FindStringSubmatch(xpath); match != nil {
-		if leaf := parent.Find(match[1]); leaf != nil && leaf.Type.enum(match[2]) != nil {
-			return &Condition{leaf, leaf.Type.enum(match[2])}, nil
+		c.Leaf = parent.Find(match[1])
+		if c.Leaf != nil {
+			c.Is = c.Leaf.Type.enum(match[2])
 		}
 	}
-	return nil, fmt.Errorf("when %q: only derived-from-or-self of a leaf below the parent is supported", xpath)
+	switch {
+	case c.Is == nil:
+		return nil, fmt.Errorf("when %q: only derived-from-or-self of a leaf below the parent is supported", xpath)
+	case c.Is.hasDerived:
+		return nil, fmt.Errorf("when %q: an identity that others derive from is not supported", xpath)
+	}
+	return &c, nil
 }

@@ -31,20 +31,27 @@ func TestTheModulesKeepTheirConventions(t *testing.T) {
 
 func TestRulesThatWouldNotBeEnforcedAreRefused(t *testing.T) {
 	for body, want := range map[string]string{
-		`leaf a { type string; must "1"; }`:                                              "must",
-		`leaf a { type string; when "../b = 1"; }`:                                       "when",
-		`leaf a { type decimal64 { fraction-digits 2; } }`:                               "decimal64",
-		`leaf-list a { type string; min-elements 1; }`:                                   "min-elements",
-		`leaf-list a { type string; max-elements 1; }`:                                   "max-elements",
-		`leaf-list a { type string; default "x"; }`:                                      "default",
-		`choice a { leaf b { type string; } }`:                                           "choice",
-		`container a { presence "x"; }`:                                                  "presence",
-		`leaf a { type string; } leaf b { type leafref { path "../a"; } }`:               "leafref",
-		`list a { key k; unique "k v"; leaf k { type string; } }`:                        "unique",
-		`grouping g { leaf a { type string; } } uses g { refine a { mandatory true; } }`: "refine",
+		`leaf a { type string; must "1"; }`:                                                   "must",
+		`leaf a { type string; when "../b = 1"; }`:                                            "when",
+		`leaf a { type decimal64 { fraction-digits 2; } }`:                                    "decimal64",
+		`leaf-list a { type string; min-elements 1; }`:                                        "min-elements",
+		`leaf-list a { type string; max-elements 1; }`:                                        "max-elements",
+		`leaf-list a { type string; default "x"; }`:                                           "default",
+		`choice a { leaf b { type string; } }`:                                                "choice",
+		`container a { presence "x"; }`:                                                       "presence",
+		`leaf a { type string; } leaf b { type leafref { path "../a"; } }`:                    "leafref",
+		`list a { key k; unique "k v"; leaf k { type string; } }`:                             "unique",
+		`grouping g { leaf a { type string; } } uses g { refine a { mandatory true; } }`:      "refine",
+		`grouping g { leaf a { type string; } } uses g { when "b"; }`:                         "when",
+		`leaf a { type string { pattern "x" { modifier invert-match; } } }`:                   "modifier",
+		`typedef as-number { type uint32; } leaf a { type as-number { range 1; } }`:           "range",
+		`leaf a { type union { type string; type boolean; } }`:                                "union",
+		`leaf a { type union { type enumeration { enum x; } type identityref { base A; } } }`: "union",
+		`leaf a { type identityref { base A; } }
+		 leaf b { type string; when "derived-from-or-self(../a, 'B')"; }`: "others derive from",
 	} {
 		module := `module m { yang-version 1.1; namespace "urn:m"; prefix m; organization "o"; ` +
-			`container c { ` + body + ` } }`
+			`identity A; identity B { base A; } identity C { base B; } container c { ` + body + ` } }`
 		_, err := load(fstest.MapFS{"m.yang": {Data: []byte(module)}})
 		if err == nil || !strings.Contains(err.Error(), want) || !strings.Contains(err.Error(), "supported") {
 			t.Errorf("%s: got %v", body, err)

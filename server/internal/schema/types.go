@@ -16,6 +16,8 @@ import (
 type Enum struct {
 	Name   string
 	Module string // that defines the identity; empty for an enumeration
+
+	hasDerived bool // other identities have this one as their base
 }
 
 func (e *Enum) String() string { return e.Name }
@@ -51,7 +53,7 @@ func newType(y *goyang.YangType) (*Type, error) {
 		}
 	case goyang.Yidentityref:
 		for _, id := range y.IdentityBase.Values {
-			t.Enums = append(t.Enums, &Enum{id.Name, goyang.RootNode(id).Name})
+			t.Enums = append(t.Enums, &Enum{id.Name, goyang.RootNode(id).Name, len(id.Values) > 0})
 		}
 	case goyang.Yunion:
 		for _, member := range y.Type {
@@ -61,10 +63,25 @@ func newType(y *goyang.YangType) (*Type, error) {
 			}
 			t.members = append(t.members, m)
 		}
+		return t, checkUnion(t.members)
 	default:
 		return nil, fmt.Errorf("type %s is not supported", y.Kind)
 	}
 	return t, nil
+}
+
+// checkUnion keeps to the unions that can be put into ygot's structs by the type of a value alone.
+func checkUnion(members []*Type) error {
+	enumerations := 0
+	for _, m := range members {
+		switch {
+		case len(m.Enums) > 0 && enumerations == 0:
+			enumerations++
+		case m.kind != goyang.Ystring && m.kind != goyang.Yuint32 && m.parse == nil:
+			return errors.New("only a union of strings, uint32 and one enumeration is supported")
+		}
+	}
+	return nil
 }
 
 // Is64Bit reports whether RFC 7951 writes the type's numbers as strings.
