@@ -6,7 +6,7 @@ import "fmt"
 // SAFI is a matter of configuration.
 type Family uint8
 
-// The families that vtpe speaks.
+// The families that vtpe speaks. A new one goes last.
 const (
 	VPNv4        Family = iota + 1 // RFC 4364
 	VPNv6                          // RFC 4659

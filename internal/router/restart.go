@@ -54,8 +54,8 @@ func (h helpers) note(id bgp.NeighborID, helping bool) {
 	}
 }
 
-// store makes durable what peers or a client are about to be told.
-func (r *Router) store() {
+// makeDurable writes to disk what peers or a client are about to be told.
+func (r *Router) makeDurable() {
 	r.reserved.sync()
 	r.bindings.Sync()
 	r.vlans.Sync()

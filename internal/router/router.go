@@ -94,7 +94,7 @@ func New(o Options) (*Router, error) {
 	defer close(r.ready)
 
 	speaker := bgp.Options{Log: o.Log, NeighborChanged: r.neighborChanged, VPNRouteChanged: r.vpnRouteChanged}
-	speaker.Helping, speaker.BeforeSend = helpers.note, r.store
+	speaker.Helping, speaker.BeforeSend = helpers.note, r.makeDurable
 	var forwarder l3vpn.Forwarder = noForwarder{}
 	if !o.NoFIB {
 		r.fib, err = fib.Open(fib.Options{
@@ -203,7 +203,7 @@ func (r *Router) Apply(root *gen.Root) error {
 	r.running.Store(next)
 	r.warn(old, next)
 	configured()
-	r.store()
+	r.makeDurable()
 	return nil
 }
 

@@ -183,9 +183,11 @@ func readLimits(af *afiSafi, f wire.Family) (accepted, received bgp.Limit) {
 	case wire.VPNv4:
 		c := af.GetL3VpnIpv4Unicast()
 		return limit(c.GetPrefixLimit().GetConfig()), limit(c.GetPrefixLimitReceived().GetConfig())
+	case wire.VPNv6:
+		c := af.GetL3VpnIpv6Unicast()
+		return limit(c.GetPrefixLimit().GetConfig()), limit(c.GetPrefixLimitReceived().GetConfig())
 	}
-	c := af.GetL3VpnIpv6Unicast()
-	return limit(c.GetPrefixLimit().GetConfig()), limit(c.GetPrefixLimitReceived().GetConfig())
+	return bgp.Limit{}, bgp.Limit{}
 }
 
 func limit(c interface {
