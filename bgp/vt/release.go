@@ -139,6 +139,13 @@ func (s *Service) isClosing(p *pair, g *labeledRoute) bool {
 	return releasing
 }
 
+// hasLateAck reports whether the acknowledgement of the last tunnel's release has returned since this one was
+// made. A reflector withdraws it while no route leads to our VRF, and sends it again when one does.
+func (p *pair) hasLateAck() bool {
+	g := p.remote.labels[p.local.site.RD]
+	return g != nil && g.flags.has(releaseAck) && p.exists() && !p.WasUp
+}
+
 func (s *Service) expireReleases() {
 	now := time.Now()
 	for route, until := range s.releases {

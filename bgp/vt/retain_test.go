@@ -375,3 +375,42 @@ func TestTheFlagsOnTheWire(t *testing.T) {
 		bt.Want(t, peer.Routes())
 	})
 }
+
+// A reflector withdraws an acknowledgement when no route leads to its VRF, and sends it again when one does.
+func TestAnAcknowledgementThatReturnsDoesNotEndTheNextTunnel(t *testing.T) {
+	flagged := func(label uint32, targets string, flags uint64) bt.Route {
+		r := bt.Tagged(label, targets)
+		r.AddExtCommunity(0x8f02000000000000 | flags)
+		return r
+	}
+	for _, editedAgain := range []bool{false, true} {
+		bt.Run(t, func(t *testing.T, n *bt.Network) {
+			pe, peer := facing(n)
+			vrf, ack := red(1, "7:7", "7:7"), flagged(0, "", 4)
+			pe.SetVRFs(vrf)
+			peer.Announce(bt.Discovery("2:1", 2), flagged(0, "7:7", 0))
+			peer.Announce(labeled, flagged(500, "", 0))
+			pe.SetVRFs()
+			peer.Announce(labeled, ack)
+			peer.Withdraw(labeled)
+			pe.SetVRFs(vrf)
+			given := peer.Route(labeled.Reverse()).Label
+			pe.Events()
+
+			peer.Announce(labeled, ack)
+			if now := peer.Route(labeled.Reverse()).Label; now != given || given == 0 {
+				t.Fatalf("label %d has become %d", given, now)
+			}
+			wantNoDeletion(t, pe)
+			if editedAgain { // a release would get no new answer, and so stand for an hour
+				pe.SetVRFs()
+				bt.Want(t, peer.Routes())
+				return
+			}
+			peer.Announce(labeled, flagged(502, "", 0))
+			if got := tunnel(pe, "red", "2:1", 2); got.LocalLabel != given || got.RemoteLabel != 502 {
+				t.Errorf("got %+v, want labels %d and 502", got, given)
+			}
+		})
+	}
+}

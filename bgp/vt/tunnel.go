@@ -83,6 +83,9 @@ func (s *Service) reconcile(l *local, r *remote) {
 	}
 
 	g := r.labels[l.site.RD]
+	if p.hasLateAck() {
+		g = nil
+	}
 	p.answered = g != nil || p.answered && r.announced
 	p.learn(g)
 	wanted := r.announced && !p.LocalChannel || g.carriesTraffic() // BGP calls for the tunnel now
@@ -186,7 +189,7 @@ func (s *Service) delete(p *pair) {
 
 // configuredAway ends the tunnel, and tells a far end that would otherwise retain it.
 func (s *Service) configuredAway(p *pair) {
-	if p.exists() && p.Cumulative {
+	if p.exists() && p.Cumulative && !p.hasLateAck() { // which would stand unchanged, and so answer nothing
 		s.release(p.route(), time.Now().Add(max(p.local.retention, minRelease)))
 	}
 	s.delete(p)
