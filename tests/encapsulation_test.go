@@ -86,17 +86,17 @@ func (v *vrf) offload(state string) {
 // bulk sends TCP both ways, and checks that the PEs count the same and report no loss.
 func bulk(a, b *vrf, size int64) {
 	a.net.Helper()
-	before := a.number(b, outPackets)
+	before := map[*vrf]uint64{a: a.number(b, outPackets), b: b.number(a, outPackets)}
 	a.transfer(b, size)
 	b.transfer(a, size)
 	awaitLoss(a, b, 0, 0)
-	a.net.eventually(func() error {
-		sender := a.pe.read(a.tunnel(b))
-		return want{
-			inPackets: sender[outPackets], inOctets: sender[outOctets],
-			outPackets: rig.AtLeast(before + uint64(2*size/1500)),
-		}.Check(b.pe.read(b.tunnel(a)))
-	})
+	for from, to := range map[*vrf]*vrf{a: b, b: a} {
+		from.await(to, want{outPackets: rig.AtLeast(before[from] + uint64(2*size/1500))})
+		a.net.eventually(func() error {
+			sender := from.pe.read(from.tunnel(to))
+			return want{inPackets: sender[outPackets], inOctets: sender[outOctets]}.Check(to.pe.read(to.tunnel(from)))
+		})
+	}
 }
 
 // With offloads a PE handles up to 64 KiB at once.
