@@ -18,6 +18,7 @@ func ReservedTable(table uint32) bool { return host.ReservedTable(table) }
 func (f *FIB) Configure(c Config) error {
 	f.mu.Lock()
 	defer f.mu.Unlock()
+	f.inspector.Wake()
 	if !f.configured {
 		return f.configureFirst(c)
 	}

@@ -9,6 +9,7 @@
 // This package is the front of those in internal/, each of which imports only from later lines:
 //
 //	takeover     what an earlier daemon left, until it is swept
+//	problems     what cannot work on this host; it only reads
 //	bgproutes    BGP's routes and next hops, written in batches
 //	host         the configuration's objects in the kernel
 //	tunnels      VTs, with their counters and messages
@@ -23,5 +24,5 @@
 // It orders the changes that span several of them (configure.go), and has the goroutine that does
 // the work for which no caller waits (follow.go). FIB.mu is held for both. The locks of the packages
 // come after it, in the order above. Labels, VTs and attachments take effect before their call
-// returns, and wait for none of that work.
+// returns, and wait for none of that work. A second goroutine looks for the host's problems (problems.go).
 package fib

@@ -13,6 +13,7 @@ import (
 	"vtpe/fib/internal/host"
 	"vtpe/fib/internal/lfib"
 	"vtpe/fib/internal/links"
+	"vtpe/fib/internal/problems"
 	"vtpe/fib/internal/rtnl"
 	"vtpe/fib/internal/takeover"
 	"vtpe/fib/internal/tunnels"
@@ -31,6 +32,8 @@ type Options struct {
 	LinkChanged func(name string)
 	// UnderlayChanged is called when Resolve might give a new answer.
 	UnderlayChanged func()
+	// ProblemsChanged, if it is set, is called when Problems would give a new answer.
+	ProblemsChanged func()
 }
 
 // FIB is the forwarding plane of one network namespace. It is safe for concurrent use.
@@ -47,6 +50,7 @@ type FIB struct {
 	routes      *bgproutes.Table
 	takeover    *takeover.Takeover
 	watcher     *rtnl.Watcher
+	inspector   *problems.Inspector
 
 	tables   atomic.Pointer[map[string]uint32] // each VRF's routing table; replaced, never changed
 	done     chan struct{}
@@ -64,13 +68,14 @@ type FIB struct {
 func Open(opts Options) (*FIB, error) {
 	opts.Capacity.Tunnels = cmp.Or(opts.Capacity.Tunnels, DefaultCapacity.Tunnels)
 	opts.Capacity.Peers = cmp.Or(opts.Capacity.Peers, DefaultCapacity.Peers)
-	f := &FIB{opts: opts, done: make(chan struct{})}
+	f := &FIB{opts: opts, done: make(chan struct{}), inspector: problems.NewInspector(opts.Log)}
 	f.tables.Store(new(map[string]uint32))
 	if err := f.openParts(); err != nil {
 		f.closeParts()
 		return nil, err
 	}
 	f.follower.Go(f.follow)
+	f.follower.Go(f.inspect)
 	return f, nil
 }
 

@@ -25,6 +25,7 @@ func (f *FIB) follow() {
 			e := f.watcher.Take()
 			f.endpoints.Refresh()
 			f.changeKernel(func() { f.repair(e) })
+			f.inspector.Notify(e)
 			f.opts.UnderlayChanged()
 		}
 	}

@@ -22,7 +22,7 @@ const (
 // subjectKeys are the attributes that name what a line is about.
 var subjectKeys = []string{
 	"vrf", "neighbor", "family", "remote-pe", "remote-rd", "measure", "interface", "resource",
-	"link", "station", "router", "policy", "user", "peer",
+	"link", "station", "router", "policy", "user", "peer", "problem", "subject",
 }
 
 type alwaysKey struct{}

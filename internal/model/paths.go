@@ -1036,6 +1036,8 @@ const (
 	TunnelCountersInPkts                 = "state/counters/in-pkts"
 	TunnelCountersOutOctets              = "state/counters/out-octets"
 	TunnelCountersOutPkts                = "state/counters/out-pkts"
+	TunnelCutOff                         = "state/cut-off"
+	TunnelCutOffBy                       = "state/cut-off-by"
 	TunnelLastChange                     = "state/last-change"
 	TunnelLocalLabel                     = "state/local-label"
 	TunnelLocalLabelPair                 = "state/local-label-pair"
@@ -1293,6 +1295,24 @@ const (
 	UserPasswordHashed       = "state/password-hashed"
 	UserRole                 = "state/role"
 	UserUsername             = "state/username"
+)
+
+// One host problem.
+const (
+	Problem = "/system/host-problems/problem"
+
+	ProblemKeyKind    = "kind"
+	ProblemKeySubject = "subject"
+	ProblemState      = "state"
+	ProblemCause      = "state/cause"
+	ProblemCutsOff    = "state/cuts-off"
+	ProblemEffect     = "state/effect"
+	ProblemKind       = "state/kind"
+	ProblemMend       = "state/mend"
+	ProblemRemotePes  = "state/remote-pes"
+	ProblemSince      = "state/since"
+	ProblemSubject    = "state/subject"
+	ProblemVRFs       = "state/vrfs"
 )
 
 // The transport between PEs.

@@ -104,6 +104,7 @@ func New(o Options) (*Router, error) {
 			VRFChanged:      r.vrfChanged,
 			LinkChanged:     r.linkChanged,
 			UnderlayChanged: func() { <-r.ready; r.speaker.ResolveAgain() },
+			ProblemsChanged: r.problemsChanged,
 		})
 		if err != nil {
 			return nil, err

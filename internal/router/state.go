@@ -49,6 +49,7 @@ func (r *Router) Sources() []server.Source {
 		{Path: model.CorePath, Read: r.readCorePaths, Polled: true},
 		{Path: model.Resource, Read: r.readResources, Polled: true},
 		{Path: model.Transport, Read: r.readTransport, Polled: true},
+		{Path: model.Problem, Read: r.readProblems},
 		{Path: model.Instance, Read: r.readInstances},
 		{Path: forwardingPath, Read: r.readForwarding, Polled: true},
 		{Path: model.Tunnel, Read: r.tunnels.read, Polled: true},

@@ -81,6 +81,7 @@ func (t *tunnels) describe(key fib.TunnelKey, l *leaves) bool {
 	if t.fib == nil {
 		return true
 	}
+	l.addCutOff(t.fib.CutOffBy(key))
 	if c, ok := t.fib.Counters(key); ok {
 		l.add(model.TunnelCountersOutPkts, c.OutPackets)
 		l.add(model.TunnelCountersOutOctets, c.OutOctets)

@@ -1,0 +1,58 @@
+package fib
+
+import (
+	"net/netip"
+	"time"
+
+	"vtpe/fib/internal/problems"
+)
+
+// Problem is something on the host that stops traffic, or may, and that a FIB cannot mend.
+type Problem = problems.Problem
+
+const (
+	// inspectEvery is for what no event tells of, such as tcx programs and counters.
+	inspectEvery = 2 * time.Second
+
+	// After an inspection comes a rest, restFactor times as long, which bounds its share of a core.
+	restFactor       = 50
+	minRest, maxRest = 100 * time.Millisecond, 10 * time.Second
+)
+
+// Problems returns the host's problems as last inspected, in order. Nobody may change them.
+func (f *FIB) Problems() []Problem { return f.inspector.Problems() }
+
+// CutOffBy returns the kinds of the problems that cut off a tunnel's VRF or its PE. It takes no lock.
+func (f *FIB) CutOffBy(key TunnelKey) []string { return f.inspector.CutOffBy(key.VRF, key.PE) }
+
+// inspect keeps the list of problems. It holds no lock while it asks the kernel.
+func (f *FIB) inspect() {
+	for {
+		select {
+		case <-f.done:
+			return
+		case <-f.inspector.Due():
+		case <-time.After(inspectEvery):
+		}
+		needs, configured := f.needs()
+		start := time.Now()
+		changed := configured && f.inspector.Update(needs)
+		if changed && f.opts.ProblemsChanged != nil {
+			f.opts.ProblemsChanged()
+		}
+		select {
+		case <-f.done:
+			return
+		case <-time.After(min(max(restFactor*time.Since(start), minRest), maxRest)):
+		}
+	}
+}
+
+func (f *FIB) needs() (n problems.Needs, configured bool) {
+	f.mu.Lock()
+	n = problems.Needs{Config: f.config, Tables: *f.tables.Load()}
+	configured = f.configured
+	f.mu.Unlock()
+	n.Peers, n.Paths = f.Peers(), f.Paths(netip.Addr{})
+	return n, configured
+}
