@@ -478,10 +478,12 @@ const (
 
 	InstanceInterfaceKeyID              = "id"
 	InstanceInterfaceConfig             = "config"
+	InstanceInterfaceConfigHostServices = "config/host-services"
 	InstanceInterfaceConfigID           = "config/id"
 	InstanceInterfaceConfigInterface    = "config/interface"
 	InstanceInterfaceConfigSubinterface = "config/subinterface"
 	InstanceInterfaceState              = "state"
+	InstanceInterfaceHostServices       = "state/host-services"
 	InstanceInterfaceID                 = "state/id"
 	InstanceInterfaceInterface          = "state/interface"
 	InstanceInterfaceSubinterface       = "state/subinterface"
@@ -1323,6 +1325,7 @@ const (
 	TransportConfigCoreInterfaces     = "config/core-interfaces"
 	TransportConfigEncapsulation      = "config/encapsulation"
 	TransportConfigLocalLabel         = "config/local-label"
+	TransportConfigPublicAddress      = "config/public-address"
 	TransportConfigSourceAddress      = "config/source-address"
 	TransportState                    = "state"
 	TransportCoreInterfaces           = "state/core-interfaces"
@@ -1344,6 +1347,7 @@ const (
 	TransportEncapsulation            = "state/encapsulation"
 	TransportLabelsInUse              = "state/labels-in-use"
 	TransportLocalLabel               = "state/local-label"
+	TransportPublicAddress            = "state/public-address"
 	TransportSourceAddress            = "state/source-address"
 )
 

@@ -45,7 +45,7 @@ func offered(signalled wire.Encapsulations) (set fib.Encapsulation) {
 
 // transport is what other PEs are told of ours.
 func transport(c *intent.Intent) l3vpn.Transport {
-	t := l3vpn.Transport{Source: c.FIB.Source, Prefixes: c.Prefixes, CodePoints: c.BGP.CodePoints}
+	t := l3vpn.Transport{Source: c.Address, Prefixes: c.Prefixes, CodePoints: c.BGP.CodePoints}
 	for _, e := range encapsulations {
 		if c.FIB.Encapsulation&e.sent != 0 {
 			t.Encapsulation |= e.signalled

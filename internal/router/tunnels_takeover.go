@@ -64,7 +64,7 @@ func readNote(b []byte, t *vt.Tunnel) {
 // takeOverTunnels gives BGP the tunnels that the previous run left in the datapath. What it returns
 // comes when BGP has had its time to bring them back.
 func (r *Router) takeOverTunnels(c *intent.Intent, labels map[fib.TunnelKey]fib.VT) (restarted func()) {
-	siteOf := func(vrf string) wire.Site { return wire.SiteFrom(wire.RD(c.VT[vrf].PM.LocalRD), c.FIB.Source) }
+	siteOf := func(vrf string) wire.Site { return wire.SiteFrom(wire.RD(c.VT[vrf].PM.LocalRD), c.Address) }
 	// Without a note, the labels are all that is known.
 	tunnelOf := func(key fib.TunnelKey) vt.Tunnel {
 		had := labels[key]

@@ -26,6 +26,7 @@ const DefaultInstance = "default"
 
 // Intent is one configuration, divided among those who carry it out.
 type Intent struct {
+	Address   netip.Addr // by which other PEs know this one: FIB.Source, unless a NAT translates that
 	BGP       bgp.Config
 	Protocols map[string]string // the name under which BGP is configured, by instance
 	FIB       fib.Config

@@ -29,6 +29,9 @@ func (r *reader) readTransport() (err error) {
 			return transportPath.Errorf("config/source-address", "%w", err)
 		}
 	}
+	if err := r.readPublicAddress(t); err != nil {
+		return err
+	}
 	for _, name := range c.CoreInterfaces {
 		if err := r.claim(name, "a core interface"); err != nil {
 			return transportPath.Errorf("config/core-interfaces", "%w", err)
@@ -49,6 +52,31 @@ func (r *reader) readTransport() (err error) {
 	if t.TunnelAddressPrefixes != nil {
 		return r.readTunnelPrefixes(t.TunnelAddressPrefixes)
 	}
+	return nil
+}
+
+func (r *reader) readPublicAddress(t *gen.VtpeTransport_Transport) error {
+	const leaf = "config/public-address"
+	r.Address = r.FIB.Source
+	if t.Config.PublicAddress == nil {
+		return nil
+	}
+	public, err := routable(*t.Config.PublicAddress)
+	switch source := r.FIB.Source; {
+	case err != nil:
+		return transportPath.Errorf(leaf, "%w", err)
+	case t.Config.SourceAddress == nil || public == source:
+		return transportPath.Errorf(leaf,
+			"want in source-address the host's own address, which the NAT translates to %v", public)
+	case public.Is4() != source.Is4():
+		return transportPath.Errorf(leaf, "%v is not of the address family of the source address %v", public, source)
+	case r.FIB.Encapsulation == fib.MPLS:
+		return transportPath.Errorf(leaf, "native MPLS does not cross a NAT: want encapsulation GRE or UDP")
+	case t.TunnelAddressPrefixes != nil && len(t.TunnelAddressPrefixes.TunnelAddressPrefix) > 0:
+		return transportPath.Errorf(leaf,
+			"a PE behind NAT has one address: remove the tunnel address prefixes, and spread flows by encapsulation UDP")
+	}
+	r.Address = public
 	return nil
 }
 

@@ -109,7 +109,7 @@ var channelTypes = map[gen.E_VtpeVt_ChannelType]pm.ChannelType{
 func (r *reader) readPM(rd wire.RD, ni *instance) pm.Config {
 	leaves := ni.Vt.Pm.Config
 	c := pm.Config{
-		LocalPE:          r.FIB.Source,
+		LocalPE:          r.Address,
 		LocalRD:          uint64(rd),
 		Enabled:          *leaves.Enabled,
 		Interval:         time.Duration(*leaves.IntervalMs) * time.Millisecond,

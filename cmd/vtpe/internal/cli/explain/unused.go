@@ -127,7 +127,7 @@ func (q *lookup) addExcluded(x state.UnusedRoute) {
 	u := unused{Prefix: x.Prefix, Source: fromPE(x.NextHop, x.RD), RD: x.RD, NextHop: x.NextHop, Reason: x.Reason}
 	if x.RD == "" {
 		u.Source = "from a customer's router"
-	} else if x.NextHop == q.transport.Source {
+	} else if x.NextHop == cmp.Or(q.transport.Public, q.transport.Source) {
 		u.Source = "from this PE, RD " + x.RD
 	}
 	if i := slices.IndexFunc(q.received, func(r state.Received) bool { return sameRoute(x, &r) }); i >= 0 {

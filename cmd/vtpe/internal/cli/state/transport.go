@@ -13,7 +13,8 @@ import (
 // Transport is this PE's end of all tunnels.
 type Transport struct {
 	Source netip.Addr
-	Drops  []Drop // the most first; none without a forwarding plane
+	Public netip.Addr // zero unless the PE is behind NAT
+	Drops  []Drop     // the most first; none without a forwarding plane
 }
 
 // Drop counts the packets that were dropped for one reason.
@@ -26,8 +27,9 @@ type Drop struct {
 func ReadTransport(ctx context.Context, c *client.Client) (t Transport, err error) {
 	path := root.To(model.Transport)
 	err = c.Read(ctx, func(e client.Entry) {
-		t.Source = e.Addr(model.TransportSourceAddress)
-	}, path.At(model.TransportSourceAddress))
+		t.Source = cmp.Or(e.Addr(model.TransportSourceAddress), t.Source)
+		t.Public = cmp.Or(e.Addr(model.TransportPublicAddress), t.Public)
+	}, path.At(model.TransportSourceAddress), path.At(model.TransportPublicAddress))
 	if err != nil {
 		return t, err
 	}
