@@ -4,7 +4,9 @@ import (
 	"net/netip"
 	"time"
 
+	"vtpe/fib/internal/host"
 	"vtpe/fib/internal/problems"
+	"vtpe/fib/internal/underlay"
 )
 
 // Problem is something on the host that stops traffic, or may, and that a FIB cannot mend.
@@ -24,6 +26,19 @@ func (f *FIB) Problems() []Problem { return f.inspector.Problems() }
 
 // CutOffBy returns the kinds of the problems that cut off a tunnel's VRF or its PE. It takes no lock.
 func (f *FIB) CutOffBy(key TunnelKey) []string { return f.inspector.CutOffBy(key.VRF, key.PE) }
+
+// InspectHost returns the problems that a FIB would have here, with this configuration and tunnels to
+// these PEs. It changes nothing, and a FIB may be running meanwhile.
+func InspectHost(c Config, pes []netip.Addr) ([]Problem, error) {
+	if err := host.Check(); err != nil {
+		return nil, err
+	}
+	n := problems.Needs{Config: c}
+	if len(c.VRFs) > 0 {
+		n.Peers, n.Paths = underlay.Preview(c.Transport, c.CoreInterfaces, pes)
+	}
+	return problems.Inspect(n)
+}
 
 // inspect keeps the list of problems. It holds no lock while it asks the kernel.
 func (f *FIB) inspect() {

@@ -66,6 +66,10 @@ var tables = []struct {
 	{"drops", "Packets that this PE has dropped, by reason", show.Drops, usages{
 		"vrf": onlyVRF, "unhealthy": "only the reasons that have counted any",
 	}},
+	{"problems", "What cannot work on the host, with its cause, effect and mend", show.Problems, usages{
+		"vrf": "only those that may affect the VRF of this `name`",
+		"pe":  "only those that may affect the PE with this `address`", "wide": allOf,
+	}},
 }
 
 func newShowCommand() *cobra.Command {

@@ -152,6 +152,20 @@ groups:
         annotations:
           summary: "{{ $labels.instance }} cannot be scraped"
 
+      - alert: VtpeHostProblem
+        expr: vtpe_host_problem_cuts_off == 1
+        for: 1m
+        labels: {severity: critical}
+        annotations:
+          summary: "{{ $labels.kind }} {{ $labels.subject }} cuts traffic off on {{ $labels.instance }}: see vtpe show problems"
+
+      - alert: VtpePossibleHostProblem
+        expr: vtpe_host_problem_cuts_off == 0
+        for: 10m
+        labels: {severity: warning}
+        annotations:
+          summary: "{{ $labels.kind }} {{ $labels.subject }} may cut traffic off on {{ $labels.instance }}: see vtpe show problems"
+
       - alert: VtpePeerUnreachable
         expr: vtpe_peer_reachable == 0
         for: 1m

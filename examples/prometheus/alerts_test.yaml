@@ -329,3 +329,22 @@ tests:
         exp_alerts:
           - exp_labels: {severity: warning, instance: pe1, remote_pe: 192.0.2.2}
             exp_annotations: {summary: 'pe1 gets duplicate or very late packets from 192.0.2.2'}
+
+  - name: a host problem is critical if it cuts traffic off, and ends with its series
+    interval: 1m
+    input_series:
+      - {series: 'vtpe_host_problem_cuts_off{instance="pe1",kind="tc-filter",subject="eth2"}', values: 1x5 stale}
+      - {series: 'vtpe_host_problem_cuts_off{instance="pe1",kind="bpf-program",subject="eth3"}', values: 0x15}
+    alert_rule_test:
+      - alertname: VtpeHostProblem
+        eval_time: 2m
+        exp_alerts:
+          - exp_labels: {severity: critical, instance: pe1, kind: tc-filter, subject: eth2}
+            exp_annotations: {summary: 'tc-filter eth2 cuts traffic off on pe1: see vtpe show problems'}
+      - {alertname: VtpeHostProblem, eval_time: 7m, exp_alerts: []}
+      - {alertname: VtpePossibleHostProblem, eval_time: 5m, exp_alerts: []}
+      - alertname: VtpePossibleHostProblem
+        eval_time: 11m
+        exp_alerts:
+          - exp_labels: {severity: warning, instance: pe1, kind: bpf-program, subject: eth3}
+            exp_annotations: {summary: 'bpf-program eth3 may cut traffic off on pe1: see vtpe show problems'}

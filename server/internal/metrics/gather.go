@@ -13,7 +13,7 @@ import (
 // lists makes every table, in the order of docs/monitoring.md.
 func lists() []list {
 	return []list{
-		tunnels(), vrfs(), neighbors(), families(), transport(), peers(), resources(), interfaces(),
+		tunnels(), vrfs(), neighbors(), families(), transport(), peers(), resources(), interfaces(), problems(),
 		links(), attachments(), stations(), collector(), monitored(), policies(),
 	}
 }

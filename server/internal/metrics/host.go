@@ -38,3 +38,10 @@ func interfaces() list {
 			equals(model.InterfaceOperStatus, "UP")),
 	)
 }
+
+func problems() list {
+	return newList(model.Problem, []string{"kind", "subject"},
+		gauge("host_problem_cuts_off", "For each host problem, 1 if it cuts traffic off, and 0 if it may.",
+			leaf(model.ProblemCutsOff)),
+	)
+}

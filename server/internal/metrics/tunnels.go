@@ -39,6 +39,8 @@ func tunnels() list {
 	return newList(model.Tunnel, []string{"vrf", "remote_pe", "remote_rd"},
 		gauge("tunnel_up", "Whether both ends have given the tunnel a label.",
 			leaf(model.TunnelUp)),
+		gauge("tunnel_cut_off", "Whether a problem of this host cuts off the tunnel's VRF or its remote PE.",
+			leaf(model.TunnelCutOff)),
 		gauge("tunnel_down_info", "Always 1, for each tunnel that is not up.",
 			info("reason", model.TunnelReason)),
 		gauge("tunnel_traffic_info", "Always 1, with the way that customers' packets may take a tunnel that is up.",

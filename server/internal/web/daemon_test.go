@@ -104,9 +104,10 @@ type daemon struct {
 	address     string // of HTTP
 	stop        func()
 
-	mu      sync.Mutex
-	tunnels []tunnel
-	vrfs    map[string]object // their own state
+	mu       sync.Mutex
+	tunnels  []tunnel
+	vrfs     map[string]object    // their own state
+	problems map[[2]string]object // by kind and subject
 }
 
 func (*daemon) Check(*gen.Root) error { return nil }
@@ -208,6 +209,13 @@ func (d *daemon) sources() []server.Source {
 			for name, state := range d.vrfs {
 				emit([]string{name}, leaves(state))
 			}
+		}},
+		{Path: "/system/host-problems/problem", Read: func(_ []string, emit emitter) {
+			d.change(func() {
+				for key, state := range d.problems {
+					emit(key[:], leaves(state))
+				}
+			})
 		}},
 		{Path: neighborPath, Read: func(_ []string, emit emitter) {
 			since := uint64(time.Now().Add(-90*time.Minute - 30*time.Second).UnixNano())

@@ -21,6 +21,7 @@ type overview struct {
 	VRFs      []vrf      `json:"vrfs"`
 	Neighbors []neighbor `json:"neighbors"`
 	Links     []link     `json:"links"`
+	Problems  []problem  `json:"problems"`
 }
 
 type vrf struct {
@@ -46,6 +47,7 @@ var routerQuery = view.NewQuery(model.Protocol, model.ProtocolBGPGlobalConfigRou
 func (p *Page) overview() overview {
 	o := p.history.overview()
 	o.Neighbors, o.Links = readNeighbors(p.read), readLinks(p.read)
+	o.Problems = readProblems(p.read)
 	counts := readPackets(p.read)
 	for i, v := range o.VRFs {
 		o.VRFs[i].Packets = counts[v.Name]

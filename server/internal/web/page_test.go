@@ -44,7 +44,7 @@ func TestThePageShowsTheWorstFirstAndThePeers(t *testing.T) {
 	b.reads("#neighbors tbody", "198.51.100.2 default 64501 active – 0 0 0 "+
 		"192.0.2.100 default 64500 established Reflector 1 h 30 min 3 1,200 14")
 	b.reads("#links tbody", "border0 198.51.100.2 the link – session down border0 198.51.100.2 blue 100 up")
-	b.reads("#loss-map", "none <0.01% <0.1% <1% <10% more down or not responding")
+	b.reads("#loss-map", "none <0.01% <0.1% <1% <10% more down, cut off or not responding")
 	for color, want := range map[string]bool{
 		"loss-0": true, "loss-1": true, "loss-2": false, "loss-4": true, "loss-5": false,
 	} {

@@ -12,7 +12,7 @@ var (
 		model.InstanceVTPMConfigEnabled, model.InstanceVTPMConfigIntervalMs,
 		model.InstanceVTPMConfigLossThresholdPPM, model.InstanceVTPMConfigDelayThresholdNs)
 
-	sampleQuery = view.NewQuery(model.Tunnel, model.TunnelOperStatus, model.TunnelReason,
+	sampleQuery = view.NewQuery(model.Tunnel, model.TunnelOperStatus, model.TunnelReason, model.TunnelCutOff,
 		model.TunnelPMResponding, model.TunnelPMIntermittent, model.TunnelPMQueriesSent,
 		forward.sent, forward.lost, forward.ppm, forward.passed,
 		backward.sent, backward.lost, backward.ppm, backward.passed,
@@ -41,6 +41,7 @@ const (
 	measured     condition = "" // as most are, so it takes no room in the overview
 	exceeded     condition = "exceeded"
 	unmeasured   condition = "unmeasured"
+	cutOff       condition = "cut-off"
 	silent       condition = "silent"
 	intermittent condition = "intermittent"
 	unavailable  condition = "unavailable"
@@ -112,7 +113,16 @@ func (d direction) read(e view.Entry) (t totals) {
 	return t
 }
 
+// conditionOf prefers an outage to being cut off, since it has damage to show.
 func conditionOf(e view.Entry, vrf vrfSettings) condition {
+	c := measuredCondition(e, vrf)
+	if e.Bool(model.TunnelCutOff) && c != silent && c != down {
+		return cutOff
+	}
+	return c
+}
+
+func measuredCondition(e view.Entry, vrf vrfSettings) condition {
 	queries, _ := e.Uint(model.TunnelPMQueriesSent)
 	responding := e.Bool(model.TunnelPMResponding)
 	switch status := e.Text(model.TunnelOperStatus); {

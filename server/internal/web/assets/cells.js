@@ -43,7 +43,7 @@ const isUnstable = (t) => t.state === states.intermittent || t.state === states.
 /** @param {Scale} scale @param {Tunnel} t @returns {CellStyle} */
 export function styleOf(scale, t) {
   const value = t[scale.name];
-  if (isInOutage(t)) return "broken";
+  if (isInOutage(t) || t.state === states["cut-off"]) return "broken";
   if (scale === lossScale && isUnstable(t)) return "unsteady";
   if (t.state === states.gone) return "gone";
   return value === null ? "blank" : scale.bounds.filter((bound) => value >= bound).length;
@@ -52,6 +52,7 @@ export function styleOf(scale, t) {
 /** @param {Scale} scale @param {Tunnel} t */
 export function textOf(scale, t) {
   if (scale === lossScale && t.unsettled) return unsettledText(t);
+  if (scale === lossScale && t.state === states["cut-off"]) return t.state.label;
   if (scale === lossScale && isUnstable(t) && !t.loss) return t.state.label;
   if (t[scale.name] !== null) return scale.text(t[scale.name]);
   return t.condition && t.condition !== "exceeded" ? t.state.label : "no figure";
@@ -108,7 +109,7 @@ export function legend(scale, color) {
   };
   return [
     html("ul", { class: "legend" }, ...scale.labels.map((label, step) => item(step, label))),
-    html("ul", { class: "legend" }, item("broken", "down or not responding"), item("gone", "gone"),
+    html("ul", { class: "legend" }, item("broken", "down, cut off or not responding"), item("gone", "gone"),
       ...(scale === lossScale ? [item("unsteady", "intermittent or unavailable")] : []),
       item("blank", scale === lossScale ? "no traffic, or not measured" : "not measured")),
   ];

@@ -10,6 +10,7 @@ import { HeatMap } from "./heatmap.js";
 import { Lists } from "./lists.js";
 import { hasKey, keyOf, applyFilter, worstFirst } from "./model.js";
 import { failed, poll, isAuthorized } from "./poll.js";
+import { Problems } from "./problems.js";
 import { showSummary } from "./summary.js";
 
 /** @import {Detail, Key, Overview, Tunnel} from "./model.js" */
@@ -20,6 +21,7 @@ const lists = new Lists((t) => {
   select(t);
   if (byID("detail").offsetTop > byID("worst").offsetTop) byID("detail").scrollIntoView({ block: "nearest" });
 }, render);
+const problems = new Problems(render);
 
 /** @type {Overview | undefined} */ let overview;
 /** @type {Key | undefined} the user's choice */ let selected;
@@ -86,6 +88,7 @@ function render() {
   byID("detail-close").hidden = !selected;
   update(byID("no-tunnels"), ranked.length ? "" : whyNoTunnels(overview));
   showSummary(overview);
+  problems.show(overview.problems);
   lists.showVRFs(overview, filtered);
   lists.showNeighborsAndLinks(overview, filtered);
   if (ranked.length) {

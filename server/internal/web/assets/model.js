@@ -16,8 +16,10 @@ import { byName, count, name } from "./format.js";
  * @typedef {{instance: string, address: string, description: string, as: number, state: string,
  *   since: number, transitions: number, received: number, sent: number}} Neighbor
  * @typedef {{interface: string, neighbor: string, vrf: string, vlan: number | null, up: boolean, reason: string}} Link
+ * @typedef {{kind: string, subject: string, cause: string, effect: string, mend: string, cutsOff: boolean,
+ *   vrfs?: string[], pes?: string[]}} Problem
  * @typedef {{time: number, step: number, routerID?: string, as?: number,
- *   vrfs: VRF[], neighbors: Neighbor[], links: Link[]}} Overview
+ *   vrfs: VRF[], neighbors: Neighbor[], links: Link[], problems: Problem[]}} Overview
  * @typedef {{key: Key, forward: Figure[], backward: Figure[],
  *   delay: Figure[]}} Series the last value of each list is that of the last time
  * @typedef {{times: number[], series: Series[]}} Recent
@@ -27,28 +29,32 @@ import { byName, count, name } from "./format.js";
 
 /** The states of a tunnel. The lowest rank is the worst. */
 export const states = {
+  "cut-off": {
+    rank: 0, tone: "bad", label: "cut off",
+    hint: "A host problem stops traffic of its VRF or to its PE, which its figures may not show.",
+  },
   silent: {
-    rank: 0, tone: "bad", label: "not responding",
+    rank: 1, tone: "bad", label: "not responding",
     hint: "The remote PE does not answer queries, so what is sent stays unsettled.",
   },
-  down: { rank: 1, tone: "bad", label: "down", hint: "Its totals are settled when it returns." },
+  down: { rank: 2, tone: "bad", label: "down", hint: "Its totals are settled when it returns." },
   unavailable: {
-    rank: 2, tone: "bad", label: "unavailable", hint: "It answers, but has yet to work for ten seconds in a row.",
+    rank: 3, tone: "bad", label: "unavailable", hint: "It answers, but has yet to work for ten seconds in a row.",
   },
-  intermittent: { rank: 3, tone: "bad", label: "intermittent", hint: "The remote PE answers only some queries." },
-  exceeded: { rank: 4, tone: "bad", label: "over threshold", hint: "" },
-  lossy: { rank: 5, tone: "warn", label: "lossy", hint: "" },
+  intermittent: { rank: 4, tone: "bad", label: "intermittent", hint: "The remote PE answers only some queries." },
+  exceeded: { rank: 5, tone: "bad", label: "over threshold", hint: "" },
+  lossy: { rank: 6, tone: "warn", label: "lossy", hint: "" },
   gone: {
-    rank: 6, tone: "warn", label: "gone",
+    rank: 7, tone: "warn", label: "gone",
     hint: "It was configured away, or was down for too long. It is shown for ten minutes.",
   },
   "one-way": {
-    rank: 7, tone: "warn", label: "one-way",
+    rank: 8, tone: "warn", label: "one-way",
     hint: "Only one label is known. Traffic uses the plain VPN label, and is not measured.",
   },
-  up: { rank: 8, tone: "", label: "up", hint: "" },
+  up: { rank: 9, tone: "", label: "up", hint: "" },
   unmeasured: {
-    rank: 9, tone: "quiet", label: "not measured",
+    rank: 10, tone: "quiet", label: "not measured",
     hint: "The tunnel is up, but this PE sends no queries on it, or has only just begun.",
   },
 };

@@ -4,6 +4,7 @@
 //	nexthops.go  each of its next hops: the labels, tunnel and VT, or the VLAN
 //	unused.go    the routes that would have matched as well or better, and what keeps each out
 //	hints.go     what else might be wrong, when there is no route; the VRF's drops
+//	problems.go  the host problems that are in the packet's way
 //	write.go     all that in words
 //
 // It decides nothing that the daemon has decided: every fact is read from the

@@ -22,6 +22,8 @@ type Explanation struct {
 	Unused   []unused   `json:"unused-routes"` // the likeliest to have been meant first
 	Hints    []string   `json:"hints"`
 
+	HostProblems []state.HostProblem `json:"host-problems"` // of the VRF, or of the route's PEs
+
 	Drops []state.Drop `json:"drops"` // of the VRF so far, if this packet is dropped
 
 	verdict string // the summary without its subject
@@ -32,6 +34,7 @@ const (
 	forwarded = "FORWARDED"
 	local     = "LOCAL"
 	dropped   = "DROPPED"
+	cutOff    = "CUT_OFF" // it has a way, on which a host problem stops all traffic or a part
 )
 
 type match struct {
@@ -71,9 +74,12 @@ func (q *lookup) run(ctx context.Context, vrf string, address netip.Addr) (*Expl
 		VRF: vrf, Address: address,
 		NextHops: []nextHop{}, Unused: []unused{}, Hints: []string{},
 	}
-	q.Drops = []state.Drop{}
-	if err := q.readVRF(ctx); err != nil || q.handleUnrouted() {
-		return q.Explanation, err
+	q.Drops, q.HostProblems = []state.Drop{}, []state.HostProblem{}
+	if err := q.readVRF(ctx); err != nil {
+		return nil, err
+	}
+	if q.handleUnrouted() {
+		return q.Explanation, q.findHostProblems(ctx)
 	}
 	for _, step := range []func(context.Context) error{q.readRoutes, q.followNextHops, q.findUnused, q.findHints} {
 		if err := step(ctx); err != nil {
@@ -81,6 +87,9 @@ func (q *lookup) run(ctx context.Context, vrf string, address netip.Addr) (*Expl
 		}
 	}
 	q.conclude()
+	if err := q.findHostProblems(ctx); err != nil {
+		return nil, err
+	}
 	return q.Explanation, q.findDrops(ctx)
 }
 

@@ -14,6 +14,9 @@ import (
 // maxUnused is how many unused routes are put into words. A thousand customers may all have the prefix.
 const maxUnused = 5
 
+// maxProblems is how many host problems are.
+const maxProblems = 3
+
 // report is lines that each have a heading and a text.
 type report struct {
 	strings.Builder
@@ -54,6 +57,15 @@ func (e *Explanation) write(p *report) {
 		}
 		p.line("Not used", "%s, %s:", u.Prefix, u.Source)
 		p.line("", "%s", u.Detail)
+	}
+	for i, h := range e.HostProblems {
+		if i == maxProblems {
+			p.line("Host", "%d more, which `vtpe show problems` lists", len(e.HostProblems)-i)
+			break
+		}
+		p.line("Host", "%s %s: %s", h.Kind, h.Subject, h.Cause)
+		p.line("  Effect", "%s", h.Effect)
+		p.line("  Mend", "%s", h.Mend)
 	}
 	for _, hint := range e.Hints {
 		p.line("Hint", "%s", hint)
@@ -188,7 +200,7 @@ func (h *nextHop) describeVT() string {
 		parts = append(parts, "that VRF imports none of this one's routes")
 	}
 	if len(t.Problems) > 0 {
-		parts = append(parts, "now: "+text.Words(t.Problems...))
+		parts = append(parts, "now: "+t.DescribeProblems())
 	}
 	return strings.Join(parts, "; ")
 }

@@ -98,7 +98,7 @@ func tunnelColumns(now time.Time, wide bool) []text.Column[state.Tunnel] {
 			column("METHOD", text.Left, func(t *T) string { return t.Method }),
 		)
 	}
-	return append(columns, column("PROBLEM", text.Optional, func(t *T) string { return text.Words(t.Problems...) }))
+	return append(columns, column("PROBLEM", text.Optional, (*T).DescribeProblems))
 }
 
 // unsettledInOutage is nil for a working tunnel, which always has some packets unsettled.

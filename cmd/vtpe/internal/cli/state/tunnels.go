@@ -5,6 +5,7 @@ import (
 	"context"
 	"net/netip"
 	"slices"
+	"strings"
 
 	"vtpe/cmd/vtpe/internal/cli/client"
 	"vtpe/cmd/vtpe/internal/cli/text"
@@ -20,6 +21,7 @@ type Tunnel struct {
 	LastChange *uint64    `json:"last-change,omitempty"`
 	Problems   []string   `json:"problems"`
 	Reason     string     `json:"reason,omitempty"`
+	CutOffBy   []string   `json:"cut-off-by"`
 	Direction  string     `json:"traffic-direction,omitempty"`
 
 	LocalLabel  *uint64 `json:"local-label,omitempty"`
@@ -69,6 +71,12 @@ func (t *Tunnel) Stalled() bool {
 	return t.Status != "UP" || slices.Contains(t.Problems, notResponding)
 }
 
+// DescribeProblems puts them into words, with the kinds of the host problems that cut the tunnel off.
+func (t *Tunnel) DescribeProblems() string {
+	words := text.Words(t.Problems...)
+	return strings.Replace(words, "cut off", "cut off by "+strings.Join(t.CutOffBy, " and "), 1)
+}
+
 // counters count customers' traffic.
 type counters struct {
 	OutPackets *uint64 `json:"out-pkts,omitempty"`
@@ -115,6 +123,7 @@ func tunnelOf(e client.Entry) Tunnel {
 		Status:      e.Text(model.TunnelOperStatus),
 		LastChange:  e.Uint(model.TunnelLastChange),
 		Problems:    tunnelProblems(e),
+		CutOffBy:    e.Texts(model.TunnelCutOffBy),
 		Reason:      e.Text(model.TunnelReason),
 		Direction:   e.Text(model.TunnelTrafficDirection),
 		LocalLabel:  e.Uint(model.TunnelLocalLabel),
@@ -167,6 +176,9 @@ const (
 
 func tunnelProblems(e client.Entry) []string {
 	problems := []string{}
+	if e.Is(model.TunnelCutOff) {
+		problems = append(problems, "CUT_OFF")
+	}
 	available := e.Bool(model.TunnelAvailabilityAvailable)
 	switch {
 	case isFailure(e.Text(model.TunnelReason)):
