@@ -67,9 +67,10 @@ func TestAttachmentsWithEachNumberOfTags(t *testing.T) {
 			r.drops("another VLAN", "unknown-vlan", border, tagged(inbound[0].frame(), vlans...))
 		}
 		r.drops("the provider, from a VLAN", "no-route", border, tagged(inbound[0].towards("100.64.0.1").frame(), 100))
+		border.nextFrame() // the ICMP error
 		r.SetAttachment(redBorder, Attachment{Neighbor: borderNeighbor})
 		r.crossesBorder(border)
-		want := Counters{OutPackets: 6, OutOctets: 240, InPackets: 7, InOctets: 270}
+		want := Counters{OutPackets: 7, OutOctets: 298, InPackets: 7, InOctets: 270}
 		if got, _ := r.AttachmentCounters(redBorder); got != want {
 			r.Errorf("counters: %+v", got)
 		}

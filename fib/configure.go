@@ -1,9 +1,11 @@
 package fib
 
 import (
+	"cmp"
 	"maps"
 
 	"vtpe/fib/internal/host"
+	"vtpe/fib/internal/ipsec"
 	"vtpe/fib/internal/takeover"
 )
 
@@ -33,6 +35,9 @@ func (f *FIB) configureFirst(c Config) error {
 	inherited := f.takeover.Tables(c.VRFs)
 	tables, err := host.AssignTables(c.VRFs, inherited)
 	if err != nil {
+		return err
+	}
+	if err := f.followIPsec(c); err != nil {
 		return err
 	}
 	if err := f.takeover.Begin(f.owners(), c, tables); err != nil {
@@ -79,10 +84,15 @@ func (f *FIB) apply(c Config, tables map[string]uint32) error {
 	maps.DeleteFunc(staying, func(vrf string, table uint32) bool { return tables[vrf] != table })
 	f.setTables(staying)
 	f.takeover.SweepTablesExcept(tables)
+	ipsecErr := f.followIPsec(c)
 	err := f.host.Configure(c, tables)
 	f.setTables(tables)
 	f.endpoints.Configure(c.Transport, c.CoreInterfaces)
-	return err
+	return cmp.Or(ipsecErr, err)
+}
+
+func (f *FIB) followIPsec(c Config) error {
+	return f.ipsec.Configure(ipsec.Local{Source: c.Source, Prefixes: c.TunnelPrefixes})
 }
 
 func (f *FIB) setTables(tables map[string]uint32) {

@@ -16,6 +16,7 @@
 //	attachments  VLANs on border links
 //	lfib         our local labels
 //	underlay     the paths to other PEs
+//	ipsec        the tunnels that the host's IPsec policies cover
 //	links        the state of interfaces
 //	idpool       indexes into the maps
 //	rtnl         raw netlink

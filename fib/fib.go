@@ -11,6 +11,7 @@ import (
 	"vtpe/fib/internal/bgproutes"
 	"vtpe/fib/internal/datapath"
 	"vtpe/fib/internal/host"
+	"vtpe/fib/internal/ipsec"
 	"vtpe/fib/internal/lfib"
 	"vtpe/fib/internal/links"
 	"vtpe/fib/internal/problems"
@@ -43,6 +44,7 @@ type FIB struct {
 	links       *links.Table
 	host        *host.Host
 	endpoints   *underlay.Table
+	ipsec       *ipsec.Table
 	labels      *lfib.Table
 	tunnels     *tunnels.Table
 	channel     *tunnels.Channel
@@ -100,8 +102,18 @@ func (f *FIB) openParts() error {
 	}
 	f.onClose(f.endpoints.Close)
 
+	if f.ipsec, err = ipsec.Open(f.datapath, log, f.inspector.Wake); err != nil {
+		return err
+	}
+	f.onClose(f.ipsec.Close)
+	earlier, err := host.EarlierHookPrograms()
+	if err != nil {
+		return err
+	}
+	f.onClose(earlier.Close)
+
 	f.links = links.New(log)
-	f.host = host.New(f.datapath, f.links, f.opts.Store, log)
+	f.host = host.New(f.datapath, earlier, f.links, f.opts.Store, log)
 	f.labels = lfib.New(f.datapath, f.links, log)
 	f.onClose(f.labels.Close)
 	f.attachments = attachments.New(f.datapath, f.links, log, markNexthopsDirty)

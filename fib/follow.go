@@ -7,10 +7,15 @@ import (
 	"vtpe/fib/internal/rtnl"
 )
 
+// auditEvery is how long a setting that someone has changed may stay so, if the kernel sends no event for it.
+const auditEvery = 5 * time.Second
+
 // follow does the work that no caller waits for.
 func (f *FIB) follow() {
 	expiry := time.NewTicker(time.Minute)
 	defer expiry.Stop()
+	audit := time.NewTicker(auditEvery)
+	defer audit.Stop()
 	for {
 		select {
 		case <-f.done:
@@ -21,6 +26,8 @@ func (f *FIB) follow() {
 			f.changeKernel(f.routes.Revise)
 		case <-expiry.C:
 			f.endpoints.ExpireMTUs(time.Now())
+		case <-audit.C:
+			f.changeKernel(f.audit)
 		case <-f.watcher.Ready():
 			e := f.watcher.Take()
 			f.endpoints.Refresh()
@@ -59,6 +66,14 @@ func (f *FIB) repair(e rtnl.Events) {
 	restored := f.routes.Restore(e.Routes)
 	if restored > 0 {
 		f.opts.Log.Warn("put back routes that were removed from the kernel", "count", restored)
+	}
+}
+
+func (f *FIB) audit() {
+	changed := f.host.Audit()
+	if changed {
+		f.useInternalLink()
+		f.announce()
 	}
 }
 

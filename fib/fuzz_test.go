@@ -55,8 +55,8 @@ func FuzzPrograms(f *testing.F) {
 
 	const actShot, actRedirect, unfinished = 2, 7, 0x76747065
 	marks := map[*ebpf.Program]uint32{
-		d.FromCustomer: 0, d.FromCore: 0, d.FromBorder: 0, d.FromDaemon: 0,
-		d.LeavingHost: table, d.FromHost: table, d.ToCore: unfinished, d.ToBorder: unfinished,
+		d.FromCustomer: 0, d.FromCore: 0, d.FromBorder: 0, d.FromDaemon: 0, d.FromIpCore: 0, d.GuardLink: 0,
+		d.FromInternal: table, d.ToCore: unfinished, d.ToBorder: unfinished,
 	}
 	dropped := func(t *testing.T) (total uint64) {
 		drops, err := d.DropCounters()
@@ -80,8 +80,9 @@ func FuzzPrograms(f *testing.F) {
 				t.Fatalf("the kernel does not run %v: %v", program, err)
 			}
 			counted := dropped(t) - before
-			chatter := counted == 0 && (program == d.FromHost || program == d.FromDaemon) // of the internal link
-			if action == actRedirect || counted > 1 || action == actShot != (counted == 1) && !chatter {
+			chatter := counted == 0 && (program == d.FromInternal || program == d.FromDaemon) // of the internal link
+			sent := action == actRedirect && program != d.FromIpCore // which hands every tunnel to the internal link
+			if sent || counted > 1 || action == actShot != (counted == 1) && !chatter {
 				t.Errorf("%v: action %d with %d drops counted", program, action, counted)
 			}
 		}

@@ -205,7 +205,9 @@ func TestNoCustomerMakesTheHostAnswerItself(t *testing.T) {
 		r.start()
 		for _, p := range outbound {
 			p.from = p.pick("192.0.2.1", "2001:db8:ffff::1").to
-			r.drops("an echo", "not-permitted", r.red, p.pick("198.18.1.1", "2001:db8:1::1").icmp(8, 128).frame())
+			gateway := p.pick("198.18.1.1", "2001:db8:1::1")
+			r.counts("an echo request", r.red, gateway.icmp(8, 128).frame(), "red in", "red out")
+			r.drops("an echo reply", "not-permitted", r.red, gateway.icmp(0, 129).frame())
 			r.drops("too long", "too-big", r.red, p.ofLength(1500).frame())
 			r.drops("expired", "ttl-expired", r.red, p.withTTL(1).frame())
 		}

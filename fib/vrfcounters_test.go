@@ -35,7 +35,7 @@ func (t tally) since(before tally) tally {
 }
 
 // counts checks that a frame adds one to a counter for each time that it is named, and to no other.
-// A tap runs the datapath, and the host's answer, within the write.
+// A tap runs the datapath, and any answer, within the write.
 func (r *rig) counts(name string, from *tap, frame []byte, counters ...string) {
 	r.Helper()
 	want := tally{}
@@ -83,7 +83,7 @@ func TestAVRFCountsEveryWayInAndOut(t *testing.T) {
 		r.counts("ARP", r.red, frame(0x0806, make([]byte, 28)), in, out)
 		long := outbound[0].ofLength(1500)
 		long.mayFragment = true
-		r.counts("to the host, and two fragments back", r.red, long.frame(), in, out, in, out, "sent", in, out, "sent")
+		r.counts("a long packet, and its two fragments", r.red, long.frame(), in, out, in, out, "sent", in, out, "sent")
 		r.counts("too old to fragment", r.red, long.withTTL(1).frame(), in, "red ttl-expired")
 
 		r.counts("another's VLAN", r.red, tagged(outbound[0].frame(), 7))

@@ -184,7 +184,7 @@ groups:
       - alert: VtpeDroppingPackets
         expr: |
           rate(vtpe_dropped_packets_total{
-            reason=~"no-tunnel|no-underlay-route|unknown-label|unknown-vlan|wrong-vrf|wrong-sender|encapsulation-failed|measurement-overrun"
+            reason=~"no-tunnel|no-underlay-route|unknown-label|unknown-vlan|wrong-vrf|wrong-sender|encapsulation-failed|measurement-overrun|forwarding-disabled|ipsec-policy"
           }[2m]) > 0
         for: 5m
         labels: {severity: warning}

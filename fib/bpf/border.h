@@ -39,11 +39,10 @@ INLINE struct attachment *find_attachment(struct vlan vlan)
 /* Whether an untagged packet is the neighbor's own, such as its BGP, and not a customer's. */
 INLINE bool is_between_borders(struct __sk_buff *skb, const struct packet *p, const struct attachment *a)
 {
-	struct address source = from_ipv4(p->route.ipv4_src);
+	struct address source = source_of(p);
 
-	if (p->ipv6)
-		__builtin_memcpy(&source, p->route.ipv6_src, sizeof(source));
-	return is_neighbor_discovery(skb, p) || (same_address(&source, &a->neighbor) && host_owns(skb, p, false));
+	return is_neighbor_discovery(skb, p) ||
+	       (same_address(&source, &a->neighbor) && host_owns(skb, p, p->route.ipv6_dst));
 }
 
 /* Finishes what to_attachment began, now that the kernel has addressed the frame. */

@@ -4,7 +4,8 @@
 
 #include "kernel.h"
 
-#define CHUNK 512 /* the most that bpf_csum_diff takes */
+#define CHUNK      512 /* the most that bpf_csum_diff takes */
+#define MAX_CHUNKS (0x10000 / CHUNK)
 
 struct chunk {
 	__u8 byte[CHUNK + 4];
@@ -23,6 +24,12 @@ INLINE __u16 fold(__u32 sum)
 	return sum + (sum >> 16);
 }
 
+/* For a change of one 16-bit word (RFC 1624 section 3). */
+INLINE __u16 adjust_checksum(__u16 check, __u16 from, __u16 to)
+{
+	return ~fold((__u16)~check + (__u16)~from + to);
+}
+
 /* Zero for a header whose checksum is right. */
 INLINE __u16 ipv4_checksum(const struct iphdr *ip)
 {
@@ -33,9 +40,9 @@ INLINE __u16 ipv4_checksum(const struct iphdr *ip)
 }
 
 /* The prefix of a mapped IPv4 address sums to nothing, so this serves both families. */
-INLINE __u16 udp_pseudo_sum(const struct address *from, const struct address *to, __u32 length)
+INLINE __u16 pseudo_sum(const struct address *from, const struct address *to, __u8 protocol, __u32 length)
 {
-	__u32 sum = bpf_htons(IPPROTO_UDP) + bpf_htons(length);
+	__u32 sum = bpf_htons(protocol) + bpf_htons(length);
 
 	sum = bpf_csum_diff(0, 0, (__be32 *)from, sizeof(*from), sum);
 	return fold(bpf_csum_diff(0, 0, (__be32 *)to, sizeof(*to), sum));
@@ -64,10 +71,10 @@ static long sum_chunk(__u32 index, struct summing *s)
 }
 
 /* Zero for a datagram whose checksum is right. */
-INLINE __u16 udp_checksum(struct __sk_buff *skb, __u32 at, __u32 length, __u16 pseudo)
+INLINE __u16 checksum_of(struct __sk_buff *skb, __u32 at, __u32 length, __u16 pseudo)
 {
 	struct summing s = { .skb = skb, .at = at, .end = at + length, .sum = pseudo };
 
-	bpf_loop(0x10000 / CHUNK, sum_chunk, &s, 0);
+	bpf_loop(MAX_CHUNKS, sum_chunk, &s, 0);
 	return ~fold(s.sum);
 }

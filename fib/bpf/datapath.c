@@ -2,27 +2,20 @@
 /*
  * The datapath: a tc program for each place that a packet comes from, and some that finish it at egress.
  *
- *   customer's port ── from_customer ─┐              ┌─▶ a customer's port
- *   core interface ─── from_core ─────┼─ forward.h ──┼─▶ a tunnel (encap.h), to_core
- *   border link ────── from_border ───┤              ├─▶ a VLAN (border.h), to_border
- *   the host's stack ─ from_host ─────┘              └─▶ the host's stack (host.h)
- *   the daemon ─────── from_daemon ──── channel.h ─────▶ a tunnel
+ *   customer's port ── guard_link ── from_customer ─┐              ┌─▶ a customer's port
+ *   border link ────── guard_link ── from_border ───┼─ forward.h ──┼─▶ a tunnel (encap.h), to_core
+ *   core interface ───────────────── from_core ─────┤              ├─▶ a VLAN (border.h), to_border
+ *   the host's stack ─┬───────────── from_internal ─┘              ├─▶ the host's stack (host.h)
+ *                     └◀────── a detour, to segment, fragment or answer (detour.h)
+ *   the daemon ───────────────────── from_daemon ──── channel.h ─────▶ a tunnel
  */
 #include "border.h"
 #include "decap.h"
+#include "guard.h"
+#include "internal.h"
 
 /* bpf_fib_lookup serves only programs that declare a licence compatible with the GPL. */
 char licence[] SEC("license") = "Dual BSD/GPL";
-
-INLINE bool is_ip(const struct __sk_buff *skb)
-{
-	return skb->protocol == bpf_htons(ETH_P_IP) || skb->protocol == bpf_htons(ETH_P_IPV6);
-}
-
-INLINE bool parse_frame(struct __sk_buff *skb, struct packet *p)
-{
-	return parse(skb, ETH_HLEN, skb->protocol == bpf_htons(ETH_P_IPV6), p);
-}
 
 /* Fails if another tag was below it, which would leave by the next interface with the packet. */
 INLINE bool strip_priority_tag(struct __sk_buff *skb)
@@ -37,30 +30,12 @@ INLINE __u32 table_of_port(__u32 ifindex)
 	return table ? *table : 0;
 }
 
-/* Counts a packet into its VRF, and drops it at once. */
-INLINE int drop_on_entry(__u32 table, __u32 packets, enum drop reason)
-{
-	struct vrf_context v = enter_vrf(table, packets);
-
-	count_in(&v);
-	return drop_in_vrf(&v, reason);
-}
-
-INLINE int forward_in_vrf(struct __sk_buff *skb, struct packet *p, __u32 table, enum origin origin)
-{
-	struct vrf_context v = enter_vrf(table, p->packets);
-	int action = forward(skb, p, &v, origin, NULL);
-
-	count_in(&v);
-	return action;
-}
-
 INLINE int accept_from_port(struct __sk_buff *skb, struct vrf_context *v)
 {
 	struct packet p = {};
 
 	if (skb->protocol == bpf_htons(ETH_P_ARP))
-		return to_host(skb, v, FROM_PORT);
+		return pass_up(skb, v);
 	if (!is_ip(skb) || !parse_frame(skb, &p)) {
 		v->packets = segments_of(skb);
 		return is_ip(skb) ? drop_in_vrf(v, DROP_MALFORMED) : drop_in_vrf(v, DROP_NOT_IP);
@@ -75,6 +50,14 @@ INLINE int accept_from_port(struct __sk_buff *skb, struct vrf_context *v)
 	return forward(skb, &p, v, FROM_PORT, NULL);
 }
 
+/* Ingress of a port or a border link, before all tc filters. */
+SEC("tc")
+int guard_link(struct __sk_buff *skb)
+{
+	guard(skb);
+	return TC_ACT_UNSPEC;
+}
+
 /* Ingress of an interface in a VRF. */
 SEC("tc")
 int from_customer(struct __sk_buff *skb)
@@ -83,11 +66,12 @@ int from_customer(struct __sk_buff *skb)
 	struct vrf_context v;
 	int action;
 
+	unguard(skb);
 	if (!table)
 		return drop(DROP_NO_ROUTE);
 
 	/* These are for an interface stacked on this one; without one, the kernel drops them. */
-	if (skb->pkt_type == PACKET_OTHERHOST || (skb->vlan_present && skb->vlan_tci & VLAN_ID_MASK))
+	if (skb->pkt_type == PACKET_OTHERHOST || is_tagged(skb))
 		return TC_ACT_UNSPEC;
 	if (!strip_priority_tag(skb))
 		return drop_on_entry(table, segments_of(skb), DROP_NOT_IP);
@@ -98,18 +82,46 @@ int from_customer(struct __sk_buff *skb)
 	return action;
 }
 
-/* Ingress of a core interface. What is not a tunnel to us is the host's business. */
+INLINE int decapsulate_later(struct __sk_buff *skb)
+{
+	int action = take_detour(skb, (struct detour){ .task = TASK_DECAPSULATE });
+
+	return action == TC_ACT_SHOT ? drop(DROP_ENCAPSULATION_FAILED) : action;
+}
+
+/* Ingress of a core interface, and after from_internal. What is not a tunnel to us is the host's business. */
 SEC("tc")
 int from_core(struct __sk_buff *skb)
 {
 	struct tunneled in = {};
 
-	if (skb->pkt_type != PACKET_HOST || (skb->vlan_present && skb->vlan_tci & VLAN_ID_MASK) ||
-	    !find_tunnel(skb, &in))
+	if (skb->pkt_type != PACKET_HOST || is_tagged(skb) || !find_tunnel(skb, ETH_HLEN, &in))
 		return TC_ACT_UNSPEC;
 	if (in.damaged || !strip_priority_tag(skb))
 		return drop(DROP_MALFORMED);
+	if (skb->gso_size && in.encapsulation == ENCAP_UDP && is_joined(skb, in.at))
+		return skb->ifindex == outside_ifindex ? drop(DROP_ENCAPSULATION_FAILED) : decapsulate_later(skb);
+	if (has_ipsec && ipsec_covers(&in.sender, in.encapsulation, false))
+		return drop(DROP_IPSEC_POLICY);
 	return decapsulate(skb, &in);
+}
+
+/* Ingress of a core interface without Ethernet. An xfrm interface keeps the Ethernet header of the link below. */
+SEC("tc")
+int from_ip_core(struct __sk_buff *skb)
+{
+	struct tunneled in = {};
+	__u8 header[6];
+	bool bare;
+
+	if (!is_ip(skb) || bpf_skb_load_bytes_relative(skb, 0, header, sizeof(header), BPF_HDR_START_NET))
+		return TC_ACT_UNSPEC;
+	bare = skb->len != ETH_HLEN + ip_length(header);
+	if (!find_tunnel(skb, bare ? 0 : ETH_HLEN, &in))
+		return TC_ACT_UNSPEC;
+	if (bare && bpf_skb_change_head(skb, ETH_HLEN, 0))
+		return drop(DROP_ENCAPSULATION_FAILED);
+	return decapsulate_later(skb);
 }
 
 /* Egress of a core interface: the kernel has addressed a labeled packet as if it were IPv4. */
@@ -128,8 +140,11 @@ int from_border(struct __sk_buff *skb)
 {
 	struct vlan vlan = { .ifindex = skb->ifindex, .tags = read_tags(skb) };
 	struct attachment *a = find_attachment(vlan);
+	struct vrf_context v;
 	struct packet p = {};
+	int action;
 
+	unguard(skb);
 	if (!vlan.tags && (!a || skb->pkt_type != PACKET_HOST || !is_ip(skb)))
 		return TC_ACT_UNSPEC;
 	if (!a)
@@ -143,7 +158,10 @@ int from_border(struct __sk_buff *skb)
 	if (p.link_scope || skb->pkt_type != PACKET_HOST)
 		return drop_on_entry(a->table, p.packets, DROP_NOT_PERMITTED);
 	count_packet(&a->in, &p);
-	return forward_in_vrf(skb, &p, a->table, FROM_CORE);
+	v = enter_vrf(a->table, p.packets);
+	action = forward(skb, &p, &v, FROM_CORE, NULL);
+	count_in(&v);
+	return action;
 }
 
 /* Egress of a border link. */
@@ -155,28 +173,19 @@ int to_border(struct __sk_buff *skb)
 	return drop(DROP_ENCAPSULATION_FAILED);
 }
 
-/* Egress of the internal link's inside, where the host's own packets still differ from forwarded ones. */
+/* Ingress of the internal link's outside. */
 SEC("tc")
-int leaving_host(struct __sk_buff *skb)
+int from_internal(struct __sk_buff *skb)
 {
-	struct packet p = {};
+	struct detour d = end_detour(skb);
 
-	if (skb->ingress_ifindex || !is_ip(skb) || !parse_frame(skb, &p) || set_error_source(skb, &p, skb->mark))
-		return TC_ACT_OK;
-	return drop_on_entry(skb->mark, p.packets, DROP_NOT_PERMITTED);
-}
-
-/* Ingress of the internal link's outside: what the kernel routed towards a remote site. */
-SEC("tc")
-int from_host(struct __sk_buff *skb)
-{
-	struct packet p = {};
-
-	if (!skb->mark || !is_ip(skb))
+	if (d.task == TASK_DECAPSULATE) {
+		bpf_skb_change_type(skb, PACKET_HOST);
+		return TC_ACT_UNSPEC; /* the next filter is from_core */
+	}
+	if (!d.table || !is_ip(skb))
 		return TC_ACT_SHOT; /* the link's own chatter, such as MLD */
-	if (!parse_frame(skb, &p) || p.link_scope)
-		return drop_on_entry(skb->mark, 1, DROP_MALFORMED);
-	return forward_in_vrf(skb, &p, skb->mark, FROM_HOST);
+	return accept_from_internal(skb, &d);
 }
 
 /* Egress of the internal link's outside: it runs within the daemon's own system call. */

@@ -19,22 +19,32 @@ enum drop {
 	DROP_ENCAPSULATION_FAILED,
 	DROP_MEASUREMENT_OVERRUN,
 	DROP_UNKNOWN_VLAN,
+	DROP_FORWARDING_DISABLED,
+	DROP_IPSEC_POLICY,
 	DROP_REASONS,
 };
 
-struct {
-	__uint(type, BPF_MAP_TYPE_PERCPU_ARRAY);
-	__uint(max_entries, DROP_REASONS);
-	__type(key, __u32);
-	__type(value, __u64);
-} drops SEC(".maps");
+/* The maps are inherited, so they cannot grow. The first is full, and the second has room to spare. */
+#define FIRST_REASONS 14
+#define MAX_REASONS   32
+
+#define DROP_COUNTERS(name, entries)                     \
+	struct {                                         \
+		__uint(type, BPF_MAP_TYPE_PERCPU_ARRAY); \
+		__uint(max_entries, entries);            \
+		__type(key, __u32);                      \
+		__type(value, __u64);                    \
+	} name SEC(".maps")
+
+DROP_COUNTERS(drops, FIRST_REASONS);
+DROP_COUNTERS(more_drops, MAX_REASONS);
 
 EXPORT_TYPE(enum, drop);
 
 /* Counts a buffer for the host alone. For a VRF's packet, there is drop_in_vrf. */
 INLINE int drop(enum drop reason)
 {
-	__u64 *n = bpf_map_lookup_elem(&drops, &reason);
+	__u64 *n = bpf_map_lookup_elem(reason < FIRST_REASONS ? (void *)&drops : (void *)&more_drops, &reason);
 
 	if (n)
 		(*n)++;

@@ -14,6 +14,8 @@ struct gre {
 /* Whether the kernel must segment the buffer and finish its checksums before it is labeled. */
 INLINE bool needs_segmenting(const struct __sk_buff *skb, const struct encap *t, __u8 protocol)
 {
+	if (skb->len - ETH_HLEN + encap_overhead(t) > 0xffff) /* BIG TCP: no IP header has room for its length */
+		return true;
 	switch (t->encapsulation) {
 	case ENCAP_MPLS: /* nothing segments MPLS; all of TCP goes that way, to stay in order */
 		return skb->gso_size || protocol == IPPROTO_TCP;
@@ -50,17 +52,9 @@ INLINE bool grow_plain(struct __sk_buff *skb, const struct encap *t)
 	       !bpf_skb_change_proto(skb, protocol, 0);
 }
 
-INLINE bool store(struct __sk_buff *skb, __u32 at, const void *bytes, __u32 length)
-{
-	return !bpf_skb_store_bytes(skb, at, bytes, length, BPF_F_RECOMPUTE_CSUM);
-}
-
-/* Only an offloaded buffer can be too long for the field; segmenting it writes the lengths. */
 INLINE __be16 length_from(const struct __sk_buff *skb, __u32 at)
 {
-	__u32 length = skb->len - at;
-
-	return length > 0xffff ? 0 : bpf_htons(length);
+	return bpf_htons(skb->len - at);
 }
 
 INLINE bool write_ip(struct __sk_buff *skb, const struct encap *t, __u8 dscp)
@@ -135,8 +129,8 @@ INLINE bool write_checksum(struct __sk_buff *skb, const struct encap *t)
 
 	if (t->encapsulation != ENCAP_UDP || !t->ipv6)
 		return true;
-	pseudo = udp_pseudo_sum(&transport.source, &t->destination, length);
-	sum = udp_checksum(skb, at, length, pseudo) ?: 0xffff;
+	pseudo = pseudo_sum(&transport.source, &t->destination, IPPROTO_UDP, length);
+	sum = checksum_of(skb, at, length, pseudo) ?: 0xffff;
 	return store(skb, at + offsetof(struct udphdr, check), &sum, sizeof(sum));
 }
 

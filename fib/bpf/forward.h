@@ -1,5 +1,5 @@
 /* SPDX-License-Identifier: BSD-2-Clause OR GPL-2.0-only */
-/* Forwarding within a VRF: to a customer's port, into a tunnel, or up to the host. */
+/* Forwarding within a VRF: to a customer's port, into a tunnel, or to the PE itself. */
 #pragma once
 
 #include "encap.h"
@@ -27,23 +27,14 @@ INLINE void count_packet(struct count *count, const struct packet *p)
 	__sync_fetch_and_add(&count->octets, p->octets);
 }
 
-/*
- * The internal link has no offloads, so from_host gets segments with their checksums. They are
- * counted there and not here, since only the kernel knows how it will segment a customer's own tunnel.
- */
-INLINE int segment_first(struct __sk_buff *skb, struct vrf_context *v)
+/* Whether a packet has come across the internal link: its TTL and checksums are final, and it is one packet. */
+INLINE bool is_finished(enum origin origin)
 {
-	__be16 protocol = skb->protocol; /* the frame may still name the tunnel that it came in */
-
-	if (bpf_skb_store_bytes(skb, offsetof(struct ethhdr, h_proto), &protocol, sizeof(protocol), 0))
-		return drop_in_vrf(v, DROP_ENCAPSULATION_FAILED);
-	skb->mark = v->table;
-	v->packets = 0;
-	return bpf_redirect(inside_ifindex, 0);
+	return origin >= FROM_DETOUR;
 }
 
 INLINE int to_tunnel(struct __sk_buff *skb, const struct packet *p, const struct adjacency *next,
-		     struct vrf_context *v, enum origin origin)
+		     struct vrf_context *v, bool finished)
 {
 	const struct address *gateway = &next->gateway;
 	__u32 id = bpf_ntohl(gateway->word[2]), send, vt, top, inner = 0;
@@ -66,10 +57,10 @@ INLINE int to_tunnel(struct __sk_buff *skb, const struct packet *p, const struct
 	if (!prepare_encap(skb, v, &t, bpf_ntohl(gateway->word[1]), flow_hash(p), top, inner, p->longest))
 		return TC_ACT_SHOT;
 
-	if (origin != FROM_HOST && (needs_segmenting(skb, &t, p->protocol) ||
-				    (t.encapsulation != ENCAP_MPLS && !grow_offloaded(skb, &t))))
+	if (!finished && (needs_segmenting(skb, &t, p->protocol) ||
+			  (t.encapsulation != ENCAP_MPLS && !grow_offloaded(skb, &t))))
 		return segment_first(skb, v);
-	if ((origin == FROM_HOST || t.encapsulation == ENCAP_MPLS) && !grow_plain(skb, &t))
+	if ((finished || t.encapsulation == ENCAP_MPLS) && !grow_plain(skb, &t))
 		return drop_in_vrf(v, DROP_ENCAPSULATION_FAILED);
 	if (!write_headers(skb, &t, p->tos >> 2) || !write_checksum(skb, &t))
 		return drop_in_vrf(v, DROP_ENCAPSULATION_FAILED);
@@ -100,76 +91,96 @@ INLINE int to_attachment(struct __sk_buff *skb, const struct packet *p, const st
 	return transmit(skb, &next, MARK_UNFINISHED);
 }
 
-INLINE long look_up(struct __sk_buff *skb, const struct packet *p, __u32 table, struct adjacency *next,
-		    bool *steered)
+/* Where a packet is to go. */
+struct decision {
+	long result; /* as of bpf_fib_lookup */
+	struct adjacency next;
+	__u16 mtu; /* if the packet is too long */
+	bool steered;
+};
+
+INLINE void look_up(struct __sk_buff *skb, const struct packet *p, __u32 table, struct decision *d)
 {
 	struct bpf_fib_lookup route = p->route;
-	long result;
 
 	route.ifindex = inside_ifindex;
 	route.tot_len = p->longest > 0xffff ? 0xffff : p->longest;
-	fib_set_table(&route, table);
-	result = bpf_fib_lookup(skb, &route, sizeof(route),
-				BPF_FIB_LOOKUP_DIRECT | FIB_TABLE_ID | FIB_SKIP_NEIGH);
-	*next = adjacency_of(&route);
-	*steered = !result && route.rt_metric == METRIC_STEERED;
-	return result;
+	d->result = look_up_in(skb, &route, table);
+	d->next = adjacency_of(&route);
+	d->mtu = route.mtu_result;
+	d->steered = !d->result && route.rt_metric == METRIC_STEERED;
 }
 
-/* Checks the adjacency that a label named. It returns what bpf_fib_lookup would. */
-INLINE long check_adjacency(struct __sk_buff *skb, const struct packet *p, const struct adjacency *next)
+/* Checks the adjacency that a label named. */
+INLINE void use_adjacency(struct __sk_buff *skb, const struct packet *p, const struct adjacency *named,
+			  struct decision *d)
 {
 	__u32 mtu = 0;
 
-	if (!next->ifindex || bpf_check_mtu(skb, next->ifindex, &mtu, 0, 0) < 0 ||
-	    (p->ipv6 && !is_ipv6(&next->gateway)))
-		return BPF_FIB_LKUP_RET_BLACKHOLE;
-	return p->longest > mtu ? BPF_FIB_LKUP_RET_FRAG_NEEDED : BPF_FIB_LKUP_RET_SUCCESS;
+	d->next = *named;
+	if (!d->next.ifindex || bpf_check_mtu(skb, d->next.ifindex, &mtu, 0, 0) < 0 ||
+	    (p->ipv6 && !is_ipv6(&d->next.gateway)))
+		d->result = BPF_FIB_LKUP_RET_BLACKHOLE;
+	else
+		d->result = p->longest > mtu ? BPF_FIB_LKUP_RET_FRAG_NEEDED : BPF_FIB_LKUP_RET_SUCCESS;
+	d->mtu = mtu;
+}
+
+/* Drops a packet, and tells its sender why in the VRF that it first entered. */
+INLINE int reject(struct __sk_buff *skb, const struct packet *p, const struct vrf_context *v, enum origin origin,
+		  __u32 entered, enum drop reason, __u16 mtu)
+{
+	enum task task = reason == DROP_TOO_BIG ? TASK_TOO_BIG : reason == DROP_TTL_EXPIRED ? TASK_EXPIRED : TASK_NO_ROUTE;
+
+	drop_in_vrf(v, reason);
+	return origin == FROM_PE ? TC_ACT_SHOT : refuse(skb, p, entered, task, mtu);
 }
 
 /* With named, the packet goes there whatever its destination, unless a route steers it. */
 INLINE int forward(struct __sk_buff *skb, struct packet *p, struct vrf_context *v, enum origin origin,
 		   const struct adjacency *named)
 {
-	struct adjacency next = {};
-	bool steered = false;
-	long result = 0;
+	const __u32 entered = v->table;
+	struct decision d = {};
 
 	if (!named || has_steered_routes)
-		result = look_up(skb, p, v->table, &next, &steered);
-	if (named && !steered) {
-		next = *named;
-		result = check_adjacency(skb, p, &next);
-	} else if (!result && next.ifindex == inside_ifindex && gateway_kind(&next) == GATEWAY_VRF) {
-		cross_to_vrf(v, bpf_ntohl(next.gateway.word[1]));
-		result = look_up(skb, p, v->table, &next, &steered);
+		look_up(skb, p, v->table, &d);
+	if (named && !d.steered) {
+		use_adjacency(skb, p, named, &d);
+	} else if (!d.result && d.next.ifindex == inside_ifindex && gateway_kind(&d.next) == GATEWAY_VRF) {
+		cross_to_vrf(v, bpf_ntohl(d.next.gateway.word[1]));
+		look_up(skb, p, v->table, &d);
 	}
-	switch (result) {
+	switch (d.result) {
 	case BPF_FIB_LKUP_RET_SUCCESS:
+	case BPF_FIB_LKUP_RET_FRAG_NEEDED:
 		break;
 	case BPF_FIB_LKUP_RET_NOT_FWDED: /* a local route: every table has a default */
-		return deliver(skb, p, v, origin);
-	case BPF_FIB_LKUP_RET_FRAG_NEEDED:
-		return fragment(skb, p, v, origin);
+		return is_finished(origin) ? drop_in_vrf(v, DROP_NO_ROUTE) : deliver(skb, p, v, origin);
 	case BPF_FIB_LKUP_RET_UNREACHABLE:
-		return reject(skb, p, v, origin, DROP_NO_ROUTE);
+		return reject(skb, p, v, origin, entered, DROP_NO_ROUTE, 0);
+	case BPF_FIB_LKUP_RET_FWD_DISABLED:
+		return drop_in_vrf(v, DROP_FORWARDING_DISABLED);
 	default:
 		return drop_in_vrf(v, DROP_NO_ROUTE);
 	}
 
-	if (origin != FROM_HOST) {
-		if (p->ttl <= 1)
-			return reject(skb, p, v, origin, DROP_TTL_EXPIRED);
-		if (!set_ttl(skb, p, p->ttl - 1))
-			return drop_in_vrf(v, DROP_MALFORMED);
-	}
-	if (next.ifindex != inside_ifindex) {
+	if (!is_finished(origin) && p->ttl <= 1)
+		return reject(skb, p, v, origin, entered, DROP_TTL_EXPIRED, 0);
+	if (d.result == BPF_FIB_LKUP_RET_FRAG_NEEDED && (!p->may_fragment || d.mtu < MIN_IPV4_MTU))
+		return reject(skb, p, v, origin, entered, DROP_TOO_BIG, d.mtu);
+	if (!is_finished(origin) && !set_ttl(skb, p, p->ttl - 1))
+		return drop_in_vrf(v, DROP_MALFORMED);
+	if (d.result == BPF_FIB_LKUP_RET_FRAG_NEEDED)
+		return hand_over(skb, v, TASK_FRAGMENT, d.mtu);
+
+	if (d.next.ifindex != inside_ifindex) {
 		count_out(v);
-		return transmit(skb, &next, 0);
+		return transmit(skb, &d.next, 0);
 	}
-	if (gateway_kind(&next) == GATEWAY_BORDER)
-		return to_attachment(skb, p, v, bpf_ntohl(next.gateway.word[1]));
-	if (gateway_kind(&next) != GATEWAY_TUNNEL && gateway_kind(&next) != GATEWAY_EXIT)
+	if (gateway_kind(&d.next) == GATEWAY_BORDER)
+		return to_attachment(skb, p, v, bpf_ntohl(d.next.gateway.word[1]));
+	if (gateway_kind(&d.next) != GATEWAY_TUNNEL && gateway_kind(&d.next) != GATEWAY_EXIT)
 		return drop_in_vrf(v, DROP_NO_ROUTE);
-	return to_tunnel(skb, p, &next, v, origin);
+	return to_tunnel(skb, p, &d.next, v, is_finished(origin));
 }

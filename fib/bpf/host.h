@@ -1,61 +1,46 @@
 /* SPDX-License-Identifier: BSD-2-Clause OR GPL-2.0-only */
 /*
- * What a customer's packet may ask of the host's own stack: to answer for the VRF's
- * addresses, to send an ICMP error, or to fragment.
+ * A customer's packets for the PE itself, and the few of them that reach the host's stack.
  *
- * The packet's mark selects the VRF's table, but the kernel looks in its table of local
- * addresses first, and that holds the provider's and every other VRF's. So nothing goes up
- * unless this file has made sure of where it will land.
+ * The packet's mark selects the VRF's table. But the host's firewall may change the mark or the addresses,
+ * and the table of local addresses holds the provider's. So nothing goes up that the host could
+ * forward, or that any other socket could hear.
  */
 #pragma once
 
-#include "packet.h"
-#include "vrf_counters.h"
+#include "icmp.h"
 
 #define TRACEROUTE_FIRST 33434
 #define TRACEROUTE_LAST  33534
 
-enum origin { FROM_PORT, FROM_CORE /* or a border link */, FROM_HOST };
+enum origin {
+	FROM_PORT,
+	FROM_CORE,   /* or a border link */
+	FROM_DETOUR, /* a customer's packet, as segments or fragments */
+	FROM_PE,     /* the host's own, or an answer of ours */
+};
 
-/* Counts nothing. Returns TC_ACT_SHOT if it cannot be done. */
-INLINE int punt(struct __sk_buff *skb, __u32 table, enum origin origin)
+/* Passes a packet from a port to the host as it is. */
+INLINE int pass_up(struct __sk_buff *skb, const struct vrf_context *v)
 {
-	struct ethhdr eth = { .h_proto = skb->protocol };
-
-	skb->mark = table;
-	if (origin == FROM_PORT)
-		return TC_ACT_OK;
-
-	/* It enters by the internal link, so that the core's settings have no say. */
-	for (int i = 0; i < ETH_ALEN; i++)
-		eth.h_dest[i] = inside_mac[i];
-	if (bpf_skb_store_bytes(skb, 0, &eth, sizeof(eth), 0))
-		return TC_ACT_SHOT;
-	return bpf_redirect(inside_ifindex, BPF_F_INGRESS);
+	skb->mark = v->table;
+	count_out(v);
+	return TC_ACT_OK;
 }
 
+/* The kernel neither forwards what came as link-layer multicast, nor answers it with an ICMP error. */
 INLINE int to_host(struct __sk_buff *skb, const struct vrf_context *v, enum origin origin)
 {
-	int action;
+	struct ethhdr eth = { .h_dest = { 1 }, .h_proto = skb->protocol };
 
-	if (origin == FROM_HOST)
-		return drop_in_vrf(v, DROP_NO_ROUTE); /* the route changed since the host chose it */
-	action = punt(skb, v->table, origin);
-	if (action == TC_ACT_SHOT)
+	if (origin == FROM_PORT)
+		return bpf_skb_change_type(skb, PACKET_MULTICAST) ? drop_in_vrf(v, DROP_MALFORMED) : pass_up(skb, v);
+
+	/* It enters by the internal link, so that the core's settings have no say. */
+	if (bpf_skb_store_bytes(skb, 0, &eth, sizeof(eth), 0))
 		return drop_in_vrf(v, DROP_MALFORMED);
-	count_out(v);
-	return action;
-}
-
-/* The type of an ICMP message, or -1. */
-INLINE int icmp_type(struct __sk_buff *skb, const struct packet *p)
-{
-	__u8 type;
-
-	if (p->protocol != (p->ipv6 ? IPPROTO_ICMPV6 : IPPROTO_ICMP) || p->later_fragment ||
-	    bpf_skb_load_bytes(skb, ETH_HLEN + p->transport, &type, 1))
-		return -1;
-	return type;
+	pass_up(skb, v);
+	return bpf_redirect(inside_ifindex, BPF_F_INGRESS);
 }
 
 /* The kernel answers neighbor discovery only for addresses of the link that it came by. */
@@ -66,15 +51,16 @@ INLINE bool is_neighbor_discovery(struct __sk_buff *skb, const struct packet *p)
 	return p->ipv6 && (type == ICMP6_NEIGHBOR_SOLICIT || type == ICMP6_NEIGHBOR_ADVERT);
 }
 
-INLINE bool is_echo_or_neighbor_discovery(struct __sk_buff *skb, const struct packet *p)
+/* The host answers only a request between link-local addresses, since that answer cannot leave the link. */
+INLINE bool is_echo_for_host(struct __sk_buff *skb, const struct packet *p)
 {
 	int type = icmp_type(skb, p);
 
 	if (p->later_fragment) /* worth nothing without the first */
-		return p->protocol == (p->ipv6 ? IPPROTO_ICMPV6 : IPPROTO_ICMP);
+		return is_icmp(p);
 	if (p->ipv6)
-		return type == ICMP6_ECHO_REQUEST || type == ICMP6_ECHO_REPLY || is_neighbor_discovery(skb, p);
-	return type == ICMP_ECHO_REQUEST || type == ICMP_ECHO_REPLY;
+		return type == ICMP6_ECHO_REPLY || (type == ICMP6_ECHO_REQUEST && ipv6_link_only(p->route.ipv6_src));
+	return type == ICMP_ECHO_REPLY;
 }
 
 /* Returns the size of the part of flow that it has filled. */
@@ -94,120 +80,70 @@ INLINE __u32 describe_flow(const struct packet *p, struct bpf_sock_tuple *flow)
 	return sizeof(flow->ipv4);
 }
 
-/* BGP's sockets in a VRF are bound to their port. No other socket may hear a customer's TCP. */
-INLINE bool has_socket_on_port(struct __sk_buff *skb, const struct packet *p)
+/*
+ * BGP's sockets in a VRF are bound to their port, and no other socket may hear a customer's TCP.
+ * The kernel gives a packet to the socket that was assigned to it, or drops it.
+ */
+INLINE bool assign_socket_on_port(struct __sk_buff *skb, const struct packet *p)
 {
 	struct bpf_sock_tuple flow = {};
-	__u32 size = describe_flow(p, &flow), bound;
+	__u32 size = describe_flow(p, &flow);
 	struct bpf_sock *socket = bpf_skc_lookup_tcp(skb, &flow, size, BPF_F_CURRENT_NETNS, 0);
+	bool assigned;
 
 	if (!socket)
 		return false;
-	bound = socket->bound_dev_if;
+	assigned = socket->bound_dev_if == skb->ifindex && !bpf_sk_assign(skb, socket, 0);
 	bpf_sk_release(socket);
-	return bound == skb->ifindex;
-}
-
-/* A traceroute ends at a UDP port where nobody listens. */
-INLINE bool ends_traceroute(struct __sk_buff *skb, const struct packet *p)
-{
-	struct bpf_sock_tuple flow = {};
-	__u32 size = describe_flow(p, &flow), port = bpf_ntohs(p->route.dport);
-	struct bpf_sock *socket;
-
-	if (port < TRACEROUTE_FIRST || port > TRACEROUTE_LAST)
-		return false;
-	socket = bpf_sk_lookup_udp(skb, &flow, size, BPF_F_CURRENT_NETNS, 0);
-	if (!socket)
-		return true;
-	bpf_sk_release(socket);
-	return false;
+	return assigned;
 }
 
 /*
- * Whether the host has a packet's destination, or its source, among its own addresses. A rule sends
- * whatever else enters by the internal link without a mark to a table that prohibits everything.
+ * Whether the host has an address among its own. A rule sends whatever else enters by
+ * the internal link without a mark to a table that prohibits everything.
  */
-INLINE bool host_owns(struct __sk_buff *skb, const struct packet *p, bool source)
+INLINE bool host_owns(struct __sk_buff *skb, const struct packet *p, const __be32 address[4])
 {
-	struct bpf_fib_lookup route = p->route;
+	struct bpf_fib_lookup route = { .family = p->route.family, .ifindex = inside_ifindex };
 
-	route.ifindex = inside_ifindex;
-	if (source)
-		__builtin_memcpy(route.ipv6_dst, p->route.ipv6_src, sizeof(route.ipv6_dst));
-	return bpf_fib_lookup(skb, &route, sizeof(route), FIB_SKIP_NEIGH) !=
-	       BPF_FIB_LKUP_RET_PROHIBIT;
+	__builtin_memcpy(route.ipv6_dst, address, sizeof(route.ipv6_dst));
+	return bpf_fib_lookup(skb, &route, sizeof(route), FIB_SKIP_NEIGH) == BPF_FIB_LKUP_RET_NOT_FWDED;
 }
 
-/* Whether the host would treat it as passing through, and answer its sender and not itself. */
-INLINE bool passes_through(struct __sk_buff *skb, const struct packet *p, enum origin origin)
+INLINE bool is_vrf_address(const struct packet *p, __u32 table)
 {
-	return origin != FROM_HOST && !host_owns(skb, p, false) && !host_owns(skb, p, true);
+	return bpf_map_lookup_elem(&vrf_addresses, (&(struct vrf_address){ table, destination_of(p) }));
 }
 
-/* For a packet to one of its own VRF's addresses. */
+/* Answers a ping or a traceroute. Returns TC_ACT_UNSPEC for anything else. */
+INLINE int answer(struct __sk_buff *skb, const struct packet *p, const struct vrf_context *v)
+{
+	__u32 port = bpf_ntohs(p->route.dport);
+
+	if (p->route.l4_protocol == IPPROTO_UDP && port >= TRACEROUTE_FIRST && port <= TRACEROUTE_LAST) {
+		count_out(v);
+		return refuse(skb, p, v->table, TASK_NO_LISTENER, 0);
+	}
+	return is_echo_request(skb, p, v->table) ? hand_over(skb, v, TASK_ECHO, 0) : TC_ACT_UNSPEC;
+}
+
+/* For a packet to one of its own VRF's addresses, or to a link-local or multicast address on a port. */
 INLINE int deliver(struct __sk_buff *skb, const struct packet *p, const struct vrf_context *v, enum origin origin)
 {
-	bool accepted;
+	int action;
 
-	if (p->route.l4_protocol == IPPROTO_TCP)
-		accepted = origin == FROM_PORT && has_socket_on_port(skb, p);
-	else if (p->route.l4_protocol == IPPROTO_UDP)
-		accepted = ends_traceroute(skb, p);
-	else
-		accepted = is_echo_or_neighbor_discovery(skb, p);
-	if (accepted && !p->link_scope && !is_neighbor_discovery(skb, p))
-		accepted = !host_owns(skb, p, true);
-	return accepted ? to_host(skb, v, origin) : drop_in_vrf(v, DROP_NOT_PERMITTED);
-}
-
-/* Drops a packet by way of the host, which tells the sender why. */
-INLINE int reject(struct __sk_buff *skb, const struct packet *p, const struct vrf_context *v, enum origin origin,
-		  enum drop reason)
-{
-	bool tell = passes_through(skb, p, origin);
-
-	drop_in_vrf(v, reason);
-	return tell ? punt(skb, v->table, origin) : TC_ACT_SHOT;
-}
-
-/* For a packet longer than its outgoing MTU. Fragments for a remote site come back by from_host. */
-INLINE int fragment(struct __sk_buff *skb, const struct packet *p, const struct vrf_context *v, enum origin origin)
-{
-	if (!passes_through(skb, p, origin))
-		return drop_in_vrf(v, DROP_TOO_BIG);
-	if (p->may_fragment && p->ttl > 1)
-		return to_host(skb, v, origin);
-	drop_in_vrf(v, p->may_fragment ? DROP_TTL_EXPIRED : DROP_TOO_BIG);
-	return punt(skb, v->table, origin); /* which tells the sender why */
-}
-
-/*
- * Gives an ICMP error for a remote site the VRF's own address as its source. The internal link
- * has none, so the kernel took the provider's, or another customer's.
- */
-INLINE bool set_error_source(struct __sk_buff *skb, const struct packet *p, __u32 table)
-{
-	struct vrf *own = bpf_map_lookup_elem(&vrfs, &table);
-	int type = icmp_type(skb, p);
-	__s64 change;
-
-	if (!p->ipv6) {
-		if (type != ICMP_UNREACHABLE && type != ICMP_TIME_EXCEEDED && type != ICMP_PARAMETER_PROBLEM)
-			return true;
-		return own && own->ipv4 &&
-		       !bpf_l3_csum_replace(skb, ETH_HLEN + offsetof(struct iphdr, check),
-					    p->route.ipv4_src, own->ipv4, sizeof(own->ipv4)) &&
-		       !bpf_skb_store_bytes(skb, ETH_HLEN + offsetof(struct iphdr, saddr),
-					    &own->ipv4, sizeof(own->ipv4), 0);
+	if (is_neighbor_discovery(skb, p))
+		return origin == FROM_PORT ? to_host(skb, v, origin) : drop_in_vrf(v, DROP_NOT_PERMITTED);
+	if (!p->link_scope) {
+		if (!is_vrf_address(p, v->table))
+			return drop_in_vrf(v, DROP_NOT_PERMITTED);
+		action = answer(skb, p, v);
+		if (action != TC_ACT_UNSPEC)
+			return action;
+		if (host_owns(skb, p, p->route.ipv6_src)) /* it would answer itself */
+			return drop_in_vrf(v, DROP_NOT_PERMITTED);
 	}
-	if (type < 0 || type >= ICMP6_ECHO_REQUEST)
-		return true;
-	if (!own || !own->ipv6.word[0])
-		return false;
-	change = bpf_csum_diff((__be32 *)p->route.ipv6_src, sizeof(own->ipv6), own->ipv6.word,
-			       sizeof(own->ipv6), 0);
-	return !bpf_l4_csum_replace(skb, ETH_HLEN + p->transport + 2, 0, change, BPF_F_PSEUDO_HDR) &&
-	       !bpf_skb_store_bytes(skb, ETH_HLEN + offsetof(struct ipv6hdr, saddr), &own->ipv6,
-				    sizeof(own->ipv6), 0);
+	if (p->route.l4_protocol == IPPROTO_TCP && origin == FROM_PORT && assign_socket_on_port(skb, p))
+		return pass_up(skb, v);
+	return is_echo_for_host(skb, p) ? to_host(skb, v, origin) : drop_in_vrf(v, DROP_NOT_PERMITTED);
 }

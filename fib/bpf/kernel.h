@@ -27,17 +27,39 @@
 #define IP_DONT_FRAGMENT   0x4000
 #define IP_MORE_FRAGMENTS  0x2000
 #define IP_FRAGMENT_OFFSET 0x1fff
+#define MIN_IPV4_MTU       68
 #define VLAN_ID_MASK       0x0fff
+
+#define IPV6_FRAGMENT_HEADER 8
+#define IPV6_JUMBO_HEADER    8 /* BIG TCP's, which segmenting removes */
 
 #define ICMP_ECHO_REPLY        0
 #define ICMP_UNREACHABLE       3
+#define ICMP_SOURCE_QUENCH     4
+#define ICMP_REDIRECT          5
 #define ICMP_ECHO_REQUEST      8
 #define ICMP_TIME_EXCEEDED     11
 #define ICMP_PARAMETER_PROBLEM 12
+#define ICMP_LAST_KNOWN        18
+#define ICMP6_UNREACHABLE      1
+#define ICMP6_TOO_BIG          2
+#define ICMP6_TIME_EXCEEDED    3
 #define ICMP6_ECHO_REQUEST     128
 #define ICMP6_ECHO_REPLY       129
 #define ICMP6_NEIGHBOR_SOLICIT 135
 #define ICMP6_NEIGHBOR_ADVERT  136
+#define ICMP6_REDIRECT         137
+
+#define ICMP_ERRORS                                                                                   \
+	(1 << ICMP_UNREACHABLE | 1 << ICMP_SOURCE_QUENCH | 1 << ICMP_REDIRECT | 1 << ICMP_TIME_EXCEEDED | \
+	 1 << ICMP_PARAMETER_PROBLEM)
+
+/* The codes of "unreachable". */
+#define ICMP_HOST_UNREACHABLE     1
+#define ICMP_PORT_UNREACHABLE     3
+#define ICMP_FRAGMENTATION_NEEDED 4
+#define ICMP6_NO_ROUTE            0
+#define ICMP6_PORT_UNREACHABLE    4
 
 #define MAX_HEADERS 0x3fff /* more than tunnel, labels and extension headers can be */
 
@@ -46,6 +68,7 @@
 /*
  * The verifier checks such a function once, by itself, and its callers once for all that it may
  * find. That spares most of the time to load. It must test its pointers, and return a number.
+ * The frames of a chain of calls must fit 512 bytes, and Linux 6.6 rounds each up to 32.
  */
 #define GLOBAL __noinline
 
@@ -104,6 +127,11 @@ INLINE void *bytes_at(struct __sk_buff *skb, __u64 at, __u32 length)
 
 #define HEADER(type, skb, at) ((type *)bytes_at(skb, at, sizeof(type)))
 
+INLINE bool store(struct __sk_buff *skb, __u32 at, const void *bytes, __u32 length)
+{
+	return !bpf_skb_store_bytes(skb, at, bytes, length, BPF_F_RECOMPUTE_CSUM);
+}
+
 /*
  * Changes what the kernel takes a frame to hold, which no helper offers for MPLS. Popping a
  * VLAN tag makes it read the EtherType again; the first tag is only ever in the metadata, not in the frame.
@@ -117,8 +145,9 @@ INLINE bool set_protocol(struct __sk_buff *skb, __u16 protocol)
 	       !bpf_skb_vlan_pop(skb) && !bpf_skb_vlan_pop(skb);
 }
 
-/* The table's number shares its place with the VLAN fields. */
-INLINE void fib_set_table(struct bpf_fib_lookup *route, __u32 table)
+/* Looks a flow up in one table. The table's number shares its place with the VLAN fields. */
+INLINE long look_up_in(struct __sk_buff *skb, struct bpf_fib_lookup *route, __u32 table)
 {
 	__builtin_memcpy(&route->h_vlan_proto, &table, sizeof(table));
+	return bpf_fib_lookup(skb, route, sizeof(*route), BPF_FIB_LOOKUP_DIRECT | FIB_TABLE_ID | FIB_SKIP_NEIGH);
 }

@@ -15,6 +15,7 @@
 #define MAX_ADJACENCIES (1 << 16)
 #define MAX_ATTACHMENTS (1 << 16)
 #define MAX_PORTS       (1 << 16)
+#define MAX_ADDRESSES   (1 << 17)
 #define MAX_PREFIXES    256 /* the model has the same limit */
 #define MAX_PATHS       8
 #define MAX_TRANSPORT   4
@@ -47,7 +48,6 @@ bool has_steered_routes;
 /* The internal veth pair. Remote routes point at the inside, which is the host's end. */
 __u32 inside_ifindex;
 __u32 outside_ifindex;
-__u8 inside_mac[ETH_ALEN];
 
 /* Customer interfaces: ifindex to the VRF's table, or zero. The slower hash has those past the array. */
 struct {
@@ -79,6 +79,34 @@ struct {
 	__type(key, __u32);
 	__type(value, struct vrf);
 } vrfs SEC(".maps");
+
+/* By ifindex: one of a port's addresses in each family, or zero. Its ICMP errors come from these. */
+struct sources {
+	struct address ipv6;
+	__be32 ipv4;
+};
+
+struct {
+	__uint(type, BPF_MAP_TYPE_HASH);
+	__uint(max_entries, MAX_PORTS);
+	__uint(map_flags, BPF_F_NO_PREALLOC);
+	__type(key, __u32);
+	__type(value, struct sources);
+} port_sources SEC(".maps");
+
+/* The addresses at which the PE answers in each VRF. A lookup does not tell them from a subnet's broadcast. */
+struct vrf_address {
+	__u32 table;
+	struct address address;
+};
+
+struct {
+	__uint(type, BPF_MAP_TYPE_HASH);
+	__uint(max_entries, MAX_ADDRESSES);
+	__uint(map_flags, BPF_F_NO_PREALLOC);
+	__type(key, struct vrf_address);
+	__type(value, __u8);
+} vrf_addresses SEC(".maps");
 
 /* Our tunnel address prefixes: the other destinations at which we accept tunnels. */
 struct prefix {

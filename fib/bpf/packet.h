@@ -85,7 +85,7 @@ INLINE void skip_extension_headers(struct __sk_buff *skb, __u32 at, struct packe
 		p->fragment |= fragment;
 		p->later_fragment = fragment && bpf_ntohs(h.offset) >> 3;
 		p->protocol = h.next;
-		p->transport += fragment ? 8 : (h.length + 1) * 8;
+		p->transport += fragment ? IPV6_FRAGMENT_HEADER : (h.length + 1) * 8;
 	}
 }
 
@@ -125,6 +125,10 @@ INLINE bool count_segments(struct __sk_buff *skb, __u32 at, struct packet *p)
 	}
 	if (length <= headers)
 		return false;
+	if (p->ipv6 && p->octets == sizeof(struct ipv6hdr) && p->transport > sizeof(struct ipv6hdr)) {
+		length -= IPV6_JUMBO_HEADER;
+		headers -= IPV6_JUMBO_HEADER;
+	}
 	p->packets = (length - headers + size - 1) / size;
 	p->octets = length + (p->packets - 1) * headers;
 	p->longest = length < headers + size ? length : headers + size;
@@ -161,6 +165,26 @@ GLOBAL int parse(struct __sk_buff *skb, __u32 at, __u32 ipv6, struct packet *p)
 	return p->octets >= p->transport && at + p->octets <= skb->len;
 }
 
+INLINE bool is_ip(const struct __sk_buff *skb)
+{
+	return skb->protocol == bpf_htons(ETH_P_IP) || skb->protocol == bpf_htons(ETH_P_IPV6);
+}
+
+INLINE bool parse_frame(struct __sk_buff *skb, struct packet *p)
+{
+	return parse(skb, ETH_HLEN, skb->protocol == bpf_htons(ETH_P_IPV6), p);
+}
+
+INLINE struct address source_of(const struct packet *p)
+{
+	return p->ipv6 ? *(const struct address *)p->route.ipv6_src : from_ipv4(p->route.ipv4_src);
+}
+
+INLINE struct address destination_of(const struct packet *p)
+{
+	return p->ipv6 ? *(const struct address *)p->route.ipv6_dst : from_ipv4(p->route.ipv4_dst);
+}
+
 /* Spreads every bit of a word over all the bits of the result. */
 INLINE __u32 mix(__u32 word)
 {
@@ -195,6 +219,6 @@ INLINE bool set_ttl(struct __sk_buff *skb, struct packet *p, __u8 ttl)
 	if (!ip)
 		return false;
 	ip->ttl = ttl;
-	ip->check = ~fold((__u16)~ip->check + (__u16)~from + to); /* RFC 1624 section 3 */
+	ip->check = adjust_checksum(ip->check, from, to);
 	return true;
 }

@@ -2,6 +2,7 @@
 /* Choosing a packet's path across the core, and sending it to a neighbor. */
 #pragma once
 
+#include "ipsec.h"
 #include "packet.h"
 #include "vrf_counters.h"
 
@@ -9,7 +10,7 @@
 #define GRE_LENGTH    4
 #define LSE_LENGTH    4
 
-/* Marks a packet for to_core or to_border. It is the guard table's number, which no VRF has. */
+/* Marks a packet for to_core or to_border. It is the number of a table that no VRF may have. */
 #define MARK_UNFINISHED 0x76747065
 
 /* Where one packet goes, and what it gets in front. */
@@ -61,7 +62,8 @@ INLINE struct adjacency adjacency_of(const struct bpf_fib_lookup *route)
 
 /*
  * Asks the host's main table, which goes on following the core while the daemon is away. To go
- * by the host's rules would take every packet past one for each VRF.
+ * by the host's rules would take every packet past one for each VRF: where they
+ * lead elsewhere, the daemon gives the paths.
  */
 INLINE long look_up_underlay(struct __sk_buff *skb, struct encap *t, __u32 length)
 {
@@ -151,6 +153,10 @@ INLINE bool prepare_encap(struct __sk_buff *skb, const struct vrf_context *v, st
 	t->hash = hash;
 	t->destination = set->destination;
 	t->destination.word[3] |= bpf_htonl(hash & set->spread);
+	if (has_ipsec && ipsec_covers(&t->destination, t->encapsulation, true)) {
+		drop_in_vrf(v, DROP_IPSEC_POLICY);
+		return false;
+	}
 	if (t->encapsulation != ENCAP_MPLS) {
 		t->ipv6 = is_ipv6(&t->destination);
 		t->outer = (t->ipv6 ? sizeof(struct ipv6hdr) : sizeof(struct iphdr)) +
@@ -179,6 +185,8 @@ INLINE bool prepare_encap(struct __sk_buff *skb, const struct vrf_context *v, st
 		return true;
 	if (result == BPF_FIB_LKUP_RET_FRAG_NEEDED)
 		drop_in_vrf(v, DROP_TOO_BIG);
+	else if (result == BPF_FIB_LKUP_RET_FWD_DISABLED)
+		drop_in_vrf(v, DROP_FORWARDING_DISABLED);
 	else
 		drop_in_vrf(v, DROP_NO_UNDERLAY_ROUTE);
 	return false;

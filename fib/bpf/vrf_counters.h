@@ -7,11 +7,18 @@
 
 #include "maps.h"
 
+/* The ICMP errors that have been asked for in one window of time. */
+struct error_limit {
+	__u32 window;
+	__u32 errors;
+};
+
 struct vrf_counters {
 	__u64 name; /* as in struct vrf; only the daemon cares */
 	__u64 in;
 	__u64 out;
-	__u64 drops[DROP_REASONS];
+	__u64 drops[MAX_REASONS];
+	struct error_limit error_limit, too_big_limit;
 };
 
 /* By table. The daemon deletes an entry only after every way into the table has gone. */
@@ -44,7 +51,7 @@ INLINE __u32 segments_of(const struct __sk_buff *skb)
 }
 
 /*
- * This comes last, because segment_first may leave the counting to from_host. Testing the pointer any earlier
+ * This comes last, because segment_first may leave the counting to from_internal. Testing the pointer any earlier
  * would also make the verifier walk all that follows twice.
  */
 INLINE void count_in(const struct vrf_context *v)
@@ -64,6 +71,15 @@ INLINE int drop_in_vrf(const struct vrf_context *v, enum drop reason)
 	if (v->counters)
 		v->counters->drops[reason] += v->packets;
 	return drop(reason);
+}
+
+/* Counts a packet into its VRF, and drops it at once. */
+INLINE int drop_on_entry(__u32 table, __u32 packets, enum drop reason)
+{
+	struct vrf_context v = enter_vrf(table, packets);
+
+	count_in(&v);
+	return drop_in_vrf(&v, reason);
 }
 
 /* Out of one VRF, and into another. */

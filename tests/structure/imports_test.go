@@ -41,6 +41,7 @@ func TestImportsPointOneWay(t *testing.T) {
 		{fib + "host", under(fib, "datapath", "links", "rtnl", "underlay")},
 		{fib + "lfib", under(fib, "datapath", "idpool", "links")},
 		{fib + "underlay", under(fib, "datapath", "idpool", "links", "rtnl")},
+		{fib + "ipsec", under(fib, "datapath", "rtnl")},
 		{fib + "links", under(fib, "rtnl")},
 		{fib + "datapath", nil},
 		{fib + "idpool", nil},

@@ -71,6 +71,12 @@ type bpfCount struct {
 	Octets  uint64
 }
 
+type bpfCoverage struct {
+	_   structs.HostLayout
+	Out uint8
+	In  uint8
+}
+
 type bpfDeparture struct {
 	_        structs.HostLayout
 	Tunnel   uint32
@@ -107,7 +113,9 @@ const (
 	bpfDropDROP_ENCAPSULATION_FAILED bpfDrop = 11
 	bpfDropDROP_MEASUREMENT_OVERRUN  bpfDrop = 12
 	bpfDropDROP_UNKNOWN_VLAN         bpfDrop = 13
-	bpfDropDROP_REASONS              bpfDrop = 14
+	bpfDropDROP_FORWARDING_DISABLED  bpfDrop = 14
+	bpfDropDROP_IPSEC_POLICY         bpfDrop = 15
+	bpfDropDROP_REASONS              bpfDrop = 16
 )
 
 type bpfEncapsulation uint32
@@ -124,6 +132,13 @@ type bpfEndpoint struct {
 	Active  uint32
 	InUse   uint32
 	PathSet [2]bpfPathSet
+}
+
+type bpfFragmentedEcho struct {
+	_      structs.HostLayout
+	Table  uint32
+	Id     uint32
+	Source bpfAddress
 }
 
 type bpfGatewayKind uint32
@@ -193,6 +208,12 @@ type bpfSettings struct {
 	LocalLabel uint32
 }
 
+type bpfSources struct {
+	_    structs.HostLayout
+	Ipv6 bpfAddress
+	Ipv4 uint32
+}
+
 type bpfTunnel struct {
 	_           structs.HostLayout
 	Send        bpfTunnelBits
@@ -231,12 +252,28 @@ type bpfVrf struct {
 	_    [4]byte
 }
 
+type bpfVrfAddress struct {
+	_       structs.HostLayout
+	Table   uint32
+	Address bpfAddress
+}
+
 type bpfVrfCounters struct {
-	_     structs.HostLayout
-	Name  uint64
-	In    uint64
-	Out   uint64
-	Drops [14]uint64
+	_          structs.HostLayout
+	Name       uint64
+	In         uint64
+	Out        uint64
+	Drops      [32]uint64
+	ErrorLimit struct {
+		_      structs.HostLayout
+		Window uint32
+		Errors uint32
+	}
+	TooBigLimit struct {
+		_      structs.HostLayout
+		Window uint32
+		Errors uint32
+	}
 }
 
 // Names of all BPF objects in the ELF.
@@ -249,35 +286,45 @@ const (
 	bpfMapChunks             = "chunks"
 	bpfMapDrops              = "drops"
 	bpfMapEndpoints          = "endpoints"
+	bpfMapFragmentedEchos    = "fragmented_echos"
+	bpfMapGuardedLinks       = "guarded_links"
 	bpfMapHighPorts          = "high_ports"
 	bpfMapHistories          = "histories"
+	bpfMapIpsec              = "ipsec"
 	bpfMapLabels             = "labels"
+	bpfMapMoreDrops          = "more_drops"
+	bpfMapPortSources        = "port_sources"
 	bpfMapPorts              = "ports"
 	bpfMapPrefixes           = "prefixes"
 	bpfMapRecords            = "records"
 	bpfMapRouteCache         = "route_cache"
 	bpfMapScratch            = "scratch"
+	bpfMapTooBig             = "too_big"
 	bpfMapTunnels            = "tunnels"
 	bpfMapVlans              = "vlans"
+	bpfMapVrfAddresses       = "vrf_addresses"
 	bpfMapVrfCounters        = "vrf_counters"
 	bpfMapVrfs               = "vrfs"
 	bpfProgFromBorder        = "from_border"
 	bpfProgFromCore          = "from_core"
 	bpfProgFromCustomer      = "from_customer"
 	bpfProgFromDaemon        = "from_daemon"
-	bpfProgFromHost          = "from_host"
-	bpfProgLeavingHost       = "leaving_host"
+	bpfProgFromInternal      = "from_internal"
+	bpfProgFromIpCore        = "from_ip_core"
+	bpfProgGuardLink         = "guard_link"
 	bpfProgToBorder          = "to_border"
 	bpfProgToCore            = "to_core"
 	bpfVarDepartureBitsType  = "departure_bits_type"
 	bpfVarDepartureType      = "departure_type"
 	bpfVarDropType           = "drop_type"
+	bpfVarErrorsAsked        = "errors_asked"
 	bpfVarGatewayKindType    = "gateway_kind_type"
+	bpfVarHasIpsec           = "has_ipsec"
 	bpfVarHasSteeredRoutes   = "has_steered_routes"
 	bpfVarHostSwitchesLabels = "host_switches_labels"
 	bpfVarInsideIfindex      = "inside_ifindex"
-	bpfVarInsideMac          = "inside_mac"
 	bpfVarLabelBitsType      = "label_bits_type"
+	bpfVarLastErrorSent      = "last_error_sent"
 	bpfVarOutsideIfindex     = "outside_ifindex"
 	bpfVarTransport          = "transport"
 )
@@ -328,8 +375,9 @@ type bpfProgramSpecs struct {
 	FromCore     *ebpf.ProgramSpec `ebpf:"from_core"`
 	FromCustomer *ebpf.ProgramSpec `ebpf:"from_customer"`
 	FromDaemon   *ebpf.ProgramSpec `ebpf:"from_daemon"`
-	FromHost     *ebpf.ProgramSpec `ebpf:"from_host"`
-	LeavingHost  *ebpf.ProgramSpec `ebpf:"leaving_host"`
+	FromInternal *ebpf.ProgramSpec `ebpf:"from_internal"`
+	FromIpCore   *ebpf.ProgramSpec `ebpf:"from_ip_core"`
+	GuardLink    *ebpf.ProgramSpec `ebpf:"guard_link"`
 	ToBorder     *ebpf.ProgramSpec `ebpf:"to_border"`
 	ToCore       *ebpf.ProgramSpec `ebpf:"to_core"`
 }
@@ -338,24 +386,31 @@ type bpfProgramSpecs struct {
 //
 // It can be passed ebpf.CollectionSpec.Assign.
 type bpfMapSpecs struct {
-	Adjacencies *ebpf.MapSpec `ebpf:"adjacencies"`
-	Arrivals    *ebpf.MapSpec `ebpf:"arrivals"`
-	Attachments *ebpf.MapSpec `ebpf:"attachments"`
-	Chunks      *ebpf.MapSpec `ebpf:"chunks"`
-	Drops       *ebpf.MapSpec `ebpf:"drops"`
-	Endpoints   *ebpf.MapSpec `ebpf:"endpoints"`
-	HighPorts   *ebpf.MapSpec `ebpf:"high_ports"`
-	Histories   *ebpf.MapSpec `ebpf:"histories"`
-	Labels      *ebpf.MapSpec `ebpf:"labels"`
-	Ports       *ebpf.MapSpec `ebpf:"ports"`
-	Prefixes    *ebpf.MapSpec `ebpf:"prefixes"`
-	Records     *ebpf.MapSpec `ebpf:"records"`
-	RouteCache  *ebpf.MapSpec `ebpf:"route_cache"`
-	Scratch     *ebpf.MapSpec `ebpf:"scratch"`
-	Tunnels     *ebpf.MapSpec `ebpf:"tunnels"`
-	Vlans       *ebpf.MapSpec `ebpf:"vlans"`
-	VrfCounters *ebpf.MapSpec `ebpf:"vrf_counters"`
-	Vrfs        *ebpf.MapSpec `ebpf:"vrfs"`
+	Adjacencies     *ebpf.MapSpec `ebpf:"adjacencies"`
+	Arrivals        *ebpf.MapSpec `ebpf:"arrivals"`
+	Attachments     *ebpf.MapSpec `ebpf:"attachments"`
+	Chunks          *ebpf.MapSpec `ebpf:"chunks"`
+	Drops           *ebpf.MapSpec `ebpf:"drops"`
+	Endpoints       *ebpf.MapSpec `ebpf:"endpoints"`
+	FragmentedEchos *ebpf.MapSpec `ebpf:"fragmented_echos"`
+	GuardedLinks    *ebpf.MapSpec `ebpf:"guarded_links"`
+	HighPorts       *ebpf.MapSpec `ebpf:"high_ports"`
+	Histories       *ebpf.MapSpec `ebpf:"histories"`
+	Ipsec           *ebpf.MapSpec `ebpf:"ipsec"`
+	Labels          *ebpf.MapSpec `ebpf:"labels"`
+	MoreDrops       *ebpf.MapSpec `ebpf:"more_drops"`
+	PortSources     *ebpf.MapSpec `ebpf:"port_sources"`
+	Ports           *ebpf.MapSpec `ebpf:"ports"`
+	Prefixes        *ebpf.MapSpec `ebpf:"prefixes"`
+	Records         *ebpf.MapSpec `ebpf:"records"`
+	RouteCache      *ebpf.MapSpec `ebpf:"route_cache"`
+	Scratch         *ebpf.MapSpec `ebpf:"scratch"`
+	TooBig          *ebpf.MapSpec `ebpf:"too_big"`
+	Tunnels         *ebpf.MapSpec `ebpf:"tunnels"`
+	Vlans           *ebpf.MapSpec `ebpf:"vlans"`
+	VrfAddresses    *ebpf.MapSpec `ebpf:"vrf_addresses"`
+	VrfCounters     *ebpf.MapSpec `ebpf:"vrf_counters"`
+	Vrfs            *ebpf.MapSpec `ebpf:"vrfs"`
 }
 
 // bpfVariableSpecs contains global variables before they are loaded into the kernel.
@@ -365,12 +420,14 @@ type bpfVariableSpecs struct {
 	DepartureBitsType  *ebpf.VariableSpec `ebpf:"departure_bits_type"`
 	DepartureType      *ebpf.VariableSpec `ebpf:"departure_type"`
 	DropType           *ebpf.VariableSpec `ebpf:"drop_type"`
+	ErrorsAsked        *ebpf.VariableSpec `ebpf:"errors_asked"`
 	GatewayKindType    *ebpf.VariableSpec `ebpf:"gateway_kind_type"`
+	HasIpsec           *ebpf.VariableSpec `ebpf:"has_ipsec"`
 	HasSteeredRoutes   *ebpf.VariableSpec `ebpf:"has_steered_routes"`
 	HostSwitchesLabels *ebpf.VariableSpec `ebpf:"host_switches_labels"`
 	InsideIfindex      *ebpf.VariableSpec `ebpf:"inside_ifindex"`
-	InsideMac          *ebpf.VariableSpec `ebpf:"inside_mac"`
 	LabelBitsType      *ebpf.VariableSpec `ebpf:"label_bits_type"`
+	LastErrorSent      *ebpf.VariableSpec `ebpf:"last_error_sent"`
 	OutsideIfindex     *ebpf.VariableSpec `ebpf:"outside_ifindex"`
 	Transport          *ebpf.VariableSpec `ebpf:"transport"`
 }
@@ -395,24 +452,31 @@ func (o *bpfObjects) Close() error {
 //
 // It can be passed to loadBpfObjects or ebpf.CollectionSpec.LoadAndAssign.
 type bpfMaps struct {
-	Adjacencies *ebpf.Map `ebpf:"adjacencies"`
-	Arrivals    *ebpf.Map `ebpf:"arrivals"`
-	Attachments *ebpf.Map `ebpf:"attachments"`
-	Chunks      *ebpf.Map `ebpf:"chunks"`
-	Drops       *ebpf.Map `ebpf:"drops"`
-	Endpoints   *ebpf.Map `ebpf:"endpoints"`
-	HighPorts   *ebpf.Map `ebpf:"high_ports"`
-	Histories   *ebpf.Map `ebpf:"histories"`
-	Labels      *ebpf.Map `ebpf:"labels"`
-	Ports       *ebpf.Map `ebpf:"ports"`
-	Prefixes    *ebpf.Map `ebpf:"prefixes"`
-	Records     *ebpf.Map `ebpf:"records"`
-	RouteCache  *ebpf.Map `ebpf:"route_cache"`
-	Scratch     *ebpf.Map `ebpf:"scratch"`
-	Tunnels     *ebpf.Map `ebpf:"tunnels"`
-	Vlans       *ebpf.Map `ebpf:"vlans"`
-	VrfCounters *ebpf.Map `ebpf:"vrf_counters"`
-	Vrfs        *ebpf.Map `ebpf:"vrfs"`
+	Adjacencies     *ebpf.Map `ebpf:"adjacencies"`
+	Arrivals        *ebpf.Map `ebpf:"arrivals"`
+	Attachments     *ebpf.Map `ebpf:"attachments"`
+	Chunks          *ebpf.Map `ebpf:"chunks"`
+	Drops           *ebpf.Map `ebpf:"drops"`
+	Endpoints       *ebpf.Map `ebpf:"endpoints"`
+	FragmentedEchos *ebpf.Map `ebpf:"fragmented_echos"`
+	GuardedLinks    *ebpf.Map `ebpf:"guarded_links"`
+	HighPorts       *ebpf.Map `ebpf:"high_ports"`
+	Histories       *ebpf.Map `ebpf:"histories"`
+	Ipsec           *ebpf.Map `ebpf:"ipsec"`
+	Labels          *ebpf.Map `ebpf:"labels"`
+	MoreDrops       *ebpf.Map `ebpf:"more_drops"`
+	PortSources     *ebpf.Map `ebpf:"port_sources"`
+	Ports           *ebpf.Map `ebpf:"ports"`
+	Prefixes        *ebpf.Map `ebpf:"prefixes"`
+	Records         *ebpf.Map `ebpf:"records"`
+	RouteCache      *ebpf.Map `ebpf:"route_cache"`
+	Scratch         *ebpf.Map `ebpf:"scratch"`
+	TooBig          *ebpf.Map `ebpf:"too_big"`
+	Tunnels         *ebpf.Map `ebpf:"tunnels"`
+	Vlans           *ebpf.Map `ebpf:"vlans"`
+	VrfAddresses    *ebpf.Map `ebpf:"vrf_addresses"`
+	VrfCounters     *ebpf.Map `ebpf:"vrf_counters"`
+	Vrfs            *ebpf.Map `ebpf:"vrfs"`
 }
 
 func (m *bpfMaps) Close() error {
@@ -423,16 +487,23 @@ func (m *bpfMaps) Close() error {
 		m.Chunks,
 		m.Drops,
 		m.Endpoints,
+		m.FragmentedEchos,
+		m.GuardedLinks,
 		m.HighPorts,
 		m.Histories,
+		m.Ipsec,
 		m.Labels,
+		m.MoreDrops,
+		m.PortSources,
 		m.Ports,
 		m.Prefixes,
 		m.Records,
 		m.RouteCache,
 		m.Scratch,
+		m.TooBig,
 		m.Tunnels,
 		m.Vlans,
+		m.VrfAddresses,
 		m.VrfCounters,
 		m.Vrfs,
 	)
@@ -445,12 +516,14 @@ type bpfVariables struct {
 	DepartureBitsType  *ebpf.Variable `ebpf:"departure_bits_type"`
 	DepartureType      *ebpf.Variable `ebpf:"departure_type"`
 	DropType           *ebpf.Variable `ebpf:"drop_type"`
+	ErrorsAsked        *ebpf.Variable `ebpf:"errors_asked"`
 	GatewayKindType    *ebpf.Variable `ebpf:"gateway_kind_type"`
+	HasIpsec           *ebpf.Variable `ebpf:"has_ipsec"`
 	HasSteeredRoutes   *ebpf.Variable `ebpf:"has_steered_routes"`
 	HostSwitchesLabels *ebpf.Variable `ebpf:"host_switches_labels"`
 	InsideIfindex      *ebpf.Variable `ebpf:"inside_ifindex"`
-	InsideMac          *ebpf.Variable `ebpf:"inside_mac"`
 	LabelBitsType      *ebpf.Variable `ebpf:"label_bits_type"`
+	LastErrorSent      *ebpf.Variable `ebpf:"last_error_sent"`
 	OutsideIfindex     *ebpf.Variable `ebpf:"outside_ifindex"`
 	Transport          *ebpf.Variable `ebpf:"transport"`
 }
@@ -463,8 +536,9 @@ type bpfPrograms struct {
 	FromCore     *ebpf.Program `ebpf:"from_core"`
 	FromCustomer *ebpf.Program `ebpf:"from_customer"`
 	FromDaemon   *ebpf.Program `ebpf:"from_daemon"`
-	FromHost     *ebpf.Program `ebpf:"from_host"`
-	LeavingHost  *ebpf.Program `ebpf:"leaving_host"`
+	FromInternal *ebpf.Program `ebpf:"from_internal"`
+	FromIpCore   *ebpf.Program `ebpf:"from_ip_core"`
+	GuardLink    *ebpf.Program `ebpf:"guard_link"`
 	ToBorder     *ebpf.Program `ebpf:"to_border"`
 	ToCore       *ebpf.Program `ebpf:"to_core"`
 }
@@ -475,8 +549,9 @@ func (p *bpfPrograms) Close() error {
 		p.FromCore,
 		p.FromCustomer,
 		p.FromDaemon,
-		p.FromHost,
-		p.LeavingHost,
+		p.FromInternal,
+		p.FromIpCore,
+		p.GuardLink,
 		p.ToBorder,
 		p.ToCore,
 	)

@@ -22,14 +22,20 @@ var dropNames = [bpfDropDROP_REASONS]string{
 	bpfDropDROP_ENCAPSULATION_FAILED: "encapsulation-failed",
 	bpfDropDROP_MEASUREMENT_OVERRUN:  "measurement-overrun",
 	bpfDropDROP_UNKNOWN_VLAN:         "unknown-vlan",
+	bpfDropDROP_FORWARDING_DISABLED:  "forwarding-disabled",
+	bpfDropDROP_IPSEC_POLICY:         "ipsec-policy",
 }
 
 // DropCounters returns how many packets the datapath has dropped, by reason.
 func (d *Datapath) DropCounters() (map[string]uint64, error) {
 	drops := make(map[string]uint64, len(dropNames))
 	for reason, name := range dropNames {
+		counters := d.Drops
+		if uint32(reason) >= counters.MaxEntries() {
+			counters = d.MoreDrops
+		}
 		var perCPU []uint64
-		if err := d.Drops.Lookup(uint32(reason), &perCPU); err != nil {
+		if err := counters.Lookup(uint32(reason), &perCPU); err != nil {
 			return nil, fmt.Errorf("read drop counter %s: %w", name, err)
 		}
 		for _, n := range perCPU {
@@ -62,8 +68,8 @@ func (d *Datapath) VRFCounters(vrf string, table uint32) (VRFCounters, bool) {
 	for _, cpu := range perCPU {
 		c.In += cpu.In
 		c.Out += cpu.Out
-		for reason, n := range cpu.Drops {
-			c.Drops[dropNames[reason]] += n
+		for reason, name := range dropNames {
+			c.Drops[name] += cpu.Drops[reason]
 		}
 	}
 	for _, reason := range hostDrops {

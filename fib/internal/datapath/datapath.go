@@ -70,9 +70,9 @@ func Load(spec *ebpf.CollectionSpec, inherited map[string]*ebpf.Map) (*Datapath,
 	// The next daemon finds every map by way of this one program.
 	for _, m := range []*ebpf.Map{
 		d.Labels, d.Adjacencies, d.Tunnels, d.Endpoints, d.Attachments, d.Drops, d.Vrfs, d.Histories, d.Records,
-		d.VrfCounters,
+		d.VrfCounters, d.MoreDrops,
 	} {
-		errs = append(errs, d.FromHost.BindMap(m))
+		errs = append(errs, d.FromInternal.BindMap(m))
 	}
 	if err := errors.Join(errs...); err != nil {
 		d.Close()
@@ -109,7 +109,10 @@ var InheritedMaps = []string{
 }
 
 // OptionalMaps are inherited too, but an earlier daemon may not have had them. They then start empty.
-var OptionalMaps = []string{bpfMapHistories, bpfMapRecords, bpfMapVrfCounters}
+var OptionalMaps = []string{bpfMapHistories, bpfMapRecords, bpfMapVrfCounters, bpfMapMoreDrops}
+
+// HookNames are those of the programs at tcx hooks, by which the next daemon knows them.
+var HookNames = []string{bpfProgGuardLink, bpfProgToCore, bpfProgToBorder}
 
 // VRFMap names the map that has a VRF for each routing table.
 const VRFMap = bpfMapVrfs

@@ -16,6 +16,8 @@ type (
 	Attachment = bpfAttachment
 	// Count is packets and octets.
 	Count = bpfCount
+	// Coverage is the encapsulations that IPsec policies cover.
+	Coverage = bpfCoverage
 	// Departure precedes each message that the daemon hands to the datapath.
 	Departure = bpfDeparture
 	// Encapsulation is how labels cross the core.
@@ -32,18 +34,20 @@ type (
 	PathSet = bpfPathSet
 	// PerCPUCounters is one CPU's counts of one VRF.
 	PerCPUCounters = bpfVrfCounters
-	// Prefix is one of our tunnel address prefixes.
-	Prefix = bpfPrefix
 	// Record is what the daemon stores with a tunnel.
 	Record = bpfRecord
 	// Settings is the transport's settings.
 	Settings = bpfSettings
+	// Sources are the addresses from which a port sends ICMP errors.
+	Sources = bpfSources
 	// Tunnel joins one local VRF and one remote VRF.
 	Tunnel = bpfTunnel
 	// VLAN is a link and its tags.
 	VLAN = bpfVlan
 	// VRF is the name and the addresses that go with a routing table.
 	VRF = bpfVrf
+	// VRFAddress is an address at which the PE answers in a VRF.
+	VRFAddress = bpfVrfAddress
 )
 
 // The high half of a label's entry.
@@ -99,6 +103,11 @@ func AddressOf(a netip.Addr) (address bpfAddress) {
 		address.Word[i] = binary.NativeEndian.Uint32(bytes[4*i:])
 	}
 	return address
+}
+
+// PrefixOf returns a prefix as the maps store it.
+func PrefixOf(p netip.Prefix) bpfPrefix {
+	return bpfPrefix{Length: uint32(128 - p.Addr().BitLen() + p.Bits()), Address: AddressOf(p.Addr())}
 }
 
 func (a bpfAddress) Addr() netip.Addr {

@@ -28,6 +28,8 @@ type kernel struct {
 	internal InternalLink
 	journal  *journal
 
+	hookPrograms HookPrograms // ours, and an earlier daemon's
+
 	order     []*installed
 	installed map[any]*installed
 	toggled   []int // links that were set up or down
@@ -70,7 +72,8 @@ func (k *kernel) markLinksDirty(indexes []int) {
 
 // converge does all that it can, and reports the first refusal: the others tend to follow from it.
 func (k *kernel) converge(want plan) error {
-	first := k.removeAllBut(want)
+	early, late := k.unwanted(want)
+	first := k.removeAll(early)
 
 	order := make([]*installed, 0, len(want))
 	unguarded := map[int]bool{} // links without our program, which must get no address and stay down
@@ -87,26 +90,48 @@ func (k *kernel) converge(want plan) error {
 				}
 			}
 		}
-		if _, isFilter := s.object.(filter); isFilter && p.refused {
+		if p.refused && isProgram(s.object) {
 			unguarded[s.link] = true
 		}
 		p.step = s
 		order = append(order, p)
 	}
 	k.order = order
-	return cmp.Or(first, k.journal.save())
+	return cmp.Or(first, k.removeAll(late), k.journal.save())
 }
 
-func (k *kernel) removeAllBut(want plan) (first error) {
+func isProgram(o object) bool {
+	switch o.(type) {
+	case filter, hook:
+		return true
+	}
+	return false
+}
+
+// unwanted returns what is installed and not in the plan, last first. Rules and sysctls are to go only after
+// the plan is in place: a rule may be moving, and an earlier daemon's programs may need a sysctl until they are replaced.
+func (k *kernel) unwanted(want plan) (early, late []*installed) {
 	wanted := make(map[any]bool, len(want))
 	for _, s := range want {
 		wanted[s.key()] = true
 	}
-	var readdressed []int
 	for _, p := range slices.Backward(k.order) {
 		if wanted[p.key()] {
 			continue
 		}
+		switch p.object.(type) {
+		case rule, sysctl:
+			late = append(late, p)
+		default:
+			early = append(early, p)
+		}
+	}
+	return early, late
+}
+
+func (k *kernel) removeAll(unwanted []*installed) (first error) {
+	var readdressed []int
+	for _, p := range unwanted {
 		delete(k.installed, p.key())
 		if err := p.remove(k); err != nil && !rtnl.IsGone(err) && !p.refused {
 			first = cmp.Or(first, fmt.Errorf("remove %v: %w", p.object, err))

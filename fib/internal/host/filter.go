@@ -58,7 +58,7 @@ func (q qdisc) remove(k *kernel) error {
 	return netlink.QdiscDel(clsactOf(q.Index))
 }
 
-// filter is one of our programs on an interface.
+// filter is one of our programs on an interface. It is a tc filter, so that others can police and mirror before it.
 type filter struct {
 	links.ID
 	side uint32
@@ -82,24 +82,20 @@ func (f filter) add(k *kernel) error {
 	if err != nil {
 		return err
 	}
-	if kind := l.Attrs().EncapType; kind != "ether" {
+	d, kind := k.datapath, l.Attrs().EncapType
+	switch {
+	case f.role == coreRole && kind == "none":
+		return attach(f.Index, f.side, d.FromIpCore)
+	case f.role == coreRole && kind != "ether":
+		return fmt.Errorf("it needs an Ethernet interface, or one with no link layer, and this one's type is %q", kind)
+	case kind != "ether":
 		return fmt.Errorf("it needs an Ethernet interface, and this one's type is %q", kind)
 	}
-	d := k.datapath
-	programs := map[role][2]*ebpf.Program{
-		customerRole: {d.FromCustomer},
-		coreRole:     {d.FromCore, d.ToCore},
-		borderRole:   {d.FromBorder, d.ToBorder},
-	}[f.role]
-	if f.side == egress {
-		return attach(f.Index, f.side, programs[1])
-	}
-	return attach(f.Index, f.side, programs[0])
+	programs := map[role]*ebpf.Program{customerRole: d.FromCustomer, coreRole: d.FromCore, borderRole: d.FromBorder}
+	return attach(f.Index, f.side, programs[f.role])
 }
 
-func (f filter) remove(*kernel) error {
-	return netlink.FilterDel(bpfFilter(f.Index, f.side))
-}
+func (f filter) remove(*kernel) error { return detach(f.Index, f.side) }
 
 func bpfFilter(index int, side uint32) *netlink.BpfFilter {
 	return &netlink.BpfFilter{
@@ -117,16 +113,32 @@ func bpfFilter(index int, side uint32) *netlink.BpfFilter {
 
 // attach replaces an earlier program of ours with no moment between the two.
 func attach(index int, side uint32, program *ebpf.Program) error {
+	return attachAt(index, side, rtnl.Protocol, program)
+}
+
+func attachAt(index int, side uint32, priority uint16, program *ebpf.Program) error {
 	f := bpfFilter(index, side)
-	f.Fd = program.FD()
+	f.Priority, f.Fd = priority, program.FD()
 	return netlink.FilterReplace(f)
+}
+
+// detach leaves alone a filter of someone else's in our place.
+func detach(index int, side uint32) error {
+	if ourFilter(index, side) == nil {
+		return nil
+	}
+	return netlink.FilterDel(bpfFilter(index, side))
 }
 
 // ourFilter returns nil if there is none, or no such link.
 func ourFilter(index int, side uint32) *netlink.BpfFilter {
+	return ourFilterAt(index, side, rtnl.Protocol)
+}
+
+func ourFilterAt(index int, side uint32, priority uint16) *netlink.BpfFilter {
 	filters, _ := rtnl.RetryDump(func() ([]netlink.Filter, error) { return netlink.FilterList(byIndex(index), side) })
 	for _, f := range filters {
-		if b, ok := f.(*netlink.BpfFilter); ok && b.Name == filterName {
+		if b, ok := f.(*netlink.BpfFilter); ok && b.Name == filterName && b.Priority == priority {
 			return b
 		}
 	}

@@ -15,17 +15,19 @@ type Host struct {
 	store    Store
 	datapath *datapath.Datapath
 	links    *links.Table
+	earlier  HookPrograms
 
 	mu        sync.Mutex
 	kernel    *kernel
 	config    Config            // as last given to Configure
 	tables    map[string]uint32 // likewise
+	priority  int               // of our rules
 	refreshed []int             // links looked up since TakeRefreshedLinks
 }
 
 // New changes nothing in the kernel.
-func New(d *datapath.Datapath, linkTable *links.Table, store Store, log *slog.Logger) *Host {
-	return &Host{log: log, store: store, datapath: d, links: linkTable}
+func New(d *datapath.Datapath, earlier HookPrograms, linkTable *links.Table, store Store, log *slog.Logger) *Host {
+	return &Host{log: log, store: store, datapath: d, earlier: earlier, links: linkTable}
 }
 
 // Attach sets up the internal link, with our programs in the place of any earlier ones.
@@ -78,7 +80,9 @@ func (h *Host) converge() (first error) {
 		refreshed, refreshErr := h.links.Refresh()
 		h.kernel.markLinksDirty(refreshed)
 		h.refreshed = append(h.refreshed, refreshed...)
-		err := h.kernel.converge(makePlan(h.config, h.tables, h.links.Current()))
+		want := makePlan(h.config, h.tables, h.links.Current())
+		want.placeRules(h.priority)
+		err := h.kernel.converge(want)
 		first = cmp.Or(first, refreshErr, err)
 		if len(h.kernel.toggled) == 0 {
 			return first

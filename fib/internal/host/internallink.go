@@ -5,7 +5,7 @@ import (
 	"errors"
 	"fmt"
 	"math"
-	"unsafe"
+	"slices"
 
 	"github.com/vishvananda/netlink"
 	"golang.org/x/sys/unix"
@@ -15,24 +15,27 @@ import (
 )
 
 // The internal veth pair joins the host's stack to the datapath. Remote routes point at its
-// inside end, so what the host sends to a remote site, and what needs fragmenting or
-// segmenting first, comes out at the outside end, where a program encapsulates it.
+// inside end, so what the host sends to a remote site comes out at the outside end, where a
+// program encapsulates it. The datapath's own detours (fib/bpf/detour.h) take the same way.
 const (
 	insideName  = "vtpe0"
 	outsideName = "vtpe1"
 )
 
+// decapsulatePriority is that of a second filter at the outside end, for what is still in its tunnel.
+const decapsulatePriority = rtnl.Protocol + 1
+
 var insideMAC = [6]byte{0x02, 'v', 't', 'p', 'e', 0}
 
 // insideSettings make the host take what the datapath hands it from remote sites, whose
 // addresses mean nothing in the main table.
-var insideSettings = [][2]string{
-	{"ipv4/conf/" + insideName + "/forwarding", "1"},
+var insideSettings = []sysctl{
+	{"ipv4/conf/" + insideName + "/forwarding", "1"}, // bpf_fib_lookup asks
 	{"ipv4/conf/" + insideName + "/accept_local", "1"},
 	{"ipv4/conf/" + insideName + "/src_valid_mark", "1"},
 	{"ipv4/conf/" + insideName + "/rp_filter", "0"},
 	{"ipv4/conf/" + insideName + "/send_redirects", "0"},
-	{"ipv4/conf/" + outsideName + "/forwarding", "1"}, // bpf_fib_lookup asks, for the underlay
+	{"ipv4/conf/" + outsideName + "/forwarding", "1"}, // likewise, for the underlay
 	{"ipv6/conf/" + insideName + "/addr_gen_mode", "1"},
 	{"ipv6/conf/" + insideName + "/accept_ra", "0"},
 	{"ipv6/conf/" + insideName + "/disable_ipv6", "0"},
@@ -52,7 +55,6 @@ func setUpInternalLink(d *datapath.Datapath) (InternalLink, error) {
 	if veth == nil {
 		attrs := netlink.NewLinkAttrs()
 		attrs.Name, attrs.HardwareAddr = insideName, insideMAC[:]
-		attrs.MTU = math.MaxUint16 // each route has its own
 		pair := netlink.NewVeth(attrs)
 		pair.PeerName, veth = outsideName, pair
 		if err := netlink.LinkAdd(pair); err != nil {
@@ -66,26 +68,34 @@ func setUpInternalLink(d *datapath.Datapath) (InternalLink, error) {
 	}
 	in := InternalLink{Inside: veth.Attrs().Index, Outside: peer.Attrs().Index}
 
+	for _, l := range []netlink.Link{veth, peer} {
+		if err := netlink.LinkSetMTU(l, math.MaxUint16); err != nil { // each route has its own
+			return InternalLink{}, fmt.Errorf("set up %s: %w", l.Attrs().Name, err)
+		}
+	}
 	for _, s := range insideSettings {
-		if err := rtnl.WriteSysctl(s[0], s[1]); err != nil {
+		if err := rtnl.WriteSysctl(s.path, s.value); err != nil {
 			return InternalLink{}, fmt.Errorf("set up %s (needs IPv4 and IPv6 in the kernel): %w", insideName, err)
 		}
 	}
 	if err := errors.Join(
 		d.InsideIfindex.Set(uint32(in.Inside)),
 		d.OutsideIfindex.Set(uint32(in.Outside)),
-		d.InsideMac.Set(insideMAC),
-		ignoreExists(netlink.QdiscAdd(clsactOf(in.Inside))),
 		ignoreExists(netlink.QdiscAdd(clsactOf(in.Outside))),
-		attach(in.Inside, egress, d.LeavingHost),
-		attach(in.Outside, ingress, d.FromHost),
+		attachAt(in.Outside, ingress, decapsulatePriority, d.FromCore),
+		attach(in.Outside, ingress, d.FromInternal),
 		attach(in.Outside, egress, d.FromDaemon),
+		detach(in.Inside, egress), // the first release had one there
 	); err != nil {
 		const needs = "CONFIG_NET_SCH_INGRESS and CONFIG_NET_CLS_BPF"
 		return InternalLink{}, fmt.Errorf("attach the datapath (needs %s): %w", needs, err)
 	}
+	for _, o := range internalOffloads {
+		if err := o.turnOff(); err != nil {
+			return InternalLink{}, fmt.Errorf("set up %s: %w", o.link, err)
+		}
+	}
 	if err := errors.Join(
-		disableOffloads(insideName),
 		netlink.LinkSetARPOff(veth),
 		netlink.LinkSetUp(peer),
 		netlink.LinkSetUp(veth),
@@ -112,37 +122,29 @@ func deleteInternalLink() error {
 	return netlink.LinkDel(l)
 }
 
-// disableOffloads makes the kernel finish checksums and segment before it transmits.
-func disableOffloads(name string) error {
-	fd, err := unix.Socket(unix.AF_INET, unix.SOCK_DGRAM|unix.SOCK_CLOEXEC, 0)
-	if err != nil {
-		return err
-	}
-	defer unix.Close(fd)
-	for _, command := range []uint32{unix.ETHTOOL_STXCSUM, unix.ETHTOOL_SSG} {
-		request := struct {
-			name  [unix.IFNAMSIZ]byte
-			value *[2]uint32 // the command, and zero for off
-			_     [16]byte
-		}{value: &[2]uint32{command}}
-		copy(request.name[:], name)
-		_, _, errno := unix.Syscall(unix.SYS_IOCTL, uintptr(fd), unix.SIOCETHTOOL, uintptr(unsafe.Pointer(&request)))
-		if errno != 0 {
-			return fmt.Errorf("turn offloads off: %w", errno)
-		}
-	}
-	return nil
-}
-
 // ReservedInterface reports whether an interface can never be a port or a core interface.
 func ReservedInterface(name string) bool {
 	return name == insideName || name == outsideName || name == "lo"
 }
 
-// intact reports whether the pair is still there, up, and with its programs.
-func (in InternalLink) intact() bool {
+// damage says how the pair differs from what setUpInternalLink leaves, if it does.
+func (in InternalLink) damage() string {
 	l, _ := findInternalLink()
-	return l != nil && l.Attrs().Index == in.Inside && l.Attrs().RawFlags&unix.IFF_LOWER_UP != 0 &&
-		ourFilter(in.Inside, egress) != nil && ourFilter(in.Outside, ingress) != nil &&
-		ourFilter(in.Outside, egress) != nil
+	switch {
+	case l == nil || l.Attrs().Index != in.Inside || l.Attrs().RawFlags&unix.IFF_LOWER_UP == 0:
+		return "it had been removed or set down"
+	case ourFilter(in.Outside, ingress) == nil || ourFilter(in.Outside, egress) == nil ||
+		ourFilterAt(in.Outside, ingress, decapsulatePriority) == nil:
+		return "a program on it had been removed"
+	case slices.ContainsFunc(internalOffloads, offload.isOn):
+		return "an offload had been turned on"
+	case l.Attrs().MTU != math.MaxUint16:
+		return "its MTU had been changed"
+	}
+	for _, s := range insideSettings {
+		if s.changed(nil) {
+			return "its " + s.String() + " had been changed, perhaps by way of net/ipv4/ip_forward or conf/all"
+		}
+	}
+	return ""
 }

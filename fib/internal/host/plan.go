@@ -11,11 +11,10 @@ import (
 	"vtpe/fib/internal/rtnl"
 )
 
-// hostSettings make the host's replies and ICMP errors follow the mark of their cause.
+// hostSettings make the host's replies follow the mark of their cause.
 var hostSettings = []sysctl{
 	{"ipv4/fwmark_reflect", "1"},
 	{"ipv6/fwmark_reflect", "1"},
-	{"ipv4/icmp_errors_use_inbound_ifaddr", "1"},
 }
 
 // portSettings keep a port to its own VRF. Each path has the interface's name in the middle.
@@ -24,7 +23,6 @@ var portSettings = [][3]string{
 	{"ipv4/conf/", "/arp_announce", "2"},   // and ask only from them
 	{"ipv4/conf/", "/src_valid_mark", "1"}, // check sources in the VRF's table
 	{"ipv4/conf/", "/accept_local", "1"},   // a customer's host may have another VRF's address
-	{"ipv4/conf/", "/forwarding", "1"},     // for ICMP errors and fragmentation
 	{"ipv6/conf/", "/accept_ra", "0"},
 }
 
@@ -43,10 +41,24 @@ func (p *plan) add(link int, objects ...object) {
 	}
 }
 
+// placeRules gives every rule its priority.
+func (p plan) placeRules(priority int) {
+	for i, s := range p {
+		if r, ok := s.object.(rule); ok {
+			r.priority = priority
+			p[i].object = r
+		}
+	}
+}
+
 func makePlan(c Config, tables map[string]uint32, present links.Snapshot) plan {
 	var p plan
 	if len(c.VRFs) > 0 {
 		p.addHost(c)
+	}
+	// These precede the programs that read them, which in a takeover replace others under traffic.
+	for _, v := range c.VRFs {
+		p.addAddresses(v, tables[v.Name])
 	}
 	p.addCore(c, present)
 	for _, v := range c.VRFs {
@@ -70,20 +82,31 @@ func (p *plan) addHost(c Config) {
 			p.add(0, sysctl{"ipv6/conf/" + name + "/forwarding", "1"})
 		}
 	}
-	p.addTable(guardTable, unix.RTN_PROHIBIT)
+	p.addLastRoutes(unmarkedTable, unix.RTN_PROHIBIT)
+	p.add(0, unmarkedRule(unix.AF_INET), unmarkedRule(unix.AF_INET6))
 }
 
-func hasIPv6(v VRF) bool {
-	return slices.ContainsFunc(v.Ports, func(p Port) bool {
-		return slices.ContainsFunc(p.Addresses, func(a netip.Prefix) bool { return a.Addr().Is6() })
-	})
+func hasIPv6(v VRF) bool { return slices.ContainsFunc(v.Ports, portHasIPv6) }
+
+func portHasIPv6(p Port) bool {
+	return slices.ContainsFunc(p.Addresses, func(a netip.Prefix) bool { return a.Addr().Is6() })
 }
 
-// addTable gives a table its rules, and a last route so that no lookup goes on to the main table.
-func (p *plan) addTable(table uint32, last int) {
+func (p *plan) addAddresses(v VRF, table uint32) {
+	for _, port := range v.Ports {
+		for _, a := range port.Addresses {
+			if !linkLocal.Contains(a.Addr()) {
+				p.add(0, addressEntry{table, a.Addr()})
+			}
+		}
+	}
+}
+
+// addLastRoutes sees that no lookup in a table goes on to the main table.
+func (p *plan) addLastRoutes(table uint32, kind int) {
 	for _, all := range []netip.Addr{netip.IPv4Unspecified(), netip.IPv6Unspecified()} {
 		key := rtnl.RouteKey{Table: table, Prefix: netip.PrefixFrom(all, 0), Metric: rtnl.MetricLast}
-		p.add(0, route{RouteKey: key, kind: last}, rule{family: rtnl.Family(all), table: table})
+		p.add(0, route{RouteKey: key, kind: kind})
 	}
 }
 
@@ -96,22 +119,29 @@ func (p *plan) addCore(c Config, present links.Snapshot) {
 		key := rtnl.RouteKey{Table: unix.RT_TABLE_MAIN, Prefix: prefix, Metric: metricAnnounced}
 		p.add(0, prefixEntry(prefix), route{RouteKey: key, kind: unix.RTN_BLACKHOLE})
 	}
-	p.addLinks(c.CoreInterfaces, coreRole, present)
-	p.addLinks(c.Borders, borderRole, present)
-}
-
-func (p *plan) addLinks(names []string, as role, present links.Snapshot) {
-	for _, name := range names {
+	for _, name := range c.CoreInterfaces {
 		if l, ok := present.ID(name); ok {
-			p.add(l.Index, qdisc{l}, filter{l, egress, as}, filter{l, ingress, as})
+			p.add(l.Index, qdisc{l}, hook{l, egress, coreRole}, filter{l, ingress, coreRole})
+		}
+	}
+	for _, name := range c.Borders {
+		if l, ok := present.ID(name); ok {
+			p.add(l.Index, qdisc{l}, hook{l, egress, borderRole})
+			p.addGuarded(l, borderRole)
 		}
 	}
 }
 
+// addGuarded attaches the filter first, since it alone lets pass what the guard has stopped.
+func (p *plan) addGuarded(l links.ID, as role) {
+	p.add(l.Index, filter{l, ingress, as}, hook{l, ingress, as})
+}
+
 func (p *plan) addVRF(v VRF, table uint32, present links.Snapshot) {
 	p.add(0, countersEntry{table: table, name: datapath.HashName(v.Name)})
-	p.addTable(table, unix.RTN_UNREACHABLE)
-	p.add(0, ownAddresses(v, table))
+	p.addLastRoutes(table, unix.RTN_UNREACHABLE)
+	p.add(0, markRule(unix.AF_INET, table), markRule(unix.AF_INET6, table))
+	p.add(0, vrfEntry{table, v.Name, sourcesOf(v.Ports...)})
 	for _, port := range v.Ports {
 		if l, ok := present.ID(port.Name); ok {
 			p.addPort(port, l, table)
@@ -122,23 +152,14 @@ func (p *plan) addVRF(v VRF, table uint32, present links.Snapshot) {
 	}
 }
 
-// ownAddresses picks the first routable address of each family.
-func ownAddresses(v VRF, table uint32) vrfEntry {
-	entry := vrfEntry{table: table, name: v.Name}
-	for _, port := range slices.Backward(v.Ports) {
-		for _, a := range slices.Backward(port.Addresses) {
-			if a.Addr().Is4() {
-				entry.ipv4 = a.Addr()
-			} else if !linkLocal.Contains(a.Addr()) {
-				entry.ipv6 = a.Addr()
-			}
-		}
-	}
-	return entry
-}
-
 func (p *plan) addPort(port Port, l links.ID, table uint32) {
-	p.add(l.Index, portEntry{index: l.Index, table: table}, qdisc{l}, filter{l, ingress, customerRole})
+	p.add(l.Index, portEntry{index: l.Index, table: table}, sourcesEntry{l.Index, sourcesOf(port)}, qdisc{l})
+	p.addGuarded(l, customerRole)
+	// A firewall may clear the mark. IPv6 needs no such rule: its addresses stay in the local table.
+	p.add(l.Index, rule{family: unix.AF_INET, table: table, iif: l.Name})
+	if portHasIPv6(port) {
+		p.add(l.Index, sysctl{"ipv6/conf/" + l.Name + "/disable_ipv6", "0"})
+	}
 	for _, s := range portSettings {
 		p.add(l.Index, sysctl{s[0] + l.Name + s[1], s[2]})
 	}

@@ -15,8 +15,14 @@ func (h *Host) Repair(e rtnl.Events) bool {
 		e.Names = InterfaceNames(h.config)
 	}
 	dirty := h.links.MarkDirty(e.Ifindexes, e.Names)
-	if in := h.kernel.internal; e.TouchLink(in.Inside) || e.TouchLink(in.Outside) {
+	if e.Sysctls || e.Overflow || len(e.Ifindexes) > 0 {
 		dirty = h.repairInternalLink() || dirty
+		dirty = h.markChanged(func(s step) bool { return s.link == 0 }) || dirty
+	}
+	if e.Rules || e.Overflow {
+		if priority, err := choosePriority(); err == nil {
+			h.priority = priority
+		}
 	}
 
 	lost := make(map[rtnl.RouteKey]bool, len(e.Routes))
@@ -36,9 +42,7 @@ func (h *Host) Repair(e rtnl.Events) bool {
 	}
 
 	missing := h.kernel.missing(e, lost)
-	if err := h.converge(); err != nil {
-		h.log.Error("the host changed, and part of the configuration cannot be put back", "cause", err)
-	}
+	h.putBack()
 	missing = slices.DeleteFunc(missing, h.kernel.lacks) // what went with its link is no longer in the plan
 	if len(missing) > 0 {
 		h.log.Warn("put back what was removed from the kernel", "count", len(missing), "first", missing[0].String())
@@ -46,21 +50,60 @@ func (h *Host) Repair(e rtnl.Events) bool {
 	return true
 }
 
-// repairInternalLink sets the link up again if it is damaged, and reports whether that left objects dirty.
+// Audit puts back the settings of whose change the kernel sends no event. It reports whether there were any.
+func (h *Host) Audit() bool {
+	h.mu.Lock()
+	defer h.mu.Unlock()
+	repaired := h.repairInternalLink()
+	changed := h.markChanged(func(step) bool { return true })
+	if repaired || changed {
+		h.putBack()
+	}
+	return repaired || changed
+}
+
+func (h *Host) putBack() {
+	if err := h.converge(); err != nil {
+		h.log.Error("the host changed, and part of the configuration cannot be put back", "cause", err)
+	}
+}
+
+// A setting is an object that can tell whether someone has changed it.
+type setting interface{ changed(*kernel) bool }
+
+// markChanged marks those of the chosen settings that have been changed, and reports whether there are any.
+func (h *Host) markChanged(chosen func(step) bool) bool {
+	var changed []object
+	for _, p := range h.kernel.order {
+		s, ok := p.object.(setting)
+		if ok && !p.refused && chosen(p.step) && s.changed(h.kernel) {
+			p.dirty = true
+			changed = append(changed, p.object)
+		}
+	}
+	if len(changed) > 0 {
+		h.log.Warn("put back settings that were changed", "count", len(changed), "first", changed[0].String())
+	}
+	return len(changed) > 0
+}
+
+// repairInternalLink sets the link up again if it is damaged, and reports whether it was.
 func (h *Host) repairInternalLink() bool {
-	if h.kernel.internal.intact() {
+	damage := h.kernel.internal.damage()
+	if damage == "" {
 		return false
 	}
 	if err := h.attach(); err != nil {
 		h.log.Error("cannot repair the internal link", "cause", err)
 		return false
 	}
-	h.log.Warn("repaired the internal link: it, or a program on it, had been removed or set down",
-		"interface", insideName)
-	return h.kernel.markDirty(func(s step) bool {
+	h.log.Warn("repaired the internal link", "interface", insideName, "cause", damage)
+	h.refreshed = append(h.refreshed, h.kernel.internal.Inside) // with IPv6, it loses its next hops
+	h.kernel.markDirty(func(s step) bool {
 		_, isSysctl := s.object.(sysctl)
 		return isSysctl
 	})
+	return true
 }
 
 // missing returns the routes, rules and programs of the plan that these events have taken away.

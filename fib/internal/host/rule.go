@@ -2,6 +2,7 @@ package host
 
 import (
 	"fmt"
+	"math"
 
 	"github.com/vishvananda/netlink"
 	"golang.org/x/sys/unix"
@@ -9,16 +10,26 @@ import (
 	"vtpe/fib/internal/rtnl"
 )
 
-// Rules come after the host's local table and before its main one.
-const (
-	rulePriority      = 1000
-	guardRulePriority = 1001
-)
+// usualPriority puts our rules after the host's local table and before its main one.
+const usualPriority = 1000
 
-// rule sends the host's own lookups to a table: for a VRF, those marked with the table's number.
+// rule sends the host's own lookups to a table. It matches only what is a VRF's, so it can go before any other.
 type rule struct {
-	family int
-	table  uint32
+	family     int
+	priority   int
+	table      uint32
+	mark, mask uint32 // with a mask of zero, any mark
+	iif, oif   string
+}
+
+// markRule is for what has the table's number as its mark.
+func markRule(family int, table uint32) rule {
+	return rule{family: family, table: table, mark: table, mask: math.MaxUint32}
+}
+
+// unmarkedRule is for what enters by the internal link and is no VRF's.
+func unmarkedRule(family int) rule {
+	return rule{family: family, table: unmarkedTable, mask: math.MaxUint32, iif: insideName}
 }
 
 func (r rule) key() any       { return r }
@@ -26,11 +37,10 @@ func (r rule) String() string { return fmt.Sprintf("the rule for table %d", r.ta
 
 func (r rule) message() *netlink.Rule {
 	m := netlink.NewRule()
-	m.Family, m.Table, m.Protocol = r.family, int(r.table), rtnl.Protocol
-	if r.table == guardTable {
-		m.Priority, m.IifName = guardRulePriority, insideName
-	} else {
-		m.Priority, m.Mark = rulePriority, r.table
+	m.Family, m.Priority, m.Table, m.Protocol = r.family, r.priority, int(r.table), rtnl.Protocol
+	m.IifName, m.OifName = r.iif, r.oif
+	if r.mask != 0 {
+		m.Mark, m.Mask = r.mark, &r.mask
 	}
 	return m
 }
@@ -50,8 +60,15 @@ func dumpRules(visit func(r rule, ours bool)) error {
 		if err != nil {
 			return err
 		}
-		for _, r := range rules {
-			visit(rule{family: family, table: uint32(r.Table)}, r.Protocol == rtnl.Protocol)
+		for _, m := range rules {
+			r := rule{
+				family: family, priority: m.Priority, table: uint32(m.Table),
+				mark: m.Mark, iif: m.IifName, oif: m.OifName,
+			}
+			if m.Mask != nil {
+				r.mask = *m.Mask
+			}
+			visit(r, m.Protocol == rtnl.Protocol)
 		}
 	}
 	return nil
@@ -64,4 +81,19 @@ func ourRules() (objects []object, err error) {
 		}
 	})
 	return objects, err
+}
+
+// choosePriority returns the priority at which our rules come before the host's. It is never zero: the kernel
+// numbers a new rule one below the first that is not at zero, and programs such as wg-quick depend on that order.
+func choosePriority() (int, error) {
+	priority := usualPriority
+	err := dumpRules(func(r rule, ours bool) {
+		if !ours && r.priority > 1 {
+			priority = min(priority, r.priority-1)
+		}
+	})
+	if err != nil {
+		return usualPriority, fmt.Errorf("list the host's routing rules: %w", err)
+	}
+	return priority, nil
 }

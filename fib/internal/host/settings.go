@@ -32,6 +32,11 @@ func (s sysctl) add(k *kernel) error {
 	return rtnl.WriteSysctl(s.path, s.value)
 }
 
+func (s sysctl) changed(*kernel) bool {
+	value, err := rtnl.ReadSysctl(s.path)
+	return err == nil && value != s.value
+}
+
 func (s sysctl) remove(k *kernel) error {
 	if before, ok := takeOriginal(k.journal, k.journal.Sysctls, s.path); ok {
 		return rtnl.WriteSysctl(s.path, before)

@@ -48,7 +48,7 @@ func tryKernel(d *datapath.Datapath) error {
 		netlink.FAMILY_V4: "CONFIG_IP_MULTIPLE_TABLES",
 		netlink.FAMILY_V6: "CONFIG_IPV6_MULTIPLE_TABLES",
 	} {
-		if err := (rule{family: family, table: guardTable}).add(nil); err != nil {
+		if err := unmarkedRule(family).add(nil); err != nil {
 			return fmt.Errorf("the kernel lacks policy routing (%s): %w", option, err)
 		}
 	}

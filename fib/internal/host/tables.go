@@ -12,14 +12,14 @@ const (
 	// firstTable is where the search for a free table starts.
 	firstTable = 10000
 
-	// guardTable prohibits every destination. It catches what enters by the internal link without
+	// unmarkedTable prohibits every destination. It catches what enters by the internal link without
 	// a VRF's mark, which is also how the datapath asks whether an address is the host's own.
-	guardTable = 0x76747065
+	unmarkedTable = 0x76747065
 )
 
 // ReservedTable reports whether no VRF may have this table on any host.
 func ReservedTable(table uint32) bool {
-	return table == guardTable || table == unix.RT_TABLE_UNSPEC ||
+	return table == unmarkedTable || table == unix.RT_TABLE_UNSPEC ||
 		table >= unix.RT_TABLE_COMPAT && table <= unix.RT_TABLE_LOCAL
 }
 

@@ -4,6 +4,7 @@ import (
 	"errors"
 	"fmt"
 	"io/fs"
+	"maps"
 	"slices"
 
 	"github.com/cilium/ebpf"
@@ -17,18 +18,29 @@ import (
 func (h *Host) Inherit() error {
 	h.mu.Lock()
 	defer h.mu.Unlock()
-	k, err := inherit(h.store)
+	k, err := inherit(h.store, h.earlier)
 	if err != nil {
 		return err
 	}
 	k.datapath = h.datapath
+	for _, program := range []*ebpf.Program{h.datapath.GuardLink, h.datapath.ToCore, h.datapath.ToBorder} {
+		info, err := program.Info()
+		if err != nil {
+			return err
+		}
+		id, _ := info.ID()
+		k.hookPrograms[id] = program
+	}
 	h.kernel = k
+	if h.priority, err = choosePriority(); err != nil {
+		return err
+	}
 	return k.inheritCounters()
 }
 
 // inherit finds an earlier daemon's objects, by their marks and by its journal.
 // BGP's routes are not listed: they go with their next hops.
-func inherit(store Store) (*kernel, error) {
+func inherit(store Store, earlier HookPrograms) (*kernel, error) {
 	in, err := findInternalLink()
 	if err != nil {
 		return nil, err
@@ -47,6 +59,7 @@ func inherit(store Store) (*kernel, error) {
 	for _, find := range []func() ([]object, error){
 		ourRules,
 		func() ([]object, error) { return ourFilters(all, j), nil },
+		func() ([]object, error) { return ourHooks(all, earlier), nil },
 		func() ([]object, error) { return j.settings(), nil },
 		func() ([]object, error) { return ourAddresses(all) },
 		ourRoutes,
@@ -58,7 +71,12 @@ func inherit(store Store) (*kernel, error) {
 		found.add(0, objects...)
 	}
 
-	k := &kernel{journal: j, installed: map[any]*installed{}, removedCounters: map[uint64][]datapath.PerCPUCounters{}}
+	k := &kernel{
+		journal:         j,
+		hookPrograms:    maps.Clone(earlier),
+		installed:       map[any]*installed{},
+		removedCounters: map[uint64][]datapath.PerCPUCounters{},
+	}
 	for _, s := range found {
 		p := &installed{step: s, dirty: true}
 		k.order, k.installed[s.key()] = append(k.order, p), p
@@ -98,7 +116,12 @@ func Cleanup(store Store) error {
 		return err
 	}
 	defer claim.Close()
-	k, err := inherit(store)
+	earlier, err := EarlierHookPrograms()
+	if err != nil {
+		return err
+	}
+	defer earlier.Close()
+	k, err := inherit(store, earlier)
 	if err != nil {
 		return err
 	}

@@ -29,7 +29,7 @@ type Batch struct {
 
 // OpenBatch opens a socket for batches.
 func OpenBatch() (*Batch, error) {
-	fd, err := openSocket(0)
+	fd, err := openSocket(unix.NETLINK_ROUTE, 0)
 	return &Batch{fd: fd}, err
 }
 

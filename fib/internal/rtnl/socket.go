@@ -5,6 +5,7 @@ import (
 	"errors"
 	"fmt"
 	"net/netip"
+	"os"
 
 	"github.com/vishvananda/netlink"
 	"github.com/vishvananda/netlink/nl"
@@ -26,9 +27,9 @@ func Family(a netip.Addr) int {
 	return unix.AF_INET6
 }
 
-// openSocket opens a routing socket that belongs to these multicast groups.
-func openSocket(groups uint32) (int, error) {
-	fd, err := unix.Socket(unix.AF_NETLINK, unix.SOCK_RAW|unix.SOCK_CLOEXEC, unix.NETLINK_ROUTE)
+// openSocket opens a netlink socket that belongs to these multicast groups.
+func openSocket(protocol int, groups uint32) (int, error) {
+	fd, err := unix.Socket(unix.AF_NETLINK, unix.SOCK_RAW|unix.SOCK_CLOEXEC, protocol)
 	if err != nil {
 		return 0, fmt.Errorf("open a netlink socket: %w", err)
 	}
@@ -40,6 +41,34 @@ func openSocket(groups uint32) (int, error) {
 		return 0, fmt.Errorf("set up a netlink socket: %w", err)
 	}
 	return fd, nil
+}
+
+// Listen opens a socket for [AwaitEvents].
+func Listen(protocol int, groups uint32) (*os.File, error) {
+	fd, err := openSocket(protocol, groups)
+	if err != nil {
+		return nil, err
+	}
+	if err := unix.SetNonblock(fd, true); err != nil {
+		unix.Close(fd)
+		return nil, err
+	}
+	return os.NewFile(uintptr(fd), "netlink"), nil
+}
+
+// AwaitEvents waits for an event, or the loss of some, and discards all that are waiting.
+// It returns false once the socket is closed.
+func AwaitEvents(socket *os.File) bool {
+	raw, err := socket.SyscallConn()
+	return err == nil && raw.Read(func(fd uintptr) (some bool) {
+		for {
+			_, err := unix.Read(int(fd), make([]byte, 1))
+			if errors.Is(err, unix.EAGAIN) {
+				return some
+			}
+			some = true
+		}
+	}) == nil
 }
 
 // Dump visits the kernel's answers until visit returns false. Unlike the library's dumps it is

@@ -20,14 +20,15 @@ type Events struct {
 	Names     []string   // of links that changed
 	Routes    []RouteKey // deleted or replaced by someone else
 	Nexthops  []uint32   // likewise
-	Rules     bool       // one was deleted
+	Rules     bool       // one was deleted, or someone else added one
+	Sysctls   bool       // one of those that have events has changed, such as forwarding
 	Overflow  bool       // some were lost
 }
 
 // maxEvents bounds the memory that events take while the kernel is being changed.
 const maxEvents = 1 << 16
 
-// Watcher hears of changes to the host's links, addresses, rules, routes and filters.
+// Watcher hears of changes to the host's links, addresses, rules, routes, filters and some sysctls.
 type Watcher struct {
 	socket *os.File
 	wake   chan struct{}
@@ -62,12 +63,12 @@ func Watch(ours *Batch) (*Watcher, error) {
 	var groups uint32
 	for _, group := range []int{
 		unix.RTNLGRP_LINK, unix.RTNLGRP_TC, unix.RTNLGRP_NEXTHOP,
-		unix.RTNLGRP_IPV4_IFADDR, unix.RTNLGRP_IPV4_RULE, unix.RTNLGRP_IPV4_ROUTE,
-		unix.RTNLGRP_IPV6_IFADDR, unix.RTNLGRP_IPV6_RULE, unix.RTNLGRP_IPV6_ROUTE,
+		unix.RTNLGRP_IPV4_IFADDR, unix.RTNLGRP_IPV4_RULE, unix.RTNLGRP_IPV4_ROUTE, unix.RTNLGRP_IPV4_NETCONF,
+		unix.RTNLGRP_IPV6_IFADDR, unix.RTNLGRP_IPV6_RULE, unix.RTNLGRP_IPV6_ROUTE, unix.RTNLGRP_IPV6_NETCONF,
 	} {
 		groups |= 1 << (group - 1)
 	}
-	fd, err := openSocket(groups)
+	fd, err := openSocket(unix.NETLINK_ROUTE, groups)
 	if err != nil {
 		return nil, err
 	}
@@ -139,6 +140,11 @@ func (e *Events) add(m syscall.NetlinkMessage) bool {
 		e.Ifindexes = append(e.Ifindexes, int(nl.DeserializeTcMsg(m.Data).Ifindex))
 	case unix.RTM_DELRULE:
 		e.Rules = true
+	case unix.RTM_NEWRULE:
+		ours := slices.Equal(Attributes(m.Data[unix.SizeofRtMsg:])[unix.FRA_PROTOCOL], []byte{Protocol})
+		e.Rules = e.Rules || !ours
+	case unix.RTM_NEWNETCONF:
+		e.Sysctls = true
 	case unix.RTM_DELNEXTHOP:
 		e.Nexthops = append(e.Nexthops, uint32Of(Attributes(m.Data[sizeofNhmsg:])[unix.NHA_ID]))
 	case unix.RTM_NEWROUTE, unix.RTM_DELROUTE:
@@ -150,7 +156,7 @@ func (e *Events) add(m syscall.NetlinkMessage) bool {
 			e.Routes = append(e.Routes, key)
 		}
 		return !ours || deleted
-	case unix.RTM_NEWADDR, unix.RTM_NEWRULE, unix.RTM_NEWNEXTHOP:
+	case unix.RTM_NEWADDR, unix.RTM_NEWNEXTHOP:
 	default:
 		return false
 	}

@@ -1,14 +1,16 @@
 package underlay
 
 import (
+	"fmt"
 	"log/slog"
-	"net"
 	"net/netip"
 	"reflect"
 	"slices"
 	"sync"
 	"sync/atomic"
 	"time"
+
+	"github.com/cilium/ebpf/ringbuf"
 
 	"vtpe/fib/internal/datapath"
 	"vtpe/fib/internal/idpool"
@@ -21,8 +23,8 @@ type Table struct {
 	changed  func()
 	ids      *idpool.Pool
 
-	icmp      []*net.IPConn
-	listeners sync.WaitGroup
+	tooBig   *ringbuf.Reader
+	listener sync.WaitGroup
 
 	mu        sync.Mutex
 	config    config
@@ -64,9 +66,9 @@ func (e *Endpoint) Destination(hash uint32) netip.Addr { return e.pathSet.Load()
 
 // Open returns an empty table. It calls changed, under its lock, when an endpoint's paths have changed.
 func Open(d *datapath.Datapath, log *slog.Logger, changed func()) (*Table, error) {
-	icmp, err := listenTooBig()
+	tooBig, err := ringbuf.NewReader(d.TooBig)
 	if err != nil {
-		return nil, err
+		return nil, fmt.Errorf("read from the datapath: %w", err)
 	}
 	const whenFull = "traffic to further PEs is dropped; raise --max-peers"
 	t := &Table{
@@ -74,19 +76,17 @@ func Open(d *datapath.Datapath, log *slog.Logger, changed func()) (*Table, error
 		datapath: d,
 		changed:  changed,
 		ids:      idpool.ForTable(len(d.Shared.Endpoints), log, "peers", whenFull),
-		icmp:     icmp,
+		tooBig:   tooBig,
 		peers:    map[netip.Addr]*peer{},
 	}
-	for _, c := range icmp {
-		t.listeners.Go(func() { t.learnMTUs(c) })
-	}
+	t.listener.Go(t.learnMTUs)
 	return t, nil
 }
 
 // Close stops listening for ICMP.
 func (t *Table) Close() {
-	closeAll(t.icmp)
-	t.listeners.Wait()
+	t.tooBig.Close()
+	t.listener.Wait()
 }
 
 // Usage returns how full the table is.

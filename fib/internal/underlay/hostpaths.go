@@ -24,6 +24,9 @@ type path struct {
 	mtu     int
 	gateway netip.Addr // zero if the peer is on the link
 	labels  []uint32   // top first
+
+	ethernet bool
+	byRule   bool // one of the host's rules led to it, and not to the main table
 }
 
 // hostPaths returns the host's paths to a prefix, or none unless one route covers it all.
@@ -43,6 +46,9 @@ func hostPaths(to netip.Prefix) (paths []path) {
 		p := path{
 			link: links.ID{Name: l.Attrs().Name, Index: h.LinkIndex},
 			mtu:  min(l.Attrs().MTU, cmp.Or(r.MTU, math.MaxUint16)),
+
+			ethernet: l.Attrs().EncapType == "ether",
+			byRule:   r.Table != unix.RT_TABLE_MAIN,
 		}
 		gateway := h.Gw
 		if via, ok := h.Via.(*netlink.Via); ok {

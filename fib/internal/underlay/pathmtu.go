@@ -2,12 +2,10 @@ package underlay
 
 import (
 	"encoding/binary"
-	"errors"
-	"fmt"
-	"net"
 	"net/netip"
 	"time"
 
+	"github.com/cilium/ebpf/ringbuf"
 	"golang.org/x/sys/unix"
 )
 
@@ -26,34 +24,16 @@ const (
 	mplsUDPPort = 6635
 )
 
-func listenTooBig() (sockets []*net.IPConn, err error) {
-	for _, network := range []string{"ip4:1", "ip6:58"} {
-		c, err := net.ListenIP(network, nil)
-		if err != nil {
-			closeAll(sockets)
-			return nil, fmt.Errorf("listen for ICMP (needs CAP_NET_RAW): %w", err)
-		}
-		sockets = append(sockets, c)
-	}
-	return sockets, nil
-}
+// The datapath passes on so much of an ICMP message: as far as four bytes past the IP header that it quotes.
+const (
+	ipv4Report = 8 + 20 + 4
+	ipv6Report = 8 + 40 + 4
+)
 
-func closeAll(sockets []*net.IPConn) {
-	for _, c := range sockets {
-		c.Close()
-	}
-}
-
-func (t *Table) learnMTUs(c *net.IPConn) {
-	message := make([]byte, 256)
-	for {
-		n, sender, err := c.ReadFromIP(message)
-		if errors.Is(err, net.ErrClosed) {
-			return
-		} else if err != nil {
-			continue
-		}
-		if from, to, mtu := parseTooBig(message[:n], sender.IP.To4() == nil); mtu >= minLearnedMTU {
+func (t *Table) learnMTUs() {
+	var record ringbuf.Record
+	for t.tooBig.ReadInto(&record) == nil {
+		if from, to, mtu := parseTooBig(record.RawSample); mtu >= minLearnedMTU {
 			t.learnMTU(from, to, mtu)
 		}
 	}
@@ -61,16 +41,16 @@ func (t *Table) learnMTUs(c *net.IPConn) {
 
 // parseTooBig returns the addresses of the tunnel packet that an ICMP message says was too long,
 // and the MTU. That is zero for any other message.
-func parseTooBig(m []byte, ipv6 bool) (from, to netip.Addr, mtu int) {
+func parseTooBig(m []byte) (from, to netip.Addr, mtu int) {
 	var (
 		protocol  byte
 		transport []byte
 	)
 	switch {
-	case ipv6 && len(m) >= 8+40+4 && m[0] == 2:
+	case len(m) == ipv6Report && m[0] == 2:
 		from, to = netip.AddrFrom16([16]byte(m[16:])), netip.AddrFrom16([16]byte(m[32:]))
 		protocol, transport, mtu = m[14], m[48:], int(min(binary.BigEndian.Uint32(m[4:]), 1<<16))
-	case !ipv6 && len(m) >= 8+20+4 && m[0] == 3 && m[1] == 4 && m[8] == 0x45:
+	case len(m) == ipv4Report && m[0] == 3 && m[1] == 4 && m[8] == 0x45:
 		from, to = netip.AddrFrom4([4]byte(m[20:])), netip.AddrFrom4([4]byte(m[24:]))
 		protocol, transport, mtu = m[17], m[28:], int(binary.BigEndian.Uint16(m[6:]))
 	default:

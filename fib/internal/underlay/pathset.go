@@ -84,14 +84,14 @@ func (c *config) resolve(key endpointKey, offers Encapsulation, learned int) *pa
 	return s
 }
 
-// labeledPaths keeps to core interfaces: only there is the program that finishes a labeled frame.
+// labeledPaths keeps to Ethernet core interfaces: only there is the program that finishes a labeled frame.
 func (c *config) labeledPaths(to netip.Prefix) (paths []path) {
 	for _, p := range hostPaths(to) {
 		if label, ok := c.LSPs[to.Addr()]; ok {
 			p.labels = []uint32{label}
 		}
 		p.labels = slices.DeleteFunc(p.labels, func(label uint32) bool { return label == implicitNull })
-		if slices.Contains(c.core, p.link.Name) && len(p.labels) <= maxTransport {
+		if slices.Contains(c.core, p.link.Name) && p.ethernet && len(p.labels) <= maxTransport {
 			paths = append(paths, p)
 		}
 	}
@@ -109,7 +109,8 @@ func (c *config) findTunnelPaths(s *pathSet, prefix netip.Prefix) {
 		s.paths = hostPaths(s.to)
 	}
 	// The kernel would hash all of a tunnel's flows to one path, and will not look up a labeled one.
-	s.explicit = len(s.paths) > 1 || s.usable() && len(s.paths[0].labels) > 0
+	// The datapath asks it only for the main table's.
+	s.explicit = len(s.paths) > 1 || s.usable() && (len(s.paths[0].labels) > 0 || s.paths[0].byRule)
 	for i := range s.paths {
 		s.paths[i].labels = nil
 	}
