@@ -4,6 +4,7 @@ package dense
 type index struct {
 	slots []slot // a power of two
 	count int
+	sink  Ref // keeps the reads of prefetch from being optimised away
 }
 
 type slot struct {
@@ -12,6 +13,15 @@ type slot struct {
 }
 
 func (x *index) mask() uint32 { return uint32(len(x.slots) - 1) }
+
+func (x *index) prefetch(hashes []uint32) {
+	if x.count == 0 {
+		return
+	}
+	for _, hash := range hashes {
+		x.sink += x.slots[hash&x.mask()].ref
+	}
+}
 
 func (x *index) add(hash uint32, r Ref) {
 	x.count++

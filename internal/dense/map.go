@@ -3,14 +3,12 @@ package dense
 import (
 	"hash/maphash"
 	"iter"
-	"slices"
 )
 
 // Map is a hash map whose entries lie in a Slab. It is used by key, like Go's, or by Ref.
 type Map[K comparable, V any] struct {
-	entries      Slab[entry[K, V]]
-	index        index
-	prefetchSink Ref // keeps Warm's reads from being optimised away
+	entries Slab[entry[K, V]]
+	index   index
 }
 
 type entry[K, V any] struct {
@@ -39,8 +37,9 @@ func (m *Map[K, V]) find(key K, hash uint32) Ref {
 }
 
 // Insert returns the entry for key, which has the zero value if it is new.
-func (m *Map[K, V]) Insert(key K) Ref {
-	hash := hashOf(key)
+func (m *Map[K, V]) Insert(key K) Ref { return m.insert(key, hashOf(key)) }
+
+func (m *Map[K, V]) insert(key K, hash uint32) Ref {
 	r := m.find(key, hash)
 	if r == 0 {
 		r = m.entries.Add(entry[K, V]{key: key})
@@ -99,19 +98,38 @@ func (m *Map[K, V]) All() iter.Seq2[K, V] {
 	}
 }
 
-// Prefetch readies the cache for keys that are about to be used. Misses that are
-// this close together overlap, where lookups would wait for each in turn.
-func (m *Map[K, V]) Prefetch(keys []K) {
-	if m.index.count == 0 {
-		return
-	}
-	var hashes [64]uint32
-	for chunk := range slices.Chunk(keys, len(hashes)) {
-		for i, key := range chunk {
-			hashes[i] = hashOf(key)
+// FindEach calls visit with the index of each key in turn, and what Find then returns for it.
+func (m *Map[K, V]) FindEach(keys []K, visit func(i int, r Ref)) {
+	m.eachHash(keys, func(i int, hash uint32) { visit(i, m.find(keys[i], hash)) })
+}
+
+// InsertEach is FindEach for Insert.
+func (m *Map[K, V]) InsertEach(keys []K, visit func(i int, r Ref)) {
+	m.eachHash(keys, func(i int, hash uint32) { visit(i, m.insert(keys[i], hash)) })
+}
+
+// DeleteEach removes those of the keys that are there.
+func (m *Map[K, V]) DeleteEach(keys []K) {
+	m.eachHash(keys, func(i int, hash uint32) {
+		if r := m.find(keys[i], hash); r != 0 {
+			m.index.remove(hash, r)
+			m.entries.Remove(r)
 		}
-		for _, hash := range hashes[:len(chunk)] {
-			m.prefetchSink += m.index.slots[hash&m.index.mask()].ref
+	})
+}
+
+// eachHash reads the slots of several keys before it visits them. Cache misses that are
+// this close together overlap, where lookups would wait for each in turn.
+func (m *Map[K, V]) eachHash(keys []K, visit func(i int, hash uint32)) {
+	var buffer [32]uint32
+	for start := 0; start < len(keys); start += len(buffer) {
+		hashes := buffer[:min(len(buffer), len(keys)-start)]
+		for i := range hashes {
+			hashes[i] = hashOf(keys[start+i])
+		}
+		m.index.prefetch(hashes)
+		for i, hash := range hashes {
+			visit(start+i, hash)
 		}
 	}
 }

@@ -17,7 +17,6 @@ func TestAMapAgreesWithGos(t *testing.T) {
 		)
 		for step := range 5000 {
 			key, filling := rnd.IntN(10<<(seed%8)), step/1000%2 == 0
-			m.Prefetch([]int{key, key + 1})
 			old := want[key]
 			before := m.Get(key)
 			var got int
@@ -47,6 +46,45 @@ func TestAMapAgreesWithGos(t *testing.T) {
 		}
 		if int(m.entries.last) != most {
 			t.Errorf("seed %d: %d places for at most %d entries", seed, m.entries.last, most)
+		}
+	}
+}
+
+func TestManyKeysAtOnceAreTakenInTurn(t *testing.T) {
+	var m Map[int, int]
+	rnd, want := rand.New(rand.NewPCG(1, 0)), map[int]int{}
+	someKeys := func() []int {
+		keys := make([]int, rnd.IntN(100))
+		for i := range keys {
+			keys[i] = rnd.IntN(200) // so that some come twice
+		}
+		return keys
+	}
+	for step := range 100 {
+		keys, found := someKeys(), 0
+		m.FindEach(keys, func(i int, r Ref) {
+			if i != found || r != m.Find(keys[i]) {
+				t.Fatalf("step %d: visit %d is to key %d, entry %d", step, found, i, r)
+			}
+			found++
+			m.Delete(keys[i])
+			delete(want, keys[i])
+		})
+		if found != len(keys) {
+			t.Fatalf("step %d: %d visits for %d keys", step, found, len(keys))
+		}
+		keys = someKeys()
+		m.InsertEach(keys, func(i int, r Ref) { *m.At(r) += i + 1 })
+		for i, key := range keys {
+			want[key] += i + 1
+		}
+		keys = someKeys()
+		m.DeleteEach(keys)
+		for _, key := range keys {
+			delete(want, key)
+		}
+		if got := maps.Collect(m.All()); !maps.Equal(got, want) {
+			t.Fatalf("step %d: got %v, want %v", step, got, want)
 		}
 	}
 }

@@ -87,6 +87,14 @@ func (s *AttrSet) originator() uint32 {
 	return idToUint32(s.from.peer.ID)
 }
 
+// findSet returns nil for a key that is new. UPDATEs in a row often have the same.
+func (a *adjRIB) findSet(key []byte) *AttrSet {
+	if a.lastSet == nil || a.lastSet.key != string(key) {
+		a.lastSet = a.sets[string(key)]
+	}
+	return a.lastSet
+}
+
 // addSet interns a set. The caller gives it a path, or calls releaseSet.
 func (t *Table[K]) addSet(from *adjRIB, key []byte, via *nextHop, a *wire.Attributes) *AttrSet {
 	s := &AttrSet{
@@ -114,6 +122,9 @@ func (t *Table[K]) releaseSet(s *AttrSet) {
 		return
 	}
 	delete(s.from.sets, s.key)
+	if s.from.lastSet == s {
+		s.from.lastSet = nil
+	}
 	t.sets.Remove(s.ref)
 	s.ref = 0
 	if s.base != nil {

@@ -59,6 +59,7 @@ type adjRIB struct {
 	PeerPolicy
 
 	sets         map[string]*AttrSet // by the bytes that they came as
+	lastSet      *AttrSet            // the one that findSet found last
 	received     int
 	rejected     int  // of those received
 	endOfRIBDue  bool // End-of-RIB has come,
@@ -191,6 +192,7 @@ func (t *Table[K]) clearAdjRIBOut(a *adjRIB) {
 	t.peers = slices.DeleteFunc(t.peers, func(other *adjRIB) bool { return other == a })
 	for d := range a.sent.All() {
 		t.markWithdrawn(a, d)
+		t.releaseDest(d)
 		t.rib.Yield()
 	}
 	a.queue, a.queued, a.refresh, a.refreshLeft = nil, nil, false, 0

@@ -56,16 +56,15 @@ func (p *Peer) SetPolicy(f wire.Family, t PeerPolicy) {
 	}
 }
 
-// importPath stores a received route under the set that import policy gives it.
-func (t *Table[K]) importPath(key K, received *AttrSet, label uint32) {
-	a := received.from
-	switch postPolicy := t.applyImportPolicy(a, key, &received.Attributes); postPolicy {
+// importSet returns the set that import policy gives a received route, and flags for its path.
+func (t *Table[K]) importSet(key K, received *AttrSet) (_ *AttrSet, flags uint32) {
+	switch postPolicy := t.applyImportPolicy(received.from, key, &received.Attributes); postPolicy {
 	case nil:
-		t.put(key, received, label|rejected|unusable)
+		return received, rejected | unusable
 	case &received.Attributes:
-		t.put(key, received, label)
+		return received, 0
 	default:
-		t.put(key, t.variant(received, postPolicy), label)
+		return t.variant(received, postPolicy), 0
 	}
 }
 
@@ -118,7 +117,8 @@ func (t *Table[K]) reimport(a *adjRIB) {
 	for _, r := range paths {
 		// The path may have gone since, and another may have its place.
 		if p := t.paths.At(r); p.set != 0 && t.setOf(p).from == a {
-			t.importPath(t.dests.Key(p.dest), t.setOf(p).asReceived(), p.label&^(rejected|unusable))
+			s, flags := t.importSet(t.dests.Key(p.dest), t.setOf(p).asReceived())
+			t.put(p.dest, s, p.label&^(rejected|unusable)|flags)
 		}
 		t.rib.Yield()
 	}

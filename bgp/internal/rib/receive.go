@@ -49,7 +49,7 @@ func (p *Peer) adjRIBOf(r *wire.Routes) *adjRIB {
 	return a
 }
 
-// parseNLRI fills t.keys and t.labels.
+// parseNLRI fills t.keys and t.labels with the routes that are worth keeping.
 func (t *Table[K]) parseNLRI(nlri []byte) error {
 	t.keys, t.labels = t.keys[:0], t.labels[:0]
 	for len(nlri) > 0 {
@@ -57,9 +57,11 @@ func (t *Table[K]) parseNLRI(nlri []byte) error {
 		if err != nil {
 			return err
 		}
-		t.keys, t.labels, nlri = append(t.keys, key), append(t.labels, label), rest
+		if t.rules.known(key) {
+			t.keys, t.labels = append(t.keys, key), append(t.labels, label)
+		}
+		nlri = rest
 	}
-	t.dests.Prefetch(t.keys)
 	return nil
 }
 
@@ -67,9 +69,7 @@ func (t *Table[K]) receiveWithdrawn(a *adjRIB, nlri []byte) error {
 	if err := t.parseNLRI(nlri); err != nil {
 		return err
 	}
-	for _, key := range t.keys {
-		t.remove(t.dests.Find(key), a)
-	}
+	t.dests.FindEach(t.keys, func(_ int, d ref) { t.remove(d, a) })
 	return nil
 }
 
@@ -95,14 +95,15 @@ func (t *Table[K]) receiveAnnounced(a *adjRIB, u *wire.Update, routes *wire.Rout
 	if err := t.parseNLRI(routes.NLRI); err != nil {
 		return err
 	}
-	for i, key := range t.keys {
-		if t.rules.known(key) {
-			if a.staleCount > 0 {
-				a.clearStale(t.dests.Find(key))
-			}
-			t.importPath(key, s, t.labels[i])
+	var imported *AttrSet
+	var flags uint32
+	t.dests.InsertEach(t.keys, func(i int, d ref) {
+		if i == 0 || a.In.Policy != nil { // nothing else looks at the key
+			imported, flags = t.importSet(t.keys[i], s)
 		}
-	}
+		a.clearStale(d)
+		t.put(d, imported, t.labels[i]|flags)
+	})
 	return nil
 }
 
@@ -122,7 +123,7 @@ func (t *Table[K]) intern(from *adjRIB, u *wire.Update, routes *wire.Routes, ans
 	}
 	hop := via.As16()
 	t.rib.key = append(append(append(t.rib.key[:0], receivedKey), hop[:]...), u.Attributes...)
-	if s := from.sets[string(t.rib.key)]; s != nil {
+	if s := from.findSet(t.rib.key); s != nil {
 		return s, nil
 	}
 	a, err := wire.ParseAttributes(u.Attributes, from.peer.peering)

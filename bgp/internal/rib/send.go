@@ -7,8 +7,8 @@ import (
 	"vtpe/bgp/wire"
 )
 
-// batchSize bounds the work of one Send, and so how long others wait for the RIB. It is more than
-// one read of a session brings, so that routes go out again while they are still in the cache.
+// batchSize bounds the work of one Send, and so how long others wait for the RIB. It is about as much
+// as a session takes in at once, so that routes go out again while they are still in the cache.
 const batchSize = 4096
 
 // withdrawals stands for a bucket in a batch. It sorts last: new routes go out
@@ -128,12 +128,21 @@ func (b *batch) reset() {
 func (t *Table[K]) send(a *adjRIB, b []byte) ([]byte, int) {
 	n, batch := min(len(a.queue), batchSize), &t.rib.batch
 	defer batch.reset()
+	var (
+		exported   *AttrSet
+		attributes []byte
+		shared     bool
+	)
 	for _, d := range a.queue[:n] {
 		a.queued.Remove(d)
 		// The destination may have gone since, and another may have its place.
 		if s := t.recipients(d, t.best(d)).setFor(a); s != nil {
 			key := t.dests.Key(d)
-			if attributes, shared := t.exportAttributes(a, key, s); attributes != nil && t.fits(a, key, s, attributes) {
+			if s != exported || a.Out.Policy != nil { // nothing else looks at the key
+				attributes, shared = t.exportAttributes(a, key, s)
+				exported = s
+			}
+			if attributes != nil && t.fits(a, key, s, attributes) {
 				batch.add(d, s, attributes, shared)
 				continue
 			}
@@ -201,6 +210,9 @@ func (t *Table[K]) pack(a *adjRIB, b []byte, batch []uint64) (_ []byte, rest []u
 		}
 		if id == withdrawals {
 			t.markWithdrawn(a, d)
+			if t.dests.At(d).unused() {
+				t.unused = append(t.unused, key)
+			}
 		} else if !a.sent.Has(d) {
 			a.sent.Add(d)
 			a.sentCount++
@@ -208,13 +220,14 @@ func (t *Table[K]) pack(a *adjRIB, b []byte, batch []uint64) (_ []byte, rest []u
 		}
 		t.notifySide(side{a.peer, true}, key)
 	}
-	t.rib.nlri = nlri
+	t.dests.DeleteEach(t.unused)
+	t.rib.nlri, t.unused = nlri, t.unused[:0]
 	return wire.AppendUpdate(b, a.code, nextHop, attributes, nlri), batch
 }
 
+// markWithdrawn leaves it to the caller to release d.
 func (t *Table[K]) markWithdrawn(a *adjRIB, d ref) {
 	a.sent.Remove(d)
 	a.sentCount--
 	t.dests.At(d).sentTo--
-	t.releaseDest(d)
 }

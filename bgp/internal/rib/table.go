@@ -36,6 +36,7 @@ type Table[K Key] struct {
 
 	keys   []K // those of the UPDATE being received
 	labels []uint32
+	unused []K // the destinations that the UPDATE being sent frees
 
 	local *adjRIB
 	peers []*adjRIB
@@ -53,6 +54,8 @@ type dest struct {
 	first  ref    // the best path, if any is usable
 	sentTo uint32 // the peers that have it from us
 }
+
+func (d *dest) unused() bool { return d.first == 0 && d.sentTo == 0 }
 
 type path struct {
 	dest, next    ref // its destination, and that destination's next path
@@ -123,12 +126,12 @@ func (t *Table[K]) OriginateAs(key K, label uint32, o Origin) *AttrSet {
 		s = t.addSet(t.local, t.rib.key, &nextHop{addr: o.NextHop, reachable: true}, o.Attributes)
 		s.protocol, s.except = o.Protocol, o.Except
 	}
-	t.put(key, s, label)
+	t.put(t.dests.Insert(key), s, label)
 	return s
 }
 
 // Relabel changes the label of a route of our own, which has set s.
-func (t *Table[K]) Relabel(key K, s *AttrSet, label uint32) { t.put(key, s, label) }
+func (t *Table[K]) Relabel(key K, s *AttrSet, label uint32) { t.put(t.dests.Insert(key), s, label) }
 
 // Withdraw withdraws a route of our own.
 func (t *Table[K]) Withdraw(key K) { t.remove(t.dests.Find(key), t.local) }
@@ -172,9 +175,9 @@ func (t *Table[K]) unusableFlag(key K, s *AttrSet) uint32 {
 	return 0
 }
 
-// put adds the path to key that has set s, in place of any from the same peer.
-func (t *Table[K]) put(key K, s *AttrSet, label uint32) {
-	d := t.dests.Insert(key)
+// put adds the path to d that has set s, in place of any from the same peer.
+func (t *Table[K]) put(d ref, s *AttrSet, label uint32) {
+	key := t.dests.Key(d)
 	label |= t.unusableFlag(key, s)
 	was, link := t.best(d), t.linkTo(d, s.from)
 	var before Path
@@ -240,7 +243,7 @@ func (t *Table[K]) revalidate(affected func(*AttrSet) bool) {
 }
 
 func (t *Table[K]) releaseDest(d ref) {
-	if dest := t.dests.At(d); dest.first == 0 && dest.sentTo == 0 {
+	if t.dests.At(d).unused() {
 		t.dests.Remove(d)
 	}
 }

@@ -14,6 +14,7 @@ type View[K comparable, V any] struct {
 	// Lookup returns the zero V for a key that has none.
 	Lookup func(K) V
 	// Watch has touched called after a key's value may have changed, until stop is.
+	// It must not change the table.
 	Watch func(touched func(K)) (stop func())
 }
 

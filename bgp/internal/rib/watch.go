@@ -19,7 +19,11 @@ func (w *Watchers[T, V]) Add(topic T, f func(V)) (stop func()) {
 
 // Notify calls the functions of a topic, the oldest last.
 func (w *Watchers[T, V]) Notify(topic T, event V) {
-	for _, f := range slices.Backward(w.of(topic)) {
+	notifyAll(w.of(topic), event)
+}
+
+func notifyAll[V any](watchers []*func(V), event V) {
+	for _, f := range slices.Backward(watchers) {
 		(*f)(event)
 	}
 }
@@ -70,7 +74,7 @@ func (t *Table[K]) notify(from *adjRIB, key K, before, after Path) {
 		t.notifySide(side{peer: from.peer}, key)
 	}
 	if len(t.watchers.zero) > 0 {
-		t.watchers.Notify(side{}, change[K]{key, before, after})
+		notifyAll(t.watchers.zero, change[K]{key, before, after})
 	}
 }
 
