@@ -13,6 +13,8 @@ import (
 
 const (
 	readSize = 32 << 10
+	// inboxSize lets a busy session take two reads at once, and so wait half as often for the speaker.
+	inboxSize = 2 * readSize
 	// lingerTime is how long a closing connection waits for the peer to take its last message.
 	lingerTime = time.Second
 )
@@ -180,7 +182,7 @@ func (c *connection) deliver(messages []byte) bool {
 	if c.inbox == nil {
 		c.inbox = inboxes.Get().(*[]byte)
 	}
-	if len(*c.inbox)+len(messages) > readSize {
+	if len(*c.inbox)+len(messages) > inboxSize {
 		return false
 	}
 	*c.inbox = append(*c.inbox, messages...)

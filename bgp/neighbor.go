@@ -42,6 +42,7 @@ type neighbor struct {
 	retained *retention    // while routes are stale
 
 	idleTimer *time.Timer // while a prefix limit keeps it idle
+	limited   bool        // the configuration has such a limit
 	levels    byFamily[limitLevel]
 
 	state           State
@@ -77,6 +78,7 @@ func (n *neighbor) configure(c Neighbor, t sessionParams, port Port) {
 	}
 	newInterval := c.KeepaliveInterval != n.config.KeepaliveInterval
 	n.config, n.params, n.port = c, t, port
+	n.limited = c.hasLimit()
 	for _, s := range n.sessions {
 		if s != nil && s.holdTime > 0 && newInterval {
 			s.keepAlive()

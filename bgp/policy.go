@@ -55,6 +55,15 @@ func (s *session) reapplyPolicy() {
 	}
 }
 
+func (n Neighbor) hasLimit() bool {
+	for _, rules := range n.Rules {
+		if rules.Accepted.Max != 0 || rules.Received.Max != 0 {
+			return true
+		}
+	}
+	return false
+}
+
 // hasHardLimit reports whether too many routes would end the session.
 func (n Neighbor) hasHardLimit() bool {
 	for _, rules := range n.Rules {

@@ -76,7 +76,7 @@ func (s *session) receiveUpdate(body []byte) {
 		s.event(func() error { return err })
 	case s.peer.EndOfRIBDue():
 		s.event(s.endOfRIB)
-	case !s.reimporting:
+	case s.neighbor.limited && !s.reimporting:
 		if err := s.checkLimits(); err != nil {
 			resume := s.neighbor.speaker.rib.PauseSending()
 			s.event(func() error { return err })

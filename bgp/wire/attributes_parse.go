@@ -19,15 +19,23 @@ type attribute struct {
 	whole, value []byte
 }
 
-func cutAttribute(list []byte) (attribute, bool) {
-	if len(list) < 3 || list[0]&flagExtended != 0 && len(list) < 4 {
-		return attribute{}, false
-	}
-	start, end := 3, 3+int(list[2])
-	if list[0]&flagExtended != 0 {
+// firstAttribute returns where the first attribute's value begins and ends, or zeros if it is not whole.
+func firstAttribute(list []byte) (start, end int) {
+	switch {
+	case len(list) >= 3 && list[0]&flagExtended == 0:
+		start, end = 3, 3+int(list[2])
+	case len(list) >= 4:
 		start, end = 4, 4+int(be.Uint16(list[2:]))
 	}
 	if end > len(list) {
+		return 0, 0
+	}
+	return start, end
+}
+
+func cutAttribute(list []byte) (attribute, bool) {
+	start, end := firstAttribute(list)
+	if end == 0 {
 		return attribute{}, false
 	}
 	return attribute{list[0], list[1], list[:end], list[start:end]}, true
@@ -105,6 +113,19 @@ func (d *decoder) decode(a attribute) (err error) {
 		d.partial |= 1 << a.code
 	}
 	switch n := len(a.value); a.code {
+	case attrOrigin:
+		if n != 1 {
+			return errLength
+		}
+		if a.value[0] > gobgp.BGP_ORIGIN_ATTR_TYPE_INCOMPLETE {
+			return fmt.Errorf("value %d", a.value[0])
+		}
+		d.Origin = a.value[0]
+	case attrMED:
+		d.MED, err = parseWord(a)
+		d.HasMED = true
+	case attrLocalPref:
+		d.LocalPref, err = parseWord(a)
 	case attrASPath:
 		d.ASPath, err = parseASPath(a, d.peering.AS4)
 	case attrAS4Path:
@@ -138,6 +159,13 @@ func (d *decoder) decode(a attribute) (err error) {
 	return err
 }
 
+func parseWord(a attribute) (uint32, error) {
+	if len(a.value) != 4 {
+		return 0, errLength
+	}
+	return be.Uint32(a.value), nil
+}
+
 // decodeValue has GoBGP decode an attribute. It is given clean flags, since it
 // refuses bits that RFC 4271 and RFC 7606 tell a receiver to overlook.
 func (d *decoder) decodeValue(a attribute) error {
@@ -150,15 +178,6 @@ func (d *decoder) decodeValue(a attribute) error {
 		return err
 	}
 	switch v := decoded.(type) {
-	case *gobgp.PathAttributeOrigin:
-		if v.Value > gobgp.BGP_ORIGIN_ATTR_TYPE_INCOMPLETE {
-			return fmt.Errorf("value %d", v.Value)
-		}
-		d.Origin = v.Value
-	case *gobgp.PathAttributeMultiExitDisc:
-		d.MED, d.HasMED = v.Value, true
-	case *gobgp.PathAttributeLocalPref:
-		d.LocalPref = v.Value
 	case *gobgp.PathAttributeAtomicAggregate:
 		d.atomicAggregate = true
 	case *gobgp.PathAttributeAggregator:

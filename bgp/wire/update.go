@@ -43,6 +43,10 @@ func (u *Update) Split(body []byte) error {
 		u.Withdrawn = Routes{Present: true, Code: IPv4.Code(0), NLRI: withdrawn}
 	}
 	for len(list) > 0 {
+		if n := unreadLength(list); n > 0 {
+			u.Attributes, list = append(u.Attributes, list[:n]...), list[n:]
+			continue
+		}
 		a, ok := cutAttribute(list)
 		if !ok {
 			if !u.Reach.Present && !u.Announced.Present {
@@ -58,8 +62,8 @@ func (u *Update) Split(body []byte) error {
 		case attrReach:
 			routes = &u.Reach
 		case attrUnreach:
-		default:
-			if a.code == attrNextHop && u.Announced.Present && u.Announced.NextHop == nil {
+		case attrNextHop:
+			if u.Announced.Present && u.Announced.NextHop == nil {
 				u.Announced.NextHop = a.value
 				if a.flags&flagsKind != kinds[attrNextHop] {
 					u.Announced.NextHop = []byte{}
@@ -79,6 +83,20 @@ func (u *Update) Split(body []byte) error {
 		u.Malformed = errors.New("NEXT_HOP is missing or malformed")
 	}
 	return nil
+}
+
+// unreadLength returns how much of the list comes before an attribute that Split must read, or one that is not whole.
+func unreadLength(list []byte) (n int) {
+	for {
+		_, size := firstAttribute(list[n:])
+		if size == 0 {
+			return n
+		}
+		if code := list[n+1]; code == attrNextHop || code == attrReach || code == attrUnreach {
+			return n
+		}
+		n += size
+	}
 }
 
 // EndOfRIB reports whether u is the End-of-RIB marker (RFC 4724) for the
