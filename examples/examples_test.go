@@ -31,6 +31,18 @@ func TestThePELoads(t *testing.T) {
 	}
 }
 
+func TestTheRecipesLoad(t *testing.T) {
+	for _, name := range []string{"trunk.yaml", "wireguard-1.yaml", "wireguard-2.yaml"} {
+		data, err := os.ReadFile(name)
+		if err == nil {
+			_, err = server.Load(data, router.Check)
+		}
+		if err != nil {
+			t.Errorf("%s: %v", name, err)
+		}
+	}
+}
+
 func TestTheYAMLInTheDocsLoads(t *testing.T) {
 	pages, _ := filepath.Glob("../docs/*.md") // the pattern is sound
 	blocks := 0

@@ -66,6 +66,7 @@ func (f *FIB) inspect() {
 func (f *FIB) needs() (n problems.Needs, configured bool) {
 	f.mu.Lock()
 	n = problems.Needs{Config: f.config, Tables: *f.tables.Load()}
+	n.ClashingVLANs = f.host.ClashingVLANs()
 	configured = f.configured
 	f.mu.Unlock()
 	n.Peers, n.Paths = f.Peers(), f.Paths(netip.Addr{})

@@ -25,6 +25,8 @@ type (
 	Encapsulation = underlay.Encapsulation
 	// Interface is the administrative state of a host interface.
 	Interface = host.Interface
+	// VLAN is one of the kernel's VLAN devices.
+	VLAN = host.VLAN
 	// VRF is one customer's routing table.
 	VRF = host.VRF
 	// Port is an interface in a VRF, with the VRF's own addresses on it.

@@ -67,12 +67,12 @@ int from_customer(struct __sk_buff *skb)
 	int action;
 
 	unguard(skb);
-	if (!table)
-		return drop(DROP_NO_ROUTE);
 
 	/* These are for an interface stacked on this one; without one, the kernel drops them. */
 	if (skb->pkt_type == PACKET_OTHERHOST || is_tagged(skb))
 		return TC_ACT_UNSPEC;
+	if (!table) /* a closed port, such as the outer device of two tags */
+		return drop(DROP_NO_ROUTE);
 	if (!strip_priority_tag(skb))
 		return drop_on_entry(table, segments_of(skb), DROP_NOT_IP);
 

@@ -25,6 +25,8 @@ func (r *Router) openBorders() {
 
 func (r *Router) linkChanged(name string) {
 	r.changes.Mark(model.Interface, name)
+	s := r.subinterfaceOf(name)
+	r.changes.Mark(model.Subinterface, s.Interface, decimal(uint64(s.Index)))
 	<-r.ready
 	r.borders.Wake()
 }

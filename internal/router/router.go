@@ -60,6 +60,7 @@ type Router struct {
 	tunnelsRestarted func()
 
 	running  atomic.Pointer[intent.Intent]
+	applying atomic.Pointer[intent.Intent] // nil but during Apply
 	lastFIB  lastConfigured
 	lastRead lastRead
 }
@@ -176,6 +177,8 @@ func (r *Router) Apply(root *gen.Root) error {
 	r.mu.Lock()
 	defer r.mu.Unlock()
 	old := r.running.Load()
+	r.applying.Store(next)
+	defer r.applying.Store(nil)
 
 	if err := r.labels.Exclude(next.FIB.LocalLabel); err != nil {
 		return intent.Path(model.Transport).Errorf("config/local-label", "%w", err)

@@ -45,6 +45,7 @@ func decimal(n uint64) string { return strconv.FormatUint(n, 10) }
 func (r *Router) Sources() []server.Source {
 	return append(r.monitoring.sources(), []server.Source{
 		{Path: model.Interface, Read: r.readInterfaces, Polled: true},
+		{Path: model.Subinterface, Read: r.readSubinterfaces, Polled: true},
 		{Path: model.Peer, Read: r.readPeers, Polled: true},
 		{Path: model.CorePath, Read: r.readCorePaths, Polled: true},
 		{Path: model.Resource, Read: r.readResources, Polled: true},

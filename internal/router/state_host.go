@@ -1,54 +1,11 @@
 package router
 
 import (
-	"math"
 	"net/netip"
 
 	"vtpe/fib"
 	"vtpe/internal/model"
 )
-
-func (r *Router) readInterfaces(asked []string, emit emitter) {
-	if r.fib == nil {
-		return
-	}
-	for _, i := range r.running.Load().FIB.Interfaces {
-		if !matches(asked[0], i.Name) {
-			continue
-		}
-		var l leaves
-		if link := r.fib.Link(i.Name); link.Index == 0 {
-			l.add(model.InterfaceOperStatus, "NOT_PRESENT")
-		} else {
-			l.add(model.InterfaceIfindex, uint64(link.Index))
-			l.add(model.InterfaceAdminStatus, upOrDown(link.Enabled))
-			l.add(model.InterfaceOperStatus, upOrDown(link.Up))
-			l.add(model.InterfaceMTU, uint64(min(link.MTU, math.MaxUint16)))
-			if c, ok := r.fib.LinkCounters(link.Index); ok {
-				l.addLinkCounters(c)
-			}
-		}
-		emit([]string{i.Name}, l)
-	}
-}
-
-func upOrDown(up bool) string {
-	if up {
-		return "UP"
-	}
-	return "DOWN"
-}
-
-func (l *leaves) addLinkCounters(c fib.LinkCounters) {
-	l.add(model.InterfaceCountersInPkts, c.InPackets)
-	l.add(model.InterfaceCountersInOctets, c.InOctets)
-	l.add(model.InterfaceCountersInErrors, c.InErrors)
-	l.add(model.InterfaceCountersInDiscards, c.InDiscards)
-	l.add(model.InterfaceCountersOutPkts, c.OutPackets)
-	l.add(model.InterfaceCountersOutOctets, c.OutOctets)
-	l.add(model.InterfaceCountersOutErrors, c.OutErrors)
-	l.add(model.InterfaceCountersOutDiscards, c.OutDiscards)
-}
 
 func (r *Router) readPeers(_ []string, emit emitter) {
 	if r.fib == nil {

@@ -189,13 +189,13 @@ func (r *Router) readNextHops(asked []string, emit emitter) {
 		for index, via := range members(g) {
 			var l leaves
 			l.add(model.NextHopIndex, index)
-			l.addVia(via)
+			r.addVia(&l, via)
 			emit([]string{vrf, decimal(index)}, l)
 		}
 	}
 }
 
-func (l *leaves) addVia(via l3vpn.Via) {
+func (r *Router) addVia(l *leaves, via l3vpn.Via) {
 	l.add(model.NextHopSteered, via.Steered)
 	switch {
 	case via.PE.IsValid():
@@ -210,7 +210,7 @@ func (l *leaves) addVia(via l3vpn.Via) {
 	case via.VRF != "":
 		l.add(model.NextHopNetworkInstance, via.VRF)
 	default:
-		l.add(model.NextHopInterfaceRefInterface, via.Hop.Port)
+		r.addPort(l, model.NextHopInterfaceRefInterface, model.NextHopInterfaceRefSubinterface, via.Hop.Port)
 		if via.Hop.Gateway.IsValid() {
 			l.add(model.NextHopIPAddress, via.Hop.Gateway.String())
 		}

@@ -63,7 +63,7 @@ func (r *Router) readRouteLabels(asked []string, emit emitter) {
 			}
 			if b.Hop.Gateway.IsValid() {
 				l.add(model.RouteLabelNextHop, b.Hop.Gateway.String())
-				l.add(model.RouteLabelInterface, b.Hop.Port)
+				r.addPort(&l, model.RouteLabelInterface, model.RouteLabelSubinterface, b.Hop.Port)
 			}
 			emit([]string{vrf, decimal(uint64(b.Label))}, l)
 		}

@@ -73,6 +73,7 @@ type network struct {
 	ours               rig.PE
 	transit, direct    *lab.Cable
 	stockSite, lsrSite *lab.Site
+	edge               *edge
 }
 
 func TestGuest(t *testing.T) {
@@ -82,6 +83,7 @@ func TestGuest(t *testing.T) {
 	}
 	t.Run("StockPE", n.testStockPE)
 	t.Run("OurDatapath", n.testOurDatapath)
+	t.Run("Trunk", n.edge.testTrunk)
 }
 
 func newNetwork(t *testing.T) *network {
@@ -99,34 +101,43 @@ func newNetwork(t *testing.T) *network {
 		n.node.Sysctl("net/ipv4/conf/all/rp_filter", "0"),
 		n.node.Sysctl("net/ipv4/conf/default/rp_filter", "0"),
 	)
-	cable := func(name string, far netip.Addr) *lab.Cable {
-		c, err := n.node.AddCable(name)
-		rig.Must(t, err)
-		rig.Must(t, n.node.Up(name, netip.PrefixFrom(far.Prev(), 31)))
-		return c
-	}
-	n.transit, n.direct = cable("transit", lsrOnTransit), cable("direct", stockOnDirect)
+	n.transit, n.direct = addCable(t, n.node, "transit", lsrOnTransit), addCable(t, n.node, "direct", stockOnDirect)
 	n.route(t, stockAddress, lsrOnTransit)
 	n.route(t, lsrAddress, lsrOnTransit)
 
-	rack, taps := rig.AddNode(t, l, 100, lab.Veth), []*os.File{n.transit.Tap, n.direct.Tap}
-	site := func(name string, subnet lab.Subnet) *lab.Site {
-		s, err := rack.AddSite(name, subnet)
-		rig.Must(t, err)
-		tap, err := rack.Tap(name)
-		rig.Must(t, err)
-		taps = append(taps, tap)
-		return s
-	}
-	n.stockSite, n.lsrSite = site("stock", 2), site("lsr", 3)
+	rack := rig.AddNode(t, l, 100, lab.Veth)
+	taps := []*os.File{n.transit.Tap, n.direct.Tap, nil, nil}
+	n.stockSite, taps[2] = addSite(t, rack, "stock", 2)
+	n.lsrSite, taps[3] = addSite(t, rack, "lsr", 3)
+	edge, edgeTaps := newEdge(t, l, rack)
 
 	n.ours = rig.StartPE(t, n.node)
 	transport := lab.Object{"core-interfaces": []string{"transit", "direct"}, "local-label": ourLabel}
 	n.ours.Set(t, lab.Replace("/transport/config", transport))
-	n.guest = boot(t, rack.Host, kernel, taps...)
-	n.guest.run(t, "", wiring)
+	n.guest = boot(t, rack.Host, kernel, slices.Concat(taps, edgeTaps)...)
+	n.edge, edge.guest = edge, n.guest
+	n.guest.run(t, "", wiring+edgeWiring)
 	n.guest.run(t, "lsr", lsrScript)
 	return n
+}
+
+// addCable gives a node a link to the guest, whose end has the odd address of a /31.
+func addCable(t *testing.T, n *lab.Node, name string, far netip.Addr) *lab.Cable {
+	t.Helper()
+	c, err := n.AddCable(name)
+	rig.Must(t, err)
+	rig.Must(t, n.Up(name, netip.PrefixFrom(far.Prev(), 31)))
+	return c
+}
+
+// addSite returns a site, and the tap that joins it to the guest.
+func addSite(t *testing.T, rack *lab.Node, name string, subnet lab.Subnet) (*lab.Site, *os.File) {
+	t.Helper()
+	s, err := rack.AddSite(name, subnet)
+	rig.Must(t, err)
+	tap, err := rack.Tap(name)
+	rig.Must(t, err)
+	return s, tap
 }
 
 // route sets our PE's route to a loopback address.

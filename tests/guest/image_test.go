@@ -17,7 +17,7 @@ import (
 
 // programs are copied from the host, with their libraries. Scripts run in dash,
 // because BusyBox's shell would prefer its own ip.
-var programs = []string{"busybox", "dash", "ip", "/usr/lib/frr/zebra", "/usr/lib/frr/bgpd"}
+var programs = []string{"busybox", "dash", "ip", "wg", "/usr/lib/frr/zebra", "/usr/lib/frr/bgpd"}
 
 // initScript loads the modules, and then takes commands on the second serial port.
 const initScript = `#!/bin/busybox sh
@@ -29,6 +29,7 @@ mount -t sysfs sysfs /sys
 mount -t devtmpfs devtmpfs /dev
 depmod
 modprobe -a virtio_net veth bridge 8021q vrf mpls_router mpls_iptunnel ip_gre sch_ingress cls_bpf
+modprobe bonding max_bonds=0
 exec </dev/ttyS1 >/dev/ttyS1
 stty raw -echo
 echo "ended 0"
@@ -89,6 +90,9 @@ func makeImage(t *testing.T, kernel, daemon string) string {
 	im.add("/etc/passwd", executable, []byte("root:x:0:0::/:/bin/sh\n"))
 	im.add("/etc/group", executable, []byte("root:x:0:\nfrrvty:x:1:root\n"))
 	include("/bin/vtpe", daemon)
+	for _, name := range []string{"trunk.yaml", "wireguard-1.yaml", "wireguard-2.yaml"} {
+		include("/examples/"+name, filepath.Join(labtest.Root(t), "examples", name))
+	}
 	for _, name := range programs {
 		path, err := exec.LookPath(name)
 		rig.Must(t, err)

@@ -17,12 +17,15 @@ type Config struct {
 	TunnelPrefixes []netip.Prefix // at any address of which tunnels are accepted, as at Source
 	Interfaces     []Interface
 	VRFs           []VRF
+	VLANs          []VLAN
+	ClosedPorts    []string // in no VRF, and kept from the host's stack: each VLAN that is no port, and perhaps others
 }
 
 // Interface is the administrative state of a host interface.
 type Interface struct {
 	Name    string
 	Enabled bool
+	MTU     int // of a frame, with its Ethernet header if it has one; zero leaves the host's
 }
 
 // VRF is one customer's routing table.
@@ -66,7 +69,7 @@ func (e *TableInUseError) Error() string {
 
 // InterfaceNames lists every interface that c names, some perhaps twice.
 func InterfaceNames(c Config) []string {
-	names := slices.Concat(c.CoreInterfaces, c.Borders)
+	names := slices.Concat(c.CoreInterfaces, c.Borders, c.ClosedPorts)
 	for _, i := range c.Interfaces {
 		names = append(names, i.Name)
 	}

@@ -32,7 +32,7 @@ type kernel struct {
 
 	order     []*installed
 	installed map[any]*installed
-	toggled   []int // links that were set up or down
+	toggled   []int // links that were set up or down, or given an MTU
 
 	// The counters that the present change has removed, by the hash of the VRF's name. A VRF that
 	// moves to another table, or is put back after a refusal, goes on from them.

@@ -1,5 +1,5 @@
-// Package host owns what the configuration puts into the kernel: the internal link, tc filters, sysctls,
-// addresses, rules, the connected and static routes, and the datapath's entries for ports and VRFs.
+// Package host owns what the configuration puts into the kernel: the internal link, VLAN devices, tc filters,
+// sysctls, addresses, rules, the connected and static routes, and the datapath's entries for ports and VRFs.
 //
 // The configuration, with the state of the links that it names, is turned into a plan: a list of
 // kernel objects (plan.go). The kernel is brought to the plan by difference (converge.go), so applying,

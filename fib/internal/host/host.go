@@ -22,7 +22,8 @@ type Host struct {
 	config    Config            // as last given to Configure
 	tables    map[string]uint32 // likewise
 	priority  int               // of our rules
-	refreshed []int             // links looked up since TakeRefreshedLinks
+	vlans     vlanDevices
+	refreshed []int // links looked up since TakeRefreshedLinks
 }
 
 // New changes nothing in the kernel.
@@ -64,6 +65,7 @@ func (h *Host) Configure(c Config, tables map[string]uint32) error {
 	defer h.mu.Unlock()
 	h.config, h.tables = c, tables
 	h.links.Track(InterfaceNames(c))
+	h.links.SetVLANs(vlanNames(c))
 	return h.converge()
 }
 
@@ -74,8 +76,9 @@ func (h *Host) Commit() {
 	clear(h.kernel.removedCounters)
 }
 
-// converge goes round again if it set a link up or down, because routes depend on that.
-func (h *Host) converge() (first error) {
+// converge goes round again if it set a link up or down or changed its MTU, because routes depend on that.
+func (h *Host) converge() error {
+	first := h.convergeVLANs()
 	for {
 		refreshed, refreshErr := h.links.Refresh()
 		h.kernel.markLinksDirty(refreshed)

@@ -19,9 +19,10 @@ const journalFile = "kernel.json"
 
 // The journal remembers the changes that cannot be marked as ours in the kernel itself.
 type journal struct {
-	Sysctls map[string]string `json:"sysctls"`  // path under /proc/sys/net to its value before
-	AdminUp map[string]bool   `json:"admin-up"` // interface to its state before
-	Qdiscs  map[string]bool   `json:"qdiscs"`   // interfaces whose clsact we made
+	Sysctls map[string]string `json:"sysctls"`        // path under /proc/sys/net to its value before
+	AdminUp map[string]bool   `json:"admin-up"`       // interface to its state before
+	Qdiscs  map[string]bool   `json:"qdiscs"`         // interfaces whose clsact we made
+	MTUs    map[string]int    `json:"mtus,omitempty"` // interface to its MTU before
 
 	store Store
 	dirty bool
@@ -37,13 +38,17 @@ func openJournal(store Store, current bool) (*journal, error) {
 	if err != nil && !errors.Is(err, fs.ErrNotExist) {
 		return nil, fmt.Errorf("%s in the state directory is damaged: %w", journalFile, err)
 	}
-	j := &journal{Sysctls: map[string]string{}, AdminUp: map[string]bool{}, Qdiscs: map[string]bool{}, store: store}
+	j := &journal{
+		Sysctls: map[string]string{}, AdminUp: map[string]bool{}, Qdiscs: map[string]bool{}, MTUs: map[string]int{},
+		store: store,
+	}
 	if current {
 		maps.Copy(j.Sysctls, stored.Sysctls)
 		maps.Copy(j.AdminUp, stored.AdminUp)
 		maps.Copy(j.Qdiscs, stored.Qdiscs)
+		maps.Copy(j.MTUs, stored.MTUs)
 	} else {
-		j.dirty = len(stored.Sysctls)+len(stored.AdminUp)+len(stored.Qdiscs) > 0
+		j.dirty = len(stored.Sysctls)+len(stored.AdminUp)+len(stored.Qdiscs)+len(stored.MTUs) > 0
 	}
 	return j, nil
 }
@@ -68,6 +73,9 @@ func (j *journal) settings() []object {
 	}
 	for name := range j.AdminUp {
 		objects = append(objects, adminState{name: name})
+	}
+	for name := range j.MTUs {
+		objects = append(objects, interfaceMTU{name: name})
 	}
 	return objects
 }

@@ -53,6 +53,7 @@ func (p plan) placeRules(priority int) {
 
 func makePlan(c Config, tables map[string]uint32, present links.Snapshot) plan {
 	var p plan
+	p.addMTUs(c, present)
 	if len(c.VRFs) > 0 {
 		p.addHost(c)
 	}
@@ -64,11 +65,13 @@ func makePlan(c Config, tables map[string]uint32, present links.Snapshot) plan {
 	for _, v := range c.VRFs {
 		p.addVRF(v, tables[v.Name], present)
 	}
+	p.addClosedPorts(c, present)
 	for _, i := range c.Interfaces {
 		if l, ok := present[i.Name]; ok {
 			p.add(0, adminState{name: i.Name, index: l.Index, up: i.Enabled})
 		}
 	}
+	p.addVLANs(c, present)
 	return p
 }
 

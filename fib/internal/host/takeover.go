@@ -116,6 +116,9 @@ func Cleanup(store Store) error {
 		return err
 	}
 	defer claim.Close()
+	if err := deleteAllVLANs(); err != nil { // while they still have our programs
+		return fmt.Errorf("clean up: %w", err)
+	}
 	earlier, err := EarlierHookPrograms()
 	if err != nil {
 		return err

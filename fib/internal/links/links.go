@@ -26,6 +26,8 @@ type State struct {
 	Index       int // zero if there is no such interface
 	Enabled, Up bool
 	MTU         int
+	// HeaderLength is what a frame has before the IP packet: Ethernet's header, or nothing.
+	HeaderLength int
 }
 
 // ID tells a link from one that was made anew under its name.
@@ -53,6 +55,7 @@ type Table struct {
 	mu      sync.Mutex
 	dirty   map[string]bool // has every tracked name; true if it must be looked up
 	current Snapshot
+	vlans   map[string]bool   // the names of our VLAN devices
 	faults  map[string]string // as last logged
 }
 
@@ -112,7 +115,7 @@ func (t *Table) Refresh() (indexes []int, err error) {
 		if old, ok := t.current[name]; ok {
 			indexes = append(indexes, old.Index)
 		}
-		if l == nil {
+		if l == nil || t.vlans[name] && OurVLAN(l) == nil {
 			delete(t.current, name)
 			continue
 		}
@@ -122,9 +125,15 @@ func (t *Table) Refresh() (indexes []int, err error) {
 	return indexes, nil
 }
 
+const ethernetHeaderLength = 14
+
 func stateOf(a *netlink.LinkAttrs) State {
 	const running = unix.IFF_UP | unix.IFF_LOWER_UP
-	return State{Index: a.Index, Enabled: a.RawFlags&unix.IFF_UP != 0, Up: a.RawFlags&running == running, MTU: a.MTU}
+	s := State{Index: a.Index, Enabled: a.RawFlags&unix.IFF_UP != 0, Up: a.RawFlags&running == running, MTU: a.MTU}
+	if a.EncapType == "ether" {
+		s.HeaderLength = ethernetHeaderLength
+	}
+	return s
 }
 
 // Current returns the links as last refreshed.

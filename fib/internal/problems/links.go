@@ -14,6 +14,8 @@ type link struct {
 	ethernet bool
 	mtu      int
 	master   int // the index of its bridge, bond or the like; or zero
+	vlan     vlanTag
+	ourVLAN  bool
 }
 
 // readLinks does without the library's list, which decodes every attribute of every link.
@@ -31,11 +33,14 @@ func readLinks() (map[string]*link, error) {
 
 func parseLink(message []byte) *link {
 	header, attrs := nl.DeserializeIfInfomsg(message), attributes(message[unix.SizeofIfInfomsg:])
+	vlan, ourVLAN := parseVLAN(attrs)
 	return &link{
 		name:     attrs.text(unix.IFLA_IFNAME),
 		index:    int(header.Index),
 		ethernet: header.Type == unix.ARPHRD_ETHER,
 		mtu:      int(attrs.uint32(unix.IFLA_MTU)),
 		master:   int(attrs.uint32(unix.IFLA_MASTER)),
+		vlan:     vlan,
+		ourVLAN:  ourVLAN,
 	}
 }

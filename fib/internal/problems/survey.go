@@ -16,6 +16,7 @@ var subjects = []struct {
 	inspect func(*survey) error
 }{
 	{"interfaces", inspectInterfaces},
+	{"VLANs", inspectVLANs},
 }
 
 // Needs is what a daemon asks of its host.
@@ -24,6 +25,8 @@ type Needs struct {
 	Tables map[string]uint32 // of each VRF; without a daemon, nil
 	Peers  []underlay.Peer   // without a daemon, its BGP neighbors stand in for them
 	Paths  []underlay.Path   // to those
+
+	ClashingVLANs map[string]bool // as the kernel told the daemon
 }
 
 // A survey is one inspection: what several subjects need, and what they have found.

@@ -26,11 +26,16 @@ type use struct {
 
 func (u use) String() string { return string(u.role) + " " + u.name }
 
-// listUses leaves out the interfaces that the configuration disables.
+// listUses leaves out the interfaces that the configuration disables, and the VLAN devices that have
+// yet to be made: those are the business of inspectVLANs.
 func (s *survey) listUses() (uses []use) {
 	disabled := map[string]bool{}
 	for _, i := range s.Interfaces {
 		disabled[i.Name] = !i.Enabled
+	}
+	for _, v := range s.VLANs {
+		l := s.links[v.Name]
+		disabled[v.Name] = !v.Enabled || disabled[v.Parent] || l == nil || !l.ourVLAN
 	}
 	add := func(u use) {
 		if !disabled[u.name] {

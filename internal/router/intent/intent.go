@@ -34,6 +34,8 @@ type Intent struct {
 	VPNs      []l3vpn.VRF   // every VRF
 	VT        map[string]VT // those of them that make tunnels
 
+	Subinterfaces map[string]Subinterface // by the kernel's name
+
 	Interconnect interconnect.Config
 	Stations     []bmp.Station
 	Collector    bmp.CollectorConfig
@@ -57,6 +59,8 @@ type reader struct {
 	Intent
 	root  *gen.Root
 	owner map[string]string // interface to what uses it, in words
+	// The interface and the path that each VLAN device is first configured under.
+	vlans map[string]vlanOrigin
 
 	policies map[string][]policy.Statement
 	// The global instance's, which VRFs inherit.
@@ -68,8 +72,8 @@ type reader struct {
 // Read translates a tree that has its defaults filled in. An error is a *server.ConfigError.
 func Read(root *gen.Root) (*Intent, error) {
 	r := &reader{
-		Intent: Intent{VT: map[string]VT{}, Protocols: map[string]string{}},
-		root:   root, owner: map[string]string{}, policies: map[string][]policy.Statement{},
+		Intent: Intent{VT: map[string]VT{}, Protocols: map[string]string{}, Subinterfaces: map[string]Subinterface{}},
+		root:   root, vlans: map[string]vlanOrigin{}, owner: map[string]string{}, policies: map[string][]policy.Statement{},
 	}
 	var instances map[string]*instance
 	if root.NetworkInstances != nil {
@@ -90,7 +94,9 @@ func Read(root *gen.Root) (*Intent, error) {
 	if err := r.readTransport(); err != nil {
 		return nil, err
 	}
-	r.readInterfaces()
+	if err := r.readInterfaces(); err != nil {
+		return nil, err
+	}
 	for name, ni := range sorted(instances) {
 		if name != DefaultInstance {
 			if err := r.readVRF(name, ni); err != nil {
@@ -105,6 +111,9 @@ func Read(root *gen.Root) (*Intent, error) {
 		return nil, err
 	}
 	if err := r.readInterconnect(); err != nil {
+		return nil, err
+	}
+	if err := r.closePorts(); err != nil {
 		return nil, err
 	}
 	return &r.Intent, nil

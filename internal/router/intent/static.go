@@ -52,8 +52,8 @@ func readStatics(at Path, ni *instance, ports []fib.Port) (statics []fib.Static,
 
 func readNextHop(at Path, hop *nextHop, prefix netip.Prefix, ports []fib.Port) (n fib.NextHop, err error) {
 	n.Preference = value(hop.Config.Preference)
-	if ref := hop.GetInterfaceRef().GetConfig(); ref != nil {
-		n.Port = value(ref.Interface)
+	if ref := hop.GetInterfaceRef().GetConfig(); ref != nil && ref.Interface != nil {
+		n.Port = deviceName(*ref.Interface, value(ref.Subinterface))
 	}
 	if n.Port != "" && !slices.ContainsFunc(ports, func(p fib.Port) bool { return p.Name == n.Port }) {
 		return n, at.Errorf("interface-ref/config/interface", "interface %q is not in this VRF", n.Port)

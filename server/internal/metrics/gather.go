@@ -13,7 +13,8 @@ import (
 // lists makes every table, in the order of docs/monitoring.md.
 func lists() []list {
 	return []list{
-		tunnels(), vrfs(), neighbors(), families(), transport(), peers(), resources(), interfaces(), problems(),
+		tunnels(), vrfs(), neighbors(), families(), transport(), peers(), resources(), interfaces(),
+		subinterfaces(), problems(),
 		links(), attachments(), stations(), collector(), monitored(), policies(),
 	}
 }

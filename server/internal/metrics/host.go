@@ -45,3 +45,12 @@ func problems() list {
 			leaf(model.ProblemCutsOff)),
 	)
 }
+
+func subinterfaces() list {
+	return newList(model.Subinterface, []string{"interface", "subinterface"},
+		gauge("subinterface_enabled", "Whether the subinterface is configured to pass packets.",
+			leaf(model.SubinterfaceEnabled)),
+		gauge("subinterface_up", "Whether the subinterface exists and works.",
+			equals(model.SubinterfaceOperStatus, "UP")),
+	)
+}

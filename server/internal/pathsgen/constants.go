@@ -34,7 +34,7 @@ var listNames = map[string]string{
 
 // initialisms are the words that Go does not write with one capital.
 var initialisms = strings.Fields(`AFI AFTs AS BGP BMP EBGP IBGP ID IP IPv4 IPv6 L3VPN LLDP LSP MPLS MTU
-	PE PM PPM RD SAFI TTL VLAN VPN VRF VRFs VT`)
+	PE PM PPM RD SAFI TPID TTL VLAN VPN VRF VRFs VT`)
 
 // constants returns the source of package model.
 func constants(owners []*schema.Node) ([]byte, error) {

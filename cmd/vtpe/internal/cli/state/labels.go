@@ -64,7 +64,8 @@ func labelOf(e client.Entry) (l Label, ok bool) {
 		l.Kind, value = "INSTANCE_LABEL", e.Uint(model.InstanceVPNLabel)
 	default:
 		l.Kind, value = "PER_NEXTHOP", e.Uint(model.RouteLabelValue)
-		l.NextHop, l.Interface = e.Addr(model.RouteLabelNextHop), e.Text(model.RouteLabelInterface)
+		l.NextHop = e.Addr(model.RouteLabelNextHop)
+		l.Interface = portOf(e, model.RouteLabelInterface, model.RouteLabelSubinterface).String()
 		l.Prefix = e.Prefix(model.RouteLabelPrefix)
 		if l.Prefix.IsValid() {
 			l.Kind = "PER_PREFIX"

@@ -148,7 +148,7 @@ func readNextHops(ctx context.Context, c *client.Client, groups map[aftKey]group
 func nextHopOf(e client.Entry) NextHop {
 	h := NextHop{
 		Address:   e.Addr(model.NextHopIPAddress),
-		Interface: e.Text(model.NextHopInterfaceRefInterface),
+		Interface: portOf(e, model.NextHopInterfaceRefInterface, model.NextHopInterfaceRefSubinterface).String(),
 		VRF:       e.Text(model.NextHopNetworkInstance),
 		RD:        e.Text(model.NextHopRouteDistinguisher),
 		Spread:    e.Prefix(model.NextHopTunnelAddressPrefix),

@@ -3,7 +3,6 @@ package state
 import (
 	"context"
 	"fmt"
-	"net/netip"
 	"slices"
 	"strings"
 
@@ -75,6 +74,8 @@ type VRF struct {
 	InPackets      *uint64 `json:"in-pkts,omitempty"`
 	OutPackets     *uint64 `json:"out-pkts,omitempty"`
 	DroppedPackets *uint64 `json:"dropped-pkts,omitempty"`
+
+	ports []port
 }
 
 // VRFs returns one VRF or, for "", all.
@@ -86,10 +87,11 @@ func VRFs(ctx context.Context, c *client.Client, name string) (vrfs []VRF, err e
 		path.To(model.InstanceInterface).At(model.InstanceInterfaceState),
 		path.At(model.InstanceInterInstancePoliciesImportExportPolicyState),
 	)
-	interfaces := map[string][]string{}
+	ports, interfaces := map[string][]port{}, map[string][]string{}
 	for _, e := range entries {
 		if e.Of(model.InstanceInterface) {
-			interfaces[instanceOf(e)] = append(interfaces[instanceOf(e)], e.Text(model.InstanceInterfaceInterface))
+			vrf, p := instanceOf(e), portOf(e, model.InstanceInterfaceInterface, model.InstanceInterfaceSubinterface)
+			ports[vrf], interfaces[vrf] = append(ports[vrf], p), append(interfaces[vrf], p.String())
 		}
 	}
 	for _, e := range entries {
@@ -113,6 +115,7 @@ func VRFs(ctx context.Context, c *client.Client, name string) (vrfs []VRF, err e
 			InPackets:      e.Uint(model.InstanceForwardingInPkts),
 			OutPackets:     e.Uint(model.InstanceForwardingOutPkts),
 			DroppedPackets: e.Uint(model.InstanceForwardingDroppedPkts),
+			ports:          ports[instanceOf(e)],
 		})
 	}
 	slices.SortFunc(vrfs, func(a, b VRF) int { return text.CompareNatural(a.Name, b.Name) })
@@ -123,33 +126,4 @@ func sorted(names []string) []string {
 	names = append([]string{}, names...)
 	slices.SortFunc(names, text.CompareNatural)
 	return names
-}
-
-// Subnet is an address of the PE on one of a VRF's interfaces.
-type Subnet struct {
-	Address   netip.Prefix
-	Interface string
-	Status    string // the interface's oper-status; empty without a forwarding plane
-}
-
-// Subnets returns those of a VRF, whether or not their interfaces work.
-func Subnets(ctx context.Context, c *client.Client, v *VRF) (subnets []Subnet, err error) {
-	var paths []client.Path
-	for _, name := range v.Interfaces {
-		i := root.To(model.Interface, model.InterfaceKeyName, name)
-		paths = append(paths, i.At(model.InterfaceOperStatus),
-			i.To(model.IPv4Address).At(model.IPv4AddressState), i.To(model.IPv6Address).At(model.IPv6AddressState))
-	}
-	status := map[string]string{}
-	err = c.Read(ctx, func(e client.Entry) {
-		name := e.Key(model.Interface, model.InterfaceKeyName)
-		if e.Of(model.Interface) {
-			status[name] = e.Text(model.InterfaceOperStatus)
-			return
-		}
-		// The leaves of both families have the same paths.
-		address := netip.PrefixFrom(e.Addr(model.IPv4AddressIP), int(e.Count(model.IPv4AddressPrefixLength)))
-		subnets = append(subnets, Subnet{address, name, status[name]})
-	}, paths...)
-	return subnets, err
 }
