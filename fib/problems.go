@@ -12,14 +12,15 @@ import (
 // Problem is something on the host that stops traffic, or may, and that a FIB cannot mend.
 type Problem = problems.Problem
 
-const (
-	// inspectEvery is for what no event tells of, such as tcx programs and counters.
-	inspectEvery = 2 * time.Second
+// After an inspection comes a rest that grows with its cost, which bounds its share of a core. The short one
+// holds events back. The long one is for what no event tells of, such as tcx programs and counters.
+func shortRest(cost time.Duration) time.Duration {
+	return min(max(20*cost, 100*time.Millisecond), 3*time.Second)
+}
 
-	// After an inspection comes a rest, restFactor times as long, which bounds its share of a core.
-	restFactor       = 50
-	minRest, maxRest = 100 * time.Millisecond, 10 * time.Second
-)
+func longRest(cost time.Duration) time.Duration {
+	return min(max(200*cost, 2*time.Second), 15*time.Second)
+}
 
 // Problems returns the host's problems as last inspected, in order. Nobody may change them.
 func (f *FIB) Problems() []Problem { return f.inspector.Problems() }
@@ -33,7 +34,12 @@ func InspectHost(c Config, pes []netip.Addr) ([]Problem, error) {
 	if err := host.Check(); err != nil {
 		return nil, err
 	}
-	n := problems.Needs{Config: c}
+	programs, err := host.EarlierHookPrograms()
+	if err != nil {
+		return nil, err
+	}
+	defer programs.Close()
+	n := problems.Needs{Config: c, Report: host.Report{Programs: programs}}
 	if len(c.VRFs) > 0 {
 		n.Peers, n.Paths = underlay.Preview(c.Transport, c.CoreInterfaces, pes)
 	}
@@ -43,22 +49,23 @@ func InspectHost(c Config, pes []netip.Addr) ([]Problem, error) {
 // inspect keeps the list of problems. It holds no lock while it asks the kernel.
 func (f *FIB) inspect() {
 	for {
-		select {
-		case <-f.done:
-			return
-		case <-f.inspector.Due():
-		case <-time.After(inspectEvery):
-		}
 		needs, configured := f.needs()
 		start := time.Now()
 		changed := configured && f.inspector.Update(needs)
 		if changed && f.opts.ProblemsChanged != nil {
 			f.opts.ProblemsChanged()
 		}
+		cost := time.Since(start)
 		select {
 		case <-f.done:
 			return
-		case <-time.After(min(max(restFactor*time.Since(start), minRest), maxRest)):
+		case <-time.After(shortRest(cost)):
+		}
+		select {
+		case <-f.done:
+			return
+		case <-f.inspector.Due():
+		case <-time.After(longRest(cost)):
 		}
 	}
 }
@@ -68,7 +75,11 @@ func (f *FIB) needs() (n problems.Needs, configured bool) {
 	n = problems.Needs{Config: f.config, Tables: *f.tables.Load()}
 	n.ClashingVLANs = f.host.ClashingVLANs()
 	configured = f.configured
+	if configured {
+		n.Report = f.host.Report()
+	}
 	f.mu.Unlock()
 	n.Peers, n.Paths = f.Peers(), f.Paths(netip.Addr{})
+	n.Attached = f.attachments.VRFsByLink()
 	return n, configured
 }

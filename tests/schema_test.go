@@ -87,6 +87,12 @@ func busyPE(n *network) *node {
 		want{"prefixes/received-pre-policy": rig.AtLeast(1)})
 	a.await(b, want{available: true})
 	loseATunnel(a)
+	// Two host problems that touch no traffic here: the PE that has gone is behind a small link, and someone
+	// else has a route in the VRF's table.
+	a.pe.run("ip", "route", "add", lab.Address(4).String(), "via", "198.51.100.2", "mtu", "1300")
+	a.pe.run("ip", "route", "add", "blackhole", "203.0.113.99", "table", "700")
+	a.pe.await(problemPath("path-mtu", lab.Address(4).String()), want{"cuts-off": true})
+	a.pe.await(problemPath("foreign-route", a.Name), want{"cuts-off": true})
 	collectLabels(a, b)
 	busyBorder(a.pe)
 	return a.pe

@@ -106,6 +106,19 @@ func (t *Table) Delete(key Key) {
 	}
 }
 
+// VRFsByLink returns the VRFs that are attached to each border link.
+func (t *Table) VRFsByLink() map[string][]string {
+	t.mu.Lock()
+	defer t.mu.Unlock()
+	vrfs := map[string][]string{}
+	for key, a := range t.byKey {
+		if a.config != nil {
+			vrfs[key.Link] = append(vrfs[key.Link], key.VRF)
+		}
+	}
+	return vrfs
+}
+
 // Counters returns the counters of an attachment, if there is one.
 func (t *Table) Counters(key Key) (datapath.Counters, bool) {
 	t.mu.Lock()

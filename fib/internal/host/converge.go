@@ -41,8 +41,9 @@ type kernel struct {
 
 type installed struct {
 	step
-	dirty   bool // the kernel may have dropped it
-	refused bool // the kernel would not have it; tried again when it or its link changes
+	dirty   bool  // the kernel may have dropped it
+	refused bool  // the kernel would not have it; tried again when it or its link changes, and by Audit
+	cause   error // of the refusal, unless that follows from another
 }
 
 // markDirty has the next converge add again what the kernel may have lost, and reports whether there is any.
@@ -85,8 +86,8 @@ func (k *kernel) converge(want plan) error {
 			k.installed[s.key()] = p
 			if !p.refused {
 				if err := s.add(k); err != nil {
-					p.refused = true
-					first = cmp.Or(first, fmt.Errorf("the kernel refused %v: %w", s.object, err))
+					p.refused, p.cause = true, fmt.Errorf("the kernel refused %v: %w", s.object, err)
+					first = cmp.Or(first, p.cause)
 				}
 			}
 		}

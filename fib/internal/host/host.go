@@ -24,11 +24,13 @@ type Host struct {
 	priority  int               // of our rules
 	vlans     vlanDevices
 	refreshed []int // links looked up since TakeRefreshedLinks
+
+	putBacks map[string]putBacks // by a sysctl's path
 }
 
 // New changes nothing in the kernel.
 func New(d *datapath.Datapath, earlier HookPrograms, linkTable *links.Table, store Store, log *slog.Logger) *Host {
-	return &Host{log: log, store: store, datapath: d, earlier: earlier, links: linkTable}
+	return &Host{log: log, store: store, datapath: d, earlier: earlier, links: linkTable, putBacks: map[string]putBacks{}}
 }
 
 // Attach sets up the internal link, with our programs in the place of any earlier ones.

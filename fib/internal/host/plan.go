@@ -21,6 +21,7 @@ var hostSettings = []sysctl{
 var portSettings = [][3]string{
 	{"ipv4/conf/", "/arp_ignore", "1"},     // answer only for this interface's addresses
 	{"ipv4/conf/", "/arp_announce", "2"},   // and ask only from them
+	{"ipv4/conf/", "/arp_filter", "0"},     // which would look for the asker in the main table
 	{"ipv4/conf/", "/src_valid_mark", "1"}, // check sources in the VRF's table
 	{"ipv4/conf/", "/accept_local", "1"},   // a customer's host may have another VRF's address
 	{"ipv6/conf/", "/accept_ra", "0"},

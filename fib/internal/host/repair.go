@@ -60,7 +60,8 @@ func (h *Host) Audit() bool {
 	if repaired || changed {
 		h.putBack()
 	}
-	return repaired || changed
+	accepted := h.retryRefused()
+	return repaired || changed || accepted
 }
 
 func (h *Host) putBack() {
@@ -80,6 +81,7 @@ func (h *Host) markChanged(chosen func(step) bool) bool {
 		if ok && !p.refused && chosen(p.step) && s.changed(h.kernel) {
 			p.dirty = true
 			changed = append(changed, p.object)
+			h.countPutBack(p.object)
 		}
 	}
 	if len(changed) > 0 {
@@ -93,6 +95,9 @@ func (h *Host) repairInternalLink() bool {
 	damage := h.kernel.internal.damage()
 	if damage == "" {
 		return false
+	}
+	for _, s := range insideSettings {
+		h.countPutBack(s)
 	}
 	if err := h.attach(); err != nil {
 		h.log.Error("cannot repair the internal link", "cause", err)

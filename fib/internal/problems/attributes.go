@@ -45,3 +45,11 @@ func word(b []byte, n int) uint32 {
 	}
 	return binary.NativeEndian.Uint32(b[4*n:])
 }
+
+// doubleWord is word for 64-bit fields.
+func doubleWord(b []byte, n int) uint64 {
+	if len(b) < 8*(n+1) {
+		return 0
+	}
+	return binary.NativeEndian.Uint64(b[8*n:])
+}

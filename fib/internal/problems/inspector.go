@@ -1,14 +1,16 @@
 package problems
 
 import (
-	"fmt"
+	"errors"
 	"log/slog"
+	"maps"
 	"net/netip"
 	"reflect"
 	"slices"
-	"strings"
+	"sync"
 	"sync/atomic"
-	"time"
+
+	"github.com/vishvananda/netlink"
 
 	"vtpe/fib/internal/rtnl"
 )
@@ -18,34 +20,43 @@ type Inspector struct {
 	log  *slog.Logger
 	wake chan struct{}
 	list atomic.Pointer[list]
+
+	memory memory // only Update uses it
+
+	mu       sync.Mutex
+	writers  map[rtnl.Writer]bool // that events have named since the last Update
+	overflow bool                 // and there may be others
 }
 
 // list is replaced, never changed.
 type list struct {
 	problems []Problem
-	// The kinds of the problems that cut each off.
-	byVRF map[string][]string
-	byPE  map[netip.Addr][]string
+	// Those that cut off, by each of their PEs or, if they have none, of their VRFs.
+	byPE  map[netip.Addr][]*Problem
+	byVRF map[string][]*Problem
 }
 
 // NewInspector returns one that knows of no problem.
 func NewInspector(log *slog.Logger) *Inspector {
-	i := &Inspector{log: log, wake: make(chan struct{}, 1)}
+	i := &Inspector{log: log, wake: make(chan struct{}, 1), writers: map[rtnl.Writer]bool{}}
+	i.memory.writers = map[rtnl.Writer]bool{}
 	i.list.Store(newList(nil))
 	return i
 }
 
 func newList(problems []Problem) *list {
-	l := &list{problems: problems, byVRF: map[string][]string{}, byPE: map[netip.Addr][]string{}}
-	for _, p := range problems {
-		if !p.CutsOff {
-			continue
-		}
-		for _, vrf := range p.VRFs {
-			l.byVRF[vrf] = append(l.byVRF[vrf], p.Kind)
-		}
-		for _, pe := range p.PEs {
-			l.byPE[pe] = append(l.byPE[pe], p.Kind)
+	l := &list{problems: problems, byVRF: map[string][]*Problem{}, byPE: map[netip.Addr][]*Problem{}}
+	for i := range problems {
+		switch p := &problems[i]; {
+		case !p.CutsOff:
+		case len(p.PEs) > 0:
+			for _, pe := range p.PEs {
+				l.byPE[pe] = append(l.byPE[pe], p)
+			}
+		default:
+			for _, vrf := range p.VRFs {
+				l.byVRF[vrf] = append(l.byVRF[vrf], p)
+			}
 		}
 	}
 	return l
@@ -54,10 +65,14 @@ func newList(problems []Problem) *list {
 // Problems returns the list, in order. Nobody may change it.
 func (i *Inspector) Problems() []Problem { return i.list.Load().problems }
 
-// CutOffBy returns the kinds of the problems that cut off a VRF or a PE, in order.
-func (i *Inspector) CutOffBy(vrf string, pe netip.Addr) []string {
+// CutOffBy returns the kinds of the problems that cut off a VRF's tunnels to a PE, in order.
+func (i *Inspector) CutOffBy(vrf string, pe netip.Addr) (kinds []string) {
 	l := i.list.Load()
-	kinds := slices.Concat(l.byVRF[vrf], l.byPE[pe])
+	for _, p := range slices.Concat(l.byVRF[vrf], l.byPE[pe]) {
+		if _, named := slices.BinarySearch(p.VRFs, vrf); named || len(p.VRFs) == 0 {
+			kinds = append(kinds, p.Kind)
+		}
+	}
 	slices.Sort(kinds)
 	return slices.Compact(kinds)
 }
@@ -71,68 +86,40 @@ func (i *Inspector) Wake() {
 }
 
 // Notify asks for an Update, because of changes in the kernel.
-func (i *Inspector) Notify(rtnl.Events) { i.Wake() }
+func (i *Inspector) Notify(e rtnl.Events) {
+	i.mu.Lock()
+	defer i.mu.Unlock()
+	maps.Copy(i.writers, e.Writers)
+	i.overflow = i.overflow || e.Overflow
+	i.Wake()
+}
+
+func (i *Inspector) rememberEvents() {
+	i.mu.Lock()
+	defer i.mu.Unlock()
+	maps.Copy(i.memory.writers, i.writers)
+	clear(i.writers)
+	i.memory.knowsWriters = i.memory.knowsWriters && !i.overflow
+	i.overflow = false
+}
 
 // Due receives when an Update has been asked for.
 func (i *Inspector) Due() <-chan struct{} { return i.wake }
 
 // Update inspects the host, and reports whether the list has changed.
 func (i *Inspector) Update(n Needs) (changed bool) {
-	found, err := Inspect(n)
-	if err != nil {
+	i.rememberEvents()
+	found, learned, err := inspect(n, i.memory)
+	if errors.Is(err, netlink.ErrDumpInterrupted) { // the host is being changed
+		i.Wake()
+		return false
+	} else if err != nil {
 		i.log.Error("the list of host problems may be out of date", "cause", err)
 		return false
 	}
+	i.memory = learned
 	old := i.Problems()
 	i.follow(old, found)
 	i.list.Store(newList(found))
 	return !reflect.DeepEqual(old, found)
-}
-
-// follow dates the problems that there are now, and logs how they differ from the old ones.
-func (i *Inspector) follow(old, now []Problem) {
-	for n := range now {
-		p := &now[n]
-		at, known := slices.BinarySearchFunc(old, *p, compare)
-		p.Since = time.Now()
-		if known {
-			p.Since = old[at].Since
-		}
-		if !known || old[at].CutsOff != p.CutsOff || old[at].Cause != p.Cause {
-			i.logProblem(*p)
-		}
-	}
-	for _, p := range old {
-		if _, remains := slices.BinarySearchFunc(now, p, compare); !remains {
-			i.log.Info("a host problem has ended", "problem", p.Kind, "subject", p.Subject, "was", p.Cause)
-		}
-	}
-}
-
-func (i *Inspector) logProblem(p Problem) {
-	attrs := []any{"problem", p.Kind, "subject", p.Subject, "cause", p.Cause, "effect", p.Effect, "mend", p.Mend}
-	if len(p.VRFs) > 0 {
-		attrs = append(attrs, "vrfs", some(p.VRFs))
-	}
-	if len(p.PEs) > 0 {
-		attrs = append(attrs, "remote-pes", some(p.PEs))
-	}
-	if p.CutsOff {
-		i.log.Error("a host problem cuts traffic off", attrs...)
-	} else {
-		i.log.Warn("a host problem may cut traffic off", attrs...)
-	}
-}
-
-// some lists the first few, and counts the rest.
-func some[T any](all []T) string {
-	const few = 5
-	var names []string
-	for _, one := range all[:min(few, len(all))] {
-		names = append(names, fmt.Sprint(one))
-	}
-	if len(all) > few {
-		return fmt.Sprintf("%s and %d more", strings.Join(names, ", "), len(all)-few)
-	}
-	return strings.Join(names, ", ")
 }

@@ -9,14 +9,22 @@ import (
 
 // link is one of the host's interfaces.
 type link struct {
-	name     string
-	index    int
-	ethernet bool
-	mtu      int
-	master   int // the index of its bridge, bond or the like; or zero
-	vlan     vlanTag
-	ourVLAN  bool
+	name       string
+	index      int
+	kind       string // such as "bridge"; empty for a physical one
+	ethernet   bool
+	headerless bool // it has no link layer, as WireGuard and tun
+	noARP      bool
+	mtu        int
+	master     int // the index of its bridge, bond or the like; or zero
+	vlan       vlanTag
+	ourVLAN    bool
+
+	otherHostDropped uint64 // IP packets that the kernel dropped as another host's
 }
+
+// otherHostDropped is the place of rx_otherhost_dropped in an interface's statistics.
+const otherHostDropped = 24
 
 // readLinks does without the library's list, which decodes every attribute of every link.
 func readLinks() (map[string]*link, error) {
@@ -35,12 +43,16 @@ func parseLink(message []byte) *link {
 	header, attrs := nl.DeserializeIfInfomsg(message), attributes(message[unix.SizeofIfInfomsg:])
 	vlan, ourVLAN := parseVLAN(attrs)
 	return &link{
-		name:     attrs.text(unix.IFLA_IFNAME),
-		index:    int(header.Index),
-		ethernet: header.Type == unix.ARPHRD_ETHER,
-		mtu:      int(attrs.uint32(unix.IFLA_MTU)),
-		master:   int(attrs.uint32(unix.IFLA_MASTER)),
-		vlan:     vlan,
-		ourVLAN:  ourVLAN,
+		name:             attrs.text(unix.IFLA_IFNAME),
+		index:            int(header.Index),
+		ethernet:         header.Type == unix.ARPHRD_ETHER,
+		headerless:       header.Type == unix.ARPHRD_NONE,
+		noARP:            header.Flags&unix.IFF_NOARP != 0,
+		kind:             attrs.get(unix.IFLA_LINKINFO).text(unix.IFLA_INFO_KIND),
+		otherHostDropped: doubleWord(attrs.get(unix.IFLA_STATS64), otherHostDropped),
+		mtu:              int(attrs.uint32(unix.IFLA_MTU)),
+		master:           int(attrs.uint32(unix.IFLA_MASTER)),
+		vlan:             vlan,
+		ourVLAN:          ourVLAN,
 	}
 }

@@ -14,10 +14,12 @@ type Problem struct {
 	// Each is a clause, with no capital and no full stop. A command is in backquotes.
 	Cause, Effect, Mend string
 
-	CutsOff bool         // it is known to stop traffic, all or a part; otherwise it may
-	VRFs    []string     // that it affects, whichever PE their traffic is for
-	PEs     []netip.Addr // that it affects, whichever VRF the traffic is in
-	Since   time.Time    // when the daemon first saw it; zero without a daemon
+	CutsOff bool      // it is known to stop traffic, all or a part; otherwise it may
+	Since   time.Time // when the daemon first saw it; zero without a daemon
+
+	// What it affects: some VRFs, or the tunnels to some PEs, or with both only those of these VRFs to these PEs.
+	VRFs []string
+	PEs  []netip.Addr
 }
 
 type key struct{ kind, subject string }

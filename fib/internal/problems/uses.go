@@ -1,6 +1,9 @@
 package problems
 
-import "net/netip"
+import (
+	"net/netip"
+	"slices"
+)
 
 // role is what an interface is to us, in the words of a problem.
 type role string
@@ -51,7 +54,7 @@ func (s *survey) listUses() (uses []use) {
 		add(use{role: coreRole, name: name, pes: behind[name]})
 	}
 	for _, name := range s.Borders {
-		add(use{role: borderRole, name: name})
+		add(use{role: borderRole, name: name, vrfs: s.Attached[name]})
 	}
 	for _, v := range s.VRFs {
 		for _, port := range v.Ports {
@@ -65,4 +68,23 @@ func (s *survey) listUses() (uses []use) {
 func (s *survey) reportOn(u use, p Problem) {
 	p.Subject, p.VRFs, p.PEs = u.name, u.vrfs, u.pes
 	s.report(p)
+}
+
+// present returns the uses whose interface exists.
+func (s *survey) present() []use {
+	return slices.DeleteFunc(slices.Clone(s.uses), func(u use) bool { return u.link == nil })
+}
+
+func (s *survey) allVRFs() (names []string) {
+	for _, v := range s.VRFs {
+		names = append(names, v.Name)
+	}
+	return names
+}
+
+func (s *survey) allPEs() (pes []netip.Addr) {
+	for _, p := range s.Peers {
+		pes = append(pes, p.Address)
+	}
+	return pes
 }

@@ -16,13 +16,20 @@ import (
 // Events is what has happened since the last Take. Any event may have changed the underlay:
 // the kernel sends none for the IPv4 routes that go with a link or an address.
 type Events struct {
-	Ifindexes []int      // of links that changed, or lost an address, a qdisc or a filter
-	Names     []string   // of links that changed
-	Routes    []RouteKey // deleted or replaced by someone else
-	Nexthops  []uint32   // likewise
-	Rules     bool       // one was deleted, or someone else added one
-	Sysctls   bool       // one of those that have events has changed, such as forwarding
-	Overflow  bool       // some were lost
+	Ifindexes []int           // of links that changed, or lost an address, a qdisc or a filter
+	Names     []string        // of links that changed
+	Routes    []RouteKey      // deleted or replaced by someone else
+	Nexthops  []uint32        // likewise
+	Writers   map[Writer]bool // that have added routes to tables other than main and local
+	Rules     bool            // one was deleted, or someone else added one
+	Sysctls   bool            // one of those that have events has changed, such as forwarding
+	Overflow  bool            // some were lost
+}
+
+// Writer is the protocol of someone else's routes in a table.
+type Writer struct {
+	Table    uint32
+	Protocol uint8
 }
 
 // maxEvents bounds the memory that events take while the kernel is being changed.
@@ -155,12 +162,22 @@ func (e *Events) add(m syscall.NetlinkMessage) bool {
 		if m.Header.Pid != 0 && (ours && deleted || mayReplace) {
 			e.Routes = append(e.Routes, key)
 		}
+		if mayReplace {
+			e.noteWriter(Writer{key.Table, h.Protocol})
+		}
 		return !ours || deleted
-	case unix.RTM_NEWADDR, unix.RTM_NEWNEXTHOP:
+	case unix.RTM_NEWADDR, unix.RTM_NEWNEXTHOP, unix.RTM_NEWTFILTER:
 	default:
 		return false
 	}
 	return true
+}
+
+func (e *Events) noteWriter(w Writer) {
+	if e.Writers == nil {
+		e.Writers = map[Writer]bool{}
+	}
+	e.Writers[w] = true
 }
 
 // Take returns the events so far, and forgets them.

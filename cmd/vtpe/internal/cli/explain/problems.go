@@ -11,8 +11,7 @@ import (
 func (q *lookup) findHostProblems(ctx context.Context) error {
 	all, err := state.HostProblems(ctx, q.client)
 	for _, p := range all {
-		behind := func(h nextHop) bool { return h.Kind == state.ToPE && slices.Contains(p.PEs, h.Address) }
-		if slices.Contains(p.VRFs, q.VRF) || slices.ContainsFunc(q.NextHops, behind) {
+		if q.affects(p, func(nextHop) bool { return true }) {
 			q.HostProblems = append(q.HostProblems, p)
 		}
 	}
@@ -29,7 +28,16 @@ func (q *lookup) findHostProblems(ctx context.Context) error {
 
 // isInTheWay is false for a problem with a PE that is only a backup.
 func (q *lookup) isInTheWay(p state.HostProblem) bool {
-	return slices.Contains(p.VRFs, q.VRF) || slices.ContainsFunc(q.NextHops, func(h nextHop) bool {
-		return h.Used && h.Kind == state.ToPE && slices.Contains(p.PEs, h.Address)
+	return q.affects(p, func(h nextHop) bool { return h.Used })
+}
+
+// affects reports whether a problem is the VRF's, or that of a PE among the chosen next hops.
+func (q *lookup) affects(p state.HostProblem, chosen func(nextHop) bool) bool {
+	named := slices.Contains(p.VRFs, q.VRF)
+	if len(p.PEs) == 0 {
+		return named
+	}
+	return (named || len(p.VRFs) == 0) && slices.ContainsFunc(q.NextHops, func(h nextHop) bool {
+		return chosen(h) && h.Kind == state.ToPE && slices.Contains(p.PEs, h.Address)
 	})
 }

@@ -22,7 +22,7 @@ func Problems(ctx context.Context, c *client.Client, o Options, w io.Writer) err
 	if err != nil {
 		return err
 	}
-	// A problem with a PE is one for any VRF, and the other way round.
+	// A problem that names only PEs is one for any VRF, and the other way round.
 	return WriteProblems(w, o, filter(problems, func(p state.HostProblem) bool {
 		passesVRF := o.VRF == "" || len(p.VRFs) == 0 || slices.Contains(p.VRFs, o.VRF)
 		return passesVRF && (len(p.PEs) == 0 || slices.ContainsFunc(p.PEs, o.passesPE))
