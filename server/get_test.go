@@ -91,6 +91,7 @@ func TestGet(t *testing.T) {
 		"all, unless told": {ip, "", leaves{ip: `{"ip":"2001:db8::1","config":` + both + `,"state":` + both + `}`}},
 		"only the given model": {"/.../config/enabled", `use_models {name: "vtpe-interfaces"}`, leaves{
 			eth1 + "/config/enabled": "true", "/interfaces/interface[name=eth2]/config/enabled": "true",
+			eth1 + "/subinterfaces/subinterface[index=0]/config/enabled": "true",
 		}},
 		"depth 1": {red, "extension {depth {level: 1}}", leaves{red: `{"name":"red"}`}},
 		"depth 2": {redTunnel, "extension {depth {level: 2}}", leaves{

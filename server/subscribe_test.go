@@ -47,6 +47,7 @@ func TestSubscribeIsNarrowedByModelAndDepth(t *testing.T) {
 		f := g.subscribe(subscribeTo("/.../config/enabled", "", `mode: ONCE use_models {name: "vtpe-interfaces"}`))
 		g.equal(f.synced(), leaves{
 			eth1 + "/config/enabled": "true", "/interfaces/interface[name=eth2]/config/enabled": "true",
+			eth1 + "/subinterfaces/subinterface[index=0]/config/enabled": "true",
 		})
 		f = g.subscribe(with(subscribeTo(redState, "", "mode: ONCE"), "extension {depth {level: 1}}"))
 		g.equal(f.synced(), leaves{redStatus: "UP"})
