@@ -13,7 +13,7 @@ const maxDirty = 1024
 
 // Changes tells subscribers which entries of state are dirty.
 type Changes struct {
-	watching atomic.Int32 // len(watchers)
+	watching atomic.Int32 // the paths of all watchers
 
 	mu       sync.Mutex
 	watchers map[*watcher]struct{}
@@ -89,7 +89,7 @@ func (c *Changes) watch(paths []string) *watcher {
 	c.mu.Lock()
 	defer c.mu.Unlock()
 	c.watchers[w] = struct{}{}
-	c.watching.Add(1)
+	c.watching.Add(int32(len(paths)))
 	return w
 }
 
@@ -97,7 +97,7 @@ func (c *Changes) unwatch(w *watcher) {
 	c.mu.Lock()
 	defer c.mu.Unlock()
 	delete(c.watchers, w)
-	c.watching.Add(-1)
+	c.watching.Add(-int32(len(w.paths)))
 }
 
 func (c *Changes) take(w *watcher) map[dirtyKey]dirtyEntry {

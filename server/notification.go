@@ -3,8 +3,6 @@ package server
 import (
 	"cmp"
 	"slices"
-	"sync"
-	"time"
 
 	gpb "github.com/openconfig/gnmi/proto/gnmi"
 
@@ -39,50 +37,6 @@ func elemsOf(n *schema.Node, keys []string) (elems []*gpb.PathElem) {
 	}
 	slices.Reverse(elems)
 	return elems
-}
-
-// leafPaths has, by node ID, the path of each leaf from its owner. All
-// notifications share them.
-var leafPaths = sync.OnceValue(func() []*gpb.Path {
-	paths := make([]*gpb.Path, len(schema.Get().Nodes))
-	for _, leaf := range schema.Get().Nodes {
-		if leaf.IsLeaf() {
-			keys := make([]string, len(leaf.PathKeys))
-			paths[leaf.ID] = &gpb.Path{Elem: elemsOf(leaf, keys)[len(elemsOf(leaf.Owner, keys)):]}
-		}
-	}
-	return paths
-})
-
-// notification has the record's owner as its prefix and one scalar update for
-// each value, which is what collectors turn into the best metrics. It is nil if
-// there is nothing to say.
-func (a targetOrigin) notification(r record, gone []*schema.Node, duplicates uint32) *gpb.Notification {
-	count := 0
-	for _, v := range r.values {
-		if v != nil {
-			count++
-		}
-	}
-	if count+len(gone) == 0 {
-		return nil
-	}
-	n := &gpb.Notification{
-		Timestamp: time.Now().UnixNano(), Prefix: a.prefix(elemsOf(r.owner, r.keys)),
-		Update: make([]*gpb.Update, 0, count),
-	}
-	paths, updates, values := leafPaths(), make([]gpb.Update, count), make([]gpb.TypedValue, count)
-	for slot, v := range r.values {
-		if v != nil {
-			u, value := &updates[len(n.Update)], &values[len(n.Update)]
-			u.Path, u.Val, u.Duplicates = paths[r.owner.Leaves[slot].ID], setScalar(value, v), duplicates
-			n.Update = append(n.Update, u)
-		}
-	}
-	for _, leaf := range gone {
-		n.Delete = append(n.Delete, paths[leaf.ID])
-	}
-	return n
 }
 
 func setScalar(out *gpb.TypedValue, v any) *gpb.TypedValue {

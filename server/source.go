@@ -84,10 +84,16 @@ func bindSources(given []Source, log *slog.Logger) (sources []*source, err error
 // There may be very many, so they are never collected.
 func (s *source) stateOnly() bool { return s.node.Owner.State }
 
+type namedLeaf struct {
+	path string
+	node *schema.Node
+}
+
 // read visits the entries that fit want. The values are by slot, and valid
 // during the visit.
 func (s *source) read(want []string, wanted func(*schema.Node) bool, visit func(keys []string, values []any)) {
 	values := make([]any, len(s.node.Owner.Leaves))
+	var previous []namedLeaf // of the entry before, which as a rule has the same
 	s.Read(slices.Clone(want), func(keys []string, leaves []Leaf) {
 		if len(keys) != len(want) {
 			s.logOnce("", fmt.Errorf("%d keys, want %d", len(keys), len(want)))
@@ -100,9 +106,15 @@ func (s *source) read(want []string, wanted func(*schema.Node) bool, visit func(
 		if (s.stateOnly() || s.Implied) && !s.fillKeys(keys, wanted, values) {
 			return
 		}
-		for _, l := range leaves {
+		for len(previous) < len(leaves) {
+			previous = append(previous, namedLeaf{})
+		}
+		for i, l := range leaves {
+			if previous[i].path != l.Path {
+				previous[i] = namedLeaf{l.Path, s.leaves[l.Path]}
+			}
 			var err error
-			if leaf := s.leaves[l.Path]; leaf == nil {
+			if leaf := previous[i].node; leaf == nil {
 				err = errors.New("no such state leaf")
 			} else if wanted(leaf) {
 				values[leaf.Slot], err = checkValue(leaf, l.Value)

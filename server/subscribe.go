@@ -21,6 +21,7 @@ type subscriber struct {
 	subscriptions []*subscription
 	updatesOnly   bool
 	config        *store.Snapshot // the latest that this subscriber has seen
+	encoder       encoder
 }
 
 func (s *Server) subscribe(_ any, stream grpc.ServerStream) error {

@@ -62,7 +62,10 @@ func (s *subscriber) scan(sub *subscription, sc scope, how sendMode, duplicates 
 		if how == sendNothing {
 			return nil
 		}
-		return s.send(sub.notification(r, gone, duplicates))
+		if response := s.encoder.response(sub.targetOrigin, r, gone, duplicates); response != nil {
+			return s.stream.SendMsg(response)
+		}
+		return nil
 	})
 	if err != nil {
 		return err

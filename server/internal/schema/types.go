@@ -164,8 +164,11 @@ func (t *Type) Check(v any) (any, error) {
 
 // Text returns the canonical text of a leaf's value, as in a path's key.
 func Text(v any) string {
-	if s, ok := v.(string); ok {
-		return s
+	switch v := v.(type) {
+	case string:
+		return v
+	case *Enum:
+		return v.Name
 	}
 	return fmt.Sprint(v)
 }
