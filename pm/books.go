@@ -112,8 +112,8 @@ func (m *lossMeter) restartWithLabel(newLocal, newRemote bool) {
 }
 
 // statement goes with a query, or with the response to one.
-func (m *lossMeter) statement(response bool) *statement {
-	s := &statement{origin: m.origin, local: m.local, past: m.pastOut, ledger: m.forward}
+func (m *lossMeter) statement(response bool) statement {
+	s := statement{origin: m.origin, local: m.local, past: m.pastOut, ledger: m.forward}
 	if response {
 		s.ledger, s.rate = m.backward, m.backwardRate
 	}

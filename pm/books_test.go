@@ -259,16 +259,16 @@ func TestTheLayoutOfAStatement(t *testing.T) {
 		0000000000000021 0000000000000022 0000000000000023 0000000000000024 0000000000000025 0000000000000026
 		fffffffffffffffe 0000000000000028 01
 		0000000000000031 0000000000000032 01 0000000000000033 0000000000000034 03`), "")
-	b := (&message{kind: DLM, statement: &want}).marshal()
+	b := (&message{kind: DLM, statement: want}).marshal(nil)
 	if got := hex.EncodeToString(b[DLM.tlvsAt():]); got != wire {
 		t.Errorf("got\n%s, want\n%s", got, wire)
 	}
-	if m, err := parse(b); err != nil || m.statement == nil || *m.statement != want {
+	if m, err := parse(b); err != nil || m.statement != want {
 		t.Errorf("read back as %+v, %v", m.statement, err)
 	}
 
 	b[DLM.tlvsAt()+2]++
-	if m, err := parse(b); err != nil || m.statement != nil {
+	if m, err := parse(b); err != nil || m.stated() != nil {
 		t.Errorf("another experiment's TLV is read as %+v, %v", m.statement, err)
 	}
 }

@@ -31,13 +31,16 @@ func (c *Config) allows(t ChannelType) bool {
 
 func (c *Config) measures() bool { return len(c.queryTypes()) > 0 }
 
+// Lists of queries, which nobody may change.
+var combined, delayOnly = []ChannelType{DLMDM}, []ChannelType{DM}
+
 // queryTypes prefers one combined message to two.
 func (c *Config) queryTypes() []ChannelType {
 	switch {
 	case !c.Enabled:
 		return nil
 	case c.allows(DLMDM):
-		return []ChannelType{DLMDM}
+		return combined
 	}
 	return slices.DeleteFunc([]ChannelType{DLM, DM}, func(t ChannelType) bool { return !c.allows(t) })
 }

@@ -153,7 +153,7 @@ func (s *side) Send(d fib.Departure) error {
 	}
 	m, _ := parse(d.Message)
 	if s.old || s.peer.old {
-		m.statement = nil
+		m.statement = statement{}
 	}
 	s.sent = append(s.sent, m)
 	if s.tamper == nil || s.tamper(&m) {
@@ -164,7 +164,7 @@ func (s *side) Send(d fib.Departure) error {
 }
 
 func (s *side) arrive(m message, d fib.Departure, label uint32) {
-	in := fib.Arrival{Tunnel: s.key, Message: m.marshal(), Class: d.Class, Second: d.Second,
+	in := fib.Arrival{Tunnel: s.key, Message: m.marshal(nil), Class: d.Class, Second: d.Second,
 		Time: uint64(time.Now().UnixNano())}
 	in.Label = label + uint32(bit(d.Second, 1))
 	var monitor *Monitor

@@ -138,7 +138,7 @@ func TestOnlyADrainedQueryOnThePresentLabelTellsOfBackwardLoss(t *testing.T) {
 		spread(t, true, time.Second, 0, func(t *testing.T, a, _ *side) {
 			q := message{kind: DLM, wide: true, session: 1, counters: [4]uint64{9}}
 			q.setNumber(1, c.drained)
-			a.Receive(fib.Arrival{Tunnel: a.key, Label: c.label, Message: q.marshal()})
+			a.Receive(fib.Arrival{Tunnel: a.key, Label: c.label, Message: q.marshal(nil)})
 			if got := a.now().Backward.Lost; got != c.lost {
 				t.Errorf("%s: %d lost, want %d", c.name, got, c.lost)
 			}

@@ -25,9 +25,17 @@ type message struct {
 
 	source, destination endpoint
 	hasInterval         bool
-	interval            uint32 // milliseconds
-	padding             []byte // whole TLVs, to be echoed
-	statement           *statement
+	interval            uint32    // milliseconds
+	padding             []byte    // whole TLVs, to be echoed
+	statement           statement // zero for none
+}
+
+// stated returns the message's statement, or nil.
+func (m *message) stated() *statement {
+	if m.statement.id == 0 {
+		return nil
+	}
+	return &m.statement
 }
 
 // endpoint is a VRF on a PE (draft-dong-l3vpn-pm-framework section 5). The zero value is absent.
@@ -138,7 +146,8 @@ func (m *message) parseTLVs(b []byte) error {
 		case tlvSource:
 			m.source = parseEndpoint(value)
 		case tlvStatement:
-			if s := new(statement); s.code(&coder{b: value, reading: true}) {
+			var s statement
+			if s.code(&coder{b: value, reading: true}) {
 				m.statement = s
 			}
 		default:
@@ -166,8 +175,11 @@ func addressFamily(a netip.Addr) uint16 {
 	return 2
 }
 
-// marshal returns the message with its ACH.
-func (m *message) marshal() []byte {
+// usualSize is enough for any message but one with much padding.
+const usualSize = 320
+
+// marshal returns the message with its ACH, in room if that is large enough.
+func (m *message) marshal(room []byte) []byte {
 	formats := uint16(m.querierFormat) << 12
 	if m.kind.hasDelay() {
 		formats |= uint16(m.responderFormat)<<8 | uint16(m.preferredFormat)<<4
@@ -176,7 +188,7 @@ func (m *message) marshal() []byte {
 		formats = uint16(bit(m.wide, 0x80)|bit(m.octets, 0x40))<<8 | formats>>4
 	}
 
-	b := append(make([]byte, 0, 320), 0x10, 0)
+	b := append(room[:0], 0x10, 0)
 	b = binary.BigEndian.AppendUint16(b, uint16(m.kind))
 	b = append(b, bit(m.response, 0x08)|bit(m.oneClass, 0x04), byte(m.code), 0, 0)
 	b = binary.BigEndian.AppendUint16(b, formats)
@@ -194,7 +206,7 @@ func (m *message) marshal() []byte {
 		b = binary.BigEndian.AppendUint32(append(b, tlvInterval, 4), m.interval)
 	}
 	b = append(b, m.padding...)
-	if m.statement != nil {
+	if m.stated() != nil {
 		c, start := coder{b: append(b, tlvStatement, 0)}, len(b)+2
 		m.statement.code(&c)
 		b = c.b
@@ -232,7 +244,8 @@ func (m *message) sentAt() uint64 {
 // A query's number travels in padding, which every responder echoes. So does whether it is on a
 // label that has drained: the peer may hear of a change of method later than we make it.
 func (m *message) setNumber(n uint32, drained bool) {
-	m.padding = append(binary.BigEndian.AppendUint32([]byte{tlvPadding, 5}, n), bit(drained, 1))
+	m.padding = []byte{tlvPadding, 5, 0, 0, 0, 0, bit(drained, 1)}
+	binary.BigEndian.PutUint32(m.padding[2:], n)
 }
 
 func (m *message) number() (n uint32, ok bool) {

@@ -76,7 +76,7 @@ func TestMessagesMatchLiteralBytes(t *testing.T) {
 	for _, v := range vectors {
 		t.Run(v.name, func(t *testing.T) {
 			b := labtest.Unhex(v.bytes)
-			if got := v.want.marshal(); !bytes.Equal(got, b) {
+			if got := v.want.marshal(nil); !bytes.Equal(got, b) {
 				t.Errorf("marshal:\n got %x\nwant %x", got, b)
 			}
 			// A short Ethernet frame brings padding after the message.
@@ -122,7 +122,7 @@ func FuzzParse(f *testing.F) {
 		if err != nil || m.source == foreignEndpoint || m.destination == foreignEndpoint {
 			return
 		}
-		if again, err := parse(m.marshal()); err != nil || !reflect.DeepEqual(again, m) {
+		if again, err := parse(m.marshal(nil)); err != nil || !reflect.DeepEqual(again, m) {
 			t.Errorf("%x read as %+v, and once written again as %+v (%v)", b, m, again, err)
 		}
 	})

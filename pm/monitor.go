@@ -38,10 +38,12 @@ type Monitor struct {
 
 	mu      sync.Mutex
 	tunnels map[fib.TunnelKey]*tunnel
+	epoch   time.Time // of the times in the queue
 	queue   schedule
 	closed  bool
-	crowded bool // as the last arrival said
-	scratch []byte
+	crowded bool            // as the last arrival said
+	scratch []byte          // for a record
+	message [usualSize]byte // for one that is being sent
 }
 
 // New starts a Monitor with no tunnels.
@@ -49,6 +51,7 @@ func New(opts Options) *Monitor {
 	m := &Monitor{
 		opts:    opts,
 		store:   noStore{},
+		epoch:   time.Now(),
 		wake:    make(chan struct{}, 1),
 		done:    make(chan struct{}),
 		tunnels: map[fib.TunnelKey]*tunnel{},
@@ -157,13 +160,13 @@ func (m *Monitor) handleQuery(t *tunnel, query *message, fault error, in *fib.Ar
 		counters, _ := m.store.LabelCounters(t.key)
 		t.measureFromQuery(t.peerAsked, query, in, counters.In[1])
 		m.saveChanges(t, &was, saveInterval)
-		if query.statement != nil {
+		if query.stated() != nil {
 			response.statement = t.loss.statement(true)
 		}
-		m.checkThresholds(t)
+		m.checkThresholds(t, t.peerAsked)
 		m.opts.Changed(t.key)
 	}
-	m.send(t, response.departure(t.key, in.Class, t.nextTurn()))
+	m.send(t, response.departure(m.messageRoom(), t.key, in.Class, t.nextTurn()))
 }
 
 func (m *Monitor) handleResponse(t *tunnel, response *message, fault error, in *fib.Arrival) {
@@ -182,7 +185,15 @@ func (m *Monitor) handleResponse(t *tunnel, response *message, fault error, in *
 		m.opts.Datapath.Alternate(t.key, t.marker.second)
 		t.marker.since = time.Now() // only now does the other label begin to drain
 	}
-	m.report(t)
+	m.report(t, now)
+}
+
+// messageRoom is the same each time for a FIB, which copies what it sends. Another Datapath may keep it.
+func (m *Monitor) messageRoom() []byte {
+	if _, copies := m.opts.Datapath.(*fib.FIB); copies {
+		return m.message[:]
+	}
+	return make([]byte, usualSize)
 }
 
 // send ignores an error: a message that cannot be sent is as one that was lost.
@@ -191,20 +202,19 @@ func (m *Monitor) send(t *tunnel, d fib.Departure) {
 	_ = m.opts.Datapath.Send(d)
 }
 
-func (m *Monitor) report(t *tunnel) {
+func (m *Monitor) report(t *tunnel, now time.Time) {
 	if !errors.Is(t.trouble, t.reported) && (t.trouble != nil || t.responding) {
 		t.reported = t.trouble
 		m.opts.Trouble(t.key, t.trouble)
 	}
-	m.checkThresholds(t)
+	m.checkThresholds(t, now)
 	m.opts.Changed(t.key)
 }
 
-func (m *Monitor) checkThresholds(t *tunnel) {
+func (m *Monitor) checkThresholds(t *tunnel, now time.Time) {
 	if m.opts.Alarm == nil {
 		return
 	}
-	now := time.Now()
 	check := func(a *alarm, measure string, known, exceeded bool) {
 		changed := a.update(now, known, exceeded)
 		if changed {

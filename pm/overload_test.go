@@ -37,7 +37,7 @@ func TestAPeerThatWasNotAskedIsNotSilent(t *testing.T) {
 	q.start(now, c)
 	for i, want := range []error{nil, errSilent} {
 		now = now.Add(time.Minute)
-		q.tick(now, c, ends{})
+		q.tick(nil, now, c, ends{})
 		if !errors.Is(q.trouble, want) {
 			t.Errorf("after %d unanswered queries: %v, want %v", i, q.trouble, want)
 		}

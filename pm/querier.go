@@ -86,17 +86,17 @@ func (q *querier) silence() time.Duration { return max(silentIntervals*q.interva
 
 // isIntermittent leaves out the newest queries, whose responses may yet come by a slower path.
 func (q *querier) isIntermittent() bool {
-	if q.answers == 0 {
+	if runsOfOnes(q.answers) <= 2 {
 		return false
 	}
 	recent := min(q.marker.drainTime(q.delay.longest())/q.interval, 64-answerWindow)
-	window := q.answers >> recent & (1<<answerWindow - 1)
-	runs := bits.OnesCount64(window &^ (window >> 1))
-	return runs > 2
+	return runsOfOnes(q.answers>>recent&(1<<answerWindow-1)) > 2
 }
 
-// tick returns the queries to send now, and the time until the next tick.
-func (q *querier) tick(now time.Time, c *Config, e ends) (queries []message, next time.Duration) {
+func runsOfOnes(word uint64) int { return bits.OnesCount64(word &^ (word >> 1)) }
+
+// tick appends the queries to send now, and returns the time until the next tick.
+func (q *querier) tick(queries []message, now time.Time, c *Config, e ends) (_ []message, next time.Duration) {
 	if q.trouble == nil && q.asked && now.Sub(q.heard) >= q.silence() {
 		q.fail(errSilent)
 	}
@@ -156,13 +156,13 @@ func (q *querier) kindsDue(now time.Time, c *Config) []ChannelType {
 	case due:
 		return c.queryTypes()
 	case c.allows(DM):
-		return []ChannelType{DM}
+		return delayOnly
 	}
 	return nil
 }
 
 // statement goes with a query for loss.
-func (q *querier) statement(now time.Time, c *fib.LabelCounters) *statement {
+func (q *querier) statement(now time.Time, c *fib.LabelCounters) statement {
 	s := q.loss.statement(false)
 	if drained, _ := q.marker.due(now, q.delay.longest()); drained && !q.marker.on {
 		s.secondDrained, s.secondSent = true, c.Out[1]
@@ -173,7 +173,7 @@ func (q *querier) statement(now time.Time, c *fib.LabelCounters) *statement {
 // measureFromQuery takes backward loss from a query of the peer's that we have answered. secondIn is what
 // the second label has brought by now.
 func (q *querier) measureFromQuery(now time.Time, m *message, in *fib.Arrival, secondIn uint64) {
-	theirs := m.statement
+	theirs := m.stated()
 	usable := theirs != nil || m.drained() && q.marker.on
 	if !usable || !m.kind.hasLoss() || !m.wide || m.octets || !q.marker.isNewest(m) {
 		return
@@ -257,8 +257,8 @@ func (q *querier) measure(now time.Time, m *message, in *fib.Arrival, to netip.A
 }
 
 func (q *querier) measureForward(now time.Time, m *message, s sample) {
-	if m.statement != nil {
-		q.loss.copyForward(m.statement)
+	if theirs := m.stated(); theirs != nil {
+		q.loss.copyForward(theirs)
 		return
 	}
 	s.counts, s.narrow = counts{m.counters[2], m.counters[3]}, !m.wide
@@ -268,7 +268,7 @@ func (q *querier) measureForward(now time.Time, m *message, s sample) {
 // measureBackward is for a response without marking. A peer that sends statements tells the same in its
 // queries, so its response is needed only if it asks less often than we do.
 func (q *querier) measureBackward(now time.Time, m *message, in *fib.Arrival) {
-	theirs, sampledByQuery := m.statement, q.sampledByQuery
+	theirs, sampledByQuery := m.stated(), q.sampledByQuery
 	q.sampledByQuery = false
 	if theirs != nil && (sampledByQuery || theirs.id != q.loss.backward.sender || !q.loss.backward.direct) {
 		return

@@ -97,8 +97,8 @@ func received(m *message, in *fib.Arrival) uint64 {
 
 // departure has the datapath fill the first timestamp and the first counter, which are the
 // sender's in queries and responses alike. Only a loss response's timestamp is the querier's.
-func (m *message) departure(tunnel fib.TunnelKey, class uint8, turn uint32) fib.Departure {
-	d := fib.Departure{Tunnel: tunnel, Message: m.marshal(), Class: class, Turn: turn, CountOctets: m.octets}
+func (m *message) departure(room []byte, tunnel fib.TunnelKey, class uint8, turn uint32) fib.Departure {
+	d := fib.Departure{Tunnel: tunnel, Message: m.marshal(room), Class: class, Turn: turn, CountOctets: m.octets}
 	if m.kind.hasDelay() || !m.response {
 		d.TimeAt = timesAt
 	}

@@ -37,7 +37,7 @@ func TestResponseMovesTheSlots(t *testing.T) {
 			q, r := goodQuery(c.kind), newResponder()
 			q.octets, q.padding = c.octets, []byte{0, 1, 9}
 			response, _ := r.answer(time.Now(), &q, nil, &arrival, &Config{Enabled: true}, atEast)
-			d := response.departure(fib.TunnelKey{}, 0, 0)
+			d := response.departure(nil, fib.TunnelKey{}, 0, 0)
 			m, err := parse(d.Message)
 			if err != nil || !m.response || m.code != success || m.session != 77 || m.source != east ||
 				m.destination != west {

@@ -15,8 +15,7 @@ func (m *Monitor) reschedule(t *tunnel) {
 		heap.Remove(&m.queue, t.heapIndex)
 	}
 	if t.active() || t.down && t.config.measures() {
-		t.due = time.Now()
-		heap.Push(&m.queue, t)
+		heap.Push(&m.queue, appointment{time.Since(m.epoch), t})
 		select {
 		case m.wake <- struct{}{}:
 		default:
@@ -27,7 +26,11 @@ func (m *Monitor) reschedule(t *tunnel) {
 func (m *Monitor) run() {
 	timer := time.NewTimer(0)
 	for {
-		timer.Reset(m.queryNext())
+		wait := m.queryNext()
+		if wait <= 0 {
+			continue
+		}
+		timer.Reset(wait)
 		select {
 		case <-m.done:
 			return
@@ -45,20 +48,21 @@ func (m *Monitor) queryNext() time.Duration {
 		return maxInterval
 	}
 	now := time.Now()
-	if t := m.queue[0]; !t.due.After(now) {
-		next := m.query(t, now)
+	elapsed := now.Sub(m.epoch)
+	if first := &m.queue[0]; first.due <= elapsed {
+		next := m.query(first.tunnel, now)
+		m.report(first.tunnel, now)
 		// Keep the beat, but do not make up for a stall with a burst.
-		t.due = t.due.Add(next)
-		if !t.due.After(now) {
-			t.due = now.Add(next)
+		first.due += next
+		if first.due <= elapsed {
+			first.due = elapsed + next
 		}
 		heap.Fix(&m.queue, 0)
-		m.report(t)
 	}
 	if m.crowded {
-		return max(m.queue[0].due.Sub(now), crowdedPace)
+		return max(m.queue[0].due-elapsed, crowdedPace)
 	}
-	return m.queue[0].due.Sub(now)
+	return m.queue[0].due - elapsed
 }
 
 // query returns the time until the tunnel's next turn. One that is down only has its outage counted.
@@ -71,15 +75,16 @@ func (m *Monitor) query(t *tunnel, now time.Time) time.Duration {
 	}
 	counters, counted := m.store.LabelCounters(t.key)
 	t.availability.noteTraffic(now, counters.In[0]+counters.In[1])
-	queries, next := t.tick(now, t.config, t.ends())
+	queries, next := t.tick(make([]message, 0, 2), now, t.config, t.ends())
 	t.observe(now)
 	m.saveChanges(t, &was, saveInterval)
-	for _, q := range queries {
+	for i := range queries {
+		q := &queries[i]
 		if counted && q.kind.hasLoss() {
 			q.statement = t.statement(now, &counters)
 		}
-		turn, _ := q.number()
-		d := q.departure(t.key, t.config.Class, turn)
+		number, _ := q.number()
+		d := q.departure(m.messageRoom(), t.key, t.config.Class, number)
 		d.Second = t.marker.on && !t.marker.second
 		m.send(t, d)
 	}
@@ -87,26 +92,32 @@ func (m *Monitor) query(t *tunnel, now time.Time) time.Duration {
 }
 
 // schedule is a heap of tunnels by the time of their next query.
-type schedule []*tunnel
+type schedule []appointment
+
+// appointment has the time beside the tunnel, so that comparing two reads neither tunnel.
+type appointment struct {
+	due    time.Duration // since the Monitor's epoch
+	tunnel *tunnel
+}
 
 func (s schedule) Len() int           { return len(s) }
-func (s schedule) Less(i, j int) bool { return s[i].due.Before(s[j].due) }
+func (s schedule) Less(i, j int) bool { return s[i].due < s[j].due }
 
 func (s schedule) Swap(i, j int) {
 	s[i], s[j] = s[j], s[i]
-	s[i].heapIndex, s[j].heapIndex = i, j
+	s[i].tunnel.heapIndex, s[j].tunnel.heapIndex = i, j
 }
 
 func (s *schedule) Push(x any) {
-	t := x.(*tunnel)
-	t.heapIndex = len(*s)
-	*s = append(*s, t)
+	a := x.(appointment)
+	a.tunnel.heapIndex = len(*s)
+	*s = append(*s, a)
 }
 
 func (s *schedule) Pop() any {
 	last := len(*s) - 1
-	t := (*s)[last]
-	(*s)[last], *s = nil, (*s)[:last]
+	t := (*s)[last].tunnel
+	(*s)[last], *s = appointment{}, (*s)[:last]
 	t.heapIndex = -1
 	return t
 }

@@ -22,8 +22,7 @@ type tunnel struct {
 	lossAlarm, delayAlarm, answerAlarm alarm
 
 	reported  error // the last argument of Trouble
-	due       time.Time
-	heapIndex int // in the queue, or -1
+	heapIndex int   // in the queue, or -1
 }
 
 type labels struct {

@@ -5,7 +5,6 @@ import (
 	"errors"
 	"fmt"
 	"net/netip"
-	"slices"
 	"sync/atomic"
 	"unsafe"
 
@@ -114,11 +113,25 @@ func (c *Channel) Send(d Departure) error {
 
 	// The frame claims to be IPv4, which is something that the program may put headers on.
 	const ethernetHeader = 14
-	frame := slices.Concat(unsafe.Slice((*byte)(unsafe.Pointer(&header)), ethernetHeader), d.Message)
-	return unix.Sendto(c.socket, frame, 0, &unix.SockaddrLinklayer{
+	var room [512]byte
+	frame := append(room[:0], unsafe.Slice((*byte)(unsafe.Pointer(&header)), ethernetHeader)...)
+	return c.write(append(frame, d.Message...))
+}
+
+// write does not tell Go's scheduler of the system call. The socket never blocks, but the call
+// forwards the packet too, and lasts long enough for the scheduler to wake another thread each time.
+func (c *Channel) write(frame []byte) error {
+	to := unix.RawSockaddrLinklayer{
+		Family:   unix.AF_PACKET,
 		Protocol: binary.NativeEndian.Uint16([]byte{unix.ETH_P_IP >> 8, unix.ETH_P_IP & 0xff}),
-		Ifindex:  int(c.outside.Load()),
-	})
+		Ifindex:  c.outside.Load(),
+	}
+	_, _, errno := unix.RawSyscall6(unix.SYS_SENDTO, uintptr(c.socket),
+		uintptr(unsafe.Pointer(&frame[0])), uintptr(len(frame)), 0, uintptr(unsafe.Pointer(&to)), unsafe.Sizeof(to))
+	if errno != 0 {
+		return errno
+	}
+	return nil
 }
 
 // TunnelAddress returns the address to which a message of this turn goes.
