@@ -3,7 +3,6 @@ package fib
 import (
 	"log/slog"
 	"net/netip"
-	"os/exec"
 	"reflect"
 	"slices"
 	"strings"
@@ -41,13 +40,6 @@ func summary(list []Problem) string {
 		lines = append(lines, strings.Join(words, " "))
 	}
 	return strings.Join(lines, "; ")
-}
-
-func (r *rig) shell(script string) {
-	r.Helper()
-	if out, err := exec.Command("sh", "-ec", script).CombinedOutput(); err != nil {
-		r.Fatalf("%s: %v: %s", script, err, out)
-	}
 }
 
 // redWorks reports whether red's packets pass both ways in both families, and its ARP is answered.

@@ -12,14 +12,24 @@
 #define GUARDED     0x76747000
 #define PACKET_TYPE 7
 
-/* The interfaces to guard. A program stays on an interface that is moved to another namespace. */
+/* By ifindex, whether an interface is no longer ours. One that is moved to another namespace takes the guard along. */
 struct {
-	__uint(type, BPF_MAP_TYPE_HASH);
+	__uint(type, BPF_MAP_TYPE_ARRAY);
 	__uint(max_entries, MAX_PORTS);
-	__uint(map_flags, BPF_F_NO_PREALLOC);
 	__type(key, __u32);
-	__type(value, __u8);
-} guarded_links SEC(".maps");
+	__type(value, bool);
+} released_links SEC(".maps");
+
+/*
+ * The guard acts only while vrfs has an entry for the table that is no VRF's. The first release can neither
+ * undo a guard nor remove one, but it deletes that entry when it takes over.
+ */
+INLINE bool is_guarded(__u32 ifindex)
+{
+	const bool *released = bpf_map_lookup_elem(&released_links, &ifindex);
+
+	return !(released && *released) && bpf_map_lookup_elem(&vrfs, &(__u32){ UNMARKED_TABLE });
+}
 
 INLINE bool is_tagged(const struct __sk_buff *skb)
 {
@@ -29,9 +39,7 @@ INLINE bool is_tagged(const struct __sk_buff *skb)
 /* A tagged frame is for a VLAN device; without one, the kernel drops it. */
 INLINE void guard(struct __sk_buff *skb)
 {
-	__u32 ifindex = skb->ifindex;
-
-	if (is_tagged(skb) || !bpf_map_lookup_elem(&guarded_links, &ifindex))
+	if (is_tagged(skb) || !is_guarded(skb->ifindex))
 		return;
 	skb->cb[0] = GUARDED | skb->pkt_type;
 	bpf_skb_change_type(skb, PACKET_OTHERHOST);

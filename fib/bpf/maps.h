@@ -65,6 +65,9 @@ struct {
 	__type(value, __u32);
 } high_ports SEC(".maps");
 
+/* No VRF may have this table. */
+#define UNMARKED_TABLE 0x76747065
+
 /* A VRF, by its table. It has one of its addresses in each family, or zero. */
 struct vrf {
 	__u64 name; /* a hash, here and below: the next daemon reads these maps to learn what it has */

@@ -10,8 +10,8 @@
 #define GRE_LENGTH    4
 #define LSE_LENGTH    4
 
-/* Marks a packet for to_core or to_border. It is the number of a table that no VRF may have. */
-#define MARK_UNFINISHED 0x76747065
+/* Marks a packet for to_core or to_border. */
+#define MARK_UNFINISHED UNMARKED_TABLE
 
 /* Where one packet goes, and what it gets in front. */
 struct encap {

@@ -48,6 +48,7 @@ func TestAnUpgradeLosesNoPacketLabelOrTotal(t *testing.T) {
 }
 
 // Without marking, the release has no totals that outlive its daemon. So only their growth is compared.
+// One PE also goes back to the release, and forward again.
 func TestAnUpgradeWithoutMarkingLosesNoPacketOrLabel(t *testing.T) {
 	released, today := versions(t)
 	reflector, pes := startNetwork(t, false, released, released, released)
@@ -57,6 +58,10 @@ func TestAnUpgradeWithoutMarkingLosesNoPacketOrLabel(t *testing.T) {
 	for _, n := range []*node{reflector, pes[0], pes[1]} {
 		n.upgrade(today, nil, func() { transfer(all) })
 		rig.Must(t, labelsBefore.keptIn(labels(pes)))
+	}
+	for _, back := range []version{released, today} {
+		pes[0].upgrade(back, nil, func() {})
+		transfer(all)
 	}
 	stopTraffic()
 

@@ -33,7 +33,7 @@ func TestImportsPointOneWay(t *testing.T) {
 		{"pm", []string{"fib"}},
 		{fib + "takeover", under(fib,
 			"attachments", "bgproutes", "datapath", "host", "lfib", "links", "tunnels", "underlay")},
-		{fib + "problems", under(fib, "datapath", "host", "links", "rtnl", "underlay")},
+		{fib + "problems", under(fib, "ipsec", "datapath", "host", "links", "rtnl", "underlay")},
 		{fib + "bgproutes", append(under(fib,
 			"attachments", "datapath", "idpool", "links", "rtnl", "tunnels", "underlay"), "internal/dense")},
 		{fib + "tunnels", under(fib, "datapath", "idpool", "lfib", "underlay")},

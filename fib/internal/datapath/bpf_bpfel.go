@@ -287,7 +287,6 @@ const (
 	bpfMapDrops              = "drops"
 	bpfMapEndpoints          = "endpoints"
 	bpfMapFragmentedEchos    = "fragmented_echos"
-	bpfMapGuardedLinks       = "guarded_links"
 	bpfMapHighPorts          = "high_ports"
 	bpfMapHistories          = "histories"
 	bpfMapIpsec              = "ipsec"
@@ -297,6 +296,7 @@ const (
 	bpfMapPorts              = "ports"
 	bpfMapPrefixes           = "prefixes"
 	bpfMapRecords            = "records"
+	bpfMapReleasedLinks      = "released_links"
 	bpfMapRouteCache         = "route_cache"
 	bpfMapScratch            = "scratch"
 	bpfMapTooBig             = "too_big"
@@ -393,7 +393,6 @@ type bpfMapSpecs struct {
 	Drops           *ebpf.MapSpec `ebpf:"drops"`
 	Endpoints       *ebpf.MapSpec `ebpf:"endpoints"`
 	FragmentedEchos *ebpf.MapSpec `ebpf:"fragmented_echos"`
-	GuardedLinks    *ebpf.MapSpec `ebpf:"guarded_links"`
 	HighPorts       *ebpf.MapSpec `ebpf:"high_ports"`
 	Histories       *ebpf.MapSpec `ebpf:"histories"`
 	Ipsec           *ebpf.MapSpec `ebpf:"ipsec"`
@@ -403,6 +402,7 @@ type bpfMapSpecs struct {
 	Ports           *ebpf.MapSpec `ebpf:"ports"`
 	Prefixes        *ebpf.MapSpec `ebpf:"prefixes"`
 	Records         *ebpf.MapSpec `ebpf:"records"`
+	ReleasedLinks   *ebpf.MapSpec `ebpf:"released_links"`
 	RouteCache      *ebpf.MapSpec `ebpf:"route_cache"`
 	Scratch         *ebpf.MapSpec `ebpf:"scratch"`
 	TooBig          *ebpf.MapSpec `ebpf:"too_big"`
@@ -459,7 +459,6 @@ type bpfMaps struct {
 	Drops           *ebpf.Map `ebpf:"drops"`
 	Endpoints       *ebpf.Map `ebpf:"endpoints"`
 	FragmentedEchos *ebpf.Map `ebpf:"fragmented_echos"`
-	GuardedLinks    *ebpf.Map `ebpf:"guarded_links"`
 	HighPorts       *ebpf.Map `ebpf:"high_ports"`
 	Histories       *ebpf.Map `ebpf:"histories"`
 	Ipsec           *ebpf.Map `ebpf:"ipsec"`
@@ -469,6 +468,7 @@ type bpfMaps struct {
 	Ports           *ebpf.Map `ebpf:"ports"`
 	Prefixes        *ebpf.Map `ebpf:"prefixes"`
 	Records         *ebpf.Map `ebpf:"records"`
+	ReleasedLinks   *ebpf.Map `ebpf:"released_links"`
 	RouteCache      *ebpf.Map `ebpf:"route_cache"`
 	Scratch         *ebpf.Map `ebpf:"scratch"`
 	TooBig          *ebpf.Map `ebpf:"too_big"`
@@ -488,7 +488,6 @@ func (m *bpfMaps) Close() error {
 		m.Drops,
 		m.Endpoints,
 		m.FragmentedEchos,
-		m.GuardedLinks,
 		m.HighPorts,
 		m.Histories,
 		m.Ipsec,
@@ -498,6 +497,7 @@ func (m *bpfMaps) Close() error {
 		m.Ports,
 		m.Prefixes,
 		m.Records,
+		m.ReleasedLinks,
 		m.RouteCache,
 		m.Scratch,
 		m.TooBig,

@@ -39,7 +39,7 @@ func (h hook) String() string { return fmt.Sprintf("the tcx program on %v", h.ID
 func (h hook) add(k *kernel) error {
 	d := k.datapath
 	if h.side == ingress {
-		if err := d.GuardedLinks.Put(uint32(h.Index), uint8(0)); err != nil {
+		if err := h.setReleased(d, false); err != nil {
 			return err
 		}
 		return h.attach(k, d.GuardLink)
@@ -71,7 +71,9 @@ func (h hook) attach(k *kernel, program *ebpf.Program) error {
 
 func (h hook) remove(k *kernel) error {
 	if h.side == ingress && k.datapath != nil {
-		_ = k.datapath.GuardedLinks.Delete(uint32(h.Index)) // it fails only if it is gone
+		if err := h.setReleased(k.datapath, true); err != nil {
+			return err
+		}
 	}
 	program, err := h.attached(k.hookPrograms)
 	if program == nil {
@@ -80,6 +82,13 @@ func (h hook) remove(k *kernel) error {
 	return link.RawDetachProgram(link.RawDetachProgramOptions{
 		Target: h.Index, Attach: attachTypes[h.side], Program: program,
 	})
+}
+
+func (h hook) setReleased(d *datapath.Datapath, released bool) error {
+	if uint32(h.Index) >= d.ReleasedLinks.MaxEntries() {
+		return nil
+	}
+	return d.ReleasedLinks.Put(uint32(h.Index), released)
 }
 
 func (h hook) changed(k *kernel) bool {

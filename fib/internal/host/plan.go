@@ -42,11 +42,11 @@ func (p *plan) add(link int, objects ...object) {
 	}
 }
 
-// placeRules gives every rule its priority.
+// placeRules moves the rules to this priority and the next.
 func (p plan) placeRules(priority int) {
 	for i, s := range p {
 		if r, ok := s.object.(rule); ok {
-			r.priority = priority
+			r.priority += priority
 			p[i].object = r
 		}
 	}
@@ -67,6 +67,8 @@ func makePlan(c Config, tables map[string]uint32, present links.Snapshot) plan {
 		p.addVRF(v, tables[v.Name], present)
 	}
 	p.addClosedPorts(c, present)
+	// This turns the guards on (fib/bpf/guard.h), so it follows all the filters.
+	p.add(0, vrfEntry{table: unmarkedTable})
 	for _, i := range c.Interfaces {
 		if l, ok := present[i.Name]; ok {
 			p.add(0, adminState{name: i.Name, index: l.Index, up: i.Enabled})
@@ -160,7 +162,7 @@ func (p *plan) addPort(port Port, l links.ID, table uint32) {
 	p.add(l.Index, portEntry{index: l.Index, table: table}, sourcesEntry{l.Index, sourcesOf(port)}, qdisc{l})
 	p.addGuarded(l, customerRole)
 	// A firewall may clear the mark. IPv6 needs no such rule: its addresses stay in the local table.
-	p.add(l.Index, rule{family: unix.AF_INET, table: table, iif: l.Name})
+	p.add(l.Index, rule{family: unix.AF_INET, priority: 1, table: table, iif: l.Name})
 	if portHasIPv6(port) {
 		p.add(l.Index, sysctl{"ipv6/conf/" + l.Name + "/disable_ipv6", "0"})
 	}

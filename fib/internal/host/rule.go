@@ -16,7 +16,7 @@ const usualPriority = 1000
 // rule sends the host's own lookups to a table. It matches only what is a VRF's, so it can go before any other.
 type rule struct {
 	family     int
-	priority   int
+	priority   int // in a plan, 0 or 1 until placeRules
 	table      uint32
 	mark, mask uint32 // with a mask of zero, any mark
 	iif, oif   string
@@ -83,13 +83,13 @@ func ourRules() (objects []object, err error) {
 	return objects, err
 }
 
-// choosePriority returns the priority at which our rules come before the host's. It is never zero: the kernel
-// numbers a new rule one below the first that is not at zero, and programs such as wg-quick depend on that order.
+// choosePriority returns the first of two priorities at which our rules come before the host's. It is never zero: the
+// kernel numbers a new rule one below the first that is not at zero, and programs such as wg-quick count on that.
 func choosePriority() (int, error) {
 	priority := usualPriority
 	err := dumpRules(func(r rule, ours bool) {
 		if !ours && r.priority > 1 {
-			priority = min(priority, r.priority-1)
+			priority = min(priority, max(r.priority-2, 1))
 		}
 	})
 	if err != nil {

@@ -30,14 +30,14 @@ type Covered struct{ Out, In datapath.Encapsulation }
 // Coverage is by the far end's address, where the longest prefix decides.
 type Coverage map[netip.Prefix]Covered
 
-// Of returns what is covered to and from an address.
-func (c Coverage) Of(far netip.Addr) Covered {
-	for bits := far.BitLen(); bits >= 0; bits-- {
-		if covered, ok := c[netip.PrefixFrom(far, bits).Masked()]; ok {
-			return covered
+// Decides reports whether one of its prefixes is the longest for some of these addresses, or may be.
+func (c Coverage) Decides(far, addresses netip.Prefix) bool {
+	for bits := addresses.Bits(); bits > far.Bits(); bits-- {
+		if _, ok := c[netip.PrefixFrom(addresses.Addr(), bits).Masked()]; ok {
+			return false
 		}
 	}
-	return Covered{}
+	return far.Overlaps(addresses)
 }
 
 // Read asks the host what its policies cover.

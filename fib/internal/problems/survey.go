@@ -26,6 +26,7 @@ var subjects = []struct {
 	{"sysctls", inspectSysctls},
 	{"interfaces", inspectInterfaces},
 	{"VLANs", inspectVLANs},
+	{"IPsec policies", inspectIPsec},
 	{"refusals", inspectRefusals}, // last, to add only what the others have not explained
 }
 

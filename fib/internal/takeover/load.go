@@ -106,7 +106,9 @@ func readTables(vrfs *ebpf.Map) (map[uint64]uint32, error) {
 	)
 	entries := vrfs.Iterate()
 	for entries.Next(&table, &vrf) {
-		tables[vrf.Name] = table
+		if !host.ReservedTable(table) {
+			tables[vrf.Name] = table
+		}
 	}
 	if err := entries.Err(); err != nil {
 		return nil, err
