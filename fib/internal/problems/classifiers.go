@@ -35,15 +35,19 @@ const (
 func readFilters(index int) (map[uint32][]filter, error) {
 	chains := map[uint32][]filter{}
 	err := rtnl.Dump(unix.RTM_GETTFILTER, func(message []byte) bool {
-		header, attrs := nl.DeserializeTcMsg(message), attributes(slices.Clone(message[nl.SizeofTcMsg:]))
-		chain := attrs.uint32(nl.TCA_CHAIN)
-		chains[chain] = append(chains[chain], filter{
-			kind: attrs.text(nl.TCA_KIND), options: attrs.get(nl.TCA_OPTIONS),
-			priority: uint16(header.Info >> 16), protocol: nl.Swap16(uint16(header.Info)),
-		})
+		f, chain := parseFilter(slices.Clone(message))
+		chains[chain] = append(chains[chain], f)
 		return true
 	}, &nl.TcMsg{Ifindex: int32(index), Parent: ingressParent})
 	return chains, err
+}
+
+func parseFilter(message []byte) (f filter, chain uint32) {
+	header, attrs := nl.DeserializeTcMsg(message), attributes(message[nl.SizeofTcMsg:])
+	return filter{
+		kind: attrs.text(nl.TCA_KIND), options: attrs.get(nl.TCA_OPTIONS),
+		priority: uint16(header.Info >> 16), protocol: nl.Swap16(uint16(header.Info)),
+	}, attrs.uint32(nl.TCA_CHAIN)
 }
 
 func (f filter) isOurs() bool {
@@ -86,9 +90,9 @@ func (f filter) match(p *pattern) match {
 	if f.protocol != unix.ETH_P_ALL && !slices.Contains(p.etherTypes, f.protocol) {
 		return matchesNone
 	}
-	const basicEmatches = 2
+	const basicEmatches, treeHeader = 2, 1 // which has their number
 	switch {
-	case f.kind == "matchall", f.kind == "basic" && f.options.get(basicEmatches) == nil:
+	case f.kind == "matchall", f.kind == "basic" && f.options.get(basicEmatches).uint32(treeHeader) == 0:
 		return matchesAll
 	case f.kind == "u32":
 		return f.matchU32(p)

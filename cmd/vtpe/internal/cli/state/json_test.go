@@ -22,6 +22,7 @@ var ownNames = map[string]string{
 	"Label.RD":             "route-distinguisher",
 	"Link.Unused":          "unused-routes",
 	"Attachment.VRF":       "vrf",
+	"NextHop.Interface":    "interface",
 	"Policy.RD":            "route-distinguisher",
 	"VRF.Import":           "import-route-targets",
 	"VRF.Export":           "export-route-targets",
