@@ -155,6 +155,6 @@ func (s *survey) reportRule(r rule, vrfs []string, cutsOff bool) {
 		Cause: fmt.Sprintf("the host's %s routing rule at priority %d%s comes before those of the VRFs, "+
 			"and takes customers' addresses", family, r.priority, target),
 		Effect: "the PE's answers to ARP, and its BGP with customers, are lost or go astray",
-		Mend:   fmt.Sprintf("add the rule again at priority %d or later: see `%s`", lastUnpassable+1, command),
+		Mend:   fmt.Sprintf("add the rule again at priority %d or later: see `%s`", lastUnpassable+2, command),
 	})
 }
