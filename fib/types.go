@@ -31,6 +31,8 @@ type (
 	VRF = host.VRF
 	// Port is an interface in a VRF, with the VRF's own addresses on it.
 	Port = host.Port
+	// Services is a set of the host's daemons that a Port's customer may reach.
+	Services = host.Services
 	// Static is a configured route.
 	Static = host.Static
 	// NextHop is one next hop of a Static.
@@ -44,6 +46,16 @@ const (
 	GRE  = underlay.GRE
 	UDP  = underlay.UDP
 	MPLS = underlay.MPLS
+)
+
+// The services.
+const (
+	DHCPv4              = host.DHCPv4
+	DHCPv6              = host.DHCPv6
+	DHCPv4Relay         = host.DHCPv4Relay
+	DHCPv6Relay         = host.DHCPv6Relay
+	RouterAdvertisement = host.RouterAdvertisement
+	VRRP                = host.VRRP
 )
 
 // DefaultCapacity has the value of each field that a Capacity leaves zero.

@@ -43,11 +43,11 @@ INLINE int accept_from_port(struct __sk_buff *skb, struct vrf_context *v)
 	v->packets = p.packets;
 	if (p.ipv6 && ipv6_link_only(p.route.ipv6_dst))
 		return deliver(skb, &p, v, FROM_PORT);
-	if (skb->pkt_type != PACKET_HOST)
-		return drop_in_vrf(v, DROP_NOT_PERMITTED);
-	if (p.link_scope)
-		return is_neighbor_discovery(skb, &p) ? to_host(skb, v, FROM_PORT) : drop_in_vrf(v, DROP_NOT_PERMITTED);
-	return forward(skb, &p, v, FROM_PORT, NULL);
+	if (skb->pkt_type == PACKET_HOST && !p.link_scope)
+		return forward(skb, &p, v, FROM_PORT, NULL);
+	if ((skb->pkt_type == PACKET_HOST && is_neighbor_discovery(skb, &p)) || is_served(skb, &p, v->table, true, false))
+		return to_host(skb, v, FROM_PORT);
+	return drop_in_vrf(v, DROP_NOT_PERMITTED);
 }
 
 /* Ingress of a port or a border link, before all tc filters. */
@@ -67,9 +67,11 @@ int from_customer(struct __sk_buff *skb)
 	int action;
 
 	unguard(skb);
+	if (skb->pkt_type == PACKET_OTHERHOST && !is_tagged(skb) && !claim_virtual_mac(skb))
+		return drop_on_entry(table, segments_of(skb), DROP_NOT_PERMITTED);
 
-	/* These are for an interface stacked on this one; without one, the kernel drops them. */
-	if (skb->pkt_type == PACKET_OTHERHOST || is_tagged(skb))
+	/* These are for an interface stacked on this one, or else dropped; or the host's own multicast, looped back. */
+	if (skb->pkt_type >= PACKET_OTHERHOST || is_tagged(skb))
 		return TC_ACT_UNSPEC;
 	if (!table) /* a closed port, such as the outer device of two tags */
 		return drop(DROP_NO_ROUTE);
@@ -80,6 +82,22 @@ int from_customer(struct __sk_buff *skb)
 	action = accept_from_port(skb, &v);
 	count_in(&v);
 	return action;
+}
+
+/* Ingress of a virtual router's macvlan. The port's filter has counted these frames, most of which are copies. */
+SEC("tc")
+int from_virtual_router(struct __sk_buff *skb)
+{
+	struct packet p = {};
+
+	unguard(skb);
+	if (skb->protocol == bpf_htons(ETH_P_ARP) || is_tagged(skb))
+		return TC_ACT_UNSPEC;
+	if (!is_ip(skb) || !parse_frame(skb, &p) ||
+	    !(is_neighbor_discovery(skb, &p) || is_echo_for_host(skb, &p) || is_vrrp(&p) ||
+	      is_router_solicitation(skb, &p)))
+		return TC_ACT_SHOT;
+	return bpf_skb_change_type(skb, PACKET_MULTICAST) ? TC_ACT_SHOT : TC_ACT_OK;
 }
 
 INLINE int decapsulate_later(struct __sk_buff *skb)

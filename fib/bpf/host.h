@@ -8,7 +8,7 @@
  */
 #pragma once
 
-#include "icmp.h"
+#include "services.h"
 
 #define TRACEROUTE_FIRST 33434
 #define TRACEROUTE_LAST  33534
@@ -61,23 +61,6 @@ INLINE bool is_echo_for_host(struct __sk_buff *skb, const struct packet *p)
 	if (p->ipv6)
 		return type == ICMP6_ECHO_REPLY || (type == ICMP6_ECHO_REQUEST && ipv6_link_only(p->route.ipv6_src));
 	return type == ICMP_ECHO_REPLY;
-}
-
-/* Returns the size of the part of flow that it has filled. */
-INLINE __u32 describe_flow(const struct packet *p, struct bpf_sock_tuple *flow)
-{
-	if (p->ipv6) {
-		__builtin_memcpy(flow->ipv6.saddr, p->route.ipv6_src, sizeof(flow->ipv6.saddr));
-		__builtin_memcpy(flow->ipv6.daddr, p->route.ipv6_dst, sizeof(flow->ipv6.daddr));
-		flow->ipv6.sport = p->route.sport;
-		flow->ipv6.dport = p->route.dport;
-		return sizeof(flow->ipv6);
-	}
-	flow->ipv4.saddr = p->route.ipv4_src;
-	flow->ipv4.daddr = p->route.ipv4_dst;
-	flow->ipv4.sport = p->route.sport;
-	flow->ipv4.dport = p->route.dport;
-	return sizeof(flow->ipv4);
 }
 
 /*
@@ -145,5 +128,7 @@ INLINE int deliver(struct __sk_buff *skb, const struct packet *p, const struct v
 	}
 	if (p->route.l4_protocol == IPPROTO_TCP && origin == FROM_PORT && assign_socket_on_port(skb, p))
 		return pass_up(skb, v);
-	return is_echo_for_host(skb, p) ? to_host(skb, v, origin) : drop_in_vrf(v, DROP_NOT_PERMITTED);
+	if (is_echo_for_host(skb, p) || is_served(skb, p, v->table, origin == FROM_PORT, !p->link_scope))
+		return to_host(skb, v, origin);
+	return drop_in_vrf(v, DROP_NOT_PERMITTED);
 }

@@ -185,6 +185,23 @@ INLINE struct address destination_of(const struct packet *p)
 	return p->ipv6 ? *(const struct address *)p->route.ipv6_dst : from_ipv4(p->route.ipv4_dst);
 }
 
+/* Returns the size of the part of flow that it has filled. */
+INLINE __u32 describe_flow(const struct packet *p, struct bpf_sock_tuple *flow)
+{
+	if (p->ipv6) {
+		__builtin_memcpy(flow->ipv6.saddr, p->route.ipv6_src, sizeof(flow->ipv6.saddr));
+		__builtin_memcpy(flow->ipv6.daddr, p->route.ipv6_dst, sizeof(flow->ipv6.daddr));
+		flow->ipv6.sport = p->route.sport;
+		flow->ipv6.dport = p->route.dport;
+		return sizeof(flow->ipv6);
+	}
+	flow->ipv4.saddr = p->route.ipv4_src;
+	flow->ipv4.daddr = p->route.ipv4_dst;
+	flow->ipv4.sport = p->route.sport;
+	flow->ipv4.dport = p->route.dport;
+	return sizeof(flow->ipv4);
+}
+
 /* Spreads every bit of a word over all the bits of the result. */
 INLINE __u32 mix(__u32 word)
 {

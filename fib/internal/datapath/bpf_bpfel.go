@@ -199,6 +199,29 @@ type bpfRecord struct {
 	Bytes [320]uint8
 }
 
+type bpfService uint32
+
+const (
+	bpfServiceSERVICE_DHCPV4               bpfService = 1
+	bpfServiceSERVICE_DHCPV6               bpfService = 2
+	bpfServiceSERVICE_RELAY_DHCPV4         bpfService = 4
+	bpfServiceSERVICE_RELAY_DHCPV6         bpfService = 8
+	bpfServiceSERVICE_ROUTER_ADVERTISEMENT bpfService = 16
+	bpfServiceSERVICE_VRRP                 bpfService = 32
+)
+
+type bpfServices struct {
+	_           structs.HostLayout
+	Open        bpfService
+	VirtualMacs [2][32]uint8
+}
+
+type bpfServicesKey struct {
+	_       structs.HostLayout
+	Ifindex uint32
+	Table   uint32
+}
+
 type bpfSettings struct {
 	_      structs.HostLayout
 	Source struct {
@@ -299,6 +322,7 @@ const (
 	bpfMapReleasedLinks      = "released_links"
 	bpfMapRouteCache         = "route_cache"
 	bpfMapScratch            = "scratch"
+	bpfMapServices           = "services"
 	bpfMapTooBig             = "too_big"
 	bpfMapTunnels            = "tunnels"
 	bpfMapVlans              = "vlans"
@@ -311,6 +335,7 @@ const (
 	bpfProgFromDaemon        = "from_daemon"
 	bpfProgFromInternal      = "from_internal"
 	bpfProgFromIpCore        = "from_ip_core"
+	bpfProgFromVirtualRouter = "from_virtual_router"
 	bpfProgGuardLink         = "guard_link"
 	bpfProgToBorder          = "to_border"
 	bpfProgToCore            = "to_core"
@@ -371,15 +396,16 @@ type bpfSpecs struct {
 //
 // It can be passed ebpf.CollectionSpec.Assign.
 type bpfProgramSpecs struct {
-	FromBorder   *ebpf.ProgramSpec `ebpf:"from_border"`
-	FromCore     *ebpf.ProgramSpec `ebpf:"from_core"`
-	FromCustomer *ebpf.ProgramSpec `ebpf:"from_customer"`
-	FromDaemon   *ebpf.ProgramSpec `ebpf:"from_daemon"`
-	FromInternal *ebpf.ProgramSpec `ebpf:"from_internal"`
-	FromIpCore   *ebpf.ProgramSpec `ebpf:"from_ip_core"`
-	GuardLink    *ebpf.ProgramSpec `ebpf:"guard_link"`
-	ToBorder     *ebpf.ProgramSpec `ebpf:"to_border"`
-	ToCore       *ebpf.ProgramSpec `ebpf:"to_core"`
+	FromBorder        *ebpf.ProgramSpec `ebpf:"from_border"`
+	FromCore          *ebpf.ProgramSpec `ebpf:"from_core"`
+	FromCustomer      *ebpf.ProgramSpec `ebpf:"from_customer"`
+	FromDaemon        *ebpf.ProgramSpec `ebpf:"from_daemon"`
+	FromInternal      *ebpf.ProgramSpec `ebpf:"from_internal"`
+	FromIpCore        *ebpf.ProgramSpec `ebpf:"from_ip_core"`
+	FromVirtualRouter *ebpf.ProgramSpec `ebpf:"from_virtual_router"`
+	GuardLink         *ebpf.ProgramSpec `ebpf:"guard_link"`
+	ToBorder          *ebpf.ProgramSpec `ebpf:"to_border"`
+	ToCore            *ebpf.ProgramSpec `ebpf:"to_core"`
 }
 
 // bpfMapSpecs contains maps before they are loaded into the kernel.
@@ -405,6 +431,7 @@ type bpfMapSpecs struct {
 	ReleasedLinks   *ebpf.MapSpec `ebpf:"released_links"`
 	RouteCache      *ebpf.MapSpec `ebpf:"route_cache"`
 	Scratch         *ebpf.MapSpec `ebpf:"scratch"`
+	Services        *ebpf.MapSpec `ebpf:"services"`
 	TooBig          *ebpf.MapSpec `ebpf:"too_big"`
 	Tunnels         *ebpf.MapSpec `ebpf:"tunnels"`
 	Vlans           *ebpf.MapSpec `ebpf:"vlans"`
@@ -471,6 +498,7 @@ type bpfMaps struct {
 	ReleasedLinks   *ebpf.Map `ebpf:"released_links"`
 	RouteCache      *ebpf.Map `ebpf:"route_cache"`
 	Scratch         *ebpf.Map `ebpf:"scratch"`
+	Services        *ebpf.Map `ebpf:"services"`
 	TooBig          *ebpf.Map `ebpf:"too_big"`
 	Tunnels         *ebpf.Map `ebpf:"tunnels"`
 	Vlans           *ebpf.Map `ebpf:"vlans"`
@@ -500,6 +528,7 @@ func (m *bpfMaps) Close() error {
 		m.ReleasedLinks,
 		m.RouteCache,
 		m.Scratch,
+		m.Services,
 		m.TooBig,
 		m.Tunnels,
 		m.Vlans,
@@ -532,15 +561,16 @@ type bpfVariables struct {
 //
 // It can be passed to loadBpfObjects or ebpf.CollectionSpec.LoadAndAssign.
 type bpfPrograms struct {
-	FromBorder   *ebpf.Program `ebpf:"from_border"`
-	FromCore     *ebpf.Program `ebpf:"from_core"`
-	FromCustomer *ebpf.Program `ebpf:"from_customer"`
-	FromDaemon   *ebpf.Program `ebpf:"from_daemon"`
-	FromInternal *ebpf.Program `ebpf:"from_internal"`
-	FromIpCore   *ebpf.Program `ebpf:"from_ip_core"`
-	GuardLink    *ebpf.Program `ebpf:"guard_link"`
-	ToBorder     *ebpf.Program `ebpf:"to_border"`
-	ToCore       *ebpf.Program `ebpf:"to_core"`
+	FromBorder        *ebpf.Program `ebpf:"from_border"`
+	FromCore          *ebpf.Program `ebpf:"from_core"`
+	FromCustomer      *ebpf.Program `ebpf:"from_customer"`
+	FromDaemon        *ebpf.Program `ebpf:"from_daemon"`
+	FromInternal      *ebpf.Program `ebpf:"from_internal"`
+	FromIpCore        *ebpf.Program `ebpf:"from_ip_core"`
+	FromVirtualRouter *ebpf.Program `ebpf:"from_virtual_router"`
+	GuardLink         *ebpf.Program `ebpf:"guard_link"`
+	ToBorder          *ebpf.Program `ebpf:"to_border"`
+	ToCore            *ebpf.Program `ebpf:"to_core"`
 }
 
 func (p *bpfPrograms) Close() error {
@@ -551,6 +581,7 @@ func (p *bpfPrograms) Close() error {
 		p.FromDaemon,
 		p.FromInternal,
 		p.FromIpCore,
+		p.FromVirtualRouter,
 		p.GuardLink,
 		p.ToBorder,
 		p.ToCore,

@@ -36,6 +36,12 @@ type (
 	PerCPUCounters = bpfVrfCounters
 	// Record is what the daemon stores with a tunnel.
 	Record = bpfRecord
+	// Service is a set of the host's daemons that a customer may reach.
+	Service = bpfService
+	// Services is what is open on a port, or in a VRF.
+	Services = bpfServices
+	// ServicesKey names that port or VRF.
+	ServicesKey = bpfServicesKey
 	// Settings is the transport's settings.
 	Settings = bpfSettings
 	// Sources are the addresses from which a port sends ICMP errors.
@@ -72,6 +78,16 @@ const (
 const (
 	DepartureSecond = bpfDepartureBitsDEPARTURE_SECOND
 	DepartureOctets = bpfDepartureBitsDEPARTURE_OCTETS
+)
+
+// The services.
+const (
+	ServiceDHCPv4              = bpfServiceSERVICE_DHCPV4
+	ServiceDHCPv6              = bpfServiceSERVICE_DHCPV6
+	ServiceDHCPv4Relay         = bpfServiceSERVICE_RELAY_DHCPV4
+	ServiceDHCPv6Relay         = bpfServiceSERVICE_RELAY_DHCPV6
+	ServiceRouterAdvertisement = bpfServiceSERVICE_ROUTER_ADVERTISEMENT
+	ServiceVRRP                = bpfServiceSERVICE_VRRP
 )
 
 // The encapsulations.

@@ -40,6 +40,7 @@ type VRF struct {
 type Port struct {
 	Name      string
 	Addresses []netip.Prefix
+	Services  Services // that are open to its customer
 }
 
 // Static is a configured route. Of its next hops that are usable, those with the lowest

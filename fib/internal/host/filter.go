@@ -72,6 +72,7 @@ const (
 	customerRole role = iota
 	coreRole
 	borderRole
+	virtualRouterRole // a macvlan on a port
 )
 
 func (f filter) key() any       { return filter{ID: f.ID, side: f.side} }
@@ -91,7 +92,10 @@ func (f filter) add(k *kernel) error {
 	case kind != "ether":
 		return fmt.Errorf("it needs an Ethernet interface, and this one's type is %q", kind)
 	}
-	programs := map[role]*ebpf.Program{customerRole: d.FromCustomer, coreRole: d.FromCore, borderRole: d.FromBorder}
+	programs := map[role]*ebpf.Program{
+		customerRole: d.FromCustomer, coreRole: d.FromCore, borderRole: d.FromBorder,
+		virtualRouterRole: d.FromVirtualRouter,
+	}
 	return attach(f.Index, f.side, programs[f.role])
 }
 

@@ -19,6 +19,7 @@ type Host struct {
 
 	mu        sync.Mutex
 	kernel    *kernel
+	found     hostsOwn
 	config    Config            // as last given to Configure
 	tables    map[string]uint32 // likewise
 	priority  int               // of our rules
@@ -85,7 +86,9 @@ func (h *Host) converge() error {
 		refreshed, refreshErr := h.links.Refresh()
 		h.kernel.markLinksDirty(refreshed)
 		h.refreshed = append(h.refreshed, refreshed...)
-		want := makePlan(h.config, h.tables, h.links.Current())
+		present := h.links.Current()
+		refreshErr = cmp.Or(refreshErr, h.found.refresh(h.config, present))
+		want := makePlan(h.config, h.tables, present, &h.found)
 		want.placeRules(h.priority)
 		err := h.kernel.converge(want)
 		first = cmp.Or(first, refreshErr, err)

@@ -52,7 +52,7 @@ func (p plan) placeRules(priority int) {
 	}
 }
 
-func makePlan(c Config, tables map[string]uint32, present links.Snapshot) plan {
+func makePlan(c Config, tables map[string]uint32, present links.Snapshot, found *hostsOwn) plan {
 	var p plan
 	p.addMTUs(c, present)
 	if len(c.VRFs) > 0 {
@@ -61,7 +61,10 @@ func makePlan(c Config, tables map[string]uint32, present links.Snapshot) plan {
 	// These precede the programs that read them, which in a takeover replace others under traffic.
 	for _, v := range c.VRFs {
 		p.addAddresses(v, tables[v.Name])
+		p.addServices(v, tables[v.Name], present, found)
+		p.addVirtualAddresses(v, tables[v.Name], present, found)
 	}
+	p.addStacked(c, present, found)
 	p.addCore(c, present)
 	for _, v := range c.VRFs {
 		p.addVRF(v, tables[v.Name], present)

@@ -16,6 +16,9 @@ func (h *Host) Repair(e rtnl.Events) bool {
 	}
 	dirty := h.links.MarkDirty(e.Ifindexes, e.Names)
 	dirty = dirty || h.vlans.blocked && len(e.Names) > 0 // what was in the way may have gone
+	touched, found := h.found.notice(e)
+	h.kernel.markLinksDirty(touched)
+	dirty = dirty || found
 	if e.Sysctls || e.Overflow || len(e.Ifindexes) > 0 {
 		dirty = h.repairInternalLink() || dirty
 		dirty = h.markChanged(func(s step) bool { return s.link == 0 }) || dirty

@@ -1,6 +1,8 @@
 package problems
 
 import (
+	"slices"
+
 	"github.com/vishvananda/netlink/nl"
 	"golang.org/x/sys/unix"
 
@@ -17,6 +19,8 @@ type link struct {
 	noARP      bool
 	mtu        int
 	master     int // the index of its bridge, bond or the like; or zero
+	parent     int // the index of the link that it is stacked on, if that is in this namespace
+	mac        []byte
 	vlan       vlanTag
 	ourVLAN    bool
 
@@ -42,7 +46,7 @@ func readLinks() (map[string]*link, error) {
 func parseLink(message []byte) *link {
 	header, attrs := nl.DeserializeIfInfomsg(message), attributes(message[unix.SizeofIfInfomsg:])
 	vlan, ourVLAN := parseVLAN(attrs)
-	return &link{
+	l := &link{
 		name:             attrs.text(unix.IFLA_IFNAME),
 		index:            int(header.Index),
 		ethernet:         header.Type == unix.ARPHRD_ETHER,
@@ -54,5 +58,10 @@ func parseLink(message []byte) *link {
 		master:           int(attrs.uint32(unix.IFLA_MASTER)),
 		vlan:             vlan,
 		ourVLAN:          ourVLAN,
+		mac:              slices.Clone(attrs.get(unix.IFLA_ADDRESS)),
 	}
+	if attrs.get(unix.IFLA_LINK_NETNSID) == nil {
+		l.parent = int(attrs.uint32(unix.IFLA_LINK))
+	}
+	return l
 }

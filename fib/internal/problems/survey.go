@@ -26,6 +26,7 @@ var subjects = []struct {
 	{"sysctls", inspectSysctls},
 	{"interfaces", inspectInterfaces},
 	{"VLANs", inspectVLANs},
+	{"stacked interfaces", inspectStacked},
 	{"IPsec policies", inspectIPsec},
 	{"refusals", inspectRefusals}, // last, to add only what the others have not explained
 }

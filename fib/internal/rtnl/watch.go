@@ -17,6 +17,7 @@ import (
 // the kernel sends none for the IPv4 routes that go with a link or an address.
 type Events struct {
 	Ifindexes []int           // of links that changed, or lost an address, a qdisc or a filter
+	Addressed []int           // links that gained an address
 	Names     []string        // of links that changed
 	Routes    []RouteKey      // deleted or replaced by someone else
 	Nexthops  []uint32        // likewise
@@ -123,7 +124,7 @@ func (w *Watcher) record(messages []syscall.NetlinkMessage, lost bool) {
 	for _, m := range messages {
 		wake = w.events.add(m) || wake
 	}
-	if e := &w.events; lost || len(e.Ifindexes)+len(e.Routes)+len(e.Nexthops) > maxEvents {
+	if e := &w.events; lost || len(e.Ifindexes)+len(e.Addressed)+len(e.Routes)+len(e.Nexthops) > maxEvents {
 		*e = Events{Overflow: true}
 	}
 	if wake {
@@ -166,7 +167,9 @@ func (e *Events) add(m syscall.NetlinkMessage) bool {
 			e.noteWriter(Writer{key.Table, h.Protocol})
 		}
 		return !ours || deleted
-	case unix.RTM_NEWADDR, unix.RTM_NEWNEXTHOP, unix.RTM_NEWTFILTER:
+	case unix.RTM_NEWADDR:
+		e.Addressed = append(e.Addressed, int(nl.DeserializeIfAddrmsg(m.Data).Index))
+	case unix.RTM_NEWNEXTHOP, unix.RTM_NEWTFILTER:
 	default:
 		return false
 	}
