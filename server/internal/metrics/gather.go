@@ -19,46 +19,75 @@ func lists() []list {
 	}
 }
 
-// gather returns the families of the list that have any series now.
-func (l list) gather(read view.Reader) []*dto.MetricFamily {
-	all := make([]*dto.MetricFamily, len(l.metrics))
-	own := make([][]*dto.LabelPair, len(l.metrics)) // of each series
-	for i, m := range l.metrics {
-		all[i] = &dto.MetricFamily{Name: &m.name, Help: &m.help, Type: &m.kind}
-		for _, s := range m.series {
-			own[i] = append(own[i], pair(m.label, s.label))
-		}
-	}
-	read(l.query, func(e view.Entry) {
-		keys := l.keyLabels(e.Keys)
-		for i, m := range l.metrics {
-			for j, s := range m.series {
-				if sample := s.sample(m.kind, e.Values); sample != nil {
-					sample.Label = with(keys, own[i][j])
-					if s.text != "" {
-						sample.Label = with(sample.Label, pair(s.text, schema.Text(e.Values[s.first])))
-					}
-					all[i].Metric = append(all[i].Metric, sample)
-				}
-			}
-		}
-	})
-	return slices.DeleteFunc(all, func(f *dto.MetricFamily) bool { return len(f.Metric) == 0 })
+// reading is a list's values at one time. It is far smaller than their families, so
+// each of those is built only when it is written.
+type reading struct {
+	list
+	entries [][]*dto.LabelPair // the labels of each one's keys
+	samples [][]sample         // for each metric
 }
 
-// sample returns nil if the entry has no value for the series.
-func (s series) sample(kind dto.MetricType, values []any) *dto.Metric {
+type sample struct {
+	entry, series int32
+	value         float64
+	text          *dto.LabelPair
+}
+
+func (l list) gather(read view.Reader) reading {
+	r := reading{list: l, samples: make([][]sample, len(l.metrics))}
+	read(l.query, func(e view.Entry) {
+		for i, m := range l.metrics {
+			for j, s := range m.series {
+				value, ok := s.value(e.Values)
+				if !ok {
+					continue
+				}
+				found := sample{entry: int32(len(r.entries)), series: int32(j), value: value}
+				if s.text != "" {
+					found.text = pair(s.text, schema.Text(e.Values[s.first]))
+				}
+				r.samples[i] = append(r.samples[i], found)
+			}
+		}
+		r.entries = append(r.entries, l.keyLabels(e.Keys))
+	})
+	return r
+}
+
+// value reports false if the entry has none for the series.
+func (s series) value(values []any) (float64, bool) {
 	if values[s.first] == nil {
-		return nil
+		return 0, false
 	}
 	number, ok := s.number(values[s.first:])
-	switch {
-	case !ok:
-		return nil
-	case kind == dto.MetricType_COUNTER:
-		return &dto.Metric{Counter: &dto.Counter{Value: new(number / s.divisor)}}
+	return number / s.divisor, ok
+}
+
+// families yields those that have any series.
+func (r reading) families(yield func(*dto.MetricFamily) bool) {
+	for i, samples := range r.samples {
+		if len(samples) > 0 && !yield(r.family(r.metrics[i], samples)) {
+			return
+		}
 	}
-	return &dto.Metric{Gauge: &dto.Gauge{Value: new(number / s.divisor)}}
+}
+
+func (r reading) family(m metric, samples []sample) *dto.MetricFamily {
+	var own []*dto.LabelPair // of each series
+	for _, s := range m.series {
+		own = append(own, pair(m.label, s.label))
+	}
+	family := &dto.MetricFamily{Name: &m.name, Help: &m.help, Type: &m.kind, Metric: make([]*dto.Metric, len(samples))}
+	for i, s := range samples {
+		metric := &dto.Metric{Label: with(with(r.entries[s.entry], own[s.series]), s.text)}
+		if m.kind == dto.MetricType_COUNTER {
+			metric.Counter = &dto.Counter{Value: &samples[i].value}
+		} else {
+			metric.Gauge = &dto.Gauge{Value: &samples[i].value}
+		}
+		family.Metric[i] = metric
+	}
+	return family
 }
 
 func (l list) keyLabels(keys []string) (labels []*dto.LabelPair) {
