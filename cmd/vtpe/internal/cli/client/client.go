@@ -18,6 +18,7 @@ import (
 	"google.golang.org/grpc/credentials/insecure"
 	"google.golang.org/grpc/metadata"
 	"google.golang.org/grpc/status"
+	"google.golang.org/protobuf/types/known/emptypb"
 )
 
 // Options say where the daemon is, how to trust it and who we are.
@@ -131,16 +132,21 @@ func (c *Client) subscribe(ctx context.Context, visit func(Entry), paths []Path)
 	if err != nil && !errors.Is(err, io.EOF) {
 		return c.describeError(ctx, err)
 	}
+	d := decoder{paths: map[string]*gnmi.Path{}}
 	for {
-		response, err := stream.Recv()
+		var raw emptypb.Empty // which keeps every field as it came
+		if err := stream.RecvMsg(&raw); err != nil {
+			return c.describeError(ctx, err)
+		}
+		entry, synced, err := d.response(raw.ProtoReflect().GetUnknown())
 		switch {
 		case err != nil:
-			return c.describeError(ctx, err)
-		case response.GetSyncResponse():
+			return fmt.Errorf("%s sent a malformed response: %w", c.options.Address, err)
+		case synced:
 			return nil
 		}
 		idleTimer.Reset(c.options.Timeout)
-		visit(Entry{response.GetUpdate().GetPrefix().GetElem(), response.GetUpdate().GetUpdate()})
+		visit(entry)
 	}
 }
 
