@@ -39,7 +39,7 @@ func TestTheSettingsOfAnInterface(t *testing.T) {
 
 func checkDisabledUntagged(a, b *vrf) {
 	a.pe.set(lab.Update(redUntagged+"/config/enabled", false))
-	a.pe.await(redPort, want{"state/oper-status": "UP", "subinterfaces/subinterface[index=0]/state/oper-status": "DOWN"})
+	a.pe.await(redPort, want{operStatus: "UP", "subinterfaces/subinterface[index=0]/" + operStatus: "DOWN"})
 	b.awaitRoute(a.site.Subnet.Prefix(lab.IPv4), false)
 	port, err := a.pe.Netlink.LinkByName("red")
 	a.net.must(err)

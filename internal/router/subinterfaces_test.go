@@ -37,7 +37,8 @@ func TestBadSubinterfacesAreRefusedWithPathAndCause(t *testing.T) {
 		member   = "{name: %s, config: {type: L3VRF}, " +
 			"interfaces: {interface: [{id: a, config: {interface: e, subinterface: %d}}]}}"
 		border = `
-interconnect: {links: {link: [{interface: %s, config: {neighbor: 192.0.2.2, role: ACTIVE, allow-unauthenticated: true}}]}}
+interconnect:
+  links: {link: [{interface: %s, config: {neighbor: 192.0.2.2, role: ACTIVE, allow-unauthenticated: true}}]}
 network-instances:
   network-instance:
     - name: default
@@ -99,7 +100,8 @@ network-instances:
 		"no such subinterface": {interfaces(trunk("e", single(1, 5))) + vrfs(fmt.Sprintf(member, "a", 2)),
 			"[id=a]/config/subinterface", "index=2"},
 		"a route by another VRF's subinterface": {
-			example("ref: {config: {interface: bond0, subinterface: 100", "ref: {config: {interface: bond0, subinterface: 2007"),
+			example("ref: {config: {interface: bond0, subinterface: 100",
+				"ref: {config: {interface: bond0, subinterface: 2007"),
 			"interface-ref/config/interface", `"bond0.2007" is not in this VRF`},
 	} {
 		_, err := server.Load([]byte(c.file), router.Check)
@@ -111,7 +113,7 @@ network-instances:
 
 func TestVLANDevicesHaveDistinctNamesThatFit(t *testing.T) {
 	var list []string
-	for _, name := range []string{"e", "enp129s0f0np0", "enp129s0f0np1", "enx00e04c680001", "enx00e04c680002", "ääääääa"} {
+	for name := range strings.FieldsSeq("e enp129s0f0np0 enp129s0f0np1 enx00e04c680001 enx00e04c680002 ääääääa") {
 		list = append(list, trunk(name, single(1, 1), double(10, 4094, 1), double(1<<32-1, 4094, 4094)))
 	}
 	var read *intent.Intent

@@ -109,6 +109,7 @@ func (n *network) startInside(t *testing.T) rig.Router {
 	n.guest.run(t, "lsr", fmt.Sprintf(`
 echo '%s' >/run/vtpe.json
 vtpe run --state-dir /run/vtpe --config /run/vtpe.json --gnmi %s >/run/vtpe.log 2>&1 &
+echo $! >/run/vtpe.pid
 until grep -qs 'vtpe is running' /run/vtpe.log; do
 	kill -0 $! || { cat /run/vtpe.log; exit 1; }
 	sleep 0.2
@@ -129,6 +130,7 @@ done`, config, address))
 			t.Logf("vtpe in the guest logged:\n%s", n.guest.run(t, "", "cat /run/vtpe.log"))
 			t.Log("and dropped", r.Read(t, "/transport/state/drops"))
 		}
+		n.guest.run(t, "", "kill -KILL $(cat /run/vtpe.pid)") // later tests need the CPU
 	})
 	return r
 }

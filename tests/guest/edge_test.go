@@ -98,16 +98,18 @@ func (h *edgeHost) run(t *testing.T, script string) string {
 // start runs a `vtpe run` command in the background, with a state directory of the host's own.
 func (h *edgeHost) start(t *testing.T, command string) {
 	t.Helper()
-	h.run(t, strings.TrimSpace(command)+" --state-dir state >log 2>&1 &\necho $! >pid")
+	h.run(t, ": >log\n"+strings.TrimSpace(command)+" --state-dir state >log 2>&1 &\necho $! >pid")
 }
 
-func (h *edgeHost) awaitStart(t *testing.T) {
+// awaitLog looks seldom, since each look takes the guest's one CPU from the daemon.
+func (h *edgeHost) awaitLog(t *testing.T, text string) {
 	t.Helper()
-	h.run(t, `
-until grep -qs 'vtpe is running' log; do
-	kill -0 $(cat pid) || { cat log; exit 1; }
-	sleep 0.5
-done`)
+	h.run(t, fmt.Sprintf(`
+read pid <pid
+until grep -qs '%s' log; do
+	kill -0 $pid || { cat log; exit 1; }
+	sleep 1
+done`, text))
 }
 
 // kill ends the daemon, and waits until it has let go of the namespace.
@@ -131,7 +133,7 @@ func (h *edgeHost) connect(t *testing.T, address netip.Addr) rig.Router {
 	t.Cleanup(func() {
 		conn.Close()
 		if t.Failed() {
-			t.Logf("%s has:\n%s", h.name, h.run(t, "cat log; ip -d -s link; ip route"))
+			t.Logf("%s has:\n%s", h.name, h.run(t, "cat log; ip -s link; ip route"))
 		}
 	})
 	return rig.Router{Address: address, Client: &lab.Client{GNMI: gnmi.NewGNMIClient(conn)}}
@@ -165,6 +167,20 @@ func recipe(t *testing.T, heading string, count int) []string {
 		t.Fatalf("the manual's %q has %d blocks of commands, and the test runs %d", heading, len(blocks), count)
 	}
 	return blocks
+}
+
+// A step is a subtest that builds on the one before.
+type step struct {
+	name string
+	test func(*testing.T)
+}
+
+func runSteps(t *testing.T, steps ...step) {
+	for _, s := range steps {
+		if !t.Run(s.name, s.test) {
+			return
+		}
+	}
 }
 
 func newStream(t *testing.T, from *lab.Site, to netip.Addr, shape lab.Shape) *lab.Stream {

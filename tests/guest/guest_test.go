@@ -84,6 +84,7 @@ func TestGuest(t *testing.T) {
 	t.Run("StockPE", n.testStockPE)
 	t.Run("OurDatapath", n.testOurDatapath)
 	t.Run("Trunk", n.edge.testTrunk)
+	t.Run("EncryptedCore", n.edge.testEncryptedCore)
 }
 
 func newNetwork(t *testing.T) *network {

@@ -20,6 +20,9 @@ import (
 
 const emulator = "qemu-system-x86_64"
 
+// forSpeed turns off what costs an emulator most. Code at a new address has to be translated again.
+const forSpeed = "mitigations=off cryptomgr.notests init_on_alloc=0 norandmaps"
+
 // guestTimeout bounds the boot, and each script.
 const guestTimeout = 3 * time.Minute
 
@@ -43,7 +46,7 @@ func boot(t *testing.T, in *lab.Host, kernel string, taps ...*os.File) *machine 
 
 	cmd := exec.Command(emulator, "-accel", "tcg", "-m", "1G", "-nodefaults", "-display", "none", "-no-reboot",
 		"-kernel", filepath.Join(kernel, "vmlinuz"), "-initrd", image,
-		"-append", "console=ttyS0 quiet panic=-1 mitigations=off no_timer_check cryptomgr.notests",
+		"-append", "console=ttyS0 quiet panic=-1 no_timer_check "+forSpeed,
 		"-serial", "stdio", "-chardev", "socket,id=shell,fd=3", "-serial", "chardev:shell")
 	cmd.ExtraFiles = append([]*os.File{theirs}, taps...)
 	for i := range taps {

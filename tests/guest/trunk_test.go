@@ -78,36 +78,34 @@ func (e *edge) testTrunk(t *testing.T) {
 	e.guest.run(t, "", trunkWiring)
 	k.run(t, k.makeBond)
 	before := k.links(t)
+	k.run(t, "vtpe check --host examples/trunk.yaml") // that the VLAN devices are yet to be made is no problem
 	k.start(t, k.command)
-	k.awaitStart(t)
+	k.awaitLog(t, "vtpe is running")
 	k.pe = k.connect(t, k.outside)
+	k.awaitBundle(t)
 	k.reach(t)
 
-	for _, step := range []struct {
-		name string
-		test func(*testing.T)
-	}{
-		{"CarriesTCP", k.testTCP},
-		{"CountsEachCustomerApart", k.testCounters},
-		{"RoutesBehindACE", k.testRoutes},
-		{"DropsFramesThatLackATag", k.testMissingTags},
-		{"ServesAnUntaggedCustomerToo", k.testUntagged},
-		{"RestartLosesNothing", k.testRestart},
-		{"Repairs", k.testRepair},
-		{"LeavesTheHostsDevicesAlone", k.testClashes},
-		{"FollowsEdits", k.testEdits},
-	} {
-		if !t.Run(step.name, step.test) {
-			break // each builds on the last
-		}
-	}
+	runSteps(t,
+		step{"CarriesTCP", k.testTCP},
+		step{"CountsEachCustomerApart", k.testCounters},
+		step{"RoutesBehindACE", k.testRoutes},
+		step{"DropsFramesThatLackATag", k.testMissingTags},
+		step{"ServesAnUntaggedCustomerToo", k.testUntagged},
+		step{"RestartLosesNothing", k.testRestart},
+		step{"Repairs", k.testRepair},
+		step{"LeavesTheHostsDevicesAlone", k.testClashes},
+		step{"FollowsEdits", k.testEdits},
+	)
 
 	k.kill(t)
-	k.run(t, "ip link add hosts link bond0 type vlan id 300; vtpe cleanup --state-dir state; ip link delete hosts")
+	k.run(t, `
+ip link add theirs link bond0 type vlan id 300
+vtpe cleanup --state-dir state
+ip link delete theirs
+rm -r state`)
 	if after := k.links(t); after != before {
 		t.Errorf("after cleanup the host has\n%s\nwant\n%s", after, before)
 	}
-	k.run(t, "rm -r state")
 	if n := bare.Load(); n != 0 {
 		t.Errorf("the host routed %d of the customers' packets into the core", n)
 	}
@@ -141,7 +139,8 @@ func (k *trunk) startFarPE(t *testing.T) {
 func (k *trunk) links(t *testing.T) string {
 	t.Helper()
 	var lines []string
-	for _, m := range regexp.MustCompile(`: ([\w.]+)\S*: <(.*)> (mtu \d+)`).FindAllStringSubmatch(k.run(t, "ip link"), -1) {
+	link := regexp.MustCompile(`: ([\w.]+)\S*: <(.*)> (mtu \d+)`)
+	for _, m := range link.FindAllStringSubmatch(k.run(t, "ip link"), -1) {
 		lines = append(lines, fmt.Sprint(m[1], " ", m[3], " up=", slices.Contains(strings.Split(m[2], ","), "UP")))
 	}
 	slices.Sort(lines)
@@ -157,6 +156,17 @@ func (k *trunk) awaitLink(t *testing.T, lines ...string) {
 			if !slices.Contains(strings.Split(have, "\n"), line) {
 				return fmt.Errorf("the host has no %q in\n%s", line, have)
 			}
+		}
+		return nil
+	})
+}
+
+// awaitBundle waits until both ends of both links collect and distribute. Until then frames may be lost.
+func (k *trunk) awaitBundle(t *testing.T) {
+	t.Helper()
+	rig.Eventually(t, func() error {
+		if slaves := k.run(t, "ip -d link show master bond0"); strings.Count(slaves, "_oper_port_state 63 ") != 4 {
+			return fmt.Errorf("LACP has not bundled the links:\n%s", slaves)
 		}
 		return nil
 	})
@@ -202,7 +212,8 @@ func knowGateway(t *testing.T, s *lab.Site) {
 
 func (k *trunk) testTCP(t *testing.T) {
 	k.pe.Await(t, bond, rig.Want{"state/mtu": 1518})
-	k.pe.Await(t, subinterface(100), rig.Want{"state/name": "bond0.100", "state/oper-status": "UP", "ipv4/state/mtu": 1504})
+	k.pe.Await(t, subinterface(100),
+		rig.Want{"state/name": "bond0.100", "state/oper-status": "UP", "ipv4/state/mtu": 1504})
 	k.pe.Await(t, subinterface(2007), rig.Want{"state/oper-status": "UP", "ipv4/state/mtu": 1500})
 	k.awaitLink(t, "bond0 mtu 1504 up=true", "bond0.s200 mtu 1504 up=true", "bond0.2007 mtu 1500 up=true")
 	rig.Transfer(t, k.bakery.near, k.bakery.far)
@@ -304,13 +315,7 @@ func (k *trunk) testRestart(t *testing.T) {
 	stop := keepSending(t, up, down)
 	k.kill(t)
 	k.start(t, k.command)
-	k.awaitStart(t)
-	rig.Eventually(t, func() error {
-		if log := k.run(t, "sleep 0.3; cat log"); !strings.Contains(log, "graceful restart is complete") {
-			return fmt.Errorf("the restart has not ended:\n%s", log)
-		}
-		return nil
-	})
+	k.awaitLog(t, "graceful restart is complete")
 	stop()
 	awaitArrivals(t, k.bakery.far, up, up.Sent())
 	awaitArrivals(t, k.clinic.near, down, down.Sent())

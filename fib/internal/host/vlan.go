@@ -90,7 +90,8 @@ func (h *Host) convergeVLANs() error {
 	}
 	h.links.MarkDirty(nil, created)
 	if len(restored) > 0 {
-		h.log.Warn("put back VLAN devices that were removed from the kernel", "count", len(restored), "first", restored[0])
+		h.log.Warn("put back VLAN devices that were removed from the kernel",
+			"count", len(restored), "first", restored[0])
 	}
 	return err
 }

@@ -140,7 +140,8 @@ func (s *survey) inspectVLAN(v host.VLAN, vrfs []string, hostVLANs map[vlanTag]s
 	switch {
 	case l != nil:
 		p.Cause = fmt.Sprintf("the host has an interface of its own named %s", v.Name)
-		p.Mend = fmt.Sprintf("rename it or run `ip link delete %s`, and take it out of the host's configuration", v.Name)
+		p.Mend = fmt.Sprintf("rename it or run `ip link delete %s`, and take it out of the host's configuration",
+			v.Name)
 	case hostVLANs[vlanTag{parent.index, v.ID, v.TPID}] != "":
 		other := hostVLANs[vlanTag{parent.index, v.ID, v.TPID}]
 		p.Cause = fmt.Sprintf("the host's interface %s has VLAN %d of %s", other, v.ID, v.Parent)

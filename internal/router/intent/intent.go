@@ -73,7 +73,8 @@ type reader struct {
 func Read(root *gen.Root) (*Intent, error) {
 	r := &reader{
 		Intent: Intent{VT: map[string]VT{}, Protocols: map[string]string{}, Subinterfaces: map[string]Subinterface{}},
-		root:   root, vlans: map[string]vlanOrigin{}, owner: map[string]string{}, policies: map[string][]policy.Statement{},
+		root:   root, owner: map[string]string{}, policies: map[string][]policy.Statement{},
+		vlans: map[string]vlanOrigin{},
 	}
 	var instances map[string]*instance
 	if root.NetworkInstances != nil {

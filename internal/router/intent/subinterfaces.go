@@ -147,7 +147,8 @@ func (r *reader) addVLAN(origin vlanOrigin, v fib.VLAN) error {
 		return fmt.Errorf("its VLAN device would be named %q, like one of interface %q", v.Name, other.trunk)
 	}
 	if r.root.GetInterfaces().GetInterface(v.Name) != nil || r.owner[v.Name] != "" {
-		return fmt.Errorf("its VLAN device would be named %q, which is configured as an interface of the host's", v.Name)
+		return fmt.Errorf("its VLAN device would be named %q, which is configured as an interface of the host's",
+			v.Name)
 	}
 	r.vlans[v.Name], r.FIB.VLANs = origin, append(r.FIB.VLANs, v)
 	return nil
