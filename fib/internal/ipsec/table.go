@@ -1,12 +1,14 @@
 package ipsec
 
 import (
+	"context"
 	"errors"
 	"fmt"
 	"log/slog"
 	"os"
 	"reflect"
 	"sync"
+	"time"
 
 	"golang.org/x/sys/unix"
 
@@ -20,11 +22,14 @@ const (
 	groupPolicy = 8
 )
 
+// askEvery is how often a kernel without IPsec is asked whether it has gained it.
+const askEvery = 2 * time.Second
+
 // Table keeps the datapath's map of covered addresses true.
 type Table struct {
 	log      *slog.Logger
 	datapath *datapath.Datapath
-	events   *os.File // nil on a kernel without IPsec
+	stop     context.CancelFunc
 	listener sync.WaitGroup
 
 	mu      sync.Mutex
@@ -34,24 +39,22 @@ type Table struct {
 
 // Open starts to follow the policies. It calls changed after any has changed.
 func Open(d *datapath.Datapath, log *slog.Logger, changed func()) (*Table, error) {
-	t := &Table{log: log, datapath: d, written: Coverage{}}
-	events, err := rtnl.Listen(unix.NETLINK_XFRM, groupExpire|groupPolicy)
-	if errors.Is(err, unix.EPROTONOSUPPORT) {
-		return t, nil
-	} else if err != nil {
+	events, err := openEvents()
+	if err != nil && !errors.Is(err, unix.EPROTONOSUPPORT) {
 		return nil, fmt.Errorf("watch the host's IPsec policies: %w", err)
 	}
-	t.events = events
-	t.listener.Go(func() { t.listen(changed) })
+	ctx, stop := context.WithCancel(context.Background())
+	t := &Table{log: log, datapath: d, stop: stop, written: Coverage{}}
+	t.listener.Go(func() { t.listen(ctx, events, changed) })
 	return t, nil
 }
 
+func openEvents() (*os.File, error) { return rtnl.Listen(unix.NETLINK_XFRM, groupExpire|groupPolicy) }
+
 // Close leaves the datapath with what it was last told.
 func (t *Table) Close() {
-	if t.events != nil {
-		t.events.Close()
-		t.listener.Wait()
-	}
+	t.stop()
+	t.listener.Wait()
 }
 
 // Configure gives our ends of the tunnels. It must precede the programs' use of them.
@@ -68,17 +71,34 @@ func (t *Table) Configure(local Local) error {
 	return err
 }
 
-// listen reads all the policies again after any event, or a lost one.
-func (t *Table) listen(changed func()) {
-	for rtnl.AwaitEvents(t.events) {
-		t.mu.Lock()
-		err := t.write(t.local)
-		t.mu.Unlock()
-		if err != nil {
-			t.log.Error("cannot follow the host's IPsec policies", "cause", err)
+// listen reads all the policies again after any event, or a lost one. On a kernel without IPsec events is
+// nil, and it goes on asking: the module may be loaded later.
+func (t *Table) listen(ctx context.Context, events *os.File, changed func()) {
+	for events == nil {
+		select {
+		case <-ctx.Done():
+			return
+		case <-time.After(askEvery):
 		}
-		changed()
+		events, _ = openEvents()
+		if events != nil {
+			t.reread(changed)
+		}
 	}
+	context.AfterFunc(ctx, func() { events.Close() })
+	for rtnl.AwaitEvents(events) {
+		t.reread(changed)
+	}
+}
+
+func (t *Table) reread(changed func()) {
+	t.mu.Lock()
+	err := t.write(t.local)
+	t.mu.Unlock()
+	if err != nil {
+		t.log.Error("cannot follow the host's IPsec policies", "cause", err)
+	}
+	changed()
 }
 
 // write adds before it removes, so that what stays covered is never uncovered.
