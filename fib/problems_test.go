@@ -136,7 +136,8 @@ func TestFiltersAreNamedIfTheyKeepPacketsFromTheDatapath(t *testing.T) {
 			tc("red", "", false, "245 protocol all"+all+"flowid 1:1"),
 			tc("red", "", false, "1 protocol all"+all), // with neither class nor action, u32 goes on
 			tc("red", "", false, "1 chain 5 protocol all"+all+"flowid 1:1"),
-			tc("red", onRed+" ?", false, "1 chain 5 protocol all"+all+"flowid 1:1", "1 protocol all"+all+mirror+"continue"),
+			tc("red", onRed+" ?", false,
+				"1 chain 5 protocol all"+all+"flowid 1:1", "1 protocol all"+all+mirror+"continue"),
 			tc("red", "", false, "1 protocol all"+all+mirror+"continue"),
 			tc("red", "", false, "1 protocol all"+all+mirror+"pipe "+mirror+"continue"),
 			tc("red", "", false, "1 protocol all"+all+mirror+"continue "+mirror+"pass"),
@@ -251,7 +252,10 @@ func TestWhatTheKernelWouldRefuseIsNamedBeforeTheStart(t *testing.T) {
 				do:   "tc qdisc add dev red clsact; tc filter add dev red ingress prio 244 u32 match u32 0 0",
 				undo: "tc qdisc del dev red clsact", want: "tc-filter red: red",
 			},
-			{"tc qdisc add dev red ingress_block 9 clsact", "tc qdisc del dev red clsact", "tc-shared-block red: red", true},
+			{
+				do:   "tc qdisc add dev red ingress_block 9 clsact",
+				undo: "tc qdisc del dev red clsact", want: "tc-shared-block red: red",
+			},
 			{"ip link set red mtu 1279", "ip link set red mtu 1500", "interface-mtu red: red", true},
 			{
 				do:   "ip link set red name away; ip link set tun0 name red",
@@ -283,7 +287,8 @@ func TestWhatTheKernelWouldRefuseIsNamedBeforeTheStart(t *testing.T) {
 		r.eventually("red works", r.redWorks)
 
 		c.CoreInterfaces = []string{"absent"}
-		if got, want := summary(r.check(c)), "missing-interface absent: 192.0.2.2; not-core-interface core: 192.0.2.2 ?"; got != want {
+		const want = "missing-interface absent: 192.0.2.2; not-core-interface core: 192.0.2.2 ?"
+		if got := summary(r.check(c)); got != want {
 			r.Errorf("got %q, want %q", got, want)
 		}
 		c.CoreInterfaces, c.Encapsulation = []string{"tun0"}, MPLS
@@ -317,7 +322,8 @@ func TestAProgramIsBlamedOnlyOnEvidence(t *testing.T) {
 			},
 			"filter": func(p *ebpf.Program) func() error {
 				f := &netlink.BpfFilter{Fd: p.FD(), DirectAction: true, FilterAttrs: netlink.FilterAttrs{
-					LinkIndex: red, Parent: netlink.HANDLE_MIN_INGRESS, Priority: 1, Handle: 1, Protocol: unix.ETH_P_ALL,
+					LinkIndex: red, Parent: netlink.HANDLE_MIN_INGRESS,
+					Priority: 1, Handle: 1, Protocol: unix.ETH_P_ALL,
 				}}
 				r.must(netlink.FilterAdd(f))
 				return func() error { return netlink.FilterDel(f) }
@@ -332,7 +338,8 @@ func TestAProgramIsBlamedOnlyOnEvidence(t *testing.T) {
 				before := summary(inspector.Problems())
 				works := r.redWorks()
 				inspector.Update(needs)
-				if after := summary(inspector.Problems()); before != suspected || after != want || works != (verdict < 0) {
+				after := summary(inspector.Problems())
+				if before != suspected || after != want || works != (verdict < 0) {
 					r.Errorf("%s with verdict %d: %q, then %q; red works: %v", how, verdict, before, after, works)
 				}
 				r.must(detach())

@@ -132,7 +132,8 @@ func (r *rig) open() {
 }
 
 // hostEvent matches the lines that tell of what the tests themselves do to links and routes.
-var hostEvent = regexp.MustCompile(`msg="(interface (up|down)|a PE is (unreachable|reachable again)|a host problem .*?)"`)
+var hostEvent = regexp.MustCompile(
+	`msg="(interface (up|down)|a PE is (unreachable|reachable again)|a host problem .*?)"`)
 
 // failOnWrite makes any other log line a failure: it tells of what went wrong.
 type failOnWrite struct{ t *testing.T }

@@ -71,11 +71,13 @@ func TestAHostProblemShowsEverywhereUntilItIsMended(t *testing.T) {
 	a.await(b, want{operStatus: "UP", "state/cut-off": true, "state/cut-off-by": []any{"tc-filter"}})
 	blue1.await(blue2, want{"state/cut-off": false})
 	b.await(a, want{"state/cut-off": false}) // the far PE cannot know
-	sh.Prints("show problems", "tc-filter red: cuts traffic off, for .*", "VRFs red", "Cause "+cause, "Effect .*", "Mend .*")
+	sh.Prints("show problems", "tc-filter red: cuts traffic off, for .*",
+		"VRFs red", "Cause "+cause, "Effect .*", "Mend .*")
 	sh.Prints("show problems --vrf blue", `No host problems match\.`)
 	sh.Lists("show tunnels --unhealthy", "red 192.0.2.2 192.0.2.2:1 UP .* cut off by tc-filter")
 	sh.Prints("explain red 198.18.2.2",
-		"198.18.2.2 in red goes to PE 192.0.2.2, but a host problem cuts traffic off: "+cause, "Host tc-filter red: "+cause)
+		"198.18.2.2 in red goes to PE 192.0.2.2, but a host problem cuts traffic off: "+cause,
+		"Host tc-filter red: "+cause)
 	sh.Prints("explain red 198.18.2.2 --json", `"outcome": "CUT_OFF",`)
 	sh.Prints("explain blue 198.18.2.2", `198.18.2.2 in blue goes to PE 192.0.2.2\.`)
 	pe.awaitBody("/metrics", metric, fmt.Sprintf(series, 1, "red", 1), fmt.Sprintf(series, 2, "blue", 0))

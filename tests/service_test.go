@@ -134,6 +134,16 @@ func TestTheServiceForwardsAndRestartsWithItsCapabilities(t *testing.T) {
 	a.pe.await(border[0].Path()+"/state", want{"up": true})
 	connect(a, b)
 
+	// It can inspect the host, and finds only what is wrong.
+	a.pe.run("ip", "address", "add", "100.64.0.1/24", "dev", "red")
+	a.pe.await(problemPath("foreign-address", "red"), want{"cuts-off": false})
+	for path := range a.pe.read(problemsPath) {
+		if !strings.Contains(path, "foreign-address") {
+			t.Errorf("it has another host problem: %s", path)
+		}
+	}
+	a.pe.run("ip", "address", "del", "100.64.0.1/24", "dev", "red")
+
 	label := a.vtLabel(b)
 	a.transferring(b)
 	a.pe.kill()

@@ -86,7 +86,7 @@ func (s *survey) inspectMaster(u use) {
 		Kind:   "enslaved-interface",
 		Cause:  fmt.Sprintf("%v is enslaved to the %s %s", u, master.kind, master.name),
 		Effect: "that takes its ARP and neighbor discovery, so the PE and its neighbors do not find each other",
-		Mend:   fmt.Sprintf("name %s in the configuration instead, or `ip link set dev %s nomaster`", master.name, u.name),
+		Mend:   fmt.Sprintf("configure %s in its place, or `ip link set dev %s nomaster`", master.name, u.name),
 		// A VRF device only changes the table in which the host looks.
 		CutsOff: u.role == portRole && master.kind != "vrf",
 	})

@@ -30,7 +30,8 @@ func inspectPaths(s *survey) error {
 		s.report(Problem{
 			Kind: "path-mtu", Subject: p.Address.String(), CutsOff: true,
 			VRFs: withIPv6, PEs: []netip.Addr{p.Address},
-			Cause:  fmt.Sprintf("tunnels to %v have an MTU of %d, and IPv6 needs %d", p.Address, p.MTU, rtnl.MinIPv6MTU),
+			Cause: fmt.Sprintf("tunnels to %v have an MTU of %d, and IPv6 needs %d",
+				p.Address, p.MTU, rtnl.MinIPv6MTU),
 			Effect: "longer IPv6 packets are dropped, and their senders will not make them that short",
 			Mend: fmt.Sprintf("raise the core's MTU on the way by at least %d: see `ip route get %v`",
 				rtnl.MinIPv6MTU-p.MTU, p.Address),

@@ -15,7 +15,7 @@ func inspectSysctls(s *survey) error {
 	if len(s.VRFs) == 0 {
 		return nil
 	}
-	if err := unix.Access("/proc/sys/net/ipv4/ip_forward", unix.W_OK); err != nil {
+	if err := checkWritable(); err != nil {
 		s.report(Problem{
 			Kind: "sysctl", Subject: "net", VRFs: s.allVRFs(), CutsOff: s.links["vtpe0"] == nil,
 			Cause:  fmt.Sprintf("no sysctl under /proc/sys/net can be written: %v", err),
@@ -36,6 +36,15 @@ func inspectSysctls(s *survey) error {
 	return s.inspectARP(withIPv4)
 }
 
+// checkWritable opens a sysctl, since access(2) would ignore the capabilities of a daemon that is not root.
+func checkWritable() error {
+	fd, err := unix.Open("/proc/sys/net/ipv4/fwmark_reflect", unix.O_WRONLY|unix.O_CLOEXEC, 0)
+	if err != nil {
+		return err
+	}
+	return unix.Close(fd)
+}
+
 func (s *survey) inspectContested() {
 	for _, path := range s.Contested {
 		vrfs := s.allVRFs()
@@ -47,7 +56,7 @@ func (s *survey) inspectContested() {
 		name := sysctlName(path)
 		s.report(Problem{
 			Kind: "sysctl", Subject: name, VRFs: vrfs,
-			Cause:  fmt.Sprintf("something keeps changing the sysctl %s, or one that sets it, such as conf.all's", name),
+			Cause:  fmt.Sprintf("something keeps changing the sysctl %s, or conf.all's, which sets it", name),
 			Effect: "traffic may stop each time, until the daemon has put it back",
 			Mend:   "have the program that enforces sysctls leave it alone",
 		})
@@ -78,7 +87,7 @@ func (s *survey) inspectARP(vrfs []string) error {
 			continue
 		}
 		p.Cause = fmt.Sprintf("the sysctl %s is %d, which overrides each port's own", p.Subject, value)
-		p.Mend = fmt.Sprintf("set it only on the interfaces that need it, in /etc/sysctl.d, and `sysctl %s=0`", p.Subject)
+		p.Mend = fmt.Sprintf("in /etc/sysctl.d set it only on the interfaces that need it; `sysctl %s=0`", p.Subject)
 		s.report(p)
 	}
 	return nil
