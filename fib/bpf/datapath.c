@@ -117,9 +117,9 @@ int from_core(struct __sk_buff *skb)
 		return TC_ACT_UNSPEC;
 	if (in.damaged || !strip_priority_tag(skb))
 		return drop(DROP_MALFORMED);
-	if (skb->gso_size && in.encapsulation == ENCAP_UDP && is_joined(skb, in.at))
+	if (skb->gso_size && in.udp && is_joined(skb, in.at))
 		return skb->ifindex == outside_ifindex ? drop(DROP_ENCAPSULATION_FAILED) : decapsulate_later(skb);
-	if (has_ipsec && ipsec_covers(&in.sender, in.encapsulation, false))
+	if (has_ipsec && !in.native && ipsec_covers(&in.sender, in.udp ? ENCAP_UDP : ENCAP_GRE, false))
 		return drop(DROP_IPSEC_POLICY);
 	return decapsulate(skb, &in);
 }

@@ -63,7 +63,7 @@ INLINE bool ipv6_follows(struct __sk_buff *skb, const struct tunneled *in)
 INLINE bool strip_headers(struct __sk_buff *skb, const struct tunneled *in, bool ipv6)
 {
 	/* The kernel shortens only what it takes for IP. */
-	if (is_native(in) && !set_protocol(skb, ipv6 ? ETH_P_IPV6 : ETH_P_IP))
+	if (in->native && !set_protocol(skb, ipv6 ? ETH_P_IPV6 : ETH_P_IP))
 		return false;
 	return !bpf_skb_adjust_room(skb, ETH_HLEN - in->at, BPF_ADJ_ROOM_MAC,
 				    BPF_F_ADJ_ROOM_FIXED_GSO | (ipv6 ? ROOM_DECAP_L3_IPV6 : ROOM_DECAP_L3_IPV4));
@@ -126,17 +126,17 @@ INLINE int decapsulate(struct __sk_buff *skb, struct tunneled *in)
 
 	if (!pop_service_label(skb, in, &top))
 		return drop(DROP_MALFORMED);
-	if (is_native(in) && is_our_transport_label(top))
+	if (in->native && is_our_transport_label(top))
 		return accept_unlabeled(skb, in);
 	b = find_label(top);
 	if (!b.table)
-		return is_native(in) && host_switches_labels ? TC_ACT_UNSPEC : drop(DROP_UNKNOWN_LABEL);
+		return in->native && host_switches_labels ? TC_ACT_UNSPEC : drop(DROP_UNKNOWN_LABEL);
 	if (b.bits & LABEL_VT) {
 		__u32 id = b.bits & LABEL_NUMBER;
 
 		/* Entry zero stands for all the tunnels that found no room. */
 		tunnel = bpf_map_lookup_elem(&tunnels, &id);
-		if (!tunnel || !(is_native(in) || !id || same_address(&tunnel->peer, &in->sender)))
+		if (!tunnel || !(in->native || !id || same_address(&tunnel->peer, &in->sender)))
 			return drop(DROP_WRONG_SENDER);
 		count = b.bits & LABEL_SECOND ? &tunnel->in[1] : &tunnel->in[0];
 	}

@@ -7,15 +7,11 @@
 
 struct tunneled {
 	bool damaged;
-	enum encapsulation encapsulation;
-	struct address sender; /* which native MPLS does not show */
+	bool native;           /* so it does not show its sender */
+	bool udp;
+	struct address sender;
 	__u32 at;              /* the offset of what is yet to be read */
 };
-
-INLINE bool is_native(const struct tunneled *in)
-{
-	return in->encapsulation == ENCAP_MPLS;
-}
 
 INLINE bool is_ours(const struct address *destination)
 {
@@ -49,7 +45,6 @@ INLINE bool find_labels(struct __sk_buff *skb, struct tunneled *in, __u8 protoco
 		gre = HEADER(struct gre, skb, in->at);
 		if (!gre || gre->flags || gre->protocol != bpf_htons(ETH_P_MPLS_UC) || !is_ours(to))
 			return false;
-		in->encapsulation = ENCAP_GRE;
 		in->at += sizeof(*gre);
 		return true;
 	case IPPROTO_UDP:
@@ -57,7 +52,7 @@ INLINE bool find_labels(struct __sk_buff *skb, struct tunneled *in, __u8 protoco
 		if (!udp || udp->dest != bpf_htons(MPLS_UDP_PORT) || !is_ours(to))
 			return false;
 		in->damaged |= udp_is_damaged(skb, in, to, *udp);
-		in->encapsulation = ENCAP_UDP;
+		in->udp = true;
 		in->at += sizeof(*udp);
 		return true;
 	case IPPROTO_ICMP:
@@ -99,8 +94,8 @@ INLINE bool find_tunnel(struct __sk_buff *skb, __u32 at, struct tunneled *in)
 		in->at += sizeof(*ip);
 		protocol = ip->nexthdr;
 	} else {
-		in->encapsulation = ENCAP_MPLS;
-		return skb->protocol == bpf_htons(ETH_P_MPLS_UC);
+		in->native = skb->protocol == bpf_htons(ETH_P_MPLS_UC);
+		return in->native;
 	}
 	return find_labels(skb, in, protocol, &to);
 }

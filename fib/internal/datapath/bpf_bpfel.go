@@ -283,9 +283,8 @@ type bpfVrfAddress struct {
 
 type bpfVrfCounters struct {
 	_          structs.HostLayout
+	Totals     bpfVrfTotals
 	Name       uint64
-	In         uint64
-	Out        uint64
 	Drops      [32]uint64
 	ErrorLimit struct {
 		_      structs.HostLayout
@@ -297,6 +296,12 @@ type bpfVrfCounters struct {
 		Window uint32
 		Errors uint32
 	}
+}
+
+type bpfVrfTotals struct {
+	_   structs.HostLayout
+	In  uint64
+	Out uint64
 }
 
 // Names of all BPF objects in the ELF.
@@ -325,6 +330,7 @@ const (
 	bpfMapServices           = "services"
 	bpfMapTooBig             = "too_big"
 	bpfMapTunnels            = "tunnels"
+	bpfMapUsualTotals        = "usual_totals"
 	bpfMapVlans              = "vlans"
 	bpfMapVrfAddresses       = "vrf_addresses"
 	bpfMapVrfCounters        = "vrf_counters"
@@ -434,6 +440,7 @@ type bpfMapSpecs struct {
 	Services        *ebpf.MapSpec `ebpf:"services"`
 	TooBig          *ebpf.MapSpec `ebpf:"too_big"`
 	Tunnels         *ebpf.MapSpec `ebpf:"tunnels"`
+	UsualTotals     *ebpf.MapSpec `ebpf:"usual_totals"`
 	Vlans           *ebpf.MapSpec `ebpf:"vlans"`
 	VrfAddresses    *ebpf.MapSpec `ebpf:"vrf_addresses"`
 	VrfCounters     *ebpf.MapSpec `ebpf:"vrf_counters"`
@@ -501,6 +508,7 @@ type bpfMaps struct {
 	Services        *ebpf.Map `ebpf:"services"`
 	TooBig          *ebpf.Map `ebpf:"too_big"`
 	Tunnels         *ebpf.Map `ebpf:"tunnels"`
+	UsualTotals     *ebpf.Map `ebpf:"usual_totals"`
 	Vlans           *ebpf.Map `ebpf:"vlans"`
 	VrfAddresses    *ebpf.Map `ebpf:"vrf_addresses"`
 	VrfCounters     *ebpf.Map `ebpf:"vrf_counters"`
@@ -531,6 +539,7 @@ func (m *bpfMaps) Close() error {
 		m.Services,
 		m.TooBig,
 		m.Tunnels,
+		m.UsualTotals,
 		m.Vlans,
 		m.VrfAddresses,
 		m.VrfCounters,

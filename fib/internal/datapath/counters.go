@@ -1,6 +1,11 @@
 package datapath
 
-import "fmt"
+import (
+	"errors"
+	"fmt"
+
+	"github.com/cilium/ebpf"
+)
 
 // Counters count customers' IP packets on a VT or an attachment, as they are on the wire.
 type Counters struct {
@@ -57,17 +62,52 @@ var hostDrops = []bpfDrop{
 	bpfDropDROP_WRONG_SENDER, bpfDropDROP_MEASUREMENT_OVERRUN, bpfDropDROP_UNKNOWN_VLAN,
 }
 
+// FirstTable is the first of the routing tables that have an entry in UsualTotals, as in fib/bpf/vrf_counters.h.
+const FirstTable = 10000
+
+func (d *Datapath) usualIndex(table uint32) (index uint32, usual bool) {
+	return table - FirstTable, table-FirstTable < d.UsualTotals.MaxEntries()
+}
+
+// ReadCounters returns each CPU's counts of a table.
+func (d *Datapath) ReadCounters(table uint32) (perCPU []PerCPUCounters, err error) {
+	var totals []bpfVrfTotals
+	if index, usual := d.usualIndex(table); usual {
+		err = d.UsualTotals.Lookup(index, &totals)
+	}
+	if err := errors.Join(err, d.VrfCounters.Lookup(table, &perCPU)); err != nil {
+		return nil, err
+	}
+	for cpu, more := range totals {
+		perCPU[cpu].Totals.In += more.In
+		perCPU[cpu].Totals.Out += more.Out
+	}
+	return perCPU, nil
+}
+
+// StartCounters gives a table its counters, with these counts, unless it has them.
+func (d *Datapath) StartCounters(table uint32, perCPU []PerCPUCounters) error {
+	if _, err := d.ReadCounters(table); !errors.Is(err, ebpf.ErrKeyNotExist) {
+		return err
+	}
+	if index, usual := d.usualIndex(table); usual {
+		if err := d.UsualTotals.Put(index, []bpfVrfTotals{{}}); err != nil {
+			return err
+		}
+	}
+	return d.VrfCounters.Put(table, perCPU)
+}
+
 // VRFCounters returns false unless the table is that VRF's.
 func (d *Datapath) VRFCounters(vrf string, table uint32) (VRFCounters, bool) {
-	var perCPU []bpfVrfCounters
-	err := d.VrfCounters.Lookup(table, &perCPU)
+	perCPU, err := d.ReadCounters(table)
 	if err != nil || perCPU[0].Name != HashName(vrf) { // the table may just have changed hands
 		return VRFCounters{}, false
 	}
 	c := VRFCounters{Drops: make(map[string]uint64, len(dropNames))}
 	for _, cpu := range perCPU {
-		c.In += cpu.In
-		c.Out += cpu.Out
+		c.In += cpu.Totals.In
+		c.Out += cpu.Totals.Out
 		for reason, name := range dropNames {
 			c.Drops[name] += cpu.Drops[reason]
 		}

@@ -70,7 +70,7 @@ func Load(spec *ebpf.CollectionSpec, inherited map[string]*ebpf.Map) (*Datapath,
 	// The next daemon finds every map by way of this one program.
 	for _, m := range []*ebpf.Map{
 		d.Labels, d.Adjacencies, d.Tunnels, d.Endpoints, d.Attachments, d.Drops, d.Vrfs, d.Histories, d.Records,
-		d.VrfCounters, d.MoreDrops,
+		d.VrfCounters, d.UsualTotals, d.MoreDrops,
 	} {
 		errs = append(errs, d.FromInternal.BindMap(m))
 	}
@@ -109,7 +109,7 @@ var InheritedMaps = []string{
 }
 
 // OptionalMaps are inherited too, but an earlier daemon may not have had them. They then start empty.
-var OptionalMaps = []string{bpfMapHistories, bpfMapRecords, bpfMapVrfCounters, bpfMapMoreDrops}
+var OptionalMaps = []string{bpfMapHistories, bpfMapRecords, bpfMapVrfCounters, bpfMapUsualTotals, bpfMapMoreDrops}
 
 // HookNames are those of the programs at tcx hooks, by which the next daemon knows them.
 var HookNames = []string{bpfProgGuardLink, bpfProgToCore, bpfProgToBorder}

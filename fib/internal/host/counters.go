@@ -5,7 +5,6 @@ import (
 	"fmt"
 	"time"
 
-	"github.com/cilium/ebpf"
 	"golang.org/x/sys/unix"
 
 	"vtpe/fib/internal/datapath"
@@ -34,17 +33,17 @@ func (c countersEntry) add(k *kernel) error {
 		perCPU = []datapath.PerCPUCounters{{Name: c.name}} // the other CPUs get zeros
 	}
 	for attempt := 1; ; attempt++ {
-		err := k.datapath.VrfCounters.Update(c.table, perCPU, ebpf.UpdateNoExist)
+		err := k.datapath.StartCounters(c.table, perCPU)
 		if !errors.Is(err, unix.ENOMEM) || attempt == refillAttempts {
-			return ignoreExists(err)
+			return err
 		}
 		time.Sleep(refillPause)
 	}
 }
 
 func (c countersEntry) remove(k *kernel) error {
-	var perCPU []datapath.PerCPUCounters
-	if err := k.datapath.VrfCounters.Lookup(c.table, &perCPU); err != nil {
+	perCPU, err := k.datapath.ReadCounters(c.table)
+	if err != nil {
 		return err
 	}
 	k.removedCounters[c.name] = perCPU

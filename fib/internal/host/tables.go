@@ -5,17 +5,13 @@ import (
 
 	"golang.org/x/sys/unix"
 
+	"vtpe/fib/internal/datapath"
 	"vtpe/fib/internal/rtnl"
 )
 
-const (
-	// firstTable is where the search for a free table starts.
-	firstTable = 10000
-
-	// unmarkedTable prohibits every destination. It catches what enters by the internal link without
-	// a VRF's mark, which is also how the datapath asks whether an address is the host's own.
-	unmarkedTable = 0x76747065
-)
+// unmarkedTable prohibits every destination. It catches what enters by the internal link without
+// a VRF's mark, which is also how the datapath asks whether an address is the host's own.
+const unmarkedTable = 0x76747065
 
 // ReservedTable reports whether no VRF may have this table on any host.
 func ReservedTable(table uint32) bool {
@@ -49,7 +45,7 @@ func AssignTables(vrfs []VRF, old map[string]uint32) (map[string]uint32, error) 
 			tables[v.Name], taken[table] = table, true
 		}
 	}
-	next := uint32(firstTable)
+	next := uint32(datapath.FirstTable)
 	for _, v := range vrfs {
 		for ; tables[v.Name] == 0; next++ {
 			if taken[next] {
