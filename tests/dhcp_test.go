@@ -3,6 +3,7 @@ package tests
 import (
 	"bytes"
 	"context"
+	"errors"
 	"fmt"
 	"net"
 	"net/netip"
@@ -122,6 +123,10 @@ func TestAPortIsOpenedToDHCPAndRouterAdvertisements(t *testing.T) {
 	green, farGreen := pe1.addVRF("green", "65000:3"), pe2.addVRF("green", "65000:3")
 	n.must(os.WriteFile(filepath.Join(n.lab.Dir, "udhcpc.sh"), []byte(udhcpcScript), 0o700))
 	n.must(pe1.Sysctl("net/ipv4/conf/all/rp_filter", "1"))
+	red.Static = map[netip.Prefix]string{}
+	for family, far := range behind {
+		red.Static[far.network] = red.site.Addr(family).String()
+	}
 	n.start()
 	connect(green, farGreen)
 	pe1.routeAllToCore()
@@ -137,6 +142,8 @@ func TestAPortIsOpenedToDHCPAndRouterAdvertisements(t *testing.T) {
 	red.refusesUDP(request, toServers...)
 	red.refusesUDP(request, "255.255.255.255:53", "198.18.1.1:53", "[2001:db8:1::1]:53", "[ff02::1]:53")
 	green.refusesUDP(request, toServers...)
+
+	red.checkRepliesFollowRoutes()
 
 	// Blue's daemon runs, but its port is closed.
 	servers := map[*vrf]*program{}
@@ -180,6 +187,28 @@ func TestAPortIsOpenedToDHCPAndRouterAdvertisements(t *testing.T) {
 	}
 	green.checkRelay(farGreen)
 	pe1.checkNothingStrayed()
+}
+
+// checkRepliesFollowRoutes has a socket that is bound to the port send beyond the LAN, as a server
+// does to a customer's own relay agent.
+func (v *vrf) checkRepliesFollowRoutes() {
+	n := v.net
+	n.Helper()
+	const port = 6700
+	n.must(v.site.Sysctl("net/ipv4/conf/eth0/arp_ignore", "1")) // like a router
+	server, relay := n.udpSocket(v.pe.Host, "udp", v.Name, 0), n.udpSocket(v.site.Host, "udp", "", port)
+	for _, far := range behind {
+		n.must(v.site.Up("lo", far.host)) // which takes a moment to work
+		n.eventually(func() error {
+			message := far.host.Addr().AsSlice()
+			_, err := server.WriteToUDPAddrPort(message, netip.AddrPortFrom(far.host.Addr(), port))
+			n.must(err, relay.SetReadDeadline(time.Now().Add(100*time.Millisecond)))
+			if size, err := relay.Read(make([]byte, 16)); size != len(message) {
+				return errors.Join(err, fmt.Errorf("nothing from the PE reaches %v", far.host.Addr()))
+			}
+			return nil
+		})
+	}
 }
 
 // solicited reports whether the site's kernel has sent a router solicitation.
