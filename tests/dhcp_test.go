@@ -78,7 +78,8 @@ func (n *network) udpSocket(h *lab.Host, network, iface string, port int) (conn 
 	n.Helper()
 	config := net.ListenConfig{Control: func(_, _ string, raw syscall.RawConn) error {
 		return raw.Control(func(fd uintptr) {
-			n.must(unix.SetsockoptInt(int(fd), unix.SOL_SOCKET, unix.SO_REUSEADDR, 1), unix.BindToDevice(int(fd), iface))
+			n.must(unix.SetsockoptInt(int(fd), unix.SOL_SOCKET, unix.SO_REUSEADDR, 1))
+			n.must(unix.BindToDevice(int(fd), iface))
 		})
 	}}
 	n.must(h.Do(func() error {

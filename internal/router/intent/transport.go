@@ -74,7 +74,7 @@ func (r *reader) readPublicAddress(t *gen.VtpeTransport_Transport) error {
 		return transportPath.Errorf(leaf, "native MPLS does not cross a NAT: want encapsulation GRE or UDP")
 	case t.TunnelAddressPrefixes != nil && len(t.TunnelAddressPrefixes.TunnelAddressPrefix) > 0:
 		return transportPath.Errorf(leaf,
-			"a PE behind NAT has one address: remove the tunnel address prefixes, and spread flows by encapsulation UDP")
+			"a PE behind NAT has one address: remove the tunnel address prefixes, and spread flows by UDP")
 	}
 	r.Address = public
 	return nil
