@@ -38,6 +38,7 @@ type Config struct {
 	ListenAddresses []netip.Addr
 	Neighbors       []Neighbor
 	VRFs            []VRF
+	Drain           Drain
 }
 
 // VRF is the sessions with the CEs in one VRF. They are eBGP, and
@@ -57,6 +58,8 @@ type Neighbor struct {
 	// Port is where the peer listens; zero means 179.
 	Port   uint16
 	PeerAS uint32
+	// LocalAS, if not zero, is all that a neighbor in another AS sees of our AS.
+	LocalAS uint32
 	// A neighbor that is not Enabled stays Idle. A Passive one is never dialled.
 	Enabled, Passive bool
 	// ReflectorClient makes us the route reflector of an iBGP neighbor.
@@ -74,7 +77,9 @@ type Neighbor struct {
 	ConnectRetry time.Duration
 	// RestartTime is how long to stay idle after a prefix limit; zero means 30 seconds.
 	RestartTime time.Duration
-	Families    []wire.Family
+	// StayDown keeps it idle instead until a limit is edited, or it is disabled.
+	StayDown bool
+	Families []wire.Family
 	// Rules are for the unicast and VPN families.
 	Rules map[wire.Family]Rules
 
@@ -95,6 +100,9 @@ type Neighbor struct {
 	AllowOwnAS uint8
 	// ReplacePeerAS puts our AS for the neighbor's in the paths that it is sent.
 	ReplacePeerAS bool
+	// RemovePrivateAS takes private ASNs other than the neighbor's out of those paths. With
+	// ReplacePrivateAS too, ours takes their place.
+	RemovePrivateAS, ReplacePrivateAS bool
 	// SiteOfOrigin, in a VRF, marks the neighbor's routes, and keeps from it those that have the mark.
 	SiteOfOrigin wire.SiteOfOrigin
 	// SendUnassigned lets tunnel address prefixes go to another AS.
@@ -106,6 +114,8 @@ type Rules struct {
 	Import, Export *policy.Chain
 	// The limits on the routes that Import accepts, and on all.
 	Accepted, Received Limit
+	// DefaultRoute sends a CE a default route, whatever the VRF has and Export says.
+	DefaultRoute bool
 }
 
 // Limit bounds a number of routes. The zero Limit is none.
@@ -184,7 +194,7 @@ type sessionParams struct {
 
 func (c Config) sessionParams(v VRF, n Neighbor) sessionParams {
 	t := sessionParams{
-		localAS: v.AS, peerAS: n.PeerAS,
+		localAS: cmp.Or(n.LocalAS, v.AS), peerAS: n.PeerAS,
 		routerID: v.RouterID, clusterID: n.ClusterID, localAddress: n.LocalAddress,
 		port: n.Port, holdTime: n.HoldTime.Truncate(time.Second),
 		socket: tcp.Socket{Password: n.Password, TTL: tcp.MaxTTL}, graceful: n.gracefulParams(),

@@ -64,7 +64,7 @@ func (n *neighbor) configure(c Neighbor, t sessionParams, port Port) {
 		s.fail(errors.New("no port that is up leads to the neighbor"))
 		n.dropStale()
 	}
-	if n.idleTimer != nil && !sameLimits(c.Rules, n.config.Rules) {
+	if n.idleTimer != nil && (!sameLimits(c.Rules, n.config.Rules) || c.StayDown != n.config.StayDown) {
 		n.stopIdleTimer()
 	}
 	switch {
@@ -105,7 +105,7 @@ func (n *neighbor) stop(cause wire.Cause, graceful bool) {
 	n.backoff = 0
 	for _, s := range n.sessions {
 		if s != nil {
-			reason := &wire.Notification{Cause: cause}
+			reason := n.speaker.config.Drain.cease(cause)
 			if !graceful {
 				reason = s.hardReset(reason)
 			}

@@ -1,6 +1,7 @@
 package bgp
 
 import (
+	"math"
 	"net/netip"
 	"time"
 
@@ -16,8 +17,10 @@ func (s *session) peerPolicy(f wire.Family) rib.PeerPolicy {
 	c, rules, traits := &n.config, n.config.Rules[f], rib.TraitsOf(f)
 	t := rib.PeerPolicy{
 		In:  rib.Inbound{Policy: rules.Import, AllowOwnAS: c.AllowOwnAS},
-		Out: rib.Outbound{Policy: rules.Export, ReplacePeerAS: c.ReplacePeerAS},
+		Out: rib.Outbound{Policy: rules.Export, ReplacePeerAS: c.ReplacePeerAS, DefaultRoute: rules.DefaultRoute},
 	}
+	t.Out.Drain = traits.TakesPolicy && n.speaker.config.Drain.Enabled
+	t.In.InstanceAS, t.Out.Private = n.hiddenAS(), n.privateAS()
 	if traits.InVRF || c.PeerAS != n.params.localAS && !c.SendUnassigned {
 		t.Out.Strip = points
 	}
@@ -37,6 +40,24 @@ func (s *session) peerPolicy(f wire.Family) rib.PeerPolicy {
 		}
 	}
 	return t
+}
+
+// hiddenAS returns the instance's AS if the neighbor is shown another, or else zero.
+func (n *neighbor) hiddenAS() uint32 {
+	if as := n.speaker.instances[n.vrf].config.AS; as != n.params.localAS {
+		return as
+	}
+	return 0
+}
+
+func (n *neighbor) privateAS() (p rib.PrivateAS) {
+	if n.config.RemovePrivateAS {
+		p = rib.PrivateAS{Remove: true, Keep: n.config.PeerAS}
+		if n.config.ReplacePrivateAS {
+			p.Replacement = n.params.localAS
+		}
+	}
+	return p
 }
 
 // reapplyPolicy brings an established session to the neighbor's configuration.
@@ -132,10 +153,14 @@ func (s *session) checkLimits() error {
 	return nil
 }
 
-// startIdleTimer keeps the neighbor idle for its RestartTime.
+// startIdleTimer keeps the neighbor idle for its RestartTime, or for good.
 func (n *neighbor) startIdleTimer() {
+	wait := n.config.RestartTime
+	if n.config.StayDown {
+		wait = math.MaxInt64
+	}
 	var timer *time.Timer
-	timer = time.AfterFunc(n.config.RestartTime, func() {
+	timer = time.AfterFunc(wait, func() {
 		n.speaker.runEvent(func() {
 			if n.idleTimer == timer {
 				n.stopIdleTimer()

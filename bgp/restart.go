@@ -184,12 +184,16 @@ func (n *neighbor) reportHelping(helping bool) {
 
 // shutdown ends the sessions of a speaker that will be back. A peer that would keep
 // our routes is told nothing, as after a crash: without the N bit, any
-// NOTIFICATION would have it drop them.
+// NOTIFICATION would have it drop them. Only a drain's message is worth that.
 func (n *neighbor) shutdown() {
 	n.config.Enabled = false
+	reason := errors.New("we are stopping, and the peer keeps our routes")
+	if drain := n.speaker.config.Drain; drain.hasMessage() {
+		reason = drain.cease(wire.AdministrativeShutdown) // and no Hard Reset
+	}
 	for _, s := range n.sessions {
 		if s != nil && s.offered != nil && len(s.offered.Families) > 0 && (s.state == OpenSent || s.graceful()) {
-			s.fail(errors.New("we are stopping, and the peer keeps our routes"))
+			s.fail(reason)
 		}
 	}
 	n.stop(wire.AdministrativeShutdown, false)

@@ -117,6 +117,7 @@ func (s *Speaker) converge(c Config) error {
 	if err := outside.listen(c.listeners()); err != nil {
 		return errors.Join(err, outside.listen(s.config.listeners()))
 	}
+	s.logDrain(c.Drain)
 	s.config = c
 
 	var names []string

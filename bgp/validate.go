@@ -7,6 +7,7 @@ import (
 	"net/netip"
 	"slices"
 	"time"
+	"unicode/utf8"
 
 	"vtpe/bgp/internal/rib"
 	"vtpe/bgp/wire"
@@ -25,6 +26,8 @@ func (c Config) Validate() error {
 		return err
 	case slices.Contains(c.ListenAddresses, netip.Addr{}):
 		return errors.New("a listen address is empty")
+	case len(c.Drain.Message) > maxMessage || !utf8.ValidString(c.Drain.Message):
+		return fmt.Errorf("the message has %d bytes: want UTF-8 of at most %d", len(c.Drain.Message), maxMessage)
 	case c.AS != 0:
 		if err := c.global().validate(); err != nil {
 			return err
@@ -94,6 +97,12 @@ func (n Neighbor) validate(localAS uint32, inVRF bool) error {
 		return errors.New("a link-local address names no port: want one on a subnet of the VRF")
 	case !inVRF && n.SiteOfOrigin != 0:
 		return errors.New("site-of-origin is for a neighbor in a VRF")
+	case n.LocalAS == wire.ASTrans:
+		return fmt.Errorf("local-as %d is reserved (AS_TRANS): use another", n.LocalAS)
+	case n.LocalAS != 0 && (n.PeerAS == n.LocalAS) != (n.PeerAS == localAS):
+		return fmt.Errorf("local-as is for a neighbor that is neither in AS %d nor in AS %d", localAS, n.LocalAS)
+	case n.RemovePrivateAS && n.PeerAS == localAS:
+		return errors.New("remove-private-as is for a neighbor in another AS")
 	case n.ReplacePeerAS && n.PeerAS == localAS:
 		return errors.New("replace-peer-as is for a neighbor in another AS")
 	}
@@ -105,6 +114,8 @@ func (n Neighbor) validate(localAS uint32, inVRF bool) error {
 			return fmt.Errorf("%v is for the global instance: a VRF has only IPv4 and IPv6 unicast", f)
 		case !inVRF && rib.TraitsOf(f).InVRF:
 			return fmt.Errorf("%v unicast is for VRFs: the host's own routing fills the main table", f)
+		case n.Rules[f].DefaultRoute && !inVRF:
+			return fmt.Errorf("%v: send-default-route is for a neighbor in a VRF", f)
 		case n.Rules[f] != Rules{} && !rib.TraitsOf(f).TakesPolicy:
 			return fmt.Errorf("%v takes no policy or limit: its routes have no prefix", f)
 		}

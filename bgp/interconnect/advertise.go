@@ -61,11 +61,19 @@ func (s *Service) export(v *vrf, p wire.Prefix, o rib.Origin) (r route) {
 	clean := *o.Attributes
 	clean.RemoveProviders(s.config.CodePoints)
 	clean.OriginatorID, clean.ClusterList = 0, nil
+	targets := wire.Targeting(v.Export).ExtCommunities
+	clean.ExtCommunities = slices.Concat(targets, clean.ExtCommunities)
 	allowed := v.ExportPolicy.Apply(policy.Route{Prefix: p.IP(), Protocol: o.Protocol, Attributes: &clean})
 	if allowed == nil || slices.ContainsFunc(allowed.Communities, staysInAS) {
 		return r
 	}
-	allowed.ExtCommunities = slices.Concat(wire.Targeting(v.Export).ExtCommunities, allowed.ExtCommunities)
+	// The far end knows the VRF by its targets. So a route from which policy has taken one stays
+	// here, and those that policy has added do not cross.
+	if slices.ContainsFunc(targets, func(rt uint64) bool { return !slices.Contains(allowed.ExtCommunities, rt) }) {
+		return r
+	}
+	allowed.RemoveProviders(s.config.CodePoints)
+	allowed.ExtCommunities = slices.Concat(targets, allowed.ExtCommunities)
 	r = route{attributes: allowed, protocol: o.Protocol}
 	if o.Except != nil && o.Except.Border != nil {
 		r.from = o.Except.Border.Link

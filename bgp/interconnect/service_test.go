@@ -204,7 +204,7 @@ func TestARouteThatCannotCrossTakesNoVLAN(t *testing.T) {
 	for _, c := range []struct {
 		route bt.Route
 		vrf   l3vpn.VRF
-	}{{steering, red}, {steering, stripping(red)}, {confined, red}} {
+	}{{steering, red}, {steering, stripping(red)}, {confined, red}, {bt.Tagged(500, "7:7"), retargeting(red)}} {
 		bt.Run(t, func(t *testing.T, n *bt.Network) {
 			b := startBorder(t, n, memory{}, c.vrf)
 			peer := b.connect()
@@ -243,7 +243,14 @@ func TestOffersAreBoundedAndNoneIsLost(t *testing.T) {
 
 // stripping gives a VRF an export policy that removes every community.
 func stripping(v l3vpn.VRF) l3vpn.VRF {
-	strip := policy.Statement{Community: &policy.CommunityChange{RemoveAll: true}}
+	strip := policy.Statement{Community: &policy.CommunityChange[uint32]{Replace: true}}
 	v.ExportPolicy = &policy.Chain{Statements: []policy.Statement{strip}, Accept: true}
+	return v
+}
+
+// retargeting gives a VRF an export policy that replaces its route targets.
+func retargeting(v l3vpn.VRF) l3vpn.VRF {
+	change := &policy.CommunityChange[uint64]{Replace: true, Add: []uint64{uint64(bt.Targets("9:9")[0])}}
+	v.ExportPolicy = &policy.Chain{Statements: []policy.Statement{{ExtCommunity: change}}, Accept: true}
 	return v
 }

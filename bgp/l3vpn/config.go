@@ -23,8 +23,10 @@ type VRF struct {
 	Standalone     bool
 	Import, Export []wire.RouteTarget
 	// ImportPolicy applies to the VPN routes that have an import target, and
-	// ExportPolicy to the VRF's own routes on their way to becoming VPN routes.
+	// ExportPolicy to the VRF's own routes on their way to becoming VPN routes. It sees them
+	// with the Export targets, and may change those.
 	ImportPolicy, ExportPolicy *policy.Chain
+	Aggregates                 Aggregates
 	Labels                     LabelMode
 	Multipath                  Multipath
 	// WaitForLabel keeps a remote VRF's routes out until its VT label has come.

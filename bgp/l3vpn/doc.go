@@ -2,6 +2,7 @@
 //
 //	connected, static ─┬─▶ export.go ── VPN route ──▶ peers, and other VRFs here
 //	CEs' routes ───────┤
+//	aggregates ────────┤
 //	VPN routes ────────┴─▶ select.go ─▶ the Forwarder, and the CEs
 //
 // Every usable VPN path is a candidate in each VRF that imports one of its

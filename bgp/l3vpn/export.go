@@ -23,13 +23,23 @@ func (s *Service) export(v *vrf, p wire.Prefix) {
 		return
 	}
 	own, hops := s.bestOwnRoute(v, p, r)
+	contributes := own.Protocol != 0
+	if v.aggregates.active(p) && s.attachment(v.Name).routes[p] == nil {
+		own, hops = policy.Route{Prefix: p.IP(), Protocol: policy.Aggregate, Attributes: v.aggregates.attributes}, nil
+	}
+	s.exportRoute(v, p, r, own, hops)
+	s.countContributor(v, p, r, contributes)
+	v.forgetIfIdle(p, r)
+}
+
+func (s *Service) exportRoute(v *vrf, p wire.Prefix, r *route, own policy.Route, hops []bgp.Hop) {
 	var a *wire.Attributes
 	if own.Protocol != 0 && !v.Standalone {
+		own.Attributes = v.withTargets(*own.Attributes)
 		a = v.ExportPolicy.Apply(own)
 	}
 	if a == nil {
 		s.unexport(v, p, r)
-		v.forgetIfIdle(p, r)
 		return
 	}
 	if v.edit != nil {
@@ -47,7 +57,7 @@ func (s *Service) export(v *vrf, p wire.Prefix) {
 	}
 	e := &export{hops: hops, label: s.acquireLabel(v, p, r, old.label, hops)}
 	key := wire.VPNKey{RD: v.RD, Prefix: p}
-	origin := rib.Origin{Attributes: s.vpnAttributes(v, p, *a), NextHop: s.transport.Source, Protocol: own.Protocol}
+	origin := rib.Origin{Attributes: s.vpnAttributes(p, *a), NextHop: s.transport.Source, Protocol: own.Protocol}
 	e.path.AttrSet = s.rib.VPN(p.Family()).OriginateAs(key, v.labelOf(e), origin)
 	r.exported = e
 	if e.path != old.path || !slices.Equal(hops, old.hops) {
@@ -96,9 +106,18 @@ func (s *Service) bestOwnRoute(v *vrf, p wire.Prefix, r *route) (own policy.Rout
 	return policy.Route{Prefix: p.IP(), Protocol: policy.BGP, Attributes: &ecmp[0].imported.Attributes}, hops
 }
 
-// vpnAttributes adds what makes a VPN route.
-func (s *Service) vpnAttributes(v *vrf, p wire.Prefix, a wire.Attributes) *wire.Attributes {
-	a.ExtCommunities = slices.Concat(wire.Targeting(v.Export).ExtCommunities, a.ExtCommunities)
+// withTargets returns a route's attributes as export policy sees them.
+func (v *vrf) withTargets(a wire.Attributes) *wire.Attributes {
+	own := a.ExtCommunities // may have targets from a CE's import policy
+	a.ExtCommunities = wire.Targeting(v.Export).ExtCommunities
+	for _, c := range own {
+		a.AddExtCommunity(c)
+	}
+	return &a
+}
+
+// vpnAttributes adds the rest of what makes a VPN route.
+func (s *Service) vpnAttributes(p wire.Prefix, a wire.Attributes) *wire.Attributes {
 	a.RemoveSteering()
 	a.AddEncapsulations(s.transport.Encapsulation)
 	if t := s.transport.prefixFor(p.IP()); t.Community {

@@ -75,7 +75,8 @@ func TestAVRFsPoliciesAreAppliedAgain(t *testing.T) {
 		preferLong := policy.Statement{Paths: long, LocalPref: new(uint32(200))}
 		v.ImportPolicy = &policy.Chain{Statements: []policy.Statement{preferLong}, Accept: true}
 		v.ExportPolicy = &policy.Chain{Statements: []policy.Statement{
-			{Protocol: policy.Static, Community: &policy.CommunityChange{Add: []uint32{77}}, Result: policy.Accept},
+			{Protocol: policy.Static, Community: &policy.CommunityChange[uint32]{Add: []uint32{77}},
+				Result: policy.Accept},
 		}}
 		pe.SetVRFs(v)
 		bt.Want(t, pe.Routes(), "red 10.2.0.0/16 3:1@192.0.2.3 else 2:1@192.0.2.2")

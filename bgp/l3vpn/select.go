@@ -12,12 +12,13 @@ import (
 // route is one prefix of one VRF. It lives while it has a candidate, a local
 // route or an export.
 type route struct {
-	candidates []candidate  // in order of RD, which breaks the last tie
-	inline     [1]candidate // for the first, to spare each route an allocation
-	exported   *export
-	ceNotBest  bool // a CE has a route, and one from elsewhere is better
-	hasUnused  bool // a candidate has an Obstacle
-	counted    bool // its candidates are among the waiters
+	candidates  []candidate  // in order of RD, which breaks the last tie
+	inline      [1]candidate // for the first, to spare each route an allocation
+	exported    *export
+	ceNotBest   bool // a CE has a route, and one from elsewhere is better
+	contributes bool // the VRF has a connected, static or CE route for it
+	hasUnused   bool // a candidate has an Obstacle
+	counted     bool // its candidates are among the waiters
 
 	// What is installed.
 	group      *group          // nil for nothing, or a route that discards
@@ -36,7 +37,7 @@ func (v *vrf) route(p wire.Prefix) *route {
 }
 
 func (v *vrf) forgetIfIdle(p wire.Prefix, r *route) {
-	if len(r.candidates) == 0 && r.exported == nil && r.protocol == 0 {
+	if len(r.candidates) == 0 && r.exported == nil && r.protocol == 0 && !r.contributes {
 		v.routes.Delete(p)
 	}
 }
@@ -47,6 +48,7 @@ type selection struct {
 	vias       []Via
 	from       *vrf
 	local      bool // connected or static, which the forwarder has without us
+	discards   bool // an aggregate, unless it has been steered
 }
 
 var noAttributes = wire.Targeting(nil)
@@ -61,6 +63,8 @@ func (s *Service) selectRoute(v *vrf, p wire.Prefix) {
 	if local := s.attachment(v.Name).routes[p]; local != nil {
 		c.Attributes, c.Protocol, c.local = noAttributes, protocolOf(local), true
 		c.vias = appendHops(c.vias, local.Hops)
+	} else if v.aggregates.active(p) {
+		c.Origin, c.discards = v.aggregates.origin(), true
 	} else if f := s.eligible(v, r, func(candidate) bool { return true }); len(f.sets) > 0 {
 		ecmp := f.ecmpSet(v.Multipath)
 		best := ecmp[0]
@@ -189,10 +193,16 @@ func appendHops(vias []Via, hops []bgp.Hop) []Via {
 
 // install acts on a selection.
 func (s *Service) install(v *vrf, p wire.Prefix, r *route, c selection) {
-	g, program := s.acquireGroup(v, c.vias), len(c.vias) > 0 && !c.local && !s.rib.SelectionDeferred()
+	g, vias := s.acquireGroup(v, c.vias), []Via(nil)
+	if g != nil {
+		vias = g.Vias
+	} else if c.discards {
+		vias = discard
+	}
+	program := len(vias) > 0 && !c.local && !s.rib.SelectionDeferred()
 	switch {
 	case program && (!r.programmed || g != r.group):
-		s.forwarder.SetRoute(v.Name, p.IP(), g.Vias)
+		s.forwarder.SetRoute(v.Name, p.IP(), vias)
 	case !program && r.programmed:
 		s.forwarder.DeleteRoute(v.Name, p.IP())
 	}

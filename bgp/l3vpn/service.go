@@ -17,7 +17,7 @@ import (
 
 var families = []wire.Family{wire.VPNv4, wire.VPNv6}
 
-// Via is one way for a route to go. It has a PE, a Hop, a VRF or a Border.
+// Via is one way for a route to go. It has a PE, a Hop, a VRF or a Border. The zero Via discards.
 type Via struct {
 	// To a VRF on another PE, under its VPN label.
 	PE     netip.Addr
@@ -86,6 +86,7 @@ type vrf struct {
 	edit     *edit         // nil except during a Configure
 
 	ipv4Entries, ipv6Entries int
+	aggregates               aggregates
 
 	bindings  map[uint32]*binding
 	steered   map[uint32][]wire.Prefix // those with a steering route, by its label
@@ -215,6 +216,7 @@ func (s *Service) converge(t Transport, configs []VRF, labels map[string]uint32)
 	moved := !reflect.DeepEqual(t, was)
 	s.transport, s.vrfs, s.byRD, s.importers = t, map[string]*vrf{}, map[wire.RD]*vrf{}, map[wire.RouteTarget][]*vrf{}
 	var exporting, importing []*vrf
+	editedAggregates := map[*vrf][]wire.Prefix{}
 	for _, c := range configs {
 		c.Import, c.Export = sorted(c.Import), sorted(c.Export)
 		v, old := before[c.Name]
@@ -237,6 +239,7 @@ func (s *Service) converge(t Transport, configs []VRF, labels map[string]uint32)
 			v.edit.reapplyPolicy = !c.ImportPolicy.Equal(v.ImportPolicy) || t.CodePoints != was.CodePoints
 			importing = append(importing, v)
 		}
+		editedAggregates[v] = v.setAggregates(c.Aggregates)
 		v.VRF, s.vrfs[c.Name] = c, v
 		if !c.Standalone {
 			s.byRD[c.RD] = v
@@ -250,6 +253,11 @@ func (s *Service) converge(t Transport, configs []VRF, labels map[string]uint32)
 	s.rib.SetWantedTargets(rib.Importing, slices.Collect(maps.Keys(s.importers)))
 	if moved {
 		s.announceEndpoint(was)
+	}
+	for v, prefixes := range editedAggregates {
+		for _, p := range prefixes {
+			s.aggregateChanged(v, p)
+		}
 	}
 	for _, v := range exporting {
 		for p := range v.routes.All() {

@@ -45,6 +45,9 @@ func (s *Service) locRIBRoute(v *vrf, p wire.Prefix) rib.Route {
 		return route
 	}
 	best, _ := s.steering(v, p, r)
+	if best.AttrSet == nil && v.aggregates.active(p) {
+		return rib.Route{Attributes: v.aggregates.attributes}
+	}
 	if best.AttrSet == nil {
 		f := s.eligible(v, r, func(candidate) bool { return true })
 		if len(f.sets) == 0 {

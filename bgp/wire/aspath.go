@@ -75,6 +75,29 @@ func (p ASPath) Replace(old, as uint32) ASPath {
 	return p
 }
 
+// ReplacePrivate returns a path in which as replaces each private ASN (RFC 6996) other than keep.
+// If as is zero they are removed. It leaves p alone.
+func (p ASPath) ReplacePrivate(as, keep uint32) (replaced ASPath) {
+	for _, s := range p {
+		var asns []uint32
+		for _, member := range s.ASNs {
+			if !isPrivate(member) || member == keep {
+				asns = append(asns, member)
+			} else if as != 0 {
+				asns = append(asns, as)
+			}
+		}
+		if len(asns) > 0 {
+			replaced = append(replaced, Segment{s.Set, asns})
+		}
+	}
+	return replaced
+}
+
+func isPrivate(as uint32) bool {
+	return 64512 <= as && as < math.MaxUint16 || 4200000000 <= as && as < math.MaxUint32
+}
+
 // String writes the path as "64500 64501 {64502,64503}".
 func (p ASPath) String() string {
 	var b []byte

@@ -60,6 +60,9 @@ const (
 	NoExportSubconfed = 0xffffff03
 )
 
+// GracefulShutdown is the community of a route that is about to be withdrawn (RFC 8326).
+const GracefulShutdown = 0xffff0000
+
 // DefaultLocalPref is the preference of a route that came without one.
 const DefaultLocalPref = 100
 

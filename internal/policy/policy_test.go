@@ -24,7 +24,7 @@ func filled[S any, P interface {
 }
 
 func sample() Route {
-	return Route{netip.MustParsePrefix("10.1.2.0/24"), BGP, &wire.Attributes{
+	return Route{Prefix: netip.MustParsePrefix("10.1.2.0/24"), Protocol: BGP, Attributes: &wire.Attributes{
 		ASPath:      wire.ASPath{{ASNs: []uint32{65001, 4200000000}}, {Set: true, ASNs: []uint32{7, 8}}},
 		Communities: []uint32{65000<<16 | 10, wire.NoExport},
 		LocalPref:   100, MED: 20, HasMED: true,
@@ -40,7 +40,7 @@ func TestConditions(t *testing.T) {
 		return s
 	}
 	communities := func(m Match, members ...string) Statement {
-		return Statement{Communities: filled[CommunitySet](t, members...), CommunityMatch: m}
+		return Statement{Communities: filled[CommunitySet[uint32]](t, members...), CommunityMatch: m}
 	}
 	paths := func(m Match, members ...string) Statement {
 		return Statement{Paths: filled[PathSet](t, members...), PathMatch: m}
@@ -85,16 +85,18 @@ func TestActionsAddUpAndLeaveTheOriginalAlone(t *testing.T) {
 			{Prepends: 2, PrependAS: 9, LocalPref: new(uint32(0)), MED: &MED{-21, true}},
 		},
 		"65001 4200000000 {7,8} [ffffff01 5] 100 4294967295": {
-			{Community: &CommunityChange{Remove: filled[CommunitySet](t, "65000:.*"), Add: []uint32{5, wire.NoExport}}},
-			{Communities: filled[CommunitySet](t, "0:5"), MED: &MED{math.MaxUint32, true}, Result: Accept},
+			{Community: &CommunityChange[uint32]{
+				Remove: filled[CommunitySet[uint32]](t, "65000:.*"), Add: []uint32{5, wire.NoExport},
+			}},
+			{Communities: filled[CommunitySet[uint32]](t, "0:5"), MED: &MED{math.MaxUint32, true}, Result: Accept},
 			{Result: Reject},
 		},
 		"65001 4200000000 {7,8} [6] 100 3": {
-			{Community: &CommunityChange{RemoveAll: true, Add: []uint32{6}}, MED: &MED{Value: 3}},
+			{Community: &CommunityChange[uint32]{Replace: true, Add: []uint32{6}}, MED: &MED{Value: 3}},
 		},
 	} {
 		r := sample()
-		got := show((&Chain{statements, true}).Apply(r))
+		got := show((&Chain{Statements: statements, Accept: true}).Apply(r))
 		if got != want || show(r.Attributes) != show(sample().Attributes) {
 			t.Errorf("got %s, want %s; the original is %s", got, want, show(r.Attributes))
 		}
@@ -124,10 +126,10 @@ func TestBadMembers(t *testing.T) {
 		{new(PrefixSet).Add(p, "7..9"), "within 8..32"},
 		{new(PrefixSet).Add(p, "9..8"), "within 8..32"},
 		{new(PrefixSet).Add(p, "9..33"), "within 8..32"},
-		{new(CommunitySet).Add("65536:1"), "up to 65535"},
-		{new(CommunitySet).Add("1:2:3"), "up to 65535"},
-		{new(CommunitySet).Add("NO_EXPROT"), "the names are"},
-		{new(CommunitySet).Add("1)(2"), "unexpected )"},
+		{new(CommunitySet[uint32]).Add("65536:1"), "up to 65535"},
+		{new(CommunitySet[uint32]).Add("1:2:3"), "up to 65535"},
+		{new(CommunitySet[uint32]).Add("NO_EXPROT"), "the names are"},
+		{new(CommunitySet[uint32]).Add("1)(2"), "unexpected )"},
 		{new(PathSet).Add("_(1"), "`_(1`"},
 	} {
 		if c.err == nil || !strings.Contains(c.err.Error(), c.want) {

@@ -248,10 +248,7 @@ func (r *Router) configureBGP(c *intent.Intent) error {
 		return err
 	}
 	r.tunnels.configure(c.VT)
-	r.vt.Configure(transport(c), slices.DeleteFunc(slices.Clone(c.VPNs), func(v l3vpn.VRF) bool {
-		_, enabled := c.VT[v.Name]
-		return !enabled
-	}))
+	r.vt.Configure(transport(c), c.Measured())
 	r.tunnels.forgetDisabled()
 	configureVPNs := func() error { return r.vpn.Configure(transport(c), c.VPNs) }
 	if err := r.borders.Configure(c.Interconnect, configureVPNs); err != nil {

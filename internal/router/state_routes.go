@@ -119,6 +119,7 @@ var protocolNames = map[policy.Protocol]string{
 	policy.BGP:       "BGP",
 	policy.Connected: "DIRECTLY_CONNECTED",
 	policy.Static:    "STATIC",
+	policy.Aggregate: "LOCAL_AGGREGATE",
 }
 
 // readEntries serves both families' lists, whose leaves have the same paths.

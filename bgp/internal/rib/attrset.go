@@ -29,6 +29,7 @@ type AttrSet struct {
 	protocol              policy.Protocol
 	noExport, noAdvertise bool
 	steering              bool
+	shuttingDown          bool // it has the community GRACEFUL_SHUTDOWN
 }
 
 // The first byte of a set's key keeps the two kinds apart.
@@ -68,7 +69,7 @@ func (s *AttrSet) Neighbor() netip.Addr {
 // With returns a set like s but for its attributes. It is in no table, and good
 // only for [BestPath] and for reading.
 func (s *AttrSet) With(a *wire.Attributes) *AttrSet {
-	return &AttrSet{Attributes: *a, via: s.via, from: s.from, protocol: s.protocol}
+	return &AttrSet{Attributes: *a, via: s.via, from: s.from, protocol: s.protocol, shuttingDown: isShuttingDown(a)}
 }
 
 func (s *AttrSet) asReceived() *AttrSet {
@@ -105,7 +106,8 @@ func (t *Table[K]) addSet(from *adjRIB, key []byte, via *nextHop, a *wire.Attrib
 		protocol:   policy.BGP,
 		noExport: slices.Contains(a.Communities, wire.NoExport) ||
 			slices.Contains(a.Communities, wire.NoExportSubconfed),
-		noAdvertise: slices.Contains(a.Communities, wire.NoAdvertise),
+		noAdvertise:  slices.Contains(a.Communities, wire.NoAdvertise),
+		shuttingDown: isShuttingDown(a),
 	}
 	s.steering = t.traits.steerable && a.Steers()
 	if s.steering {

@@ -55,6 +55,12 @@ func ECMPPaths(sets []*AttrSet, best int, anyAS bool) (equals []int) {
 
 // compareBeforeMED is negative if a is the better, and so is compareAfterMED.
 func compareBeforeMED(a, b *AttrSet) int {
+	if a.shuttingDown != b.shuttingDown {
+		if a.shuttingDown {
+			return 1
+		}
+		return -1
+	}
 	return cmp.Or(
 		cmp.Compare(b.LocalPref, a.LocalPref),
 		cmp.Compare(a.ASPath.Len(), b.ASPath.Len()),

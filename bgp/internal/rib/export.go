@@ -54,6 +54,8 @@ type updateGroup struct {
 	prepend    uint32
 	override   uint32 // the AS that ours replaces
 	originator uint32 // when reflecting
+	private    PrivateAS
+	drain      bool
 }
 
 type encoding struct {
@@ -64,9 +66,10 @@ type encoding struct {
 func (s *AttrSet) updateGroup(a *adjRIB) updateGroup {
 	to := a.peer
 	group := updateGroup{Peering: wire.Peering{AS4: to.AS4, External: to.peering.External}, strip: a.Out.Strip}
+	group.drain = a.Out.Drain && s.Local() && !s.steering
 	switch from := s.from.peer; {
 	case group.External:
-		group.prepend = to.LocalAS
+		group.prepend, group.private = to.LocalAS, a.Out.Private
 		if a.Out.ReplacePeerAS {
 			group.override = to.AS
 		}
@@ -80,39 +83,52 @@ func (s *AttrSet) updateGroup(a *adjRIB) updateGroup {
 	return group
 }
 
-// exportAttributes returns the attributes with which a route goes to a peer that accepts
-// its set, or nil if policy rejects it. Shared says that they are the set's own
-// bytes, the same for all of its routes.
-func (t *Table[K]) exportAttributes(to *adjRIB, key K, s *AttrSet) (attributes []byte, shared bool) {
+// advertisement is how a route goes to a peer.
+type advertisement struct {
+	attributes []byte     // nil if policy rejects the route
+	shared     bool       // they are the set's own bytes, the same for all of its routes
+	nextHop    netip.Addr // zero unless policy has set one
+}
+
+// export is for a peer that accepts the route's set.
+func (t *Table[K]) export(to *adjRIB, key K, s *AttrSet) advertisement {
 	group := s.updateGroup(to)
-	if to.Out.Policy != nil {
+	if to.Out.Policy != nil && s != t.defaultRoute.set {
 		before := s.beforeExportPolicy(group)
 		route := policy.Route{Prefix: t.rules.prefix(key), Protocol: s.protocol, Attributes: before}
-		switch after := to.Out.Policy.Apply(route); {
-		case after == nil:
-			return nil, false
-		case after != before:
-			return s.encode(*after, group), false
+		switch after := to.Out.Policy.Evaluate(route); {
+		case after.Attributes == nil:
+			return advertisement{}
+		case after.Attributes != before || after.NextHop.Addr.IsValid():
+			return advertisement{attributes: s.encode(*after.Attributes, group), nextHop: after.NextHop.Addr}
 		}
 	}
 	for i := range s.encodings {
 		if e := &s.encodings[i]; e.updateGroup == group {
-			return e.attributes, true
+			return advertisement{attributes: e.attributes, shared: true}
 		}
 	}
-	attributes = s.encode(*s.beforeExportPolicy(group), group)
+	attributes := s.encode(*s.beforeExportPolicy(group), group)
 	s.encodings = append(s.encodings, encoding{group, attributes})
-	return attributes, true
+	return advertisement{attributes: attributes, shared: true}
 }
 
-// beforeExportPolicy returns what export policy starts from: another AS's MED stops here.
+// beforeExportPolicy returns what export policy starts from. Another AS's MED stops here. So do
+// private ASNs, which spares those that the policy prepends.
 func (s *AttrSet) beforeExportPolicy(group updateGroup) *wire.Attributes {
-	if !group.External || !s.HasMED || len(s.ASPath) == 0 {
+	if !group.External || !s.HasMED && !group.private.Remove || len(s.ASPath) == 0 {
 		return &s.Attributes
 	}
 	a := s.Attributes
 	a.MED, a.HasMED = 0, false
+	if p := group.private; p.Remove {
+		a.ASPath = a.ASPath.ReplacePrivate(p.Replacement, p.Keep)
+	}
 	return &a
+}
+
+func isShuttingDown(a *wire.Attributes) bool {
+	return slices.Contains(a.Communities, wire.GracefulShutdown)
 }
 
 // encode makes the changes that come after policy.
@@ -125,12 +141,17 @@ func (s *AttrSet) encode(a wire.Attributes, group updateGroup) []byte {
 	if group.override != 0 {
 		a.ASPath = a.ASPath.Replace(group.override, group.prepend)
 	}
+	if group.drain && !isShuttingDown(&a) {
+		a.Communities = append(slices.Clip(a.Communities), wire.GracefulShutdown)
+	}
 	switch {
 	case group.External:
 		a.ASPath = a.ASPath.Prepend(group.prepend)
 	case group.originator != 0:
 		a.OriginatorID = group.originator
 		a.ClusterList = append([]uint32{group.prepend}, a.ClusterList...)
+	case isShuttingDown(&a):
+		a.LocalPref = 0 // for the routers of our AS that do not know the community (RFC 8326 section 4)
 	}
 	return a.Append(make([]byte, 0, len(s.key)), group.Peering)
 }

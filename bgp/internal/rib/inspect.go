@@ -19,7 +19,7 @@ func (t *Table[K]) fault(p *path) Fault {
 	switch s := t.setOf(p); {
 	case p.label&unusable == 0:
 		return ""
-	case p.label&rejected != 0 && s.ASPath.Count(s.from.peer.LocalAS) > int(s.from.In.AllowOwnAS):
+	case p.label&rejected != 0 && s.from.hasASLoop(s.ASPath):
 		return "INVALID_AS_LOOP"
 	case p.label&rejected != 0:
 		return "REJECTED_IMPORT_POLICY"

@@ -20,7 +20,8 @@ type PeerPolicy struct {
 type Inbound struct {
 	Policy     *policy.Chain
 	AllowOwnAS uint8
-	Discard    uint8 // the type code of a transitive attribute, or zero
+	InstanceAS uint32 // ours too, if the session has another
+	Discard    uint8  // the type code of a transitive attribute, or zero
 	// For a CE's routes: the mark that they get, and the code points that they lose.
 	SiteOfOrigin wire.SiteOfOrigin
 	CodePoints   wire.CodePoints
@@ -33,6 +34,16 @@ type Outbound struct {
 	SiteOfOrigin  wire.SiteOfOrigin // routes with this mark are not sent
 	Strip         wire.CodePoints   // zero to leave tunnel address prefixes in
 	NextHop       netip.Addr        // zero to leave it
+	Private       PrivateAS
+	DefaultRoute  bool // for a CE
+	Drain         bool // the routes that lead through us get the community GRACEFUL_SHUTDOWN
+}
+
+// PrivateAS is what becomes of the private ASNs in a path that goes to another AS.
+type PrivateAS struct {
+	Remove      bool
+	Replacement uint32 // zero for none
+	Keep        uint32 // the peer's, by which it knows its own routes
 }
 
 // SetPolicy changes the policy of a family. It is applied again to the received routes as
@@ -58,20 +69,29 @@ func (p *Peer) SetPolicy(f wire.Family, t PeerPolicy) {
 
 // importSet returns the set that import policy gives a received route, and flags for its path.
 func (t *Table[K]) importSet(key K, received *AttrSet) (_ *AttrSet, flags uint32) {
-	switch postPolicy := t.applyImportPolicy(received.from, key, &received.Attributes); postPolicy {
-	case nil:
+	switch after := t.applyImportPolicy(received.from, key, &received.Attributes); {
+	case after.Attributes == nil:
 		return received, rejected | unusable
-	case &received.Attributes:
+	case after.Attributes == &received.Attributes && after.NextHop == policy.NextHop{}:
 		return received, 0
 	default:
-		return t.variant(received, postPolicy), 0
+		return t.variant(received, after), 0
 	}
 }
 
-// applyImportPolicy returns nil for a route that is rejected.
-func (t *Table[K]) applyImportPolicy(from *adjRIB, key K, a *wire.Attributes) *wire.Attributes {
-	if a.ASPath.Count(from.peer.LocalAS) > int(from.In.AllowOwnAS) {
-		return nil
+// hasASLoop reports whether a received path has our AS too often.
+func (a *adjRIB) hasASLoop(path wire.ASPath) bool {
+	own := path.Count(a.peer.LocalAS)
+	if a.In.InstanceAS != 0 {
+		own += path.Count(a.In.InstanceAS)
+	}
+	return own > int(a.In.AllowOwnAS)
+}
+
+// applyImportPolicy returns no attributes for a route that is rejected.
+func (t *Table[K]) applyImportPolicy(from *adjRIB, key K, a *wire.Attributes) policy.Route {
+	if from.hasASLoop(a.ASPath) {
+		return policy.Route{}
 	}
 	if whole, _ := a.Transitive(from.In.Discard); whole != nil {
 		clean := *a
@@ -92,22 +112,38 @@ func (t *Table[K]) applyImportPolicy(from *adjRIB, key K, a *wire.Attributes) *w
 		a = &clean
 	}
 	if from.In.Policy == nil {
-		return a
+		return policy.Route{Attributes: a}
 	}
-	return from.In.Policy.Apply(policy.Route{Prefix: t.rules.prefix(key), Protocol: policy.BGP, Attributes: a})
+	return from.In.Policy.Evaluate(policy.Route{Prefix: t.rules.prefix(key), Protocol: policy.BGP, Attributes: a})
 }
 
 // variant interns what import policy has made of a set.
-func (t *Table[K]) variant(received *AttrSet, a *wire.Attributes) *AttrSet {
+func (t *Table[K]) variant(received *AttrSet, r policy.Route) *AttrSet {
+	via := received.from.importedNextHop(r)
 	id := binary.BigEndian.AppendUint32(append(t.rib.key[:0], variantKey), uint32(received.ref))
-	t.rib.key = a.Append(id, wire.Peering{AS4: true})
+	id = via.AppendTo(id)
+	t.rib.key = r.Append(append(id, 0), wire.Peering{AS4: true})
 	s := received.from.sets[string(t.rib.key)]
 	if s == nil {
-		s = t.addSet(received.from, t.rib.key, received.via, a)
+		s = t.addSet(received.from, t.rib.key, received.via, r.Attributes)
+		if via.IsValid() {
+			s.via = &nextHop{addr: via, reachable: true}
+		}
 		s.base = received
 		received.variants++
 	}
 	return s
+}
+
+// importedNextHop returns the next hop that policy has given a CE's route, or zero.
+func (a *adjRIB) importedNextHop(r policy.Route) netip.Addr {
+	switch {
+	case !a.traits.InVRF:
+		return netip.Addr{}
+	case r.NextHop.Peer && a.peer.Address.Is4() == r.Prefix.Addr().Is4():
+		return a.peer.Address.WithZone("")
+	}
+	return r.NextHop.Addr
 }
 
 // reimport lists the paths first, since they move from set to set.

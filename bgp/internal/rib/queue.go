@@ -24,6 +24,9 @@ func (r recipients) setFor(a *adjRIB) *AttrSet {
 }
 
 func (t *Table[K]) recipients(d ref, best Path) recipients {
+	if d == t.defaultRoute.dest {
+		return t.defaultRecipients(best)
+	}
 	if best.AttrSet == nil {
 		return recipients{}
 	}
@@ -49,6 +52,9 @@ func (t *Table[K]) queueKey(key K, isNew bool) {
 
 // dump queues all that the peer should have, set by set, so that it packs well.
 func (t *Table[K]) dump(a *adjRIB) {
+	if a.Out.DefaultRoute {
+		a.enqueue(t.defaultDest())
+	}
 	t.eachBest(a, func(s *AttrSet) bool { return a.traits.Membership || a.accepts(s) }, func(d ref, should bool) {
 		if should {
 			a.enqueue(d)

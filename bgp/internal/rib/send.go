@@ -1,7 +1,9 @@
 package rib
 
 import (
+	"cmp"
 	"math"
+	"net/netip"
 	"slices"
 
 	"vtpe/bgp/wire"
@@ -93,26 +95,28 @@ type batch struct {
 type bucket struct {
 	set        *AttrSet
 	attributes []byte
+	nextHop    netip.Addr // if policy has set one
 }
 
 type bucketKey struct {
 	set     *AttrSet
 	changed string // the attributes, if policy has changed them
+	nextHop netip.Addr
 }
 
-func (b *batch) add(d ref, s *AttrSet, attributes []byte, shared bool) {
+func (b *batch) add(d ref, s *AttrSet, out *advertisement) {
 	g := uint64(len(b.buckets))
-	if g > 0 && &b.buckets[g-1].attributes[0] == &attributes[0] {
+	if g > 0 && &b.buckets[g-1].attributes[0] == &out.attributes[0] {
 		g-- // the usual case, which needs no lookup
 	} else {
-		key := bucketKey{set: s}
-		if !shared {
-			key.changed = string(attributes)
+		key := bucketKey{set: s, nextHop: out.nextHop}
+		if !out.shared {
+			key.changed = string(out.attributes)
 		}
 		if known, ok := b.index[key]; ok {
 			g = known
 		} else {
-			b.index[key], b.buckets = g, append(b.buckets, bucket{s, attributes})
+			b.index[key], b.buckets = g, append(b.buckets, bucket{s, out.attributes, out.nextHop})
 		}
 	}
 	b.routes = append(b.routes, g<<32|uint64(d))
@@ -129,9 +133,8 @@ func (t *Table[K]) send(a *adjRIB, b []byte) ([]byte, int) {
 	n, batch := min(len(a.queue), batchSize), &t.rib.batch
 	defer batch.reset()
 	var (
-		exported   *AttrSet
-		attributes []byte
-		shared     bool
+		exported *AttrSet
+		out      advertisement
 	)
 	for _, d := range a.queue[:n] {
 		a.queued.Remove(d)
@@ -139,11 +142,11 @@ func (t *Table[K]) send(a *adjRIB, b []byte) ([]byte, int) {
 		if s := t.recipients(d, t.best(d)).setFor(a); s != nil {
 			key := t.dests.Key(d)
 			if s != exported || a.Out.Policy != nil { // nothing else looks at the key
-				attributes, shared = t.exportAttributes(a, key, s)
+				out = t.export(a, key, s)
 				exported = s
 			}
-			if attributes != nil && t.fits(a, key, s, attributes) {
-				batch.add(d, s, attributes, shared)
+			if out.attributes != nil && t.fits(a, key, s, out.attributes) {
+				batch.add(d, s, &out)
 				continue
 			}
 		}
@@ -193,7 +196,8 @@ func (t *Table[K]) pack(a *adjRIB, b []byte, batch []uint64) (_ []byte, rest []u
 	var nextHop, attributes []byte
 	if id != withdrawals {
 		g := t.rib.batch.buckets[id]
-		nextHop, attributes = wire.AppendNextHop(make([]byte, 0, 24), t.family, a.nextHop(g.set)), g.attributes
+		via := cmp.Or(g.nextHop, a.nextHop(g.set))
+		nextHop, attributes = wire.AppendNextHop(make([]byte, 0, 24), t.family, via), g.attributes
 	}
 	room, nlri := wire.Room(nextHop, attributes), t.rib.nlri[:0]
 	for ; len(batch) > 0 && batch[0]>>32 == id; batch = batch[1:] {

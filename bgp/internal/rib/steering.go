@@ -66,6 +66,9 @@ func (s *AttrSet) ownSteering() bool { return s != nil && s.steering && s.Local(
 
 // labelIn returns the label of the path to d that has set s, nearly always the first.
 func (t *Table[K]) labelIn(d ref, s *AttrSet) uint32 {
+	if s == t.defaultRoute.set {
+		return 0 // it has no path
+	}
 	p := t.paths.At(t.dests.At(d).first)
 	for p.set != s.ref && p.next != 0 {
 		p = t.paths.At(p.next)

@@ -41,6 +41,8 @@ type Table[K Key] struct {
 	local *adjRIB
 	peers []*adjRIB
 
+	defaultRoute defaultRoute
+
 	watchers Watchers[side, change[K]]
 	cursor   ref // the path that a long walk comes to next
 }

@@ -1,6 +1,7 @@
 package rib
 
 import (
+	"cmp"
 	"iter"
 	"net/netip"
 
@@ -94,7 +95,7 @@ func (t *Table[K]) AdjRIBOut(peer *Peer) View[K, Route] {
 		if s == nil {
 			return Route{}
 		}
-		attributes, _ := t.exportAttributes(a, t.dests.Key(d), s)
-		return Route{Encoded: attributes, NextHop: a.nextHop(s), Label: t.labelIn(d, s)}
+		out := t.export(a, t.dests.Key(d), s)
+		return Route{Encoded: out.attributes, NextHop: cmp.Or(out.nextHop, a.nextHop(s)), Label: t.labelIn(d, s)}
 	})
 }

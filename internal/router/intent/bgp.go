@@ -81,6 +81,11 @@ func (r *reader) readGlobalBGP(at Path, p *protocol) error {
 	// These hold even if it is disabled: the router ID is the default source address.
 	r.as, r.BGP.RouterID, r.multipath = v.AS, v.RouterID, readMultipath(p, l3vpn.Multipath{})
 	r.graceful = r.readGlobalGraceful(p)
+	drain := p.Bgp.Global.GetGracefulShutdown().GetConfig()
+	r.BGP.Drain = bgp.Drain{Enabled: drain.GetEnabled(), Message: drain.GetMessage()}
+	if err := (bgp.Config{Drain: r.BGP.Drain}).Validate(); err != nil {
+		return at.Errorf("bgp/global/graceful-shutdown/config/message", "%w", err)
+	}
 	if *p.Config.Enabled {
 		r.BGP.AS, r.BGP.ListenPort, r.BGP.Neighbors = v.AS, v.ListenPort, v.Neighbors
 	}
@@ -102,6 +107,10 @@ func (r *reader) readVRFBGP(at Path, ni *instance, ports []fib.Port) (as uint32,
 		if len(p.Bgp.Global.Config.ListenAddresses) > 0 {
 			return 0, multipath, at.Errorf("bgp/global/config/listen-addresses",
 				"a VRF listens on its address towards each neighbor")
+		}
+		if p.Bgp.Global.GetGracefulShutdown() != nil {
+			return 0, multipath, at.Errorf("bgp/global/graceful-shutdown",
+				"this drains the whole router: set it in the instance %q", DefaultInstance)
 		}
 		for _, n := range v.Neighbors {
 			switch at := neighborPath(at, n.Address.String()); {

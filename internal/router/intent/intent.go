@@ -17,7 +17,6 @@ import (
 	"vtpe/bgp/steering"
 	"vtpe/fib"
 	"vtpe/gen"
-	"vtpe/internal/policy"
 	"vtpe/server"
 )
 
@@ -51,6 +50,7 @@ type (
 const (
 	protocolBGP       = gen.VtpeNetworkInstance_INSTALL_PROTOCOL_TYPE_BGP
 	protocolStatic    = gen.VtpeNetworkInstance_INSTALL_PROTOCOL_TYPE_STATIC
+	protocolAggregate = gen.VtpeNetworkInstance_INSTALL_PROTOCOL_TYPE_LOCAL_AGGREGATE
 	protocolConnected = gen.VtpeNetworkInstance_INSTALL_PROTOCOL_TYPE_DIRECTLY_CONNECTED
 )
 
@@ -62,7 +62,7 @@ type reader struct {
 	// The interface and the path that each VLAN device is first configured under.
 	vlans map[string]vlanOrigin
 
-	policies map[string][]policy.Statement
+	policies map[string]*definition
 	// The global instance's, which VRFs inherit.
 	as        uint32
 	multipath l3vpn.Multipath
@@ -73,7 +73,7 @@ type reader struct {
 func Read(root *gen.Root) (*Intent, error) {
 	r := &reader{
 		Intent: Intent{VT: map[string]VT{}, Protocols: map[string]string{}, Subinterfaces: map[string]Subinterface{}},
-		root:   root, owner: map[string]string{}, policies: map[string][]policy.Statement{},
+		root:   root, owner: map[string]string{}, policies: map[string]*definition{},
 		vlans: map[string]vlanOrigin{},
 	}
 	var instances map[string]*instance
@@ -136,7 +136,8 @@ func (r *reader) readGlobal(ni *instance) error {
 	}
 	for at, p := range protocols(at, ni) {
 		if p.Identifier != protocolBGP {
-			return at.Errorf("", "the host configures the global instance's routes: static routes belong in a VRF")
+			return at.Errorf("", "the host configures the global instance's routes: "+
+				"aggregates and static routes belong in a VRF")
 		}
 		if err := r.readGlobalBGP(at, p); err != nil {
 			return err

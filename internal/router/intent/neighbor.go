@@ -49,7 +49,7 @@ func (r *reader) readNeighbors(at Path, p *protocol, v bgp.VRF) (neighbors []bgp
 	for name, group := range sorted(groups) {
 		// A group's faults are found in the group, and whether or not it has members.
 		at := at.entry("bgp/peer-groups/peer-group", "peer-group-name", name)
-		if _, err := r.readRules(at, inherit(nil, group), v.AS); err != nil {
+		if _, err := r.readRules(at, inherit(nil, group), v); err != nil {
 			return nil, err
 		}
 	}
@@ -66,7 +66,7 @@ func (r *reader) readNeighbors(at Path, p *protocol, v bgp.VRF) (neighbors []bgp
 			return nil, err
 		}
 		n.Graceful = readGraceful(entry, r.readGlobalGraceful(p))
-		if n.Rules, err = r.readRules(at, entry, v.AS); err != nil {
+		if n.Rules, err = r.readRules(at, entry, v); err != nil {
 			return nil, err
 		}
 		for name, family := range sorted(families) {
@@ -101,6 +101,7 @@ func readNeighbor(at Path, entry *neighbor, localAS uint32) (n bgp.Neighbor, err
 		ConnectRetry:      seconds(timers.ConnectRetry, 30),
 		RestartTime:       seconds(timers.RestartTime, 30),
 	}
+	n.StayDown = n.RestartTime == 0
 	if multihop := entry.GetEbgpMultihop().GetConfig(); multihop.GetEnabled() {
 		n.MultihopTTL = cmp.Or(multihop.GetMultihopTtl(), math.MaxUint8)
 	}
@@ -112,6 +113,9 @@ func readNeighbor(at Path, entry *neighbor, localAS uint32) (n bgp.Neighbor, err
 	}
 	if n.Address, err = unicast(*entry.NeighborAddress); err != nil {
 		return n, at.Errorf("", "%w", err)
+	}
+	if err := readASOptions(at, entry, localAS, &n); err != nil {
+		return n, err
 	}
 	if c.SiteOfOrigin != nil {
 		if n.SiteOfOrigin, err = wire.ParseSiteOfOrigin(*c.SiteOfOrigin); err != nil {
@@ -142,13 +146,36 @@ func readNeighbor(at Path, entry *neighbor, localAS uint32) (n bgp.Neighbor, err
 	return n, nil
 }
 
+// readASOptions reads what changes the ASNs that a neighbor in another AS sees.
+func readASOptions(at Path, entry *neighbor, instanceAS uint32, n *bgp.Neighbor) error {
+	private := entry.Config.RemovePrivateAs
+	n.LocalAS = entry.Config.GetLocalAs()
+	n.RemovePrivateAS = private != gen.VtpeBgp_REMOVE_PRIVATE_AS_OPTION_UNSET
+	n.ReplacePrivateAS = private == gen.VtpeBgp_REMOVE_PRIVATE_AS_OPTION_PRIVATE_AS_REPLACE_ALL
+	switch differs, internal := n.LocalAS != 0 && n.LocalAS != instanceAS, n.PeerAS == instanceAS; {
+	case n.LocalAS == wire.ASTrans:
+		return at.Errorf("config/local-as", "AS %d is reserved (AS_TRANS): use another", n.LocalAS)
+	case differs && internal:
+		return at.Errorf("config/local-as", "this is for a neighbor in another AS than our own %d", instanceAS)
+	case differs && n.LocalAS == n.PeerAS:
+		return at.Errorf("config/local-as", "%d is the neighbor's own AS: want another", n.LocalAS)
+	case n.RemovePrivateAS && internal:
+		return at.Errorf("config/remove-private-as", "this is for a neighbor in another AS than our own %d", instanceAS)
+	}
+	return nil
+}
+
 func seconds(leaf *uint16, unset uint16) time.Duration {
 	return time.Duration(*cmp.Or(leaf, &unset)) * time.Second
 }
 
 // readRules gives each family that has prefixes its own policies, or else the neighbor's.
-func (r *reader) readRules(at Path, entry *neighbor, localAS uint32) (map[wire.Family]bgp.Rules, error) {
-	imports, exports, err := r.readApplied(at, entry.GetApplyPolicy().GetConfig(), localAS)
+func (r *reader) readRules(at Path, entry *neighbor, v bgp.VRF) (map[wire.Family]bgp.Rules, error) {
+	where, localAS := atCE, cmp.Or(entry.GetConfig().GetLocalAs(), v.AS)
+	if v.Name == "" {
+		where = atVPNNeighbor
+	}
+	imports, exports, err := r.readApplied(at, entry.GetApplyPolicy().GetConfig(), where, localAS)
 	if err != nil {
 		return nil, err
 	}
@@ -162,11 +189,14 @@ func (r *reader) readRules(at Path, entry *neighbor, localAS uint32) (map[wire.F
 			continue
 		}
 		var rules bgp.Rules
-		if rules.Import, rules.Export, err = r.readApplied(at, af.GetApplyPolicy().GetConfig(), localAS); err != nil {
+		rules.Import, rules.Export, err = r.readApplied(at, af.GetApplyPolicy().GetConfig(), where, localAS)
+		if err != nil {
 			return nil, err
 		}
 		rules.Import, rules.Export = cmp.Or(rules.Import, imports), cmp.Or(rules.Export, exports)
 		rules.Accepted, rules.Received = readLimits(af, family)
+		rules.DefaultRoute = af.GetIpv4Unicast().GetConfig().GetSendDefaultRoute() ||
+			af.GetIpv6Unicast().GetConfig().GetSendDefaultRoute()
 		all[family] = rules
 	}
 	return all, nil

@@ -1,6 +1,7 @@
 package intent
 
 import (
+	"fmt"
 	"maps"
 	"slices"
 	"strconv"
@@ -11,9 +12,8 @@ import (
 )
 
 type (
-	defaultPolicy   = gen.E_VtpeTypes_DefaultPolicyType
-	statement       = gen.VtpeRoutingPolicy_RoutingPolicy_PolicyDefinitions_PolicyDefinition_Statements_Statement
-	communityAction = gen.VtpeRoutingPolicy_RoutingPolicy_PolicyDefinitions_PolicyDefinition_Statements_Statement_Actions_BgpActions_SetCommunity
+	defaultPolicy = gen.E_VtpeTypes_DefaultPolicyType
+	statement     = gen.VtpeRoutingPolicy_RoutingPolicy_PolicyDefinitions_PolicyDefinition_Statements_Statement
 )
 
 var (
@@ -31,6 +31,7 @@ var (
 		protocolBGP:       policy.BGP,
 		protocolStatic:    policy.Static,
 		protocolConnected: policy.Connected,
+		protocolAggregate: policy.Aggregate,
 	}
 )
 
@@ -39,7 +40,12 @@ func (r *reader) readPolicies() error {
 	if err != nil {
 		return err
 	}
-	for name, entry := range sorted(value(r.root.GetRoutingPolicy().GetPolicyDefinitions()).PolicyDefinition) {
+	entries := value(r.root.GetRoutingPolicy().GetPolicyDefinitions()).PolicyDefinition
+	for name := range entries {
+		r.policies[name] = new(definition)
+	}
+	for name, entry := range sorted(entries) {
+		d := r.policies[name]
 		at := Path("/routing-policy").entry("policy-definitions/policy-definition", "name", name)
 		numbered, names := map[int]policy.Statement{}, map[int]string{}
 		for name, entry := range sorted(value(entry.Statements).Statement) {
@@ -56,13 +62,23 @@ func (r *reader) readPolicies() error {
 				return at.Errorf("", "statement %q has the same number, which leaves their order open", other)
 			}
 			names[number] = name
-			if numbered[number], err = defined.readStatement(at, entry); err != nil {
+			s, err := defined.readStatement(at, entry)
+			if err != nil {
 				return err
 			}
+			if callee := entry.Conditions.GetConfig().GetCallPolicy(); callee != "" {
+				s.Call = &r.policies[callee].Subroutine
+				d.calls = append(d.calls, call{at + "/conditions/config/call-policy", callee})
+			}
+			numbered[number] = s
 		}
-		r.policies[name] = nil
 		for _, number := range slices.Sorted(maps.Keys(numbered)) {
-			r.policies[name] = append(r.policies[name], numbered[number])
+			d.Statements = append(d.Statements, numbered[number])
+		}
+	}
+	for name := range sorted(entries) {
+		if err := r.checkCalls(name, nil); err != nil {
+			return err
 		}
 	}
 	return nil
@@ -72,14 +88,22 @@ func (d sets) readStatement(at Path, entry *statement) (s policy.Statement, err 
 	conditions, actions := entry.Conditions, entry.Actions.BgpActions
 	prefixes := conditions.MatchPrefixSet.Config
 	communities := conditions.BgpConditions.MatchCommunitySet.Config
+	extended := conditions.BgpConditions.GetMatchExtCommunitySet().GetConfig()
+	large := conditions.BgpConditions.GetMatchLargeCommunitySet().GetConfig()
 	paths := conditions.BgpConditions.MatchAsPathSet.Config
 	s = policy.Statement{
 		Protocol: installProtocols[conditions.GetConfig().GetInstallProtocolEq()],
 		Prefixes: d.prefixes[prefixes.GetPrefixSet()], PrefixMatch: matches[prefixes.MatchSetOptions],
-		Communities: d.communities[communities.GetCommunitySet()], CommunityMatch: matches[communities.MatchSetOptions],
 		Paths: d.paths[paths.GetAsPathSet()], PathMatch: matches[paths.MatchSetOptions],
 		LocalPref: actions.Config.SetLocalPref,
 		Result:    results[entry.Actions.Config.PolicyResult],
+
+		Communities:         d.communities.sets[communities.GetCommunitySet()],
+		ExtCommunities:      d.extCommunities.sets[extended.GetExtCommunitySet()],
+		LargeCommunities:    d.largeCommunities.sets[large.GetLargeCommunitySet()],
+		CommunityMatch:      matches[communities.MatchSetOptions],
+		ExtCommunityMatch:   matches[extended.GetMatchSetOptions()],
+		LargeCommunityMatch: matches[large.GetMatchSetOptions()],
 	}
 	switch {
 	case s.PrefixMatch == policy.All:
@@ -87,6 +111,8 @@ func (d sets) readStatement(at Path, entry *statement) (s policy.Statement, err 
 			"a route has one prefix: want ANY or INVERT")
 	case s.Prefixes == nil && s.PrefixMatch != policy.Any,
 		s.Communities == nil && s.CommunityMatch != policy.Any,
+		s.ExtCommunities == nil && s.ExtCommunityMatch != policy.Any,
+		s.LargeCommunities == nil && s.LargeCommunityMatch != policy.Any,
 		s.Paths == nil && s.PathMatch != policy.Any:
 		return s, at.Errorf("conditions", "match-set-options is given, but no set")
 	}
@@ -99,41 +125,11 @@ func (d sets) readStatement(at Path, entry *statement) (s policy.Statement, err 
 	if c := actions.GetSetAsPathPrepend().GetConfig(); c != nil {
 		s.PrependAS, s.Prepends = c.GetAsn(), max(c.GetRepeatN(), 1)
 	}
-	if actions.SetCommunity != nil {
-		s.Community, err = d.readCommunityChange(at+"/actions/bgp-actions/set-community", actions.SetCommunity)
+	if s.NextHop, err = readSetNextHop(at, entry); err != nil {
+		return s, err
 	}
+	err = d.readCommunityChanges(at, entry, &s)
 	return s, err
-}
-
-func (d sets) readCommunityChange(at Path, action *communityAction) (*policy.CommunityChange, error) {
-	method, option := action.GetConfig().GetMethod(), action.GetConfig().GetOptions()
-	var members []string
-	if method != gen.VtpeRoutingPolicy_CommunityMethod_REFERENCE {
-		members = slices.Clone(action.GetInline().GetConfig().GetCommunities())
-	}
-	for _, name := range action.GetReference().GetConfig().GetCommunitySetRefs() {
-		if d.communities[name] == nil {
-			return nil, at.Errorf("reference/config/community-set-refs", "there is no community set %q", name)
-		}
-		if method != gen.VtpeRoutingPolicy_CommunityMethod_INLINE {
-			members = append(members, d.members[name]...)
-		}
-	}
-	set := new(policy.CommunitySet)
-	if err := addAll(set, members); err != nil {
-		return nil, at.Errorf("inline/config/communities", "%w", err)
-	}
-	switch values, literal := set.Values(); {
-	case option == gen.VtpeRoutingPolicy_CommunityOption_UNSET:
-		return nil, at.Errorf("config/options", "missing; want ADD, REMOVE or REPLACE")
-	case option == gen.VtpeRoutingPolicy_CommunityOption_REMOVE:
-		return &policy.CommunityChange{Remove: set}, nil
-	case !literal:
-		return nil, at.Errorf("config/options", "only REMOVE takes regular expressions")
-	default:
-		replace := option == gen.VtpeRoutingPolicy_CommunityOption_REPLACE
-		return &policy.CommunityChange{RemoveAll: replace, Add: values}, nil
-	}
 }
 
 // applied is apply-policy/config, wherever it lies.
@@ -145,34 +141,49 @@ type applied interface {
 }
 
 // readApplied returns nil for a direction of which nothing is said.
-func (r *reader) readApplied(at Path, c applied, localAS uint32) (imports, exports *policy.Chain, err error) {
+func (r *reader) readApplied(
+	at Path, c applied, where attachPoint, localAS uint32,
+) (imports, exports *policy.Chain, err error) {
 	at += "/apply-policy/config"
-	imports, err = r.chain(at+"/import-policy", c.GetImportPolicy(), c.GetDefaultImportPolicy(), localAS)
+	imports, err = r.chain(c.GetImportPolicy(), c.GetDefaultImportPolicy(), use{where, false, localAS})
 	if err != nil {
-		return nil, nil, err
+		return nil, nil, at.Errorf("import-policy", "%w", err)
 	}
-	exports, err = r.chain(at+"/export-policy", c.GetExportPolicy(), c.GetDefaultExportPolicy(), localAS)
-	return imports, exports, err
+	exports, err = r.chain(c.GetExportPolicy(), c.GetDefaultExportPolicy(), use{where, true, localAS})
+	if err != nil {
+		return nil, nil, at.Errorf("export-policy", "%w", err)
+	}
+	return imports, exports, nil
 }
 
-func (r *reader) chain(at Path, names []string, otherwise defaultPolicy, localAS uint32) (c *policy.Chain, err error) {
+// use is what a chain of policies is built for.
+type use struct {
+	where   attachPoint
+	export  bool
+	localAS uint32
+}
+
+func (r *reader) chain(names []string, otherwise defaultPolicy, u use) (c *policy.Chain, err error) {
 	if len(names) > 0 || otherwise != gen.VtpeTypes_DefaultPolicyType_UNSET {
 		c = &policy.Chain{Accept: otherwise == gen.VtpeTypes_DefaultPolicyType_ACCEPT_ROUTE}
 	}
 	for _, name := range names {
-		statements, defined := r.policies[name]
-		if !defined {
-			return nil, at.Errorf("", "there is no policy definition %q", name)
+		d := r.policies[name]
+		if d == nil {
+			return nil, fmt.Errorf("there is no policy definition %q", name)
 		}
-		for _, s := range statements {
-			if s.Prepends != 0 && s.PrependAS == 0 {
-				if localAS == 0 {
-					return nil, at.Errorf("", "policy %q prepends our AS, and BGP has none", name)
-				}
-				s.PrependAS = localAS
+		for s := range (&policy.Chain{Statements: d.Statements}).All() {
+			if err := u.where.checkNextHop(s.NextHop, u.export); err != nil {
+				return nil, fmt.Errorf("policy %q: %w", name, err)
 			}
-			c.Statements = append(c.Statements, s)
+			if s.Prepends != 0 && s.PrependAS == 0 {
+				if u.localAS == 0 {
+					return nil, fmt.Errorf("policy %q prepends our AS, and BGP has none", name)
+				}
+				c.AS = u.localAS
+			}
 		}
+		c.Statements = append(c.Statements, d.Statements...)
 	}
 	return c, nil
 }

@@ -1,41 +1,37 @@
 package intent
 
 import (
+	"vtpe/bgp/wire"
 	"vtpe/gen"
 	"vtpe/internal/policy"
 )
 
-type prefixSet = gen.VtpeRoutingPolicy_RoutingPolicy_DefinedSets_PrefixSets_PrefixSet
+type (
+	prefixSet      = gen.VtpeRoutingPolicy_RoutingPolicy_DefinedSets_PrefixSets_PrefixSet
+	bgpDefinedSets = gen.VtpeRoutingPolicy_RoutingPolicy_DefinedSets_BgpDefinedSets
+)
 
 const definedSetsPath = Path("/routing-policy/defined-sets")
 
 // sets are the defined sets, by name.
 type sets struct {
-	prefixes    map[string]*policy.PrefixSet
-	communities map[string]*policy.CommunitySet
-	paths       map[string]*policy.PathSet
-	members     map[string][]string // of the community sets
+	prefixes         map[string]*policy.PrefixSet
+	paths            map[string]*policy.PathSet
+	communities      communitySets[uint32]
+	extCommunities   communitySets[uint64]
+	largeCommunities communitySets[wire.LargeCommunity]
 }
 
 func readSets(defined *gen.VtpeRoutingPolicy_RoutingPolicy_DefinedSets) (s sets, err error) {
-	s = sets{
-		prefixes:    map[string]*policy.PrefixSet{},
-		communities: map[string]*policy.CommunitySet{},
-		paths:       map[string]*policy.PathSet{},
-		members:     map[string][]string{},
-	}
+	s = sets{prefixes: map[string]*policy.PrefixSet{}, paths: map[string]*policy.PathSet{}}
 	for name, entry := range sorted(value(defined.GetPrefixSets()).PrefixSet) {
 		at := definedSetsPath.entry("prefix-sets/prefix-set", "name", name)
 		if s.prefixes[name], err = readPrefixSet(at, entry); err != nil {
 			return s, err
 		}
 	}
-	for name, entry := range sorted(value(defined.GetBgpDefinedSets().GetCommunitySets()).CommunitySet) {
-		s.communities[name], s.members[name] = new(policy.CommunitySet), entry.Config.CommunityMember
-		if err := addAll(s.communities[name], entry.Config.CommunityMember); err != nil {
-			at := definedSetsPath.entry("bgp-defined-sets/community-sets/community-set", "community-set-name", name)
-			return s, at.Errorf("config/community-member", "%w", err)
-		}
+	if err := s.readCommunitySets(defined.GetBgpDefinedSets()); err != nil {
+		return s, err
 	}
 	for name, entry := range sorted(value(defined.GetBgpDefinedSets().GetAsPathSets()).AsPathSet) {
 		s.paths[name] = new(policy.PathSet)

@@ -14,7 +14,7 @@ func readStatics(at Path, ni *instance, ports []fib.Port) (statics []fib.Static,
 	var first *protocol
 	for at, p := range protocols(at, ni) {
 		switch {
-		case p.Identifier == protocolBGP:
+		case p.Identifier == protocolBGP || p.Identifier == protocolAggregate:
 			continue
 		case p.Identifier == protocolConnected:
 			return nil, at.Errorf("", "a VRF's subnets are routed without a protocol entry")

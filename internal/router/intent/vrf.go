@@ -15,6 +15,7 @@ import (
 type VT struct {
 	Replace bool // the VT label stands in for the VPN label
 	PM      pm.Config
+	targets []wire.RouteTarget // all that its routes may carry
 }
 
 func (r *reader) readVRF(name string, ni *instance) (err error) {
@@ -49,8 +50,11 @@ func (r *reader) readVPN(at Path, name string, ni *instance, ports []fib.Port) e
 	}
 	vpn := l3vpn.VRF{Name: name, Multipath: multipath, Labels: labelModes[ni.Encapsulation.Config.LabelAllocationMode]}
 	policies := ni.GetInterInstancePolicies().GetApplyPolicy().GetConfig()
-	vpn.ImportPolicy, vpn.ExportPolicy, err = r.readApplied(at+"/inter-instance-policies", policies, as)
+	vpn.ImportPolicy, vpn.ExportPolicy, err = r.readApplied(at+"/inter-instance-policies", policies, atVRF, as)
 	if err != nil {
+		return err
+	}
+	if vpn.Aggregates, err = r.readAggregates(at, ni); err != nil {
 		return err
 	}
 	if c := ni.GetInterInstancePolicies().GetImportExportPolicy().GetConfig(); c != nil {
@@ -79,6 +83,7 @@ func (r *reader) readVPN(at Path, name string, ni *instance, ports []fib.Port) e
 		r.VT[name] = VT{
 			Replace: c.LabelMode == gen.VtpeVt_LabelMode_REPLACE,
 			PM:      r.readPM(vpn.RD, ni),
+			targets: r.possibleTargets(vpn),
 		}
 	}
 	r.VPNs = append(r.VPNs, vpn)

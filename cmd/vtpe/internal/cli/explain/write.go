@@ -39,7 +39,9 @@ func (e *Explanation) Write(w io.Writer) error {
 	return err
 }
 
-var origins = map[string]string{"BGP": "learned by BGP", "STATIC": "static", "DIRECTLY_CONNECTED": "connected"}
+var origins = map[string]string{
+	"BGP": "learned by BGP", "STATIC": "static", "DIRECTLY_CONNECTED": "connected", "LOCAL_AGGREGATE": "an aggregate",
+}
 
 func (e *Explanation) write(p *report) {
 	if r := e.Route; r != nil && r.From != "" {

@@ -59,8 +59,10 @@ func routeLines(routes []state.Route) []routeLine {
 }
 
 var (
-	protocolNames = map[string]string{"BGP": "bgp", "STATIC": "static", "DIRECTLY_CONNECTED": "connected"}
-	kindNames     = map[string]string{"": "drop", state.ToSubnet: "subnet", state.ToBorder: "border"}
+	protocolNames = map[string]string{
+		"BGP": "bgp", "STATIC": "static", "DIRECTLY_CONNECTED": "connected", "LOCAL_AGGREGATE": "aggregate",
+	}
+	kindNames = map[string]string{"": "drop", state.ToSubnet: "subnet", state.ToBorder: "border"}
 )
 
 var routeColumns = []text.Column[routeLine]{
