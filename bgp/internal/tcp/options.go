@@ -64,7 +64,9 @@ func (o *options) setBasics(s Socket) {
 	if s.Link != 0 {
 		o.set("SO_BINDTOIFINDEX", unix.SOL_SOCKET, unix.SO_BINDTOIFINDEX, s.Link)
 		o.set("SO_MARK", unix.SOL_SOCKET, unix.SO_MARK, int(s.Mark))
-		o.set("IP_FREEBIND", unix.IPPROTO_IP, unix.IP_FREEBIND, 1)
+		// This binds to an address that is not in the local table. It also keeps a packet with the socket that
+		// the datapath gave it to: the host's NAT would otherwise look for another.
+		o.set("IP_TRANSPARENT", unix.IPPROTO_IP, unix.IP_TRANSPARENT, 1)
 	}
 	if s.Shared {
 		o.reusePort()
