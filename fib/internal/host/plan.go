@@ -168,6 +168,8 @@ func (p *plan) addPort(port Port, l links.ID, table uint32) {
 	p.add(l.Index, rule{family: unix.AF_INET, priority: 1, table: table, iif: l.Name})
 	if portHasIPv6(port) {
 		p.add(l.Index, sysctl{"ipv6/conf/" + l.Name + "/disable_ipv6", "0"})
+		// A firewall may change the mark of what BGP sends. IPv4 then takes the destination to be on the link.
+		p.add(l.Index, rule{family: unix.AF_INET6, priority: 1, table: table, oif: l.Name})
 	}
 	for _, s := range portSettings {
 		p.add(l.Index, sysctl{s[0] + l.Name + s[1], s[2]})
