@@ -136,7 +136,14 @@ func detach(index int, side uint32) error {
 
 // ourFilter returns nil if there is none, or no such link.
 func ourFilter(index int, side uint32) *netlink.BpfFilter {
-	return ourFilterAt(index, side, rtnl.Protocol)
+	f := ourFilterAt(index, side, rtnl.Protocol)
+	if f != nil && side == egress {
+		// An ingress qdisc, unlike clsact, answers for both sides with the filters of its one.
+		if in := ourFilterAt(index, ingress, rtnl.Protocol); in != nil && in.Id == f.Id {
+			return nil
+		}
+	}
+	return f
 }
 
 func ourFilterAt(index int, side uint32, priority uint16) *netlink.BpfFilter {
