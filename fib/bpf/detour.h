@@ -21,8 +21,11 @@ enum task {
 	TASK_NO_LISTENER,
 };
 
-/* It makes a multicast address, to which the host sends nothing. */
-#define DETOUR_MAGIC 0xd1
+/*
+ * It makes a unicast address to which the host sends nothing. Should from_internal be missing, the
+ * kernel takes the frame for another host's, and drops it.
+ */
+#define DETOUR_MAGIC 0xd2
 
 /* It takes the place of the frame's addresses, which the kernel copies to every segment. */
 struct detour {
@@ -75,7 +78,7 @@ INLINE int segment_first(struct __sk_buff *skb, struct vrf_context *v)
 	return action;
 }
 
-/* Reads the detour and clears its place, because transmit refuses a frame for a multicast address. */
+/* Reads the detour, and clears its place. */
 INLINE struct detour end_detour(struct __sk_buff *skb)
 {
 	struct detour d = {}, blank = {};
