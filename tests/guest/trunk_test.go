@@ -76,7 +76,7 @@ func (e *edge) testTrunk(t *testing.T) {
 		}
 	})
 	e.guest.run(t, "", trunkWiring)
-	k.run(t, k.makeBond)
+	k.run(t, k.makeBond+"ip -o monitor link address >events 2>&1 &\necho $! >monitor.pid")
 	before := k.links(t)
 	k.run(t, "vtpe check --host examples/trunk.yaml") // that the VLAN devices are yet to be made is no problem
 	k.start(t, k.command)
@@ -103,11 +103,34 @@ ip link add theirs link bond0 type vlan id 300
 vtpe cleanup --state-dir state
 ip link delete theirs
 rm -r state`)
+	checkUpLast(t, k.run(t, "kill $(cat monitor.pid); cat events"))
 	if after := k.links(t); after != before {
 		t.Errorf("after cleanup the host has\n%s\nwant\n%s", after, before)
 	}
 	if n := bare.Load(); n != 0 {
 		t.Errorf("the host routed %d of the customers' packets into the core", n)
+	}
+}
+
+// checkUpLast reads the output of ip monitor. No VLAN device may be made up, and a customer's may come up
+// only after it has its address, which follows our programs.
+func checkUpLast(t *testing.T, events string) {
+	t.Helper()
+	event := regexp.MustCompile(`(?m)^(\d+): (bond0\.\w+)(?:@\S+: <(\S*)>| +(inet) )`)
+	seen, addressed := map[string]bool{}, map[string]bool{}
+	for _, m := range event.FindAllStringSubmatch(events, -1) {
+		index, name, up, isAddress := m[1], m[2], slices.Contains(strings.Split(m[3], ","), "UP"), m[4] != ""
+		customers := name == "bond0.100" || name == "bond0.2007"
+		if up && (!seen[index] || customers && !addressed[index]) {
+			t.Fatalf("%s, with index %s, was up too early", name, index)
+		}
+		seen[index] = true
+		if isAddress {
+			addressed[index] = true
+		}
+	}
+	if len(addressed) < 2 {
+		t.Errorf("the monitor did not see both customers' devices:\n%s", events)
 	}
 }
 
@@ -322,7 +345,7 @@ func (k *trunk) testRestart(t *testing.T) {
 	k.pe.Await(t, subinterface(2007), rig.Want{"state/ifindex": index})
 }
 
-// testRepair has both customers send all along, so that a device that is up too early would leak.
+// testRepair has both customers send all along, to an address that the host could route.
 func (k *trunk) testRepair(t *testing.T) {
 	knowGateway(t, k.bakery.near)
 	knowGateway(t, k.clinic.near)
