@@ -2,9 +2,10 @@ VERSION ?= $(shell scripts/version)
 LINT_VERSION := v2.15.0
 LINT := bin/golangci-lint-$(LINT_VERSION)/golangci-lint
 
-# Without cgo the binary is static. The tools, the linters and the daemon then also
-# share one compilation of each package. Only the race detector needs another.
+# Without cgo the binary is static, and with -trimpath it is the same in any directory. The tools, the linters,
+# the daemon and its package then share one compilation of each package. Only the race detector needs another.
 export CGO_ENABLED := 0
+export GOFLAGS := $(shell go env GOFLAGS 2>/dev/null) -trimpath
 RACE_TEST := CGO_ENABLED=1 go test -race -vet=off -count=1 -exec '$(CURDIR)/scripts/as-root'
 
 .PHONY: build package demo test test-tools soak fuzz bench lint generate check-generated clean
@@ -20,7 +21,7 @@ ARCH := amd64 arm64
 package:
 	@scripts/need build package
 	rm -rf dist
-	GOFLAGS="$$(go env GOFLAGS) -trimpath" scripts/package dist '$(VERSION)' $(ARCH)
+	scripts/package dist '$(VERSION)' $(ARCH)
 
 demo: build
 	@scripts/as-root bin/vtpe demo
