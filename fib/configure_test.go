@@ -50,7 +50,7 @@ func (r *rig) redForwards() {
 	r.Helper()
 	for _, p := range outbound {
 		r.red.send(p.frame())
-		r.core.expect("from red", toPeer(0xb8, stack(5, 63, remoteVT, remoteVPN), p.withTTL(63).bytes()).bytes())
+		r.core.expect("from red", onRedsVT(p))
 	}
 }
 

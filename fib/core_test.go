@@ -34,7 +34,8 @@ func (r *rig) addCore(name string) {
 
 // tooBigFor returns a core router's ICMP message about a tunnel packet of ours.
 func tooBigFor(mtu uint16) packet {
-	message := slices.Concat([]byte{3, 4, 0, 0, 0, 0}, binary.BigEndian.AppendUint16(nil, mtu), toPeer(0, make([]byte, 4)).bytes())
+	header := binary.BigEndian.AppendUint16([]byte{3, 4, 0, 0, 0, 0}, mtu)
+	message := append(header, toPeer(0, make([]byte, 4)).bytes()...)
 	binary.BigEndian.PutUint16(message[2:], checksum(message))
 	return packet{from: "203.0.113.2", to: ourPE.String(), ttl: 64, protocol: 1, payload: message}
 }
@@ -47,7 +48,7 @@ func TestACoreInterfaceNeedsNoEthernetHeader(t *testing.T) {
 		r.addCore("tun")
 		for _, p := range slices.Concat(outbound, []packet{outbound[0].ofLength(1388)}) {
 			r.red.send(p.frame())
-			want, got := toPeer(0xb8, stack(5, 63, remoteVT, remoteVPN), p.withTTL(63).bytes()).bytes(), make([]byte, 2000)
+			want, got := onRedsVT(p), make([]byte, 2000)
 			for got[0] != want[0] { // the host's own MLD is IPv6
 				n, err := tun.file.Read(got[:cap(got)])
 				r.must(err)

@@ -49,7 +49,8 @@ func TestFragmentsAreAsRFC791Has(t *testing.T) {
 					if 20+options+len(piece.payload) > mtu {
 						piece.payload, flags = piece.payload[:step], flags|moreFragments
 					}
-					if got, want := r.core.next()[32:], piece.withOptions(carried[:options], flags); !bytes.Equal(got, want) {
+					got, want := r.core.next()[32:], piece.withOptions(carried[:options], flags)
+					if !bytes.Equal(got, want) {
 						r.Fatalf("at %d of %d, MTU %d:\n got %x\nwant %x", at, len(p.payload), mtu, got, want)
 					}
 					at += len(piece.payload)

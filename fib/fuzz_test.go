@@ -81,7 +81,8 @@ func FuzzPrograms(f *testing.F) {
 			}
 			counted := dropped(t) - before
 			chatter := counted == 0 && (program == d.FromInternal || program == d.FromDaemon) // of the internal link
-			sent := action == actRedirect && program != d.FromIpCore                          // which hands every tunnel to the internal link
+			// The program for a core without Ethernet hands every tunnel to the internal link.
+			sent := action == actRedirect && program != d.FromIpCore
 			if sent || counted > 1 || action == actShot != (counted == 1) && !chatter {
 				t.Errorf("%v: action %d with %d drops counted", program, action, counted)
 			}

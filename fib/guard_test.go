@@ -9,6 +9,7 @@ import (
 	"testing"
 
 	"github.com/cilium/ebpf"
+	"github.com/cilium/ebpf/asm"
 	"github.com/cilium/ebpf/link"
 
 	"vtpe/fib/internal/rtnl"
@@ -100,6 +101,15 @@ func (r *rig) hooks(name string) (programs int) {
 	return programs
 }
 
+func (r *rig) passAll() *ebpf.Program {
+	program, err := ebpf.NewProgram(&ebpf.ProgramSpec{
+		Type: ebpf.SchedCLS, Instructions: asm.Instructions{asm.Mov.Imm(asm.R0, 0), asm.Return()},
+	})
+	r.must(err)
+	r.Cleanup(func() { program.Close() })
+	return program
+}
+
 func TestHooksAreReplacedPutBackAndRemoved(t *testing.T) {
 	isolated(t, func(r *rig) {
 		r.log = io.Discard
@@ -119,6 +129,19 @@ func TestHooksAreReplacedPutBackAndRemoved(t *testing.T) {
 		}))
 		r.changeKernel(r.audit)
 		has("after an audit", 1, 1)
+
+		other, err := link.AttachTCX(link.TCXOptions{
+			Interface: r.Link("red").Index, Attach: ebpf.AttachTCXIngress, Program: r.passAll(), Anchor: link.Head(),
+		})
+		r.must(err)
+		r.changeKernel(r.audit)
+		service, err := net.ListenPacket("udp", ":2")
+		r.must(err)
+		defer service.Close()
+		r.shell("sysctl -w net.ipv4.conf.all.rp_filter=0")
+		r.red.send(outbound[0].towards("192.0.2.1").frame())
+		r.hearsFirst(service)
+		r.must(other.Close())
 
 		c := twoCustomers()
 		c.VRFs = c.VRFs[1:]
@@ -146,12 +169,24 @@ func TestAPortThatLeavesTheNamespaceWorksThere(t *testing.T) {
 		pid := strconv.Itoa(other.Process.Pid)
 		r.ip("link set red netns " + pid)
 		r.exports("red")
-		r.shell("nsenter --net --target " + pid + " sh -ec 'ip link set red up; ip address add 198.18.1.1/24 dev red; " +
-			"ip neighbor add 198.18.1.2 dev red lladdr " + farMAC.String() + "'")
+		r.shell("nsenter --net --target " + pid + ` sh -ec 'ip link set red up
+			ip address add 198.18.1.1/24 dev red
+			ip neighbor add 198.18.1.2 dev red lladdr ` + farMAC.String() + "'")
 		r.red.send(outbound[0].towards("198.18.1.1").icmp(8, 0).frame())
 		if from, kind, _ := icmpOf(r.red.next()); from != "198.18.1.1" || kind != 0 {
 			r.Errorf("type %d from %s", kind, from)
 		}
+	})
+}
+
+func TestNoRouteOfAnothersLeadsOutOfTheVRF(t *testing.T) {
+	isolated(t, func(r *rig) {
+		r.log = io.Discard
+		r.start()
+		r.ip("route add 10.1.0.0/16 via 203.0.113.2 dev core onlink table 10000",
+			"route add 10.2.0.0/16 via 198.18.1.2 dev blue onlink table 10000")
+		r.drops("to the core", "not-permitted", r.red, outbound[0].towards("10.1.0.1").frame())
+		r.drops("to blue", "not-permitted", r.core, inTunnel(inbound[0].towards("10.2.0.1"), redLabel))
 	})
 }
 
@@ -179,7 +214,7 @@ func TestTunnelsTakeThePathThatTheHostsRulesGive(t *testing.T) {
 		r.ip("route add 192.0.2.2 via 203.0.113.2 dev other onlink table 52", "rule add priority 5270 table 52")
 		r.eventually("the path is known", func() bool { return r.Paths(theirPE)[0].Interface == "other" })
 		r.red.send(outbound[0].frame())
-		other.expect("by table 52", toPeer(0xb8, stack(5, 63, remoteVT, remoteVPN), outbound[0].withTTL(63).bytes()).bytes())
+		other.expect("by table 52", onRedsVT(outbound[0]))
 	})
 }
 
@@ -189,7 +224,8 @@ func TestSettingsThatOthersChangeArePutBack(t *testing.T) {
 		r.shell("sysctl -w net.ipv4.ip_forward=1")
 		r.start()
 		ours := func() string {
-			return r.shell(`cd /proc/sys/net; grep . ipv?/conf/vtpe?/forwarding ipv?/fwmark_reflect ipv4/conf/red/arp_ignore
+			return r.shell(`cd /proc/sys/net
+				grep . ipv?/conf/vtpe?/forwarding ipv?/fwmark_reflect ipv4/conf/red/arp_ignore
 				ethtool -k vtpe0 | grep -e ^tx-checksumming -e ^scatter; ethtool -k vtpe1 | grep ^generic-receive
 				ip -br address show dev red; ip nexthop; ip route show table 10000; cat ipv6/conf/vtpe0/mtu`)
 		}

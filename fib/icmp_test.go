@@ -17,7 +17,8 @@ func (r *rig) icmpMessage(ip []byte) []byte {
 		message, summed = ip[40:], slices.Concat(ip[4:6], []byte{0, 58}, ip[8:])
 		length, headerSum = 40+int(binary.BigEndian.Uint16(ip[4:])), 0
 	}
-	if length != len(ip) || headerSum != 0 || checksum(append(slices.Clone(summed), make([]byte, len(summed)%2)...)) != 0 {
+	padded := slices.Concat(summed, make([]byte, len(summed)%2))
+	if length != len(ip) || headerSum != 0 || checksum(padded) != 0 {
 		r.Errorf("a wrong length or checksum in %x", ip)
 	}
 	return message
@@ -40,7 +41,8 @@ func TestAnErrorQuotesAsMuchAsFits(t *testing.T) {
 			for _, length := range []int{48, 49, most - 1, most, most + 1, most + 49, 1468} {
 				old := p.withRandomPayload(random, length).withTTL(1)
 				r.red.send(append(old.frame(), "padding"...))
-				if got, want := r.icmpMessage(r.red.next())[8:], old.bytes()[:min(length, most)]; !bytes.Equal(got, want) {
+				got, want := r.icmpMessage(r.red.next())[8:], old.bytes()[:min(length, most)]
+				if !bytes.Equal(got, want) {
 					r.Errorf("of %d bytes:\n got %x\nwant %x", length, got, want)
 				}
 			}

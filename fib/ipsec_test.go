@@ -45,10 +45,13 @@ func TestATunnelIsDroppedJustWhenTheHostWouldNotSendItInClear(t *testing.T) {
 			r.transport(Transport{Source: ourPE, Encapsulation: kind}, theirPE)
 			script := []string{"ip xfrm policy flush"}
 			for _, priority := range random.Perm(4) {
+				from := pick("192.0.2.1", "192.0.2.0/24", "192.0.2.9")
+				to := pick("192.0.2.2", "192.0.2.0/30", "192.0.2.0/24", "192.0.2.3")
+				upper := pick("", "proto gre", "proto udp", "proto udp dport 6635", "proto udp dport 500", "proto tcp")
+				only := pick("", "", "", "mark 7", "if_id 9")
+				action := pick("", "action block", "tmpl proto esp mode transport")
 				script = append(script, fmt.Sprintf("ip xfrm policy update src %s dst %s %s dir out priority %d %s %s",
-					pick("192.0.2.1", "192.0.2.0/24", "192.0.2.9"), pick("192.0.2.2", "192.0.2.0/30", "192.0.2.0/24", "192.0.2.3"),
-					pick("", "proto gre", "proto udp", "proto udp dport 6635", "proto udp dport 500", "proto tcp"), priority,
-					pick("", "", "", "mark 7", "if_id 9"), pick("", "action block", "tmpl proto esp mode transport")))
+					from, to, upper, priority, only, action))
 			}
 			r.shell(strings.Join(script, "\n"))
 			inClear := r.hostSendsInClear(network, address)
@@ -77,14 +80,17 @@ func TestAPolicyFromBeforeARestartCoversTheInheritedTunnelsBothWays(t *testing.T
 		r.start()
 		r.Close()
 		const esp = " tmpl proto esp mode transport"
-		r.ip("xfrm policy add src 192.0.2.1 dst 192.0.2.0/24 proto gre dir out"+esp, "xfrm policy add src 192.0.2.2 dst 192.0.2.1 proto gre dir in"+esp)
+		r.ip("xfrm policy add src 192.0.2.1 dst 192.0.2.0/24 proto gre dir out"+esp,
+			"xfrm policy add src 192.0.2.2 dst 192.0.2.1 proto gre dir in"+esp)
 		r.open()
 		r.must(r.Configure(twoCustomers()))
 		r.drops("out", "ipsec-policy", r.red, outbound[0].frame())
 		r.drops("in", "ipsec-policy", r.core, inTunnel(inbound[0], redLabel))
 
 		r.redSite(Via{PE: theirPE, RD: 7, Label: remoteVPN})
-		r.eventually("it is named", func() bool { return slices.Equal(r.CutOffBy(redTunnel), []string{"ipsec-policy"}) })
+		r.eventually("it is named", func() bool {
+			return slices.Equal(r.CutOffBy(redTunnel), []string{"ipsec-policy"})
+		})
 		r.ip("xfrm policy flush")
 		r.eventually("it has ended", func() bool { return len(r.Problems()) == 0 })
 		r.redForwards()

@@ -112,6 +112,11 @@ func toPeer(tos uint8, parts ...[]byte) packet {
 
 func fromPeer(parts ...[]byte) packet { return toPeer(0, parts...).reversed() }
 
+// onRedsVT returns the packet in which we send p on red's VT.
+func onRedsVT(p packet) []byte {
+	return toPeer(0xb8, stack(5, 63, remoteVT, remoteVPN), p.withTTL(63).bytes()).bytes()
+}
+
 // inTunnel returns the frame in which the peer sends p under these labels.
 func inTunnel(p packet, labels ...uint32) []byte {
 	return fromPeer(stack(0, 64, labels...), p.bytes()).frame()

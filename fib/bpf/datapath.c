@@ -23,13 +23,6 @@ INLINE bool strip_priority_tag(struct __sk_buff *skb)
 	return !skb->vlan_present || (!bpf_skb_vlan_pop(skb) && !skb->vlan_present);
 }
 
-INLINE __u32 table_of_port(__u32 ifindex)
-{
-	const __u32 *table = bpf_map_lookup_elem(&ports, &ifindex) ?: bpf_map_lookup_elem(&high_ports, &ifindex);
-
-	return table ? *table : 0;
-}
-
 INLINE int accept_from_port(struct __sk_buff *skb, struct vrf_context *v)
 {
 	struct packet p = {};

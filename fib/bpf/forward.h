@@ -175,6 +175,9 @@ INLINE int forward(struct __sk_buff *skb, struct packet *p, struct vrf_context *
 		return hand_over(skb, v, TASK_FRAGMENT, d.mtu);
 
 	if (d.next.ifindex != inside_ifindex) {
+		/* Someone else's route in the VRF's table must not lead out of the VRF. */
+		if (!named && !d.steered && table_of_port(d.next.ifindex) != v->table && ports_known)
+			return drop_in_vrf(v, DROP_NOT_PERMITTED);
 		count_out(v);
 		return transmit(skb, &d.next, 0);
 	}

@@ -102,7 +102,7 @@ INLINE struct icmp error_for(const struct detour *d, bool ipv6)
 	case TASK_TOO_BIG:
 		if (ipv6)
 			return (struct icmp){ .type = ICMP6_TOO_BIG, .mtu = bpf_htonl(d->mtu) };
-		return (struct icmp){ .type = ICMP_UNREACHABLE, .code = ICMP_FRAGMENTATION_NEEDED, .mtu = bpf_htonl(d->mtu) };
+		return (struct icmp){ ICMP_UNREACHABLE, ICMP_FRAGMENTATION_NEEDED, .mtu = bpf_htonl(d->mtu) };
 	case TASK_EXPIRED:
 		return (struct icmp){ .type = ipv6 ? ICMP6_TIME_EXCEEDED : ICMP_TIME_EXCEEDED };
 	case TASK_NO_LISTENER:

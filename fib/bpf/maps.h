@@ -65,6 +65,16 @@ struct {
 	__type(value, __u32);
 } high_ports SEC(".maps");
 
+/* Whether those two are filled. In a takeover, some programs run before that. */
+bool ports_known;
+
+INLINE __u32 table_of_port(__u32 ifindex)
+{
+	const __u32 *table = bpf_map_lookup_elem(&ports, &ifindex) ?: bpf_map_lookup_elem(&high_ports, &ifindex);
+
+	return table ? *table : 0;
+}
+
 /* No VRF may have this table. */
 #define UNMARKED_TABLE 0x76747065
 

@@ -23,8 +23,7 @@ func TestMain(m *testing.M) { labtest.Main(m, &vtpe) }
 type version struct{ tree, binary string }
 
 var buildRelease = sync.OnceValues(func() (v version, err error) {
-	// Go's build cache is keyed by a package's directory, so the tree has the same path in every run.
-	// With -trimpath instead, every dependency would be compiled a second time.
+	// Without -trimpath, Go's build cache is keyed by a package's directory. So the tree stays at one path.
 	cache, err := os.UserCacheDir()
 	if err != nil {
 		return v, err

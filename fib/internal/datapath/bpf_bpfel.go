@@ -357,6 +357,7 @@ const (
 	bpfVarLabelBitsType      = "label_bits_type"
 	bpfVarLastErrorSent      = "last_error_sent"
 	bpfVarOutsideIfindex     = "outside_ifindex"
+	bpfVarPortsKnown         = "ports_known"
 	bpfVarTransport          = "transport"
 )
 
@@ -463,6 +464,7 @@ type bpfVariableSpecs struct {
 	LabelBitsType      *ebpf.VariableSpec `ebpf:"label_bits_type"`
 	LastErrorSent      *ebpf.VariableSpec `ebpf:"last_error_sent"`
 	OutsideIfindex     *ebpf.VariableSpec `ebpf:"outside_ifindex"`
+	PortsKnown         *ebpf.VariableSpec `ebpf:"ports_known"`
 	Transport          *ebpf.VariableSpec `ebpf:"transport"`
 }
 
@@ -563,6 +565,7 @@ type bpfVariables struct {
 	LabelBitsType      *ebpf.Variable `ebpf:"label_bits_type"`
 	LastErrorSent      *ebpf.Variable `ebpf:"last_error_sent"`
 	OutsideIfindex     *ebpf.Variable `ebpf:"outside_ifindex"`
+	PortsKnown         *ebpf.Variable `ebpf:"ports_known"`
 	Transport          *ebpf.Variable `ebpf:"transport"`
 }
 

@@ -109,8 +109,8 @@ func isProgram(o object) bool {
 	return false
 }
 
-// unwanted returns what is installed and not in the plan, last first. Rules and sysctls are to go only after
-// the plan is in place: a rule may be moving, and an earlier daemon's programs may need a sysctl until they are replaced.
+// unwanted returns what is installed and not in the plan, last first. Rules and sysctls are to go only after the
+// plan is in place: a rule may be moving, and an earlier daemon's programs may need a sysctl until they are replaced.
 func (k *kernel) unwanted(want plan) (early, late []*installed) {
 	wanted := make(map[any]bool, len(want))
 	for _, s := range want {

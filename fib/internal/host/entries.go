@@ -53,6 +53,14 @@ func (p portEntry) remove(k *kernel) error {
 	return k.datapath.Ports.Put(uint32(p.index), uint32(0))
 }
 
+// portsKnown tells the datapath that every port has its entry.
+type portsKnown struct{}
+
+func (p portsKnown) key() any           { return p }
+func (portsKnown) String() string       { return "the list of ports" }
+func (portsKnown) add(k *kernel) error  { return k.datapath.PortsKnown.Set(true) }
+func (portsKnown) remove(*kernel) error { return nil }
+
 // sources are the addresses from which a port, or a VRF, sends ICMP errors.
 type sources struct{ ipv4, ipv6 netip.Addr }
 

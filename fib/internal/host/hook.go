@@ -54,18 +54,29 @@ func (h hook) add(k *kernel) error {
 	return detach(h.Index, egress)
 }
 
-// attach replaces an earlier program of ours with no moment between the two.
+// attach replaces an earlier program of ours with no moment between the two, unless another has gone before it.
 func (h hook) attach(k *kernel, program *ebpf.Program) error {
-	earlier, err := h.attached(k.hookPrograms)
-	if err != nil || earlier == program {
+	earlier, first, err := h.attached(k.hookPrograms)
+	if err != nil || earlier == program && first {
 		return err
 	}
 	anchor := link.Head()
-	if earlier != nil {
+	if first {
 		anchor = link.ReplaceProgram(earlier)
+	} else if err := h.detach(earlier); err != nil {
+		return err
 	}
 	return link.RawAttachProgram(link.RawAttachProgramOptions{
 		Target: h.Index, Attach: attachTypes[h.side], Program: program, Anchor: anchor,
+	})
+}
+
+func (h hook) detach(program *ebpf.Program) error {
+	if program == nil {
+		return nil
+	}
+	return link.RawDetachProgram(link.RawDetachProgramOptions{
+		Target: h.Index, Attach: attachTypes[h.side], Program: program,
 	})
 }
 
@@ -75,13 +86,11 @@ func (h hook) remove(k *kernel) error {
 			return err
 		}
 	}
-	program, err := h.attached(k.hookPrograms)
-	if program == nil {
+	program, _, err := h.attached(k.hookPrograms)
+	if err != nil {
 		return err
 	}
-	return link.RawDetachProgram(link.RawDetachProgramOptions{
-		Target: h.Index, Attach: attachTypes[h.side], Program: program,
-	})
+	return h.detach(program)
 }
 
 func (h hook) setReleased(d *datapath.Datapath, released bool) error {
@@ -92,19 +101,19 @@ func (h hook) setReleased(d *datapath.Datapath, released bool) error {
 }
 
 func (h hook) changed(k *kernel) bool {
-	program, err := h.attached(k.hookPrograms)
-	return program == nil && err == nil
+	_, first, err := h.attached(k.hookPrograms)
+	return !first && err == nil
 }
 
-// attached returns the one of these programs that is at the hook, or nil.
-func (h hook) attached(among HookPrograms) (*ebpf.Program, error) {
+// attached returns the one of these programs that is at the hook, or nil; and whether it runs first.
+func (h hook) attached(among HookPrograms) (program *ebpf.Program, first bool, err error) {
 	ids, err := h.programIDs()
-	for _, id := range ids {
+	for i, id := range ids {
 		if among[id] != nil {
-			return among[id], nil
+			return among[id], i == 0, nil
 		}
 	}
-	return nil, err
+	return nil, false, err
 }
 
 func (h hook) programIDs() (ids []ebpf.ProgramID, err error) {
@@ -129,7 +138,7 @@ func everyHook(all []netlink.Link) (hooks []hook) {
 
 func ourHooks(all []netlink.Link, programs HookPrograms) (objects []object) {
 	for _, h := range everyHook(all) {
-		if program, _ := h.attached(programs); program != nil { // an error means that the link has gone
+		if program, _, _ := h.attached(programs); program != nil { // an error means that the link has gone
 			objects = append(objects, h)
 		}
 	}

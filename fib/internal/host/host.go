@@ -31,7 +31,9 @@ type Host struct {
 
 // New changes nothing in the kernel.
 func New(d *datapath.Datapath, earlier HookPrograms, linkTable *links.Table, store Store, log *slog.Logger) *Host {
-	return &Host{log: log, store: store, datapath: d, earlier: earlier, links: linkTable, putBacks: map[string]putBacks{}}
+	return &Host{
+		log: log, store: store, datapath: d, earlier: earlier, links: linkTable, putBacks: map[string]putBacks{},
+	}
 }
 
 // Attach sets up the internal link, with our programs in the place of any earlier ones.

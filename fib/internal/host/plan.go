@@ -71,7 +71,7 @@ func makePlan(c Config, tables map[string]uint32, present links.Snapshot, found 
 	}
 	p.addClosedPorts(c, present)
 	// This turns the guards on (fib/bpf/guard.h), so it follows all the filters.
-	p.add(0, vrfEntry{table: unmarkedTable})
+	p.add(0, vrfEntry{table: unmarkedTable}, portsKnown{})
 	for _, i := range c.Interfaces {
 		if l, ok := present[i.Name]; ok {
 			p.add(0, adminState{name: i.Name, index: l.Index, up: i.Enabled})

@@ -24,11 +24,11 @@ type Local struct {
 	Prefixes []netip.Prefix // at which they arrive too
 }
 
-// Covered has the encapsulations that the host would not send, and not accept, in clear.
-type Covered struct{ Out, In datapath.Encapsulation }
+// covered has the encapsulations that the host would not send, and not accept, in clear.
+type covered struct{ Out, In datapath.Encapsulation }
 
 // Coverage is by the far end's address, where the longest prefix decides.
-type Coverage map[netip.Prefix]Covered
+type Coverage map[netip.Prefix]covered
 
 // Decides reports whether one of its prefixes is the longest for some of these addresses, or may be.
 func (c Coverage) Decides(far, addresses netip.Prefix) bool {
@@ -79,21 +79,21 @@ func cover(policies []netlink.XfrmPolicy, local Local) Coverage {
 	for _, f := range local.flows() {
 		verdicts[f] = f.verdicts(policies)
 		for far := range verdicts[f] {
-			coverage[far] = Covered{}
+			coverage[far] = covered{}
 		}
 	}
-	for far, covered := range coverage {
+	for far, entry := range coverage {
 		for f, v := range verdicts {
 			if !v.covers(far) {
 				continue
 			}
 			if f.direction == netlink.XFRM_DIR_OUT {
-				covered.Out |= f.encapsulation
+				entry.Out |= f.encapsulation
 			} else {
-				covered.In |= f.encapsulation
+				entry.In |= f.encapsulation
 			}
 		}
-		coverage[far] = covered
+		coverage[far] = entry
 	}
 	return coverage
 }

@@ -110,14 +110,10 @@ func (s *survey) inspectRoute(v host.VRF, table uint32, r route) {
 	if lastResort || len(r.links) > 0 && !leaves {
 		return
 	}
-	effect := "the VRF's traffic to that prefix follows it, perhaps out of the VRF"
-	if discards {
-		effect = "the VRF's traffic to that prefix is dropped"
-	}
 	s.report(Problem{
 		Kind: "foreign-route", Subject: v.Name, VRFs: []string{v.Name},
 		Cause:  fmt.Sprintf("table %d, which is VRF %s's, has someone else's route to %v", table, v.Name, r.prefix),
-		Effect: effect,
+		Effect: "the VRF's traffic to that prefix is dropped",
 		Mend: fmt.Sprintf("make it a static route of the configuration, or `ip route del %v table %d metric %d`",
 			r.prefix, table, r.metric),
 		CutsOff: r.metric < rtnl.MetricSteered, // otherwise one of BGP's may hide it
