@@ -29,6 +29,7 @@ var inboxes = sync.Pool{New: func() any { return new([]byte) }}
 type connection struct {
 	socket net.Conn
 	closed chan struct{}
+	done   chan struct{} // closed when run returns
 
 	arrived, taken  signal // wake take, and the reader
 	queued, written signal // wake the writer, and sendUpdates
@@ -65,7 +66,7 @@ func (s signal) raise() {
 
 func newConnection(socket net.Conn) *connection {
 	return &connection{
-		socket: socket, closed: make(chan struct{}),
+		socket: socket, closed: make(chan struct{}), done: make(chan struct{}),
 		arrived: newSignal(), taken: newSignal(), queued: newSignal(), written: newSignal(),
 	}
 }
@@ -80,6 +81,7 @@ func (c *connection) run() {
 	_, _ = io.Copy(io.Discard, c.socket)
 	writer.Wait()
 	c.socket.Close()
+	close(c.done)
 }
 
 // await reports false if the connection is hung up first.

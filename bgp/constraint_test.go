@@ -1,7 +1,10 @@
 package bgp_test
 
 import (
+	"fmt"
+	"slices"
 	"testing"
+	"time"
 
 	"vtpe/bgp"
 	bt "vtpe/bgp/internal/bgptest"
@@ -130,5 +133,108 @@ func TestEachPeerIsAskedOnlyForWhatItsFamiliesCarry(t *testing.T) {
 		spoke.SetVRFs(bt.VRF("red", "1:1", "7:2", "7:1"))
 		bt.Want(t, a.Routes(), "AS 65000 wants 7:2")
 		bt.Want(t, b.Routes(), "AS 65000 wants 7:1")
+	})
+}
+
+// reflector starts one that dials its clients.
+func reflector(n *bt.Network, id, cluster int, clients []int, others ...int) *bt.Router {
+	var neighbors []bgp.Neighbor
+	for _, client := range clients {
+		c := constrained(bt.Client(client))
+		c.Passive, c.ClusterID = false, bt.Addr(cluster)
+		neighbors = append(neighbors, c)
+	}
+	for _, other := range others {
+		neighbors = append(neighbors, constrained(bt.Neighbor(other)))
+	}
+	return n.Router(id, neighbors...)
+}
+
+// redPE starts a PE whose one VRF has the target 7:1 and the route 10.id.0.0/16.
+func redPE(n *bt.Network, id int, reflectors ...int) *bt.Router {
+	r := reflector(n, id, id, nil, reflectors...)
+	r.SetLocal("red", fmt.Sprintf("10.%d.0.0/16", id))
+	r.SetVRFs(bt.VRF("red", fmt.Sprint(id, ":1"), "7:1", "7:1"))
+	return r
+}
+
+func TestAMembershipIsNotHiddenByOneFromTheReceiversCluster(t *testing.T) {
+	bt.Run(t, func(t *testing.T, n *bt.Network) {
+		reflector(n, 1, 1, []int{2, 3, 4})
+		reflector(n, 2, 100, []int{10}, 1)
+		reflector(n, 3, 100, []int{10}, 1)
+		reflector(n, 4, 4, []int{20}, 1)
+		a, b := redPE(n, 10, 2, 3), redPE(n, 20, 4)
+		bt.Want(t, a.Routes(), "red 10.20.0.0/16 20:1@192.0.2.20")
+		bt.Want(t, b.Routes(), "red 10.10.0.0/16 10:1@192.0.2.10")
+	})
+}
+
+func TestAReflectorsOwnRoutesReachAClientByTheOtherOfItsCluster(t *testing.T) {
+	bt.Run(t, func(t *testing.T, n *bt.Network) {
+		one := reflector(n, 1, 100, []int{10}, 2)
+		one.SetLocal("red", "10.1.0.0/16")
+		one.SetVRFs(bt.VRF("red", "1:1", "", "7:1"))
+		reflector(n, 2, 100, []int{10}, 1)
+		bt.Want(t, redPE(n, 10, 2).Routes(), "red 10.1.0.0/16 1:1@192.0.2.1")
+	})
+}
+
+func TestAMaskedMembershipDoesNotKeepItselfAlive(t *testing.T) {
+	bt.Run(t, func(t *testing.T, n *bt.Network) {
+		var reflectors []*bt.Router
+		all := []int{1, 2, 3, 4, 5}
+		for i, id := range all {
+			reflectors = append(reflectors, reflector(n, id, id, slices.Concat(all[:i], all[i+1:], []int{10})))
+		}
+		redPE(n, 10, all...).SetVRFs()
+		for _, r := range reflectors {
+			for _, neighbor := range r.Neighbors() {
+				if slices.ContainsFunc(neighbor.Families, func(f bgp.FamilyState) bool { return f.Received > 0 }) {
+					t.Errorf("%v still has from %v: %+v", r.Source, neighbor.Address, neighbor.Families)
+				}
+			}
+		}
+	})
+}
+
+func TestTheDefaultMembershipOfOneASDoesNotHideAnothers(t *testing.T) {
+	bt.Run(t, func(t *testing.T, n *bt.Network) {
+		n.Router(1, constrained(bt.Client(2)), constrained(bt.Client(3)), constrained(bt.Client(4)))
+		a, b, watcher := n.Dial(2, 1).Establish(), n.Dial(3, 1).Establish(), n.Dial(4, 1).Establish()
+		a.Announce(wire.Membership{}, bt.Through(65001, 65002))
+		b.Announce(wire.Membership{}, bt.Through(65001, 65003))
+		path := func() []string { return []string{watcher.Route(wire.Membership{}).ASPath.String()} }
+		bt.Want(t, path(), "65001 23456")
+		b.Close()
+		bt.Want(t, path(), "65001 65002")
+	})
+}
+
+func TestOnlyEndOfRIBWaitsForMembershipsAndAMinuteAtMost(t *testing.T) {
+	bt.Run(t, func(t *testing.T, n *bt.Network) {
+		client := gracefully(bt.Client(3))
+		client.Families = []wire.Family{wire.VPNv4, wire.RTConstraint}
+		n.Router(1, bt.Client(2), client)
+		n.Dial(2, 1).Establish().Announce(kept, bt.Tagged(100, "7:1"))
+		pe := dialWith(n, 3, capability()) // a helper, which may have our routes though we have none of its own
+		pe.Announce(member("7:1"), bt.Route{})
+		bt.Pass(time.Minute - time.Millisecond)
+		bt.Want(t, updates(pe), "+all targets", "End-of-RIB RTConstraint", "+"+kept.String())
+		bt.Pass(time.Millisecond)
+		bt.Want(t, updates(pe), "End-of-RIB VPNv4")
+	})
+}
+
+func TestAfterARestartMembershipsWaitForAPeerThatMayLackRTConstraint(t *testing.T) {
+	bt.Run(t, func(t *testing.T, n *bt.Network) {
+		r, _ := restarted(n, wire.VPNv4, wire.RTConstraint)
+		r.Config.Neighbors[1].Families, r.VRFs = []wire.Family{wire.VPNv4}, nil
+		r.Apply()
+		two := dialWith(n, 2, capability(coreFamilies...))
+		sendEndOfRIBs(two, wire.RTConstraint)
+		bt.Want(t, updates(two))
+		dialWith(n, 3, capability(wire.VPNv4))
+		bt.Want(t, updates(two), "+all targets", "End-of-RIB RTConstraint")
 	})
 }

@@ -16,6 +16,7 @@
 //	policy.go     policies and limits, which change without a reset
 //	helper.go     keeping routes over a neighbor's restart, and restart.go over ours
 //	border.go     the session over a link to another AS's border PE
+//	detach.go     telling a CE before an edit cuts it off
 //	session.go    the two goroutines that join a connection to the RIB
 //	connection.go the two that move its bytes, and its timers
 //	record.go     what BMP is told of a session

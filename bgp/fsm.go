@@ -203,6 +203,7 @@ func (s *session) close(why string, cause wire.Cause) {
 	n, was := s.neighbor, s.state
 	s.state, s.closed = Idle, true
 	s.conn.hangUp()
+	stopTimer(&s.membershipTimer)
 	if n.sessions[s.direction] != s {
 		return
 	}

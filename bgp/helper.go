@@ -14,6 +14,8 @@ import (
 
 const (
 	defaultStaleTime = 3 * time.Minute
+	// membershipWait is the longest that our End-of-RIB waits for the peer's memberships (RFC 4684 section 6).
+	membershipWait = time.Minute
 	// collisionWindow is how long after a session is established another
 	// connection is taken for the loser of a collision, and not for a restart.
 	collisionWindow = 3 * time.Second
@@ -189,6 +191,7 @@ func (n *neighbor) dropStale() {
 // join gives a newly established session its part of the RIB.
 func (s *session) join(params rib.Session) {
 	n := s.neighbor
+	params.Graceful = s.graceful()
 	params.Restarting = s.graceful() && s.open.Restart.Restarting
 	params.Deferred = s.deferred
 	if r := n.retained; r != nil && r.last.peer.CanResume(params) {
@@ -207,7 +210,17 @@ func (s *session) join(params rib.Session) {
 	}
 	s.state = Established // only now, since a walk above may have let others look
 	n.reportHelping(s.graceful() && len(s.offered.Families) > 0)
+	if s.peer.AwaitsMemberships() {
+		s.membershipTimer = time.AfterFunc(membershipWait, func() { n.speaker.DoYielding(s.membershipWaitExpired) })
+	}
 	s.updateSyncState()
+}
+
+func (s *session) membershipWaitExpired(*rib.RIB) {
+	if !s.closed && s.peer.AwaitsMemberships() {
+		s.neighbor.log.Warn("no End-of-RIB for RT constraint: going on without it", "waited", membershipWait)
+		s.peer.EndMembershipWait()
+	}
 }
 
 // updateSyncState is called when a session is established, and at each End-of-RIB.

@@ -2,8 +2,8 @@ package bgp
 
 import (
 	"errors"
-	"maps"
 	"net/netip"
+	"slices"
 	"time"
 
 	"vtpe/bgp/internal/rib"
@@ -33,16 +33,28 @@ type restart struct {
 	configured bool
 	timer      *time.Timer
 	selected   chan struct{}
-	deferred   deferrals
+
+	// Memberships wait only for memberships, since a peer may send no other routes
+	// until it has ours (RFC 4684 section 6). The other families wait for all.
+	memberships, routes missing
+	// halfTime runs for the first half of the deferral. Until then a peer that is restarting too waits
+	// for others like it whose routes it is sent. In a ring of them, each would be waiting for the next.
+	halfTime *time.Timer
 }
 
-// deferrals says what must wait. Memberships wait only for memberships, since a peer
-// may send no other routes until it has ours (RFC 4684 section 6). And a peer that
-// is restarting too does not wait for others like it, which may be waiting for
-// us. The rest wait for everyone, and so lose no route when two routers restart.
-type deferrals map[deferralClass]bool
+// missing is the awaited neighbors that have yet to send something.
+type missing struct {
+	others     bool        // there is one that has no session, or is not restarting
+	restarting []*rib.Peer // those that are
+}
 
-type deferralClass struct{ memberships, toRestarting bool }
+func (m *missing) add(s *session) {
+	if s != nil && s.peer.Restarting {
+		m.restarting = append(m.restarting, s.peer)
+	} else {
+		m.others = true
+	}
+}
 
 // Restart must come before the first Configure. The speaker then says that it has
 // kept its forwarding state, and until the awaited neighbors have sent all of their
@@ -63,6 +75,12 @@ func (s *Speaker) Restart(r Restart) (configured func(), selected <-chan struct{
 		s.DoYielding(func(*rib.RIB) {
 			this.configured = true
 			this.timer = time.AfterFunc(r.Deferral, func() { s.DoYielding(func(*rib.RIB) { s.deferralExpired() }) })
+			this.halfTime = time.AfterFunc(r.Deferral/2, func() {
+				s.DoYielding(func(*rib.RIB) {
+					this.halfTime = nil
+					s.wakeDeferred()
+				})
+			})
 			s.updateDeferral()
 		})
 	}, this.selected
@@ -96,56 +114,68 @@ func (s *Speaker) updateDeferral() {
 	if r == nil || !r.configured {
 		return
 	}
-	deferred := deferrals{}
+	r.memberships, r.routes = missing{}, missing{}
 	for id := range r.awaited {
 		if n := s.find(id); n == nil || !n.wantsSession() || !n.params.graceful.enabled {
 			delete(r.awaited, id)
 			s.helping(id, false)
-		} else if !n.addDeferrals(deferred) {
+		} else if !r.noteMissing(n) {
 			delete(r.awaited, id)
 		}
 	}
-	if r.deferred != nil && maps.Equal(deferred, r.deferred) {
+	if len(r.awaited) > 0 {
+		s.wakeDeferred()
 		return
 	}
-	r.deferred = deferred
-	if len(r.awaited) == 0 {
-		s.restart = nil
-		r.timer.Stop()
-		s.rib.EndDeferral()
-		close(r.selected)
-	}
+	s.restart = nil
+	r.timer.Stop()
+	stopTimer(&r.halfTime)
+	s.rib.EndDeferral()
+	close(r.selected)
+	s.wakeDeferred()
 	for _, in := range s.instances {
 		for _, n := range in.neighbors {
-			if session := n.established(); session != nil {
-				session.wake()
-			}
 			s.changed(n.vrf, n.config.Address)
 		}
 	}
 }
 
-// addDeferrals adds what must wait for this neighbor, and reports whether anything must.
-func (n *neighbor) addDeferrals(deferred deferrals) (awaited bool) {
+// wakeDeferred wakes the sessions that may now be sent their first routes of a family.
+func (s *Speaker) wakeDeferred() {
+	for _, in := range s.instances {
+		for _, n := range in.neighbors {
+			if session := n.established(); session != nil && session.peer.ScanDue() {
+				session.wake()
+			}
+		}
+	}
+}
+
+// noteMissing notes what an awaited neighbor has yet to send, and reports whether there is anything.
+func (r *restart) noteMissing(n *neighbor) bool {
 	s := n.established()
-	if s != nil && !s.graceful() {
+	if s == nil {
+		r.routes.add(nil)
+		if n.vrf == global && n.params.border == "" {
+			r.memberships.add(nil) // if its session lacks RT constraint, we ask for everything on its behalf
+		}
+		return true
+	}
+	if !s.graceful() {
 		return false
 	}
-	for _, f := range n.config.Families {
-		if s != nil {
-			if counts, active := s.peer.Counts(f); !active || counts.EndOfRIB {
-				continue
-			}
-		}
-		awaited = true
-		membership := rib.TraitsOf(f).Membership
-		for _, h := range [...]deferralClass{{false, false}, {false, true}, {true, false}, {true, true}} {
-			if (!h.memberships || membership) && (!h.toRestarting || s == nil || !s.peer.Restarting) {
-				deferred[h] = true
-			}
-		}
+	lacks := func(f wire.Family) bool {
+		counts, negotiated := s.peer.Counts(f)
+		return negotiated && !counts.EndOfRIB
 	}
-	return awaited
+	if lacks(wire.RTConstraint) {
+		r.memberships.add(s)
+	}
+	if !slices.ContainsFunc(n.config.Families, lacks) {
+		return false
+	}
+	r.routes.add(s)
+	return true
 }
 
 // deferred reports whether a family's routes are not yet to be sent to the peer.
@@ -154,8 +184,17 @@ func (s *session) deferred(f wire.Family) bool {
 	if r == nil {
 		return false
 	}
-	class := deferralClass{rib.TraitsOf(f).Membership, s.graceful() && s.open.Restart.Restarting}
-	return r.deferred == nil || r.deferred[class]
+	m := &r.routes
+	if rib.TraitsOf(f).Membership {
+		m = &r.memberships
+	}
+	switch {
+	case !r.configured || m.others:
+		return true
+	case !s.peer.Restarting:
+		return len(m.restarting) > 0
+	}
+	return r.halfTime != nil && slices.ContainsFunc(m.restarting, func(p *rib.Peer) bool { return p.Feeds(s.peer) })
 }
 
 // capability returns what our OPEN says of graceful restart, or nil.

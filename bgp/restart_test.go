@@ -101,6 +101,19 @@ func TestTwoThatRestartDoNotWaitForEachOther(t *testing.T) {
 	})
 }
 
+func TestAPeerThatRestartsTooWaitsForOthersLikeItForHalfTheDeferral(t *testing.T) {
+	bgptest.Run(t, func(t *testing.T, net *bgptest.Network) {
+		restarted(net, wire.VPNv4)
+		again := capability(wire.VPNv4)
+		again.Restarting = true
+		two, three := dialWith(net, 2, again), dialWith(net, 3, again)
+		bgptest.Pass(deferral/2 - time.Millisecond)
+		expectStrings(t, "while each lacks the other's routes", append(updates(two), updates(three)...))
+		bgptest.Pass(time.Millisecond)
+		expectStrings(t, "at half time", updates(two), "End-of-RIB VPNv4")
+	})
+}
+
 func TestMembershipsGoBeforeTheRoutesThatTheyAskFor(t *testing.T) {
 	bgptest.Run(t, func(t *testing.T, net *bgptest.Network) {
 		restarted(net, wire.VPNv4, wire.RTConstraint)
@@ -119,10 +132,10 @@ func TestMembershipsGoBeforeTheRoutesThatTheyAskFor(t *testing.T) {
 		again.Restarting = true
 		four := dialWith(net, 4, again)
 		four.Announce(member, bgptest.Route{})
-		expectStrings(t, "before its End-of-RIB", slices.Compact(updates(four))[:2],
-			"+"+member.String(), "End-of-RIB RTConstraint")
+		expectStrings(t, "before its End-of-RIB", updates(four),
+			"+"+member.String(), "End-of-RIB RTConstraint", "+"+member.String(), "+"+kept.String())
 		sendEndOfRIBs(four, wire.RTConstraint)
-		expectStrings(t, "after it", updates(four), "+"+kept.String(), "End-of-RIB VPNv4")
+		expectStrings(t, "after it", updates(four), "End-of-RIB VPNv4")
 	})
 }
 

@@ -26,6 +26,8 @@ type session struct {
 	peer        *rib.Peer // once established
 	reimporting bool      // an edit has applied its policy to only some of its routes, so their count means nothing
 	record      rib.SessionRecord
+
+	membershipTimer *time.Timer
 }
 
 // startSession is called under the lock, which the session's goroutines wait for.

@@ -22,6 +22,7 @@ type labeledRoute struct {
 	offers      wire.Encapsulations
 	from        netip.Addr // the neighbor
 	constrained bool       // its session has RT constraint
+	relayed     bool       // the neighbor is not the PE that it is from
 	withdrawn   bool       // and kept for the handover
 }
 
@@ -36,6 +37,7 @@ func (s *Service) labeled(r *remote, rd wire.RD, best rib.Path) {
 		g := &labeledRoute{offers: best.Encapsulations(), from: best.Neighbor(), flags: flagsOf(best)}
 		if !best.Local() {
 			_, g.constrained = best.Peer().Families[wire.RTConstraint]
+			g.relayed = best.OriginatorID != 0 || len(best.ASPath) > 0
 		}
 		if best.Label >= label.Min {
 			g.label, g.pair = best.Label, best.Label < label.Max && slices.Contains(best.ExtCommunities, wire.LabelPair)
@@ -65,13 +67,18 @@ func (s *Service) labelChanged(r *remote, rd wire.RD) {
 	}
 }
 
-// hasOtherWay reports whether the remote VRF is known by another neighbor too.
-// A labeled route travels by one neighbor at a time, so when it moves, the
-// withdrawal on the old way can overtake it on the new.
+// hasOtherWay reports whether a withdrawn labeled route may be coming by another way.
+// It travels by one at a time, so when it moves, the withdrawal on the old way can overtake it on the new.
 func (s *Service) hasOtherWay(r *remote, g *labeledRoute) bool {
 	than := g.from
-	if r.importsNothing() && g.constrained && g.flags.has(hasFlags) {
-		// RT constraint hides its A-D route, so any other neighbor may lead to it.
+	hidden := r.importsNothing() && g.constrained // RT constraint hides its A-D route
+	switch {
+	case !g.flags.has(hasFlags):
+	case s.restarting:
+		return true // we have yet to hear of all the ways
+	case g.relayed && s.sessions[than] && (r.announced || hidden):
+		return true // the ways may part beyond the neighbor
+	case hidden: // so any other neighbor may lead to it
 		return len(s.sessions) > 1 || len(s.sessions) == 1 && !s.sessions[than]
 	}
 	paths := s.table().Lookup(wire.VTKey{Type: wire.AutoDiscovery, Local: r.site})
@@ -82,7 +89,11 @@ func (s *Service) awaitHandover(r *remote, rd wire.RD, g *labeledRoute) {
 	g.withdrawn = true
 	time.AfterFunc(handover, func() {
 		s.speaker.Do(func(*rib.RIB) {
-			if s.remotes[r.site] == r && r.labels[rd] == g {
+			switch {
+			case s.remotes[r.site] != r || r.labels[rd] != g:
+			case s.restarting:
+				s.awaitHandover(r, rd, g)
+			default:
 				delete(r.labels, rd)
 				s.labelChanged(r, rd)
 				s.review(r)

@@ -96,7 +96,7 @@ func (s *Service) discovered(r *remote, best rib.Path) {
 		r.imports, r.knownImports = imports, true
 		r.offers, r.from = best.Encapsulations(), best.Neighbor()
 	} else {
-		maps.DeleteFunc(r.labels, func(_ wire.RD, g *labeledRoute) bool { return g.withdrawn })
+		maps.DeleteFunc(r.labels, func(_ wire.RD, g *labeledRoute) bool { return g.withdrawn && !s.restarting })
 		if justNow(r.editedAt) {
 			r.imports = nil
 		}
@@ -132,6 +132,9 @@ func (s *Service) review(r *remote) {
 
 // concludeFiltered takes a VRF whose A-D route stays away to import nothing of ours.
 func (s *Service) concludeFiltered() {
+	if s.restarting {
+		return // it may be waiting for our memberships
+	}
 	wait := filteredAfter
 	if time.Since(s.convergingAt) < filteredAfter {
 		wait = maxConvergence

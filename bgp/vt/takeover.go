@@ -77,8 +77,8 @@ func (s *Service) endRestart(*rib.RIB) {
 		for l, p := range r.pairs {
 			if p.Lost == Restarting {
 				p.Lost, p.needsNewLabel = Withdrawn, !r.announced
-				s.reconcile(l, r)
 			}
+			s.reconcile(l, r)
 		}
 		s.review(r)
 	}

@@ -96,7 +96,7 @@ func (s *Service) reconcile(l *local, r *remote) {
 		s.update(p, g)
 	case p.LocalChannel && p.RemoteChannel:
 		s.configuredAway(p)
-	case p.retainable():
+	case p.retainable(), s.restarting && p.exists() && g != nil: // its A-D route may be yet to come
 		s.update(p, g)
 	default:
 		s.delete(p)

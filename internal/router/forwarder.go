@@ -94,6 +94,23 @@ func assumeLocalRoutes(vpn *l3vpn.Service, old, next []fib.VRF) {
 	}
 }
 
+// assumedAttachments returns what each VRF has under a configuration, if every link that it enables is up.
+func assumedAttachments(c *fib.Config) map[string]bgp.Attachment {
+	disabled := map[string]bool{}
+	for _, i := range c.Interfaces {
+		disabled[i.Name] = !i.Enabled
+	}
+	for _, vlan := range c.VLANs {
+		disabled[vlan.Name] = !vlan.Enabled || disabled[vlan.Parent]
+	}
+	attachments := map[string]bgp.Attachment{}
+	for _, v := range c.VRFs {
+		v.Ports = slices.DeleteFunc(slices.Clone(v.Ports), func(p fib.Port) bool { return disabled[p.Name] })
+		attachments[v.Name] = assumed(v)
+	}
+	return attachments
+}
+
 func assumed(v fib.VRF) (a bgp.Attachment) {
 	for _, port := range v.Ports {
 		a.Ports = append(a.Ports, bgp.Port{Name: port.Name, Addresses: port.Addresses})

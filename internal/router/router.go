@@ -3,6 +3,7 @@ package router
 import (
 	"errors"
 	"log/slog"
+	"reflect"
 	"slices"
 	"sync"
 	"sync/atomic"
@@ -186,7 +187,10 @@ func (r *Router) Apply(root *gen.Root) error {
 	releaseBorders, releaseVPNs := r.borders.Hold(), r.vpn.Hold()
 	defer releaseBorders()
 	defer releaseVPNs()
-	// The kernel goes first: it is the likeliest to refuse, and then no session has been reset.
+	// The kernel goes first: it is the likeliest to refuse, and then no session has been reset
+	// but those of the CEs that it cuts off, which cannot be told afterwards.
+	reattach := r.detachCEs(old, next)
+	defer reattach()
 	if err := r.configureFIB(old, next); err != nil {
 		return errors.Join(err, r.labels.Exclude(old.FIB.LocalLabel))
 	}
@@ -226,6 +230,14 @@ func (r *Router) warn(old, next *intent.Intent) {
 	case r.fib == nil && hasCustomers(next) && !hasCustomers(old):
 		r.log.Warn("BGP neighbors in VRFs stay idle without a forwarding plane")
 	}
+}
+
+// detachCEs ends the sessions that the next configuration of the FIB would cut off.
+func (r *Router) detachCEs(old, next *intent.Intent) (reattach func()) {
+	if r.fib == nil || reflect.DeepEqual(old.FIB, next.FIB) {
+		return func() {}
+	}
+	return r.speaker.Detach(next.BGP, assumedAttachments(&old.FIB), assumedAttachments(&next.FIB))
 }
 
 func (r *Router) configureFIB(old, next *intent.Intent) error {

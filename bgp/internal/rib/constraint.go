@@ -1,7 +1,6 @@
 package rib
 
 import (
-	"cmp"
 	"net/netip"
 	"slices"
 
@@ -81,55 +80,6 @@ func (r *RIB) noteUnconstrained(p *Peer, joined bool) {
 		r.memberships.Withdraw(wire.Membership{})
 	}
 	r.memberships.queueKey(wire.Membership{}, false)
-}
-
-// membershipRules choose a path for each peer. If only the best were passed on,
-// the peer that gave it would never learn that others want the same target.
-type membershipRules struct {
-	plainRules[wire.Membership]
-	table *Table[wire.Membership]
-}
-
-func newMembershipTable(r *RIB, f family) table {
-	t := newTable(r, f, wire.ParseMembership)
-	t.rules = membershipRules{table: t}
-	t.Watch(func(m wire.Membership, before, after Path) {
-		switch {
-		case before.AttrSet == nil:
-			after.from.peer.updateFilter(m, +1)
-		case after.AttrSet == nil:
-			before.from.peer.updateFilter(m, -1)
-		}
-		t.queueKey(m, true)
-	})
-	return t
-}
-
-func (m membershipRules) recipients(d ref, key wire.Membership, _ *AttrSet) recipients {
-	t := m.table
-	return recipients{pick: func(to *adjRIB) (best *AttrSet) {
-		for r := t.dests.At(d).first; r != 0; r = t.paths.At(r).next {
-			switch s := t.usablePath(t.paths.At(r)).AttrSet; {
-			case s == nil || !to.accepts(s):
-			case !s.Local():
-				if s.from.peer.serves&to.peer.serves != 0 && (best == nil || shorterPath(s, best)) {
-					best = s
-				}
-			case t.rib.requested[key]&to.peer.serves != 0 || key.Bits == 0 && t.rib.feedsUnconstrained(to.peer):
-				return s
-			}
-		}
-		return best
-	}}
-}
-
-// shorterPath prefers the shortest way, so that choosing for each peer cannot oscillate.
-func shorterPath(a, b *AttrSet) bool {
-	return cmp.Or(
-		cmp.Compare(a.ASPath.Len(), b.ASPath.Len()),
-		cmp.Compare(len(a.ClusterList), len(b.ClusterList)),
-		a.Neighbor().Compare(b.Neighbor()),
-	) < 0
 }
 
 func (r *RIB) feedsUnconstrained(from *Peer) bool {

@@ -23,7 +23,7 @@ func (t *Table[K]) fault(p *path) Fault {
 		return "INVALID_AS_LOOP"
 	case p.label&rejected != 0:
 		return "REJECTED_IMPORT_POLICY"
-	case t.rib.looped(s):
+	case t.looped(t.dests.Key(p.dest), s):
 		return "INVALID_CLUSTER_LOOP"
 	case s.NextHop() == t.rib.self && !s.steering:
 		return "OWN_NEXT_HOP"

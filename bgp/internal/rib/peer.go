@@ -23,6 +23,7 @@ type Session struct {
 	ClusterID       netip.Addr // of a client
 	Families        map[wire.Family]wire.Code
 	Policies        map[wire.Family]PeerPolicy // at first
+	Graceful        bool                       // it may have stale routes of ours, or wait for our End-of-RIB
 	Restarting      bool                       // it has set the R bit
 	// Deferred, if not nil, delays the first routes of a family until it is false.
 	Deferred func(wire.Family) bool
@@ -43,7 +44,7 @@ type Peer struct {
 	endOfRIBs   int
 	endOfRIBDue bool // an End-of-RIB has yet to be acted on
 
-	awaitsMemberships bool // its memberships must come before it is sent what they ask for
+	awaitsMemberships bool // End-of-RIB for the families that they ask for must wait for all of them
 	serves            interests
 	filter            *rtFilter // nil without RT constraint
 	filterChanges     *rtFilter // what has come or gone since the last Scan
@@ -109,8 +110,9 @@ func (p *Peer) startSession(s Session) {
 	} else if p.filter == nil {
 		p.filter = newRTFilter()
 	}
-	// A restarting peer takes End-of-RIB to mean that it has all it will ask for.
-	p.awaitsMemberships = s.Restarting && p.filter != nil && len(p.filter.prefixes) == 0
+	// End-of-RIB would have the peer drop the routes that it has yet to ask for. Stale memberships
+	// ask for all that it has kept, unless the session before ended before they were complete.
+	p.awaitsMemberships = s.Graceful && p.filter != nil && (len(p.filter.prefixes) == 0 || p.awaitsMemberships)
 	tables := r.tables.ordered
 	if c := r.ceTables[s.VRF]; c != nil {
 		tables = c.tables.ordered
@@ -184,7 +186,7 @@ func (t *Table[K]) join(p *Peer, earlier []*adjRIB) {
 	}
 	p.adjRIBs = append(p.adjRIBs, a)
 	t.peers = append(t.peers, a)
-	a.waiting, a.dumping = true, true
+	a.waiting, a.dumping = true, !p.awaitsMemberships || t.traits.serves == 0
 }
 
 // clearAdjRIBOut stops sending to a peer, and forgets what it has been sent.

@@ -103,6 +103,7 @@ func (r *RIB) SetClusters(ids []netip.Addr) {
 	if !slices.Equal(clusters, r.clusters) {
 		r.clusters = clusters
 		r.revalidate(func(s *AttrSet) bool { return len(s.ClusterList) > 0 })
+		r.requeueReflectedMemberships()
 	}
 }
 

@@ -13,6 +13,10 @@ type rules[K Key] interface {
 	known(K) bool
 	// own reports whether the key itself says that the route began here.
 	own(K) bool
+	// retraces reports whether the route goes back along the way that others come. Our own routes and
+	// those from another AS may pass through the other reflector of our cluster, so such a route
+	// is usable even if it has been there. But it is not reflected again.
+	retraces(K) bool
 	// recipients says who should have a route whose best path has this set.
 	recipients(d ref, key K, s *AttrSet) recipients
 	// prefix returns what a policy sees of the key.
@@ -25,6 +29,7 @@ type plainRules[K Key] struct{}
 
 func (plainRules[K]) known(K) bool                                 { return true }
 func (plainRules[K]) own(K) bool                                   { return false }
+func (plainRules[K]) retraces(K) bool                              { return false }
 func (plainRules[K]) recipients(_ ref, _ K, s *AttrSet) recipients { return recipients{set: s} }
 func (plainRules[K]) prefix(K) netip.Prefix                        { return netip.Prefix{} }
 func (plainRules[K]) changed(ref, K, Path)                         {}
@@ -59,20 +64,39 @@ type vtRules struct {
 
 func newVTTable(r *RIB, f family) table {
 	t := newTable(r, f, wire.ParseVT)
-	t.rules = &vtRules{table: t, labeledRoutes: map[wire.Site]map[ref]struct{}{}}
+	v := &vtRules{table: t, labeledRoutes: map[wire.Site]map[ref]struct{}{}}
+	t.rules = v
+	r.OnDeferralEnd(func() {
+		for site := range v.labeledRoutes {
+			v.requeueLabeled(site)
+		}
+	})
 	return t
+}
+
+// requeueLabeled follows a change of the way to a VRF.
+func (v *vtRules) requeueLabeled(to wire.Site) {
+	for d := range v.labeledRoutes[to] {
+		v.table.queueChange(d, v.table.best(d), false)
+	}
 }
 
 func (*vtRules) known(key wire.VTKey) bool { return key.Known() }
 
 func (v *vtRules) own(key wire.VTKey) bool { return key.Local.PE() == v.table.rib.self }
 
+func (*vtRules) retraces(key wire.VTKey) bool { return key.Type == wire.Labeled }
+
 func (v *vtRules) recipients(_ ref, key wire.VTKey, s *AttrSet) recipients {
 	if key.Type != wire.Labeled {
 		return recipients{set: s, constrained: true}
 	}
-	towards := v.towards(key)
-	if towards == nil {
+	towards, looped := v.towards(key), v.table.rib.looped(s)
+	switch {
+	case towards == nil && v.table.rib.deferring && !looped:
+		// A peer that is restarting too is sent End-of-RIB before it has shown us the way.
+		return recipients{set: s}
+	case towards == nil || towards.Local() || looped && !towards.from.peer.peering.External:
 		return recipients{}
 	}
 	return recipients{set: s, only: towards.from}
@@ -103,9 +127,7 @@ func (v *vtRules) changed(d ref, key wire.VTKey, best Path) {
 	}
 	switch {
 	case key.Type == wire.AutoDiscovery:
-		for labeled := range v.labeledRoutes[key.Local] {
-			v.table.queueChange(labeled, v.table.best(labeled), false)
-		}
+		v.requeueLabeled(key.Local)
 	case best.AttrSet == nil:
 		delete(v.labeledRoutes[key.Remote], d)
 		if len(v.labeledRoutes[key.Remote]) == 0 {

@@ -87,17 +87,44 @@ func (a *adjRIB) handleEndOfRIB() {
 	a.table.purge(a)
 	a.endOfRIBDone = true
 	a.peer.endOfRIBs++
-	if a.traits.Membership && a.peer.awaitsMemberships {
-		a.peer.awaitsMemberships = false
-		a.peer.Wake()
+	if a.traits.Membership {
+		a.peer.EndMembershipWait()
 	}
+}
+
+// AwaitsMemberships reports whether End-of-RIB for the VPN and VT families is waiting for
+// the peer's End-of-RIB for RT constraint.
+func (p *Peer) AwaitsMemberships() bool { return p.awaitsMemberships }
+
+// EndMembershipWait has End-of-RIB follow the routes that the peer has asked for by now.
+// It may be a long walk.
+func (p *Peer) EndMembershipWait() {
+	if !p.awaitsMemberships {
+		return
+	}
+	if p.filterChanges != nil {
+		p.applyFilter()
+	}
+	p.awaitsMemberships = false
+	for _, a := range p.adjRIBs {
+		if a.traits.serves != 0 {
+			a.dumping, a.dumpLeft = true, len(a.queue)
+		}
+	}
+	p.Wake()
+}
+
+// Feeds reports whether BGP lets this peer's routes go on to another router, which is the other peer.
+func (p *Peer) Feeds(other *Peer) bool {
+	sameRouter := p.AS == other.AS && p.ID == other.ID
+	return !sameRouter && mayAdvertise(p, other)
 }
 
 // mustWait reports whether a family's first routes, and so its End-of-RIB, are
 // not to be sent yet.
 func (a *adjRIB) mustWait() bool {
 	p := a.peer
-	return p.awaitsMemberships && a.traits.serves != 0 || p.Deferred != nil && p.Deferred(a.family)
+	return p.Deferred != nil && p.Deferred(a.family)
 }
 
 func (t *Table[K]) suspend(a *adjRIB) {

@@ -171,11 +171,14 @@ func (t *Table[K]) unusableFlag(key K, s *AttrSet) uint32 {
 		return 0
 	}
 	ownNextHop := s.via.tracked() && s.via.addr == t.rib.self && !s.steering
-	if t.rib.looped(s) || !s.via.reachable || ownNextHop || t.rules.own(key) {
+	if t.looped(key, s) || !s.via.reachable || ownNextHop || t.rules.own(key) {
 		return unusable
 	}
 	return 0
 }
+
+// looped reports whether a route is unusable for having been through one of our clusters.
+func (t *Table[K]) looped(key K, s *AttrSet) bool { return t.rib.looped(s) && !t.rules.retraces(key) }
 
 // put adds the path to d that has set s, in place of any from the same peer.
 func (t *Table[K]) put(d ref, s *AttrSet, label uint32) {
