@@ -38,11 +38,13 @@ test: test-tools lint check-generated
 test-tools:
 	@scripts/need build generate package test interop guest
 
-# The fault test at length. `make soak SEED=7 SEEDS=1` repeats one run's faults.
+# The random networks and the fault test at length. `make soak SEED=7 SEEDS=1 NETWORKS=1` repeats one run's faults.
 SEED ?= 1
 SEEDS ?= 12
+NETWORKS ?= 2000
 soak:
 	@scripts/need test interop
+	go test -timeout 2h ./bgp -run RandomNetworks -network.seed $(SEED) -network.seeds $(NETWORKS)
 	$(RACE_TEST) -parallel 2 -timeout 2h -v ./tests \
 		-run FaultsEndLikeAFreshStart -fault.seed $(SEED) -fault.seeds $(SEEDS) -fault.steps 500
 

@@ -30,6 +30,7 @@ type endpoint struct {
 
 type link struct {
 	cut   bool
+	delay time.Duration
 	pipes []net.Conn
 	dials []time.Time
 }
@@ -69,6 +70,13 @@ func (n *Network) Mend(a, b int) {
 	n.mu.Lock()
 	defer n.mu.Unlock()
 	n.link(Addr(a), Addr(b)).cut = false
+}
+
+// Delay has each write take some time, on later connections between two hosts.
+func (n *Network) Delay(a, b int, d time.Duration) {
+	n.mu.Lock()
+	defer n.mu.Unlock()
+	n.link(Addr(a), Addr(b)).delay = d
 }
 
 // Dials returns the times at which one of two hosts has dialled the other.
@@ -118,8 +126,8 @@ func (h host) Dial(_ context.Context, _ netip.Addr, remote netip.AddrPort, s tcp
 	ourIn, theirOut := net.Pipe()
 	theirIn, ourOut := net.Pipe()
 	l.pipes = append(l.pipes, ourOut, theirOut)
-	to.backlog <- &conn{theirIn, theirOut, remote, local}
-	return &conn{ourIn, ourOut, local, remote}, nil
+	to.backlog <- &conn{theirIn, theirOut, remote, local, l.delay}
+	return &conn{ourIn, ourOut, local, remote, l.delay}, nil
 }
 
 type listener struct {
@@ -153,10 +161,15 @@ func (l *listener) Close() error {
 type conn struct {
 	in, out       net.Conn
 	local, remote netip.AddrPort
+	delay         time.Duration
+}
+
+func (c *conn) Write(b []byte) (int, error) {
+	time.Sleep(c.delay)
+	return c.out.Write(b)
 }
 
 func (c *conn) Read(b []byte) (int, error)         { return c.in.Read(b) }
-func (c *conn) Write(b []byte) (int, error)        { return c.out.Write(b) }
 func (c *conn) CloseWrite() error                  { return c.out.Close() }
 func (c *conn) LocalAddr() net.Addr                { return net.TCPAddrFromAddrPort(c.local) }
 func (c *conn) RemoteAddr() net.Addr               { return net.TCPAddrFromAddrPort(c.remote) }

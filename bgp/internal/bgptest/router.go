@@ -41,14 +41,20 @@ type Router struct {
 	t     testing.TB
 	id    int
 	ports map[string][]bgp.Port
+	dir   *stateDir
 }
 
 // NewRouter returns a router that is yet to be configured, and closes with the test.
 // Its labels begin at 1000 times n.
 func NewRouter(t testing.TB, n int, network tcp.Network) *Router {
+	return newRouter(t, n, network, newStateDir(uint32(1000*n)))
+}
+
+func newRouter(t testing.TB, n int, network tcp.Network, dir *stateDir) *Router {
 	r := &Router{
 		record:    newRecord(t),
-		Pool:      label.NewPool(label.Options{Start: uint32(1000 * n)}),
+		dir:       dir,
+		Pool:      dir.openPool(),
 		Config:    bgp.Config{AS: AS, RouterID: Addr(n)},
 		Transport: l3vpn.Transport{Source: Addr(n)},
 		ports:     map[string][]bgp.Port{},
@@ -61,6 +67,7 @@ func NewRouter(t testing.TB, n int, network tcp.Network) *Router {
 	r.Speaker = bgp.New(bgp.Options{
 		Log:             log,
 		NeighborChanged: r.neighborChanged,
+		Helping:         dir.noteHelper,
 		Resolve:         r.resolve,
 		BeforeSend:      func() { r.Disk <- struct{}{}; <-r.Disk },
 		Network:         network,
@@ -69,6 +76,9 @@ func NewRouter(t testing.TB, n int, network tcp.Network) *Router {
 	r.Do(func(table *rib.RIB) { table.SetQuantum(1) }) // so that every test meets walks that are half done
 	r.VPN = l3vpn.New(r.Speaker, r.Pool, r.record)
 	r.VT = vt.New(r.Speaker, r.Pool, r.VPN, r.record)
+	if err := r.VT.UseStore(dir.releases); err != nil {
+		t.Fatal(err)
+	}
 	return r
 }
 
