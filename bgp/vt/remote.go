@@ -34,9 +34,10 @@ type remote struct {
 	imports      []wire.RouteTarget
 	knownImports bool
 
-	editedAt time.Time                 // when its routes last showed an edit of its configuration
-	labels   map[wire.RD]*labeledRoute // its labeled routes for this PE, by our RD
-	pairs    map[*local]*pair
+	editedAt  time.Time                 // when its routes last showed an edit of its configuration
+	labeledAt time.Time                 // when a labeled route of its last changed
+	labels    map[wire.RD]*labeledRoute // its labeled routes for this PE, by our RD
+	pairs     map[*local]*pair
 }
 
 func (s *Service) remoteAt(site wire.Site) *remote {
@@ -62,6 +63,7 @@ func (s *Service) routeChanged(key wire.VTKey, before, after rib.Path) {
 		s.convergingAt = time.Now()
 	}
 	if key.Type == wire.Labeled {
+		r.labeledAt = time.Now()
 		s.labeled(r, key.Remote.RD, best)
 	} else {
 		if after.AttrSet == nil && s.withdrawnByOriginator(key, before) {
@@ -119,9 +121,9 @@ func (r *remote) importsAny(targets []wire.RouteTarget) bool {
 
 // review follows each change of a remote VRF. It forgets one of which nothing is left.
 func (s *Service) review(r *remote) {
-	if r.announced || len(r.labels) == 0 || r.importsNothing() {
+	if r.announced || r.importsNothing() {
 		delete(s.unannounced, r)
-	} else if s.unannounced[r].IsZero() {
+	} else if len(r.labels) > 0 && s.unannounced[r].IsZero() {
 		s.unannounced[r] = time.Now()
 		s.tickLater()
 	}
@@ -140,7 +142,12 @@ func (s *Service) concludeFiltered() {
 		wait = maxConvergence
 	}
 	for r, since := range s.unannounced {
-		if time.Since(since) >= wait && r.mayBeFiltered() {
+		switch {
+		case len(r.labels) == 0 && time.Since(r.labeledAt) >= filteredAfter:
+			// No sooner: without A-D routes each end's labeled route shows the other the way,
+			// so a gap in one can go round for as long as both are announced.
+			delete(s.unannounced, r)
+		case time.Since(since) >= wait && r.mayBeFiltered():
 			r.imports, r.knownImports = nil, true
 			s.reconcileAll(r)
 			s.review(r)
