@@ -91,16 +91,16 @@ func (a *Agent) add(name string, index int) {
 	}
 	p := &port{name: name, index: index, socket: s}
 	p.startFastTx(time.Now())
-	p.timer = time.AfterFunc(0, func() { a.step(p, nil) })
+	p.timer = time.AfterFunc(0, func() { a.step(p, linkAddress{}, nil) })
 	a.ports[name] = p
 	a.wg.Go(func() {
 		buffer := make([]byte, 9216)
 		for {
-			frame, open := s.receive(buffer)
+			frame, source, open := s.receive(buffer)
 			if !open {
 				return
 			}
-			a.step(p, frame)
+			a.step(p, source, frame)
 		}
 	})
 }
@@ -112,7 +112,7 @@ func (a *Agent) remove(p *port) {
 }
 
 // step takes in a frame, if there is one, and does what is due.
-func (a *Agent) step(p *port, frame []byte) {
+func (a *Agent) step(p *port, source linkAddress, frame []byte) {
 	a.mu.Lock()
 	if a.ports[p.name] != p {
 		a.mu.Unlock()
@@ -120,7 +120,7 @@ func (a *Agent) step(p *port, frame []byte) {
 	}
 	now := time.Now()
 	changed := p.expire(now)
-	if frame != nil && p.receive(now, frame) {
+	if frame != nil && p.receive(now, source, frame) {
 		changed = true
 	}
 	if p.shouldSend(now, a.config.Hello) && p.socket.send(a.config.message(p.name).marshal()) == nil {

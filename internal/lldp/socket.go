@@ -57,13 +57,13 @@ func (s *socket) send(frame []byte) (err error) {
 
 // receive waits for a frame. It returns nil for one that is tagged or not multicast, and for the
 // error that the kernel reports once when the interface goes down.
-func (s *socket) receive(buffer []byte) (frame []byte, open bool) {
+func (s *socket) receive(buffer []byte) (frame []byte, source linkAddress, open bool) {
 	closed := s.raw.Read(func(fd uintptr) bool {
 		n, from, err := unix.Recvfrom(int(fd), buffer, 0)
 		if link, ok := from.(*unix.SockaddrLinklayer); ok && err == nil && link.Pkttype == unix.PACKET_MULTICAST {
-			frame = buffer[:n]
+			frame, source = buffer[:n], link.Addr
 		}
 		return !errors.Is(err, unix.EAGAIN)
 	})
-	return frame, closed == nil
+	return frame, source, closed == nil
 }

@@ -22,9 +22,20 @@ type Neighbor struct {
 	message
 	Number  uint64 // tells it from the port's other neighbors, past and present
 	Updated time.Time
+	source  linkAddress
 }
 
 func (n Neighbor) expiry() time.Time { return n.Updated.Add(time.Duration(n.TTL) * time.Second) }
+
+// linkAddress is the source address of a frame.
+type linkAddress [8]byte
+
+// renamedBy reports whether a frame is the neighbor's under a new chassis ID. An agent that restarts
+// with another cannot take back the old one. The description tells apart two agents on one port.
+func (n Neighbor) renamedBy(source linkAddress, m message) bool {
+	return n.source == source && n.Port == m.Port && n.SystemDescription == m.SystemDescription &&
+		n.Chassis != m.Chassis
+}
 
 // Counters count a port's frames and neighbors.
 type Counters struct {
@@ -46,13 +57,18 @@ type table struct {
 }
 
 // receive takes in a frame, and reports whether more than the time of an entry changed.
-func (t *table) receive(now time.Time, frame []byte) (changed bool) {
+func (t *table) receive(now time.Time, source linkAddress, frame []byte) (changed bool) {
 	t.counters.In++
 	m, err := parse(frame)
 	if err != nil {
 		t.counters.Malformed++
 		t.counters.Discarded++
 		return false
+	}
+	if m.TTL != 0 {
+		before := len(t.neighbors)
+		t.neighbors = slices.DeleteFunc(t.neighbors, func(n Neighbor) bool { return n.renamedBy(source, m) })
+		changed = len(t.neighbors) < before
 	}
 	i := slices.IndexFunc(t.neighbors, func(n Neighbor) bool { return n.Chassis == m.Chassis && n.Port == m.Port })
 	switch {
@@ -63,13 +79,13 @@ func (t *table) receive(now time.Time, frame []byte) (changed bool) {
 		}
 	case i >= 0:
 		n := &t.neighbors[i]
-		changed = !reflect.DeepEqual(n.message, m)
-		n.message, n.Updated = m, now
+		changed = changed || !reflect.DeepEqual(n.message, m)
+		n.message, n.Updated, n.source = m, now, source
 	case len(t.neighbors) == maxNeighbors:
 		t.counters.Discarded++
 	default:
 		t.numbered++
-		t.neighbors = append(t.neighbors, Neighbor{m, t.numbered, now})
+		t.neighbors = append(t.neighbors, Neighbor{m, t.numbered, now, source})
 		t.startFastTx(now)
 		changed = true
 	}
