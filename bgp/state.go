@@ -113,3 +113,16 @@ func (n *neighbor) describe() NeighborState {
 	n.describeGraceful(&state)
 	return state
 }
+
+// EnabledNeighbors returns the addresses of the neighbors outside VRFs that are configured and enabled.
+func (s *Speaker) EnabledNeighbors() map[netip.Addr]bool {
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	enabled := map[netip.Addr]bool{}
+	for _, n := range s.config.Neighbors {
+		if n.Enabled {
+			enabled[n.Address] = true
+		}
+	}
+	return enabled
+}

@@ -32,7 +32,8 @@ type Controller struct {
 
 type entry struct {
 	Policy
-	state State
+	egressIsNeighbor bool // an enabled one, so that its session says whether it is alive
+	state            State
 }
 
 func (p Policy) key() wire.VPNKey {
@@ -100,7 +101,9 @@ func (c *Controller) run() {
 }
 
 // Configure converges on the policies, of which no two may have the same prefix and RD.
+// Call it after each Configure of the speaker.
 func (c *Controller) Configure(policies []Policy) {
+	neighbors := c.speaker.EnabledNeighbors()
 	c.mu.Lock()
 	defer c.mu.Unlock()
 	gone := map[wire.VPNKey]bool{}
@@ -112,8 +115,8 @@ func (c *Controller) Configure(policies []Policy) {
 	var edited []*entry
 	for _, p := range policies {
 		e := before[p.Name]
-		if e == nil || !reflect.DeepEqual(e.Policy, p) {
-			e = &entry{Policy: p}
+		if e == nil || !reflect.DeepEqual(e.Policy, p) || e.egressIsNeighbor != neighbors[p.Egress] {
+			e = &entry{Policy: p, egressIsNeighbor: neighbors[p.Egress]}
 			edited = append(edited, e)
 		}
 		c.policies[p.Name] = e
@@ -128,17 +131,18 @@ func (c *Controller) apply(gone map[wire.VPNKey]bool, entries []*entry) {
 		return
 	}
 	c.speaker.Do(func(r *rib.RIB) {
-		internal := map[netip.Addr]*rib.Peer{}
+		peers := map[netip.Addr]*rib.Peer{}
 		for session := range r.Sessions() {
-			if p := session.Peer; p.VRF == "" && p.AS == p.LocalAS {
-				internal[p.Address] = p
+			if p := session.Peer; p.VRF == "" {
+				peers[p.Address] = p
 			}
 		}
 		for _, e := range entries {
 			key, was := e.key(), e.state
-			e.state = decide(e.Policy, c.labels, func(router netip.Addr) bool {
-				p := internal[router]
-				return p != nil && p.Families[key.Prefix.Family()] != wire.Code{}
+			egressDown := e.egressIsNeighbor && peers[e.Egress] == nil
+			e.state = decide(e.Policy, c.labels, egressDown, func(router netip.Addr) bool {
+				p := peers[router]
+				return p != nil && p.AS == p.LocalAS && p.Families[key.Prefix.Family()] != wire.Code{}
 			})
 			switch {
 			case e.state == was:

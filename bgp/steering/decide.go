@@ -44,7 +44,7 @@ type Labels interface {
 // State is what has become of a policy.
 type State struct {
 	Name string
-	// Label is zero if it is not known. Then there is no route.
+	// Label is zero if it is not known, or its PE is down. Then there is no route.
 	Label uint32
 	// Active is whether any router is being sent the route.
 	Active bool
@@ -52,9 +52,9 @@ type State struct {
 	Reason string
 }
 
-// decide works out a policy's state from the labels, and from which routers
-// can be sent a route for its prefix.
-func decide(p Policy, labels Labels, reachable func(router netip.Addr) bool) State {
+// decide works out a policy's state from the labels, from whether the BGP session with its
+// egress PE is down, and from which routers can be sent a route for its prefix.
+func decide(p Policy, labels Labels, egressDown bool, reachable func(router netip.Addr) bool) State {
 	label, connected := labels.Label(p.Egress, p.Exit)
 	s := State{Name: p.Name, Label: label}
 	switch {
@@ -64,6 +64,8 @@ func decide(p Policy, labels Labels, reachable func(router netip.Addr) bool) Sta
 	case label == 0:
 		s.Reason = fmt.Sprintf("%s reports no label for %s", p.Egress, p.Exit)
 		return s
+	case egressDown: // BMP takes longer to notice a dead PE
+		return State{Name: p.Name, Reason: fmt.Sprintf("the BGP session with %s is down", p.Egress)}
 	}
 	var missing []string
 	for _, router := range p.recipients() {

@@ -226,3 +226,32 @@ func TestWhatAPEDoesWithASteeringRoute(t *testing.T) {
 		want()
 	})
 }
+
+func TestAnExitWhoseBGPSessionIsDownIsNotSteeredTo(t *testing.T) {
+	bt.Run(t, func(t *testing.T, n *bt.Network) {
+		r := n.Router(1, bt.Client(2), bt.Client(3))
+		c, report := control(t, r)
+		egress, ingress := n.Dial(2, 1).Establish(), n.Dial(3, 1).Establish()
+		want := func(label uint32, reason string) {
+			t.Helper()
+			if got := labelsAt(ingress)[0]; got != label || c.States("a")[0].Reason != reason {
+				t.Errorf("label %d and state %+v, want %d and %q", got, c.States("a"), label, reason)
+			}
+		}
+		const down = "the BGP session with 192.0.2.2 is down"
+		c.Configure([]steering.Policy{policy})
+		report(map[bmp.Mapping]uint32{exit: 100})
+		want(100, "")
+		egress.Close()
+		want(0, down)
+		egress = n.Dial(2, 1).Establish()
+		want(100, "")
+		egress.Close()
+		want(0, down)
+
+		r.Config.Neighbors[0].Enabled = false // then BGP says nothing of it
+		r.Apply()
+		c.Configure([]steering.Policy{policy})
+		want(100, "")
+	})
+}
