@@ -48,11 +48,13 @@ type Collector struct {
 	changed func(router netip.Addr, label uint32)
 	running sync.WaitGroup
 
-	mu       sync.Mutex
-	config   CollectorConfig
-	listener net.Listener
-	routers  map[netip.Addr]*router
-	refused  uint64
+	mu        sync.Mutex
+	config    CollectorConfig
+	listener  net.Listener
+	endpoint  string // the listener's
+	accepting bool
+	routers   map[netip.Addr]*router
+	refused   uint64
 }
 
 // NewCollector returns a collector that does not listen yet. It calls changed
@@ -62,16 +64,36 @@ func NewCollector(log *slog.Logger, changed func(router netip.Addr, label uint32
 	return &Collector{log: log, changed: changed, routers: map[netip.Addr]*router{}}
 }
 
+// Listen does the part of Configure that can fail, and ends no session. New connections may
+// wait until Configure is called, with this config or the one before.
+func (c *Collector) Listen(config CollectorConfig) error {
+	c.mu.Lock()
+	defer c.mu.Unlock()
+	return c.moveTo(config.endpoint())
+}
+
+// moveTo goes back to the old endpoint if it cannot listen on the new one.
+func (c *Collector) moveTo(endpoint string) error {
+	old := c.endpoint
+	if endpoint == old {
+		return nil
+	}
+	if err := c.listen(endpoint); err != nil {
+		defer c.startAccepting()
+		return errors.Join(fmt.Errorf("BMP collector: %w", err), c.listen(old))
+	}
+	return nil
+}
+
 // Configure converges on config, and ends the sessions that it no longer
 // allows. If it cannot listen, nothing has changed.
 func (c *Collector) Configure(config CollectorConfig) error {
 	c.mu.Lock()
 	defer c.mu.Unlock()
-	if config.endpoint() != c.config.endpoint() {
-		if err := c.listen(config.endpoint()); err != nil {
-			return errors.Join(fmt.Errorf("BMP collector: %w", err), c.listen(c.config.endpoint()))
-		}
+	if err := c.moveTo(config.endpoint()); err != nil {
+		return err
 	}
+	c.startAccepting()
 	retyped := config.LabelType != c.config.LabelType
 	c.config = config
 	for _, r := range c.routers {
@@ -99,7 +121,7 @@ func (c *Collector) Close() {
 func (c *Collector) listen(endpoint string) error {
 	if c.listener != nil {
 		c.listener.Close()
-		c.listener = nil
+		c.listener, c.endpoint, c.accepting = nil, "", false
 	}
 	if endpoint == "" {
 		return nil
@@ -108,9 +130,15 @@ func (c *Collector) listen(endpoint string) error {
 	if err != nil {
 		return err
 	}
-	c.listener = l
-	c.running.Go(func() { c.accept(l) })
+	c.listener, c.endpoint = l, endpoint
 	return nil
+}
+
+func (c *Collector) startAccepting() {
+	if l := c.listener; l != nil && !c.accepting {
+		c.accepting = true
+		c.running.Go(func() { c.accept(l) })
+	}
 }
 
 func (c *Collector) accept(l net.Listener) {

@@ -253,7 +253,7 @@ func (r *Router) configureFIB(old, next *intent.Intent) error {
 }
 
 func (r *Router) configureBGP(c *intent.Intent) error {
-	if err := r.monitoring.collector.Configure(c.Collector); err != nil {
+	if err := r.monitoring.collector.Listen(c.Collector); err != nil {
 		return err
 	}
 	if err := r.speaker.Configure(c.BGP); err != nil {
@@ -267,5 +267,6 @@ func (r *Router) configureBGP(c *intent.Intent) error {
 		return err
 	}
 	r.monitoring.configure(c)
-	return nil
+	// Last, since it may end sessions. It has its socket, and so cannot fail.
+	return r.monitoring.collector.Configure(c.Collector)
 }
