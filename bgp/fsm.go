@@ -70,13 +70,13 @@ func (s *session) receive(m wire.Message) error {
 		s.recordOpen(m.Body)
 		return s.opened(m.Body)
 	case s.state == OpenSent:
-		return wire.UnexpectedInOpenSent.Errorf("message type %d", m.Type)
+		return wire.UnexpectedInOpenSent.Unexpected(m.Type)
 	case s.state == OpenConfirm && m.Type == wire.TypeKeepalive:
 		s.establish()
 	case s.state == OpenConfirm:
-		return wire.UnexpectedInOpenConfirm.Errorf("message type %d", m.Type)
+		return wire.UnexpectedInOpenConfirm.Unexpected(m.Type)
 	case m.Type == wire.TypeOpen:
-		return wire.UnexpectedInEstablished.Errorf("a second OPEN")
+		return wire.UnexpectedInEstablished.Unexpected(m.Type)
 	case m.Type == wire.TypeRefresh:
 		if code, ok := wire.ParseRefresh(m.Body); ok {
 			s.peer.Refresh(code)

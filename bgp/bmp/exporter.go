@@ -41,6 +41,8 @@ type Config struct {
 	AS       uint32 // zero while BGP is off
 	RouterID netip.Addr
 	VRFs     []l3vpn.VRF
+	// RouterIDs are those of the VRFs that have their own, by name.
+	RouterIDs map[string]netip.Addr
 }
 
 // Options are an exporter's surroundings.
@@ -62,6 +64,7 @@ type Exporter struct {
 	// The speaker's lock guards the rest.
 	as        uint32
 	routerID  netip.Addr
+	routerIDs map[string]netip.Addr
 	instances map[string]instance // the global one is ""
 	feeds     map[*routerFeed]struct{}
 }
@@ -94,7 +97,7 @@ func (e *Exporter) Configure(c Config) {
 		}
 	}
 	e.speaker.Do(func(*rib.RIB) {
-		e.as, e.routerID, e.instances = c.AS, c.RouterID, instances
+		e.as, e.routerID, e.routerIDs, e.instances = c.AS, c.RouterID, c.RouterIDs, instances
 		for f := range e.feeds {
 			f.reconcile()
 		}

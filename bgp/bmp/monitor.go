@@ -135,17 +135,18 @@ func (f *routerFeed) openPeer(c *rib.SessionRecord, h peerHeader) *monitoredPeer
 }
 
 func addPeerTables[K rib.Key](f *routerFeed, s *monitoredPeer, p *rib.Peer, family wire.Family, t *rib.Table[K]) {
+	var asOnWire uint8 // the flags of attributes that are the very bytes of the session
+	if !p.AS4 {
+		asOnWire = gobmp.BMP_PEER_FLAG_TWO_AS
+	}
 	if f.station.Views&PrePolicy != 0 {
-		addTable(f, s, t.AdjRIBIn(p, false), family, 0, wire.Peering{AS4: true, External: p.AS != p.LocalAS})
+		addTable(f, s, t.AdjRIBIn(p, false), family, asOnWire, wire.Peering{})
 	}
 	if f.station.Views&PostPolicy != 0 {
 		addTable(f, s, t.AdjRIBIn(p, true), family, gobmp.BMP_PEER_FLAG_POST_POLICY, internal)
 	}
 	if f.station.Views&AdjRIBOut != 0 {
-		var flags uint8 = gobmp.BMP_PEER_FLAG_POST_POLICY | gobmp.BMP_PEER_FLAG_ADJ_RIB_TYP
-		if !p.AS4 {
-			flags |= gobmp.BMP_PEER_FLAG_TWO_AS // the attributes are the very bytes that were sent
-		}
+		flags := asOnWire | gobmp.BMP_PEER_FLAG_POST_POLICY | gobmp.BMP_PEER_FLAG_ADJ_RIB_TYP
 		addTable(f, s, t.AdjRIBOut(p), family, flags, wire.Peering{})
 	}
 }
@@ -190,5 +191,6 @@ func localInstance(name string) instance {
 
 func (e *Exporter) locRIBHeader(vrf string) (_ peerHeader, ok bool) {
 	in, ok := e.instances[vrf]
-	return peerHeader{kind: gobmp.BMP_PEER_TYPE_LOCAL_RIB, rd: in.rd, as: e.as, id: e.routerID}, ok && e.as != 0
+	id := cmp.Or(e.routerIDs[vrf], e.routerID) // RFC 9069 section 5.1
+	return peerHeader{kind: gobmp.BMP_PEER_TYPE_LOCAL_RIB, rd: in.rd, as: e.as, id: id}, ok && e.as != 0
 }

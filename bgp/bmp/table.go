@@ -82,8 +82,9 @@ func newRouteTable[K rib.Key](view rib.View[K, rib.Route], f framing, wake func(
 
 // path is what the routes of one UPDATE share. The zero path withdraws them.
 type path struct {
-	nextHop    netip.Addr
-	attributes string
+	nextHop        netip.Addr
+	encodedNextHop string // empty for the usual form
+	attributes     string
 }
 
 var seed = maphash.MakeSeed()
@@ -99,7 +100,7 @@ func (t *routeTable[K]) fill(b []byte) ([]byte, bool) {
 			if route.Attributes != nil && encoded[route.Attributes] == "" {
 				encoded[route.Attributes] = string(route.Attributes.Append(nil, t.peering))
 			}
-			p = path{route.NextHop, string(route.Encoded) + encoded[route.Attributes]}
+			p = path{route.NextHop, route.EncodedNextHop, string(route.Encoded) + encoded[route.Attributes]}
 			digest = (maphash.Comparable(seed, p)^uint64(route.Label))<<1 | 1
 		}
 		if !t.differs(key, digest) {
@@ -115,7 +116,7 @@ func (t *routeTable[K]) fill(b []byte) ([]byte, bool) {
 		} else {
 			nlri = key.Append(nlri, route.Label)
 		}
-		if had > 0 && len(nlri)+len(p.attributes) > wire.MaxMessage-updateOverhead {
+		if had > 0 && len(nlri) > p.room() {
 			b, nlri = t.appendUpdate(b, p, nlri[:had]), nlri[had:]
 		}
 		packed[p] = nlri
@@ -129,13 +130,17 @@ func (t *routeTable[K]) fill(b []byte) ([]byte, bool) {
 	return b, t.busy()
 }
 
-// updateOverhead is the most that an UPDATE takes besides attributes and NLRI:
-// its header, two lengths, and MP_REACH_NLRI with a next hop of 24 bytes.
-const updateOverhead = wire.HeaderLen + 4 + 9 + 24
+// room is how much NLRI surely fits into an UPDATE. The rest is its header, two lengths,
+// and MP_REACH_NLRI with a next hop whose usual form has at most 24 bytes.
+func (p path) room() int {
+	return wire.MaxMessage - wire.HeaderLen - 4 - 9 - max(24, len(p.encodedNextHop)) - len(p.attributes)
+}
 
 func (f framing) appendUpdate(b []byte, p path, nlri []byte) []byte {
 	var nextHop []byte
-	if p.attributes != "" {
+	if p.encodedNextHop != "" {
+		nextHop = []byte(p.encodedNextHop)
+	} else if p.attributes != "" {
 		via := p.nextHop
 		if !via.IsValid() { // a route of our own (RFC 8671 section 5.2)
 			via = netip.IPv6Unspecified()

@@ -34,7 +34,7 @@ func (s *Service) export(v *vrf, p wire.Prefix) {
 
 func (s *Service) exportRoute(v *vrf, p wire.Prefix, r *route, own policy.Route, hops []bgp.Hop) {
 	var a *wire.Attributes
-	if own.Protocol != 0 && !v.Standalone {
+	if own.Protocol != 0 && !v.Standalone && !p.Martian() {
 		own.Attributes = v.withTargets(*own.Attributes)
 		a = v.ExportPolicy.Apply(own)
 	}

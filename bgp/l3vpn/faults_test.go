@@ -111,6 +111,8 @@ func TestVPNv6NextHopsThatAreMappedOr48BytesLong(t *testing.T) {
 	} {
 		bt.Run(t, func(t *testing.T, n *bt.Network) {
 			pe, a, _ := start(n, red)
+			pe.Encapsulation = wire.MPLS // which reaches next hops of both families
+			pe.Apply()
 			a.Send(update(2, nextHop, "78 000641 0000000200000001 20010db8"))
 			bt.Want(t, pe.Routes(), "red 2001:db8::/32 2:1@"+want)
 		})

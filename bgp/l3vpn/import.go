@@ -93,6 +93,7 @@ func (s *Service) add(v *vrf, key wire.VPNKey, p rib.Path) {
 		return
 	}
 	c := candidate{key.RD, p, s.applyImportPolicy(v, key.Prefix, p.AttrSet)}
+	s.logUnforwardable(v, key.Prefix, c)
 	i, _ := slices.BinarySearchFunc(r.candidates, c, func(a, b candidate) int { return cmp.Compare(a.rd, b.rd) })
 	r.candidates = slices.Insert(r.candidates, i, c)
 	if len(r.candidates) > len(r.inline) {

@@ -12,6 +12,9 @@ import (
 // Obstacle is what keeps a route out of a VRF's best-path selection, by its name in the model.
 type Obstacle string
 
+// Unforwardable is the obstacle of a route that this PE cannot send packets by. The model has no name for it.
+const Unforwardable Obstacle = "UNFORWARDABLE"
+
 // obstacle is empty for a candidate that is eligible.
 func (s *Service) obstacle(v *vrf, c candidate) Obstacle {
 	switch {
@@ -19,10 +22,40 @@ func (s *Service) obstacle(v *vrf, c candidate) Obstacle {
 		return "REJECTED_VRF_POLICY"
 	case c.FromCE() && c.Border() == "" && len(s.attachment(v.Name).hops(c.AttrSet)) == 0:
 		return "NEXT_HOP_NOT_CONNECTED"
+	case c.remote() && s.whyUnforwardable(c) != "":
+		return Unforwardable
 	case v.WaitForLabel && c.remote() && s.awaitsLabel(v.Name, c.site()):
 		return "WAITING_FOR_LABEL"
 	}
 	return ""
+}
+
+// whyUnforwardable is empty for another PE's route that packets can be sent by. A reflector passes
+// on the others too, since they may suit its clients.
+func (s *Service) whyUnforwardable(c candidate) string {
+	const firstUnreserved = 16 // RFC 3032 section 2.1
+	switch source := s.transport.Source; {
+	case c.Label < firstUnreserved:
+		return "its label is reserved"
+	case source.IsValid() && source.Is4() != c.NextHop().Is4() && !s.transport.sendsMPLS(c.Encapsulations()):
+		return "its next hop is not of the source address's family"
+	}
+	return ""
+}
+
+// sendsMPLS reports whether a PE with these offers is sent native MPLS, which needs no source address.
+func (t *Transport) sendsMPLS(offers wire.Encapsulations) bool {
+	return offers == wire.MPLS || t.Encapsulation == wire.MPLS && (offers == 0 || offers&wire.MPLS != 0)
+}
+
+func (s *Service) logUnforwardable(v *vrf, p wire.Prefix, c candidate) {
+	if !c.remote() || c.imported == nil {
+		return
+	}
+	if cause := s.whyUnforwardable(c); cause != "" {
+		s.rib.Log.Warn("not using a VPN route",
+			"vrf", v.Name, "remote-pe", c.NextHop(), "prefix", p, "label", c.Label, "cause", cause)
+	}
 }
 
 // noteObstacles comes after each selection.

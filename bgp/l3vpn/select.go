@@ -219,7 +219,7 @@ func (s *Service) install(v *vrf, p wire.Prefix, r *route, c selection) {
 
 	switch {
 	case v.ceTables == nil:
-	case c.Protocol == 0:
+	case c.Protocol == 0 || p.Martian():
 		v.ceTables.Table(p.Unicast()).Withdraw(p)
 	default:
 		v.ceTables.Table(p.Unicast()).OriginateAs(p, 0, c.Origin)

@@ -234,6 +234,7 @@ func (s *Service) converge(t Transport, configs []VRF, labels map[string]uint32)
 			exporting = append(exporting, v)
 		}
 		if all || t.CodePoints != was.CodePoints || c.WaitForLabel != v.WaitForLabel ||
+			t.Source.BitLen() != was.Source.BitLen() || t.Encapsulation != was.Encapsulation ||
 			!slices.Equal(c.Import, v.Import) || !c.ImportPolicy.Equal(v.ImportPolicy) {
 			v.beginEdit(addingRoutes)
 			v.edit.reapplyPolicy = !c.ImportPolicy.Equal(v.ImportPolicy) || t.CodePoints != was.CodePoints

@@ -57,7 +57,7 @@ func (s *Service) steering(v *vrf, p wire.Prefix, r *route) (candidate, Via) {
 // that its label names, and only in the VRF that has that label and that RD.
 func (s *Service) exit(v *vrf, p wire.Prefix, c candidate) (_ Via, ok bool) {
 	if c.NextHop() != s.transport.Source {
-		return s.remoteVia(c), !v.WaitForLabel || !s.awaitsLabel(v.Name, c.site())
+		return s.remoteVia(c), s.obstacle(v, c) == ""
 	}
 	b := v.bindings[c.Label]
 	if b == nil || c.rd != v.RD {

@@ -53,6 +53,8 @@ func TestTunnelAddressPrefixesThroughAReflector(t *testing.T) {
 				Prefix: prefix(p[2]), Community: true, Destinations: []netip.Prefix{prefix("10.1.0.0/17")},
 			}
 			egress.Source = netip.MustParseAddr(source)
+			ingress.Source = egress.Source.Next()
+			ingress.Apply()
 			egress.Prefixes = []l3vpn.TunnelPrefix{{Prefix: prefix(p[0]), Community: true}}
 			want(p[0], p[0], p[0])
 			egress.Prefixes = []l3vpn.TunnelPrefix{narrow, wide, {Prefix: prefix(p[0]), Community: true}}

@@ -10,6 +10,7 @@ import (
 
 var (
 	errOverrun = errors.New("an attribute overruns the list")
+	errMissing = errors.New("ORIGIN or AS_PATH is missing")
 	errLength  = errors.New("wrong length")
 )
 
@@ -44,6 +45,12 @@ func cutAttribute(list []byte) (attribute, bool) {
 // ParseAttributes decodes the attributes of an UPDATE that came over p, and
 // handles faults as RFC 7606 says. The result shares no memory with list.
 func ParseAttributes(list []byte, p Peering) (Attributes, error) {
+	return ParseAttributesNoting(list, p, func(error) {})
+}
+
+// ParseAttributesNoting is ParseAttributes, and calls discarded for each malformed attribute that
+// the routes can do without.
+func ParseAttributesNoting(list []byte, p Peering, discarded func(cause error)) (Attributes, error) {
 	d := decoder{Attributes: Attributes{LocalPref: DefaultLocalPref}, peering: p}
 	var seen [256]bool
 	var malformed error
@@ -67,8 +74,15 @@ func ParseAttributes(list []byte, p Peering) (Attributes, error) {
 			d.Opaque = append(append(d.Opaque, a.flags&0xf0|flagPartial), a.whole[1:]...)
 		case kinds[a.code] == 0 || p.ignores(a.code):
 		default:
-			if err := d.decode(a); err != nil && !dispensable(a.code) && malformed == nil {
-				malformed = fmt.Errorf("%v: %w", gobgp.BGPAttrType(a.code), err)
+			err := d.decode(a)
+			if err == nil {
+				continue
+			}
+			err = fmt.Errorf("%v: %w", gobgp.BGPAttrType(a.code), err)
+			if dispensable(a.code) {
+				discarded(err)
+			} else if malformed == nil {
+				malformed = err
 			}
 		}
 	}
@@ -76,7 +90,7 @@ func ParseAttributes(list []byte, p Peering) (Attributes, error) {
 	case malformed != nil:
 		return Attributes{}, malformed
 	case !seen[attrOrigin] || !seen[attrASPath]:
-		return Attributes{}, errors.New("ORIGIN or AS_PATH is missing")
+		return Attributes{}, errMissing
 	}
 	d.widen()
 	return d.Attributes, nil
@@ -146,10 +160,13 @@ func (d *decoder) decode(a attribute) (err error) {
 			d.IPv6Communities = append(d.IPv6Communities, IPv6Community(c))
 		}
 	case attrLargeCommunities:
-		if n == 0 || n%12 != 0 {
+		if n == 0 || n%largeCommunityLen != 0 {
 			return errLength
 		}
-		d.Opaque = append(append(d.Opaque, a.flags&0xf0), a.whole[1:]...)
+		value := distinctLargeCommunities(a.value)
+		header := transitiveHeader(a.code, len(value))
+		header[0] |= a.flags & flagPartial
+		d.Opaque = append(append(d.Opaque, header...), value...)
 	default:
 		if (n == 0) != (a.code == attrAtomicAggregate) || a.code == attrAggregator && (n == 8) != d.peering.AS4 {
 			return errLength
@@ -157,6 +174,18 @@ func (d *decoder) decode(a attribute) (err error) {
 		return d.decodeValue(a)
 	}
 	return err
+}
+
+// distinctLargeCommunities removes repeated ones (RFC 8092 section 3).
+func distinctLargeCommunities(value []byte) []byte {
+	distinct, seen := make([]byte, 0, len(value)), map[[largeCommunityLen]byte]bool{}
+	for c := range slices.Chunk(value, largeCommunityLen) {
+		if !seen[[largeCommunityLen]byte(c)] {
+			seen[[largeCommunityLen]byte(c)] = true
+			distinct = append(distinct, c...)
+		}
+	}
+	return distinct
 }
 
 func parseWord(a attribute) (uint32, error) {

@@ -1,7 +1,7 @@
 // Package wire reads and writes BGP messages.
 //
-// GoBGP's codec does OPEN, capabilities, NOTIFICATION, ROUTE-REFRESH and the
-// values of path attributes. UPDATE framing and NLRI are done here, for two
+// GoBGP's codec writes OPEN, and does NOTIFICATION, ROUTE-REFRESH and the values
+// of some path attributes. UPDATE framing and NLRI are done here, for two
 // reasons: GoBGP refuses a family it does not know, such as VT, and it
 // allocates several objects for every route.
 //

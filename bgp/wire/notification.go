@@ -37,6 +37,7 @@ const (
 	maximumPrefixes        Cause = 0x0601
 	AdministrativeShutdown Cause = 0x0602
 	PeerDeconfigured       Cause = 0x0603
+	administrativeReset    Cause = 0x0604
 	ConfigurationChange    Cause = 0x0606
 	Collision              Cause = 0x0607
 
@@ -64,6 +65,11 @@ func (c Cause) Errorf(format string, args ...any) *Notification {
 	return &Notification{Cause: c, detail: fmt.Sprintf(format, args...)}
 }
 
+// Unexpected returns a state machine error, which names the type of the message (RFC 6608 section 4).
+func (c Cause) Unexpected(t Type) *Notification {
+	return c.Errorf("message type %d", t).with([]byte{byte(t)})
+}
+
 // TooManyPrefixes returns the Cease for a family that is over its limit (RFC 4486 section 4).
 func TooManyPrefixes(f Family, limit uint32) *Notification {
 	c := f.Code(0)
@@ -86,8 +92,10 @@ func ParseNotification(body []byte) *Notification {
 		return &Notification{detail: err.Error()}
 	}
 	n := (&Notification{Cause: Cause(m.ErrorCode)<<8 | Cause(m.ErrorSubcode)}).with(m.Data)
-	if n.Cause == AdministrativeShutdown && len(m.Data) > 1 && int(m.Data[0]) == len(m.Data)-1 {
-		n.detail = fmt.Sprintf("%q", m.Data[1:]) // the operator's words (RFC 9003)
+	if n.Cause == AdministrativeShutdown || n.Cause == administrativeReset {
+		if words, _, _ := cutShortField(m.Data); len(words) > 0 {
+			n.detail = fmt.Sprintf("%q", words) // the operator's (RFC 9003)
+		}
 	}
 	if n.Reason() != n.Cause {
 		n.detail = ParseNotification(m.Data).Error()

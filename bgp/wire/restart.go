@@ -1,6 +1,7 @@
 package wire
 
 import (
+	"slices"
 	"time"
 
 	gobgp "github.com/osrg/gobgp/v3/pkg/packet/bgp"
@@ -39,15 +40,21 @@ func (r *Restart) Family(c Code) (listed, forwarding bool) {
 	return false, false
 }
 
-func restartFrom(c *gobgp.CapGracefulRestart) *Restart {
-	const rBit, nBit, fBit = 0x8, 0x4, 0x80
-	r := &Restart{
-		Restarting:   c.Flags&rBit != 0,
-		Notification: c.Flags&nBit != 0,
-		Time:         time.Duration(c.Time) * time.Second,
+// parseRestart returns nil for a value that lacks even the flags and the time.
+func parseRestart(value []byte) *Restart {
+	const rBit, nBit, fBit = 0x80, 0x40, 0x80
+	if len(value) < 2 {
+		return nil
 	}
-	for _, t := range c.Tuples {
-		r.Families = append(r.Families, RestartFamily{Code{t.AFI, t.SAFI}, t.Flags&fBit != 0})
+	r := &Restart{
+		Restarting:   value[0]&rBit != 0,
+		Notification: value[0]&nBit != 0,
+		Time:         time.Duration(be.Uint16(value)&0xfff) * time.Second,
+	}
+	for entry := range slices.Chunk(value[2:], 4) {
+		if len(entry) == 4 {
+			r.Families = append(r.Families, RestartFamily{Code{be.Uint16(entry), entry[2]}, entry[3]&fBit != 0})
+		}
 	}
 	return r
 }

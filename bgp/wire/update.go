@@ -5,6 +5,8 @@ import (
 	"net/netip"
 )
 
+var errNextHop = errors.New("NEXT_HOP is missing or malformed")
+
 // Update is an UPDATE cut into its parts, none of them decoded.
 type Update struct {
 	Reach, Unreach Routes
@@ -80,7 +82,7 @@ func (u *Update) Split(body []byte) error {
 		}
 	}
 	if u.Announced.Present && len(u.Announced.NextHop) != 4 && u.Malformed == nil {
-		u.Malformed = errors.New("NEXT_HOP is missing or malformed")
+		u.Malformed = errNextHop
 	}
 	return nil
 }
@@ -97,6 +99,35 @@ func unreadLength(list []byte) (n int) {
 		}
 		n += size
 	}
+}
+
+// CheckMissingNLRI returns a *Notification for an UPDATE that announces nothing and has a malformed
+// attribute, whose length may have taken in the routes (RFC 7606 section 5.2).
+func (u *Update) CheckMissingNLRI(p Peering) error {
+	if len(u.Attributes) == 0 || len(u.Reach.NLRI)+len(u.Announced.NLRI) > 0 {
+		return nil
+	}
+	_, err := ParseAttributes(u.Attributes, p)
+	if _, fatal := errors.AsType[*Notification](err); fatal {
+		return err
+	}
+	if err == nil || errors.Is(err, errMissing) {
+		err = u.Malformed
+	}
+	if whole, value := (&Attributes{Opaque: u.Attributes}).Transitive(attrNextHop); whole != nil && len(value) != 4 {
+		err = errNextHop
+	}
+	if err != nil {
+		return malformedAttributeList.Errorf("%v, and no routes can be found", err)
+	}
+	return nil
+}
+
+// WithoutNextHop returns a list of attributes without NEXT_HOP. It leaves the list alone.
+func WithoutNextHop(list []byte) []byte {
+	a := Attributes{Opaque: list}
+	a.removeOpaque(attrNextHop)
+	return a.Opaque
 }
 
 // EndOfRIB reports whether u is the End-of-RIB marker (RFC 4724) for the

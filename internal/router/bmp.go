@@ -47,7 +47,13 @@ func newMonitoring(r *Router) *monitoring {
 
 // configure does what cannot fail. It comes after the speaker's and the VRFs'.
 func (m *monitoring) configure(c *intent.Intent) {
-	m.exporter.Configure(bmp.Config{Stations: c.Stations, AS: c.BGP.AS, RouterID: c.BGP.RouterID, VRFs: c.VPNs})
+	ids := map[string]netip.Addr{}
+	for _, v := range c.BGP.VRFs {
+		ids[v.Name] = v.RouterID
+	}
+	m.exporter.Configure(bmp.Config{
+		Stations: c.Stations, AS: c.BGP.AS, RouterID: c.BGP.RouterID, VRFs: c.VPNs, RouterIDs: ids,
+	})
 	m.controller.Configure(c.Steering)
 }
 

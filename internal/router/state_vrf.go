@@ -4,6 +4,7 @@ import (
 	"net/netip"
 	"strconv"
 
+	"vtpe/bgp/l3vpn"
 	"vtpe/internal/model"
 )
 
@@ -34,7 +35,9 @@ func (r *Router) readUnused(asked []string, emit emitter) {
 			var l leaves
 			l.add(model.UnusedRoutePrefix, u.Prefix.String())
 			l.add(model.UnusedRouteIndex, uint64(u.Index))
-			l.add(model.UnusedRouteReason, string(u.Obstacle))
+			if u.Obstacle != l3vpn.Unforwardable {
+				l.add(model.UnusedRouteReason, string(u.Obstacle))
+			}
 			if u.RD != nil {
 				l.add(model.UnusedRouteRouteDistinguisher, u.RD.String())
 			}

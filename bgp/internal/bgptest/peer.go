@@ -33,8 +33,9 @@ type Peer struct {
 	inbox   []wire.Message
 	ended   bool
 
-	routes map[string]Route
-	events []string
+	routes  map[string]Route
+	events  []string
+	nextHop []byte
 }
 
 // Route is a route that a Peer has been sent.
@@ -221,6 +222,12 @@ func (p *Peer) Route(key Key) Route {
 	return r
 }
 
+// LastNextHop returns the next hop of the last route to come, as it was sent.
+func (p *Peer) LastNextHop() []byte {
+	p.digest()
+	return p.nextHop
+}
+
 func (p *Peer) digest() {
 	synctest.Wait()
 	p.mu.Lock()
@@ -267,6 +274,7 @@ func (p *Peer) digestUpdate(body []byte) {
 	eachRoute(u.Reach, func(key string, label uint32) {
 		via := must(wire.ParseNextHop(family(u.Reach.Code), u.Reach.NextHop))
 		p.routes[key] = Route{must(wire.ParseAttributes(u.Attributes, p.peering())), via, label}
+		p.nextHop = u.Reach.NextHop
 		p.events = append(p.events, "+"+key)
 	})
 }

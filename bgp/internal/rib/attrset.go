@@ -38,6 +38,17 @@ const (
 	variantKey
 )
 
+func appendReceivedKey(b, nextHop, attributes []byte) []byte {
+	return append(append(append(b, receivedKey, byte(len(nextHop))), nextHop...), attributes...)
+}
+
+// receivedBytes returns the next hop and the attributes of a set that is not local, as they came.
+func (s *AttrSet) receivedBytes() (nextHop, attributes string) {
+	key := s.asReceived().key
+	end := 2 + int(key[1])
+	return key[2:end], key[end:]
+}
+
 // NextHop returns the BGP next hop.
 func (s *AttrSet) NextHop() netip.Addr { return s.via.addr }
 

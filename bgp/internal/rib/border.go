@@ -95,6 +95,8 @@ func (s *AttrSet) Border() string {
 
 type borderRules struct{ plainRules[wire.VPNKey] }
 
+func (borderRules) known(key wire.VPNKey) bool { return !key.Prefix.Martian() }
+
 func (borderRules) prefix(key wire.VPNKey) netip.Prefix { return key.Prefix.IP() }
 
 // Recognized returns the type code that is configured for the session: on a border link, that of

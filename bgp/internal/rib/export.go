@@ -45,6 +45,26 @@ func (a *adjRIB) nextHop(s *AttrSet) netip.Addr {
 	return s.via.addr
 }
 
+// keptNextHop returns the bytes of an IPv6 next hop that a VPNv4 route must be passed on with
+// (RFC 8950 section 5), or "" if there are none. Set is the next hop that policy has set, if any.
+func (a *adjRIB) keptNextHop(s *AttrSet, set netip.Addr) string {
+	if a.family != wire.VPNv4 || !a.peer.IPv6NextHops || s.Local() || set.IsValid() || a.Out.NextHop.IsValid() {
+		return ""
+	}
+	if received, _ := s.receivedBytes(); len(received) == 24 || len(received) == 48 {
+		return received
+	}
+	return ""
+}
+
+// appendNextHop appends the next hop that the peer is sent.
+func (a *adjRIB) appendNextHop(b []byte, s *AttrSet, set netip.Addr) []byte {
+	if kept := a.keptNextHop(s, set); kept != "" {
+		return append(b, kept...)
+	}
+	return wire.AppendNextHop(b, a.family, cmp.Or(set, a.nextHop(s)))
+}
+
 // updateGroup is all that a set's encoding depends on, policy aside. Peers in
 // the same update group get the same bytes.
 type updateGroup struct {

@@ -1,6 +1,7 @@
 package rib
 
 import (
+	"encoding/hex"
 	"errors"
 	"fmt"
 	"net/netip"
@@ -14,8 +15,21 @@ func (p *Peer) Receive(body []byte) error { return p.ReceiveResolved(body, Resol
 
 // ReceiveResolved is Receive with the underlay's answer about the UPDATE's next hop.
 func (p *Peer) ReceiveResolved(body []byte, answer Resolution) error {
+	p.rib.body = body
+	err := p.receive(answer)
+	if _, fatal := errors.AsType[*wire.Notification](err); fatal {
+		p.log.Warn("a malformed UPDATE ends the session", "cause", err, "update", hex.EncodeToString(body))
+	}
+	p.rib.body = nil
+	return err
+}
+
+func (p *Peer) receive(answer Resolution) error {
 	u := &p.rib.update
-	if err := u.Split(body); err != nil {
+	if err := u.Split(p.rib.body); err != nil {
+		return err
+	}
+	if err := u.CheckMissingNLRI(p.peering); err != nil {
 		return err
 	}
 	for _, routes := range [...]*wire.Routes{&u.Withdrawn, &u.Unreach} {
@@ -49,9 +63,9 @@ func (p *Peer) adjRIBOf(r *wire.Routes) *adjRIB {
 	return a
 }
 
-// parseNLRI fills t.keys and t.labels with the routes that are worth keeping.
+// parseNLRI fills t.keys and t.labels with the routes that are worth keeping, and t.ignored with the rest.
 func (t *Table[K]) parseNLRI(nlri []byte) error {
-	t.keys, t.labels = t.keys[:0], t.labels[:0]
+	t.keys, t.labels, t.ignored = t.keys[:0], t.labels[:0], t.ignored[:0]
 	for len(nlri) > 0 {
 		key, label, rest, err := t.parse(t.family, nlri)
 		if err != nil {
@@ -59,6 +73,8 @@ func (t *Table[K]) parseNLRI(nlri []byte) error {
 		}
 		if t.rules.known(key) {
 			t.keys, t.labels = append(t.keys, key), append(t.labels, label)
+		} else {
+			t.ignored = append(t.ignored, key)
 		}
 		nlri = rest
 	}
@@ -83,7 +99,7 @@ func (t *Table[K]) receiveAnnounced(a *adjRIB, u *wire.Update, routes *wire.Rout
 	}
 	if err != nil {
 		if !errors.Is(err, errLoop) {
-			a.peer.log.Warn("treating a malformed UPDATE as a withdrawal", "family", t.family, "cause", err)
+			t.logMalformed(a, routes, "treating a malformed UPDATE as a withdrawal", err)
 		}
 		return t.receiveWithdrawn(a, routes.NLRI)
 	}
@@ -95,6 +111,10 @@ func (t *Table[K]) receiveAnnounced(a *adjRIB, u *wire.Update, routes *wire.Rout
 	if err := t.parseNLRI(routes.NLRI); err != nil {
 		return err
 	}
+	if len(t.ignored) > 0 && t.traits.TakesPolicy {
+		a.peer.log.Warn("ignoring routes to loopback, link-local or multicast addresses",
+			"family", t.family, "routes", fmt.Sprint(t.ignored))
+	}
 	var imported *AttrSet
 	var flags uint32
 	t.dests.InsertEach(t.keys, func(i int, d ref) {
@@ -105,6 +125,13 @@ func (t *Table[K]) receiveAnnounced(a *adjRIB, u *wire.Update, routes *wire.Rout
 		t.put(d, imported, t.labels[i]|flags)
 	})
 	return nil
+}
+
+// logMalformed logs the routes and the whole of the UPDATE being received (RFC 7606 section 6).
+func (t *Table[K]) logMalformed(a *adjRIB, routes *wire.Routes, message string, cause error) {
+	_ = t.parseNLRI(routes.NLRI) // the caller meets the same error
+	a.peer.log.Warn(message, "family", t.family, "cause", cause,
+		"routes", fmt.Sprint(t.keys), "update", hex.EncodeToString(t.rib.body))
 }
 
 var errLoop = errors.New("the route has been here before")
@@ -121,12 +148,13 @@ func (t *Table[K]) intern(from *adjRIB, u *wire.Update, routes *wire.Routes, ans
 	if u.Malformed != nil {
 		return nil, u.Malformed
 	}
-	hop := via.As16()
-	t.rib.key = append(append(append(t.rib.key[:0], receivedKey), hop[:]...), u.Attributes...)
+	t.rib.key = appendReceivedKey(t.rib.key[:0], routes.NextHop, u.Attributes)
 	if s := from.findSet(t.rib.key); s != nil {
 		return s, nil
 	}
-	a, err := wire.ParseAttributes(u.Attributes, from.peer.peering)
+	a, err := wire.ParseAttributesNoting(u.Attributes, from.peer.peering, func(cause error) {
+		t.logMalformed(from, routes, "discarding a malformed attribute", cause)
+	})
 	if err != nil {
 		return nil, err
 	}

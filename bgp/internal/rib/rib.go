@@ -41,6 +41,7 @@ type RIB struct {
 
 	// Scratch space.
 	update     wire.Update
+	body       []byte // of that UPDATE
 	key, nlri  []byte
 	batch      batch
 	candidates []*AttrSet

@@ -36,12 +36,16 @@ func (plainRules[K]) changed(ref, K, Path)                         {}
 
 type unicastRules struct{ plainRules[wire.Prefix] }
 
+func (unicastRules) known(key wire.Prefix) bool { return !key.Martian() }
+
 func (unicastRules) prefix(key wire.Prefix) netip.Prefix { return key.IP() }
 
 type vpnRules struct {
 	plainRules[wire.VPNKey]
 	rib *RIB
 }
+
+func (vpnRules) known(key wire.VPNKey) bool { return !key.Prefix.Martian() }
 
 func (vpnRules) prefix(key wire.VPNKey) netip.Prefix { return key.Prefix.IP() }
 

@@ -1,7 +1,6 @@
 package rib
 
 import (
-	"cmp"
 	"math"
 	"net/netip"
 	"slices"
@@ -145,7 +144,7 @@ func (t *Table[K]) send(a *adjRIB, b []byte) ([]byte, int) {
 				out = t.export(a, key, s)
 				exported = s
 			}
-			if out.attributes != nil && t.fits(a, key, s, out.attributes) {
+			if out.attributes != nil && t.fits(a, key, s, &out) {
 				batch.add(d, s, &out)
 				continue
 			}
@@ -179,11 +178,12 @@ func (t *Table[K]) send(a *adjRIB, b []byte) ([]byte, int) {
 }
 
 // fits reports whether the route, with what we add to it, goes into one message.
-func (t *Table[K]) fits(a *adjRIB, key K, s *AttrSet, attributes []byte) bool {
+func (t *Table[K]) fits(a *adjRIB, key K, s *AttrSet, out *advertisement) bool {
+	attributes := out.attributes
 	if len(attributes) < wire.MaxMessage/2 {
 		return true
 	}
-	if len(key.Append(nil, 0)) <= wire.Room(wire.AppendNextHop(nil, t.family, a.nextHop(s)), attributes) {
+	if len(key.Append(nil, 0)) <= wire.Room(a.appendNextHop(nil, s, out.nextHop), attributes) {
 		return true
 	}
 	a.peer.log.Warn("not sending a route whose attributes overfill a message", "route", key, "bytes", len(attributes))
@@ -196,8 +196,7 @@ func (t *Table[K]) pack(a *adjRIB, b []byte, batch []uint64) (_ []byte, rest []u
 	var nextHop, attributes []byte
 	if id != withdrawals {
 		g := t.rib.batch.buckets[id]
-		via := cmp.Or(g.nextHop, a.nextHop(g.set))
-		nextHop, attributes = wire.AppendNextHop(make([]byte, 0, 24), t.family, via), g.attributes
+		nextHop, attributes = a.appendNextHop(make([]byte, 0, 48), g.set, g.nextHop), g.attributes
 	}
 	room, nlri := wire.Room(nextHop, attributes), t.rib.nlri[:0]
 	for ; len(batch) > 0 && batch[0]>>32 == id; batch = batch[1:] {

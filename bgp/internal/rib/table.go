@@ -34,9 +34,10 @@ type Table[K Key] struct {
 	paths dense.Slab[path]
 	sets  dense.Slab[*AttrSet]
 
-	keys   []K // those of the UPDATE being received
-	labels []uint32
-	unused []K // the destinations that the UPDATE being sent frees
+	keys    []K // those of the UPDATE being received
+	labels  []uint32
+	ignored []K // its routes that are not kept
+	unused  []K // the destinations that the UPDATE being sent frees
 
 	local *adjRIB
 	peers []*adjRIB

@@ -22,9 +22,11 @@ type View[K comparable, V any] struct {
 // Route is a value in a View.
 type Route struct {
 	Attributes *wire.Attributes
-	Encoded    []byte // instead of Attributes, for a route that was sent
+	Encoded    []byte // instead of Attributes, for a route as it was received or sent
 	NextHop    netip.Addr
-	Label      uint32
+	// EncodedNextHop, if not empty, is the form that NextHop had on the wire.
+	EncodedNextHop string
+	Label          uint32
 }
 
 // Binding is what a VPN label stands for: a VRF, or one next hop or one prefix of it.
@@ -75,11 +77,16 @@ func (t *Table[K]) AdjRIBIn(peer *Peer, postPolicy bool) View[K, Route] {
 			return Route{}
 		}
 		s := t.setOf(t.paths.At(r))
-		if !postPolicy {
-			s = s.asReceived()
-		}
 		label := t.paths.At(r).label &^ (rejected | unusable)
-		return Route{Attributes: &s.Attributes, NextHop: s.NextHop(), Label: label}
+		if postPolicy {
+			return Route{Attributes: &s.Attributes, NextHop: s.NextHop(), Label: label}
+		}
+		nextHop, attributes := s.receivedBytes()
+		encoded := []byte(attributes)
+		if t.family == wire.IPv4 {
+			encoded = wire.WithoutNextHop(encoded) // wire.AppendUpdate puts it back
+		}
+		return Route{Encoded: encoded, NextHop: s.asReceived().NextHop(), EncodedNextHop: nextHop, Label: label}
 	})
 }
 
@@ -96,6 +103,9 @@ func (t *Table[K]) AdjRIBOut(peer *Peer) View[K, Route] {
 			return Route{}
 		}
 		out := t.export(a, t.dests.Key(d), s)
-		return Route{Encoded: out.attributes, NextHop: cmp.Or(out.nextHop, a.nextHop(s)), Label: t.labelIn(d, s)}
+		return Route{
+			Encoded: out.attributes, Label: t.labelIn(d, s),
+			NextHop: cmp.Or(out.nextHop, a.nextHop(s)), EncodedNextHop: a.keptNextHop(s, out.nextHop),
+		}
 	})
 }

@@ -134,6 +134,9 @@ func (q *lookup) addExcluded(x state.UnusedRoute) {
 		u.Targets = q.received[i].Targets
 	}
 	switch x.Reason {
+	case "":
+		u.Reason = noTunnel
+		q.add(u, "its label is reserved, or its next hop is not of the source address's family")
 	case "WAITING_FOR_LABEL":
 		q.add(u, "%s has wait-for-label, and that VRF has offered a VT but has not sent its label", q.VRF)
 	case notConnected:
