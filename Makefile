@@ -38,7 +38,7 @@ test: test-tools lint check-generated
 test-tools:
 	@scripts/need build generate package test interop guest
 
-# The random networks and the fault test at length. `make soak SEED=7 SEEDS=1 NETWORKS=1` repeats one run's faults.
+# The random networks, the fault test and the host test at length. `make soak SEED=7 SEEDS=1 NETWORKS=1` repeats one run's faults.
 SEED ?= 1
 SEEDS ?= 12
 NETWORKS ?= 2000
@@ -47,6 +47,7 @@ soak:
 	go test -timeout 2h ./bgp -run RandomNetworks -network.seed $(SEED) -network.seeds $(NETWORKS)
 	$(RACE_TEST) -parallel 2 -timeout 2h -v ./tests \
 		-run FaultsEndLikeAFreshStart -fault.seed $(SEED) -fault.seeds $(SEEDS) -fault.steps 500
+	$(RACE_TEST) -parallel 2 -timeout 2h -v ./tests -run OrdinaryHosts -host.seed $(SEED) -host.seeds $(SEEDS)
 
 # Every fuzz target, each for this long.
 FUZZTIME ?= 30s

@@ -44,7 +44,7 @@ func (s *Site) listen(network string) error {
 		level, ttl, tos = unix.IPPROTO_IPV6, unix.IPV6_RECVHOPLIMIT, unix.IPV6_RECVTCLASS
 	}
 	options := []sockopt{{level, ttl, 1}, {level, tos, 1}, {unix.SOL_SOCKET, unix.SO_RCVBUFFORCE, sinkBuffer}}
-	conn, err := s.listenUDP(network, sinkPort, options)
+	conn, err := s.listenUDP(network, SinkPort, options)
 	if err == nil {
 		s.drain(conn)
 	}
@@ -63,7 +63,7 @@ func (s *Site) listenOn(iface string) error {
 		return errors.Join(err, refused)
 	}}
 	return s.Do(func() error {
-		conn, err := bound.ListenPacket(context.Background(), "udp", fmt.Sprint(":", sinkPort))
+		conn, err := bound.ListenPacket(context.Background(), "udp", fmt.Sprint(":", SinkPort))
 		if err == nil {
 			s.drain(conn.(*net.UDPConn))
 		}

@@ -22,7 +22,7 @@ func (s *Site) Flows(count int, to ...netip.Addr) (flows Flows, err error) {
 	flows = make(Flows, count)
 	for i := range flows {
 		s.flows++
-		if flows[i], err = s.Stream(to[i%len(to)], Shape{port: firstPort + s.flows}); err != nil {
+		if flows[i], err = s.Stream(to[i%len(to)], Shape{Port: firstPort + s.flows}); err != nil {
 			return nil, err
 		}
 	}

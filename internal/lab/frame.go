@@ -11,6 +11,8 @@ import (
 // gal is the G-ACh Label, which marks a measurement message (RFC 5586, section 4).
 const gal = 13
 
+const ethernetLen = 14
+
 // A Label is an entry of an MPLS label stack (RFC 3032, section 2.1).
 type Label struct {
 	Value   uint32
@@ -51,7 +53,7 @@ func (f Frame) Stream() (id StreamID, quoted bool) {
 }
 
 func parseFrame(b []byte) Frame {
-	const ethernetLen, greLen, udpLen, mplsPort = 14, 4, 8, 6635
+	const greLen, udpLen, mplsPort = 4, 8, 6635
 	f := Frame{Bytes: b}
 	if len(b) < ethernetLen {
 		return f
@@ -84,7 +86,7 @@ func parseFrame(b []byte) Frame {
 	case toPort(ip, mplsPort):
 		unwrap("UDP", payload[udpLen:])
 	}
-	if toPort(ip, sinkPort) {
+	if toPort(ip, SinkPort) {
 		_, udp := transport(ip)
 		f.stream = streamOf(udp[udpLen:])
 	}

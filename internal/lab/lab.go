@@ -38,7 +38,7 @@ func New(binary string) (*Lab, error) {
 }
 
 func (l *Lab) open() error {
-	scratch, err := detachedTmpfs()
+	scratch, err := detachedMount("tmpfs")
 	if err != nil {
 		return fmt.Errorf("make a scratch file system: %w", err)
 	}
@@ -66,9 +66,9 @@ func (l *Lab) onClose(release func()) {
 	l.closers = append(l.closers, release)
 }
 
-// detachedTmpfs returns the root of a file system that is mounted nowhere.
-func detachedTmpfs() (int, error) {
-	fs, err := unix.Fsopen("tmpfs", unix.FSOPEN_CLOEXEC)
+// detachedMount returns the root of a file system that is mounted nowhere.
+func detachedMount(kind string) (int, error) {
+	fs, err := unix.Fsopen(kind, unix.FSOPEN_CLOEXEC)
 	if err != nil {
 		return 0, err
 	}

@@ -1,22 +1,25 @@
 package lab
 
 import (
+	"bytes"
 	"context"
 	"encoding/binary"
 	"errors"
 	"fmt"
 	"net"
 	"net/netip"
+	"slices"
+	"strings"
 	"sync/atomic"
 	"time"
 
 	"golang.org/x/sys/unix"
 )
 
-const (
-	sinkPort  = 9 // discard
-	headerLen = 8 // of a payload: the stream, and the packet's number in it
-)
+// SinkPort is where every [Stream] goes: the discard service.
+const SinkPort = 9
+
+const headerLen = 8 // of a payload: the stream, and the packet's number in it
 
 // A StreamID opens the payload of each of a stream's packets, so that wires
 // and sites can tell customers apart whatever their addresses and labels.
@@ -34,7 +37,13 @@ type Shape struct {
 	Payload int // octets after the UDP header; at least 8
 	TTL     int // zero means the kernel's default
 	TOS     int // the whole octet, DSCP and ECN
-	port    int // the source port; zero means any
+	Port    int // the source port; zero means any
+	// Fill is repeated to the end of each payload, in place of zeros.
+	Fill string
+	// Segments, if not zero, is how many packets leave as one buffer, by UDP's segmentation offload.
+	Segments int
+	// MTU, if not zero, is the size to which the sender cuts IPv6 packets.
+	MTU int
 	// Probe forbids fragmenting, and keeps ICMP errors for [Stream.NextICMPError].
 	// Fragmentable allows it. Both ignore what the host knows of the path's MTU.
 	Probe, Fragmentable bool
@@ -44,20 +53,24 @@ type Shape struct {
 type Stream struct {
 	ID StreamID
 
-	conn    *net.UDPConn
-	to      netip.AddrPort
-	payload []byte
-	sent    atomic.Uint64
+	conn     *net.UDPConn
+	to       netip.AddrPort
+	payloads []byte // of one buffer
+	size     int    // of each payload
+	sent     atomic.Uint64
 }
 
 // Stream opens a stream from the host, which lasts until the lab closes.
 func (h *Host) Stream(to netip.Addr, shape Shape) (*Stream, error) {
 	s := &Stream{
-		ID:      StreamID(h.lab.streams.Add(1)),
-		to:      netip.AddrPortFrom(to, sinkPort),
-		payload: make([]byte, max(shape.Payload, headerLen)),
+		ID:   StreamID(h.lab.streams.Add(1)),
+		to:   netip.AddrPortFrom(to, SinkPort),
+		size: max(shape.Payload, headerLen),
 	}
-	binary.BigEndian.PutUint32(s.payload, uint32(s.ID))
+	payload := make([]byte, s.size)
+	binary.BigEndian.PutUint32(payload, uint32(s.ID))
+	copy(payload[headerLen:], strings.Repeat(shape.Fill, s.size))
+	s.payloads = bytes.Repeat(payload, max(shape.Segments, 1))
 	network, level, ttl, tos := "udp4", unix.IPPROTO_IP, unix.IP_TTL, unix.IP_TOS
 	discover, recverr := unix.IP_MTU_DISCOVER, unix.IP_RECVERR
 	if to.Is6() {
@@ -68,6 +81,12 @@ func (h *Host) Stream(to netip.Addr, shape Shape) (*Stream, error) {
 	if shape.TTL != 0 {
 		options = append(options, sockopt{level, ttl, shape.TTL})
 	}
+	if shape.Segments != 0 {
+		options = append(options, sockopt{unix.IPPROTO_UDP, unix.UDP_SEGMENT, s.size})
+	}
+	if shape.MTU != 0 && to.Is6() {
+		options = append(options, sockopt{level, unix.IPV6_MTU, shape.MTU})
+	}
 	switch { // the values are the same for IPv6
 	case shape.Probe:
 		options = append(options, sockopt{level, discover, unix.IP_PMTUDISC_PROBE}, sockopt{level, recverr, 1})
@@ -75,22 +94,29 @@ func (h *Host) Stream(to netip.Addr, shape Shape) (*Stream, error) {
 		options = append(options, sockopt{level, discover, unix.IP_PMTUDISC_OMIT})
 	}
 	var err error
-	s.conn, err = h.listenUDP(network, shape.port, options)
+	s.conn, err = h.listenUDP(network, shape.Port, options)
 	return s, err
 }
 
-// Send sends n more packets, in bursts that no kernel queue is too short for.
+// Close ends the stream before the lab does.
+func (s *Stream) Close() { s.conn.Close() }
+
+// Send sends n more packets, or buffers of them, in bursts that no kernel queue is too short for.
 func (s *Stream) Send(n int) error {
 	const burst = 32
 	for i := range n {
 		if i > 0 && i%burst == 0 {
 			time.Sleep(time.Millisecond)
 		}
-		binary.BigEndian.PutUint32(s.payload[4:], uint32(s.sent.Load()))
-		if _, err := s.conn.WriteToUDPAddrPort(s.payload, s.to); err != nil {
+		number := s.sent.Load()
+		for payload := range slices.Chunk(s.payloads, s.size) {
+			binary.BigEndian.PutUint32(payload[4:], uint32(number))
+			number++
+		}
+		if _, err := s.conn.WriteToUDPAddrPort(s.payloads, s.to); err != nil {
 			return err
 		}
-		s.sent.Add(1)
+		s.sent.Store(number)
 	}
 	return nil
 }
