@@ -1,6 +1,7 @@
 package bgp
 
 import (
+	"cmp"
 	"net/netip"
 	"slices"
 )
@@ -11,6 +12,8 @@ type Attachment struct {
 	Mark   uint32
 	Ports  []Port // those that are up
 	Routes []LocalRoute
+	// Link is the VRF's own link. A session from one of its addresses is bound to it, and so to no port.
+	Link Port
 }
 
 // Port is an interface of a VRF, with the VRF's own addresses on it.
@@ -24,7 +27,9 @@ type Port struct {
 type LocalRoute struct {
 	Prefix netip.Prefix
 	Static bool
-	Hops   []Hop // for a connected route, one with no gateway; none if it discards
+	Hops   []Hop // with no gateway if the destinations are on the link; none if it discards
+	// Preference is a static route's.
+	Preference uint32
 }
 
 // Hop is a CE on a port.
@@ -36,10 +41,8 @@ type Hop struct {
 // Reach returns the ways to an address, by the longest match. There are none to
 // the VRF's own addresses.
 func (a Attachment) Reach(addr netip.Addr) []Hop {
-	for _, p := range a.Ports {
-		if slices.ContainsFunc(p.Addresses, func(own netip.Prefix) bool { return own.Addr() == addr }) {
-			return nil
-		}
+	if a.owns(addr) {
+		return nil
 	}
 	var best LocalRoute
 	for _, r := range a.Routes {
@@ -47,37 +50,79 @@ func (a Attachment) Reach(addr netip.Addr) []Hop {
 			best = r
 		}
 	}
-	if len(best.Hops) > 0 && !best.Static {
-		return []Hop{{best.Hops[0].Port, addr}}
+	hops := slices.Clone(best.Hops)
+	for i := range hops {
+		hops[i].Gateway = cmp.Or(hops[i].Gateway, addr)
 	}
-	return best.Hops
+	return hops
 }
 
 // neighborPort is where a VRF meets one neighbor.
 type neighborPort struct {
-	port  Port
+	port  Port       // the first that leads to it
 	local netip.Addr // our address towards it
-	mark  uint32
+	bound Port       // what its sockets are bound to: the port, or the VRF's link
 }
 
-// locate reports false if no port that is up leads to the neighbor.
-func (a Attachment) locate(neighbor netip.Addr) (neighborPort, bool) {
-	for _, hop := range a.Reach(neighbor) {
+// locate reports false if no port that is up leads to the neighbor, or none has the local address that it is given.
+func (a Attachment) locate(neighbor, local netip.Addr) (neighborPort, bool) {
+	hops := a.Reach(neighbor)
+	if isLinkLocal(neighbor) {
+		hops = []Hop{{neighbor.Zone(), neighbor.WithZone("")}}
+	}
+	for _, hop := range hops {
 		for _, port := range a.Ports {
-			if local := port.address(hop.Gateway); port.Name == hop.Port && local.IsValid() {
-				return neighborPort{port, local, a.Mark}, true
+			if port.Name != hop.Port {
+				continue
+			}
+			at := neighborPort{port, cmp.Or(local, port.addressFor(neighbor, hop.Gateway)), port}
+			if a.Link.has(at.local) {
+				at.bound = a.Link
+			}
+			if a.owns(at.local) {
+				return at, true
 			}
 		}
 	}
 	return neighborPort{}, false
 }
 
+func (a Attachment) owns(addr netip.Addr) bool {
+	return a.Link.has(addr) || slices.ContainsFunc(a.Ports, func(p Port) bool { return p.has(addr) })
+}
+
+func (p Port) has(addr netip.Addr) bool {
+	return slices.ContainsFunc(p.Addresses, func(own netip.Prefix) bool { return own.Addr() == addr })
+}
+
+// addressFor returns the port's address for a session with a neighbor behind a gateway, or the zero Addr.
+func (p Port) addressFor(neighbor, gateway netip.Addr) netip.Addr {
+	if isLinkLocal(neighbor) {
+		return p.linkLocalAddress()
+	}
+	if gateway.Is4() != neighbor.Is4() {
+		return p.address(neighbor)
+	}
+	return p.address(gateway)
+}
+
+func (p Port) linkLocalAddress() netip.Addr {
+	for _, own := range p.Addresses {
+		if isLinkLocal(own.Addr()) {
+			return own.Addr()
+		}
+	}
+	return netip.Addr{}
+}
+
+func isLinkLocal(a netip.Addr) bool { return a.Is6() && a.IsLinkLocalUnicast() }
+
 // address returns the port's address on the subnet of another, or else its
 // first of that IP version that is not link-local, or else the zero Addr.
 func (p Port) address(near netip.Addr) (found netip.Addr) {
 	for _, own := range p.Addresses {
 		switch a := own.Addr(); {
-		case a.Is4() != near.Is4() || a.Is6() && a.IsLinkLocalUnicast():
+		case a.Is4() != near.Is4() || isLinkLocal(a):
 		case own.Contains(near):
 			return a
 		case !found.IsValid():

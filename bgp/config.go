@@ -39,6 +39,7 @@ type Config struct {
 	Neighbors       []Neighbor
 	VRFs            []VRF
 	Drain           Drain
+	Dynamic         []DynamicPrefix
 }
 
 // VRF is the sessions with the CEs in one VRF. They are eBGP, and
@@ -50,10 +51,12 @@ type VRF struct {
 	RouterID   netip.Addr
 	ListenPort uint16
 	Neighbors  []Neighbor
+	Dynamic    []DynamicPrefix
 }
 
 // Neighbor is the configuration of one peer.
 type Neighbor struct {
+	// Address, if it is link-local, has its port's name as its zone.
 	Address netip.Addr
 	// Port is where the peer listens; zero means 179.
 	Port   uint16
@@ -107,6 +110,8 @@ type Neighbor struct {
 	SiteOfOrigin wire.SiteOfOrigin
 	// SendUnassigned lets tunnel address prefixes go to another AS.
 	SendUnassigned bool
+	// ExtendedNextHop offers IPv4 unicast routes with IPv6 next hops (RFC 8950).
+	ExtendedNextHop bool
 }
 
 // Rules are the policies and limits of one family of a neighbor.
@@ -131,12 +136,13 @@ type Limit struct {
 // meaning, so that comparing two tells whether anything has changed.
 func (c Config) normalized() Config {
 	if c.AS == 0 {
-		c.Neighbors, c.ListenAddresses = nil, nil
+		c.Neighbors, c.Dynamic, c.ListenAddresses = nil, nil, nil
 	}
 	c.VTSAFI = cmp.Or(c.VTSAFI, defaultVTSAFI)
 	c.CodePoints = cmp.Or(c.CodePoints, wire.DefaultCodePoints)
 	c.ListenPort = cmp.Or(c.ListenPort, defaultPort)
 	c.Neighbors = normalizeNeighbors(c.Neighbors, c.RouterID)
+	c.Dynamic = normalizeDynamic(c.Dynamic, c.RouterID)
 	c.VRFs = slices.Clone(c.VRFs)
 	for i := range c.VRFs {
 		v := &c.VRFs[i]
@@ -144,6 +150,7 @@ func (c Config) normalized() Config {
 		v.RouterID = cmp.Or(v.RouterID, c.RouterID)
 		v.ListenPort = cmp.Or(v.ListenPort, defaultPort)
 		v.Neighbors = normalizeNeighbors(v.Neighbors, v.RouterID)
+		v.Dynamic = normalizeDynamic(v.Dynamic, v.RouterID)
 	}
 	return c
 }
@@ -171,7 +178,9 @@ func normalizeNeighbors(neighbors []Neighbor, routerID netip.Addr) []Neighbor {
 	return neighbors
 }
 
-func (c Config) global() VRF { return VRF{global, c.AS, c.RouterID, c.ListenPort, c.Neighbors} }
+func (c Config) global() VRF {
+	return VRF{global, c.AS, c.RouterID, c.ListenPort, c.Neighbors, c.Dynamic}
+}
 
 // byFamily is an array with an element for each family.
 type byFamily[T any] [wire.FamilyLimit]T
@@ -189,7 +198,8 @@ type sessionParams struct {
 	border          string
 	graceful        gracefulParams
 	socket          tcp.Socket
-	portName        string // in a VRF; empty if none leads to the neighbor
+	portName        string // in a VRF, what the sockets are bound to; empty if no port leads to the neighbor
+	extendedNextHop bool
 }
 
 func (c Config) sessionParams(v VRF, n Neighbor) sessionParams {
@@ -205,6 +215,7 @@ func (c Config) sessionParams(v VRF, n Neighbor) sessionParams {
 		t.socket.TTL = cmp.Or(n.MultihopTTL, 1)
 	}
 	t.border = n.Border
+	t.extendedNextHop = n.ExtendedNextHop && slices.Contains(n.Families, wire.IPv4)
 	if n.Border != "" {
 		t.prefixAttribute = c.Border.Attribute
 	}

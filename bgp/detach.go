@@ -1,9 +1,6 @@
 package bgp
 
 import (
-	"net/netip"
-	"slices"
-
 	"vtpe/bgp/internal/rib"
 	"vtpe/bgp/wire"
 )
@@ -55,17 +52,12 @@ func (s *Speaker) Detach(next Config, before, after map[string]Attachment) (reat
 
 // cutOff reports whether a change of the attachment takes away what the session runs over.
 func (s *session) cutOff(before, after Attachment) bool {
-	was, reached := before.locate(s.neighbor.config.Address)
-	will, reaches := after.locate(s.neighbor.config.Address)
-	if reached && (!reaches || will.port.Name != was.port.Name) {
+	c := &s.neighbor.config
+	was, reached := before.locate(c.Address, c.LocalAddress)
+	will, reaches := after.locate(c.Address, c.LocalAddress)
+	if reached && (!reaches || will.bound.Name != was.bound.Name) {
 		return true
 	}
 	local := addrOf(s.conn.socket.LocalAddr())
-	return before.hasAddress(local) && !after.hasAddress(local)
-}
-
-func (a Attachment) hasAddress(addr netip.Addr) bool {
-	return slices.ContainsFunc(a.Ports, func(p Port) bool {
-		return slices.ContainsFunc(p.Addresses, func(own netip.Prefix) bool { return own.Addr() == addr })
-	})
+	return before.owns(local) && !after.owns(local)
 }

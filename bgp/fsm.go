@@ -40,7 +40,7 @@ func (n *neighbor) connected(conn net.Conn, d direction) {
 	}
 	for _, f := range n.config.Families {
 		open.Families = append(open.Families, n.params.codes[f])
-		if rib.TraitsOf(f).ExtendedNextHop {
+		if rib.TraitsOf(f).ExtendedNextHop || f == wire.IPv4 && n.params.extendedNextHop {
 			open.IPv6NextHops = append(open.IPv6NextHops, n.params.codes[f])
 		}
 	}
@@ -163,12 +163,14 @@ func (s *session) establish() {
 		PrefixAttribute: n.params.prefixAttribute,
 		Client:          n.params.clusterID != netip.Addr{}, ClusterID: n.params.clusterID,
 		Families: families, Policies: policies,
-		Wake: s.wake,
+		Wake:              s.wake,
+		TakesIPv6NextHops: n.params.extendedNextHop,
 	})
 	s.recordEstablished()
 	n.transitions++
 	n.lastEstablished, n.lastFailure = time.Now(), ""
 	n.log.Info("BGP session established", "families", agreed, "peer-lacks", refused)
+	s.warnOfMissingNextHops(policies)
 	n.updateState()
 }
 

@@ -185,6 +185,7 @@ func (n *neighbor) dropStale() {
 	default:
 		r.last.peer.Leave()
 		n.reportHelping(false)
+		n.forgetIfUnused()
 	}
 }
 

@@ -1,7 +1,6 @@
 package bgp
 
 import (
-	"cmp"
 	"log/slog"
 	"net/netip"
 
@@ -19,6 +18,7 @@ type instance struct {
 	config    VRF
 	neighbors map[netip.Addr]*neighbor
 	listeners map[endpoint]*listener
+	pinned    netip.Addr // see pin
 }
 
 func (s *Speaker) instance(name string) *instance {
@@ -43,43 +43,45 @@ func (in *instance) converge(c VRF) {
 	kept, wanted := map[netip.Addr]bool{}, listeners{}
 	for _, nc := range c.Neighbors {
 		kept[nc.Address] = true
-		n := in.neighbors[nc.Address]
-		if n == nil {
-			n = &neighbor{speaker: s, vrf: c.Name, log: in.log.With("neighbor", nc.Address)}
-			in.neighbors[nc.Address] = n
-			s.changed(c.Name, nc.Address)
-		}
-		t, at := s.config.sessionParams(c, nc), neighborPort{}
-		if c.Name != global {
-			var ok bool
-			at, ok = s.attachments[c.Name].locate(nc.Address)
-			if ok {
-				t.socket.Link, t.socket.Mark, t.portName = at.port.Index, at.mark, at.port.Name
-				t.localAddress = cmp.Or(t.localAddress, at.local)
-			}
-		}
-		n.configure(nc, t, at.port)
+		t := in.configure(nc, netip.Prefix{}).params
 		if t.socket.Link != 0 && nc.Enabled {
 			e := endpoint{netip.AddrPortFrom(t.localAddress, c.ListenPort), t.socket.Link, t.socket.Mark}
-			if wanted[e] == nil {
-				wanted[e] = map[netip.Addr]string{}
-			}
-			if nc.Password != "" {
-				wanted[e][nc.Address] = nc.Password
-			}
+			wanted.add(e, hostPrefix(nc.Address), nc.Password)
 		}
 	}
+	in.convergeDynamic(kept)
 	for addr, n := range in.neighbors {
 		if !kept[addr] {
-			n.stop(wire.PeerDeconfigured, false)
 			delete(in.neighbors, addr)
+			n.stop(wire.PeerDeconfigured, false)
 			s.changed(c.Name, addr)
 		}
 	}
 	if c.Name == global {
 		return
 	}
+	in.addDynamicListeners(wanted)
 	if err := in.listen(wanted); err != nil {
 		in.log.Error("sessions will come up only if we dial", "cause", err)
 	}
+}
+
+// configure makes a neighbor, or brings it up to date. A dynamic one has a prefix.
+func (in *instance) configure(nc Neighbor, dynamic netip.Prefix) *neighbor {
+	s, vrf := in.speaker, in.config.Name
+	n := in.neighbors[nc.Address]
+	if n == nil {
+		n = &neighbor{speaker: s, vrf: vrf, log: in.log.With("neighbor", nc.Address)}
+		in.neighbors[nc.Address] = n
+		s.changed(vrf, nc.Address)
+	}
+	n.dynamic = dynamic
+	t, a := s.config.sessionParams(in.config, nc), s.attachments[vrf]
+	at, found := a.locate(nc.Address, nc.LocalAddress)
+	if found {
+		t.socket.Link, t.socket.Mark, t.portName = at.bound.Index, a.Mark, at.bound.Name
+		t.localAddress = at.local
+	}
+	n.configure(nc, t, at)
+	return n
 }

@@ -12,7 +12,7 @@ import (
 )
 
 // endpoint is where a listener listens. In a VRF there is one for each address
-// that a neighbor connects to, bound to its port. So a CE never reaches
+// that a neighbor connects to, bound to its port or the VRF's link. So a CE never reaches
 // the global listener, and two VRFs can have different keys for one address.
 type endpoint struct {
 	netip.AddrPort
@@ -22,20 +22,36 @@ type endpoint struct {
 
 type listener struct {
 	net.Listener
-	passwords map[netip.Addr]string
+	passwords map[netip.Prefix]string
 }
 
 // listeners says where to listen, and with which keys.
-type listeners map[endpoint]map[netip.Addr]string
+type listeners map[endpoint]map[netip.Prefix]string
+
+func (l listeners) add(at endpoint, from netip.Prefix, password string) {
+	if l[at] == nil {
+		l[at] = map[netip.Prefix]string{}
+	}
+	if password != "" {
+		l[at][from] = password
+	}
+}
+
+func hostPrefix(a netip.Addr) netip.Prefix { return netip.PrefixFrom(a, a.BitLen()) }
 
 func (c Config) listeners() listeners {
-	addrs, passwords := c.ListenAddresses, map[netip.Addr]string{}
+	addrs, passwords := c.ListenAddresses, map[netip.Prefix]string{}
 	if c.AS != 0 && len(addrs) == 0 {
 		addrs = []netip.Addr{{}}
 	}
 	for _, n := range c.Neighbors {
 		if n.Password != "" {
-			passwords[n.Address] = n.Password
+			passwords[hostPrefix(n.Address)] = n.Password
+		}
+	}
+	for _, d := range c.Dynamic {
+		if d.Template.Password != "" {
+			passwords[d.Prefix] = d.Template.Password
 		}
 	}
 	wanted := listeners{}
@@ -62,7 +78,7 @@ func (in *instance) listen(wanted listeners) (err error) {
 	return err
 }
 
-func (in *instance) listenAt(at endpoint, passwords map[netip.Addr]string) error {
+func (in *instance) listenAt(at endpoint, passwords map[netip.Prefix]string) error {
 	s, l := in.speaker, in.listeners[at]
 	if l == nil {
 		shared, err := s.sharePort(at)
@@ -73,7 +89,7 @@ func (in *instance) listenAt(at endpoint, passwords map[netip.Addr]string) error
 		if err != nil {
 			return err
 		}
-		l = &listener{socket, map[netip.Addr]string{}}
+		l = &listener{socket, map[netip.Prefix]string{}}
 		in.listeners[at] = l
 		s.goroutines.Go(func() { in.accept(socket, at.link) })
 	}
@@ -81,7 +97,7 @@ func (in *instance) listenAt(at endpoint, passwords map[netip.Addr]string) error
 }
 
 // setPasswords replaces a listener's MD5 keys.
-func (l *listener) setPasswords(passwords map[netip.Addr]string) (err error) {
+func (l *listener) setPasswords(passwords map[netip.Prefix]string) (err error) {
 	for peer := range l.passwords {
 		if passwords[peer] == "" {
 			err = cmp.Or(err, tcp.SetMD5Key(l.Listener, peer, ""))
@@ -138,8 +154,16 @@ func (in *instance) accept(l net.Listener, link int) {
 // handleIncoming hands a connection to its neighbor. An unknown peer is told nothing.
 func (in *instance) handleIncoming(conn net.Conn, link int) {
 	from, to := addrOf(conn.RemoteAddr()), addrOf(conn.LocalAddr())
+	if isLinkLocal(from) {
+		from = from.WithZone(in.portName(link))
+	}
+	unpin := in.pin(from)
+	defer unpin()
 	n := in.neighbors[from]
-	if n == nil || !n.wantsSession() || n.params.socket.Link != link {
+	if n == nil {
+		n = in.admit(from)
+	}
+	if n == nil || !n.wantsSession() || isLinkLocal(from) && link == 0 || n.params.socket.Link != link {
 		in.log.Debug("refused a BGP connection: no such neighbor is enabled", "from", from)
 		conn.Close()
 		return
@@ -156,7 +180,18 @@ func (in *instance) handleIncoming(conn net.Conn, link int) {
 	n.connected(conn, inbound)
 }
 
+// portName returns the name of the VRF's port that has an index, if there is one.
+func (in *instance) portName(index int) string {
+	for _, p := range in.speaker.attachments[in.config.Name].Ports {
+		if p.Index == index {
+			return p.Name
+		}
+	}
+	return ""
+}
+
+// addrOf leaves out the zone, which package net takes from a cache that may be out of date.
 func addrOf(a net.Addr) netip.Addr {
 	tcp, _ := a.(*net.TCPAddr)
-	return tcp.AddrPort().Addr().Unmap()
+	return tcp.AddrPort().Addr().Unmap().WithZone("")
 }

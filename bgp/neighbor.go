@@ -34,7 +34,8 @@ type neighbor struct {
 	log     *slog.Logger
 	config  Neighbor
 	params  sessionParams
-	port    Port // in a VRF
+	at      neighborPort // in a VRF
+	dynamic netip.Prefix // that it has connected from, if it is not configured
 
 	sessions [2]*session // by direction; both exist only until a collision is resolved
 	attempt  *dialAttempt
@@ -58,7 +59,7 @@ type dialAttempt struct {
 	dialling bool
 }
 
-func (n *neighbor) configure(c Neighbor, t sessionParams, port Port) {
+func (n *neighbor) configure(c Neighbor, t sessionParams, at neighborPort) {
 	if s := n.established(); s != nil && t.portName == "" && n.vrf != global {
 		n.params.portName = ""
 		s.fail(errors.New("no port that is up leads to the neighbor"))
@@ -77,7 +78,7 @@ func (n *neighbor) configure(c Neighbor, t sessionParams, port Port) {
 		n.backoff = 0
 	}
 	newInterval := c.KeepaliveInterval != n.config.KeepaliveInterval
-	n.config, n.params, n.port = c, t, port
+	n.config, n.params, n.at = c, t, at
 	n.limited = c.hasLimit()
 	for _, s := range n.sessions {
 		if s != nil && s.holdTime > 0 && newInterval {
@@ -145,6 +146,7 @@ func (n *neighbor) updateState() {
 		n.state = state
 		n.speaker.changed(n.vrf, n.config.Address)
 	}
+	n.forgetIfUnused()
 }
 
 func (n *neighbor) cancelDial() {
@@ -181,7 +183,8 @@ func (n *neighbor) dial() {
 		}
 		limited, release := context.WithTimeout(ctx, c.ConnectRetry)
 		defer release()
-		conn, err := n.speaker.network.Dial(limited, t.localAddress, netip.AddrPortFrom(c.Address, c.Port), t.socket)
+		remote := netip.AddrPortFrom(c.Address.WithZone(""), c.Port) // the socket is bound to that port
+		conn, err := n.speaker.network.Dial(limited, t.localAddress, remote, t.socket)
 		if !unlessCancelled(func() { n.dialled(conn, err) }) && err == nil {
 			conn.Close()
 		}

@@ -2,7 +2,6 @@ package bgp
 
 import (
 	"math"
-	"net/netip"
 	"time"
 
 	"vtpe/bgp/internal/rib"
@@ -33,11 +32,7 @@ func (s *session) peerPolicy(f wire.Family) rib.PeerPolicy {
 	}
 	if traits.InVRF {
 		t.In.SiteOfOrigin, t.In.CodePoints, t.Out.SiteOfOrigin = c.SiteOfOrigin, points, c.SiteOfOrigin
-		if f == wire.IPv4 && local.Is6() {
-			t.Out.NextHop = n.port.address(netip.IPv4Unspecified())
-		} else if f == wire.IPv6 && local.Is4() {
-			t.Out.NextHop = n.port.address(netip.IPv6Unspecified())
-		}
+		t.Out.NextHop = s.nextHopForCE(f, local)
 	}
 	return t
 }

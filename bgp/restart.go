@@ -73,6 +73,7 @@ func (s *Speaker) Restart(r Restart) (configured func(), selected <-chan struct{
 	})
 	return func() {
 		s.DoYielding(func(*rib.RIB) {
+			s.admitAwaited(this)
 			this.configured = true
 			this.timer = time.AfterFunc(r.Deferral, func() { s.DoYielding(func(*rib.RIB) { s.deferralExpired() }) })
 			this.halfTime = time.AfterFunc(r.Deferral/2, func() {
@@ -136,6 +137,7 @@ func (s *Speaker) updateDeferral() {
 	for _, in := range s.instances {
 		for _, n := range in.neighbors {
 			s.changed(n.vrf, n.config.Address)
+			n.forgetIfUnused()
 		}
 	}
 }

@@ -123,7 +123,7 @@ func (s *Speaker) converge(c Config) error {
 	var names []string
 	kept := map[string]bool{global: true}
 	for _, v := range c.VRFs {
-		if len(v.Neighbors) > 0 {
+		if len(v.Neighbors)+len(v.Dynamic) > 0 {
 			names, kept[v.Name] = append(names, v.Name), true
 		}
 	}
@@ -145,6 +145,11 @@ func (s *Speaker) converge(c Config) error {
 	for _, n := range c.Neighbors {
 		if n.ReflectorClient {
 			clusters = append(clusters, n.ClusterID)
+		}
+	}
+	for _, d := range c.Dynamic {
+		if d.Template.ReflectorClient {
+			clusters = append(clusters, d.Template.ClusterID)
 		}
 	}
 	s.rib.SetClusters(clusters)

@@ -35,6 +35,8 @@ type NeighborState struct {
 	VRF     string // empty outside VRFs
 	Address netip.Addr
 	State   State
+	// Dynamic is the prefix of a neighbor that is not configured.
+	Dynamic netip.Prefix
 	// HoldTime is the negotiated one, while Established.
 	HoldTime time.Duration
 	// Transitions counts the times that a session has been established.
@@ -92,7 +94,7 @@ func (s *Speaker) Neighbors() []NeighborState {
 
 func (n *neighbor) describe() NeighborState {
 	state := NeighborState{
-		VRF: n.vrf, Address: n.config.Address, State: n.state,
+		VRF: n.vrf, Address: n.config.Address, State: n.state, Dynamic: n.dynamic,
 		Transitions: n.transitions, LastEstablished: n.lastEstablished,
 		Sent: n.sent, Received: n.received,
 	}

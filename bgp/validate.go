@@ -65,7 +65,7 @@ func (v VRF) validate() error {
 			return fmt.Errorf("neighbor %v: %w", n.Address, err)
 		}
 	}
-	return nil
+	return v.validateDynamic()
 }
 
 func (n Neighbor) validate(localAS uint32, inVRF bool) error {
@@ -93,8 +93,12 @@ func (n Neighbor) validate(localAS uint32, inVRF bool) error {
 			"keep ttl-security, and give it the number of hops")
 	case inVRF && n.PeerAS == localAS:
 		return fmt.Errorf("a neighbor in a VRF must be in another AS than our own %d", localAS)
-	case inVRF && n.Address.Is6() && n.Address.IsLinkLocalUnicast():
-		return errors.New("a link-local address names no port: want one on a subnet of the VRF")
+	case inVRF && isLinkLocal(n.Address) && n.Address.Zone() == "":
+		return fmt.Errorf("a link-local address names no port: add its interface, as in %v%%eth1", n.Address)
+	case n.Address.Zone() != "" && (!inVRF || !isLinkLocal(n.Address)):
+		return errors.New("only a link-local address in a VRF is followed by an interface")
+	case inVRF && n.LocalAddress.IsValid() && isLinkLocal(n.LocalAddress) != isLinkLocal(n.Address):
+		return fmt.Errorf("local-address %v: it and the neighbor must both be link-local, or neither", n.LocalAddress)
 	case !inVRF && n.SiteOfOrigin != 0:
 		return errors.New("site-of-origin is for a neighbor in a VRF")
 	case n.LocalAS == wire.ASTrans:

@@ -117,7 +117,7 @@ func (p *node) editAtRandom(random *rand.Rand) {
 	maps.Copy(v.VT, p.usualVT)
 
 	edit := lab.Edit(nil)
-	switch random.IntN(10) {
+	switch random.IntN(13) {
 	case 0:
 		p.vrfs = slices.Delete(p.vrfs, i, i+1)
 		edit = lab.Delete(v.path())
@@ -141,6 +141,10 @@ func (p *node) editAtRandom(random *rand.Rand) {
 			v.Static[prefix] = lab.Subnet(random.IntN(8)).Host(family).Addr().String()
 			v.Static[lab.Subnet(102+random.IntN(2)).Prefix(family)] = "DROP"
 		}
+	case 7, 8, 9:
+		editAttachment(v, number, random)
+		p.apply()
+		return
 	default: // take a port from whichever VRF has it, or just free it
 		port := random.IntN(len(ports))
 		for _, other := range p.vrfs {

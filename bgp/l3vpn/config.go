@@ -29,6 +29,9 @@ type VRF struct {
 	Aggregates                 Aggregates
 	Labels                     LabelMode
 	Multipath                  Multipath
+	Distances                  Distances
+	// FixedLabel, if not zero, is the label that the VRF wants for itself.
+	FixedLabel uint32
 	// WaitForLabel keeps a remote VRF's routes out until its VT label has come.
 	WaitForLabel bool
 	// Marking has package vt offer a pair of labels for each tunnel.

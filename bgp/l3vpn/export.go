@@ -87,13 +87,13 @@ func (v *vrf) labelOf(e *export) uint32 {
 
 // bestOwnRoute returns the best of a VRF's own routes, and the routers that it leads to.
 func (s *Service) bestOwnRoute(v *vrf, p wire.Prefix, r *route) (own policy.Route, hops []bgp.Hop) {
-	if local := s.attachment(v.Name).routes[p]; local != nil {
-		if local.Static {
+	if local := s.localRoute(v, p, r, candidate.FromCE); local != nil {
+		if !slices.ContainsFunc(local.Hops, func(h bgp.Hop) bool { return !h.Gateway.IsValid() }) {
 			hops = local.Hops
 		}
-		return policy.Route{Prefix: p.IP(), Protocol: protocolOf(local), Attributes: noAttributes}, hops
+		return policy.Route{Prefix: p.IP(), Protocol: protocolOf(local), Attributes: v.Distances.exported(local)}, hops
 	}
-	f := s.eligible(v, r, func(c candidate) bool { return c.FromCE() })
+	f := s.eligible(v, r, candidate.FromCE)
 	if len(f.sets) == 0 {
 		return own, nil
 	}

@@ -84,8 +84,13 @@ func (s *Service) releaseLabel(v *vrf, b *binding, replaced bool) {
 		s.forwarder.DeleteLabel(b.label)
 		return
 	}
-	v.lingering[b.label] = b.hop
-	s.lingering = append(s.lingering, lingeringLabel{v, b.label, time.Now().Add(Linger)})
+	s.linger(v, b.label, b.hop)
+}
+
+// linger leaves a label that has been freed in the forwarder for a while.
+func (s *Service) linger(v *vrf, label uint32, hop bgp.Hop) {
+	v.lingering[label] = hop
+	s.lingering = append(s.lingering, lingeringLabel{v, label, time.Now().Add(Linger)})
 	if len(s.lingering) == 1 {
 		s.expireLater()
 	}

@@ -2,6 +2,7 @@ package l3vpn
 
 import (
 	"net/netip"
+	"reflect"
 	"slices"
 
 	"vtpe/bgp"
@@ -61,7 +62,7 @@ func (s *Service) attach(name string, now *attachment) {
 	}
 	s.postponeNewRoutes(name, before, now)
 	for p, r := range now.routes {
-		if old := before.routes[p]; old == nil || old.Static != r.Static || !slices.Equal(old.Hops, r.Hops) {
+		if old := before.routes[p]; !reflect.DeepEqual(old, r) {
 			v.route(p)
 			s.ownChanged(v, p)
 		}
@@ -90,7 +91,7 @@ func (a *attachment) hasPort(name string) bool {
 // hops resolves the next hop of a CE's routes. Without any they are not used.
 func (a *attachment) hops(set *rib.AttrSet) []bgp.Hop {
 	switch via, port := set.NextHop(), set.Peer().Port; {
-	case via.Is4() != (set.Family() == wire.IPv4) || len(a.Ports) == 0:
+	case via.Is4() && set.Family() != wire.IPv4 || len(a.Ports) == 0:
 		return nil
 	case via.Is6() && via.IsLinkLocalUnicast():
 		if !a.hasPort(port) {

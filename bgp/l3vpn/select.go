@@ -15,7 +15,7 @@ type route struct {
 	candidates  []candidate  // in order of RD, which breaks the last tie
 	inline      [1]candidate // for the first, to spare each route an allocation
 	exported    *export
-	ceNotBest   bool // a CE has a route, and one from elsewhere is better
+	ceNotBest   bool // a CE has a route, or a static one floats, and one from elsewhere is better
 	contributes bool // the VRF has a connected, static or CE route for it
 	hasUnused   bool // a candidate has an Obstacle
 	counted     bool // its candidates are among the waiters
@@ -60,12 +60,12 @@ func (s *Service) selectRoute(v *vrf, p wire.Prefix) {
 		return
 	}
 	c, ceNotBest := selection{vias: s.vias[:0]}, false
-	if local := s.attachment(v.Name).routes[p]; local != nil {
+	if local := s.localRoute(v, p, r, anyCandidate); local != nil {
 		c.Attributes, c.Protocol, c.local = noAttributes, protocolOf(local), true
 		c.vias = appendHops(c.vias, local.Hops)
 	} else if v.aggregates.active(p) {
 		c.Origin, c.discards = v.aggregates.origin(), true
-	} else if f := s.eligible(v, r, func(candidate) bool { return true }); len(f.sets) > 0 {
+	} else if f := s.eligible(v, r, anyCandidate); len(f.sets) > 0 {
 		ecmp := f.ecmpSet(v.Multipath)
 		best := ecmp[0]
 		c.Attributes, c.Protocol = &best.imported.Attributes, best.Protocol()
@@ -74,7 +74,8 @@ func (s *Service) selectRoute(v *vrf, p wire.Prefix) {
 		} else if best.Local() {
 			c.from = s.byRD[best.rd]
 		}
-		ceNotBest = !best.FromCE() && slices.ContainsFunc(f.sets, (*rib.AttrSet).FromCE)
+		floating := v.Distances != Distances{} && s.attachment(v.Name).routes[p] != nil
+		ceNotBest = !best.FromCE() && (floating || slices.ContainsFunc(f.sets, (*rib.AttrSet).FromCE))
 		c.vias = s.appendECMP(v, p, c.vias, ecmp)
 		c.vias = s.appendBackup(v, r, c.vias)
 	}

@@ -7,6 +7,7 @@ import (
 	"net/netip"
 	"reflect"
 	"slices"
+	"time"
 
 	"vtpe/bgp"
 	"vtpe/bgp/internal/rib"
@@ -42,7 +43,7 @@ type Forwarder interface {
 	SetLabel(label uint32, vrf string, to bgp.Hop)
 	DeleteLabel(label uint32)
 	// SetRoute gives the ways to a prefix, which must not be changed. There are
-	// none while a connected or static route has the prefix.
+	// none while a connected or static route is the best.
 	SetRoute(vrf string, p netip.Prefix, vias []Via)
 	DeleteRoute(vrf string, p netip.Prefix)
 }
@@ -68,6 +69,7 @@ type Service struct {
 	watcher        Watcher
 	notifyBorders  func(vrf string, p wire.Prefix, o rib.Origin)
 	lastGroup      uint64
+	fixedRetry     *time.Timer // while a VRF waits for its fixed label
 
 	routeMonitors rib.Watchers[string, wire.Prefix] // by VRF
 	labelMonitors rib.Watchers[struct{}, rib.Binding]
@@ -87,6 +89,7 @@ type vrf struct {
 
 	ipv4Entries, ipv6Entries int
 	aggregates               aggregates
+	awaitedLabel             uint32 // the fixed label that it has been logged as waiting for
 
 	bindings  map[uint32]*binding
 	steered   map[uint32][]wire.Prefix // those with a steering route, by its label
@@ -143,6 +146,7 @@ func (s *Service) Configure(t Transport, vrfs []VRF) (err error) {
 			held := s.takePostponed()
 			s.converge(t, vrfs, labels)
 			s.applyPostponed(held)
+			s.adoptFixedLabels()
 		}
 	})
 	return err
@@ -165,7 +169,7 @@ func (s *Service) allocateVRFLabels(configs []VRF) (map[string]uint32, error) {
 		if v := s.vrfs[c.Name]; c.Standalone || v != nil && v.label != 0 {
 			continue
 		}
-		l, ok := s.labels.AllocateFor(instanceOwner(c.Name))
+		l, ok := s.instanceLabel(c)
 		if !ok {
 			for _, l := range labels {
 				s.labels.Free(l)
@@ -228,7 +232,8 @@ func (s *Service) converge(t Transport, configs []VRF, labels map[string]uint32)
 			v.label = l
 			s.forwarder.SetLabel(l, c.Name, bgp.Hop{})
 		}
-		all := !old || c.Multipath != v.Multipath || s.rib.CETables(c.Name) != v.ceTables
+		all := !old || c.Multipath != v.Multipath || c.Distances != v.Distances ||
+			s.rib.CETables(c.Name) != v.ceTables
 		if all || moved || c.RD != v.RD || c.Standalone != v.Standalone || c.Labels != v.Labels ||
 			!slices.Equal(c.Export, v.Export) || !c.ExportPolicy.Equal(v.ExportPolicy) {
 			exporting = append(exporting, v)

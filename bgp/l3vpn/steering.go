@@ -63,7 +63,7 @@ func (s *Service) exit(v *vrf, p wire.Prefix, c candidate) (_ Via, ok bool) {
 	if b == nil || c.rd != v.RD {
 		return Via{}, false
 	}
-	return Via{Hop: b.hop}, b.hop.Gateway.BitLen() == p.IP().Addr().BitLen()
+	return Via{Hop: b.hop}, b.hop.Gateway.BitLen() >= p.IP().Addr().BitLen() // IPv4 may have an IPv6 next hop
 }
 
 // countSteering is called as each candidate is added or dropped.

@@ -37,7 +37,7 @@ func (s *Service) locRIBRoute(v *vrf, p wire.Prefix) rib.Route {
 	if r == nil || r.protocol == 0 {
 		return rib.Route{}
 	}
-	if local := s.attachment(v.Name).routes[p]; local != nil {
+	if local := s.localRoute(v, p, r, anyCandidate); local != nil {
 		route := rib.Route{Attributes: noAttributes}
 		if len(local.Hops) > 0 {
 			route.NextHop = local.Hops[0].Gateway
@@ -49,7 +49,7 @@ func (s *Service) locRIBRoute(v *vrf, p wire.Prefix) rib.Route {
 		return rib.Route{Attributes: v.aggregates.attributes}
 	}
 	if best.AttrSet == nil {
-		f := s.eligible(v, r, func(candidate) bool { return true })
+		f := s.eligible(v, r, anyCandidate)
 		if len(f.sets) == 0 {
 			return rib.Route{}
 		}

@@ -244,5 +244,8 @@ func AppendNextHop(b []byte, f Family, a netip.Addr) []byte {
 	if a.Is4() && !f.is6() {
 		return append(b, full[12:]...)
 	}
+	if f.IsUnicast() && a.Is6() && a.IsLinkLocalUnicast() {
+		b = append(b, full[:]...) // it also stands in for the global address, which RFC 2545 puts first
+	}
 	return append(b, full[:]...)
 }

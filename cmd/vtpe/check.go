@@ -48,6 +48,9 @@ func newCheckCommand() *cobra.Command {
 			if err != nil {
 				return fmt.Errorf("%s: %w", args[0], err)
 			}
+			for _, w := range inspector.Warnings() {
+				fmt.Fprintf(c.ErrOrStderr(), "warning: %s: %s\n", args[0], w)
+			}
 			if host {
 				return checkHost(c.OutOrStdout(), &inspector, asJSON)
 			}

@@ -184,6 +184,31 @@ int to_border(struct __sk_buff *skb)
 	return drop(DROP_ENCAPSULATION_FAILED);
 }
 
+/*
+ * Ingress of a VRF's link. The frame still has its port's MAC address, so without this program the
+ * host's stack drops it as another host's. The port's filter has counted it in.
+ */
+SEC("tc")
+int from_vrf_link(struct __sk_buff *skb)
+{
+	struct packet p = {};
+	struct vrf_context v;
+
+	if (!is_ip(skb) || !parse_frame(skb, &p) || p.route.l4_protocol != IPPROTO_TCP)
+		return TC_ACT_SHOT;
+	v = enter_vrf(table_of_port(skb->ifindex), p.packets);
+	if (!v.table || !assign_socket_on_port(skb, &p) || bpf_skb_change_type(skb, PACKET_HOST))
+		return drop_in_vrf(&v, DROP_NOT_PERMITTED);
+	return pass_up(skb, &v);
+}
+
+/* Egress of a VRF's link. */
+SEC("tc")
+int to_vrf_link(struct __sk_buff *skb)
+{
+	return leave_by_vrf_link(skb);
+}
+
 /* Ingress of the internal link's outside. */
 SEC("tc")
 int from_internal(struct __sk_buff *skb)

@@ -9,6 +9,7 @@
 #pragma once
 
 #include "services.h"
+#include "vrflink.h"
 
 #define TRACEROUTE_FIRST 33434
 #define TRACEROUTE_LAST  33534
@@ -64,7 +65,7 @@ INLINE bool is_echo_for_host(struct __sk_buff *skb, const struct packet *p)
 }
 
 /*
- * BGP's sockets in a VRF are bound to their port, and no other socket may hear a customer's TCP.
+ * BGP's sockets in a VRF are bound to their port or the VRF's link, and no other socket may hear a customer's TCP.
  * The kernel gives a packet to the socket that was assigned to it, or drops it.
  */
 INLINE bool assign_socket_on_port(struct __sk_buff *skb, const struct packet *p)
@@ -126,8 +127,14 @@ INLINE int deliver(struct __sk_buff *skb, const struct packet *p, const struct v
 		if (host_owns(skb, p, p->route.ipv6_src)) /* it would answer itself */
 			return drop_in_vrf(v, DROP_NOT_PERMITTED);
 	}
-	if (p->route.l4_protocol == IPPROTO_TCP && origin == FROM_PORT && assign_socket_on_port(skb, p))
-		return pass_up(skb, v);
+	if (p->route.l4_protocol == IPPROTO_TCP && origin == FROM_PORT) {
+		__u32 link = vrf_link_for(skb, p, v->table);
+
+		if (link)
+			return bpf_redirect(link, BPF_F_INGRESS);
+		if (assign_socket_on_port(skb, p))
+			return pass_up(skb, v);
+	}
 	if (is_echo_for_host(skb, p) || is_served(skb, p, v->table, origin == FROM_PORT, !p->link_scope))
 		return to_host(skb, v, origin);
 	return drop_in_vrf(v, DROP_NOT_PERMITTED);

@@ -36,12 +36,18 @@ type VRF struct {
 	Static         map[netip.Prefix]string // to an address, or DROP
 	Customers      []Object                // the entries of its BGP neighbors
 	VT, PM         Object                  // the leaves of vt/config and vt/pm/config
+	Label          uint32                  // zero to have one allocated
+	NextHops       map[netip.Prefix]Object // more static routes, each by the entry of its next hop, without the index
+	Speaker        Object                  // the members of its bgp container, other than the neighbors
 }
 
 // An Interface faces a site, and has the gateway addresses of its subnet.
 type Interface struct {
 	Name   string
 	Subnet Subnet
+	// Addresses, if there are any, take the place of the subnet's.
+	Addresses []netip.Prefix
+	Loopback  bool
 }
 
 // MarshalJSON implements [json.Marshaler].
@@ -105,11 +111,17 @@ func (v VRF) MarshalJSON() ([]byte, error) {
 		hop := Object{"index": "0", "config": Object{"next-hop": via}}
 		routes = append(routes, Object{"prefix": prefix, "next-hops": Object{"next-hop": []Object{hop}}})
 	}
+	for prefix, hop := range v.NextHops {
+		hop = maps.Clone(hop)
+		hop["index"] = "0"
+		routes = append(routes, Object{"prefix": prefix, "next-hops": Object{"next-hop": []Object{hop}}})
+	}
 	if len(routes) > 0 {
 		protocols = []Object{{"identifier": "STATIC", "name": "STATIC", "static-routes": container("static", routes)}}
 	}
-	if len(v.Customers) > 0 {
+	if len(v.Customers)+len(v.Speaker) > 0 {
 		bgp := Object{"neighbors": container("neighbor", v.Customers)}
+		maps.Copy(bgp, v.Speaker)
 		protocols = append(protocols, Object{"identifier": "BGP", "name": "BGP", "bgp": bgp})
 	}
 	targets := container("import-route-target", v.Import)
@@ -123,9 +135,13 @@ func (v VRF) MarshalJSON() ([]byte, error) {
 	if v.PM != nil {
 		vt["pm"] = Object{"config": v.PM}
 	}
+	config := Object{"type": "L3VRF", "route-distinguisher": v.RD}
+	if v.Label != 0 {
+		config["vpn-label"] = v.Label
+	}
 	return json.Marshal(Object{
 		"name":                    v.Name,
-		"config":                  Object{"type": "L3VRF", "route-distinguisher": v.RD},
+		"config":                  config,
 		"interfaces":              container("interface", members),
 		"inter-instance-policies": Object{"import-export-policy": Object{"config": targets}},
 		"protocols":               container("protocol", protocols),
@@ -135,13 +151,25 @@ func (v VRF) MarshalJSON() ([]byte, error) {
 
 // MarshalJSON implements [json.Marshaler].
 func (i Interface) MarshalJSON() ([]byte, error) {
+	own := i.Addresses
+	if len(own) == 0 {
+		own = []netip.Prefix{i.Subnet.Gateway(IPv4), i.Subnet.Gateway(IPv6)}
+	}
 	addresses := func(f Family) Object {
-		gateway := i.Subnet.Gateway(f)
-		address := Object{"ip": gateway.Addr(), "config": Object{"prefix-length": gateway.Bits()}}
-		return Object{"addresses": Object{"address": []Object{address}}}
+		var list []Object
+		for _, a := range own {
+			if a.Addr().Is4() == (f == IPv4) {
+				list = append(list, Object{"ip": a.Addr(), "config": Object{"prefix-length": a.Bits()}})
+			}
+		}
+		return Object{"addresses": container("address", list)}
 	}
 	sub := Object{"index": 0, "ipv4": addresses(IPv4), "ipv6": addresses(IPv6)}
-	return json.Marshal(Object{"name": i.Name, "subinterfaces": Object{"subinterface": []Object{sub}}})
+	entry := Object{"name": i.Name, "subinterfaces": Object{"subinterface": []Object{sub}}}
+	if i.Loopback {
+		entry["config"] = Object{"type": "softwareLoopback"}
+	}
+	return json.Marshal(entry)
 }
 
 // container holds one list, unless that is empty.

@@ -75,6 +75,12 @@ func (n *Node) AddSite(iface string, subnet Subnet) (*Site, error) {
 	)
 }
 
+// AddParallelLink joins a site to one more interface of the node, which is left as by AddSite. The site's end
+// has the same name, and the host's addresses of a subnet.
+func (n *Node) AddParallelLink(s *Site, iface string, subnet Subnet) error {
+	return errors.Join(veth(n.Host, iface, s.Host, iface, siteMTU), s.Up(iface, subnet.Host(IPv4), subnet.Host(IPv6)))
+}
+
 // RouteThrough makes two sites one router with two ports: what reaches s for another subnet leaves by the other's.
 func (s *Site) RouteThrough(other *Site) error {
 	const iface = "through"

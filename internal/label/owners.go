@@ -41,6 +41,7 @@ func (p *Pool) Inherit(owner string, label uint32, pair bool) bool {
 		}
 	}
 	p.inherited[owner] = h
+	p.noteOwner(label, owner)
 	p.unclaimed += int(h.count)
 	return true
 }

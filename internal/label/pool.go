@@ -65,6 +65,8 @@ type Pool struct {
 
 	inherited map[string]inheritedRange // by owner, until claimed
 	unclaimed int                       // the labels in those
+
+	owners map[uint32]string // of the fixed and inherited labels below FirstDynamic, until their hold-down ends
 }
 
 type freed struct {
@@ -76,7 +78,7 @@ type freed struct {
 func NewPool(o Options) *Pool {
 	p := &Pool{
 		reserve: o.Reserve, store: cmp.Or[Store](o.Store, noStore{}),
-		next: wrap(o.Start), inherited: map[string]inheritedRange{},
+		next: wrap(o.Start), inherited: map[string]inheritedRange{}, owners: map[uint32]string{},
 	}
 	p.start = p.next
 	p.taken[0] = 1<<Min - 1
@@ -118,6 +120,7 @@ func (p *Pool) expireHoldDowns() {
 		l := p.heldDown[0].label
 		p.taken[l/64] &^= 1 << (l % 64)
 		p.heldDown = p.heldDown[1:]
+		delete(p.owners, l)
 	}
 }
 

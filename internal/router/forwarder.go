@@ -1,6 +1,7 @@
 package router
 
 import (
+	"math"
 	"net/netip"
 	"slices"
 
@@ -56,12 +57,12 @@ func transport(c *intent.Intent) l3vpn.Transport {
 
 // vrfChanged passes on what the kernel has of a VRF.
 func (r *Router) vrfChanged(vrf string, s fib.VRFState) {
-	a := bgp.Attachment{Mark: s.Table}
+	a := bgp.Attachment{Mark: s.Table, Link: bgp.Port(s.Link)}
 	for _, p := range s.Ports {
 		a.Ports = append(a.Ports, bgp.Port(p))
 	}
 	for _, route := range s.Routes {
-		local := bgp.LocalRoute{Prefix: route.Prefix, Static: route.Static}
+		local := bgp.LocalRoute{Prefix: route.Prefix, Static: route.Static, Preference: route.Preference}
 		for _, h := range route.Hops {
 			local.Hops = append(local.Hops, bgp.Hop(h))
 		}
@@ -112,11 +113,21 @@ func assumedAttachments(c *fib.Config) map[string]bgp.Attachment {
 }
 
 func assumed(v fib.VRF) (a bgp.Attachment) {
-	for _, port := range v.Ports {
+	for _, port := range slices.Concat(v.Ports, v.Loopbacks) {
 		a.Ports = append(a.Ports, bgp.Port{Name: port.Name, Addresses: port.Addresses})
 		for _, own := range port.Addresses {
 			if own.Addr().Is4() || !own.Addr().IsLinkLocalUnicast() {
 				a.Routes = append(a.Routes, bgp.LocalRoute{Prefix: own.Masked(), Hops: []bgp.Hop{{Port: port.Name}}})
+			}
+		}
+	}
+	for _, loopback := range v.Loopbacks {
+		a.Link.Addresses = append(a.Link.Addresses, loopback.Addresses...)
+	}
+	for _, port := range v.Ports {
+		for _, own := range port.Addresses {
+			if slices.Contains(v.MultihopSources, own.Addr()) {
+				a.Link.Addresses = append(a.Link.Addresses, own)
 			}
 		}
 	}
@@ -125,9 +136,10 @@ func assumed(v fib.VRF) (a bgp.Attachment) {
 		if slices.ContainsFunc(connected.Routes, func(r bgp.LocalRoute) bool { return r.Prefix == s.Prefix }) {
 			continue
 		}
-		route := bgp.LocalRoute{Prefix: s.Prefix, Static: true}
+		route := bgp.LocalRoute{Prefix: s.Prefix, Static: true, Preference: math.MaxUint32}
 		for _, hop := range s.NextHops {
-			if hop.Port != "" && hop.Gateway.IsValid() {
+			route.Preference = min(route.Preference, hop.Preference)
+			if hop.OnLink || hop.Port != "" && hop.Gateway.IsValid() {
 				route.Hops = append(route.Hops, bgp.Hop{Port: hop.Port, Gateway: hop.Gateway})
 			} else {
 				route.Hops = append(route.Hops, connected.Reach(hop.Gateway)...)

@@ -17,6 +17,9 @@ func (h *HostInspector) Check(root *gen.Root) (err error) {
 	return err
 }
 
+// Warnings lists what the configuration may not mean, each with its path.
+func (h *HostInspector) Warnings() []string { return h.config.Warnings }
+
 // Inspect changes nothing. Only BGP could name the other PEs, so the internal neighbors and the
 // ends of LSPs stand in for them.
 func (h *HostInspector) Inspect() ([]fib.Problem, error) {

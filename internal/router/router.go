@@ -224,6 +224,11 @@ func (r *Router) warn(old, next *intent.Intent) {
 	hasCustomers := func(c *intent.Intent) bool {
 		return slices.ContainsFunc(c.BGP.VRFs, func(v bgp.VRF) bool { return len(v.Neighbors) > 0 })
 	}
+	for _, w := range next.Warnings {
+		if !slices.Contains(old.Warnings, w) {
+			r.log.Warn("a setting may not do what is meant", "cause", w)
+		}
+	}
 	switch {
 	case r.fib != nil && lacksCore(next) && !lacksCore(old):
 		r.log.Warn("no tunnel will be accepted until /transport/config/core-interfaces names an interface")

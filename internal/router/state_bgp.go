@@ -31,7 +31,11 @@ func (r *Router) eachNeighbor(asked []string, visit func(keys []string, n bgp.Ne
 	}
 	for _, n := range r.speaker.Neighbors() {
 		instance, address := cmp.Or(n.VRF, intent.DefaultInstance), n.Address.String()
-		if c := configs[id{n.VRF, n.Address}]; c != nil && matches(asked[0], instance) && matches(asked[3], address) {
+		c := configs[id{n.VRF, n.Address}]
+		if d, ok := running.DynamicPrefix(n.VRF, n.Dynamic); ok && c == nil {
+			c = new(d.Neighbor(n.Address))
+		}
+		if c != nil && matches(asked[0], instance) && matches(asked[3], address) {
 			visit([]string{instance, "BGP", running.Protocols[instance], address}, n, c)
 		}
 	}
@@ -41,6 +45,12 @@ func (r *Router) readNeighbors(asked []string, emit emitter) {
 	r.eachNeighbor(asked, func(keys []string, n bgp.NeighborState, c *bgp.Neighbor) {
 		var l leaves
 		l.addSettings(c)
+		l.add(model.NeighborDynamicallyConfigured, n.Dynamic.IsValid())
+		if d, ok := r.running.Load().DynamicPrefix(n.VRF, n.Dynamic); ok {
+			l.add(model.NeighborNeighborAddress, n.Address.String())
+			l.add(model.NeighborPeerGroup, d.Group)
+			l.add(model.NeighborEnabled, true)
+		}
 		l.addGraceful(c.Graceful, n.Graceful)
 		l.add(model.NeighborSessionState, n.State.String())
 		l.add(model.NeighborEstablished, n.State == bgp.Established)

@@ -14,6 +14,14 @@ func (r *Router) readInterfaces(asked []string, emit emitter) {
 	if r.fib == nil {
 		return
 	}
+	for name, enabled := range r.running.Load().Loopbacks {
+		if matches(asked[0], name) {
+			var l leaves
+			l.add(model.InterfaceAdminStatus, upOrDown(enabled))
+			l.add(model.InterfaceOperStatus, upOrDown(enabled))
+			emit([]string{name}, l)
+		}
+	}
 	for _, i := range r.running.Load().FIB.Interfaces {
 		if !matches(asked[0], i.Name) {
 			continue
@@ -47,6 +55,11 @@ func (r *Router) readSubinterfaces(asked []string, emit emitter) {
 			continue
 		}
 		var l leaves
+		if s.Loopback {
+			l.add(model.SubinterfaceOperStatus, upOrDown(s.Enabled))
+			emit([]string{s.Interface, index}, l)
+			continue
+		}
 		l.add(model.SubinterfaceName, name)
 		if r.fib != nil {
 			r.addSubinterface(&l, s, r.fib.Link(name))

@@ -76,6 +76,12 @@ func (r *record) issue(label uint32) {
 	r.issued[label] = true
 }
 
+// Reissue lets a label be used once more.
+func (r *record) Reissue(label uint32) {
+	defer r.lock()()
+	delete(r.issued, label)
+}
+
 // SetLabel implements l3vpn.Forwarder.
 func (r *record) SetLabel(label uint32, vrf string, to bgp.Hop) {
 	defer r.lock()()

@@ -1,6 +1,8 @@
 package rib
 
 import (
+	"net/netip"
+
 	"vtpe/bgp/wire"
 )
 
@@ -26,4 +28,19 @@ func (r *RIB) SetVRFs(names []string) {
 			r.ceTables[name] = &CETables{r.newTableSet(true)}
 		}
 	}
+}
+
+// parseNextHop is wire.ParseNextHop, with what depends on a CE's session.
+func (a *adjRIB) parseNextHop(b []byte) (netip.Addr, error) {
+	f, p := a.family, a.peer
+	if f == wire.IPv4 && len(b) > 4 && p.TakesIPv6NextHops {
+		f = wire.IPv6 // which has the same forms (RFC 8950 section 3)
+	}
+	// Such a CE's global address need not be on any subnet of the VRF.
+	if f == wire.IPv6 && len(b) == 32 && p.Address.Zone() != "" {
+		if second := netip.AddrFrom16([16]byte(b[16:])); second.IsLinkLocalUnicast() {
+			return second, nil
+		}
+	}
+	return wire.ParseNextHop(f, b)
 }

@@ -25,6 +25,8 @@ type Session struct {
 	Policies        map[wire.Family]PeerPolicy // at first
 	Graceful        bool                       // it may have stale routes of ours, or wait for our End-of-RIB
 	Restarting      bool                       // it has set the R bit
+	// TakesIPv6NextHops says that we have offered to take them on IPv4 unicast routes.
+	TakesIPv6NextHops bool
 	// Deferred, if not nil, delays the first routes of a family until it is false.
 	Deferred func(wire.Family) bool
 	// Wake is called when there comes to be something to Send. It must not block.

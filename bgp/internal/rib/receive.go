@@ -141,7 +141,7 @@ func (t *Table[K]) intern(from *adjRIB, u *wire.Update, routes *wire.Routes, ans
 	if u.Malformed != nil && routes == &u.Announced {
 		return nil, u.Malformed // a bad NEXT_HOP hides no route, unlike one in MP_REACH_NLRI
 	}
-	via, err := wire.ParseNextHop(t.family, routes.NextHop)
+	via, err := from.parseNextHop(routes.NextHop)
 	if err != nil {
 		return nil, err
 	}

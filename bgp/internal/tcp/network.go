@@ -21,7 +21,7 @@ type Network interface {
 
 // Socket is what a socket must be before it sends or takes its first packet.
 type Socket struct {
-	// In a VRF: the index of the port, and the mark of the routing table.
+	// In a VRF: the index of the port or the VRF's link, and the mark of the routing table.
 	Link int
 	Mark uint32
 	// Shared lets a listener have a TCP port that others of ours have.
@@ -74,9 +74,9 @@ func (Host) Dial(ctx context.Context, local netip.Addr, remote netip.AddrPort, s
 // ReusePort lets other listeners of ours have l's TCP port.
 func ReusePort(l net.Listener) error { return adjust(l, (*options).reusePort) }
 
-// SetMD5Key gives a listener the MD5 key for a peer or, if it is empty, removes it.
-func SetMD5Key(l net.Listener, peer netip.Addr, password string) error {
-	return adjust(l, func(o *options) { o.setMD5Key(peer, password) })
+// SetMD5Key gives a listener the MD5 key for the peers in a prefix or, if it is empty, removes it.
+func SetMD5Key(l net.Listener, peers netip.Prefix, password string) error {
+	return adjust(l, func(o *options) { o.setMD5Key(peers, password) })
 }
 
 // Secure gives an accepted connection its peer's TTLs and key. The key is

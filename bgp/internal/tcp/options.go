@@ -83,13 +83,16 @@ func (o *options) secure(peer netip.Addr, s Socket) {
 		o.setIP("minimum TTL", unix.IP_MINTTL, unix.IPV6_MINHOPCOUNT, int(s.MinTTL))
 	}
 	if s.Password != "" {
-		o.setMD5Key(peer, s.Password)
+		o.setMD5Key(netip.PrefixFrom(peer, peer.BitLen()), s.Password)
 	}
 }
 
-// setMD5Key sets the MD5 key for a peer or, if it is empty, removes it.
-func (o *options) setMD5Key(peer netip.Addr, password string) {
-	sig := unix.TCPMD5Sig{Keylen: uint16(len(password))}
+// setMD5Key sets the MD5 key for the peers in a prefix or, if it is empty, removes it.
+func (o *options) setMD5Key(peers netip.Prefix, password string) {
+	peer := peers.Addr()
+	sig := unix.TCPMD5Sig{
+		Flags: unix.TCP_MD5SIG_FLAG_PREFIX, Prefixlen: uint8(peers.Bits()), Keylen: uint16(len(password)),
+	}
 	copy(sig.Key[:], password)
 	switch full := peer.As16(); {
 	case o.is6:
@@ -101,7 +104,7 @@ func (o *options) setMD5Key(peer netip.Addr, password string) {
 	default:
 		return // that peer cannot reach this socket
 	}
-	err := unix.SetsockoptTCPMD5Sig(o.fd, unix.IPPROTO_TCP, unix.TCP_MD5SIG, &sig)
+	err := unix.SetsockoptTCPMD5Sig(o.fd, unix.IPPROTO_TCP, unix.TCP_MD5SIG_EXT, &sig)
 	if errors.Is(err, unix.ENOPROTOOPT) {
 		err = errors.New("the kernel lacks CONFIG_TCP_MD5SIG")
 	}

@@ -319,6 +319,7 @@ const (
 	bpfMapHistories          = "histories"
 	bpfMapIpsec              = "ipsec"
 	bpfMapLabels             = "labels"
+	bpfMapLinkAddresses      = "link_addresses"
 	bpfMapMoreDrops          = "more_drops"
 	bpfMapPortSources        = "port_sources"
 	bpfMapPorts              = "ports"
@@ -342,9 +343,11 @@ const (
 	bpfProgFromInternal      = "from_internal"
 	bpfProgFromIpCore        = "from_ip_core"
 	bpfProgFromVirtualRouter = "from_virtual_router"
+	bpfProgFromVrfLink       = "from_vrf_link"
 	bpfProgGuardLink         = "guard_link"
 	bpfProgToBorder          = "to_border"
 	bpfProgToCore            = "to_core"
+	bpfProgToVrfLink         = "to_vrf_link"
 	bpfVarDepartureBitsType  = "departure_bits_type"
 	bpfVarDepartureType      = "departure_type"
 	bpfVarDropType           = "drop_type"
@@ -410,9 +413,11 @@ type bpfProgramSpecs struct {
 	FromInternal      *ebpf.ProgramSpec `ebpf:"from_internal"`
 	FromIpCore        *ebpf.ProgramSpec `ebpf:"from_ip_core"`
 	FromVirtualRouter *ebpf.ProgramSpec `ebpf:"from_virtual_router"`
+	FromVrfLink       *ebpf.ProgramSpec `ebpf:"from_vrf_link"`
 	GuardLink         *ebpf.ProgramSpec `ebpf:"guard_link"`
 	ToBorder          *ebpf.ProgramSpec `ebpf:"to_border"`
 	ToCore            *ebpf.ProgramSpec `ebpf:"to_core"`
+	ToVrfLink         *ebpf.ProgramSpec `ebpf:"to_vrf_link"`
 }
 
 // bpfMapSpecs contains maps before they are loaded into the kernel.
@@ -430,6 +435,7 @@ type bpfMapSpecs struct {
 	Histories       *ebpf.MapSpec `ebpf:"histories"`
 	Ipsec           *ebpf.MapSpec `ebpf:"ipsec"`
 	Labels          *ebpf.MapSpec `ebpf:"labels"`
+	LinkAddresses   *ebpf.MapSpec `ebpf:"link_addresses"`
 	MoreDrops       *ebpf.MapSpec `ebpf:"more_drops"`
 	PortSources     *ebpf.MapSpec `ebpf:"port_sources"`
 	Ports           *ebpf.MapSpec `ebpf:"ports"`
@@ -499,6 +505,7 @@ type bpfMaps struct {
 	Histories       *ebpf.Map `ebpf:"histories"`
 	Ipsec           *ebpf.Map `ebpf:"ipsec"`
 	Labels          *ebpf.Map `ebpf:"labels"`
+	LinkAddresses   *ebpf.Map `ebpf:"link_addresses"`
 	MoreDrops       *ebpf.Map `ebpf:"more_drops"`
 	PortSources     *ebpf.Map `ebpf:"port_sources"`
 	Ports           *ebpf.Map `ebpf:"ports"`
@@ -530,6 +537,7 @@ func (m *bpfMaps) Close() error {
 		m.Histories,
 		m.Ipsec,
 		m.Labels,
+		m.LinkAddresses,
 		m.MoreDrops,
 		m.PortSources,
 		m.Ports,
@@ -580,9 +588,11 @@ type bpfPrograms struct {
 	FromInternal      *ebpf.Program `ebpf:"from_internal"`
 	FromIpCore        *ebpf.Program `ebpf:"from_ip_core"`
 	FromVirtualRouter *ebpf.Program `ebpf:"from_virtual_router"`
+	FromVrfLink       *ebpf.Program `ebpf:"from_vrf_link"`
 	GuardLink         *ebpf.Program `ebpf:"guard_link"`
 	ToBorder          *ebpf.Program `ebpf:"to_border"`
 	ToCore            *ebpf.Program `ebpf:"to_core"`
+	ToVrfLink         *ebpf.Program `ebpf:"to_vrf_link"`
 }
 
 func (p *bpfPrograms) Close() error {
@@ -594,9 +604,11 @@ func (p *bpfPrograms) Close() error {
 		p.FromInternal,
 		p.FromIpCore,
 		p.FromVirtualRouter,
+		p.FromVrfLink,
 		p.GuardLink,
 		p.ToBorder,
 		p.ToCore,
+		p.ToVrfLink,
 	)
 }
 

@@ -34,6 +34,12 @@ type VRF struct {
 	Table   uint32 // zero to have one allocated
 	Ports   []Port
 	Statics []Static
+	// Loopbacks are no interfaces of the host's. Their addresses have the full length.
+	Loopbacks []Port
+	// MultihopSources are addresses of ports whose TCP, like a loopback's, may come and go by any port.
+	MultihopSources []netip.Addr
+	// StaticsYield lets a route that BGP gives override a static one.
+	StaticsYield bool
 }
 
 // Port is an interface in a VRF, with the VRF's own addresses on it.
@@ -55,6 +61,8 @@ type NextHop struct {
 	Gateway    netip.Addr // zero to discard the traffic
 	Port       string     // optional, but for a link-local gateway
 	Preference uint32
+	OnLink     bool // it has no gateway: the destinations are on Port
+	Recurse    bool // the gateway may also lie behind another static route
 }
 
 // TableInUseError reports a configured table in which the host has routes, or that one of
@@ -77,6 +85,9 @@ func InterfaceNames(c Config) []string {
 	for _, v := range c.VRFs {
 		for _, p := range v.Ports {
 			names = append(names, p.Name)
+		}
+		if len(linkAddresses(v)) > 0 {
+			names = append(names, vrfLinkName(v.Name))
 		}
 	}
 	return names

@@ -32,7 +32,8 @@ type kernel struct {
 
 	order     []*installed
 	installed map[any]*installed
-	toggled   []int // links that were set up or down, or given an MTU
+	toggled   []int    // links that were set up or down, or given an MTU
+	raised    []string // VRFs' links that were made or set up
 
 	// The counters that the present change has removed, by the hash of the VRF's name. A VRF that
 	// moves to another table, or is put back after a refusal, goes on from them.
@@ -103,7 +104,7 @@ func (k *kernel) converge(want plan) error {
 
 func isProgram(o object) bool {
 	switch o.(type) {
-	case filter, hook:
+	case filter, hook, vrfLinkPrograms:
 		return true
 	}
 	return false
@@ -120,9 +121,15 @@ func (k *kernel) unwanted(want plan) (early, late []*installed) {
 		if wanted[p.key()] {
 			continue
 		}
-		switch p.object.(type) {
+		switch o := p.object.(type) {
 		case rule, sysctl:
 			late = append(late, p)
+		case route:
+			if o.changesMetric(wanted) {
+				late = append(late, p)
+			} else {
+				early = append(early, p)
+			}
 		default:
 			early = append(early, p)
 		}

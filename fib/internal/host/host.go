@@ -94,11 +94,11 @@ func (h *Host) converge() error {
 		want.placeRules(h.priority)
 		err := h.kernel.converge(want)
 		first = cmp.Or(first, refreshErr, err)
-		if len(h.kernel.toggled) == 0 {
+		if len(h.kernel.toggled)+len(h.kernel.raised) == 0 {
 			return first
 		}
-		h.links.MarkDirty(h.kernel.toggled, nil)
-		h.kernel.toggled = nil
+		h.links.MarkDirty(h.kernel.toggled, h.kernel.raised)
+		h.kernel.toggled, h.kernel.raised = nil, nil
 	}
 }
 

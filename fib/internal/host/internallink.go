@@ -124,7 +124,7 @@ func deleteInternalLink() error {
 
 // ReservedInterface reports whether an interface can never be a port or a core interface.
 func ReservedInterface(name string) bool {
-	return name == insideName || name == outsideName || name == "lo"
+	return name == insideName || name == outsideName || name == "lo" || isVRFLinkName(name)
 }
 
 // damage says how the pair differs from what setUpInternalLink leaves, if it does.

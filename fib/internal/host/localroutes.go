@@ -4,7 +4,6 @@ import (
 	"encoding/binary"
 	"math"
 	"net/netip"
-	"slices"
 
 	"golang.org/x/sys/unix"
 
@@ -54,12 +53,20 @@ func localRoutes(v VRF, table uint32, present links.Snapshot) []route {
 			subnets = append(subnets, subnet{a.Masked(), l})
 		}
 	}
-	for _, s := range v.Statics {
-		if hops, discard := chooseHops(s.NextHops, subnets); len(hops) > 0 {
-			add(s.Prefix, rtnl.MetricLocal, unix.RTN_UNICAST, hops...)
-		} else if discard {
-			add(s.Prefix, rtnl.MetricLocal, unix.RTN_BLACKHOLE)
+	for _, loopback := range v.Loopbacks {
+		for _, a := range loopback.Addresses {
+			taken[rtnl.RouteKey{Table: table, Prefix: a, Metric: rtnl.MetricLocal}] = true
 		}
+	}
+	for _, r := range staticRoutes(v.Statics, subnets, present) {
+		r.Table, r.Metric = table, rtnl.MetricLocal
+		if taken[r.RouteKey] {
+			continue
+		}
+		if v.StaticsYield {
+			r.Metric = rtnl.MetricYielding
+		}
+		routes = append(routes, r)
 	}
 	return routes
 }
@@ -70,37 +77,4 @@ func broadcast(p netip.Prefix) netip.Addr {
 	a := p.Addr().As4()
 	binary.BigEndian.PutUint32(a[:], binary.BigEndian.Uint32(a[:])|math.MaxUint32>>p.Bits())
 	return netip.AddrFrom4(a)
-}
-
-// chooseHops returns the usable next hops of the lowest preference, and whether discarding is one.
-func chooseHops(candidates []NextHop, subnets []subnet) (hops []nexthop, discard bool) {
-	best := uint32(math.MaxUint32)
-	for _, n := range candidates {
-		h, usable := resolveHop(n, subnets)
-		if !usable || n.Preference > best {
-			continue
-		}
-		if n.Preference < best {
-			best, hops, discard = n.Preference, nil, false
-		}
-		if !n.Gateway.IsValid() {
-			discard = true
-		} else if !slices.Contains(hops, h) {
-			hops = append(hops, h)
-		}
-	}
-	return hops, discard
-}
-
-func resolveHop(n NextHop, subnets []subnet) (h nexthop, usable bool) {
-	if !n.Gateway.IsValid() {
-		return nexthop{}, true
-	}
-	longest := -1
-	for _, s := range subnets {
-		if s.prefix.Contains(n.Gateway) && s.prefix.Bits() > longest && (n.Port == "" || n.Port == s.port.Name) {
-			h, longest = nexthop{gateway: n.Gateway, link: s.port.Index}, s.prefix.Bits()
-		}
-	}
-	return h, longest >= 0
 }

@@ -95,14 +95,16 @@ func (p *plan) addHost(c Config) {
 	p.add(0, unmarkedRule(unix.AF_INET), unmarkedRule(unix.AF_INET6))
 }
 
-func hasIPv6(v VRF) bool { return slices.ContainsFunc(v.Ports, portHasIPv6) }
+func hasIPv6(v VRF) bool {
+	return slices.ContainsFunc(slices.Concat(v.Ports, v.Loopbacks), portHasIPv6)
+}
 
 func portHasIPv6(p Port) bool {
 	return slices.ContainsFunc(p.Addresses, func(a netip.Prefix) bool { return a.Addr().Is6() })
 }
 
 func (p *plan) addAddresses(v VRF, table uint32) {
-	for _, port := range v.Ports {
+	for _, port := range slices.Concat(v.Ports, v.Loopbacks) {
 		for _, a := range port.Addresses {
 			if !linkLocal.Contains(a.Addr()) {
 				p.add(0, addressEntry{table, a.Addr()})
@@ -150,7 +152,8 @@ func (p *plan) addVRF(v VRF, table uint32, present links.Snapshot) {
 	p.add(0, countersEntry{table: table, name: datapath.HashName(v.Name)})
 	p.addLastRoutes(table, unix.RTN_UNREACHABLE)
 	p.add(0, markRule(unix.AF_INET, table), markRule(unix.AF_INET6, table))
-	p.add(0, vrfEntry{table, v.Name, sourcesOf(v.Ports...)})
+	p.add(0, vrfEntry{table, v.Name, sourcesOf(slices.Concat(v.Ports, v.Loopbacks)...)})
+	p.addVRFLink(v, table, present)
 	for _, port := range v.Ports {
 		if l, ok := present.ID(port.Name); ok {
 			p.addPort(port, l, table)

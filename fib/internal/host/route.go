@@ -16,11 +16,16 @@ type route struct {
 	rtnl.RouteKey
 	kind int // RTN_*
 	hops []nexthop
+
+	static     bool
+	preference uint32 // of a static route
 }
 
 type nexthop struct {
 	gateway netip.Addr // zero if the destination is on the link
 	link    int
+	// offSubnet has the kernel take the gateway as on the link, though no subnet there has it.
+	offSubnet bool
 }
 
 func (r route) key() any       { return r.RouteKey }
@@ -47,13 +52,37 @@ func (r route) add(*kernel) error {
 		m.Scope = unix.RT_SCOPE_LINK
 	}
 	if len(r.hops) == 1 {
-		m.LinkIndex, m.Gw = r.hops[0].link, r.hops[0].gateway.AsSlice()
+		h := r.nexthopInfo(r.hops[0])
+		m.LinkIndex, m.Gw, m.Via, m.Flags = h.LinkIndex, h.Gw, h.Via, h.Flags
 	} else {
 		for _, h := range r.hops {
-			m.MultiPath = append(m.MultiPath, &netlink.NexthopInfo{LinkIndex: h.link, Gw: h.gateway.AsSlice()})
+			m.MultiPath = append(m.MultiPath, r.nexthopInfo(h))
 		}
 	}
 	return netlink.RouteReplace(m)
+}
+
+func (r route) nexthopInfo(h nexthop) *netlink.NexthopInfo {
+	info := &netlink.NexthopInfo{LinkIndex: h.link}
+	if r.Prefix.Addr().Is4() && h.gateway.Is6() {
+		info.Via = &netlink.Via{AddrFamily: unix.AF_INET6, Addr: h.gateway.AsSlice()}
+	} else {
+		info.Gw = h.gateway.AsSlice()
+	}
+	if h.offSubnet {
+		info.Flags = unix.RTNH_F_ONLINK
+	}
+	return info
+}
+
+// changesMetric reports whether a static route is wanted with the other of the two metrics that it can have.
+func (r route) changesMetric(wanted map[any]bool) bool {
+	other := r.RouteKey
+	other.Metric = rtnl.MetricYielding
+	if r.Metric == rtnl.MetricYielding {
+		other.Metric = rtnl.MetricLocal
+	}
+	return (r.Metric == rtnl.MetricLocal || r.Metric == rtnl.MetricYielding) && wanted[other]
 }
 
 func (r route) remove(*kernel) error {

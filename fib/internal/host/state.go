@@ -12,6 +12,8 @@ type VRFState struct {
 	Table  uint32
 	Ports  []PortState // those that are up
 	Routes []LocalRoute
+	// Link is the VRF's own link, with those of the loopback addresses and multihop sources that are up.
+	Link PortState
 }
 
 // PortState is a port that is up.
@@ -25,7 +27,9 @@ type PortState struct {
 type LocalRoute struct {
 	Prefix netip.Prefix
 	Static bool
-	Hops   []links.Hop // for a connected route, one with no gateway; none if it discards
+	Hops   []links.Hop // with no gateway if the destinations are on the link; none if it discards
+	// Preference is that of a static route's next hops.
+	Preference uint32
 }
 
 // VRFStates returns the state of each VRF, by name.
@@ -39,8 +43,8 @@ func (h *Host) VRFStates() map[string]VRFState {
 	}
 	routes := map[uint32][]LocalRoute{}
 	for _, p := range h.kernel.order {
-		if r, ok := p.object.(route); ok && r.Metric == rtnl.MetricLocal && !p.refused {
-			local := LocalRoute{Prefix: r.Prefix, Static: len(r.hops) == 0 || r.hops[0].gateway.IsValid()}
+		if r, ok := p.object.(route); ok && (r.static || r.Metric == rtnl.MetricLocal) && !p.refused {
+			local := LocalRoute{Prefix: r.Prefix, Static: r.static, Preference: r.preference}
 			for _, next := range r.hops {
 				local.Hops = append(local.Hops, links.Hop{Port: names[next.link], Gateway: next.gateway})
 			}
@@ -56,6 +60,7 @@ func (h *Host) VRFStates() map[string]VRFState {
 				s.Ports = append(s.Ports, PortState{Name: port.Name, Index: l.Index, Addresses: port.Addresses})
 			}
 		}
+		s.addLinkState(v, present)
 		states[v.Name] = s
 	}
 	return states

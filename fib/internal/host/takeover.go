@@ -58,6 +58,7 @@ func inherit(store Store, earlier HookPrograms) (*kernel, error) {
 	var found plan
 	for _, find := range []func() ([]object, error){
 		ourRules,
+		func() ([]object, error) { return ourVRFLinks(all), nil },
 		func() ([]object, error) { return ourFilters(all, j), nil },
 		func() ([]object, error) { return ourHooks(all, earlier), nil },
 		func() ([]object, error) { return j.settings(), nil },

@@ -12,11 +12,12 @@ import (
 
 // Within a VRF's table, the lower metric wins for one prefix.
 const (
-	MetricOwn     = 1  // the VRF's own addresses
-	MetricLocal   = 10 // connected and static
-	MetricSteered = 19 // fib/bpf/maps.h has it too
-	MetricBGP     = 20
-	MetricLast    = 0xff000000
+	MetricOwn      = 1  // the VRF's own addresses
+	MetricLocal    = 10 // connected and static
+	MetricSteered  = 19 // fib/bpf/maps.h has it too
+	MetricBGP      = 20
+	MetricYielding = 30 // static, where BGP may override it
+	MetricLast     = 0xff000000
 )
 
 // RouteKey identifies a route in the kernel.

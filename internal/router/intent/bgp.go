@@ -54,7 +54,10 @@ func (r *reader) readSpeaker(at Path, instance string, p *protocol) (v bgp.VRF, 
 		return v, at.Errorf("bgp/global/config", "%w", err)
 	}
 	r.readDeferral(p)
-	v.Neighbors, err = r.readNeighbors(at, p, v)
+	if v.Neighbors, err = r.readNeighbors(at, p, v); err != nil {
+		return v, err
+	}
+	v.Dynamic, err = r.readDynamic(at, p, v)
 	return v, err
 }
 
@@ -63,7 +66,7 @@ func validate(v bgp.VRF) error {
 	if v.Name != "" {
 		return bgp.Config{VRFs: []bgp.VRF{v}}.Validate()
 	}
-	return bgp.Config{AS: v.AS, RouterID: v.RouterID, Neighbors: v.Neighbors}.Validate()
+	return bgp.Config{AS: v.AS, RouterID: v.RouterID, Neighbors: v.Neighbors, Dynamic: v.Dynamic}.Validate()
 }
 
 func (r *reader) readGlobalBGP(at Path, p *protocol) error {
@@ -88,6 +91,7 @@ func (r *reader) readGlobalBGP(at Path, p *protocol) error {
 	}
 	if *p.Config.Enabled {
 		r.BGP.AS, r.BGP.ListenPort, r.BGP.Neighbors = v.AS, v.ListenPort, v.Neighbors
+		r.BGP.Dynamic = v.Dynamic
 	}
 	return nil
 }
@@ -112,14 +116,8 @@ func (r *reader) readVRFBGP(at Path, ni *instance, ports []fib.Port) (as uint32,
 			return 0, multipath, at.Errorf("bgp/global/graceful-shutdown",
 				"this drains the whole router: set it in the instance %q", DefaultInstance)
 		}
-		for _, n := range v.Neighbors {
-			switch at := neighborPath(at, n.Address.String()); {
-			case hasAddress(ports, n.Address):
-				return 0, multipath, at.Errorf("", "%v is this VRF's own address", n.Address)
-			case n.LocalAddress.IsValid() && !hasAddress(ports, n.LocalAddress):
-				return 0, multipath, at.Errorf("transport/config/local-address",
-					"%v is no address of this VRF", n.LocalAddress)
-			}
+		if err := r.checkCEs(at, v, ports); err != nil {
+			return 0, multipath, err
 		}
 		as, multipath = v.AS, readMultipath(p, multipath)
 		if *p.Config.Enabled {

@@ -34,6 +34,9 @@ type Intent struct {
 	VT        map[string]VT // those of them that make tunnels
 
 	Subinterfaces map[string]Subinterface // by the kernel's name
+	Loopbacks     map[string]bool         // whether each loopback interface is enabled
+
+	Warnings []string // of what is allowed but may not be meant, each with its path
 
 	Interconnect interconnect.Config
 	Stations     []bmp.Station
@@ -67,6 +70,7 @@ type reader struct {
 	as        uint32
 	multipath l3vpn.Multipath
 	graceful  graceful
+	distances l3vpn.Distances
 }
 
 // Read translates a tree that has its defaults filled in. An error is a *server.ConfigError.
@@ -76,6 +80,7 @@ func Read(root *gen.Root) (*Intent, error) {
 		root:   root, owner: map[string]string{}, policies: map[string]*definition{},
 		vlans: map[string]vlanOrigin{},
 	}
+	r.Loopbacks = map[string]bool{}
 	var instances map[string]*instance
 	if root.NetworkInstances != nil {
 		instances = root.NetworkInstances.NetworkInstance
@@ -128,12 +133,15 @@ func (r *reader) readGlobal(ni *instance) error {
 			"the instance named %q is the global one: want DEFAULT_INSTANCE", DefaultInstance)
 	case c.RouteDistinguisher != nil:
 		return at.Errorf("config/route-distinguisher", "only a VRF has a route distinguisher")
+	case c.VpnLabel != nil:
+		return at.Errorf("config/vpn-label", "only a VRF has a VPN label")
 	case c.TableId != nil:
 		return at.Errorf("config/table-id", "the global instance is the host's main table")
 	case ni.Interfaces != nil && len(ni.Interfaces.Interface) > 0:
 		return at.Errorf("interfaces", "the host configures the global instance's interfaces: "+
 			"name those that carry tunnels in /transport/config/core-interfaces")
 	}
+	r.distances = r.distancesOf(ni)
 	for at, p := range protocols(at, ni) {
 		if p.Identifier != protocolBGP {
 			return at.Errorf("", "the host configures the global instance's routes: "+
@@ -225,4 +233,9 @@ func (p Path) entry(list string, keys ...string) Path {
 // Errorf reports a fault in the node at a path below p.
 func (p Path) Errorf(below, format string, args ...any) error {
 	return &server.ConfigError{Path: strings.TrimSuffix(string(p)+"/"+below, "/"), Err: fmt.Errorf(format, args...)}
+}
+
+// warn notes something about the node at a path that is allowed, but may not be meant.
+func (r *reader) warn(at Path, format string, args ...any) {
+	r.Warnings = append(r.Warnings, string(at)+": "+fmt.Sprintf(format, args...))
 }

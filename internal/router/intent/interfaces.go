@@ -17,6 +17,12 @@ func (r *reader) readInterfaces() error {
 		return nil
 	}
 	for name, i := range sorted(r.root.Interfaces.Interface) {
+		if r.isLoopback(name) {
+			if err := r.readLoopback(name, i); err != nil {
+				return err
+			}
+			continue
+		}
 		mtu := int(value(i.Config.Mtu))
 		if mtu != 0 && fib.ReservedInterface(name) {
 			return interfacePath(name).Errorf("config/mtu", "the MTU of interface %q cannot be set", name)
@@ -34,7 +40,7 @@ func (r *reader) claim(name, use string) error {
 	if other, taken := r.owner[name]; taken {
 		return fmt.Errorf("interface %q is already %s", name, other)
 	}
-	if fib.ReservedInterface(name) {
+	if fib.ReservedInterface(name) || r.isLoopback(name) {
 		return fmt.Errorf("interface %q cannot be %s: want an Ethernet interface of the host's", name, use)
 	}
 	r.owner[name] = use
@@ -48,6 +54,9 @@ func (r *reader) readPorts(at Path, vrf string, ni *instance) (ports []fib.Port,
 	subnets := map[netip.Prefix]string{}
 	for id, entry := range sorted(ni.Interfaces.Interface) {
 		parent, index := *entry.Config.Interface, value(entry.Config.Subinterface)
+		if r.isLoopback(parent) {
+			continue
+		}
 		name := deviceName(parent, index)
 		if err := r.claim(name, fmt.Sprintf("in VRF %q", vrf)); err != nil {
 			return nil, at.entry("interfaces/interface", "id", id).Errorf("config/interface", "%w", err)

@@ -22,7 +22,12 @@ func (c *Intent) Measured() (vrfs []l3vpn.VRF) {
 
 func (r *reader) possibleTargets(v l3vpn.VRF) []wire.RouteTarget {
 	targets := slices.Concat(v.Export, v.ExportPolicy.AddedTargets())
-	for _, n := range value(r.speakerOf(v.Name)).Neighbors {
+	speaker := value(r.speakerOf(v.Name))
+	neighbors := slices.Clone(speaker.Neighbors)
+	for _, d := range speaker.Dynamic {
+		neighbors = append(neighbors, d.Template)
+	}
+	for _, n := range neighbors {
 		for _, f := range n.Families {
 			targets = append(targets, n.Rules[f].Import.AddedTargets()...)
 		}

@@ -48,7 +48,7 @@ func (r *reader) readNeighbors(at Path, p *protocol, v bgp.VRF) (neighbors []bgp
 	groups := value(p.Bgp.PeerGroups).PeerGroup
 	for name, group := range sorted(groups) {
 		// A group's faults are found in the group, and whether or not it has members.
-		at := at.entry("bgp/peer-groups/peer-group", "peer-group-name", name)
+		at := groupPath(at, name)
 		if _, err := r.readRules(at, inherit(nil, group), v); err != nil {
 			return nil, err
 		}
@@ -61,18 +61,17 @@ func (r *reader) readNeighbors(at Path, p *protocol, v bgp.VRF) (neighbors []bgp
 			}
 			entry = inherit(entry, groups[*name])
 		}
-		n, err := readNeighbor(at, entry, v.AS)
+		n, err := r.readSession(at, p, entry, v)
 		if err != nil {
 			return nil, err
 		}
-		n.Graceful = readGraceful(entry, r.readGlobalGraceful(p))
-		if n.Rules, err = r.readRules(at, entry, v); err != nil {
-			return nil, err
+		n.Port, n.Enabled = *entry.Config.NeighborPort, *entry.Config.Enabled
+		if n.Address, err = unicast(address); err != nil {
+			return nil, at.Errorf("", "%w", err)
 		}
-		for name, family := range sorted(families) {
-			if entry.GetAfiSafis().GetAfiSafi(name).GetConfig().GetEnabled() {
-				n.Families = append(n.Families, family)
-			}
+		if n.LocalAddress.IsValid() && n.LocalAddress.Is4() != n.Address.Is4() {
+			return nil, at.Errorf("transport/config/local-address",
+				"%v is not of the neighbor's address family", n.LocalAddress)
 		}
 		v.Neighbors = []bgp.Neighbor{n}
 		if err := validate(v); err != nil {
@@ -83,13 +82,31 @@ func (r *reader) readNeighbors(at Path, p *protocol, v bgp.VRF) (neighbors []bgp
 	return neighbors, nil
 }
 
+// readSession reads all of a neighbor that a peer group can have too.
+func (r *reader) readSession(at Path, p *protocol, entry *neighbor, v bgp.VRF) (bgp.Neighbor, error) {
+	n, err := readNeighbor(at, entry, v.AS)
+	if err != nil {
+		return n, err
+	}
+	n.Graceful = readGraceful(entry, r.readGlobalGraceful(p))
+	if n.Rules, err = r.readRules(at, entry, v); err != nil {
+		return n, err
+	}
+	for name, family := range sorted(families) {
+		if entry.GetAfiSafis().GetAfiSafi(name).GetConfig().GetEnabled() {
+			n.Families = append(n.Families, family)
+		}
+	}
+	ipv4 := entry.GetAfiSafis().GetAfiSafi(gen.VtpeBgp_AFI_SAFI_TYPE_IPV4_UNICAST)
+	n.ExtendedNextHop = ipv4.GetIpv4Unicast().GetConfig().GetExtendedNextHopEncoding()
+	return n, nil
+}
+
 func readNeighbor(at Path, entry *neighbor, localAS uint32) (n bgp.Neighbor, err error) {
 	c, timers := entry.Config, value(entry.GetTimers().GetConfig())
 	transport, reflector := entry.GetTransport().GetConfig(), entry.GetRouteReflector().GetConfig()
 	n = bgp.Neighbor{
-		Port:              *c.NeighborPort,
 		PeerAS:            c.GetPeerAs(),
-		Enabled:           *c.Enabled,
 		Password:          c.GetAuthPassword(),
 		SendUnassigned:    c.GetSendUnassignedCodePoints(),
 		Passive:           transport.GetPassiveMode(),
@@ -111,9 +128,6 @@ func readNeighbor(at Path, entry *neighbor, localAS uint32) (n bgp.Neighbor, err
 	if n.PeerAS == 0 {
 		return n, at.Errorf("config/peer-as", "missing; want an AS number, here or in the neighbor's peer group")
 	}
-	if n.Address, err = unicast(*entry.NeighborAddress); err != nil {
-		return n, at.Errorf("", "%w", err)
-	}
 	if err := readASOptions(at, entry, localAS, &n); err != nil {
 		return n, err
 	}
@@ -125,10 +139,6 @@ func readNeighbor(at Path, entry *neighbor, localAS uint32) (n bgp.Neighbor, err
 	if text := transport.GetLocalAddress(); text != "" {
 		if n.LocalAddress, err = unicast(text); err != nil {
 			return n, at.Errorf("transport/config/local-address", "%w", err)
-		}
-		if n.LocalAddress.Is4() != n.Address.Is4() {
-			return n, at.Errorf("transport/config/local-address",
-				"%v is not of the neighbor's address family", n.LocalAddress)
 		}
 	}
 	if n.ReflectorClient && n.PeerAS != localAS {

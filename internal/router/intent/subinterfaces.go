@@ -18,6 +18,7 @@ type Subinterface struct {
 	Index        uint32
 	Enabled      bool
 	BesideTagged bool // it is the untagged one, and there are others
+	Loopback     bool // the host has no such interface
 }
 
 type subinterface = gen.VtpeInterfaces_Interfaces_Interface_Subinterfaces_Subinterface
@@ -189,7 +190,7 @@ func (r *reader) closePorts() error {
 	}
 	closed := map[string]bool{}
 	for name, s := range sorted(r.Subinterfaces) {
-		if s.Index != 0 || s.Enabled {
+		if s.Index != 0 || s.Enabled || s.Loopback {
 			continue
 		}
 		if fib.ReservedInterface(name) || slices.Contains(r.FIB.CoreInterfaces, name) ||

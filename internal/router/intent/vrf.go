@@ -2,6 +2,7 @@ package intent
 
 import (
 	"math"
+	"slices"
 	"time"
 
 	"vtpe/bgp/l3vpn"
@@ -30,11 +31,21 @@ func (r *reader) readVRF(name string, ni *instance) (err error) {
 	if v.Ports, err = r.readPorts(at, name, ni); err != nil {
 		return err
 	}
-	if v.Statics, err = readStatics(at, ni, v.Ports); err != nil {
+	loopbacks, err := r.readLoopbacks(at, name, ni, v.Ports)
+	if err != nil {
 		return err
 	}
+	interfaces := slices.Concat(v.Ports, loopbacks)
+	if v.Statics, err = r.readStatics(at, ni, interfaces); err != nil {
+		return err
+	}
+	if err := r.readVPN(at, name, ni, interfaces); err != nil {
+		return err
+	}
+	v.Loopbacks, v.MultihopSources = r.enabledLoopbacks(loopbacks), r.multihopSources(v)
+	v.StaticsYield = r.distancesOf(ni) != l3vpn.Distances{}
 	r.FIB.VRFs = append(r.FIB.VRFs, v)
-	return r.readVPN(at, name, ni, v.Ports)
+	return nil
 }
 
 var labelModes = map[gen.E_VtpeNetworkInstance_LABEL_ALLOCATION_MODE]l3vpn.LabelMode{
@@ -49,6 +60,10 @@ func (r *reader) readVPN(at Path, name string, ni *instance, ports []fib.Port) e
 		return err
 	}
 	vpn := l3vpn.VRF{Name: name, Multipath: multipath, Labels: labelModes[ni.Encapsulation.Config.LabelAllocationMode]}
+	vpn.Distances = r.distancesOf(ni)
+	if vpn.FixedLabel, err = r.readFixedLabel(at, ni); err != nil {
+		return err
+	}
 	policies := ni.GetInterInstancePolicies().GetApplyPolicy().GetConfig()
 	vpn.ImportPolicy, vpn.ExportPolicy, err = r.readApplied(at+"/inter-instance-policies", policies, atVRF, as)
 	if err != nil {
@@ -88,6 +103,23 @@ func (r *reader) readVPN(at Path, name string, ni *instance, ports []fib.Port) e
 	}
 	r.VPNs = append(r.VPNs, vpn)
 	return nil
+}
+
+func (r *reader) readFixedLabel(at Path, ni *instance) (uint32, error) {
+	const leaf = "config/vpn-label"
+	label := value(ni.Config.VpnLabel)
+	switch {
+	case label == 0:
+		return 0, nil
+	case ni.Config.RouteDistinguisher == nil:
+		return 0, at.Errorf(leaf, "a VRF without a route distinguisher has no label")
+	case label == r.FIB.LocalLabel:
+		return 0, at.Errorf(leaf, "%d is /transport/config/local-label", label)
+	}
+	if i := slices.IndexFunc(r.VPNs, func(v l3vpn.VRF) bool { return v.FixedLabel == label }); i >= 0 {
+		return 0, at.Errorf(leaf, "VRF %q already has label %d", r.VPNs[i].Name, label)
+	}
+	return label, nil
 }
 
 func readTargets(at Path, leaf string, texts []string) ([]wire.RouteTarget, error) {

@@ -21,6 +21,7 @@ var typedefParsers = map[string]func(string) (any, error){
 	"ipv4-address":        address("an IPv4 address", netip.Addr.Is4),
 	"ipv6-address":        address("an IPv6 address", netip.Addr.Is6),
 	"ip-address":          address("an IPv4 or IPv6 address", netip.Addr.IsValid),
+	"neighbor-address":    parseNeighborAddress,
 	"ip-prefix":           parsePrefix,
 	ASNumber:              parseASN,
 	"route-distinguisher": wireParser(wire.ParseRD),
@@ -38,6 +39,13 @@ func address(what string, fits func(netip.Addr) bool) func(string) (any, error) 
 		}
 		return a.String(), nil
 	}
+}
+
+func parseNeighborAddress(text string) (any, error) {
+	if a, err := netip.ParseAddr(text); err == nil && a.Zone() != "" && a.IsLinkLocalUnicast() {
+		return a.String(), nil
+	}
+	return address("an IPv4 or IPv6 address", netip.Addr.IsValid)(text)
 }
 
 func parsePrefix(text string) (any, error) {

@@ -83,7 +83,11 @@ func (q *lookup) unusedLocal(ctx context.Context) error {
 	}
 	statics, err := state.Statics(ctx, q.client, q.VRF, q.covering)
 	for _, s := range statics {
-		if s.NextHop.IsValid() && displaced(s.Prefix) {
+		// One whose next hop is connected has lost to BGP by its preference.
+		connected := slices.ContainsFunc(q.subnets, func(n state.Subnet) bool {
+			return n.Status == "UP" && n.Address.Contains(s.NextHop) && !s.NextHop.IsLinkLocalUnicast()
+		})
+		if s.NextHop.IsValid() && !connected && displaced(s.Prefix) {
 			u := unused{Prefix: s.Prefix, Source: "a static route", NextHop: s.NextHop, Reason: notConnected}
 			q.add(u, "%s", q.notConnected(s.NextHop))
 		}
