@@ -6,7 +6,10 @@ LINT := bin/golangci-lint-$(LINT_VERSION)/golangci-lint
 # the daemon and its package then share one compilation of each package. Only the race detector needs another.
 export CGO_ENABLED := 0
 export GOFLAGS := $(shell go env GOFLAGS 2>/dev/null) -trimpath
-RACE_TEST := CGO_ENABLED=1 go test -race -vet=off -count=1 -exec '$(CURDIR)/scripts/as-root'
+
+# Tests that hash passwords or type-check the source would spend most of their time in the race detector.
+UNRACED := -gcflags=golang.org/x/crypto/blowfish=-race=false -gcflags=go/...=-race=false
+RACE_TEST := CGO_ENABLED=1 go test -race $(UNRACED) -vet=off -count=1 -exec '$(CURDIR)/scripts/as-root'
 
 .PHONY: build package demo test test-tools soak fuzz bench lint generate check-generated clean
 .NOTPARALLEL:
