@@ -93,7 +93,8 @@ type namedLeaf struct {
 // during the visit.
 func (s *source) read(want []string, wanted func(*schema.Node) bool, visit func(keys []string, values []any)) {
 	values := make([]any, len(s.node.Owner.Leaves))
-	var previous []namedLeaf // of the entry before, which as a rule has the same
+	var previous []namedLeaf                            // of the entry before, which as a rule has the same
+	parsed := make([]parsedKey, len(s.node.Owner.Keys)) // likewise
 	s.Read(slices.Clone(want), func(keys []string, leaves []Leaf) {
 		if len(keys) != len(want) {
 			s.logOnce("", fmt.Errorf("%d keys, want %d", len(keys), len(want)))
@@ -103,7 +104,7 @@ func (s *source) read(want []string, wanted func(*schema.Node) bool, visit func(
 			return
 		}
 		clear(values)
-		if (s.stateOnly() || s.Implied) && !s.fillKeys(keys, wanted, values) {
+		if (s.stateOnly() || s.Implied) && !s.fillKeys(keys, parsed, wanted, values) {
 			return
 		}
 		for len(previous) < len(leaves) {
@@ -127,17 +128,25 @@ func (s *source) read(want []string, wanted func(*schema.Node) bool, visit func(
 	})
 }
 
-func (s *source) fillKeys(keys []string, wanted func(*schema.Node) bool, values []any) bool {
+type parsedKey struct {
+	text  string
+	value any // nil until there is one
+}
+
+func (s *source) fillKeys(keys []string, parsed []parsedKey, wanted func(*schema.Node) bool, values []any) bool {
 	list := s.node.Owner
 	for i, text := range list.OwnKeys(keys) {
 		key := list.Keys[i]
-		v, err := key.Type.Parse(text)
-		if err != nil || schema.Text(v) != text {
-			s.logOnce(key.Name, fmt.Errorf("the key %q is no canonical %s", text, key.Type))
-			return false
+		if parsed[i].value == nil || parsed[i].text != text {
+			v, err := key.Type.Parse(text)
+			if err != nil || schema.Text(v) != text {
+				s.logOnce(key.Name, fmt.Errorf("the key %q is no canonical %s", text, key.Type))
+				return false
+			}
+			parsed[i] = parsedKey{text, v}
 		}
 		if wanted(key) {
-			values[key.Slot] = v
+			values[key.Slot] = parsed[i].value
 		}
 	}
 	return true

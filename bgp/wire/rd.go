@@ -129,14 +129,17 @@ func parseNumber(s string, bits int, what string) (uint64, error) {
 }
 
 func formatValue(layout, value uint64) string {
-	admin, number := value>>16, uint16(value)
+	b := make([]byte, 0, len("255.255.255.255:65535"))
+	admin, number := value>>16, value&math.MaxUint16
 	switch {
 	case layout == layoutAS2:
-		return fmt.Sprintf("%d:%d", value>>32, uint32(value))
+		b, number = strconv.AppendUint(b, value>>32, 10), value&math.MaxUint32
 	case layout == layoutIPv4:
-		return fmt.Sprintf("%d.%d.%d.%d:%d", byte(admin>>24), byte(admin>>16), byte(admin>>8), byte(admin), number)
+		b = netip.AddrFrom4([4]byte{byte(admin >> 24), byte(admin >> 16), byte(admin >> 8), byte(admin)}).AppendTo(b)
 	case admin <= math.MaxUint16:
-		return fmt.Sprintf("0.%d:%d", admin, number)
+		b = strconv.AppendUint(append(b, "0."...), admin, 10)
+	default:
+		b = strconv.AppendUint(b, admin, 10)
 	}
-	return fmt.Sprintf("%d:%d", admin, number)
+	return string(strconv.AppendUint(append(b, ':'), number, 10))
 }

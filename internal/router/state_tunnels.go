@@ -46,9 +46,10 @@ func (t *tunnels) keys(vrf, askedPE, askedRD string) []fib.TunnelKey {
 	if t.vrfs[vrf] == nil {
 		return nil
 	}
-	return slices.SortedFunc(maps.Keys(t.vrfs[vrf].tunnels), func(a, b fib.TunnelKey) int {
-		return cmp.Or(a.PE.Compare(b.PE), cmp.Compare(a.RD, b.RD))
-	})
+	all := t.vrfs[vrf].tunnels
+	keys := slices.AppendSeq(make([]fib.TunnelKey, 0, len(all)), maps.Keys(all))
+	slices.SortFunc(keys, func(a, b fib.TunnelKey) int { return cmp.Or(a.PE.Compare(b.PE), cmp.Compare(a.RD, b.RD)) })
+	return keys
 }
 
 // describe adds a tunnel's leaves, if there is such a tunnel.

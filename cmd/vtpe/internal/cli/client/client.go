@@ -99,7 +99,7 @@ func (c *Client) ReadMerged(ctx context.Context, paths ...Path) (entries []Entry
 	err = c.Read(ctx, func(e Entry) {
 		id := e.id()
 		if i, ok := known[id]; ok {
-			entries[i].updates = append(entries[i].updates, e.updates...)
+			entries[i].leaves = append(entries[i].leaves, e.leaves...)
 		} else {
 			known[id] = len(entries)
 			entries = append(entries, e)
@@ -132,7 +132,7 @@ func (c *Client) subscribe(ctx context.Context, visit func(Entry), paths []Path)
 	if err != nil && !errors.Is(err, io.EOF) {
 		return c.describeError(ctx, err)
 	}
-	d := decoder{paths: map[string]*gnmi.Path{}}
+	d := decoder{paths: map[string]string{}}
 	for {
 		var raw emptypb.Empty // which keeps every field as it came
 		if err := stream.RecvMsg(&raw); err != nil {

@@ -1,6 +1,8 @@
 package client
 
 import (
+	"strings"
+
 	"github.com/openconfig/gnmi/proto/gnmi"
 	"google.golang.org/protobuf/encoding/protowire"
 	"google.golang.org/protobuf/proto"
@@ -10,13 +12,14 @@ import (
 const (
 	responseUpdate, responseSync           = 1, 3
 	notificationPrefix, notificationUpdate = 2, 4
+	valueUint, valueBool                   = 3, 4
 	updatePath, updateVal                  = 1, 3
 )
 
 // decoder reads SubscribeResponses. The entries of a list repeat the paths of their leaves,
 // which are most of the work, so it decodes each path once.
 type decoder struct {
-	paths map[string]*gnmi.Path // by their encoding
+	paths map[string]string // by their encoding
 }
 
 func (d decoder) response(b []byte) (e Entry, synced bool, err error) {
@@ -42,30 +45,58 @@ func (d decoder) notification(b []byte, e *Entry) error {
 			e.path = prefix.GetElem()
 			return err
 		case notificationUpdate:
-			u := new(gnmi.Update)
-			e.updates = append(e.updates, u)
-			return d.update(value, u)
+			e.leaves = append(e.leaves, leafValue{})
+			return d.update(value, &e.leaves[len(e.leaves)-1])
 		}
 		return nil
 	})
 }
 
-func (d decoder) update(b []byte, u *gnmi.Update) error {
-	return eachField(b, func(field protowire.Number, value []byte) error {
+func (d decoder) update(b []byte, l *leafValue) error {
+	return eachField(b, func(field protowire.Number, value []byte) (err error) {
 		switch field {
 		case updatePath:
-			u.Path = d.paths[string(value)]
-			if u.Path == nil {
-				u.Path = new(gnmi.Path)
-				d.paths[string(value)] = u.Path
-				return proto.Unmarshal(value, u.Path)
-			}
+			l.path, err = d.path(value)
 		case updateVal:
-			u.Val = new(gnmi.TypedValue)
-			return proto.Unmarshal(value, u.Val)
+			l.value, err = typedValue(value)
 		}
-		return nil
+		return err
 	})
+}
+
+// path joins the names of a path's elements.
+func (d decoder) path(b []byte) (string, error) {
+	if text, known := d.paths[string(b)]; known {
+		return text, nil
+	}
+	var p gnmi.Path
+	if err := proto.Unmarshal(b, &p); err != nil {
+		return "", err
+	}
+	var names []string
+	for _, elem := range p.GetElem() {
+		names = append(names, elem.GetName())
+	}
+	text := strings.Join(names, "/")
+	d.paths[string(b)] = text
+	return text, nil
+}
+
+// typedValue reads counters and booleans, which most leaves are, without reflection.
+func typedValue(b []byte) (*gnmi.TypedValue, error) {
+	v := new(gnmi.TypedValue)
+	field, kind, tagSize := protowire.ConsumeTag(b)
+	number, size := protowire.ConsumeVarint(b[max(tagSize, 0):])
+	oneNumber := kind == protowire.VarintType && size > 0 && tagSize+size == len(b)
+	switch {
+	case oneNumber && field == valueUint:
+		v.Value = &gnmi.TypedValue_UintVal{UintVal: number}
+	case oneNumber && field == valueBool:
+		v.Value = &gnmi.TypedValue_BoolVal{BoolVal: number != 0}
+	default:
+		return v, proto.Unmarshal(b, v)
+	}
+	return v, nil
 }
 
 // eachField visits the fields of a message. A value comes without its tag or length.

@@ -8,7 +8,7 @@ import (
 )
 
 func TestTheDecoderReadsWhatTheGeneratedMessagesWrite(t *testing.T) {
-	d := decoder{paths: map[string]*gnmi.Path{}}
+	d := decoder{paths: map[string]string{}}
 	marshal := func(r *gnmi.SubscribeResponse) []byte {
 		b, err := proto.Marshal(r)
 		if err != nil {
@@ -25,15 +25,19 @@ func TestTheDecoderReadsWhatTheGeneratedMessagesWrite(t *testing.T) {
 					Val: &gnmi.TypedValue{Value: &gnmi.TypedValue_UintVal{UintVal: uint64(i)}},
 				},
 				{
+					Path: &gnmi.Path{Elem: Path(nil).At("state/up")},
+					Val:  &gnmi.TypedValue{Value: &gnmi.TypedValue_BoolVal{BoolVal: i == 1}},
+				},
+				{
 					Path: &gnmi.Path{Elem: Path(nil).At("state/name")},
 					Val:  &gnmi.TypedValue{Value: &gnmi.TypedValue_StringVal{StringVal: name}},
 				},
 			},
 		}}})
 		e, synced, err := d.response(b)
-		routes := e.Uint("state/routes")
+		routes, up := e.Uint("state/routes"), e.Bool("state/up")
 		if err != nil || synced || e.Key("/vrfs/vrf", "name") != name || e.Text("state/name") != name ||
-			routes == nil || *routes != uint64(i) {
+			routes == nil || *routes != uint64(i) || up == nil || *up != (i == 1) {
 			t.Errorf("%s: read %v, %v, %v", name, e, synced, err)
 		}
 		for size := 1; size < len(b); size++ {

@@ -3,6 +3,7 @@ package client
 import (
 	"fmt"
 	"net/netip"
+	"path"
 	"slices"
 	"strings"
 
@@ -39,8 +40,13 @@ func (p Path) At(relative string) Path {
 // Entry is leaves of one list entry or top-level container. Its methods take
 // paths relative to that, and give nil or the zero value for a leaf that is absent.
 type Entry struct {
-	path    Path
-	updates []*gnmi.Update
+	path   Path
+	leaves []leafValue
+}
+
+type leafValue struct {
+	path  string
+	value *gnmi.TypedValue
 }
 
 // Of reports whether the entry is one of a list, or is that top-level container.
@@ -64,28 +70,28 @@ func (e Entry) id() string {
 }
 
 func (e Entry) value(leaf string) *gnmi.TypedValue {
-	for _, u := range e.updates {
-		if pathEquals(u.GetPath().GetElem(), leaf) {
-			return u.GetVal()
+	for _, l := range e.leaves {
+		if l.path == leaf {
+			return l.value
 		}
 	}
 	return nil
 }
 
 // pathEquals compares from the end, where paths differ soonest.
-func pathEquals(elems []*gnmi.PathElem, path string) bool {
+func pathEquals(elems []*gnmi.PathElem, text string) bool {
 	for i, elem := range slices.Backward(elems) {
 		var ok bool
-		path, ok = strings.CutSuffix(path, elem.GetName())
+		text, ok = strings.CutSuffix(text, elem.GetName())
 		if !ok {
 			return false
 		}
-		path, ok = strings.CutSuffix(path, "/")
+		text, ok = strings.CutSuffix(text, "/")
 		if ok != (i > 0) {
 			return false
 		}
 	}
-	return path == ""
+	return text == ""
 }
 
 // Text returns a leaf that is a string, an enumeration or an identity.
@@ -149,13 +155,12 @@ func list[T any](e Entry, leaf string, get func(*gnmi.TypedValue) T) []T {
 
 // Counters yields the unsigned leaves, by their last names.
 func (e Entry) Counters(yield func(string, uint64) bool) {
-	for _, u := range e.updates {
-		elems := u.GetPath().GetElem()
-		v, ok := u.GetVal().GetValue().(*gnmi.TypedValue_UintVal)
-		if !ok || len(elems) == 0 {
+	for _, l := range e.leaves {
+		v, ok := l.value.GetValue().(*gnmi.TypedValue_UintVal)
+		if !ok || l.path == "" {
 			continue
 		}
-		if !yield(elems[len(elems)-1].GetName(), v.UintVal) {
+		if !yield(path.Base(l.path), v.UintVal) {
 			return
 		}
 	}
