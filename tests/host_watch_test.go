@@ -9,6 +9,8 @@ import (
 	"strings"
 	"sync/atomic"
 
+	"golang.org/x/sys/unix"
+
 	"vtpe/internal/lab"
 )
 
@@ -102,12 +104,27 @@ func (w *watch) listenAtPE() {
 
 func (w *watch) checkProvider(f lab.Frame, _ bool) string {
 	switch {
+	case w.isUnreachableForPE(f):
+		return ""
 	case w.isCustomer(f.From) || w.isCustomer(f.To):
 		return "a customer's address"
 	case signedBy(f, "red") || signedBy(f, "blue"):
 		return "a customer's payload"
 	}
 	return ""
+}
+
+// isUnreachableForPE is the one exception, which docs/hosts.md states: the kernel tells itself that its own
+// TCP segment found no CE, and a rule that changes that message's mark sends it by the main table.
+func (w *watch) isUnreachableForPE(f lab.Frame) bool {
+	const protocolAt, icmpAt, quoteAt = 14 + 9, 14 + 20, 14 + 20 + 8
+	own := gateway(w.pe, lab.IPv4)
+	if f.To != own || w.isCustomer(f.From) || len(f.Bytes) < quoteAt+20 {
+		return false
+	}
+	quote := f.Bytes[quoteAt:]
+	return f.Bytes[protocolAt] == unix.IPPROTO_ICMP && bytes.HasPrefix(f.Bytes[icmpAt:], []byte{3, 1}) &&
+		quote[9] == unix.IPPROTO_TCP && bytes.Equal(quote[12:16], own.AsSlice())
 }
 
 func (w *watch) checkCore(f lab.Frame, leaving bool) string {
