@@ -18,13 +18,14 @@ type Drain struct {
 
 func (d Drain) hasMessage() bool { return d.Enabled && d.Message != "" }
 
-// cease returns the NOTIFICATION by which we end a session.
+// cease returns the NOTIFICATION by which we end a session. Disabling BGP deconfigures its
+// neighbors, but only an Administrative Shutdown can carry the message.
 func (d Drain) cease(cause wire.Cause) *wire.Notification {
-	n := &wire.Notification{Cause: cause}
-	if cause == wire.AdministrativeShutdown && d.hasMessage() {
-		n.Data = append([]byte{byte(len(d.Message))}, d.Message...)
+	if !d.hasMessage() || cause != wire.AdministrativeShutdown && cause != wire.PeerDeconfigured {
+		return &wire.Notification{Cause: cause}
 	}
-	return n
+	data := append([]byte{byte(len(d.Message))}, d.Message...)
+	return &wire.Notification{Cause: wire.AdministrativeShutdown, Data: data}
 }
 
 func (s *Speaker) logDrain(next Drain) {

@@ -28,6 +28,9 @@ func TestRandomSetsEndLikeAFreshStart(t *testing.T) {
 				for range 30 {
 					edited.nodes[random.IntN(2)].editAtRandom(random)
 				}
+				for range 8 {
+					edited.nodes[random.IntN(2)].editPolicyAtRandom(random)
+				}
 				t.Run(fmt.Sprint("round ", round), func(t *testing.T) { compareWithFreshStart(t, edited) })
 			}
 		})
@@ -39,6 +42,7 @@ func compareWithFreshStart(t *testing.T, edited *network) {
 	fresh.addPorts()
 	for i, pe := range fresh.nodes {
 		pe.vrfs = edited.nodes[i].vrfs
+		pe.policy, pe.drain = edited.nodes[i].policy, edited.nodes[i].drain
 		pe.start("--config", fresh.file(pe.Name+".json", pe.config()))
 	}
 	// The fresh pair is done when it has the tunnels that the route targets call for.
@@ -72,7 +76,8 @@ func compareWithFreshStart(t *testing.T, edited *network) {
 
 func expectedStatus(a, b lab.VRF) any {
 	imports := func(to, from lab.VRF) bool {
-		return slices.ContainsFunc(to.Import, func(target string) bool { return slices.Contains(from.Export, target) })
+		exported := possibleTargets(from)
+		return slices.ContainsFunc(to.Import, func(target string) bool { return slices.Contains(exported, target) })
 	}
 	switch {
 	case a.VT["enabled"] == false || b.VT["enabled"] == false:

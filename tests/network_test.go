@@ -29,6 +29,8 @@ type node struct {
 	transport lab.Object
 	neighbors []lab.Neighbor
 	vrfs      []*vrf
+	policy    lab.Object
+	drain     lab.Object
 	usualVT   lab.Object  // leaves of vt/config that random edits keep
 	daemon    *lab.Daemon // nil unless one should be running
 }
@@ -172,6 +174,7 @@ func (p *node) kill() {
 
 func (p *node) config() lab.Config {
 	c := lab.Config{Address: p.Address, Reflector: p.reflector, Transport: p.transport, Neighbors: p.neighbors}
+	c.Policy, c.Drain = p.policy, p.drain
 	for _, v := range p.vrfs {
 		c.VRFs = append(c.VRFs, v.VRF)
 	}

@@ -27,7 +27,8 @@ func aggregating(v l3vpn.VRF, prefixes ...string) l3vpn.VRF {
 func TestAnAggregateLastsAsLongAsAContributorOfTheVRFsOwn(t *testing.T) {
 	bt.Run(t, func(t *testing.T, n *bt.Network) {
 		v := aggregating(red, "10.0.0.0/8")
-		v.ExportPolicy = &policy.Chain{Statements: []policy.Statement{{Protocol: policy.Aggregate, Result: policy.Accept}}}
+		summaryOnly := policy.Statement{Protocol: policy.Aggregate, Result: policy.Accept}
+		v.ExportPolicy = &policy.Chain{Statements: []policy.Statement{summaryOnly}}
 		pe := startSites(n, v)
 		ce, other := pe.dialCE(11, 1), pe.dialCE(12, 1)
 		pe.a.Announce(bt.VPN("2:1", "10.2.0.0/16"), remote(100, 7))

@@ -17,7 +17,8 @@ func TestADrainedRouterMarksJustTheRoutesThatLeadThroughIt(t *testing.T) {
 	bt.Run(t, func(t *testing.T, n *bt.Network) {
 		pe := startSites(n, red)
 		pe.Config.Neighbors[1].ReflectorClient = true
-		pe.setRules(bgp.Rules{DefaultRoute: true, Import: on(t, "10.1.0.0/16", policy.Statement{LocalPref: new(uint32(300))})})
+		prefer := on(t, "10.1.0.0/16", policy.Statement{LocalPref: new(uint32(300))})
+		pe.setRules(bgp.Rules{DefaultRoute: true, Import: prefer})
 		ce, client, far := pe.dialCE(11, 1), n.Dial(3, 1).Establish(), bt.VPN("2:1", "10.2.0.0/16")
 		ce.Announce(site, bt.Through(ceAS))
 		pe.a.Announce(far, remote(100, 7))

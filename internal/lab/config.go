@@ -20,6 +20,8 @@ type Config struct {
 	Transport Object // more leaves of /transport/config
 	Neighbors []Neighbor
 	VRFs      []VRF
+	Policy    Object // /routing-policy
+	Drain     Object // the leaves of graceful-shutdown/config
 }
 
 // A Neighbor is an internal peer for both VPN families and VT.
@@ -39,6 +41,8 @@ type VRF struct {
 	Label          uint32                  // zero to have one allocated
 	NextHops       map[netip.Prefix]Object // more static routes, each by the entry of its next hop, without the index
 	Speaker        Object                  // the members of its bgp container, other than the neighbors
+	Aggregates     []netip.Prefix
+	Policies       Object // the leaves of its apply-policy/config
 }
 
 // An Interface faces a site, and has the gateway addresses of its subnet.
@@ -52,6 +56,10 @@ type Interface struct {
 
 // MarshalJSON implements [json.Marshaler].
 func (c Config) MarshalJSON() ([]byte, error) {
+	global := Object{"config": Object{"as": AS, "router-id": Address(lastOctet(c.Address))}}
+	if c.Drain != nil {
+		global["graceful-shutdown"] = Object{"config": c.Drain}
+	}
 	instances := []any{Object{
 		"name":   "default",
 		"config": Object{"type": "DEFAULT_INSTANCE"},
@@ -59,7 +67,7 @@ func (c Config) MarshalJSON() ([]byte, error) {
 			"identifier": "BGP",
 			"name":       "BGP",
 			"bgp": Object{
-				"global":    Object{"config": Object{"as": AS, "router-id": Address(lastOctet(c.Address))}},
+				"global":    global,
 				"neighbors": container("neighbor", c.Neighbors),
 			},
 		}}},
@@ -72,6 +80,9 @@ func (c Config) MarshalJSON() ([]byte, error) {
 	tree := Object{
 		"interfaces":        container("interface", interfaces),
 		"network-instances": container("network-instance", instances),
+	}
+	if c.Policy != nil {
+		tree["routing-policy"] = c.Policy
 	}
 	if !c.Reflector {
 		transport := Object{"source-address": c.Address, "core-interfaces": []string{CoreInterface}}
@@ -124,9 +135,16 @@ func (v VRF) MarshalJSON() ([]byte, error) {
 		maps.Copy(bgp, v.Speaker)
 		protocols = append(protocols, Object{"identifier": "BGP", "name": "BGP", "bgp": bgp})
 	}
+	if len(v.Aggregates) > 0 {
+		protocols = append(protocols, aggregates(v.Aggregates))
+	}
 	targets := container("import-route-target", v.Import)
 	if len(v.Export) > 0 {
 		targets["export-route-target"] = v.Export
+	}
+	policies := Object{"import-export-policy": Object{"config": targets}}
+	if v.Policies != nil {
+		policies["apply-policy"] = Object{"config": v.Policies}
 	}
 	vt := Object{}
 	if v.VT != nil {
@@ -143,7 +161,7 @@ func (v VRF) MarshalJSON() ([]byte, error) {
 		"name":                    v.Name,
 		"config":                  config,
 		"interfaces":              container("interface", members),
-		"inter-instance-policies": Object{"import-export-policy": Object{"config": targets}},
+		"inter-instance-policies": policies,
 		"protocols":               container("protocol", protocols),
 		"vt":                      vt,
 	})
@@ -170,6 +188,14 @@ func (i Interface) MarshalJSON() ([]byte, error) {
 		entry["config"] = Object{"type": "softwareLoopback"}
 	}
 	return json.Marshal(entry)
+}
+
+func aggregates(prefixes []netip.Prefix) Object {
+	var list []Object
+	for _, p := range prefixes {
+		list = append(list, Object{"prefix": p})
+	}
+	return Object{"identifier": "LOCAL_AGGREGATE", "name": "aggregates", "local-aggregates": Object{"aggregate": list}}
 }
 
 // container holds one list, unless that is empty.

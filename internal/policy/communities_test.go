@@ -36,7 +36,9 @@ func TestConditionsOnExtendedAndLargeCommunities(t *testing.T) {
 		Statement
 		met bool
 	}{
-		"each form":              {extended(All, "route-target:65000:1", "route-origin:192.0.2.1:7", "0x030c00000000000d"), true},
+		"each form": {
+			extended(All, "route-target:65000:1", "route-origin:192.0.2.1:7", "0x030c00000000000d"), true,
+		},
 		"an origin is no target": {extended(Any, "route-target:192.0.2.1:7", "route-origin:65000:1"), false},
 		"patterns":               {extended(All, "route-target:65000:.*", "route-origin:192.*", "0x030c.*"), true},
 		"an inverted target":     {extended(Invert, "route-target:65000:1"), false},
@@ -72,7 +74,8 @@ func TestChangesOfExtendedCommunities(t *testing.T) {
 
 func TestChangesOfLargeCommunities(t *testing.T) {
 	type change = CommunityChange[wire.LargeCommunity]
-	added, first := values[wire.LargeCommunity](t, "1:2:3", "5:6:7"), filled[CommunitySet[wire.LargeCommunity]](t, "1:.*")
+	added := values[wire.LargeCommunity](t, "1:2:3", "5:6:7")
+	first := filled[CommunitySet[wire.LargeCommunity]](t, "1:.*")
 	for want, c := range map[string]change{
 		"e02024 00000001 00000002 00000003 fa56ea00 00000000 00000009 00000005 00000006 00000007": {Add: added},
 

@@ -59,7 +59,8 @@ func TestMistakesInPoliciesAndNeighborOptionsAreNamedByPath(t *testing.T) {
 			action, `set-large-community: {config: {options: ADD}, inline: {config: {communities: ["1:2"]}}}`,
 		},
 		`reference/config/ext-community-set-refs: there is no ext-community set "gold"`: {
-			action, "set-ext-community: {config: {options: ADD}, reference: {config: {ext-community-set-refs: [gold]}}}",
+			action,
+			"set-ext-community: {config: {options: ADD}, reference: {config: {ext-community-set-refs: [gold]}}}",
 		},
 		"set-next-hop: 224.0.0.1 is not a unicast address": {action, "config: {set-next-hop: 224.0.0.1}"},
 		`export-policy: policy "mark": set-next-hop is for sessions with CEs`: {
@@ -71,12 +72,15 @@ func TestMistakesInPoliciesAndNeighborOptionsAreNamedByPath(t *testing.T) {
 		`export-policy: policy "mark": set-next-hop PEER_ADDRESS is for import`: {
 			action, "config: {set-next-hop: PEER_ADDRESS}", ce, atCE("export"),
 		},
-		"config/local-as: this is for a neighbor in another AS":          {core, core + " local-as: 7,"},
-		"config/local-as: 65101 is the neighbor's own AS":                {ce, "local-as: 65101}"},
-		"config/local-as: AS 23456 is reserved":                          {ce, "local-as: 23456}"},
-		"config/remove-private-as: this is for a neighbor in another AS": {core, core + " remove-private-as: PRIVATE_AS_REMOVE_ALL,"},
+		"config/local-as: this is for a neighbor in another AS": {core, core + " local-as: 7,"},
+		"config/local-as: 65101 is the neighbor's own AS":       {ce, "local-as: 65101}"},
+		"config/local-as: AS 23456 is reserved":                 {ce, "local-as: 23456}"},
+		"config/remove-private-as: this is for a neighbor in another AS": {
+			core, core + " remove-private-as: PRIVATE_AS_REMOVE_ALL,",
+		},
 		"graceful-shutdown/config/message: the message has 256 bytes": {
-			global, global + "\n                graceful-shutdown: {config: {message: " + strings.Repeat("é", 128) + "}}",
+			global,
+			global + "\n                graceful-shutdown: {config: {message: " + strings.Repeat("é", 128) + "}}",
 		},
 		"global/graceful-shutdown: this drains the whole router": {
 			"customers\n            bgp:",
