@@ -35,7 +35,7 @@ func (r *rig) addCore(name string) {
 // tooBigFor returns a core router's ICMP message about a tunnel packet of ours.
 func tooBigFor(mtu uint16) packet {
 	header := binary.BigEndian.AppendUint16([]byte{3, 4, 0, 0, 0, 0}, mtu)
-	message := append(header, toPeer(0, make([]byte, 4)).bytes()...)
+	message := slices.Concat(header, toPeer(0, make([]byte, 4)).bytes())
 	binary.BigEndian.PutUint16(message[2:], checksum(message))
 	return packet{from: "203.0.113.2", to: ourPE.String(), ttl: 64, protocol: 1, payload: message}
 }

@@ -8,13 +8,17 @@ import (
 )
 
 // auditEvery is how long a setting that someone has changed may stay so, if the kernel sends no event for it.
-const auditEvery = 5 * time.Second
+// It is longer by auditPerVRF for each VRF, which bounds the audit's share of a core.
+const (
+	auditEvery  = 5 * time.Second
+	auditPerVRF = 50 * time.Millisecond
+)
 
 // follow does the work that no caller waits for.
 func (f *FIB) follow() {
 	expiry := time.NewTicker(time.Minute)
 	defer expiry.Stop()
-	audit := time.NewTicker(auditEvery)
+	audit := time.NewTimer(auditEvery)
 	defer audit.Stop()
 	for {
 		select {
@@ -28,6 +32,7 @@ func (f *FIB) follow() {
 			f.endpoints.ExpireMTUs(time.Now())
 		case <-audit.C:
 			f.changeKernel(f.audit)
+			audit.Reset(auditEvery + time.Duration(len(*f.tables.Load()))*auditPerVRF)
 		case <-f.watcher.Ready():
 			e := f.watcher.Take()
 			f.endpoints.Refresh()

@@ -12,18 +12,19 @@ import (
 // hostSendsInClear has the host send a packet like a tunnel's, and then one that no policy covers.
 func (r *rig) hostSendsInClear(network, address string) bool {
 	r.Helper()
-	for _, to := range [][2]string{{network, address}, {"ip4:253", "203.0.113.2"}} {
-		dialer := net.Dialer{LocalAddr: &net.IPAddr{IP: ourPE.AsSlice()}}
-		if to[0] == "udp" {
-			dialer.LocalAddr = &net.UDPAddr{IP: ourPE.AsSlice(), Port: 0xc001}
-		} else if to[0] == "ip4:253" {
-			dialer.LocalAddr = nil
-		}
-		if c, err := dialer.Dial(to[0], to[1]); err == nil { // a policy may refuse either call
+	send := func(from net.Addr, network, address string) {
+		c, err := (&net.Dialer{LocalAddr: from}).Dial(network, address)
+		if err == nil { // a policy may refuse either call
 			_, _ = c.Write([]byte{0, 0, 0x88, 0x47})
 			c.Close()
 		}
 	}
+	var from net.Addr = &net.IPAddr{IP: ourPE.AsSlice()}
+	if network == "udp" {
+		from = &net.UDPAddr{IP: ourPE.AsSlice(), Port: 0xc001}
+	}
+	send(from, network, address)
+	send(nil, "ip4:253", "203.0.113.2")
 	inClear := r.core.next()[9] != 253
 	if inClear {
 		r.core.next()

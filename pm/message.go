@@ -188,7 +188,8 @@ func (m *message) marshal(room []byte) []byte {
 		formats = uint16(bit(m.wide, 0x80)|bit(m.octets, 0x40))<<8 | formats>>4
 	}
 
-	b := append(room[:0], 0x10, 0)
+	b := room[:0]
+	b = append(b, 0x10, 0)
 	b = binary.BigEndian.AppendUint16(b, uint16(m.kind))
 	b = append(b, bit(m.response, 0x08)|bit(m.oneClass, 0x04), byte(m.code), 0, 0)
 	b = binary.BigEndian.AppendUint16(b, formats)

@@ -13,7 +13,7 @@ import (
 // The links that [Node.AddManagement] gives a node.
 const (
 	ManagementInterface = "mgmt"
-	MonitorInterface    = "monitor"
+	monitorInterface    = "monitor"
 )
 
 // Management returns the two ends of a management link.
@@ -33,7 +33,7 @@ func (n *Node) AddManagement() (*Host, error) {
 		return nil, err
 	}
 	errs := []error{router.Sysctl("net/ipv4/ip_forward", "0")}
-	for _, iface := range []string{ManagementInterface, MonitorInterface} {
+	for _, iface := range []string{ManagementInterface, monitorInterface} {
 		errs = append(errs, veth(n.Host, iface, router, iface, coreMTU), n.Up(iface), router.Up(iface))
 	}
 	for _, f := range Families {

@@ -62,7 +62,8 @@ func readNextHop(at Path, hop *nextHop, prefix netip.Prefix, ports []fib.Port) (
 		n.Port = deviceName(*ref.Interface, value(ref.Subinterface))
 	}
 	if n.Port != "" && !slices.ContainsFunc(ports, func(p fib.Port) bool { return p.Name == n.Port }) {
-		return n, at.Errorf("interface-ref/config/interface", "interface %q is not in this VRF, or is a loopback", n.Port)
+		return n, at.Errorf("interface-ref/config/interface",
+			"interface %q is not in this VRF, or is a loopback", n.Port)
 	}
 
 	const leaf = "config/next-hop"
