@@ -26,7 +26,8 @@ func (f filter) passes(leaf *schema.Node) bool {
 	case gpb.GetRequest_STATE:
 		return leaf.State
 	case gpb.GetRequest_OPERATIONAL:
-		return leaf.State && leaf.ConfigLeaf == nil
+		// One that is described apart from its config leaf, such as mtu, has a value of its own.
+		return leaf.State && (leaf.ConfigLeaf == nil || leaf.Description != leaf.ConfigLeaf.Description)
 	}
 	return true
 }
