@@ -183,7 +183,7 @@ func TestNoRouteOfAnothersLeadsOutOfTheVRF(t *testing.T) {
 	isolated(t, func(r *rig) {
 		r.log = io.Discard
 		r.start()
-		r.ip("route add 10.1.0.0/16 via 203.0.113.2 dev core onlink table 10000",
+		r.ip("route add 10.1.0.0/16 via 203.0.113.2 dev core onlink table 10000 metric 20",
 			"route add 10.2.0.0/16 via 198.18.1.2 dev blue onlink table 10000")
 		r.drops("to the core", "not-permitted", r.red, outbound[0].towards("10.1.0.1").frame())
 		r.drops("to blue", "not-permitted", r.core, inTunnel(inbound[0].towards("10.2.0.1"), redLabel))

@@ -20,7 +20,7 @@ import (
 
 // open sets the services of the VRF's port.
 func (v *vrf) open(services ...string) lab.Edit {
-	path := fmt.Sprintf("%s/interfaces/interface[id=%s]/config/host-services", v.path(), v.Name)
+	path := fmt.Sprintf("%s/interfaces/interface[id=%s]/host-services/config/open", v.path(), v.Name)
 	if len(services) == 0 {
 		return lab.Delete(path)
 	}

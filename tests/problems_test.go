@@ -68,7 +68,7 @@ func TestAHostProblemShowsEverywhereUntilItIsMended(t *testing.T) {
 	if len(shown) != 1 || shown[0]["since"] == nil || !strings.Contains(before, fmt.Sprint(shown[0]["cause"])) {
 		t.Fatalf("vtpe show problems has %v, and vtpe check --host %s", shown, before)
 	}
-	a.await(b, want{operStatus: "UP", "state/cut-off": true, "state/cut-off-by": []any{"tc-filter"}})
+	a.await(b, want{operStatus: "UP", "state/cut-off": true, "state/cut-off-by/kinds": []any{"tc-filter"}})
 	blue1.await(blue2, want{"state/cut-off": false})
 	b.await(a, want{"state/cut-off": false}) // the far PE cannot know
 	sh.Prints("show problems", "tc-filter red: cuts traffic off, for .*",

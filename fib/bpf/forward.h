@@ -96,7 +96,7 @@ struct decision {
 	long result; /* as of bpf_fib_lookup */
 	struct adjacency next;
 	__u16 mtu; /* if the packet is too long */
-	bool steered;
+	__u32 metric;
 };
 
 INLINE void look_up(struct __sk_buff *skb, const struct packet *p, __u32 table, struct decision *d)
@@ -108,7 +108,7 @@ INLINE void look_up(struct __sk_buff *skb, const struct packet *p, __u32 table, 
 	d->result = look_up_in(skb, &route, table);
 	d->next = adjacency_of(&route);
 	d->mtu = route.mtu_result;
-	d->steered = !d->result && route.rt_metric == METRIC_STEERED;
+	d->metric = d->result ? 0 : route.rt_metric;
 }
 
 /* Checks the adjacency that a label named. */
@@ -124,6 +124,14 @@ INLINE void use_adjacency(struct __sk_buff *skb, const struct packet *p, const s
 	else
 		d->result = p->longest > mtu ? BPF_FIB_LKUP_RET_FRAG_NEEDED : BPF_FIB_LKUP_RET_SUCCESS;
 	d->mtu = mtu;
+}
+
+/* Only someone else's route leads elsewhere than to the VRF's ports; or, if BGP has imported it, to another VRF's. */
+INLINE bool leaves_vrf(const struct decision *d, __u32 table)
+{
+	__u32 owner = table_of_port(d->next.ifindex);
+
+	return owner != table && !(owner && (d->metric == METRIC_BGP || d->metric == METRIC_STEERED));
 }
 
 /* Drops a packet, and tells its sender why in the VRF that it first entered. */
@@ -145,7 +153,7 @@ INLINE int forward(struct __sk_buff *skb, struct packet *p, struct vrf_context *
 
 	if (!named || has_steered_routes)
 		look_up(skb, p, v->table, &d);
-	if (named && !d.steered) {
+	if (named && d.metric != METRIC_STEERED) {
 		use_adjacency(skb, p, named, &d);
 	} else if (!d.result && d.next.ifindex == inside_ifindex && gateway_kind(&d.next) == GATEWAY_VRF) {
 		cross_to_vrf(v, bpf_ntohl(d.next.gateway.word[1]));
@@ -175,8 +183,7 @@ INLINE int forward(struct __sk_buff *skb, struct packet *p, struct vrf_context *
 		return hand_over(skb, v, TASK_FRAGMENT, d.mtu);
 
 	if (d.next.ifindex != inside_ifindex) {
-		/* Someone else's route in the VRF's table must not lead out of the VRF. */
-		if (!named && !d.steered && table_of_port(d.next.ifindex) != v->table && ports_known)
+		if (!named && leaves_vrf(&d, v->table) && ports_known)
 			return drop_in_vrf(v, DROP_NOT_PERMITTED);
 		count_out(v);
 		return transmit(skb, &d.next, 0);

@@ -44,6 +44,7 @@ bool host_switches_labels;
 /* Whether any route has the metric of those that steer traffic to a chosen exit. */
 bool has_steered_routes;
 #define METRIC_STEERED 19
+#define METRIC_BGP     20
 
 /* The internal veth pair. Remote routes point at the inside, which is the host's end. */
 __u32 inside_ifindex;

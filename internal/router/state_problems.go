@@ -31,6 +31,6 @@ func (r *Router) readProblems(_ []string, emit emitter) {
 func (l *leaves) addCutOff(by []string) {
 	l.add(model.TunnelCutOff, len(by) > 0)
 	if len(by) > 0 {
-		l.add(model.TunnelCutOffBy, by)
+		l.add(model.TunnelCutOffByKinds, by)
 	}
 }

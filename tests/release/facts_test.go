@@ -7,6 +7,8 @@ import (
 	"slices"
 	"strings"
 	"testing"
+
+	"github.com/openconfig/goyang/pkg/yang"
 )
 
 // Facts are what a version offers, each by a name. A later version may add to them, and change none.
@@ -23,11 +25,19 @@ func (f facts) keptIn(later facts) error {
 		switch {
 		case !ok:
 			errs = append(errs, fmt.Errorf("%s: is gone", name))
+		case isWider(now, f[name]):
 		case fmt.Sprint(now) != fmt.Sprint(f[name]):
 			errs = append(errs, fmt.Errorf("%s: was %v, and is %v", name, f[name], now))
 		}
 	}
 	return errors.Join(errs...)
+}
+
+// isWider reports whether a range has grown, which leaves every old value valid.
+func isWider(now, was any) bool {
+	wide, isRange := now.(yang.YangRange)
+	narrow, wasRange := was.(yang.YangRange)
+	return isRange && wasRange && len(narrow) > 0 && wide.Contains(narrow)
 }
 
 // An edit alters a text, to show what a comparison makes of the change.

@@ -98,7 +98,8 @@ func units(e *yang.Entry) string {
 
 // addType leaves out the names of typedefs, which no client sees.
 func (f facts) addType(name string, t *yang.YangType) {
-	f[name] = fmt.Sprintf("%v range=%v length=%v pattern=%q path=%s", t.Kind, t.Range, t.Length, t.Pattern, t.Path)
+	f[name] = fmt.Sprintf("%v length=%v pattern=%q path=%s", t.Kind, t.Length, t.Pattern, t.Path)
+	f[name+" range"] = t.Range
 	if t.Enum != nil {
 		for _, value := range t.Enum.Names() {
 			f[name+" enum "+value] = true
@@ -132,7 +133,8 @@ func TestAChangedPathIsNoticed(t *testing.T) {
 	tryEdits(t, module, func(edited string) error { return paths(t, module).keptIn(paths(t, edited)) }, []edit{
 		{"leaf interval", "leaf period", "/tunnel/interval type: is gone"},
 		{"uint32", "uint16", "/tunnel/interval type: was uint32"},
-		{"10..100", "20..100", "/tunnel/interval type: was"},
+		{"10..100", "20..100", "/tunnel/interval type range: was"},
+		{"10..100", "0..100", ""},
 		{"milliseconds", "seconds", "/tunnel/interval units: was milliseconds"},
 		{"nanoseconds", "seconds", "/tunnel/two-way units: was nanoseconds"},
 		{"default 50", "default 60", "/tunnel/interval default: was [50]"},

@@ -14,7 +14,7 @@ import (
 const (
 	MetricOwn      = 1  // the VRF's own addresses
 	MetricLocal    = 10 // connected and static
-	MetricSteered  = 19 // fib/bpf/maps.h has it too
+	MetricSteered  = 19 // fib/bpf/maps.h has this and the next too
 	MetricBGP      = 20
 	MetricYielding = 30 // static, where BGP may override it
 	MetricLast     = 0xff000000

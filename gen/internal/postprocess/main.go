@@ -46,6 +46,7 @@ func postprocess(path string) error {
 	if source, err = unpackLazily(source); err != nil {
 		return err
 	}
+	source = keepNumbers(source)
 	at := schemaLiteral.FindSubmatchIndex(source)
 	if at == nil {
 		return errors.New("no embedded schema")
@@ -63,6 +64,24 @@ func postprocess(path string) error {
 		return err
 	}
 	return os.WriteFile(path, source, 0o644)
+}
+
+// identityOrder lists identities in the order of their release, where that is not the alphabet's.
+var identityOrder = map[string][]string{
+	"VtpeNetworkInstance_INSTALL_PROTOCOL_TYPE": {"BGP", "DIRECTLY_CONNECTED", "STATIC", "LOCAL_AGGREGATE"},
+}
+
+// keepNumbers undoes ygot's numbering by the alphabet, by which a new identity changes the values of constants.
+func keepNumbers(source []byte) []byte {
+	for base, names := range identityOrder {
+		for i, name := range names {
+			number := fmt.Appendf(nil, "${1}%d${2}", i+1)
+			constant := regexp.MustCompile(`(\t` + base + "_" + name + ` E_\w+ = )\d+(\n)`)
+			entry := regexp.MustCompile(`("E_` + base + `": \{\n(?:\t\t.*\n)*?\t\t)\d+(: \{Name: "` + name + `")`)
+			source = entry.ReplaceAll(constant.ReplaceAll(source, number), number)
+		}
+	}
+	return source
 }
 
 // unpackLazily puts the function schemaTree in the place of the variable SchemaTree.

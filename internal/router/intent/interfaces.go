@@ -61,7 +61,7 @@ func (r *reader) readPorts(at Path, vrf string, ni *instance) (ports []fib.Port,
 		if err := r.claim(name, fmt.Sprintf("in VRF %q", vrf)); err != nil {
 			return nil, at.entry("interfaces/interface", "id", id).Errorf("config/interface", "%w", err)
 		}
-		port := fib.Port{Name: name, Services: readServices(entry.Config.HostServices)}
+		port := fib.Port{Name: name, Services: readServices(entry.GetHostServices().GetConfig().GetOpen())}
 		for at, a := range sorted(r.addresses(parent, index)) {
 			ip, err := unicast(a.ip)
 			if err == nil && ip.IsLoopback() {

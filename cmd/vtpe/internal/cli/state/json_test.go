@@ -15,6 +15,7 @@ import (
 // ownNames has the fields that --json does not name after their leaves.
 var ownNames = map[string]string{
 	"Tunnel.Method":        "loss-method",
+	"Tunnel.CutOffBy":      "cut-off-by",
 	"Notification.Code":    "error-code",
 	"Notification.Subcode": "error-subcode",
 	"Label.Value":          "label",

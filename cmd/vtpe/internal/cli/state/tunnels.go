@@ -123,7 +123,7 @@ func tunnelOf(e client.Entry) Tunnel {
 		Status:      e.Text(model.TunnelOperStatus),
 		LastChange:  e.Uint(model.TunnelLastChange),
 		Problems:    tunnelProblems(e),
-		CutOffBy:    e.Texts(model.TunnelCutOffBy),
+		CutOffBy:    e.Texts(model.TunnelCutOffByKinds),
 		Reason:      e.Text(model.TunnelReason),
 		Direction:   e.Text(model.TunnelTrafficDirection),
 		LocalLabel:  e.Uint(model.TunnelLocalLabel),
