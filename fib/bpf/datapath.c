@@ -38,7 +38,7 @@ INLINE int accept_from_port(struct __sk_buff *skb, struct vrf_context *v)
 		return deliver(skb, &p, v, FROM_PORT);
 	if (skb->pkt_type == PACKET_HOST && !p.link_scope)
 		return forward(skb, &p, v, FROM_PORT, NULL);
-	if ((skb->pkt_type == PACKET_HOST && is_neighbor_discovery(skb, &p)) || is_served(skb, &p, v->table, true, false))
+	if ((skb->pkt_type == PACKET_HOST && is_neighbor_discovery(skb, &p)) || is_served(skb, &p, false))
 		return to_host(skb, v, FROM_PORT);
 	return drop_in_vrf(v, DROP_NOT_PERMITTED);
 }

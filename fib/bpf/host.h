@@ -135,7 +135,8 @@ INLINE int deliver(struct __sk_buff *skb, const struct packet *p, const struct v
 		if (assign_socket_on_port(skb, p))
 			return pass_up(skb, v);
 	}
-	if (is_echo_for_host(skb, p) || is_served(skb, p, v->table, origin == FROM_PORT, !p->link_scope))
+	if (is_echo_for_host(skb, p) || (!p->link_scope && is_for_relay(skb, p, v->table)) ||
+	    (origin == FROM_PORT && is_served(skb, p, !p->link_scope)))
 		return to_host(skb, v, origin);
 	return drop_in_vrf(v, DROP_NOT_PERMITTED);
 }

@@ -173,24 +173,29 @@ INLINE bool assign_udp_socket(struct __sk_buff *skb, const struct packet *p, boo
 	return assigned;
 }
 
-/* Whether a packet for the PE is for a service that is open to it. */
-GLOBAL int is_served(struct __sk_buff *skb, const struct packet *p, __u32 table, __u32 from_port, __u32 to_vrf)
+INLINE enum service relay_service(const struct packet *p)
 {
-	enum service open, server, relay;
-	enum dhcp_kind kind;
+	return p->ipv6 ? SERVICE_RELAY_DHCPV6 : SERVICE_RELAY_DHCPV4;
+}
+
+/* Whether a packet for one of the VRF's addresses, from any site, is a reply to a relay agent there. */
+GLOBAL int is_for_relay(struct __sk_buff *skb, const struct packet *p, __u32 table)
+{
+	if (!p || dhcp_kind(skb, p, true) != DHCP_FOR_RELAY)
+		return false;
+	return services_of((struct services_key){ .table = table }) & relay_service(p);
+}
+
+/* Whether a packet from a port is for a service that is open there. */
+GLOBAL int is_served(struct __sk_buff *skb, const struct packet *p, __u32 to_vrf)
+{
+	enum service open = services_of((struct services_key){ .ifindex = skb->ifindex }), server, relay;
 
 	if (!p)
 		return false;
 	server = p->ipv6 ? SERVICE_DHCPV6 : SERVICE_DHCPV4;
-	relay = p->ipv6 ? SERVICE_RELAY_DHCPV6 : SERVICE_RELAY_DHCPV4;
-	kind = dhcp_kind(skb, p, to_vrf);
-	if (kind == DHCP_FOR_RELAY)
-		return services_of((struct services_key){ .table = table }) & relay;
-	if (!from_port)
-		return false;
-
-	open = services_of((struct services_key){ .ifindex = skb->ifindex });
-	if (kind == DHCP_FOR_SERVER)
+	relay = relay_service(p);
+	if (dhcp_kind(skb, p, to_vrf) == DHCP_FOR_SERVER)
 		return open & (server | relay) && assign_udp_socket(skb, p, open & relay);
 	return (open & SERVICE_VRRP && is_vrrp(p)) ||
 	       (open & SERVICE_ROUTER_ADVERTISEMENT && is_router_solicitation(skb, p));
