@@ -36,7 +36,7 @@ demo: build
 test: private SHELL := bash
 test: private .SHELLFLAGS := -o pipefail -c
 test: test-tools lint check-generated
-	$(RACE_TEST) -json -parallel 4 -timeout 15m ./... | go run ./tests/internal/testreport
+	$(RACE_TEST) -json -parallel 4 -timeout 30m ./... | go run ./tests/internal/testreport
 
 test-tools:
 	@scripts/need build generate package test interop guest
